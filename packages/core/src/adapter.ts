@@ -1,0 +1,74 @@
+import type { z } from 'zod'
+import type { ChainSource } from './chain-source.ts'
+import type { Connection, PoolObserver } from './endpoints/types.ts'
+import type { Logger } from './logger.ts'
+import type { JsonObject } from './records.ts'
+
+/** Reads files named in the config, relative to it. Failures say which file and why. */
+export interface ConfigFiles {
+  /** Text with its byte-order mark and encoding dealt with. */
+  text(path: string): string
+  bytes(path: string): Uint8Array
+}
+
+/** A parsed `[[contracts]]` entry: plain JSON with files inlined, since it is stored with the version. */
+export interface ContractConfig {
+  name?: string
+  /** In the chain's own spelling; may hold `*` or a pattern. */
+  address: string[]
+}
+
+/** What a source indexes. It is stored with the version, so it holds no secret. */
+export interface SourceDefinition<Contract = ContractConfig, Options = JsonObject> {
+  chain: string
+  contracts: Contract[]
+  /** Keep blocks and transactions: all, none, or those from or to these addresses. */
+  transactions: boolean | string[]
+  options: Options
+}
+
+export interface SourceConfig<Contract = ContractConfig, Options = JsonObject, Tuning = JsonObject>
+  extends SourceDefinition<Contract, Options> {
+  name: string
+  /** The first block indexed; null until it is known. */
+  startBlock: number | null
+  /** Blocks until final, where the config says. */
+  confirmations: number | null
+  connection: Connection
+  tuning: Tuning
+}
+
+export interface SourceContext {
+  log: Logger
+  /** Hand this to every `EndpointPool`. */
+  observer: PoolObserver
+  /** Counts something passed over, such as a variant from a newer protocol. */
+  countSkipped(what: string): void
+}
+
+/** Strict zod objects whose output keeps the config's key names. Omitted keys stay omitted. */
+export interface AdapterSchemas<Contract, Options, Tuning> {
+  /** One `[[sources.NAME.contracts]]` entry. */
+  contract: z.ZodObject & z.ZodType<Contract>
+  /** Extra source keys that change what is indexed, and so need a bump. */
+  options: z.ZodObject & z.ZodType<Options>
+  /** Extra source keys that only change how it is fetched. They are never stored. */
+  tuning: z.ZodObject & z.ZodType<Tuning>
+}
+
+/** The default export of an adapter module. */
+export interface Adapter<Contract extends ContractConfig = ContractConfig, Options = JsonObject, Tuning = JsonObject> {
+  /** Typical time between blocks, from which the stall limit and partition size follow. */
+  blockTimeMs: number
+  /** Defaults that suit the chain's usual nodes. */
+  defaults: { pollIntervalMs: number; concurrency?: number; requestsPerSecond?: number }
+  /** URL schemes that `urls` may have, such as `https:`. */
+  protocols: readonly string[]
+  schemas(files: ConfigFiles): AdapterSchemas<Contract, Options, Tuning>
+  /** Makes no request: connecting waits for the first call. */
+  create(config: SourceConfig<Contract, Options, Tuning>, context: SourceContext): ChainSource
+  /** An address as rows hold it, from any spelling users have; null when it is not one. */
+  spellAddress(text: string): string | null
+  /** The same for a transaction or block hash. */
+  spellHash(text: string): string | null
+}

@@ -1,0 +1,121 @@
+import type { BlockHeader, DecodedBlock, EventKind, Json, JsonObject, TableRow } from './records.ts'
+
+/** Where the chain stands, as one endpoint sees it. */
+export interface ChainCursor {
+  /**
+   * What names the network, such as `{ chain_id, genesis }`. It is stored on first start, and a
+   * different value for any key is refused. Leave a key out when the node cannot tell.
+   */
+  network: Record<string, string>
+  /** The oldest block the node says it serves; 0 when it does not say. */
+  oldest: number
+  /** The newest block that cannot be replaced. Equal to `head` on chains without reorgs. */
+  final: number
+  head: number
+  /** Required on chains with reorgs: it reveals one that does not lengthen the chain. */
+  headHash?: string
+  /** Milliseconds. A lower head with a later time reveals a reset test network. */
+  headTime?: number
+}
+
+/** Both ends are included. */
+export interface BlockSpan {
+  from: number
+  to: number
+}
+
+export interface BlockRange extends BlockSpan {
+  /** Blocks above this one can still be replaced. Omitted: the whole range is final. */
+  final?: number
+  /** The hash of the newest block below `from`, where the caller holds it. */
+  parentHash?: string | null
+  /** The `selectors` that the archive lacks. Fetching more than these is allowed. */
+  only?: readonly string[]
+  /** The latest value of every fact from blocks below `from`. */
+  facts?: ReadonlyMap<string, Json>
+}
+
+/** Whole blocks as fetched. The archive stores batches and decodes them again after a bump. */
+export interface RawBatch<Raw = unknown> extends BlockSpan {
+  /** The hash of the newest block below `from`, where the reply shows it. */
+  parentHash: string | null
+  /** The hash of the newest block at or below `to`; null where the node gives none. */
+  lastHash: string | null
+  /** How many things matched the selectors. At 0 the archive notes the range and drops `raw`. */
+  items: number
+  /** Plain JSON data that survives `JSON.stringify`. Its shape is a stored format: keep reading old ones. */
+  raw: Raw
+}
+
+export interface TokenInfo {
+  name: string | null
+  symbol: string | null
+  decimals: number | null
+  /** Whether the token was there before the block asked about; null when the chain cannot tell. */
+  existedBefore: boolean | null
+}
+
+export type ColumnType = 'text' | 'numeric' | 'boolean' | 'timestamptz' | 'jsonb'
+
+/** The layout of one kind of event, from which a typed view is made. */
+export interface EventShape {
+  /** The `name` of the contract in the config. */
+  contractName: string
+  addresses: string[]
+  kind: EventKind
+  name: string
+  /** Tells overloads apart: rows must have exactly these keys in `args`, and this within `meta`. */
+  match?: { argKeys?: string[]; meta?: JsonObject }
+  /** Path in `args` of an array. The view then has a row for each element, and paths start there. */
+  each?: string[]
+  /** A `timestamptz` column holds ISO 8601 text in `args`. */
+  columns: { name: string; type: ColumnType; path: string[] }[]
+}
+
+/** The one seam between a chain and the rest of chainsink. */
+export interface ChainSource<Raw = unknown> {
+  cursor(signal: AbortSignal): Promise<ChainCursor>
+
+  /**
+   * Raw batches of whole blocks, in order, covering the range without a gap. Each block above
+   * `range.final` is a batch of its own. Fetch ahead concurrently, within bounded memory.
+   * A range the node does not have is an error, never an empty batch. Calls may overlap.
+   */
+  fetchRange(range: BlockRange, signal: AbortSignal): AsyncIterable<RawBatch<Raw>>
+
+  /**
+   * Pure and offline. Blocks come in order; empty ones may be left out, except those that were
+   * above `range.final`. The batch may have been fetched under another config, so apply this
+   * config's filters here. No value from the chain may make it throw.
+   */
+  decode(batch: RawBatch<Raw>): DecodedBlock[]
+
+  /**
+   * What `fetchRange` keeps, as paths such as `logs/0xabc…/0xddf2…`. An archived path serves every
+   * path below it, and `*` serves any one segment. Omitted: the archive is reused only by an
+   * identical config.
+   */
+  readonly selectors?: readonly string[]
+
+  /** True when fetching needs `range.facts`, so ranges cannot be fetched out of order. */
+  readonly usesFacts?: boolean
+
+  /**
+   * The block now at a height; null when the chain has none there or the node has pruned it.
+   * Throws when the node is behind. Required on chains with reorgs.
+   */
+  blockAt?(number: number, signal: AbortSignal): Promise<BlockHeader | null>
+
+  /** The first block in which any configured contract exists; null when the chain cannot tell. */
+  creationBlock?(signal: AbortSignal): Promise<number | null>
+
+  tokenInfo?(token: { token: string; tokenId: string | null }, block: number, signal: AbortSignal): Promise<TokenInfo>
+
+  /** The events of named contracts, from the config or the chain. */
+  describeEvents?(signal: AbortSignal): Promise<EventShape[]>
+
+  /** Pages of table rows as they stand now, loaded once below all indexed changes. */
+  initialRows?(signal: AbortSignal): AsyncIterable<TableRow[]>
+
+  close?(): Promise<void>
+}

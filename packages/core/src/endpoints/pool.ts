@@ -1,0 +1,195 @@
+import { ChainsinkError, describeError, NodeError, type NodeFault } from '../errors.ts'
+import type { Logger } from '../logger.ts'
+import { registerUrlSecrets } from '../redact.ts'
+import { childController, sleep } from '../timing.ts'
+import { EndpointState } from './endpoint-state.ts'
+import type { Connection, Endpoint, PoolObserver } from './types.ts'
+
+export interface PoolOptions {
+  connection: Connection
+  log: Logger
+  observer: PoolObserver
+  /**
+   * Names the network that an endpoint serves. It is asked before first use and after a failure,
+   * and an endpoint that disagrees with the first answer is not used.
+   */
+  identify?: (endpoint: Endpoint, signal: AbortSignal) => Promise<Record<string, string>>
+}
+
+export interface RequestOptions {
+  /** Names the request in metrics and messages. */
+  method: string
+  signal: AbortSignal
+  /** The number of calls, for a batch. */
+  calls?: number
+  /** Faults to throw at once because the caller has a better answer, such as asking for less. */
+  passThrough?: readonly NodeFault[]
+}
+
+export type Attempt<Result> = (endpoint: Endpoint, signal: AbortSignal) => Promise<Result>
+
+/** Answers about the request rather than the endpoint: only the caller can act on them. */
+const CALLER_FAULTS: readonly NodeFault[] = ['too_large', 'chain_changed', 'refused']
+const TRIES_PER_ENDPOINT = 4
+const THROTTLED_TRIES_PER_ENDPOINT = 12
+
+/** The first key on which two network identities disagree, in words; null when they agree. */
+export function networkDifference(expected: Record<string, string>, found: Record<string, string>): string | null {
+  const key = Object.keys(found).find((name) => name in expected && expected[name] !== found[name])
+  return key === undefined ? null : `its ${key} is ${found[key]}, not ${expected[key]}`
+}
+
+/** Timeouts, pacing, retries and failover for one list of URLs, whatever the transport. */
+export class EndpointPool {
+  /** What `identify` has said so far. */
+  readonly network: Record<string, string> = {}
+  private readonly endpoints: EndpointState[]
+  private readonly options: PoolOptions
+
+  constructor(options: PoolOptions) {
+    this.options = options
+    for (const url of options.connection.urls) registerUrlSecrets(url)
+    this.endpoints = options.connection.urls.map((url) => new EndpointState(url, options.connection))
+  }
+
+  /**
+   * Runs `attempt` on the best endpoint until it succeeds or the tries run out. Check the reply
+   * inside `attempt` and throw a `NodeError`; any other error counts as `unavailable`.
+   */
+  async request<Result>(request: RequestOptions, attempt: Attempt<Result>): Promise<Result> {
+    const tries = new Map<EndpointState, number>()
+    let failure: NodeError | undefined
+    for (;;) {
+      const endpoint = await this.choose(tries, request.signal)
+      if (!endpoint) throw failure
+      try {
+        await this.verify(endpoint, request.signal)
+        const result = await this.send(endpoint, request, attempt)
+        endpoint.succeeded()
+        return result
+      } catch (error) {
+        request.signal.throwIfAborted()
+        if (!(error instanceof NodeError)) throw error
+        if (CALLER_FAULTS.includes(error.fault) || request.passThrough?.includes(error.fault)) throw error
+        // History is only given up on when no endpoint could still come back with it.
+        if (!failure || error.fault !== 'history_unavailable') failure = error
+        tries.set(endpoint, (tries.get(endpoint) ?? 0) + shareOfTries(error.fault))
+        if (error.fault !== 'history_unavailable') endpoint.failed(error)
+        this.options.log.debug(
+          { endpoint: endpoint.label, method: request.method, error: error.message },
+          'request failed',
+        )
+      }
+    }
+  }
+
+  /** The watchdog: call it with every head that an endpoint reports. */
+  reportHead(endpoint: Endpoint, head: number): void {
+    const state = this.endpoints.find((candidate) => candidate === endpoint)
+    if (!state?.sawHead(head) || this.endpoints.length === 1 || state.demotedUntil > Date.now()) return
+    state.demote()
+    this.options.log.warn({ endpoint: state.label, head }, 'endpoint does not advance; trying the next')
+  }
+
+  /** For transports that hold a connection: whether new work should go to another endpoint. */
+  prefersAnother(endpoint: Endpoint): boolean {
+    return this.best(this.endpoints) !== endpoint
+  }
+
+  /** For a fault found outside `request`, such as a stream that broke. */
+  reportFailure(endpoint: Endpoint, error: NodeError): void {
+    this.endpoints.find((candidate) => candidate === endpoint)?.failed(error)
+  }
+
+  private best(candidates: EndpointState[]): EndpointState | undefined {
+    const now = Date.now()
+    const ready = candidates.filter((endpoint) => endpoint.pausedUntil <= now)
+    const healthy = ready.find((endpoint) => endpoint.demotedUntil <= now)
+    if (healthy) return healthy
+    if (ready.length > 0) return ready.reduce((a, b) => (b.demotedUntil < a.demotedUntil ? b : a))
+    return candidates.toSorted((a, b) => a.pausedUntil - b.pausedUntil)[0]
+  }
+
+  private async choose(tries: Map<EndpointState, number>, signal: AbortSignal): Promise<EndpointState | undefined> {
+    for (;;) {
+      signal.throwIfAborted()
+      const endpoint = this.best(this.endpoints.filter((candidate) => (tries.get(candidate) ?? 0) < 0.999))
+      if (!endpoint) return undefined
+      const paused = endpoint.pausedUntil - Date.now()
+      const wait = paused > 0 ? paused : endpoint.reserve()
+      if (wait > 0) await sleep(wait, signal)
+      if (paused <= 0 && endpoint.pausedUntil <= Date.now()) return endpoint
+    }
+  }
+
+  private async verify(endpoint: EndpointState, signal: AbortSignal): Promise<void> {
+    const { identify } = this.options
+    if (!identify) return
+    endpoint.verified ??= this.send(endpoint, { method: 'identify', signal }, identify).then((found) => {
+      const difference = networkDifference(this.network, found)
+      if (difference) {
+        throw new NodeError('unusable', `${endpoint.label} serves another network: ${difference}.`, {
+          remedy: 'Point every URL of the source at the same network.',
+        })
+      }
+      Object.assign(this.network, found)
+    })
+    try {
+      await endpoint.verified
+    } catch (error) {
+      endpoint.verified = null
+      if (error instanceof NodeError && !CALLER_FAULTS.includes(error.fault)) throw error
+      if (error instanceof NodeError) throw new NodeError('unusable', error.message, { cause: error })
+      // The check is shared, so it may have been cut short by another caller's signal.
+      if (error instanceof ChainsinkError || signal.aborted) throw error
+      await this.verify(endpoint, signal)
+    }
+  }
+
+  private async send<Result>(endpoint: Endpoint, request: RequestOptions, attempt: Attempt<Result>): Promise<Result> {
+    const { timeoutMs } = this.options.connection
+    const controller = childController(request.signal)
+    const timer = setTimeout(() => controller.abort(), timeoutMs)
+    const started = performance.now()
+    let fault: NodeFault | null = null
+    try {
+      return await untilAborted(attempt(endpoint, controller.signal), controller.signal)
+    } catch (cause) {
+      request.signal.throwIfAborted()
+      const where = `${request.method} at ${endpoint.label}`
+      const error = controller.signal.aborted
+        ? new NodeError('timeout', `${where} gave no reply within ${timeoutMs} ms.`)
+        : cause instanceof ChainsinkError
+          ? cause
+          : new NodeError('unavailable', `${where} failed: ${describeError(cause)}.`, { cause })
+      fault = error instanceof NodeError ? error.fault : 'refused'
+      throw error
+    } finally {
+      clearTimeout(timer)
+      controller.release()
+      const { method, calls = 1 } = request
+      this.options.observer.onRequest({
+        method,
+        endpoint: endpoint.label,
+        calls,
+        durationMs: performance.now() - started,
+        fault,
+      })
+    }
+  }
+}
+
+/** How much of an endpoint's allowance, for one request, a failure uses up. */
+function shareOfTries(fault: NodeFault): number {
+  if (fault === 'history_unavailable' || fault === 'unusable') return 1
+  return 1 / (fault === 'throttled' ? THROTTLED_TRIES_PER_ENDPOINT : TRIES_PER_ENDPOINT)
+}
+
+/** Some SDK calls take no signal; the timeout must hold for them too. */
+function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    if (signal.aborted) reject(signal.reason)
+    signal.addEventListener('abort', () => reject(signal.reason), { once: true })
+    work.then(resolve, reject)
+  })
+}

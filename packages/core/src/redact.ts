@@ -1,0 +1,40 @@
+const MASK = '***'
+const SHORTEST_SECRET = 6
+const URL_IN_TEXT = /\b([a-z][a-z0-9+.-]{1,15}:\/\/)(?:[^\s"'<>/]*@)?([^\s"'<>/?#]+)([/?#][^\s"'<>]*)?/gi
+
+/** Longest first, so that a secret that holds another is masked whole. */
+let secrets: string[] = []
+
+/** From now on, `redact` masks this value wherever it appears. */
+export function registerSecret(secret: string): void {
+  if (secret.length < SHORTEST_SECRET || secrets.includes(secret)) return
+  secrets = [...secrets, secret].sort((a, b) => b.length - a.length)
+}
+
+/** Registers the parts of a URL that providers put keys in: nodes echo them in error messages. */
+export function registerUrlSecrets(url: string): void {
+  if (!URL.canParse(url)) return
+  const { username, password, pathname, searchParams, hostname, protocol } = new URL(url)
+  // Plain words such as "mainnet" or "postgres" are not keys, and masking them would garble messages.
+  const looksLikeKey = (part: string): boolean => part.length >= 16 || (part.length >= 8 && /\d/.test(part))
+  const path = /^(http|ws)s?:$/.test(protocol) ? pathname.split('/') : []
+  const parts = [username, ...path, ...searchParams.values()].filter(looksLikeKey)
+  if (password !== username) parts.push(password)
+  for (const part of parts.filter((candidate) => candidate !== hostname)) {
+    registerSecret(part)
+    try {
+      registerSecret(decodeURIComponent(part))
+    } catch {
+      // Not percent-encoded after all: the plain form is already registered.
+    }
+  }
+}
+
+/** Masks registered secrets, and the credentials, path and query of every URL. */
+export function redact(text: string): string {
+  let safe = text.replace(URL_IN_TEXT, (_url, scheme: string, host: string, rest: string | undefined) =>
+    rest && rest !== '/' ? `${scheme}${host}/${MASK}` : `${scheme}${host}`,
+  )
+  for (const secret of secrets) safe = safe.replaceAll(secret, MASK)
+  return safe
+}

@@ -1,0 +1,18 @@
+import type { Adapter, SourceDefinition } from './adapter.ts'
+import type { Connection } from './endpoints/types.ts'
+import type { JsonObject } from './records.ts'
+
+/** One `[sources.NAME]` table, parsed, with its adapter loaded. */
+export interface SourceSettings {
+  name: string
+  adapter: Adapter
+  definition: SourceDefinition
+  /** Null: the contract's creation where the chain can tell, else the latest block. */
+  startBlock: number | 'latest' | null
+  endBlock: number | null
+  follow: 'head' | 'final'
+  confirmations: number | null
+  pollIntervalMs: number
+  connection: Connection
+  tuning: JsonObject
+}

@@ -1,0 +1,31 @@
+import { setMaxListeners } from 'node:events'
+import { setTimeout as delay } from 'node:timers/promises'
+
+/** Rejects as soon as the signal aborts. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return delay(ms, undefined, { signal })
+}
+
+/** Like `sleep`, for loops that check the signal themselves: an abort only ends the wait. */
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return sleep(ms, signal).catch(() => {})
+}
+
+/** Exponential backoff with jitter, so that many clients do not return at once. */
+export function backoffMs(failures: number, baseMs: number, maxMs: number): number {
+  const ceiling = Math.min(maxMs, baseMs * 2 ** Math.max(0, failures - 1))
+  return ceiling / 2 + Math.random() * (ceiling / 2)
+}
+
+/**
+ * A controller that also aborts with its parent. Call `release` when done: unlike
+ * `AbortSignal.any` on Node 20, it then leaves nothing behind on a long-lived parent.
+ */
+export function childController(parent: AbortSignal): AbortController & { release(): void } {
+  const controller = new AbortController()
+  const forward = (): void => controller.abort(parent.reason)
+  setMaxListeners(0, parent, controller.signal)
+  if (parent.aborted) forward()
+  else parent.addEventListener('abort', forward, { once: true })
+  return Object.assign(controller, { release: () => parent.removeEventListener('abort', forward) })
+}
