@@ -1,0 +1,77 @@
+import { randomUUID } from 'node:crypto'
+import { chownSync, mkdirSync, readFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+
+/** Where the embedded server keeps its files. Only the owner of `root` can enter it. */
+export interface ServerFolder {
+  root: string
+  /** The password and the port. */
+  access: string
+  log: string
+  /** Belongs to the user that the server runs as. */
+  home: string
+  /** PostgreSQL's data directory. It appears only once it is complete. */
+  data: string
+}
+
+export interface Access {
+  password: string
+  port: number
+}
+
+export const SUPERUSER = 'chainsink'
+export const isRoot = process.geteuid?.() === 0
+
+export function serverFolder(root: string): ServerFolder {
+  const home = join(root, 'cluster')
+  return { root, access: join(root, 'access.json'), log: join(root, 'server.log'), home, data: join(home, 'data') }
+}
+
+export function createServerFolder(dataDir: string): ServerFolder {
+  const root = join(dataDir, 'postgres')
+  mkdirSync(root, { recursive: true, mode: 0o700 })
+  return serverFolder(realpathSync(root))
+}
+
+/** The same under every path that leads to the folder, and different for a copy of it. */
+export function folderIdentity(path: string): string {
+  const { dev, ino } = statSync(path, { bigint: true })
+  return `${dev}-${ino}`
+}
+
+/** Keeps one command under sudo from locking the folder's owner out. */
+export function giveToFolderOwner(path: string): void {
+  if (!isRoot) return
+  const { uid, gid } = statSync(dirname(path))
+  chownSync(path, uid, gid)
+}
+
+/** Writes a private file under a temporary name, so that it can be put in place whole. */
+export function writeDraft(path: string, value: object): string {
+  const draft = `${path}.${randomUUID()}`
+  writeFileSync(draft, `${JSON.stringify(value)}\n`, { mode: 0o600, flush: true })
+  giveToFolderOwner(draft)
+  return draft
+}
+
+export function hasCode(error: unknown, code: string): boolean {
+  return (error as NodeJS.ErrnoException | null)?.code === code
+}
+
+/** Null when the file is missing or damaged. */
+export function readJson<Value>(path: string): Value | null {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8'))
+  } catch (error) {
+    if (error instanceof SyntaxError || hasCode(error, 'ENOENT')) return null
+    throw error
+  }
+}
+
+export function writeAccess(folder: ServerFolder, access: Access): void {
+  renameSync(writeDraft(folder.access, access), folder.access)
+}
+
+export function connectionUrl({ password, port }: Access): string {
+  return `postgresql://${SUPERUSER}:${password}@127.0.0.1:${port}/postgres`
+}
