@@ -1,0 +1,7 @@
+export * from './cursors.ts'
+export * from './database.ts'
+export * from './migrate.ts'
+export * from './package-files.ts'
+export * from './publish.ts'
+export * from './status.ts'
+export * from './versions.ts'

@@ -1,0 +1,82 @@
+import type { Knex } from 'knex'
+import { ChainsinkError } from '#core'
+import { type Database, escapeIdentifier, lockNamed, type Queryable } from './database.ts'
+import { sqlFiles } from './package-files.ts'
+import { applyLayout, listVersions } from './versions.ts'
+
+type Migration = ReturnType<typeof sqlFiles>[number]
+
+const OLDEST_SERVER = 150_000
+
+/** Brings the schema and every version's tables up to date. Any number of processes may call it at once. */
+export async function migrate(db: Database): Promise<void> {
+  await checkServer(db)
+  const migrations = sqlFiles('migrations')
+  if (await hasPending(db, migrations)) await runMigrations(db, migrations)
+
+  const layout = sqlFiles('version').length
+  const versions = await listVersions(db)
+  if (versions.some((version) => version.layout > layout)) throw newerRelease(db)
+  if (versions.every((version) => version.layout === layout)) return
+  await db.transaction(async (tx) => {
+    await lockNamed(tx, 'versions')
+    for (const version of await listVersions(tx)) await applyLayout(tx, version)
+  })
+}
+
+async function checkServer(db: Queryable): Promise<void> {
+  const [server] = await db.rows<{ number: number; version: string; encoding: string }>(
+    `select current_setting('server_version_num')::int as number, current_setting('server_version') as version,
+       current_setting('server_encoding') as encoding`,
+  )
+  if (server && server.number < OLDEST_SERVER) {
+    throw new ChainsinkError('database_unsupported', `The database is PostgreSQL ${server.version}.`, {
+      remedy: 'Use PostgreSQL 15 or later, or remove database.url to use the embedded one.',
+    })
+  }
+  if (server && server.encoding !== 'UTF8') {
+    throw new ChainsinkError('database_unsupported', `The database's encoding is ${server.encoding}.`, {
+      remedy: "Chain text needs UTF8: CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0.",
+    })
+  }
+}
+
+async function hasPending(db: Database, migrations: Migration[]): Promise<boolean> {
+  const table = `${escapeIdentifier(db.schema)}._migrations`
+  const [found] = await db.rows('select where to_regclass($1) is not null', [table])
+  if (!found) return true
+  const applied = await db.rows<{ name: string }>(`select name from ${table}`)
+  if (applied.some(({ name }) => !migrations.some((migration) => migration.name === name))) throw newerRelease(db)
+  return applied.length < migrations.length
+}
+
+async function runMigrations(db: Database, migrations: Migration[]): Promise<void> {
+  const { default: createKnex } = await import('knex')
+  const migrationSource: Knex.MigrationSource<Migration> = {
+    getMigrations: async () => migrations,
+    getMigrationName: (migration) => migration.name,
+    getMigration: async (migration) => ({
+      // Straight to the driver, because knex would read a question mark in the SQL as a placeholder.
+      up: async (transaction) => (await transaction.client.acquireConnection()).query(migration.text),
+      down: () => Promise.reject(new Error('Migrations only go forward')),
+    }),
+  }
+  const knex = createKnex({ client: 'pg', connectionPool: db.pool, log: { warn: () => {}, error: () => {} } })
+  // knex's own lock fails at once instead of waiting, and does not cover creating its tables.
+  const lock = await db.connect()
+  try {
+    await lock.query(`select pg_advisory_lock(hashtextextended($1 || ':migrate', 0))`, [db.schema])
+    // CREATE SCHEMA IF NOT EXISTS needs a privilege that the owner of a ready-made schema may lack.
+    const { rowCount } = await lock.query('select from pg_namespace where nspname = $1', [db.schema])
+    if (!rowCount) await lock.query(`create schema ${escapeIdentifier(db.schema)}`)
+    await knex.migrate.latest({ migrationSource, schemaName: db.schema, tableName: '_migrations' })
+  } finally {
+    await lock.end()
+  }
+}
+
+function newerRelease(db: Database): ChainsinkError {
+  return new ChainsinkError('database_newer', `Schema "${db.schema}" was written by a newer chainsink.`, {
+    remedy: 'Upgrade chainsink, or choose another database.schema.',
+  })
+}
