@@ -1,0 +1,71 @@
+import { existsSync } from 'node:fs'
+import { basename, dirname, resolve } from 'node:path'
+import { ConfigError } from '#core'
+import { Draft, isTable } from './draft.ts'
+import { configFiles, findFile } from './files.ts'
+import { applyOverride, overridesIn, type RootKeys } from './overrides.ts'
+import { acceptsAt, keysAt } from './schema-lookup.ts'
+import { registerSecretsIn } from './secrets.ts'
+import { rootSchema } from './sections/root.ts'
+import { readSources } from './sources.ts'
+import { readToml } from './toml.ts'
+import type { Config, Override } from './types.ts'
+import { validate } from './validate.ts'
+import { cleanVariables, expandVariables, readDotenv } from './variables.ts'
+
+/**
+ * Reads a config file. `flags` win over `env`, which wins over the `.env` beside the file, which wins over the file.
+ * Throws one `ConfigError` that lists every problem.
+ */
+export async function loadConfig(
+  file: string,
+  env: NodeJS.ProcessEnv = process.env,
+  flags: Override[] = [],
+): Promise<Config> {
+  const path = findFile(file, process.cwd())
+  if (!existsSync(path)) {
+    throw new ConfigError(`There is no config file at ${path}.`, {
+      remedy: 'Name one with --config, or run `chainsink init` to write one.',
+    })
+  }
+  const directory = dirname(path)
+  const files = configFiles(directory)
+  const draft = readToml(files.text(basename(path)), basename(path))
+
+  const schema = rootSchema(files)
+  const rootKeys: RootKeys = new Map(
+    keysAt(schema, []).map((key) => [key, { isTable: acceptsAt(schema, [key], 'object', 'record') }]),
+  )
+  draft.topLevelKeys = [...rootKeys].filter(([, key]) => !key.isTable).map(([name]) => name)
+  const environment = cleanVariables(env)
+  const dotenv = await readDotenv(directory, environment)
+  const overridden = [...overridesIn(dotenv, rootKeys, ' in .env'), ...overridesIn(environment, rootKeys), ...flags]
+    .map((override) => applyOverride(draft, override))
+    .filter((key) => key !== null)
+  expandVariables(draft, new Map([...dotenv, ...environment]), overridden)
+  return finish(draft, path, directory)
+}
+
+/** Reads a config from an object with the file's keys. The environment plays no part, and `${…}` is only text. */
+export async function parseConfig(value: unknown, directory: string): Promise<Config> {
+  if (!isTable(value)) throw new ConfigError('The config must be an object with the keys of config.toml.')
+  return finish(new Draft('config', value), null, resolve(directory))
+}
+
+async function finish(draft: Draft, file: string | null, directory: string): Promise<Config> {
+  registerSecretsIn(draft.root)
+  checkVersionSpelling(draft)
+  const files = configFiles(directory)
+  const settings = validate(draft, [], rootSchema(files))
+  const sources = await readSources(draft, directory, files)
+  if (!settings || !draft.isValid) throw draft.toError()
+  return { ...settings, file, directory, sources, locate: (path) => draft.locate(path) }
+}
+
+/** A bump from 1.1 to 1.10 would otherwise be no change at all. */
+function checkVersionSpelling(draft: Draft): void {
+  const version = draft.root.app_version
+  const written = draft.numberSpellings.get('app_version')
+  if (typeof version !== 'number' || written === undefined || written === String(version)) return
+  draft.report(['app_version'], `without quotes, TOML reads ${written} as the number ${version}. Write "${written}"`)
+}

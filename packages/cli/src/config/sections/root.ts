@@ -1,0 +1,26 @@
+import { z } from 'zod'
+import { type ConfigFiles, fields } from '#core'
+import { api } from './api.ts'
+import { database } from './database.ts'
+import { table } from './table.ts'
+
+const appVersion = z.preprocess(
+  (value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value) : value),
+  z
+    .string()
+    .trim()
+    .regex(/^\P{Cc}{1,100}$/u, 'must be 1 to 100 characters on one line'),
+)
+
+/** The top level of the config. Each key becomes a member of `Config`, whose type is inferred from here. */
+export function rootSchema(_files: ConfigFiles) {
+  return table({
+    app_version: appVersion.default('1.0.0'),
+    auto_activate: fields.flag().default(true),
+    log_level: fields.word(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info'),
+    database: database.prefault({}),
+    api: api.prefault({}),
+    // Their keys depend on the adapter: see `sources.ts`.
+    sources: z.record(z.string(), z.unknown()).optional(),
+  })
+}

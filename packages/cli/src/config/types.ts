@@ -1,0 +1,27 @@
+import type { z } from 'zod'
+import type { SourceSettings } from '#core'
+import type { rootSchema } from './sections/root.ts'
+
+/** The way to a value, in the file's own key names: `['sources', 'eth', 'contracts', 0, 'abi']`. */
+export type KeyPath = readonly (string | number)[]
+
+export type Table = Record<string, unknown>
+
+/** The keys of `sections/root.ts` in camel case, with the sources parsed by their adapters. */
+export interface Config extends Omit<z.output<ReturnType<typeof rootSchema>>, 'sources'> {
+  /** Absolute; null when the config came from an object. */
+  file: string | null
+  /** What relative paths start from. */
+  directory: string
+  sources: SourceSettings[]
+  /** Where a key was set: `config.toml:12` (the nearest enclosing line), or the variable or flag. */
+  locate(path: KeyPath): string
+}
+
+/** A value that replaces the file's. */
+export interface Override {
+  /** The flag or variable that gave it, for messages. */
+  origin: string
+  path: KeyPath
+  value: string
+}
