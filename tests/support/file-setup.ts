@@ -1,0 +1,4 @@
+import { afterAll } from 'vitest'
+import { closeEverything } from './cleanup.ts'
+
+afterAll(closeEverything)
