@@ -8,7 +8,8 @@ const WHOLE_NUMBER = /^(\d[\d_]*|0x[0-9a-f]+)$/i
 export function integer(min = 0, max = Number.MAX_SAFE_INTEGER): z.ZodType<number> {
   const read = (value: unknown): unknown =>
     typeof value === 'string' && WHOLE_NUMBER.test(value.trim()) ? Number(value.replaceAll('_', '')) : value
-  return z.preprocess(read, z.int({ error: 'must be a whole number' }).min(min).max(max))
+  const whole = z.int({ error: 'must be a whole number' })
+  return z.preprocess(read, whole.min(min, `must be at least ${min}`).max(max, `must be at most ${max}`))
 }
 
 /** True or false, also in quotes, as the environment gives it. */
