@@ -37,8 +37,8 @@ export class Draft {
   readonly root: Table
   /** Keys whose whole value is text from a flag or variable, which may stand for a list. */
   readonly looseTexts: KeyPath[] = []
-  /** How the file wrote each number, by shown path: `1.10` and `1.1` are one value. */
-  readonly numberSpellings = new Map<string, string>()
+  /** Numbers that do not read back as the file wrote them, such as `1.10`. */
+  readonly respelledNumbers: { path: KeyPath; written: string; value: number }[] = []
   /** For telling that a key slipped under a table's header. */
   topLevelKeys: string[] = []
   readonly #name: string

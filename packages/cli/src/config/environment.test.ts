@@ -55,7 +55,7 @@ describe('overrides', () => {
       INDEXER_API: 'on',
       INDEXER_: 'x',
     }
-    expect((await load('', env)).api.port).toBe(3000)
+    expect((await load(source(), env)).api.port).toBe(3000)
   })
 
   it.each([
@@ -82,6 +82,11 @@ api = { port = "\${P}", cors_origins = "\${ORIGINS}" }`
       appVersion: '7-${kept}',
       api: { port: 2, corsOrigins: ['https://a.example', 'https://b.example'] },
     })
+  })
+
+  it('keeps a # inside a value in .env', async () => {
+    const config = await load('app_version = "${A} ${B}"', {}, { '.env': 'A=a#1 # comment\nB="b"# comment' })
+    expect(config.appVersion).toBe('a#1 b')
   })
 
   it('reads a value neither as TOML nor as a template', async () => {

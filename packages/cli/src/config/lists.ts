@@ -1,3 +1,6 @@
+/** What stands between two URLs in one text. */
+export const URL_SEPARATOR = /[,\s]\s*(?=(?:http|ws)s?:\/\/)/i
+
 /** A JSON list or object, or undefined for any other text. */
 export function parseJsonCollection(text: string): unknown {
   if (!/^[[{]/.test(text)) return undefined

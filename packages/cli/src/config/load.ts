@@ -8,7 +8,7 @@ import { acceptsAt, keysAt } from './schema-lookup.ts'
 import { registerSecretsIn } from './secrets.ts'
 import { rootSchema } from './sections/root.ts'
 import { readSources } from './sources.ts'
-import { readToml } from './toml.ts'
+import { checkAmbiguousNumbers, readToml } from './toml.ts'
 import type { Config, Override } from './types.ts'
 import { validate } from './validate.ts'
 import { cleanVariables, expandVariables, readDotenv } from './variables.ts'
@@ -42,6 +42,8 @@ export async function loadConfig(
   const overridden = [...overridesIn(dotenv, rootKeys, ' in .env'), ...overridesIn(environment, rootKeys), ...flags]
     .map((override) => applyOverride(draft, override))
     .filter((key) => key !== null)
+  if (Object.keys(draft.root).length === 0 && draft.isValid) throw new ConfigError(`${path} is empty: it sets no key.`)
+  checkAmbiguousNumbers(draft, overridden)
   expandVariables(draft, new Map([...dotenv, ...environment]), overridden)
   return finish(draft, path, directory)
 }
@@ -54,18 +56,9 @@ export async function parseConfig(value: unknown, directory: string): Promise<Co
 
 async function finish(draft: Draft, file: string | null, directory: string): Promise<Config> {
   registerSecretsIn(draft.root)
-  checkVersionSpelling(draft)
   const files = configFiles(directory)
   const settings = validate(draft, [], rootSchema(files))
   const sources = await readSources(draft, directory, files)
   if (!settings || !draft.isValid) throw draft.toError()
   return { ...settings, file, directory, sources, locate: (path) => draft.locate(path) }
-}
-
-/** A bump from 1.1 to 1.10 would otherwise be no change at all. */
-function checkVersionSpelling(draft: Draft): void {
-  const version = draft.root.app_version
-  const written = draft.numberSpellings.get('app_version')
-  if (typeof version !== 'number' || written === undefined || written === String(version)) return
-  draft.report(['app_version'], `without quotes, TOML reads ${written} as the number ${version}. Write "${written}"`)
 }

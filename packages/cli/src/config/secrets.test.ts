@@ -19,7 +19,14 @@ transactions = "\${USDC_TOKEN}"`)}`
   })
   const secrets = 'pass word/1|pass%20word%2F1|header-token|subdomain-key|pathkey12345|querykey1234|tuning-key'
   for (const secret of [...secrets.split('|'), 'firstkey1234', 'secondkey1234']) expect(redact(secret)).toBe('***')
-  const plain = [...Object.values(harmless), 'application/json', 'mainnet', 'db-primary-1', 'chainsink-primary'].join()
+  const plain = [
+    ...Object.values(harmless),
+    'application/json',
+    'mainnet',
+    'db-primary-1',
+    'chainsink-primary',
+    '127.0.0.1:2',
+  ].join()
   expect(redact(plain)).toBe(plain)
 })
 

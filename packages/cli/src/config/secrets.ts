@@ -1,5 +1,6 @@
 import { registerSecret, registerUrlSecrets } from '#core'
 import { textsIn } from './draft.ts'
+import { URL_SEPARATOR } from './lists.ts'
 import type { KeyPath } from './types.ts'
 
 /** Not a bare `token` or `key`: those are also contracts and routing keys. */
@@ -20,7 +21,7 @@ export function registerSecretsIn(value: unknown, base: KeyPath = []): void {
     const text = raw.trim()
     // The database's own reader knows which of its parts are secret.
     if (path[0] === 'database' || text.includes('${')) continue
-    if (URL_START.test(text)) registerUrlSecrets(text)
+    if (URL_START.test(text)) text.split(URL_SEPARATOR).forEach(registerUrlSecrets)
     if (!isSecretKey(path)) continue
     registerSecret(text)
     // A server that refuses "Bearer KEY" may echo the key alone.

@@ -1,6 +1,6 @@
 import { type AST, ParseError, parseTOML } from 'toml-eslint-parser'
 import { ConfigError } from '#core'
-import { Draft, showPath, valueAt } from './draft.ts'
+import { Draft, showPath, startsWith, valueAt } from './draft.ts'
 import type { KeyPath } from './types.ts'
 
 /** What usually lies behind a syntax error, by the look of its line. The first match wins. */
@@ -27,7 +27,10 @@ export function readToml(text: string, name: string): Draft {
   const addValue = (node: AST.TOMLContentNode | AST.TOMLTable, path: KeyPath): void => {
     draft.markLine(path, node.loc.start.line)
     if (node.type === 'TOMLValue') {
-      if (typeof node.value === 'number') draft.numberSpellings.set(showPath(path), text.slice(...node.range))
+      const written = text.slice(...node.range)
+      if (typeof node.value === 'number' && written !== String(node.value)) {
+        draft.respelledNumbers.push({ path, written, value: node.value })
+      }
       draft.set(path, scalar(node))
     } else if (node.type === 'TOMLArray') {
       draft.set(path, [])
@@ -44,6 +47,18 @@ export function readToml(text: string, name: string): Draft {
     else addPairs([node], [])
   }
   return draft
+}
+
+/** Reports numbers that may not mean what TOML makes of them: a bump from 1.1 to 1.10 would be no change at all. */
+export function checkAmbiguousNumbers(draft: Draft, overridden: KeyPath[]): void {
+  for (const { path, written, value } of draft.respelledNumbers) {
+    if (overridden.some((prefix) => startsWith(path, prefix))) continue
+    if (showPath(path) === 'app_version') {
+      draft.report(path, `without quotes, TOML reads ${written} as the number ${value}. Write "${written}"`)
+    } else if (/^[1-9]\d{0,2}\.000$/.test(written)) {
+      draft.report(path, `TOML reads ${written} as ${value}. Write ${value} or ${value}_000`)
+    }
+  }
 }
 
 /** An integer past 2^53, such as an address without its quotes, stays exact as a bigint. */

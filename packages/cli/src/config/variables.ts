@@ -27,13 +27,18 @@ export async function readDotenv(directory: string, environment: Variables): Pro
   // Python's virtual environments are often folders of this name.
   if (!statSync(join(directory, '.env'), { throwIfNoEntry: false })?.isFile()) return new Map()
   const { default: dotenv } = await import('dotenv')
-  const variables = cleanVariables(dotenv.parse(configFiles(directory).text('.env')))
+  const variables = cleanVariables(dotenv.parse(quoteHashes(configFiles(directory).text('.env'))))
   for (const [name, value] of variables) {
     const fill = (reference: string, used = '', fallback?: string): string =>
       reference === ESCAPE ? '${' : (environment.get(used) ?? variables.get(used) ?? fallback ?? reference)
     variables.set(name, value.replace(REFERENCE, fill))
   }
   return variables
+}
+
+/** To dotenv, `KEY=a#b` is `a`. Shells and Docker keep the rest, and a cut password fails far from its cause. */
+function quoteHashes(text: string): string {
+  return text.replace(/^([ \t]*(?:export )?\w+[ \t]*=[ \t]*)([^\s"'`#]+#[^\s']*)(?=[ \t]*(?:$|[ \t]#))/gm, "$1'$2'")
 }
 
 /** Fills in `${NAME}` in parsed strings, so that no comment is expanded and no value is read as TOML. */

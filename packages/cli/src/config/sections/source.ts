@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { type Adapter, fields } from '#core'
+import { URL_SEPARATOR } from '../lists.ts'
 import { list, MAX_TIMER_MS } from './table.ts'
 
 export const blockNumber = fields.integer()
@@ -25,13 +26,21 @@ export const headers = z.record(
     .regex(/^[\t\x20-\x7e]*$/, 'must be ASCII text on one line'),
 )
 
+/** Two URLs in one text would pass as one with a long path. */
+function nodeUrl(adapter: Adapter): z.ZodType<string> {
+  const message = 'holds several URLs. Give each its own quotes, or take the brackets off a variable that holds a list'
+  return fields.url(adapter.protocols).refine((url) => !URL_SEPARATOR.test(url), message)
+}
+
 function transactions(adapter: Adapter): z.ZodType<boolean | string[]> {
   const address = fields.converted((text) => {
     const spelled = adapter.spellAddress(text)
     if (spelled === null) throw new Error(`"${text}" is not true, false or an address on this chain`)
     return spelled
   })
-  return z.union([fields.flag(), fields.oneOrMany(address)], { error: 'must be true, false or a list of addresses' })
+  return z.union([fields.flag(), fields.oneOrMany(address)], {
+    error: 'must be true, false or a list of addresses in quotes',
+  })
 }
 
 /** The keys that sources of every chain have. */
@@ -39,7 +48,7 @@ export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodType<Contr
   const duration = fields.integer(1, MAX_TIMER_MS).optional()
   return {
     chain: z.string(),
-    urls: fields.oneOrMany(fields.url(adapter.protocols)),
+    urls: fields.oneOrMany(nodeUrl(adapter)),
     headers: headers.optional(),
     start_block: startBlock.optional(),
     end_block: blockNumber.optional(),
