@@ -109,7 +109,7 @@ function runnableCopy(problemWith: (native: string) => string | null): { native:
 }
 
 /** npm packages cannot hold symlinks, and the script that makes these may not have been allowed to run. */
-export function linkLibraries(native: string): void {
+function linkLibraries(native: string): void {
   const inside = (path: string): string => join(native, relative('native', path))
   for (const { source, target } of readJson<{ source: string; target: string }[]>(join(native, 'pg-symlinks.json')) ??
     []) {
