@@ -83,6 +83,12 @@ export class EndpointPool {
     }
   }
 
+  /** For each further request within one attempt, such as a redirect: waits for its place under the rate. */
+  async pace(endpoint: Endpoint, signal: AbortSignal): Promise<void> {
+    const wait = this.endpoints.find((candidate) => candidate === endpoint)?.reserve()
+    if (wait) await sleep(wait, signal)
+  }
+
   /** The watchdog: call it with every head that an endpoint reports. */
   reportHead(endpoint: Endpoint, head: number): void {
     const state = this.endpoints.find((candidate) => candidate === endpoint)
