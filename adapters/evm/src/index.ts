@@ -1,0 +1,16 @@
+import type { Adapter } from '#core'
+import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
+import { createSource } from './source.ts'
+import { spellAddress, spellHash } from './spelling.ts'
+
+const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
+  blockTimeMs: 12_000,
+  defaults: { pollIntervalMs: 1000 },
+  protocols: ['https:', 'http:'],
+  schemas,
+  create: createSource,
+  spellAddress,
+  spellHash,
+}
+
+export default adapter

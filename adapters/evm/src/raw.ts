@@ -1,0 +1,68 @@
+import { ChainsinkError } from '#core'
+
+export interface Log {
+  index: number
+  /** Null where the node gives none. */
+  txHash: string | null
+  address: string
+  topics: string[]
+  data: string
+}
+
+/** A block with the logs that matched, in order. All hex is lower case with `0x`. */
+export interface Block<Entry = Log> {
+  number: number
+  hash: string
+  /** Present when the header was fetched. */
+  parentHash?: string
+  /** Seconds. */
+  time: number
+  logs: Entry[]
+}
+
+/** The transaction hash, the address and the topics are positions in `EvmRaw.words`. */
+type PackedLog = [index: number, txHash: number | null, address: number, data: string, ...topics: number[]]
+
+/** What the archive stores. New optional keys may be added to a block without a new format number. */
+export interface EvmRaw {
+  format: 1
+  /** Each hash, address and topic once: most repeat, and further apart than a compressor looks. */
+  words: string[]
+  blocks: Block<PackedLog>[]
+}
+
+export function pack(blocks: readonly Block[]): EvmRaw {
+  const positions = new Map<string, number>()
+  const place = (word: string): number => {
+    let position = positions.get(word)
+    if (position === undefined) {
+      position = positions.size
+      positions.set(word, position)
+    }
+    return position
+  }
+  const packLog = ({ index, txHash, address, data, topics }: Log): PackedLog => {
+    const packed: PackedLog = [index, txHash === null ? null : place(txHash), place(address), data]
+    for (const topic of topics) packed.push(place(topic))
+    return packed
+  }
+  const packed = blocks.map((block) => ({ ...block, logs: block.logs.map(packLog) }))
+  return { format: 1, words: [...positions.keys()], blocks: packed }
+}
+
+export function unpack({ format, words, blocks }: EvmRaw): Block[] {
+  if (format !== 1) {
+    throw new ChainsinkError('unknown_format', `The archive holds EVM data in format ${format}.`, {
+      remedy: 'It was written by a newer release: upgrade chainsink.',
+    })
+  }
+  const word = (position: number): string => words[position] as string
+  const unpackLog = (packed: PackedLog): Log => ({
+    index: packed[0],
+    txHash: packed[1] === null ? null : word(packed[1]),
+    address: word(packed[2]),
+    data: packed[3],
+    topics: (packed.slice(4) as number[]).map(word),
+  })
+  return blocks.map((block) => ({ ...block, logs: block.logs.map(unpackLog) }))
+}

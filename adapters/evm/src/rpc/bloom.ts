@@ -1,0 +1,25 @@
+import type { LogFilter } from '../filters.ts'
+import { viem } from '../viem.ts'
+import type { Header } from './replies.ts'
+
+/** Only addresses and topics from the config are looked up, so this stays small. */
+const bitsOf = new Map<string, number[]>()
+
+function mayHold(bloom: Buffer, item: string): boolean {
+  let bits = bitsOf.get(item)
+  if (!bits) {
+    const hash = Buffer.from(viem().keccak256(item as `0x${string}`, 'bytes'))
+    bits = [0, 2, 4].map((at) => hash.readUInt16BE(at) % 2048)
+    bitsOf.set(item, bits)
+  }
+  return bits.every((bit) => bloom.readUInt8(255 - (bit >> 3)) & (1 << (bit % 8)))
+}
+
+/** Whether the block's bloom hints at a matching log. Neither answer is proof: it only earns a second look. */
+export function bloomHints(header: Header, { address, topics }: LogFilter): boolean {
+  if (!header.bloom || /^0x0*$/.test(header.bloom)) return false
+  const bloom = Buffer.from(header.bloom.slice(2), 'hex')
+  return (
+    bloom.length === 256 && [address, topics?.[0]].every((list) => list?.some((item) => mayHold(bloom, item)) ?? true)
+  )
+}

@@ -1,0 +1,154 @@
+import {
+  type Connection,
+  type Endpoint,
+  EndpointPool,
+  type HttpReply,
+  httpFailure,
+  httpRequest,
+  jsonBody,
+  NodeError,
+  retryAfterMs,
+  type SourceContext,
+} from '#core'
+import { diagnose, means, RpcError } from './provider-errors.ts'
+import { isFields, readHeader, readQuantity, resultOf } from './replies.ts'
+
+export type Call = [method: string, ...params: unknown[]]
+
+/** One endpoint, for the length of one attempt. */
+export interface Session {
+  endpoint: Endpoint
+  signal: AbortSignal
+  /** The result of each call, or an `RpcError` in its place. As few requests as the batch size allows. */
+  send(calls: readonly Call[], maxReplyBytes?: number): Promise<unknown[]>
+}
+
+const DEFAULT_BATCH_SIZE = 100
+
+/** JSON-RPC over the endpoint pool. */
+export class RpcClient {
+  readonly pool: EndpointPool
+  readonly connection: Connection
+  private readonly configuredBatchSize: number
+  /** What endpoints have turned out to accept. */
+  private readonly batchSizes = new Map<Endpoint, number>()
+  private lastEndpoint: Endpoint | undefined
+
+  constructor(connection: Connection, context: SourceContext, batchSize = DEFAULT_BATCH_SIZE) {
+    this.connection = connection
+    this.configuredBatchSize = batchSize
+    this.pool = new EndpointPool({
+      connection,
+      log: context.log,
+      observer: context.observer,
+      identify: (endpoint, signal) => identify(this.session(endpoint, signal)),
+    })
+  }
+
+  /** How many calls fit one request to the endpoint in use. */
+  get batchSize(): number {
+    return (this.lastEndpoint && this.batchSizes.get(this.lastEndpoint)) ?? this.configuredBatchSize
+  }
+
+  /** Sends the calls to one endpoint. What `read` throws counts against that endpoint, and another is tried. */
+  ask<Result>(
+    calls: readonly Call[],
+    signal: AbortSignal,
+    read: (results: unknown[], session: Session) => Result | Promise<Result>,
+  ): Promise<Result> {
+    return this.attempt(calls, signal, async (session) => read(await session.send(calls), session))
+  }
+
+  /** Like `ask`, for work that sends `calls` itself. The last call names the request in metrics. */
+  attempt<Result>(
+    calls: readonly Call[],
+    signal: AbortSignal,
+    work: (session: Session) => Promise<Result>,
+  ): Promise<Result> {
+    const request = { method: calls.at(-1)?.[0] ?? 'batch', calls: calls.length, signal }
+    return this.pool.request(request, (endpoint, attemptSignal) => work(this.session(endpoint, attemptSignal)))
+  }
+
+  private session(endpoint: Endpoint, signal: AbortSignal): Session {
+    this.lastEndpoint = endpoint
+    let sent = 0
+    const send = async (calls: readonly Call[], maxReplyBytes = Number.POSITIVE_INFINITY): Promise<unknown[]> => {
+      const connection = { ...this.connection, maxReplyBytes: Math.min(maxReplyBytes, this.connection.maxReplyBytes) }
+      const results: unknown[] = []
+      while (results.length < calls.length) {
+        const size = this.batchSizes.get(endpoint) ?? this.configuredBatchSize
+        const batch = calls.slice(results.length, results.length + size)
+        if (sent++ > 0) await this.pool.pace(endpoint, signal)
+        const answers = await exchange(endpoint, connection, batch, signal)
+        if (answers) results.push(...answers)
+        else this.batchSizes.set(endpoint, Math.ceil(batch.length / 2))
+      }
+      return results
+    }
+    return { endpoint, signal, send }
+  }
+}
+
+async function identify(session: Session): Promise<Record<string, string>> {
+  const [chainId, first] = await session.send([['eth_chainId'], ['eth_getBlockByNumber', '0x0', false]])
+  const network = { chain_id: String(readQuantity(resultOf(chainId), 'chain id')) }
+  if (means(first, 'throttled', 'no_access')) throw first
+  // Pruned nodes, and chains that did not begin at 0, have no such block.
+  const genesis = first === null || first instanceof RpcError ? null : readHeader(first)
+  return genesis?.number === 0 ? { ...network, genesis: genesis.hash } : network
+}
+
+/** One HTTP request. Null when the endpoint wants a smaller batch. */
+async function exchange(
+  endpoint: Endpoint,
+  connection: Connection,
+  calls: readonly Call[],
+  signal: AbortSignal,
+): Promise<unknown[] | null> {
+  const requests = calls.map(([method, ...params], id) => ({ jsonrpc: '2.0', id: id + 1, method, params }))
+  const isBatch = requests.length > 1
+  const reply = await httpRequest(endpoint, connection, { json: isBatch ? requests : requests[0] }, signal)
+  const failure = (method: string, error: unknown): RpcError => {
+    const { message, data, code } = isFields(error) ? error : { message: error, data: undefined, code: undefined }
+    const text = [message, data]
+      .flatMap((part) => (typeof part === 'string' ? part : (JSON.stringify(part) ?? [])))
+      .join(' ')
+    return new RpcError(endpoint, method, text, diagnose(text, code), { retryAfterMs: retryAfterMs(reply.headers) })
+  }
+  const lastMethod = requests.at(-1)?.method ?? ''
+
+  if (reply.status >= 300) {
+    const whole = failure(lastMethod, reply.body.toString('utf8', 0, 2000))
+    if (isBatch && (whole.meaning === 'batch_too_large' || (reply.status === 413 && whole.meaning === 'unknown'))) {
+      return null
+    }
+    if (reply.status === 429 && whole.meaning !== 'no_access') throw httpFailure(endpoint, reply)
+    if (!holdsAnswers(reply, whole)) throw whole.meaning === 'unknown' ? httpFailure(endpoint, reply) : whole
+  }
+
+  const body = jsonBody(endpoint, reply)
+  const items = [body].flat().filter(isFields)
+  const byId = new Map(items.map((item) => [Number(item.id), item]))
+  const complaint = items.find((item) => item.error != null)
+  if (isBatch && complaint && items.length === 1) {
+    const whole = failure(lastMethod, complaint.error)
+    const rejectsBatch = !Array.isArray(body) && isFields(complaint.error) && complaint.error.code === -32600
+    if (whole.meaning === 'batch_too_large' || (rejectsBatch && whole.meaning === 'unknown')) return null
+    throw whole
+  }
+  const answers = requests.map(({ id, method }) => {
+    const item = byId.get(id) ?? (isBatch ? undefined : complaint)
+    if (item?.error != null) return failure(method, item.error)
+    if (item && 'result' in item) return item.result
+    throw new NodeError('unavailable', `${endpoint.label} left ${method} unanswered.`, {
+      remedy: "If this persists, check that the URL is the node's JSON-RPC API, or lower batch_size.",
+    })
+  })
+  return isBatch && answers.some((answer) => means(answer, 'batch_too_large')) ? null : answers
+}
+
+/** Some providers give a failing status to a reply that still answers each call. */
+function holdsAnswers(reply: HttpReply, whole: RpcError): boolean {
+  const aboutEndpoint = whole.meaning === 'unknown' && [401, 402, 403, 413].includes(reply.status)
+  return !aboutEndpoint && /^\s*\[?\s*\{.*"jsonrpc"/s.test(reply.body.toString('utf8', 0, 2000))
+}

@@ -1,0 +1,67 @@
+import type { ChainCursor } from '#core'
+import type { RpcClient, Session } from './client.ts'
+import { headerCall } from './headers.ts'
+import { means, RpcError } from './provider-errors.ts'
+import { type Header, readHeader, resultOf } from './replies.ts'
+
+/** Where neither the node nor the config says, a block is final this many blocks and seconds back. */
+const FALLBACK = { blocks: 200, seconds: 180, mostBlocks: 5000 }
+
+/** Where the chain stands. The final block never moves back. */
+export class HeadTracker {
+  /** The head last seen; null before the first look. */
+  head: number | null = null
+  private final = 0
+  private nodeTellsFinality = false
+  private depth: number | null
+  private readonly rpc: RpcClient
+
+  constructor(rpc: RpcClient, confirmations: number | null) {
+    this.rpc = rpc
+    this.depth = confirmations
+  }
+
+  cursor(signal: AbortSignal): Promise<ChainCursor> {
+    return this.rpc.ask(
+      [headerCall('finalized'), headerCall('latest')],
+      signal,
+      async ([finalized, latest], session) => {
+        const head = readHeader(resultOf(latest))
+        this.rpc.pool.reportHead(session.endpoint, head.number)
+        const final = await this.finalBlock(finalized, head, session)
+        this.head = head.number
+        this.final = Math.max(this.final, Math.min(final, head.number))
+        return {
+          network: { ...this.rpc.pool.network },
+          oldest: 0,
+          final: Math.min(this.final, head.number),
+          head: head.number,
+          headHash: head.hash,
+          headTime: head.time * 1000,
+        }
+      },
+    )
+  }
+
+  private async finalBlock(answer: unknown, head: Header, session: Session): Promise<number> {
+    if (means(answer, 'throttled')) throw answer
+    if (answer !== null && !(answer instanceof RpcError)) {
+      this.nodeTellsFinality = true
+      return readHeader(answer).number
+    }
+    // A guess could run ahead of what the chain itself calls final.
+    if (this.nodeTellsFinality) return this.final
+    if (this.depth === null && head.number <= FALLBACK.blocks) return 0
+    this.depth ??= await fallbackDepth(head, session)
+    return head.number - this.depth
+  }
+}
+
+/** A depth in blocks alone would be a few seconds on a fast chain. */
+async function fallbackDepth(head: Header, session: Session): Promise<number> {
+  const [answer] = await session.send([headerCall(head.number - FALLBACK.blocks)])
+  if (means(answer, 'throttled')) throw answer
+  if (answer === null || answer instanceof RpcError) return FALLBACK.blocks
+  const seconds = Math.max(1, head.time - readHeader(answer).time)
+  return Math.min(FALLBACK.mostBlocks, Math.ceil(FALLBACK.blocks * Math.max(1, FALLBACK.seconds / seconds)))
+}

@@ -1,0 +1,179 @@
+import { type BlockRange, type BlockSpan, isNodeFault, type NodeError, prefetch, type RawBatch } from '#core'
+import type { EvmTuning } from '../config.ts'
+import { logFilters } from '../filters.ts'
+import { type Block, type EvmRaw, pack } from '../raw.ts'
+import type { RpcClient } from './client.ts'
+import { fetchHeaders } from './headers.ts'
+import { explainMissingHistory } from './history.ts'
+import { type Fetched, LogReader } from './log-reader.ts'
+import { means } from './provider-errors.ts'
+import { WindowSize } from './window-size.ts'
+
+/** This many blocks at the head are asked for by hash, even where they are final at once. */
+const TIP_BLOCKS = 8
+/** Above the final block every header is fetched, so windows stay small. */
+const WIDEST_UNFINAL_WINDOW = 100
+const LOGS_PER_BATCH = 10_000
+/** geth's limit on addresses, and on topics in one position. */
+const LONGEST_LIST = 1000
+
+/** One call of `fetch`. */
+interface Job {
+  range: BlockRange
+  final: number
+  /** Blocks above this one are asked for by hash. */
+  tip: number
+  selectors: readonly string[]
+}
+
+type Outcome = { span: BlockSpan; longestList: number } & ({ fetched: Fetched } | { refusal: NodeError })
+
+const widthOf = ({ from, to }: BlockSpan): number => to - from + 1
+const countLogs = (blocks: readonly Block[]): number => blocks.reduce((sum, { logs }) => sum + logs.length, 0)
+
+/** Cuts a range into windows that the node accepts, fetches several at once, and yields them in order. */
+export class RangeFetcher {
+  private readonly rpc: RpcClient
+  private readonly selectors: readonly string[]
+  private readonly reader: LogReader
+  private readonly size: WindowSize
+  private longestList = LONGEST_LIST
+
+  constructor(rpc: RpcClient, selectors: readonly string[], tuning: EvmTuning) {
+    this.rpc = rpc
+    this.selectors = selectors
+    this.reader = new LogReader(rpc, tuning.check_bloom ?? true)
+    const anyAddress = selectors.some((selector) => selector.startsWith('logs/*'))
+    this.size = new WindowSize(anyAddress ? 16 : 500, tuning.max_block_range)
+  }
+
+  /** `head` is the newest block seen so far, if any. */
+  async *fetch(range: BlockRange, head: number | null, signal: AbortSignal): AsyncGenerator<RawBatch<EvmRaw>> {
+    const final = range.final ?? range.to
+    const tip = head === null && final >= range.to ? range.to : Math.max(head ?? 0, range.to) - TIP_BLOCKS
+    const only = range.only && new Set(range.only)
+    const narrowed = only && [...only].every((selector) => this.selectors.includes(selector))
+    const selectors = this.selectors.filter((selector) => !narrowed || only.has(selector))
+    let next = range.from
+    let previousHash = range.parentHash ?? null
+    try {
+      for await (const [span, blocks] of this.fetchSpan(
+        range,
+        widthOf(range),
+        { range, final, tip, selectors },
+        signal,
+      )) {
+        for (const batch of toBatches(span, blocks, final)) {
+          // A height without a block leaves the chain where it was.
+          if (batch.from === batch.to) batch.lastHash ??= previousHash
+          previousHash = batch.lastHash
+          next = batch.to + 1
+          yield batch
+        }
+      }
+    } catch (error) {
+      if (!isNodeFault(error, 'history_unavailable')) throw error
+      throw await explainMissingHistory(this.rpc, next, logFilters(selectors, 1)[0] ?? {}, error, signal)
+    }
+  }
+
+  private async *fetchSpan(
+    whole: BlockSpan,
+    widest: number,
+    job: Job,
+    signal: AbortSignal,
+  ): AsyncGenerator<[BlockSpan, Block[]]> {
+    const task = (span: BlockSpan, taskSignal: AbortSignal): Promise<Outcome> => this.fetchWindow(span, job, taskSignal)
+    for await (const outcome of prefetch(
+      this.windows(whole, widest, job),
+      this.rpc.connection.concurrency,
+      task,
+      signal,
+    )) {
+      const { span } = outcome
+      if ('fetched' in outcome) {
+        const { blocks, endpoint } = outcome.fetched
+        if (endpoint) this.size.served(widthOf(span), countLogs(blocks), endpoint)
+        yield [span, blocks]
+      } else if (means(outcome.refusal, 'too_many_addresses')) {
+        if (outcome.longestList === 1) throw outcome.refusal
+        this.longestList = Math.min(this.longestList, Math.ceil(outcome.longestList / 2))
+        yield* this.fetchSpan(span, widthOf(span), job, signal)
+      } else {
+        // The parts are streamed like any other windows, so a wide refusal never piles up in memory.
+        this.size.refused(widthOf(span), outcome.refusal)
+        yield* this.fetchSpan(span, Math.ceil(widthOf(span) / 2), job, signal)
+      }
+    }
+  }
+
+  private *windows(whole: BlockSpan, widest: number, { final, tip }: Job): Generator<BlockSpan> {
+    for (let from = whole.from; from <= whole.to; ) {
+      const width = Math.min(widest, this.size.blocks, from > final ? WIDEST_UNFINAL_WINDOW : widest)
+      const to = Math.min(from + width - 1, ...[whole.to, final, tip].filter((edge) => edge >= from))
+      yield { from, to }
+      from = to + 1
+    }
+  }
+
+  private async fetchWindow(span: BlockSpan, job: Job, signal: AbortSignal): Promise<Outcome> {
+    const filters = logFilters(job.selectors, this.longestList)
+    const longestList = Math.max(
+      1,
+      ...filters.flatMap(({ address = [], topics }) => [address.length, topics?.[0].length ?? 0]),
+    )
+    try {
+      const atTip = span.from > job.tip
+      // The first header shows whether the range continues the caller's chain.
+      const linked = span.from === job.range.from && job.range.parentHash ? [span.from] : []
+      const headers = await (atTip || span.from > job.final
+        ? this.reader.headers(span, signal)
+        : fetchHeaders(this.rpc, linked, signal))
+      const fetched = await (atTip
+        ? this.reader.byHash(span, filters, headers, signal)
+        : this.reader.byRange(span, filters, headers, signal))
+      return { span, longestList, fetched }
+    } catch (error) {
+      if (!isNodeFault(error, 'too_large')) throw error
+      if (widthOf(span) > 1 || means(error, 'too_many_addresses')) return { span, longestList, refusal: error }
+      return { span, longestList, fetched: await this.reader.byReceipts(span, filters, signal) }
+    }
+  }
+}
+
+function toBatch({ from, to }: BlockSpan, blocks: Block[], final: number): RawBatch<EvmRaw> {
+  const [first, last] = [blocks[0], blocks.at(-1)]
+  return {
+    from,
+    to,
+    parentHash: first?.number === from ? (first.parentHash ?? null) : null,
+    lastHash: last?.number === to ? last.hash : null,
+    items: countLogs(blocks),
+    raw: pack(blocks.filter(({ number, logs }) => number > final || logs.length > 0)),
+  }
+}
+
+function* toBatches(span: BlockSpan, blocks: Block[], final: number): Generator<RawBatch<EvmRaw>> {
+  if (span.from > final) {
+    for (let height = span.from; height <= span.to; height++) {
+      yield toBatch(
+        { from: height, to: height },
+        blocks.filter(({ number }) => number === height),
+        final,
+      )
+    }
+    return
+  }
+  let from = span.from
+  let start = 0
+  let logs = 0
+  for (const [position, block] of blocks.entries()) {
+    logs += block.logs.length
+    if (logs < LOGS_PER_BATCH || block.number === span.to) continue
+    yield toBatch({ from, to: block.number }, blocks.slice(start, position + 1), final)
+    from = block.number + 1
+    start = position + 1
+    logs = 0
+  }
+  yield toBatch({ from, to: span.to }, blocks.slice(start), final)
+}

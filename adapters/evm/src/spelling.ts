@@ -1,0 +1,13 @@
+const ADDRESS = /^(?:0x)?([0-9a-f]{40})$/
+const HASH = /^(?:0x)?([0-9a-f]{64})$/
+
+function spell(pattern: RegExp, text: string): string | null {
+  const digits = pattern.exec(text.trim().toLowerCase())?.[1]
+  return digits ? `0x${digits}` : null
+}
+
+export const spellAddress = (text: string): string | null => spell(ADDRESS, text)
+export const spellHash = (text: string): string | null => spell(HASH, text)
+
+/** A number as JSON-RPC writes it. */
+export const quantity = (value: number): string => `0x${value.toString(16)}`

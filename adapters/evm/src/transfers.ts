@@ -1,0 +1,42 @@
+import type { Json, Transfer } from '#core'
+import { Misfit } from './abi/codec.ts'
+
+/** The tokens that one event moves. */
+export type Move = Pick<Transfer, 'tokenId' | 'from' | 'to' | 'amount'>
+/** Takes the event's values by position, since an ABI may call them anything. */
+export type TransferRule = (values: Json[]) => Move[] | Misfit
+
+const ZERO_ADDRESS = `0x${'0'.repeat(40)}`
+
+function move(from: unknown, to: unknown, tokenId: unknown, amount: unknown): Move {
+  return {
+    tokenId: tokenId as string | null,
+    from: from === ZERO_ADDRESS ? null : (from as string | null),
+    to: to === ZERO_ADDRESS ? null : (to as string | null),
+    amount: BigInt(amount as string),
+  }
+}
+
+/** By layout: ERC-20 and ERC-721 differ only in whether the last parameter is indexed. */
+const TOKEN_RULES: Record<string, TransferRule> = {
+  'Transfer(address,address,uint256) ii-': ([from, to, value]) => [move(from, to, null, value)],
+  'Transfer(address,address,uint256) iii': ([from, to, tokenId]) => [move(from, to, tokenId, 1)],
+  'TransferSingle(address,address,address,uint256,uint256) iii--': ([, from, to, id, value]) => [
+    move(from, to, id, value),
+  ],
+  'TransferBatch(address,address,address,uint256[],uint256[]) iii--': ([, from, to, ...lists]) => {
+    const [ids, amounts] = lists as [string[], string[]]
+    if (ids.length !== amounts.length) return new Misfit(`it has ${ids.length} ids for ${amounts.length} values`)
+    return ids.map((id, position) => move(from, to, id, amounts[position]))
+  },
+}
+
+const WRAP_RULES: Record<string, TransferRule> = {
+  'Deposit(address,uint256) i-': ([holder, amount]) => [move(null, holder, null, amount)],
+  'Withdrawal(address,uint256) i-': ([holder, amount]) => [move(holder, null, null, amount)],
+}
+
+/** `wraps` is true for an address that is listed under the `weth` standard. */
+export function transferRule(layout: string, wraps: boolean): TransferRule | undefined {
+  return TOKEN_RULES[layout] ?? (wraps ? WRAP_RULES[layout] : undefined)
+}
