@@ -1,0 +1,39 @@
+import { isSafeNumber } from 'lossless-json'
+import { type Json, type JsonObject, MAX_JSON_DEPTH } from '#core'
+
+const MAY_ROUND = /(?:^|[:,[])\s*-?(?:[\d.]{16}|[\d.]+[eE])/
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+/**
+ * Reads JSON, giving every number that a float would round as a string. Undefined when the text is
+ * not JSON or nests too deeply. lossless-json's own parser is slower, refuses repeated keys that
+ * contracts accept, and turns a `__proto__` key into a prototype.
+ */
+export function parseExact(text: string): Json | undefined {
+  try {
+    const value: Json = JSON.parse(text)
+    if (text.length > 2 * MAX_JSON_DEPTH && nestsPast(value, MAX_JSON_DEPTH)) return undefined
+    return MAY_ROUND.test(text) ? JSON.parse(text.replace(STRING_OR_NUMBER, quoteIfInexact)) : value
+  } catch {
+    return undefined
+  }
+}
+
+function quoteIfInexact(token: string): string {
+  if (token.startsWith('"')) return token
+  return isExact(token) ? token : `"${token}"`
+}
+
+function isExact(number: string): boolean {
+  if (/^-?\d+$/.test(number)) return Number.isSafeInteger(Number(number))
+  return String(Number(number)) === number || (number.length < 40 && isSafeNumber(number))
+}
+
+function nestsPast(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  return depth === 0 || Object.values(value).some((child) => nestsPast(child, depth - 1))
+}

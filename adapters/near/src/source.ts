@@ -1,0 +1,108 @@
+import {
+  type BlockHeader,
+  type BlockRange,
+  type ChainCursor,
+  type ChainSource,
+  type DecodedBlock,
+  type EventShape,
+  isNodeFault,
+  type RawBatch,
+  type SourceContext,
+  type TokenInfo,
+} from '#core'
+import { accountTest, selectorOf } from './accounts.ts'
+import { batches } from './batches.ts'
+import type { NearConfig, Standard } from './config.ts'
+import { Decoder } from './decode.ts'
+import { millisecondsOf, type Wanted } from './message.ts'
+import { Neardata } from './neardata.ts'
+import type { NearRaw } from './raw.ts'
+import { Rpc } from './rpc.ts'
+import { describeTokenEvents } from './tokens.ts'
+import { Walk } from './walk.ts'
+
+export class NearSource implements ChainSource<NearRaw> {
+  readonly selectors: string[]
+  private readonly patterns: string[]
+  private readonly config: NearConfig
+  private readonly node: Neardata
+  private readonly rpc: Rpc | undefined
+  private readonly decoder: Decoder
+
+  constructor(config: NearConfig, context: SourceContext) {
+    const { contracts, transactions, connection, tuning } = config
+    this.patterns = [...new Set(contracts.flatMap((contract) => contract.address))]
+    this.selectors = [
+      ...this.patterns.map((pattern) => selectorOf('receipts', pattern)),
+      ...(transactions === true ? ['*'] : transactions || []).map((pattern) => selectorOf('transactions', pattern)),
+    ]
+    this.config = config
+    this.node = new Neardata(config, context)
+    this.rpc = tuning.rpc_urls && new Rpc(tuning.rpc_urls, connection, context)
+    this.decoder = new Decoder(config, context)
+  }
+
+  async cursor(signal: AbortSignal): Promise<ChainCursor> {
+    const head = await this.node.head(signal)
+    return {
+      network: this.node.network,
+      oldest: this.node.firstHeight,
+      final: head.height,
+      head: head.height,
+      headHash: head.hash,
+      headTime: millisecondsOf(head),
+    }
+  }
+
+  fetchRange(range: BlockRange, signal: AbortSignal): AsyncIterable<RawBatch<NearRaw>> {
+    const wanted = this.wanted(range.only ?? this.selectors)
+    const { connection, tuning } = this.config
+    const options = { wanted, concurrency: connection.concurrency, archives: tuning.archives ?? true }
+    return batches(new Walk(this.node, range, options, signal), range, wanted.transactions === true)
+  }
+
+  decode(batch: RawBatch<NearRaw>): DecodedBlock[] {
+    return this.decoder.decode(batch.raw)
+  }
+
+  async blockAt(number: number, signal: AbortSignal): Promise<BlockHeader | null> {
+    try {
+      const header = await this.node.header(number, signal)
+      return header && { number, hash: header.hash, time: millisecondsOf(header) }
+    } catch (error) {
+      if (isNodeFault(error, 'history_unavailable')) return null
+      throw error
+    }
+  }
+
+  async creationBlock(signal: AbortSignal): Promise<number | null> {
+    if (!this.rpc || this.patterns.includes('*')) return null
+    // Only a parent can create the accounts below it, so none is older.
+    const accounts = new Set(this.patterns.map((pattern) => pattern.replace(/^\*\./, '')))
+    const { height } = await this.node.head(signal)
+    return this.rpc.creationBlock([...accounts], this.node.firstHeight, height, signal)
+  }
+
+  async tokenInfo(
+    { token, tokenId }: { token: string; tokenId: string | null },
+    block: number,
+    signal: AbortSignal,
+  ): Promise<TokenInfo> {
+    if (!this.rpc) return { name: null, symbol: null, decimals: null, existedBefore: null }
+    const standards: Standard[] = tokenId === null ? ['nep141'] : ['nep171', 'nep245']
+    return this.rpc.tokenInfo(token, standards, block, signal)
+  }
+
+  async describeEvents(): Promise<EventShape[]> {
+    return this.config.contracts.flatMap(describeTokenEvents)
+  }
+
+  private wanted(selectors: readonly string[]): Wanted {
+    const { transactions } = this.config
+    const chosen = new Set(selectors)
+    const receipts = accountTest(this.patterns.filter((pattern) => chosen.has(selectorOf('receipts', pattern))))
+    // One batch supplies all of a block's transactions, so lacking some means fetching all that are wanted.
+    if (!selectors.some((selector) => selector.startsWith('transactions'))) return { receipts, transactions: false }
+    return { receipts, transactions: Array.isArray(transactions) ? accountTest(transactions) : transactions }
+  }
+}

@@ -1,0 +1,51 @@
+import { onTestFinished } from 'vitest'
+import { defaultConnection, silentLogger } from '#core'
+import { NearChain } from '#devnet/near/chain'
+import { NearNode } from '#devnet/near/node'
+import near from '../index.ts'
+
+export const signal = new AbortController().signal
+
+export async function serve(chain, options = {}, test = { onTestFinished }) {
+  const node = await NearNode.start(chain, options)
+  test.onTestFinished(() => node.close())
+  return node
+}
+
+/** A source as the config loader would make it. `skipped` lists what it has counted. */
+export function open(urls, { contracts = [{ address: '*' }], transactions = false, tuning = {}, ...connection } = {}) {
+  const schemas = near.schemas({})
+  const skipped = []
+  const source = near.create(
+    {
+      name: 'near',
+      chain: 'near',
+      contracts: contracts.map((contract) => schemas.contract.parse(contract)),
+      transactions,
+      options: {},
+      startBlock: null,
+      confirmations: null,
+      connection: { ...defaultConnection(near, [urls].flat()), ...connection },
+      tuning: schemas.tuning.parse(tuning),
+    },
+    { log: silentLogger, observer: { onRequest() {} }, countSkipped: (what) => skipped.push(what) },
+  )
+  return Object.assign(source, { skipped })
+}
+
+/** Fetches a range, and decodes it as the archive would give it back. */
+export async function read(source, range) {
+  const batches = []
+  for await (const batch of source.fetchRange(range, signal)) batches.push(JSON.parse(JSON.stringify(batch)))
+  const blocks = batches.flatMap((batch) => source.decode(batch))
+  const events = blocks.flatMap((block) => block.events)
+  return { batches, blocks, events, transfers: blocks.flatMap((block) => block.transfers) }
+}
+
+/** The rows that one block with these receipts gives. */
+export async function rowsOf(receipts, settings = {}) {
+  const chain = new NearChain()
+  const { height } = chain.append(receipts)
+  const source = open((await serve(chain)).url, settings)
+  return { ...(await read(source, { from: height, to: height })), skipped: source.skipped }
+}

@@ -1,0 +1,96 @@
+import type { JsonObject } from '#core'
+import type { EndpointBehaviour, ExpectedTransfer, NetworkOptions, SimulatedNetwork } from '../simulated-network.ts'
+import { type GeneratedTransfer, TransferGenerator } from '../transfer-generator.ts'
+import { eventLog, functionCall, NearChain, type Receipt } from './chain.ts'
+import { NearNode } from './node.ts'
+
+const TOKENS: [string, string] = ['alpha.near', 'beta.tokens.near']
+
+/** A chain of NEP-141 transfers. Append to `ledger` for skipped heights and receipts of other kinds. */
+export class NearNetwork implements SimulatedNetwork {
+  readonly chain = 'near'
+  readonly tokens = TOKENS
+  // Without `calls = false`, each transfer would also be a `call` row.
+  readonly contracts: [JsonObject, JsonObject] = [
+    { name: 'alpha', address: TOKENS[0], standard: 'nep141', calls: false },
+    { name: 'beta', address: TOKENS[1], standard: 'nep141', calls: false },
+  ]
+  readonly endpoints: NearNode[] = []
+  readonly contentRequests: SimulatedNetwork['contentRequests'] = []
+  readonly ledger: NearChain
+  readonly firstBlock: number
+  private readonly generator: TransferGenerator
+  private readonly expected: ExpectedTransfer[] = []
+
+  constructor({ seed, holders }: NetworkOptions) {
+    this.ledger = new NearChain(seed)
+    this.firstBlock = this.ledger.append([]).height
+    this.generator = new TransferGenerator(seed, holders)
+    for (const [at, name] of ['Alpha', 'Beta'].entries()) {
+      const ft_metadata = { spec: 'ft-1.0.0', name, symbol: name.toUpperCase(), decimals: 18 }
+      this.ledger.accounts.set(TOKENS[at] as string, { createdAt: this.firstBlock, views: { ft_metadata } })
+    }
+  }
+
+  get head(): number {
+    return this.ledger.head
+  }
+
+  get final(): number {
+    return this.ledger.head
+  }
+
+  async addEndpoint(behaviour: EndpointBehaviour = {}): Promise<NearNode> {
+    const node = await NearNode.start(this.ledger, {
+      behaviour,
+      onContent: (span) => this.contentRequests.push({ ...span, contracts: null }),
+    })
+    this.endpoints.push(node)
+    return node
+  }
+
+  mine(blocks: number, transfersPerBlock: number): void {
+    for (let block = 0; block < blocks; block++) {
+      const transfers: ExpectedTransfer[] = []
+      const { height } = this.ledger.append(() => transfers.map(receiptOf))
+      for (let at = 0; at < transfersPerBlock; at++) {
+        const transfer = spell(this.generator.next(), height, this.ledger.hash(`tx/${height}/${at}`))
+        transfers.push(transfer)
+        this.expected.push(transfer)
+      }
+    }
+  }
+
+  prune(below: number): void {
+    this.ledger.prunedBelow = below
+  }
+
+  transfers(): ExpectedTransfer[] {
+    return [...this.expected]
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.endpoints.map((endpoint) => endpoint.close()))
+  }
+}
+
+function spell({ token, from, to, amount }: GeneratedTransfer, block: number, txHash: string): ExpectedTransfer {
+  const sender = from === null ? null : `holder${from}.near`
+  return { block, txHash, token: TOKENS[token], tokenId: null, from: sender, to: `holder${to}.near`, amount }
+}
+
+function receiptOf({ token, txHash, from, to, amount: exact }: ExpectedTransfer): Receipt {
+  const amount = String(exact)
+  const log =
+    from === null
+      ? eventLog('nep141', 'ft_mint', [{ owner_id: to, amount }])
+      : eventLog('nep141', 'ft_transfer', [{ old_owner_id: from, new_owner_id: to, amount }])
+  const call = functionCall(from === null ? 'mint' : 'ft_transfer', { receiver_id: to, amount }, '1')
+  return { receiver: token, predecessor: from ?? 'minter.near', txHash, actions: [call], logs: [log] }
+}
+
+export async function startNetwork(options: NetworkOptions): Promise<NearNetwork> {
+  const network = new NearNetwork(options)
+  await network.addEndpoint()
+  return network
+}

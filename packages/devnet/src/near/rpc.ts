@@ -1,0 +1,43 @@
+import type { Json } from '#core'
+import type { NodeReply } from '../http-node.ts'
+import type { NearChain } from './chain.ts'
+
+interface RpcRequest {
+  id: Json
+  method: string
+  params: { request_type?: string; account_id?: string; method_name?: string; block_id?: number }
+}
+
+/** The part of NEAR's JSON-RPC that view calls need: `block`, and `query` for accounts and functions. */
+export function answerRpc(chain: NearChain, head: number, { id, method, params }: RpcRequest): NodeReply {
+  const result = (value: string): NodeReply => ({
+    body: `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${value}}`,
+  })
+  const failure = (status: number, name: string, cause: string, info: Json): NodeReply => {
+    const error = { name, cause: { name: cause, info }, code: -32000, message: 'Server error' }
+    return { status, body: JSON.stringify({ jsonrpc: '2.0', id, error }) }
+  }
+  if (method !== 'block' && method !== 'query') {
+    return failure(400, 'REQUEST_VALIDATION_ERROR', 'METHOD_NOT_FOUND', { method_name: method })
+  }
+
+  const height = params.block_id ?? head
+  const header = height <= head && chain.header(height)
+  if (!header) return failure(422, 'HANDLER_ERROR', 'UNKNOWN_BLOCK', {})
+  if (method === 'block') return result(chain.blockJson(height))
+
+  const at = { block_height: height, block_hash: header.hash }
+  const account = chain.accounts.get(params.account_id ?? '')
+  if (!account || account.createdAt > height) {
+    return failure(200, 'HANDLER_ERROR', 'UNKNOWN_ACCOUNT', { requested_account_id: params.account_id, ...at })
+  }
+  if (params.request_type === 'view_account') {
+    return result(JSON.stringify({ amount: '1', locked: '0', code_hash: header.hash, storage_usage: 182, ...at }))
+  }
+  const value = account.views?.[params.method_name ?? '']
+  const outcome =
+    value === undefined
+      ? { error: 'wasm execution failed with error: MethodResolveError(MethodNotFound)' }
+      : { result: [...Buffer.from(JSON.stringify(value))] }
+  return result(JSON.stringify({ ...outcome, logs: [], ...at }))
+}
