@@ -46,6 +46,8 @@ create table _cursors (
   revision integer not null default 1,
   -- The lowest block held, carried-over rows included. Null, like those below, until the start is known.
   first_block bigint,
+  -- Where this version's own indexing began.
+  start_block bigint,
   block_num bigint,
   block_id text,
   final_block bigint,

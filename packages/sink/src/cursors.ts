@@ -18,7 +18,9 @@ export interface StoredSource {
 }
 
 export interface Position {
+  /** The lowest block held. Below `startBlock` lie rows carried over from an older version. */
   firstBlock: number
+  startBlock: number
   /** The last block indexed; `firstBlock - 1` before any is. */
   block: number
   hash: string | null
@@ -36,7 +38,8 @@ export interface Cursor extends Lane {
 }
 
 const POSITION = `case when block_num is not null then
-  json_build_object('firstBlock', first_block, 'block', block_num, 'hash', block_id, 'final', final_block) end`
+  json_build_object(
+    'firstBlock', first_block, 'startBlock', start_block, 'block', block_num, 'hash', block_id, 'final', final_block) end`
 
 const COLUMNS = `version_id as "versionId", source, config, revision, events::float8 as events, ${POSITION} as position,
   case when patch_from is not null then json_build_object('from', patch_from, 'to', patch_to) end as patch`
@@ -76,10 +79,12 @@ export async function lockLane(tx: Transaction, lane: Lane, revision: number): P
 }
 
 export async function savePosition(tx: Transaction, lane: Lane, position: Position, addedEvents = 0): Promise<void> {
+  const { firstBlock, startBlock, block, hash, final } = position
   await tx.rows(
-    `update _cursors set first_block = $3, block_num = $4, block_id = $5, final_block = $6, events = events + $7
+    `update _cursors set first_block = $3, start_block = $4, block_num = $5, block_id = $6, final_block = $7,
+       events = events + $8
      where version_id = $1 and source = $2`,
-    [lane.versionId, lane.source, position.firstBlock, position.block, position.hash, position.final, addedEvents],
+    [lane.versionId, lane.source, firstBlock, startBlock, block, hash, final, addedEvents],
   )
 }
 
@@ -104,10 +109,25 @@ export async function reviseCursor(
 ): Promise<void> {
   await tx.rows(
     `update _cursors set config = $3, revision = revision + 1,
-       patch_from = case when $4 and block_num >= first_block then first_block else patch_from end,
-       patch_to = case when $4 and block_num >= first_block then block_num else patch_to end
+       patch_from = case when $4 then start_block else patch_from end,
+       patch_to = case when $4 then block_num else patch_to end
      where version_id = $1 and source = $2`,
     [lane.versionId, lane.source, JSON.stringify(config), backfill],
+  )
+}
+
+/** Notes that the blocks marked by `reviseCursor` are done below `from`; null when all are. */
+export async function savePatchProgress(
+  db: Queryable,
+  lane: Lane,
+  revision: number,
+  from: number | null,
+): Promise<void> {
+  await db.rows(
+    `update _cursors set patch_from = $4, patch_to = case when $4::bigint is not null then patch_to end,
+       first_block = least(first_block, $4), start_block = least(start_block, $4)
+     where version_id = $1 and source = $2 and revision = $3`,
+    [lane.versionId, lane.source, revision, from],
   )
 }
 

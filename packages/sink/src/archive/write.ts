@@ -1,0 +1,101 @@
+import { type BlockSpan, missingSelectors, type RawBatch } from '#core'
+import type { Lane } from '../cursors.ts'
+import type { Transaction } from '../database.ts'
+import { packBatch } from './codec.ts'
+import { listFilters } from './filters.ts'
+
+/** A fetched batch on its way into the archive. */
+export interface ArchiveEntry extends BlockSpan {
+  filterId: number
+  lastHash: string | null
+  items: number
+  final: boolean
+  payload: Promise<Buffer> | null
+}
+
+/** Begins compressing at once, so that it overlaps with decoding. */
+export function archiveEntry(batch: RawBatch, filterId: number, final: boolean): ArchiveEntry {
+  const { from, to, lastHash, items } = batch
+  const payload = items > 0 ? packBatch(batch) : null
+  // An entry that is never committed is never awaited.
+  payload?.catch(() => {})
+  return { from, to, lastHash, items, filterId, final, payload }
+}
+
+export async function insertArchive(tx: Transaction, lane: Lane, entry: ArchiveEntry): Promise<string> {
+  const [row] = await tx.rows<{ id: string }>(
+    `insert into _archive (source, filter_id, from_block, to_block, last_hash, items, writer_id, payload)
+     values ($1, $2, $3, $4, $5, $6, $7, $8) returning id`,
+    [
+      lane.source,
+      entry.filterId,
+      entry.from,
+      entry.to,
+      entry.lastHash,
+      entry.items,
+      entry.final ? null : lane.versionId,
+      await entry.payload,
+    ],
+  )
+  return row?.id ?? ''
+}
+
+/** As `insertArchive`, but a run of empty batches stays one row: most blocks at the head are empty. */
+export async function appendArchive(tx: Transaction, lane: Lane, entry: ArchiveEntry): Promise<void> {
+  if (entry.items === 0) {
+    // Another version may be extending the same row; waiting for it could deadlock.
+    const extended = await tx.rows(
+      `update _archive set to_block = $4, last_hash = $5, created_at = now()
+       where source = $1 and filter_id = $2 and to_block = $3::bigint - 1 and id = (
+         select id from _archive where source = $1 and filter_id = $2 and to_block = $3::bigint - 1
+           and items = 0 and writer_id is not distinct from $6 limit 1 for update skip locked)
+       returning id`,
+      [lane.source, entry.filterId, entry.from, entry.to, entry.lastHash, entry.final ? null : lane.versionId],
+    )
+    if (extended.length > 0) return
+  }
+  await insertArchive(tx, lane, entry)
+}
+
+const OWN_ROWS =
+  'source = $1 and writer_id = $2 and filter_id = any (array(select id from _archive_filters where source = $1))'
+
+/** Forgets what a version archived, before it was final, from `fromBlock` on. */
+export async function truncateArchive(tx: Transaction, lane: Lane, fromBlock: number): Promise<void> {
+  await tx.rows(
+    `with deleted as (delete from _archive where ${OWN_ROWS} and from_block >= $3)
+     update _archive set to_block = $3 - 1, last_hash = null where ${OWN_ROWS} and from_block < $3 and to_block >= $3`,
+    [lane.source, lane.versionId, fromBlock],
+  )
+}
+
+/** Makes what a version archived up to a block that is known to be final count, whatever becomes of its cursor. */
+export async function settleArchive(tx: Transaction, lane: Lane, through: number): Promise<void> {
+  await tx.rows(
+    `with whole as (update _archive set writer_id = null where ${OWN_ROWS} and to_block <= $3)
+     insert into _archive (source, filter_id, from_block, to_block, items, payload)
+     select source, filter_id, from_block, $3, items, payload from _archive where ${OWN_ROWS} and from_block <= $3 and to_block > $3`,
+    [lane.source, lane.versionId, through],
+  )
+}
+
+/** Cuts a range out of every row that the fresh rows supersede, so that a later bump cannot replay what was wrong. */
+export async function carveArchive(tx: Transaction, lane: Lane, span: BlockSpan, freshIds: string[]): Promise<void> {
+  const filters = await listFilters(tx, lane.source)
+  const [fresh] = await tx.rows<{ id: number }>(
+    'select filter_id as id from _archive where source = $1 and from_block = $2 and id = $3',
+    [lane.source, span.from, freshIds[0]],
+  )
+  const held = filters.find((filter) => filter.id === fresh?.id)?.selectors ?? []
+  const superseded = filters.filter((filter) => missingSelectors(held, filter.selectors).length === 0)
+  await tx.rows(
+    `with cut as (
+       delete from _archive where source = $1 and filter_id = any($2) and to_block >= $3 and from_block <= $4 and id <> all($5)
+       returning *)
+     insert into _archive (source, filter_id, from_block, to_block, last_hash, items, writer_id, created_at, payload)
+     select source, filter_id, rest.*, items, writer_id, created_at, payload
+     from cut, lateral (values (from_block, $3 - 1, null), ($4 + 1, to_block, last_hash)) rest (first, last, hash)
+     where rest.first <= rest.last`,
+    [lane.source, superseded.map((filter) => filter.id), span.from, span.to, freshIds],
+  )
+}

@@ -1,0 +1,119 @@
+import type { DecodedBlock } from '#core'
+import type { Lane } from '../cursors.ts'
+import type { Transaction } from '../database.ts'
+import { versioned } from '../versions.ts'
+import { spelled } from './block-tables.ts'
+import { storableKey } from './storable.ts'
+
+interface Change {
+  amount: bigint
+  block: number
+}
+
+/** Where a holder's last transfer is sought first, so that a busy holder's whole history is not read. */
+const RECENT_TRANSFERS = 5000
+
+/** The net effect of a commit's transfers, so that each holder is written once. */
+export class BalanceChanges {
+  private readonly tokens = new Map<string, Map<string | null, Map<string, Change>>>()
+
+  add(block: DecodedBlock): void {
+    for (const { token, tokenId, from, to, amount } of block.transfers ?? []) {
+      const holders = entry(entry(this.tokens, token), tokenId)
+      if (from !== null) move(holders, from, -amount, block.number)
+      if (to !== null) move(holders, to, amount, block.number)
+    }
+  }
+
+  async apply(tx: Transaction, lane: Lane): Promise<void> {
+    const rows: (string | number | null)[][] = []
+    for (const [token, ids] of this.tokens) {
+      for (const [id, holders] of ids) {
+        const tokenKey = [storableKey(token), id === null ? null : storableKey(id)]
+        for (const [holder, { amount, block }] of holders)
+          rows.push([...tokenKey, storableKey(holder), `${amount}`, block])
+      }
+    }
+    if (rows.length === 0) return
+    const columns = [0, 1, 2, 3, 4].map((column) => rows.map((row) => row[column]))
+    await addToBalances(
+      tx,
+      lane,
+      'select * from unnest($2::text[], $3::text[], $4::text[], $5::numeric[], $6::bigint[])',
+      columns,
+    )
+  }
+}
+
+function entry<Key, InnerKey, Value>(map: Map<Key, Map<InnerKey, Value>>, key: Key): Map<InnerKey, Value> {
+  const found = map.get(key)
+  if (found) return found
+  const created = new Map<InnerKey, Value>()
+  map.set(key, created)
+  return created
+}
+
+function move(holders: Map<string, Change>, holder: string, amount: bigint, block: number): void {
+  const change = holders.get(holder)
+  if (change) {
+    change.amount += amount
+    change.block = block
+  } else {
+    holders.set(holder, { amount, block })
+  }
+}
+
+/** Both sides of each transfer that `relation` yields, in the layout of `transfer_rows`. */
+function sides(relation: string, sign: 1 | -1): string {
+  return `select ${spelled('token')} as token, token_id, side.holder, ${sign} * side.amount as amount, block_number
+    from ${relation} t, lateral (values (${spelled('from_address')}, -amount), (${spelled('to_address')}, amount))
+      side (holder, amount)
+    where side.holder is not null`
+}
+
+/** Builds the balances of a lane that has transfers but no balances yet. */
+export function sumBalances(tx: Transaction, lane: Lane): Promise<void> {
+  const transfers = `(select * from ${versioned(lane.versionId, 'transfer_rows')} where source = $1)`
+  return addToBalances(
+    tx,
+    lane,
+    `select token, token_id, holder, sum(amount), max(block_number) from (${sides(transfers, 1)}) sides group by 1, 2, 3`,
+  )
+}
+
+/** Corrects balances after the rows in `removed` have left the transfers table and those in `added` have joined it. */
+export function correctBalances(tx: Transaction, lane: Lane, removed: string, added: string): Promise<void> {
+  const recent = `(select * from ${versioned(lane.versionId, 'transfer_rows')} where source = $1
+    order by block_number desc limit ${RECENT_TRANSFERS})`
+  const lastAs = (
+    side: string,
+  ): string => `(select max(block_number + 0) from ${versioned(lane.versionId, 'transfers')} t
+    where source = $1 and ${side} = net.holder and t.token = net.token and t.token_id is not distinct from net.token_id)`
+  return addToBalances(
+    tx,
+    lane,
+    `select net.token, net.token_id, net.holder, net.amount,
+       coalesce(recent.block_number, greatest(${lastAs('from_address')}, ${lastAs('to_address')}), 0)
+     from (select token, token_id, holder, sum(amount) as amount
+           from (${sides(removed, -1)} union all ${sides(added, 1)}) sides group by 1, 2, 3) net
+     left join (select token, token_id, holder, max(block_number) as block_number
+                from (${sides(recent, 1)}) sides group by 1, 2, 3) recent
+       on recent.holder = net.holder and recent.token = net.token and recent.token_id is not distinct from net.token_id`,
+  )
+}
+
+/** `changes` selects token, token id, holder, amount to add and last block, once for each holder. */
+async function addToBalances(tx: Transaction, lane: Lane, changes: string, parameters: unknown[] = []): Promise<void> {
+  const table = versioned(lane.versionId, 'balance_rows')
+  const [result] = await tx.rows<{ emptied: string[] | null }>(
+    `with changed as (
+       insert into ${table} as b (source, token, token_id, holder, amount, block_number)
+       select $1::text, * from (${changes}) changes
+       on conflict (holder, source, token, token_id)
+       do update set amount = b.amount + excluded.amount, block_number = excluded.block_number
+       returning ctid, amount)
+     select array_agg(ctid::text) as emptied from changed where amount = 0`,
+    [lane.source, ...parameters],
+  )
+  if (result?.emptied) await tx.rows(`delete from ${table} where ctid = any($1::tid[])`, [result.emptied])
+}

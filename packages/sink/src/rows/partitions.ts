@@ -1,0 +1,142 @@
+import { prefetch } from '#core'
+import type { Lane } from '../cursors.ts'
+import { type Database, escapeLiteral, lockNamed, type Transaction } from '../database.ts'
+import { versioned } from '../versions.ts'
+import { BLOCK_TABLES, type BlockTable, keyList, ROW_CHANGES } from './block-tables.ts'
+import type { RowSet } from './row-set.ts'
+
+interface Leaf {
+  id: number
+  from: number
+  /** Excluded. */
+  to: number
+}
+
+const HALF_A_YEAR_MS = 182 * 24 * 3600 * 1000
+const INDEX_BUILDERS = 2
+
+/** About half a year of blocks, as a round number: few enough partitions to plan quickly, each small enough to maintain. */
+export function partitionSpan(blockTimeMs: number): number {
+  const blocks = Math.max(1000, HALF_A_YEAR_MS / blockTimeMs)
+  const unit = 10 ** Math.floor(Math.log10(blocks))
+  return Math.round(blocks / unit) * unit
+}
+
+/**
+ * Creates one lane's partitions as rows need them. Each is made apart and then attached,
+ * in a transaction of its own, because that blocks neither readers nor writers.
+ */
+export class Partitions {
+  readonly span: number
+  /** While true, new leaves get no secondary index until `buildIndexes`: sorting once beats inserting one by one. */
+  deferIndexes = false
+  private readonly db: Database
+  private readonly lane: Lane
+  private readonly known = new Map<string, Leaf[]>()
+
+  constructor(db: Database, lane: Lane, span: number) {
+    this.db = db
+    this.lane = lane
+    this.span = span
+  }
+
+  async ensureFor(rows: RowSet): Promise<void> {
+    for (const { table, blockNumbers } of rows.tables) await this.ensureTable(table, blockNumbers)
+  }
+
+  async ensureTable(table: BlockTable, blocks: number[]): Promise<void> {
+    if (!table.leafIndexes) return
+    // Every commit looks up the changes of its rows, so that index cannot wait.
+    const indexed = !this.deferIndexes || table === ROW_CHANGES
+    await this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
+      `alter table ${leaf} add primary key (${keyList(table)})`,
+      ...(indexed ? indexStatements(table, leaf) : []),
+    ])
+  }
+
+  ensureArchive(blocks: number[]): Promise<void> {
+    return this.ensure('_archive', blocks, true, () => [])
+  }
+
+  /** Builds the indexes that were put off, also those of a run that was killed. */
+  async buildIndexes(signal: AbortSignal): Promise<void> {
+    this.deferIndexes = false
+    const tables = new Map(BLOCK_TABLES.map((table) => [versioned(this.lane.versionId, table.name), table]))
+    const leaves = await this.db.rows<{ id: number; parent: string }>(
+      'select id, parent from _partitions where parent = any($1) and source = $2 and not indexed order by id',
+      [[...tables.keys()], this.lane.source],
+    )
+    if (leaves.length === 0) return
+    const names = leaves.map(({ id, parent }) => `${parent}_p${id}`)
+    const builds = leaves.flatMap(({ id, parent }) => indexStatements(tables.get(parent), `${parent}_p${id}`))
+    // The planner has statistics for an expression only once its index has been analysed.
+    for (const statements of [builds, names.map((name) => `analyze ${name}`)]) {
+      for await (const _ of prefetch(statements, INDEX_BUILDERS, (sql) => this.db.rows(sql), signal));
+    }
+    await this.db.rows('update _partitions set indexed = true where id = any($1)', [leaves.map(({ id }) => id)])
+  }
+
+  private async ensure(
+    parent: string,
+    blocks: number[],
+    indexed: boolean,
+    setUp: (leaf: string) => string[],
+  ): Promise<void> {
+    for (const block of blocks) {
+      if (this.known.get(parent)?.some((leaf) => holds(leaf, block))) continue
+      const leaves = await this.db.transaction(async (tx) => {
+        await lockNamed(tx, `partitions of ${parent}`)
+        const existing = await tx.rows<Leaf>(
+          'select id, from_block::float8 as from, to_block::float8 as to from _partitions where parent = $1 and source = $2 order by id',
+          [parent, this.lane.source],
+        )
+        if (existing.some((leaf) => holds(leaf, block))) return existing
+        return [...existing, await this.create(tx, parent, block, existing, indexed, setUp)]
+      })
+      this.known.set(parent, leaves)
+    }
+  }
+
+  private async create(
+    tx: Transaction,
+    parent: string,
+    block: number,
+    existing: Leaf[],
+    indexed: boolean,
+    setUp: (leaf: string) => string[],
+  ): Promise<Leaf> {
+    // Neighbours may have been made with another span.
+    const aligned = Math.floor(block / this.span) * this.span
+    const from = Math.max(aligned, ...existing.map((leaf) => leaf.to).filter((end) => end <= block))
+    const to = Math.min(aligned + this.span, ...existing.map((leaf) => leaf.from).filter((start) => start > block))
+    const [{ id } = { id: 0 }] = await tx.rows<{ id: number }>(
+      'insert into _partitions (parent, source, from_block, to_block, indexed) values ($1, $2, $3, $4, $5) returning id',
+      [parent, this.lane.source, from, to, indexed],
+    )
+    // A source's branch is named after its first leaf, since its own name may be too long.
+    const branch = `${parent}_s${existing[0]?.id ?? id}`
+    const leaf = `${parent}_p${id}`
+    const blockColumn = parent === '_archive' ? 'from_block' : 'block_number'
+    const newBranch = [
+      `create table ${branch} (like ${parent} including storage) partition by range (${blockColumn})`,
+      `alter table ${parent} attach partition ${branch} for values in (${escapeLiteral(this.lane.source)})`,
+    ]
+    await tx.rows(
+      [
+        ...(existing.length === 0 ? newBranch : []),
+        `create table ${leaf} (like ${parent} including storage)`,
+        ...setUp(leaf),
+        `alter table ${branch} attach partition ${leaf} for values from (${from}) to (${to})`,
+      ].join(';\n'),
+    )
+    return { id, from, to }
+  }
+}
+
+function holds(leaf: Leaf, block: number): boolean {
+  return leaf.from <= block && block < leaf.to
+}
+
+function indexStatements(table: BlockTable | undefined, leaf: string): string[] {
+  return (table?.leafIndexes ?? []).map((index, at) => `create index if not exists ${leaf}_i${at} on ${leaf} ${index}`)
+}

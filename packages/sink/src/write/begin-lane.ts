@@ -1,0 +1,103 @@
+import type { TableRow } from '#core'
+import { type Lane, type Position, readCursor, StaleWriterError, savePosition } from '../cursors.ts'
+import { escapeLiteral, type Transaction } from '../database.ts'
+import { sumBalances } from '../rows/balances.ts'
+import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
+import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
+import { RowSet } from '../rows/row-set.ts'
+import { versioned } from '../versions.ts'
+import { addedRows, applyDiff, beginDiff, markRemoved } from './row-diff.ts'
+import { lockForWriting, type Writer } from './writer.ts'
+
+/** Below every real block, so that any indexed change overrides a row of the first load. */
+const FIRST_LOAD_BLOCK = -1
+
+export interface Beginning {
+  startBlock: number
+  /** The same source in an older version, whose rows below `startBlock` are carried over. */
+  predecessor: Lane | null
+}
+
+/** Gives a new lane its cursor. That is at or below `startBlock - 1`: lower if the predecessor had not come so far. */
+export async function beginLane(writer: Writer, { startBlock, predecessor }: Beginning): Promise<Position> {
+  const { db, lane } = writer
+  return db.transaction(async (tx) => {
+    if ((await lockForWriting(tx, writer)).position)
+      throw new StaleWriterError(`Source "${lane.source}" has already begun.`)
+    const older = predecessor && (await readCursor(tx, predecessor))?.position
+    const through = Math.min(startBlock - 1, older?.block ?? -1)
+    if (predecessor && older && older.firstBlock <= through) return carryOver(tx, writer, predecessor, older, through)
+    const position = { firstBlock: startBlock, startBlock, block: startBlock - 1, hash: null, final: startBlock - 1 }
+    await savePosition(tx, lane, position)
+    return position
+    // One snapshot, because the predecessor may be following the head meanwhile.
+  }, 'isolation level repeatable read')
+}
+
+async function carryOver(
+  tx: Transaction,
+  writer: Writer,
+  from: Lane,
+  older: Position,
+  through: number,
+): Promise<Position> {
+  const { lane, partitions } = writer
+  const carried = `source = ${escapeLiteral(lane.source)} and block_number <= ${through}`
+  let events = 0
+  for (const table of BLOCK_TABLES) {
+    const original = versioned(from.versionId, table.name)
+    const samples = await tx.rows<{ block: number }>(
+      `select min(block_number)::float8 as block from ${original} where ${carried} group by floor(block_number::float8 / ${partitions.span})`,
+    )
+    await partitions.ensureTable(
+      table,
+      samples.map(({ block }) => block),
+    )
+    const { rowCount } = await tx.client.query(
+      `insert into ${versioned(lane.versionId, table.name)} select * from ${original} where ${carried} and ${table.ownRows ?? 'true'}`,
+    )
+    if (table === EVENTS) events = rowCount ?? 0
+  }
+  await sumBalances(tx, lane)
+  await refreshCurrentRows(tx, lane, changesFrom(lane, FIRST_LOAD_BLOCK))
+
+  // Carried blocks that are not final come with their hashes, so that a reorg undoes them like any other.
+  const [tip] = await tx.rows<{ hash: string }>(
+    `with copied as (
+       insert into _recent_blocks select $1, source, number, hash from _recent_blocks where version_id = $2 and source = $3 and number <= $4
+       returning number, hash)
+     select hash from copied where number = $4`,
+    [lane.versionId, from.versionId, lane.source, through],
+  )
+  const final = Math.min(older.final, through)
+  const position = {
+    firstBlock: older.firstBlock,
+    startBlock: through + 1,
+    block: through,
+    hash: tip?.hash ?? null,
+    final,
+  }
+  for (const projection of writer.projections)
+    await projection.rebuild(tx, lane, { from: older.firstBlock, to: through }, final)
+  await savePosition(tx, lane, position, events)
+  return position
+}
+
+/** Replaces the rows that were loaded from the node rather than indexed. */
+export function loadInitialRows(writer: Writer, pages: AsyncIterable<TableRow[]>): Promise<void> {
+  const { db, lane } = writer
+  return db.transaction(async (tx) => {
+    await beginDiff(tx, lane)
+    let eventIndex = 0n
+    for await (const page of pages) {
+      const rows = new RowSet(lane.source)
+      const rowChanges = page.map((row) => ({ ...row, eventIndex: eventIndex++, present: true }))
+      rows.add({ number: FIRST_LOAD_BLOCK, hash: null, parentHash: null, time: 0, events: [], rowChanges })
+      await writer.partitions.ensureFor(rows)
+      await rows.copy(tx, addedRows)
+    }
+    await lockForWriting(tx, writer)
+    await markRemoved(tx, lane, (table) => (table === ROW_CHANGES ? `block_number = ${FIRST_LOAD_BLOCK}` : 'false'))
+    await applyDiff(tx, lane, FIRST_LOAD_BLOCK)
+  })
+}

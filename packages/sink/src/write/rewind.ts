@@ -1,0 +1,57 @@
+import { settleArchive, truncateArchive } from '../archive/write.ts'
+import { type Position, savePosition } from '../cursors.ts'
+import { appendFeed } from './feed.ts'
+import { applyDiff, beginDiff, markRemoved, saveOrphans } from './row-diff.ts'
+import { lockAt, type Writer } from './writer.ts'
+
+/** Undoes every block from `fromBlock` on, with all that derives from it, in one transaction. */
+export function rewind(writer: Writer, at: Position, fromBlock: number): Promise<Position> {
+  const { lane } = writer
+  return writer.db.transaction(async (tx) => {
+    const { position, active } = await lockAt(tx, writer, at)
+    // Final rows are only rewound to be indexed again, so they are no orphans.
+    const firstOrphan = Math.max(fromBlock, position.final + 1)
+    const orphans = active && (await saveOrphans(tx, lane, 'orphans', () => `block_number >= ${firstOrphan}`))
+
+    await beginDiff(tx, lane)
+    await markRemoved(tx, lane, () => `block_number >= ${fromBlock}`)
+    const gained = await applyDiff(tx, lane, fromBlock)
+    for (const projection of writer.projections) await projection.rewind(tx, lane, fromBlock, position.final)
+
+    if (fromBlock <= position.final) await settleArchive(tx, lane, position.final)
+    await truncateArchive(tx, lane, fromBlock)
+    const [tip] = await tx.rows<{ hash: string }>(
+      `with forgotten as (delete from _recent_blocks where version_id = $1 and source = $2 and number >= $3)
+       select hash from _recent_blocks where version_id = $1 and source = $2 and number = $3 - 1`,
+      [lane.versionId, lane.source, fromBlock],
+    )
+    const next = {
+      firstBlock: Math.min(position.firstBlock, Math.max(fromBlock, 0)),
+      startBlock: Math.min(position.startBlock, fromBlock),
+      block: fromBlock - 1,
+      hash: tip?.hash ?? null,
+      final: Math.min(position.final, fromBlock - 1),
+    }
+    await savePosition(tx, lane, next, gained)
+    if (orphans)
+      await appendFeed(tx, lane.versionId, [{ type: 'retracted', source: lane.source, from: fromBlock, orphans }])
+    return next
+  })
+}
+
+/** Moves the cursor forward so that `block` is next, leaving a gap. Only an operator's word justifies it. */
+export function skipTo(writer: Writer, at: Position, block: number): Promise<Position> {
+  return writer.db.transaction(async (tx) => {
+    const { position } = await lockAt(tx, writer, at)
+    const empty = position.block < position.firstBlock
+    const next = {
+      firstBlock: empty ? block : position.firstBlock,
+      startBlock: position.block < position.startBlock ? block : position.startBlock,
+      block: block - 1,
+      hash: null,
+      final: empty ? block - 1 : position.final,
+    }
+    await savePosition(tx, writer.lane, next)
+    return next
+  })
+}

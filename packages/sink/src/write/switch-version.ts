@@ -1,0 +1,143 @@
+import { sleep } from '#core'
+import { type Cursor, type Lane, listCursors, type Position, recentBlocks, savePosition } from '../cursors.ts'
+import { type Database, lockNamed, notify, type Queryable, sqlState, type Transaction } from '../database.ts'
+import { publishViews } from '../publish.ts'
+import { activeVersion, listVersions } from '../versions.ts'
+import { appendFeed, type FeedEntry } from './feed.ts'
+import { saveOrphans } from './row-diff.ts'
+
+export interface SwitchOptions {
+  /** How long the old version may be held still for the new one to draw level. */
+  holdMs: number
+  /** Asks the node, for an old version that stopped on a block which was not final. */
+  hashAt(source: string, block: number): Promise<string | null>
+}
+
+/** `readers`: a query is using the views. `behind`: a source has not drawn level. Try again later after either. */
+export type SwitchOutcome = 'switched' | 'obsolete' | 'behind' | 'readers'
+
+/** The longest that any reader waits for the switch, for each view. */
+const LOCK_WAIT_MS = 100
+const LEVEL_POLL_MS = 25
+const LOCK_NOT_AVAILABLE = '55P03'
+
+/** Makes a version active: all views, the status and the feed change in one transaction. */
+export async function switchVersion(db: Database, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
+  if (await hasLongReader(db)) return 'readers'
+  try {
+    return await db.transaction((tx) => switchWithin(tx, versionId, options))
+  } catch (error) {
+    if (sqlState(error) === LOCK_NOT_AVAILABLE) return 'readers'
+    throw error
+  }
+}
+
+/** New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view. */
+async function hasLongReader(db: Queryable): Promise<boolean> {
+  const holders = async (): Promise<string[]> => {
+    const rows = await db.rows<{ holder: string }>(
+      `select distinct virtualtransaction as holder from pg_locks
+       where database = (select oid from pg_database where datname = current_database())
+         and relation in (select to_regclass(quote_ident(name)) from _version_views)`,
+    )
+    return rows.map((row) => row.holder)
+  }
+  const before = await holders()
+  if (before.length === 0) return false
+  await sleep(LOCK_WAIT_MS)
+  return (await holders()).some((holder) => before.includes(holder))
+}
+
+async function switchWithin(tx: Transaction, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
+  await lockNamed(tx, 'versions')
+  const version = (await listVersions(tx)).find((candidate) => candidate.id === versionId)
+  if (version?.status !== 'backfilling') return 'obsolete'
+  const old = await activeVersion(tx)
+
+  // With its cursors locked the old version stands still, so the new one can reach it on every source at once.
+  const oldCursors = await listCursors(tx, old.id, 'for update')
+  const deadline = Date.now() + options.holdMs
+  while (sourcesBehind(oldCursors, await listCursors(tx, versionId)).length > 0) {
+    if (Date.now() > deadline) return 'behind'
+    await sleep(LEVEL_POLL_MS)
+  }
+  const newCursors = await listCursors(tx, versionId, 'for update')
+  if (sourcesBehind(oldCursors, newCursors).length > 0) return 'behind'
+
+  const entries: FeedEntry[] = [{ type: 'version' }]
+  for (const [at, cursor] of newCursors.entries()) {
+    const before = oldCursors.find((candidate) => candidate.source === cursor.source)
+    if (!before?.position || !cursor.position) continue
+    entries.push(...(await bridge(tx, before, before.position, cursor, cursor.position, `orphans_${at}`, options)))
+  }
+
+  await tx.rows(`set local lock_timeout = ${LOCK_WAIT_MS}`)
+  await publishViews(tx, versionId)
+  await tx.rows('set local lock_timeout = 0')
+  // Unfinished versions that this one has overtaken are retired too, so that none of them takes over later.
+  await tx.rows(
+    `update _versions set status = 'retired', retired_at = now(), requested = false, withdrawn = $2
+     where status = 'active' or (status = 'backfilling' and id < $1)`,
+    [versionId, version.requested],
+  )
+  await tx.rows(`update _versions set status = 'active', activated_at = now(), requested = false where id = $1`, [
+    versionId,
+  ])
+  await notify(tx, 'control')
+  await appendFeed(tx, versionId, entries)
+  return 'switched'
+}
+
+/** The sources on which a switch now would take rows away from readers. */
+export function sourcesBehind(oldCursors: Cursor[], newCursors: Cursor[]): string[] {
+  const isBehind = ({ source, config, position, patch }: Cursor): boolean => {
+    if (!position || patch) return true
+    const old = oldCursors.find((cursor) => cursor.source === source)?.position
+    if (!old) return false
+    const needed = config.follow === 'final' ? old.final : old.block
+    return position.block < Math.min(needed, config.endBlock ?? needed)
+  }
+  return newCursors.filter(isBehind).map((cursor) => cursor.source)
+}
+
+/** The feed entries that take a reader from where the old version stood to where the new one stands. */
+async function bridge(
+  tx: Transaction,
+  oldLane: Lane,
+  old: Position,
+  lane: Lane,
+  position: Position,
+  orphanTable: string,
+  options: SwitchOptions,
+): Promise<FeedEntry[]> {
+  const { source } = lane
+  const entries: FeedEntry[] = []
+  const shared = await lastSharedBlock(tx, oldLane, old, lane, position, options)
+  if (shared < old.block) {
+    const orphans = await saveOrphans(tx, oldLane, orphanTable, () => `block_number > ${shared}`)
+    entries.push({ type: 'retracted', source, from: shared + 1, orphans })
+  }
+  entries.push({ type: 'added', source, from: shared + 1, to: position.block })
+  entries.push({ type: 'finalized', source, from: old.final + 1, to: position.final })
+  // What readers were told is final stays so.
+  const final = Math.min(old.final, position.block)
+  if (final > position.final) await savePosition(tx, lane, { ...position, final })
+  return entries
+}
+
+async function lastSharedBlock(
+  tx: Transaction,
+  oldLane: Lane,
+  old: Position,
+  lane: Lane,
+  position: Position,
+  options: SwitchOptions,
+): Promise<number> {
+  const held = new Map((await recentBlocks(tx, lane)).map((block) => [block.number, block.hash]))
+  for (const { number, hash } of await recentBlocks(tx, oldLane)) {
+    if (number <= old.final) break
+    if (number > position.block) continue
+    if (hash === (held.get(number) ?? (await options.hashAt(lane.source, number)))) return number
+  }
+  return old.final
+}

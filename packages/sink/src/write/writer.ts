@@ -1,0 +1,46 @@
+import type { BlockSpan, DecodedBlock } from '#core'
+import { type Lane, type LockedLane, lockLane, type Position, StaleWriterError } from '../cursors.ts'
+import type { Database, Transaction } from '../database.ts'
+import { assertLease } from '../leases.ts'
+import type { Partitions } from '../rows/partitions.ts'
+
+/** Tables derived from a lane's events by code outside the sink. Each call is inside the lane's transaction. */
+export interface Projection {
+  /** The blocks' own rows are already written. Those above `final` may yet be rewound. */
+  apply(tx: Transaction, lane: Lane, blocks: DecodedBlock[], final: number): Promise<void>
+  /** Everything from `fromBlock` on has been removed. It is at or below `final` only for `--start-block`. */
+  rewind(tx: Transaction, lane: Lane, fromBlock: number, final: number): Promise<void>
+  /** The stored events within `span` were replaced, or put there without `apply`. */
+  rebuild(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void>
+}
+
+/** The right and the means to change one lane. */
+export interface Writer {
+  db: Database
+  lane: Lane
+  /** The revision of the config that its rows were decoded with. */
+  revision: number
+  /** The lease it must hold; null for a one-off job such as a rescan. */
+  lease: string | null
+  partitions: Partitions
+  projections: Projection[]
+}
+
+/** Fences off a writer that has lost its lease or holds an outdated config, then locks its lane. */
+export async function lockForWriting(tx: Transaction, writer: Writer): Promise<LockedLane> {
+  if (writer.lease !== null) await assertLease(tx, writer.lease, writer.db.processId)
+  return lockLane(tx, writer.lane, writer.revision)
+}
+
+/** The same, for a change that is right only if the cursor stands where the writer left it. */
+export async function lockAt(
+  tx: Transaction,
+  writer: Writer,
+  expected: Pick<Position, 'block' | 'hash'>,
+): Promise<{ position: Position; active: boolean }> {
+  const { position, active } = await lockForWriting(tx, writer)
+  if (position?.block !== expected.block || position.hash !== expected.hash) {
+    throw new StaleWriterError(`The cursor of source "${writer.lane.source}" was moved by another writer.`)
+  }
+  return { position, active }
+}
