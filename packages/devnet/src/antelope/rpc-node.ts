@@ -98,7 +98,7 @@ export function rpcHandler(chain: SimulatedChain, quirks: RpcQuirks): NodeHandle
     get_table_rows: ({ code = '', table = '', scope, lower_bound, upper_bound, limit, show_payer }) => {
       const abi = state.catchUp().accounts.get(code)?.abi
       if (!abi) return unknownAccount()
-      if (!abi.includes(Name.from(table).value.byteArray)) {
+      if (!abi.includes(Buffer.from(Name.from(table).value.byteArray))) {
         return failure(500, 3060003, 'contract_table_query_exception', `Table ${table} is not specified in the ABI`)
       }
       const [from, to] = [parseKey(lower_bound, 0n), parseKey(upper_bound, 2n ** 64n)]
