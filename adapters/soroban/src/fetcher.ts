@@ -1,0 +1,68 @@
+import { type BlockSpan, prefetch, type RawBatch } from '#core'
+import { EventsRoute } from './events-route.ts'
+import type { LedgersRoute } from './ledgers-route.ts'
+import type { Selection, SorobanRaw, Stretch } from './raw.ts'
+import type { RpcClient } from './rpc.ts'
+
+/** Covers ranges with batches, taking each window by the route that can serve it. */
+export class Fetcher {
+  private readonly rpc: RpcClient
+  private readonly events: EventsRoute
+  private readonly ledgers: LedgersRoute
+  private readonly concurrency: number
+
+  constructor(rpc: RpcClient, ledgers: LedgersRoute, concurrency: number) {
+    this.rpc = rpc
+    this.events = new EventsRoute(rpc)
+    this.ledgers = ledgers
+    this.concurrency = concurrency
+  }
+
+  async *cover(
+    range: BlockSpan,
+    selection: Selection,
+    signal: AbortSignal,
+    widest = Number.POSITIVE_INFINITY,
+  ): AsyncGenerator<RawBatch<SorobanRaw>> {
+    const results = prefetch(
+      this.windows(range, selection, widest),
+      this.concurrency,
+      async (window, taskSignal) => ({ window, stretch: await this.read(window, selection, taskSignal) }),
+      signal,
+    )
+    for await (const { window, stretch } of results) {
+      yield this.batch(window.from, stretch)
+      // A window too busy for one batch is finished in smaller ones; halving bounds how deep this nests.
+      const left = window.to - stretch.to
+      if (left > 0) yield* this.cover({ from: stretch.to + 1, to: window.to }, selection, signal, Math.ceil(left / 2))
+    }
+  }
+
+  private *windows(range: BlockSpan, selection: Selection, widest: number): Generator<BlockSpan> {
+    for (let { from } = range; from <= range.to; ) {
+      const route = this.needsLedgers(from, selection) ? this.ledgers : this.events
+      const to = Math.min(range.to, from + Math.min(route.stride.ledgers, widest) - 1)
+      yield { from, to }
+      from = to + 1
+    }
+  }
+
+  private needsLedgers(from: number, selection: Selection): boolean {
+    return selection.transactions !== false || from < this.events.oldest
+  }
+
+  private async read(window: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
+    // Ledgers count from 1, and nodes take 0 for a missing parameter.
+    if (window.from === 0) return { to: 0, ledgers: [] }
+    const stretch = this.needsLedgers(window.from, selection) ? null : await this.events.read(window, selection, signal)
+    return stretch ?? this.ledgers.read(window, selection, signal)
+  }
+
+  /** Ledgers are final on close and getEvents gives no hashes, so batches carry none, whatever their route. */
+  private batch(from: number, { to, ledgers }: Stretch): RawBatch<SorobanRaw> {
+    const count = (sum: number, { events, detail }: Stretch['ledgers'][number]): number =>
+      sum + events.length + (detail ? 1 + detail.transactions.length : 0)
+    const raw: SorobanRaw = { format: 1, passphrase: this.rpc.passphrase, ledgers }
+    return { from, to, parentHash: null, lastHash: null, items: ledgers.reduce(count, 0), raw }
+  }
+}

@@ -1,0 +1,46 @@
+import type { Adapter, ChainSource, SourceConfig, SourceContext } from '#core'
+import { type SorobanContract, schemas } from './config.ts'
+import { Decoder } from './decoder.ts'
+import { Fetcher } from './fetcher.ts'
+import { HeadReader } from './head.ts'
+import { LedgersRoute } from './ledgers-route.ts'
+import type { SorobanRaw } from './raw.ts'
+import { RpcClient } from './rpc.ts'
+import { selectionOf, selectorsOf } from './selection.ts'
+import { eventShapes } from './shapes.ts'
+import { spellAddress, spellHash } from './strkey.ts'
+import { askTokenInfo, assetInfo } from './token-info.ts'
+
+function create(config: SourceConfig<SorobanContract>, context: SourceContext): ChainSource<SorobanRaw> {
+  const rpc = new RpcClient(config.connection, context)
+  const head = new HeadReader(rpc)
+  const ledgers = new LedgersRoute(rpc)
+  const fetcher = new Fetcher(rpc, ledgers, config.connection.concurrency)
+  const selectors = selectorsOf(config)
+  const decoder = new Decoder(config.contracts, selectionOf(selectors).transactions)
+  return {
+    selectors,
+    cursor: (signal) => head.read(signal),
+    fetchRange: (range, signal) => fetcher.cover(range, selectionOf(range.only ?? selectors), signal),
+    decode: (batch) => decoder.decode(batch.raw),
+    blockAt: (number, signal) => ledgers.header(number, signal),
+    describeEvents: async () => config.contracts.flatMap(eventShapes),
+    tokenInfo: async ({ token }, _block, signal) => {
+      if (!rpc.passphrase) await head.read(signal)
+      const asset = decoder.assetsOn(rpc.passphrase).assetOf(token)
+      return asset ? assetInfo(asset) : askTokenInfo(rpc, token, signal)
+    },
+  }
+}
+
+const soroban: Adapter<SorobanContract> = {
+  blockTimeMs: 5_000,
+  defaults: { pollIntervalMs: 2_000 },
+  protocols: ['http:', 'https:'],
+  schemas,
+  create,
+  spellAddress,
+  spellHash,
+}
+
+export default soroban
