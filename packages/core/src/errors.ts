@@ -1,4 +1,10 @@
 import { redact } from './redact.ts'
+import { storableText } from './text.ts'
+
+/** Messages quote what nodes said, and end up in tables. */
+function presentable(text: string): string {
+  return storableText(redact(text))
+}
 
 export interface ErrorOptions {
   /** What the user can do about it. It is appended to the message. */
@@ -12,7 +18,7 @@ export class ChainsinkError extends Error {
   readonly retryable: boolean
 
   constructor(code: string, message: string, options: ErrorOptions & { retryable?: boolean } = {}) {
-    super(options.remedy ? `${redact(message)} ${options.remedy}` : redact(message), { cause: options.cause })
+    super(options.remedy ? `${presentable(message)} ${options.remedy}` : presentable(message), { cause: options.cause })
     this.name = new.target.name
     this.code = code
     this.retryable = options.retryable ?? false
@@ -72,9 +78,19 @@ export function isNodeFault(error: unknown, ...faults: NodeFault[]): error is No
 
 /** One line about any thrown value, safe for logs, tables and replies. */
 export function describeError(error: unknown): string {
+  const chain = [error]
+  for (let link = error; link instanceof Error && !(link instanceof ChainsinkError); link = link.cause) {
+    if (!(link.cause instanceof Error) || chain.includes(link.cause)) break
+    chain.push(link.cause)
+  }
+  return chain.map(ownMessage).join(': ')
+}
+
+function ownMessage(error: unknown): string {
   if (error instanceof ChainsinkError) return error.message
-  if (!(error instanceof Error)) return redact(String(error))
+  if (typeof error !== 'object' || error === null) return presentable(String(error))
+  if ('message' in error && typeof error.message === 'string' && error.message) return presentable(error.message)
   // Node reports a refused connection as an AggregateError with no message of its own.
-  const own = error.message || (error instanceof AggregateError ? describeError(error.errors[0]) : error.name)
-  return redact(error.cause instanceof Error ? `${own}: ${describeError(error.cause)}` : own)
+  if (error instanceof AggregateError) return describeError(error.errors[0])
+  return error instanceof Error ? error.name : 'unknown error'
 }

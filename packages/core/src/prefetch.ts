@@ -15,7 +15,7 @@ export async function* prefetch<Input, Output>(
   const iterator = inputs[Symbol.iterator]()
   const running: Promise<Output>[] = []
   const fill = (): void => {
-    while (running.length < concurrency) {
+    while (running.length === 0 || running.length < concurrency) {
       const next = iterator.next()
       if (next.done) return
       const result = task(next.value, controller.signal)
@@ -35,5 +35,6 @@ export async function* prefetch<Input, Output>(
   } finally {
     controller.abort()
     controller.release()
+    iterator.return?.()
   }
 }

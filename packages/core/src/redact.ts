@@ -1,6 +1,12 @@
+import { unescape as percentDecode } from 'node:querystring'
+
 const MASK = '***'
 const SHORTEST_SECRET = 6
-const URL_IN_TEXT = /\b([a-z][a-z0-9+.-]{1,15}:\/\/)(?:[^\s"'<>/]*@)?([^\s"'<>/?#]+)([/?#][^\s"'<>]*)?/gi
+/** A password may hold anything, unescaped; a colon followed by digits and a path is a port instead. */
+const CREDENTIALS = /[^\s"<>/:@[]*:(?!\d+[/?#',])[^\s"<>]*@|[^\s"'<>/?#]*@/.source
+const HOST = /[^\s"'<>\\/?#]+/.source
+const REST = /[/?#][^\s"'<>\\]*/.source
+const URL_IN_TEXT = new RegExp(`([a-z][a-z0-9+.-]{1,15}://)(?:${CREDENTIALS})?(${HOST})(${REST})?`, 'gi')
 
 /** Longest first, so that a secret that holds another is masked whole. */
 let secrets: string[] = []
@@ -14,19 +20,23 @@ export function registerSecret(secret: string): void {
 /** Registers the parts of a URL that providers put keys in: nodes echo them in error messages. */
 export function registerUrlSecrets(url: string): void {
   if (!URL.canParse(url)) return
-  const { username, password, pathname, searchParams, hostname, protocol } = new URL(url)
+  const { username, password, pathname, search, searchParams, hostname, protocol } = new URL(url)
   // Plain words such as "mainnet" or "postgres" are not keys, and masking them would garble messages.
   const looksLikeKey = (part: string): boolean => part.length >= 16 || (part.length >= 8 && /\d/.test(part))
   const path = /^(http|ws)s?:$/.test(protocol) ? pathname.split('/') : []
-  const parts = [username, ...path, ...searchParams.values()].filter(looksLikeKey)
+  const query = search.split(/[?&]/).map((pair) => pair.slice(pair.indexOf('=') + 1))
+  const parts = [username, ...path, ...query, ...searchParams.values()].filter(looksLikeKey)
   if (password !== username) parts.push(password)
   for (const part of parts.filter((candidate) => candidate !== hostname)) {
     registerSecret(part)
-    try {
-      registerSecret(decodeURIComponent(part))
-    } catch {
-      // Not percent-encoded after all: the plain form is already registered.
-    }
+    registerSecret(percentDecode(part))
+  }
+}
+
+/** Registers the values of headers that carry credentials, without a scheme such as `Bearer`. */
+export function registerHeaderSecrets(headers: Record<string, string>): void {
+  for (const [name, value] of Object.entries(headers)) {
+    if (/auth|key|token|secret|cookie/i.test(name)) registerSecret(value.trim().replace(/^\w+\s+/, ''))
   }
 }
 

@@ -13,8 +13,10 @@ export class EndpointState implements Endpoint {
   pausedUntil = 0
   /** Until this time, healthy endpoints are preferred. */
   demotedUntil = 0
-  /** The identity check, once begun. A failure clears it, since another node may come back. */
-  verified: Promise<void> | null = null
+  /** Whether it passed the identity check. A failure clears this, since another node may come back. */
+  verified = false
+  /** The identity check under way, and the signal of the caller that began it. */
+  verifying: { done: Promise<void>; signal: AbortSignal } | null = null
   head = -1
   private headSince = 0
   private nextSlot = 0
@@ -50,7 +52,7 @@ export class EndpointState implements Endpoint {
     const asked = Math.min(error.retryAfterMs ?? 0, LONGEST_PAUSE_MS)
     this.pausedUntil = Math.max(this.pausedUntil, now + Math.max(backoff, asked * (1 + Math.random() / 10)))
     if (error.fault !== 'throttled') this.demote()
-    if (error.fault === 'unavailable' || error.fault === 'unusable') this.verified = null
+    if (error.fault === 'unavailable' || error.fault === 'unusable') this.verified = false
   }
 
   demote(): void {

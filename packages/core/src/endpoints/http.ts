@@ -1,5 +1,6 @@
+import { unescape as percentDecode } from 'node:querystring'
 import { NodeError } from '../errors.ts'
-import { redact } from '../redact.ts'
+import { redact, registerSecret } from '../redact.ts'
 import type { Connection, Endpoint } from './types.ts'
 
 export interface HttpRequest {
@@ -27,8 +28,9 @@ export async function httpRequest(
   const headers = new Headers(connection.headers)
   // fetch refuses credentials in a URL.
   if (url.username || url.password) {
-    const credentials = `${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`
-    headers.set('authorization', `Basic ${Buffer.from(credentials).toString('base64')}`)
+    const credentials = Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString('base64')
+    registerSecret(credentials)
+    headers.set('authorization', `Basic ${credentials}`)
     url.username = ''
     url.password = ''
   }

@@ -1,6 +1,7 @@
-import { ChainsinkError, describeError, NodeError, type NodeFault } from '../errors.ts'
+import { setMaxListeners } from 'node:events'
+import { ChainsinkError, describeError, isNodeFault, NodeError, type NodeFault } from '../errors.ts'
 import type { Logger } from '../logger.ts'
-import { registerUrlSecrets } from '../redact.ts'
+import { registerHeaderSecrets, registerUrlSecrets } from '../redact.ts'
 import { childController, sleep } from '../timing.ts'
 import { EndpointState } from './endpoint-state.ts'
 import type { Connection, Endpoint, PoolObserver } from './types.ts'
@@ -49,6 +50,7 @@ export class EndpointPool {
   constructor(options: PoolOptions) {
     this.options = options
     for (const url of options.connection.urls) registerUrlSecrets(url)
+    registerHeaderSecrets(options.connection.headers)
     this.endpoints = options.connection.urls.map((url) => new EndpointState(url, options.connection))
   }
 
@@ -130,26 +132,37 @@ export class EndpointPool {
 
   private async verify(endpoint: EndpointState, signal: AbortSignal): Promise<void> {
     const { identify } = this.options
-    if (!identify) return
-    endpoint.verified ??= this.send(endpoint, { method: 'identify', signal }, identify).then((found) => {
-      const difference = networkDifference(this.network, found)
-      if (difference) {
-        throw new NodeError('unusable', `${endpoint.label} serves another network: ${difference}.`, {
-          remedy: 'Point every URL of the source at the same network.',
-        })
-      }
-      Object.assign(this.network, found)
-    })
-    try {
-      await endpoint.verified
-    } catch (error) {
-      endpoint.verified = null
-      if (error instanceof NodeError && !CALLER_FAULTS.includes(error.fault)) throw error
-      if (error instanceof NodeError) throw new NodeError('unusable', error.message, { cause: error })
-      // The check is shared, so it may have been cut short by another caller's signal.
-      if (error instanceof ChainsinkError || signal.aborted) throw error
-      await this.verify(endpoint, signal)
+    if (!identify || endpoint.verified) return
+    endpoint.verifying ??= {
+      signal,
+      done: this.send(endpoint, { method: 'identify', signal }, identify)
+        .then((found) => this.admit(endpoint, found))
+        .finally(() => {
+          endpoint.verifying = null
+        }),
     }
+    const check = endpoint.verifying
+    try {
+      await untilAborted(check.done, signal)
+    } catch (error) {
+      // The check is shared, so it may have been cut short by another caller's signal.
+      if (check.signal.aborted && !signal.aborted) return this.verify(endpoint, signal)
+      if (isNodeFault(error, ...CALLER_FAULTS)) throw new NodeError('unusable', error.message, { cause: error })
+      throw error
+    }
+    // The check took this request's place under the rate.
+    await this.pace(endpoint, signal)
+  }
+
+  private admit(endpoint: EndpointState, found: Record<string, string>): void {
+    const difference = networkDifference(this.network, found)
+    if (difference) {
+      throw new NodeError('unusable', `${endpoint.label} serves another network: ${difference}.`, {
+        remedy: 'Point every URL of the source at the same network.',
+      })
+    }
+    Object.assign(this.network, found)
+    endpoint.verified = true
   }
 
   private async send<Result>(endpoint: Endpoint, request: RequestOptions, attempt: Attempt<Result>): Promise<Result> {
@@ -194,8 +207,10 @@ function shareOfTries(fault: NodeFault): number {
 /** Some SDK calls take no signal; the timeout must hold for them too. */
 function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
-    if (signal.aborted) reject(signal.reason)
-    signal.addEventListener('abort', () => reject(signal.reason), { once: true })
-    work.then(resolve, reject)
+    const abort = (): void => reject(signal.reason)
+    if (signal.aborted) abort()
+    setMaxListeners(0, signal)
+    signal.addEventListener('abort', abort, { once: true })
+    work.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject)
   })
 }
