@@ -3,7 +3,7 @@ import type { SorobanContract } from './config.ts'
 import { type EventSpec, type ParamSpec, rowName } from './spec-events.ts'
 import { TOKEN_LAYOUTS, type TokenLayout } from './token-events.ts'
 
-type Layout = Pick<EventShape, 'name' | 'match' | 'columns'>
+type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns'>
 
 function column(name: string, type: ParamSpec['type']): EventShape['columns'][number] {
   let columnType: ColumnType = 'jsonb'
@@ -27,6 +27,7 @@ function specLayout(spec: EventSpec): Layout {
   const params = [...spec.topics, ...spec.data]
   return {
     name: rowName(spec),
+    label: spec.name,
     match: { argKeys: params.map(({ name }) => name), meta: { event: spec.name } },
     columns: params.map(({ name, type }) => column(name, type)),
   }

@@ -64,6 +64,7 @@ describe('events with a spec', () => {
     const { urls } = await startNode()
     const entry = { name: 'amm', address: POOL, abi, standard: 'sep41', events: ['Sync', 'burn'] }
     const shapes = await openSource(urls, [entry, { address: POOL, abi }]).describeEvents!(signal)
+    expect(shapes.map(({ label }) => label)).toEqual([undefined, 'Sync'])
     expect(
       shapes.map(({ name, match, columns }) => [name, match!.meta, columns.map((one) => `${one.name} ${one.type}`)]),
     ).toEqual([

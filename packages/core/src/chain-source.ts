@@ -64,6 +64,8 @@ export interface EventShape {
   addresses: string[]
   kind: EventKind
   name: string
+  /** Names the view in place of `name`, where unlike events share one `name`. */
+  label?: string
   /** Tells overloads apart: rows must have exactly these keys in `args`, and this within `meta`. */
   match?: { argKeys?: string[]; meta?: JsonObject }
   /** Path in `args` of an array. The view then has a row for each element, and paths start there. */
