@@ -72,8 +72,9 @@ export class EventsRoute {
   ): Promise<{ to: number; events: PlacedEvent[] } | null> {
     const pages: PlacedEvent[][] = []
     let after = ''
-    for (let { to } = span; ; ) {
-      const limit = this.pageSize
+    let { to } = span
+    let limit = this.pageSize
+    for (;;) {
       try {
         const page = await this.page({ from: span.from, to, after }, filters, limit, signal)
         if (!page) return null
@@ -83,12 +84,13 @@ export class EventsRoute {
       } catch (error) {
         if (error instanceof PageLimitError && error.limit < limit) {
           this.pageSize = Math.min(this.pageSize, error.limit)
+          limit = error.limit
           continue
         }
         this.stride.backOff(error, to - span.from + 1)
         if (!isNodeFault(error, 'too_large')) throw error
         if (to > span.from && !after) to = span.from + ((to - span.from) >> 1)
-        else if (limit > 1) this.pageSize = Math.min(this.pageSize, limit >> 1)
+        else if (limit > 1) limit >>= 1
         else throw error
       }
     }

@@ -73,6 +73,18 @@ describe('getEvents', () => {
     expect((await index(source, 1000, 1029)).ids).toEqual(idsOf())
   })
 
+  it('returns to full pages after a passing overload', async () => {
+    const { node } = await chain([1, 1])
+    const limits: number[] = []
+    const url = await alteredEndpoint(node, (reply, { method, params }) => {
+      if (method !== 'getEvents' || limits.push(params.pagination.limit) > 1) return
+      reply.error = { code: -32001, message: 'request exceeded processing limit threshold' }
+    })
+    const source = openSource([url], [{ address: A }])
+    for (const ledger of [1000, 1001]) await index(source, ledger, ledger)
+    expect(limits).toEqual([10_000, 5000, 10_000])
+  })
+
   it('merges any number of contracts in execution order, filtering by address alone', async () => {
     const { node } = await startNode()
     const contracts = Array.from({ length: 60 }, (_, at) => contractAddress(`many ${at}`))

@@ -29,6 +29,7 @@ export class HeadReader {
       let closeTime = health?.latestLedgerCloseTime
       // Before v27.1 getHealth has no close time. It matters at the start and when the head falls: a reset does that.
       if (!health || (closeTime === undefined && (this.highest === null || head < this.highest))) {
+        await pool.pace(endpoint, signal)
         const latest = await call<{ sequence?: unknown; closeTime?: unknown }>('getLatestLedger')
         head = wholeNumber(latest.sequence, 'sequence')
         closeTime = latest.closeTime
