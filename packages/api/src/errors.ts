@@ -1,0 +1,42 @@
+import { z } from 'zod'
+import { ChainsinkError, describeError, type Logger } from '#core'
+
+const STATUS_BY_CODE: Record<string, number> = {
+  bad_config: 400,
+  bad_parameter: 400,
+  bad_position: 400,
+  bad_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  conflict: 409,
+  position_pruned: 410,
+  request_too_large: 413,
+  rate_limited: 429,
+  not_initialised: 503,
+  query_timeout: 504,
+}
+
+export const errorSchema = z.object({ error: z.object({ code: z.string(), message: z.string() }) })
+
+export interface Failure {
+  status: number
+  body: z.output<typeof errorSchema>
+}
+
+/** What to tell a client about any thrown value. What it must not see goes to the log. */
+export function toFailure(thrown: unknown, log: Logger): Failure {
+  const error = thrown instanceof ChainsinkError ? thrown : fromExpress(thrown)
+  if (!error) log.error({ error: describeError(thrown) }, 'request failed')
+  const { code, message } = error ?? { code: 'internal', message: 'The request failed. The log says why.' }
+  return { status: STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500), body: { error: { code, message } } }
+}
+
+/** Express and its body parser put a status on errors that are the client's. */
+function fromExpress(thrown: unknown): ChainsinkError | null {
+  const status = thrown instanceof Error && 'status' in thrown ? Number(thrown.status) : 500
+  if (!(status >= 400 && status < 500)) return null
+  const code = status === 413 ? 'request_too_large' : 'bad_request'
+  return new ChainsinkError(code, `The request cannot be read: ${describeError(thrown)}.`)
+}

@@ -1,0 +1,3 @@
+export * from './metrics.ts'
+export * from './route.ts'
+export * from './server.ts'

@@ -1,0 +1,65 @@
+import { readFileSync } from 'node:fs'
+import { z } from 'zod'
+import { packagePath } from '#sink'
+import { errorSchema } from './errors.ts'
+import type { Route } from './route.ts'
+
+type Schema = z.core.JSONSchema.BaseSchema
+
+/** The OpenAPI 3.1 document of the routes, served under `baseUrl`. */
+export function describeApi(routes: readonly Route[], baseUrl: string): object {
+  const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'))
+  const paths: Record<string, object> = {}
+  for (const route of routes) paths[route.path] = { ...paths[route.path], [route.method ?? 'get']: operation(route) }
+  return {
+    openapi: '3.1.0',
+    info: { title: 'chainsink', version, description },
+    servers: [{ url: baseUrl || '/' }],
+    paths,
+    components: { responses: { Error: { description: 'What went wrong.', content: json(errorSchema, 'output') } } },
+  }
+}
+
+function operation(route: Route): object {
+  const { response, body } = route
+  const content =
+    typeof response === 'string' ? { [response]: { schema: { type: 'string' } } } : json(response, 'output')
+  return {
+    operationId: route.name,
+    tags: [route.tag],
+    summary: route.summary,
+    description: route.description,
+    parameters: [...parameters(route.params, 'path'), ...parameters(route.query, 'query')],
+    requestBody: body && { required: true, content: json(body, 'input') },
+    responses: { 200: { description: route.summary, content }, default: { $ref: '#/components/responses/Error' } },
+  }
+}
+
+function parameters(object: z.ZodObject | undefined, place: 'path' | 'query'): object[] {
+  return Object.entries<z.ZodType>(object?.shape ?? {}).map(([name, field]) => {
+    const { description, ...schema } = jsonSchema(field, 'input')
+    // An object's keys are sent as parameters of their own, and explorers would invent some.
+    const keys = schema.type === 'object' && { style: 'form', explode: true, example: {} }
+    return { name, in: place, description, required: !field.safeParse(undefined).success, schema, ...keys }
+  })
+}
+
+function json(schema: z.ZodType, io: 'input' | 'output'): object {
+  return { 'application/json': { schema: jsonSchema(schema, io) } }
+}
+
+function jsonSchema(schema: z.ZodType, io: 'input' | 'output'): Schema {
+  const { $schema: _dialect, ...rest } = z.toJSONSchema(schema, {
+    io,
+    unrepresentable: 'any',
+    override({ jsonSchema }) {
+      // Bounds that only say "an integer" would be shown as examples.
+      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum
+      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum
+      if (jsonSchema.format) delete jsonSchema.pattern
+      // Later releases may add to a reply.
+      if (io === 'output' && jsonSchema.additionalProperties === false) delete jsonSchema.additionalProperties
+    },
+  })
+  return rest
+}

@@ -1,0 +1,74 @@
+import type { Request, Response } from 'express'
+import type { z } from 'zod'
+import type { Adapter, Logger } from '#core'
+import type { Database } from '#sink'
+import type { Reader } from '#sink/queries/index'
+import type { Metrics } from './metrics.ts'
+import type { FeedHub } from './stream/hub.ts'
+
+export interface ApiContext {
+  db: Database
+  log: Logger
+  metrics: Metrics
+  /** Origins whose pages may call the API, or `*`. */
+  corsOrigins: string[]
+  adapterFor(chain: string): Promise<Adapter>
+  /** How often a quiet stream shows that it is alive. */
+  heartbeatMs?: number
+}
+
+/** What every handler is given. */
+export interface Services extends ApiContext {
+  reader: Reader
+  /** The feed of `events`. */
+  hub: FeedHub
+  routes: readonly Route[]
+  /** Aborts when the server closes. */
+  closing: AbortSignal
+}
+
+/** A `probe` is always open, `read` shows data, and `admin` changes something. */
+export type Access = 'probe' | 'read' | 'admin'
+
+export interface Call<Params, Query, Body> {
+  params: Params
+  query: Query
+  body: Body
+  request: Request
+  response: Response
+}
+
+/** One route as data. Validation and the OpenAPI document both come from it. */
+export interface Route<
+  Params extends z.ZodObject = z.ZodObject,
+  Query extends z.ZodObject = z.ZodObject,
+  Body extends z.ZodType = z.ZodType,
+> {
+  /** Omitted: `get`. */
+  method?: 'get' | 'post' | 'put' | 'patch' | 'delete'
+  /** With parameters in braces, such as `/v1/events/{contract}`. */
+  path: string
+  /** The operation's name in generated clients. */
+  name: string
+  tag: string
+  summary: string
+  description?: string
+  access: Access
+  /** It also answers without `/v1`, marked as deprecated. */
+  unversioned?: boolean
+  params?: Params
+  /** A parameter that it does not name is refused. */
+  query?: Query
+  /** A JSON body. */
+  body?: Body
+  /** The schema of a JSON reply, or the media type of any other. */
+  response: z.ZodType | string
+  /** Gives text to send as it is, a value to send as JSON, or nothing if it has answered by itself. */
+  handle(call: Call<z.output<Params>, z.output<Query>, z.output<Body>>, services: Services): unknown
+}
+
+export function defineRoute<Params extends z.ZodObject, Query extends z.ZodObject, Body extends z.ZodType>(
+  route: Route<Params, Query, Body>,
+): Route {
+  return route
+}

@@ -1,0 +1,87 @@
+import { promisify } from 'node:util'
+import cors from 'cors'
+import express, { type ErrorRequestHandler, type Request, type RequestHandler, type Router } from 'express'
+import { z } from 'zod'
+import { ChainsinkError } from '#core'
+import { authorize } from './access.ts'
+import { toFailure } from './errors.ts'
+import type { Route, Services } from './route.ts'
+import { parseQuery, validate } from './validate.ts'
+
+const NO_PARAMETERS = z.object({})
+const readJsonBody = promisify(express.json({ limit: '1mb' }))
+
+/** Serves the routes. A path that is not theirs is passed on, so it can be mounted in another app. */
+export function createRouter(services: Services): Router {
+  const { corsOrigins, routes } = services
+  const router = express.Router()
+  const origin = corsOrigins.includes('*') ? '*' : corsOrigins
+  const crossOrigin = cors({ origin, exposedHeaders: ['Deprecation', 'Link', 'Retry-After'], maxAge: 600 })
+  const pathsOf = ({ path, unversioned }: Route): string[] => (unversioned ? [path, path.slice('/v1'.length)] : [path])
+
+  for (const path of new Set(routes.flatMap(pathsOf))) {
+    const served = routes.filter((route) => pathsOf(route).includes(path))
+    const mounted = router.route(path.replace(/\{(\w+)\}/g, ':$1'))
+    mounted.all(observe(path, services))
+    if (corsOrigins.length > 0) mounted.all(crossOrigin)
+    if (served.some((route) => route.path !== path)) mounted.all(deprecate)
+    for (const route of served) mounted[route.method ?? 'get'](handlerOf(route, services))
+    mounted.all(refuseMethod(served))
+  }
+  return router.use(errorHandler(services))
+}
+
+export function errorHandler({ log }: Services): ErrorRequestHandler {
+  return (error, _request, response, _next) => {
+    const { status, body } = toFailure(error, log)
+    // Cutting the connection is the only way left to show that a reply is incomplete.
+    if (response.headersSent) response.destroy()
+    else response.status(status).type('json').json(body)
+  }
+}
+
+function handlerOf(route: Route, services: Services): RequestHandler {
+  const type = typeof route.response === 'string' ? route.response : 'application/json'
+  return async (request, response) => {
+    authorize(route.access)
+    const params = validate(route.params ?? NO_PARAMETERS, { ...request.params })
+    // Monitors add parameters of their own to get past caches.
+    const query = route.access === 'probe' ? {} : parseQuery(route.query ?? NO_PARAMETERS, searchOf(request))
+    if (route.body) await readJsonBody(request, response)
+    const body = route.body && validate(route.body, request.body ?? {})
+    const reply = await route.handle({ params, query, body, request, response }, services)
+    if (reply !== undefined) response.type(type).send(typeof reply === 'string' ? reply : JSON.stringify(reply))
+  }
+}
+
+function searchOf({ url }: Request): string {
+  return url.includes('?') ? url.slice(url.indexOf('?')) : ''
+}
+
+function observe(path: string, { metrics }: Services): RequestHandler {
+  return (request, response, next) => {
+    const started = performance.now()
+    response.setHeader('X-Content-Type-Options', 'nosniff')
+    response.once('finish', () => {
+      // How long a client stays on a stream says nothing about the server.
+      if (String(response.getHeader('Content-Type')).startsWith('text/event-stream')) return
+      metrics.observeRequest(request.method, path, response.statusCode, (performance.now() - started) / 1000)
+    })
+    next()
+  }
+}
+
+const deprecate: RequestHandler = (request, response, next) => {
+  const successor = `${request.baseUrl}/v1${request.path}`.replace(/[^\w/%.~:@-]/g, encodeURIComponent)
+  response.set({ Deprecation: 'true', Link: `<${successor}>; rel="successor-version"` })
+  next()
+}
+
+function refuseMethod(routes: Route[]): RequestHandler {
+  const allowed = routes.map((route) => (route.method ?? 'get').toUpperCase()).join(', ')
+  return (request, response) => {
+    response.setHeader('Allow', allowed)
+    if (request.method === 'OPTIONS') response.status(204).end()
+    else throw new ChainsinkError('method_not_allowed', `This path takes ${allowed}.`)
+  }
+}

@@ -1,0 +1,8 @@
+import type { Route } from '../route.ts'
+import { docsRoutes } from './docs.ts'
+import { eventRoutes } from './events.ts'
+import { statusRoutes } from './status.ts'
+import { tableRoutes } from './tables.ts'
+
+/** Every route. The first path that fits a request takes it. */
+export const routes: readonly Route[] = [...eventRoutes, ...tableRoutes, ...statusRoutes, ...docsRoutes]

@@ -1,0 +1,70 @@
+import { once, setMaxListeners } from 'node:events'
+import { createServer, type Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import express, { type Router } from 'express'
+import { ChainsinkError, describeError } from '#core'
+import { eventsView, Reader } from '#sink/queries/index'
+import type { ApiContext, Services } from './route.ts'
+import { createRouter, errorHandler } from './router.ts'
+import { routes } from './routes/index.ts'
+import { FeedHub } from './stream/hub.ts'
+
+export interface Api {
+  /** Every route, for mounting in another express app. */
+  router: Router
+  /** Serves the routes on a port of their own, and gives the URL. */
+  listen(host: string, port: number): Promise<string>
+  /** Ends open streams at once, and gives other requests a moment to finish. */
+  close(): Promise<void>
+}
+
+const CLOSE_GRACE_MS = 2_000
+const IDLE_SWEEP_MS = 20
+/** Longer than the minute for which load balancers usually keep a connection to reuse. */
+const KEEP_ALIVE_MS = 65_000
+/** Room for every stream client to reconnect at once after a restart. */
+const BACKLOG = 4_096
+
+export function createApi(context: ApiContext): Api {
+  const closing = new AbortController()
+  setMaxListeners(0, closing.signal)
+  const reader = new Reader(context.db, (chain) => context.adapterFor(chain))
+  const hub = new FeedHub(reader, eventsView, context.log)
+  const services: Services = { ...context, reader, hub, routes, closing: closing.signal }
+  const router = createRouter(services)
+
+  const app = express().disable('x-powered-by').disable('etag').use(router)
+  app.use(() => {
+    throw new ChainsinkError('not_found', 'There is no such route.', { remedy: 'See /docs.' })
+  }, errorHandler(services))
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, app)
+
+  return {
+    router,
+    listen: (host, port) => listen(server, host, port),
+    async close() {
+      closing.abort()
+      if (server.listening) await stop(server)
+    },
+  }
+}
+
+async function listen(server: Server, host: string, port: number): Promise<string> {
+  try {
+    await once(server.listen({ host, port, backlog: BACKLOG }), 'listening')
+  } catch (cause) {
+    throw new ChainsinkError('cannot_listen', `The API cannot listen on ${host}:${port}: ${describeError(cause)}.`, {
+      remedy: 'Choose another api.port (or PORT) or api.host.',
+      cause,
+    })
+  }
+  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`
+}
+
+async function stop(server: Server): Promise<void> {
+  const sweep = setInterval(() => server.closeIdleConnections(), IDLE_SWEEP_MS)
+  const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS)
+  await new Promise((resolve) => server.close(resolve))
+  clearInterval(sweep)
+  clearTimeout(deadline)
+}

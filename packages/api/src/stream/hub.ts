@@ -1,0 +1,125 @@
+import { backoffMs, ChainsinkError, type Logger, pause } from '#core'
+import {
+  type BlockView,
+  checkPosition,
+  comparePositions,
+  type FeedBatch,
+  type FeedItem,
+  type FeedPosition,
+  type Filter,
+  parsePosition,
+  type Reader,
+  readFeed,
+  rowMatcher,
+  selectSources,
+  selectsSource,
+  startPosition,
+} from '#sink/queries/index'
+import { FeedTail } from './tail.ts'
+
+const ITEMS_AT_ONCE = 500
+/** Subscribers that are behind take turns, so that they leave connections for everyone else. */
+const CATCHING_UP_AT_ONCE = 2
+/** A filter that matches little may have to pass a long history to fill one batch. */
+const CATCH_UP_TIMEOUT_MS = 120_000
+
+/**
+ * Fans the feed of one view out to any number of subscribers, whatever carries it to them. Those
+ * that keep up share one reader. One that does not holds only its position, and reads from the
+ * database until it can rejoin.
+ */
+export class FeedHub {
+  private readonly reader: Reader
+  private readonly view: BlockView
+  private readonly log: Logger
+  /** It runs only while someone subscribes. */
+  private tail: FeedTail | null = null
+  private subscribers = 0
+  private catchingUp = 0
+  private readonly turns: (() => void)[] = []
+
+  constructor(reader: Reader, view: BlockView, log: Logger) {
+    this.reader = reader
+    this.view = view
+    this.log = log
+  }
+
+  /** Where a subscriber starts: after a formatted position, else where its filter says. Refuses what cannot be served. */
+  async locate(filter: Filter, after?: string): Promise<FeedPosition> {
+    const position = after === undefined ? null : parsePosition(after, this.view)
+    return this.reader.read(async (snapshot) => {
+      await selectSources(snapshot, filter.sources)
+      if (position) await checkPosition(snapshot, position)
+      return position ?? startPosition(snapshot, filter)
+    })
+  }
+
+  /**
+   * All that follows a position, until the signal aborts. Nothing is read ahead for a subscriber, and
+   * an outage of the database only delays it. Items are shared: do not change them.
+   */
+  async *subscribe(filter: Filter, start: FeedPosition, signal: AbortSignal): AsyncGenerator<FeedBatch> {
+    const matches = rowMatcher(filter)
+    const wants = (item: FeedItem): boolean =>
+      item.type === 'row' ? matches(item.row) : item.source === null || selectsSource(filter, item.source)
+    const tail = this.join()
+    try {
+      for (let position = start; !signal.aborted; ) {
+        const shared = position.history ? 'gone' : tail.after(position)
+        if (shared === 'later') {
+          await tail.advanced.next(signal)
+          continue
+        }
+        const isNew = (item: FeedItem): boolean => comparePositions(item.position, position) > 0
+        const batch =
+          shared === 'gone'
+            ? await this.catchUp(filter, position, signal)
+            : { ...shared, items: shared.items.filter((item) => isNew(item) && wants(item)) }
+        if (!batch) return
+        position = batch.position
+        yield batch
+      }
+    } finally {
+      this.leave()
+    }
+  }
+
+  private join(): FeedTail {
+    this.subscribers++
+    this.tail ??= new FeedTail(this.reader, this.view, this.log)
+    return this.tail
+  }
+
+  private leave(): void {
+    if (--this.subscribers > 0) return
+    this.tail?.stop()
+    this.tail = null
+  }
+
+  /** Null once the signal has aborted. */
+  private async catchUp(filter: Filter, position: FeedPosition, signal: AbortSignal): Promise<FeedBatch | null> {
+    const request = { view: this.view, filter, position, limit: ITEMS_AT_ONCE }
+    const read = async (): Promise<FeedBatch | null> =>
+      signal.aborted ? null : this.reader.read((snapshot) => readFeed(snapshot, request), CATCH_UP_TIMEOUT_MS)
+    for (let failures = 1; ; failures++) {
+      try {
+        return await this.inTurn(read)
+      } catch (error) {
+        if (!(error instanceof ChainsinkError && error.retryable)) throw error
+        await pause(backoffMs(failures, 100, 2_000), signal)
+      }
+    }
+  }
+
+  private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.catchingUp < CATCHING_UP_AT_ONCE) this.catchingUp++
+    else await new Promise<void>((resolve) => this.turns.push(resolve))
+    try {
+      return await work()
+    } finally {
+      const next = this.turns.shift()
+      if (next) next()
+      else this.catchingUp--
+    }
+  }
+}

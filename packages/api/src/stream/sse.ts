@@ -1,0 +1,68 @@
+import { once } from 'node:events'
+import type { ServerResponse } from 'node:http'
+import { childController } from '#core'
+import type { FeedItem, Filter } from '#sink/queries/index'
+import { toFailure } from '../errors.ts'
+import type { Services } from '../route.ts'
+import { bookmark, frameOf } from './frames.ts'
+
+const HEARTBEAT_MS = 15_000
+const RECONNECT_MS = 1_000
+/** About the most that waits in memory for a client that has stopped reading. */
+const WRITE_CHARACTERS = 64_000
+
+/** Answers with the feed as server-sent events, until the client leaves or the server closes. */
+export async function serveStream(
+  response: ServerResponse,
+  { filter, after }: { filter: Filter; after: string | undefined },
+  { hub, closing, metrics, log, heartbeatMs = HEARTBEAT_MS }: Services,
+): Promise<void> {
+  const start = await hub.locate(filter, after)
+  if (response.destroyed) return
+  response.setHeader('Content-Type', 'text/event-stream; charset=utf-8')
+  // Proxies would otherwise hold frames back, to buffer or compress them.
+  response.writeHead(200, { 'Cache-Control': 'no-cache, no-transform', 'X-Accel-Buffering': 'no' })
+  if (response.req.method === 'HEAD') return void response.end()
+  response.write(`retry: ${RECONNECT_MS}\n${bookmark('connected', start)}`)
+
+  const open = childController(closing)
+  response.once('close', () => open.abort())
+  open.signal.addEventListener('abort', () => hangUp(response))
+  // Null while a batch is being written: a heartbeat then has no position to give.
+  let reached: typeof start | null = start
+  const heartbeat = setInterval(() => {
+    if (reached && !open.signal.aborted && !response.writableNeedDrain) response.write(bookmark('heartbeat', reached))
+  }, heartbeatMs)
+  metrics.streams.inc()
+  try {
+    for await (const { items, position } of hub.subscribe(filter, start, open.signal)) {
+      reached = null
+      await send(response, items, open.signal)
+      reached = position
+    }
+  } catch (error) {
+    if (!open.signal.aborted) response.write(`event: error\ndata: ${JSON.stringify(toFailure(error, log).body)}\n\n`)
+  } finally {
+    metrics.streams.dec()
+    clearInterval(heartbeat)
+    open.release()
+    response.end()
+  }
+}
+
+async function send(response: ServerResponse, items: FeedItem[], signal: AbortSignal): Promise<void> {
+  let text = ''
+  for (const [index, item] of items.entries()) {
+    text += frameOf(item)
+    if (text.length < WRITE_CHARACTERS && index < items.length - 1) continue
+    signal.throwIfAborted()
+    if (!response.write(text)) await once(response, 'drain', { signal })
+    text = ''
+  }
+}
+
+/** A client that has stopped reading would never take the end of the reply. */
+function hangUp(response: ServerResponse): void {
+  if (response.writableNeedDrain) response.destroy()
+  else response.end()
+}

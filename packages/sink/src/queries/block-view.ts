@@ -1,0 +1,76 @@
+import { parseComparable } from './json-match.ts'
+import type { SourceView } from './reader.ts'
+
+/** A view with `source`, `block_number` and `block_time` whose rows have a chain order. */
+export interface BlockView {
+  /** Its stable name, such as `events`. */
+  name: string
+  /** The integer columns that order rows within a block. */
+  order: string[]
+  /** The rest of the select list. A jsonb column is cast to text, so that its numbers are never rounded. */
+  columns: string[]
+  toJson(row: Row): string
+  /** How many rows a source has, where that is known without counting. */
+  size?(source: SourceView): number
+}
+
+/** A row's block number, then its `order` columns. A shorter key stands for all rows that begin with it. */
+export type Key = string[]
+
+export function keyColumns(view: BlockView): string[] {
+  return ['block_number', ...view.order]
+}
+
+export function selectList(view: BlockView): string {
+  return [...keyColumns(view), `date_part('epoch', block_time) as epoch`, ...view.columns].join(', ')
+}
+
+/** A row of a block-ordered view. It is serialised and parsed at most once, however many readers it has. */
+export class Row {
+  readonly source: SourceView
+  readonly columns: Record<string, string | number | boolean | null>
+  readonly key: Key
+  readonly block: number
+  /** Milliseconds. */
+  readonly time: number
+  private readonly view: BlockView
+  private text: string | undefined
+  private parsed: Record<string, unknown> | undefined
+
+  /** `columns` is a result of `selectList`. */
+  constructor(view: BlockView, source: SourceView, columns: Row['columns']) {
+    this.view = view
+    this.source = source
+    this.columns = columns
+    this.key = keyColumns(view).map((column) => String(columns[column]))
+    this.block = Number(columns.block_number)
+    this.time = Math.round(Number(columns.epoch) * 1000)
+  }
+
+  get final(): boolean {
+    return this.block <= this.source.final
+  }
+
+  /** The same in every version, and different on each fork. Some chains' hashes begin with the height. */
+  get id(): string {
+    const hash = this.columns.block_hash
+    return [this.source.name, ...this.key, ...(hash ? [String(hash).slice(-12)] : [])].join(':')
+  }
+
+  get json(): string {
+    this.text ??= this.view.toJson(this)
+    return this.text
+  }
+
+  comparable(column: string): unknown {
+    this.parsed ??= {}
+    this.parsed[column] ??= parseComparable(String(this.columns[column]))
+    return this.parsed[column]
+  }
+}
+
+/** A JSON object of `plain` values followed by `raw` ones, which are JSON text already. */
+export function spliceJson(plain: Record<string, unknown>, raw: Record<string, unknown>): string {
+  const members = Object.entries(raw).map(([name, json]) => `${JSON.stringify(name)}:${json ?? null}`)
+  return `{${[JSON.stringify(plain).slice(1, -1), ...members].filter(Boolean).join(',')}}`
+}

@@ -1,0 +1,88 @@
+import type { Row } from './block-view.ts'
+import { type Filter, type Match, selectsSource } from './filter.ts'
+import { jsonForms, jsonMatchSql, parseComparable, valueAt } from './json-match.ts'
+import type { Spelling } from './reader.ts'
+
+/** Adds a value to a statement and gives its placeholder. */
+export type Bind = (value: unknown) => string
+
+/** One test in both its forms, side by side so that they keep one meaning. */
+export interface Condition {
+  sql(bind: Bind): string
+  test(row: Row): boolean
+}
+
+export function statement(build: (bind: Bind) => string): [sql: string, parameters: unknown[]] {
+  const parameters: unknown[] = []
+  return [build((value) => `$${parameters.push(value)}`), parameters]
+}
+
+/** All of a filter but its sources and blocks, in one source's spelling. */
+export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
+  const conditions = filter.matches.map((match) =>
+    match.path ? jsonCondition(match, match.path, spelling) : columnCondition(match, spelling),
+  )
+  const { fromTime, toTime } = filter
+  if (fromTime !== undefined) conditions.push(timeCondition('>=', fromTime, (row) => row.time >= fromTime))
+  if (toTime !== undefined) conditions.push(timeCondition('<=', toTime, (row) => row.time <= toTime))
+  return conditions
+}
+
+/** The filter as a function, for rows that are already in memory. */
+export function rowMatcher(filter: Filter): (row: Row) => boolean {
+  const { fromBlock = -Infinity, toBlock = Infinity } = filter
+  const spelled = new WeakMap<Spelling, Condition[]>()
+  return (row) => {
+    if (!selectsSource(filter, row.source.name) || row.block < fromBlock || row.block > toBlock) return false
+    const { spelling } = row.source
+    if (!spelled.has(spelling)) spelled.set(spelling, conditionsOf(filter, spelling))
+    return (spelled.get(spelling) as Condition[]).every((condition) => condition.test(row))
+  }
+}
+
+/** What rows may hold for a value that a user wrote. Text that the chain cannot spell is taken as it is. */
+export function spell(text: string, as: Match['spelling'], spelling: Spelling): { values: string[]; globs: string[] } {
+  const named = as === 'contract' ? spelling.contracts.get(text) : undefined
+  if (named) {
+    return { values: named.filter((one) => !one.includes('*')), globs: named.filter((one) => one.includes('*')) }
+  }
+  const spelled = as && (as === 'hash' ? spelling.spellHash(text.trim()) : spelling.spellAddress(text.trim()))
+  return { values: [spelled ?? text], globs: [] }
+}
+
+function columnCondition({ column, values: written, spelling: as }: Match, spelling: Spelling): Condition {
+  const spelled = written.map((text) => spell(text, as, spelling))
+  const values = new Set(spelled.flatMap((one) => one.values))
+  const globs = spelled.flatMap((one) => one.globs)
+  const patterns = globs.map((glob) => new RegExp(`^${glob.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*')}$`, 's'))
+  return {
+    sql(bind) {
+      // Only plain equality lets an index on (column, block_number) give the order too.
+      const equals = `${column} = ${values.size === 1 ? bind([...values][0]) : `any(${bind([...values])})`}`
+      const likes = globs.map((glob) => `${column} like ${bind(glob.replace(/[\\%_]/g, '\\$&').replaceAll('*', '%'))}`)
+      return `(${[equals, ...likes].join(' or ')})`
+    },
+    test({ columns }) {
+      const value = columns[column]
+      return value != null && (values.has(String(value)) || patterns.some((pattern) => pattern.test(String(value))))
+    },
+  }
+}
+
+function jsonCondition({ column, values }: Match, path: string[], spelling: Spelling): Condition {
+  const formsOf = (text: string): string[] => [
+    ...jsonForms(text),
+    ...[spelling.spellAddress(text), spelling.spellHash(text)].flatMap((one) => (one ? JSON.stringify(one) : [])),
+  ]
+  const forms = [...new Set(values.flatMap(formsOf))]
+  const wanted = new Set(forms.map(parseComparable))
+  return {
+    sql: (bind) => jsonMatchSql(column, path, forms, bind),
+    test: (row) => wanted.has(valueAt(row.comparable(column), path)),
+  }
+}
+
+function timeCondition(operator: string, time: number, test: Condition['test']): Condition {
+  // Block bounds already say the same; coalesce keeps the planner from counting it twice.
+  return { sql: (bind) => `coalesce(block_time ${operator} ${bind(new Date(time).toISOString())}, false)`, test }
+}
