@@ -1,0 +1,69 @@
+import { X509Certificate } from 'node:crypto'
+import { z } from 'zod'
+import { type AdapterSchemas, type ConfigFiles, type ContractConfig, fields, type JsonObject } from '#core'
+import { spellEmitter, spellHash } from './addresses.ts'
+import { FormatError } from './schema/byte-reader.ts'
+import { fileEventTypes } from './schema/module.ts'
+
+export interface ConcordiumContract extends ContractConfig {
+  standard?: 'cis2'[]
+  events?: string[]
+  /** Serialized event types in hex, by contract name; `*` for any contract. */
+  abi?: Record<string, string>
+  /** The modules whose logs `abi` describes; omitted, all. */
+  module?: string[]
+}
+
+export type ConcordiumTuning = { tls_ca?: string }
+
+export function schemas(files: ConfigFiles): AdapterSchemas<ConcordiumContract, JsonObject, ConcordiumTuning> {
+  const common = fields.contractFields({
+    standards: ['cis2'],
+    spell: spellEmitter,
+    expected: 'a Concordium contract, such as "<8901,0>", or the id of a protocol-level token, such as "EURR"',
+  })
+  const contract = z
+    .strictObject({
+      ...common,
+      address: z.preprocess(indexesAsText, common.address),
+      abi: fields.converted((path) => readSchemaFile(files, path)).optional(),
+      module: fields.oneOrMany(fields.converted(moduleReference)).optional(),
+    })
+    .refine((entry) => entry.abi || !entry.module, { path: ['module'], error: 'needs an abi to apply to' })
+  const tuning = z.strictObject({ tls_ca: fields.converted((path) => readCertificates(files, path)).optional() })
+  return { contract, options: z.strictObject({}), tuning }
+}
+
+/** People write a contract's index without quotes. */
+function indexesAsText(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(indexesAsText)
+  return typeof value === 'bigint' || (Number.isSafeInteger(value) && Number(value) >= 0) ? String(value) : value
+}
+
+function moduleReference(text: string): string {
+  const reference = spellHash(text)
+  if (reference === null) throw new Error(`"${text}" is not a module reference (64 hex digits)`)
+  return reference
+}
+
+function readSchemaFile(files: ConfigFiles, path: string): Record<string, string> {
+  const remedy = 'Use a module or schema from `cargo concordium build` with an event type, as bytes or base64'
+  try {
+    const types = fileEventTypes(Buffer.from(files.bytes(path)))
+    if (types.size > 0) return Object.fromEntries(types)
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error
+    throw new Error(`${path} is not a Concordium schema that describes events: ${error.message}. ${remedy}`)
+  }
+  throw new Error(`${path} describes no events. ${remedy}`)
+}
+
+function readCertificates(files: ConfigFiles, path: string): string {
+  const pem = files.text(path)
+  try {
+    new X509Certificate(pem)
+  } catch {
+    throw new Error(`${path} is not a certificate in PEM format`)
+  }
+  return pem
+}

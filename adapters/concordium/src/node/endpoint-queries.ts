@@ -1,0 +1,163 @@
+import { type Endpoint, NodeError } from '#core'
+import { type ContractAddress, hex } from '../addresses.ts'
+import type { RawBlockMeta } from '../raw.ts'
+import type * as Wire from './messages.ts'
+import { hex32, present } from './present.ts'
+import type { Queries, Transport } from './transport.ts'
+
+export interface Header {
+  number: number
+  hash: string
+  /** Null for block 0, which names itself. */
+  parentHash: string | null
+  time: number
+  meta: RawBlockMeta
+}
+
+export interface Instance {
+  /** Both are null for an instance of a version that is not known. */
+  name: string | null
+  module: string | null
+}
+
+const bytes = (text: string): { value: Uint8Array } => ({ value: Buffer.from(text, 'hex') })
+const given = (hash: string): Wire.BlockHashInput => ({ blockHashInput: { oneofKind: 'given', given: bytes(hash) } })
+
+/** The lowest height in the range for which `holds` is true, given that it is true at `high` and stays true. */
+export async function firstHeight(low: number, high: number, holds: (at: number) => Promise<boolean>): Promise<number> {
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2)
+    if (await holds(middle)) high = middle
+    else low = middle + 1
+  }
+  return high
+}
+
+/** Checked queries to one endpoint, for the length of one attempt. */
+export class EndpointQueries {
+  readonly endpoint: Endpoint
+  private readonly transport: Transport
+  private readonly signal: AbortSignal
+
+  constructor(transport: Transport, endpoint: Endpoint, signal: AbortSignal) {
+    this.transport = transport
+    this.endpoint = endpoint
+    this.signal = signal
+  }
+
+  /** The best block can still be replaced, and the era's genesis changes at each protocol update: neither is used. */
+  async consensus(): Promise<{ genesis: string; final: number; finalHash: string }> {
+    const info = present(await this.ask('GetConsensusInfo', {}), 'the consensus state')
+    return {
+      genesis: hex32(info.genesisBlock, 'the genesis block'),
+      final: Number(present(info.lastFinalizedBlockHeight, 'the last finalized height').value),
+      finalHash: hex32(info.lastFinalizedBlock, 'the last finalized block'),
+    }
+  }
+
+  /** The finalized block at an absolute height. */
+  async header(number: number): Promise<Header> {
+    const info = await this.blockInfo(number)
+    if (!info) throw await this.whyMissing(number)
+    const hash = hex32(info.hash, 'the block hash')
+    const height = Number(present(info.height, 'the height').value)
+    if (height !== number) throw new Error(`block ${height} came in place of block ${number}`)
+    if (!info.finalized) throw this.behind(`has not finalized block ${number} yet`)
+    return {
+      number,
+      hash,
+      parentHash: number === 0 ? null : hex32(info.parentBlock, 'the parent block'),
+      // Receive and arrive times differ from node to node.
+      time: Number(present(info.slotTime, 'the slot time').value),
+      meta: {
+        protocol_version: info.protocolVersion + 1,
+        genesis_index: info.genesisIndex?.value ?? 0,
+        transaction_count: info.transactionCount,
+        baker: info.baker ? String(info.baker.value) : null,
+      },
+    }
+  }
+
+  /** All of a block's transactions: a stream that ends early looks just like one that is complete. */
+  async summaries({ number, hash, meta }: Header): Promise<Wire.BlockItemSummary[]> {
+    const count = meta.transaction_count
+    const found = await this.transport.call(this.endpoint, 'GetBlockTransactionEvents', given(hash), this.signal, count)
+    if (!found) throw this.behind(`does not have block ${number} yet`)
+    if (found.length !== count) throw new Error(`block ${number} has ${count} transactions, but ${found.length} came`)
+    if (found.some((summary, at) => summary.index?.value !== BigInt(at))) {
+      throw new Error(`the transactions of block ${number} came out of order`)
+    }
+    return found
+  }
+
+  /** As at the end of the block. Here and below, null may also mean that the endpoint lacks the block. */
+  async instance(address: ContractAddress, blockHash: string): Promise<Instance | null> {
+    const info = await this.ask('GetInstanceInfo', { address, blockHash: given(blockHash) })
+    if (!info) return null
+    const { version } = info
+    if (version.oneofKind === undefined) return { name: null, module: null }
+    const { name, sourceModule } = version.oneofKind === 'v0' ? version.v0 : version.v1
+    return { name: contractName(name), module: hex32(sourceModule, 'the module reference') }
+  }
+
+  /** Null for a module of a version that is not known. */
+  async wasm(reference: string, blockHash: string): Promise<Buffer | null> {
+    const source = await this.ask('GetModuleSource', { moduleRef: bytes(reference), blockHash: given(blockHash) })
+    if (!source) throw this.behind(`does not have module ${reference} yet`)
+    const { module } = source
+    if (module.oneofKind === undefined) return null
+    return Buffer.from((module.oneofKind === 'v0' ? module.v0 : module.v1).value)
+  }
+
+  async token(id: string, blockHash: string): Promise<{ id: string; decimals: number; stateCbor: string } | null> {
+    const info = await this.ask('GetTokenInfo', { tokenId: { value: id }, blockHash: given(blockHash) })
+    if (!info) return null
+    const { decimals, moduleState } = present(info.tokenState, "the token's state")
+    return { id: info.tokenId?.value ?? id, decimals, stateCbor: moduleState ? hex(moduleState.value) : '' }
+  }
+
+  /** An account's own address, from any of its aliases. */
+  async canonicalAccount(account: string, blockHash: string): Promise<string> {
+    const accountIdentifier = { accountIdentifierInput: { oneofKind: 'address', address: bytes(account) } } as const
+    const info = await this.ask('GetAccountInfo', { accountIdentifier, blockHash: given(blockHash) })
+    if (!info) throw this.behind(`does not know an account of block ${blockHash} yet`)
+    return hex32(info.address, "the account's address")
+  }
+
+  behind(what: string): NodeError {
+    return new NodeError('behind', `${this.endpoint.label} ${what}.`)
+  }
+
+  private async ask<Name extends keyof Queries>(
+    name: Name,
+    request: Queries[Name][0],
+  ): Promise<Queries[Name][1] | null> {
+    const messages = await this.transport.call(this.endpoint, name, request, this.signal)
+    return messages && present(messages[0], 'a message')
+  }
+
+  private blockInfo(number: number): Promise<Wire.BlockInfo | null> {
+    const absoluteHeight = { value: BigInt(number) }
+    return this.ask('GetBlockInfo', { blockHashInput: { oneofKind: 'absoluteHeight', absoluteHeight } })
+  }
+
+  /** Nodes keep all history, but have lost sight of a block for a moment at protocol updates. */
+  private async whyMissing(number: number): Promise<NodeError> {
+    const { final } = await this.consensus()
+    const serves = async (at: number): Promise<boolean> => (await this.blockInfo(at)) !== null
+    const lacksHistory = number < final && !(await serves(0)) && (await serves(final))
+    const oldest = lacksHistory ? await firstHeight(0, final, serves) : 0
+    if (oldest <= number) return this.behind(`does not have block ${number} yet`)
+    return new NodeError(
+      'history_unavailable',
+      `${this.endpoint.label} lacks block ${number}; its oldest is ${oldest}.`,
+      {
+        remedy: `Add a node with the full history to urls, or set start_block to ${oldest} or later.`,
+      },
+    )
+  }
+}
+
+export function contractName(initName: Wire.InitName | undefined): string {
+  return present(initName, "the contract's name").value.replace(/^init_/, '')
+}

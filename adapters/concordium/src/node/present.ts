@@ -1,0 +1,11 @@
+/** Protobuf makes every message optional. One that the protocol promises and the reply lacks is the node's fault. */
+export function present<Value>(value: Value | null | undefined, what: string): Value {
+  if (value === undefined || value === null) throw new Error(`the reply lacks ${what}`)
+  return value
+}
+
+/** A hash, a module reference or an account address, in hex. */
+export function hex32(message: { value: Uint8Array } | undefined, what: string): string {
+  const bytes = present(message?.value.length === 32 ? message.value : undefined, what)
+  return Buffer.from(bytes).toString('hex')
+}

@@ -1,0 +1,162 @@
+import { createRequire } from 'node:module'
+import { pathToFileURL } from 'node:url'
+import type * as Grpc from '@grpc/grpc-js'
+import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
+import { type Connection, type Endpoint, NodeError, redact } from '#core'
+import type * as Wire from './messages.ts'
+
+/** The request and reply of each query that the adapter makes. */
+export interface Queries {
+  GetConsensusInfo: [Wire.Empty, Wire.ConsensusInfo]
+  GetBlockInfo: [Wire.BlockHashInput, Wire.BlockInfo]
+  GetBlockTransactionEvents: [Wire.BlockHashInput, Wire.BlockItemSummary]
+  GetInstanceInfo: [Wire.InstanceInfoRequest, Wire.InstanceInfo]
+  GetModuleSource: [Wire.ModuleSourceRequest, Wire.VersionedModuleSource]
+  GetTokenInfo: [Wire.TokenInfoRequest, Wire.TokenInfo]
+  GetAccountInfo: [Wire.AccountInfoRequest, Wire.AccountInfo]
+}
+
+/** The node has the query switched off, or is too old for it. */
+export class UnimplementedError extends NodeError {}
+
+interface Libraries {
+  grpc: typeof Grpc
+  service: ServiceInfo
+}
+
+/**
+ * The SDK's generated messages, without its client: that one throws on a transaction of a kind
+ * it does not know, which would block the height for good, and it takes a second to import.
+ */
+async function loadLibraries(): Promise<Libraries> {
+  const entry = pathToFileURL(createRequire(import.meta.url).resolve('@concordium/web-sdk'))
+  const generated = new URL('grpc-api/v2/concordium/service.js', entry)
+  const [grpc, { Queries }] = await Promise.all([import('@grpc/grpc-js'), import(generated.href)])
+  return { grpc, service: Queries }
+}
+
+/** One gRPC channel for each endpoint. Retries and deadlines are the endpoint pool's. */
+export class Transport {
+  private readonly connection: Connection
+  private readonly certificates: string | undefined
+  private readonly clients = new Map<string, Grpc.Client>()
+  private libraries: Promise<Libraries> | undefined
+
+  constructor(connection: Connection, certificates: string | undefined) {
+    this.connection = connection
+    this.certificates = certificates
+  }
+
+  /** Loads the libraries, so that doing so does not count against a request's timeout. */
+  load(): Promise<Libraries> {
+    this.libraries ??= loadLibraries()
+    return this.libraries
+  }
+
+  /** The messages of the reply, at most `limit` of them; null for NOT_FOUND. */
+  async call<Name extends keyof Queries>(
+    endpoint: Endpoint,
+    name: Name,
+    request: Queries[Name][0],
+    signal: AbortSignal,
+    limit = 1,
+  ): Promise<Queries[Name][1][] | null> {
+    const { grpc, service } = await this.load()
+    signal.throwIfAborted()
+    const method = service.methods.find((candidate) => candidate.name === name) as MethodInfo
+    // On the wire, a unary reply is a stream of one message.
+    const stream = this.client(grpc, endpoint).makeServerStreamRequest(
+      `/${service.typeName}/${name}`,
+      (value) => Buffer.from(method.I.toBinary(value)),
+      (bytes) => method.O.fromBinary(bytes, { readUnknownField: false }),
+      request,
+      this.metadata(grpc, endpoint),
+    )
+    const cancel = (): void => stream.cancel()
+    signal.addEventListener('abort', cancel)
+    const messages: Queries[Name][1][] = []
+    try {
+      await new Promise((resolve, reject) => {
+        const status = new Promise((done) => stream.on('status', done))
+        stream.on('error', reject).on('end', () => status.then(resolve))
+        stream.on('data', (message) => {
+          if (messages.push(message) <= limit) return
+          reject(
+            new NodeError('unavailable', `${name} at ${endpoint.label} sent more than the ${limit} items expected.`),
+          )
+          cancel()
+        })
+      })
+      return messages
+    } catch (error) {
+      if (error instanceof NodeError) throw error
+      const { code, details } = error as Grpc.ServiceError
+      if (code === grpc.status.NOT_FOUND) return null
+      throw statusError(`${name} at ${endpoint.label}`, grpc.status[code], details)
+    } finally {
+      signal.removeEventListener('abort', cancel)
+    }
+  }
+
+  close(): void {
+    for (const client of this.clients.values()) client.close()
+    this.clients.clear()
+  }
+
+  private client(grpc: typeof Grpc, endpoint: Endpoint): Grpc.Client {
+    let client = this.clients.get(endpoint.url)
+    if (client) return client
+    const { protocol, hostname, port } = new URL(endpoint.url)
+    const secure = protocol === 'https:'
+    const trusted = this.certificates === undefined ? null : Buffer.from(this.certificates)
+    const credentials = secure ? grpc.credentials.createSsl(trusted) : grpc.credentials.createInsecure()
+    client = new grpc.Client(`dns:${hostname}:${port || (secure ? 443 : 80)}`, credentials, {
+      'grpc.max_receive_message_length': this.connection.maxReplyBytes,
+      'grpc.enable_retries': 0,
+      'grpc.enable_channelz': 0,
+      'grpc.enable_http_proxy': 0,
+      'grpc.service_config_disable_resolution': 1,
+      'grpc.use_local_subchannel_pool': 1,
+      // By default a channel waits up to two minutes before it reconnects, and never notices a dead peer.
+      'grpc.initial_reconnect_backoff_ms': 50,
+      'grpc.max_reconnect_backoff_ms': 1000,
+      'grpc.keepalive_time_ms': 30_000,
+    })
+    this.clients.set(endpoint.url, client)
+    return client
+  }
+
+  private metadata(grpc: typeof Grpc, endpoint: Endpoint): Grpc.Metadata {
+    const metadata = new grpc.Metadata()
+    for (const [key, value] of Object.entries(this.connection.headers)) metadata.set(key, value)
+    const { username, password } = new URL(endpoint.url)
+    if (username || password) {
+      const credentials = `${decodeURIComponent(username)}:${decodeURIComponent(password)}`
+      metadata.set('authorization', `Basic ${Buffer.from(credentials).toString('base64')}`)
+    }
+    return metadata
+  }
+}
+
+function statusError(where: string, status: string | undefined, details = ''): NodeError {
+  const message = `${where} failed with ${status}: ${redact(details)
+    .slice(0, 300)
+    .replace(/[.\s]+$/, '')}.`
+  if (status === 'RESOURCE_EXHAUSTED' && details.includes('larger than max')) {
+    return new NodeError('too_large', message, { remedy: 'Raise max_reply_mb for the source.' })
+  }
+  // A proxy in front of the node throttles with a plain HTTP 429.
+  if (status === 'RESOURCE_EXHAUSTED' || details.includes('status code 429')) return new NodeError('throttled', message)
+  if (status === 'UNAUTHENTICATED' || status === 'PERMISSION_DENIED') {
+    return new NodeError('unusable', message, { remedy: "Check the endpoint's key and quota." })
+  }
+  if (status === 'UNIMPLEMENTED') {
+    const remedy = "Check that the URL is a node's gRPC v2 port, and that the node has this query enabled."
+    return new UnimplementedError('unusable', message, { remedy })
+  }
+  if (/certificate/i.test(details)) {
+    return new NodeError('unavailable', message, { remedy: 'For a private certificate authority, set tls_ca.' })
+  }
+  const remedy = 'Check the port (usually 20000) and the scheme: https:// is TLS, http:// is plaintext.'
+  return new NodeError('unavailable', message, details.includes('No connection established') ? { remedy } : {})
+}

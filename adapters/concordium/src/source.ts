@@ -1,0 +1,176 @@
+import {
+  type BlockHeader,
+  type BlockRange,
+  type ChainCursor,
+  type ChainSource,
+  type DecodedBlock,
+  type EventShape,
+  isNodeFault,
+  type JsonObject,
+  type RawBatch,
+  type SourceConfig,
+  type SourceContext,
+  type TokenInfo,
+} from '#core'
+import { parseContract } from './addresses.ts'
+import { cis2Schema } from './cis2.ts'
+import type { ConcordiumContract, ConcordiumTuning } from './config.ts'
+import { allows, ContractRules } from './contract-rules.ts'
+import { decodeBlocks } from './decode.ts'
+import { Lookups } from './lookups.ts'
+import { firstHeight, type Header } from './node/endpoint-queries.ts'
+import { Nodes } from './node/nodes.ts'
+import { cborJson, tokenLayouts } from './plt.ts'
+import { type FetchServices, RangeFetcher } from './range-fetcher.ts'
+import type { RawBlocks } from './raw.ts'
+import type { EventLayout } from './schema/event-schema.ts'
+import { Selection, selectorsOf } from './selection.ts'
+
+/** Follows finalized blocks only, which are never replaced. */
+export class ConcordiumSource implements ChainSource<RawBlocks> {
+  readonly selectors: string[]
+  private readonly contracts: ConcordiumContract[]
+  private readonly rules: ContractRules
+  private readonly selection: Selection
+  private readonly nodes: Nodes
+  private readonly services: FetchServices
+
+  constructor(config: SourceConfig<ConcordiumContract, JsonObject, ConcordiumTuning>, context: SourceContext) {
+    const { connection, contracts, tuning } = config
+    const nodes = new Nodes(connection, tuning.tls_ca, context)
+    this.selectors = selectorsOf(config)
+    this.contracts = contracts
+    this.rules = new ContractRules(contracts)
+    this.selection = new Selection(this.selectors)
+    this.nodes = nodes
+    this.services = { nodes, context, lookups: new Lookups(nodes, context), concurrency: connection.concurrency }
+  }
+
+  cursor(signal: AbortSignal): Promise<ChainCursor> {
+    return this.nodes.request('GetConsensusInfo', signal, async (node) => {
+      const { genesis, final, finalHash } = await node.consensus()
+      this.nodes.pool.reportHead(node.endpoint, final)
+      return { network: { genesis }, oldest: 0, final, head: final, headHash: finalHash }
+    })
+  }
+
+  fetchRange(range: BlockRange, signal: AbortSignal): AsyncIterable<RawBatch<RawBlocks>> {
+    const selection = range.only ? new Selection(range.only) : this.selection
+    return new RangeFetcher(this.services, selection, signal).batches(range)
+  }
+
+  decode(batch: RawBatch<RawBlocks>): DecodedBlock[] {
+    return decodeBlocks(batch.raw, this.rules, this.selection)
+  }
+
+  async blockAt(number: number, signal: AbortSignal): Promise<BlockHeader | null> {
+    const header = await unlessPruned(this.header(number, signal))
+    return header && { number, hash: header.hash, time: header.time }
+  }
+
+  /** No query gives it, so heights are bisected. */
+  async creationBlock(signal: AbortSignal): Promise<number | null> {
+    const addresses = new Set(this.contracts.flatMap((contract) => contract.address))
+    if (addresses.has('*')) return null
+    const { final } = await this.cursor(signal)
+    let earliest: number | null = null
+    for (const address of addresses) {
+      // Where a node lacks old blocks, the search ends at the oldest block it has.
+      const exists = async (at: number): Promise<boolean> => (await this.exists(address, at, signal)) === true
+      if (!(await exists(final))) {
+        const fields = { address, block: final }
+        this.services.context.log.warn(fields, 'no such contract or token yet; check the address and the network')
+      } else if (earliest === null || (await exists(earliest)))
+        earliest = await firstHeight(0, earliest ?? final, exists)
+    }
+    return earliest
+  }
+
+  /** A CIS-2 token keeps its name and decimals off the chain, at a URL of its choosing, which is not fetched. */
+  async tokenInfo({ token }: { token: string }, block: number, signal: AbortSignal): Promise<TokenInfo> {
+    const existedBefore = block > 0 && (await this.exists(token, block - 1, signal))
+    const info = parseContract(token)
+      ? null
+      : await this.nodes.request('GetTokenInfo', signal, async (node) => {
+          const { final, finalHash } = await node.consensus()
+          if (final < block) throw node.behind(`does not have block ${block} yet`)
+          return node.token(token, finalHash)
+        })
+    const name = info && (cborJson(info.stateCbor) as JsonObject | null)?.name
+    const decimals = info?.decimals ?? null
+    return { name: typeof name === 'string' ? name : null, symbol: info?.id ?? null, decimals, existedBefore }
+  }
+
+  async describeEvents(signal: AbortSignal): Promise<EventShape[]> {
+    const shapes: EventShape[] = []
+    for (const entry of this.contracts) {
+      if (!entry.name) continue
+      const layouts = new Map<string, EventLayout>()
+      for (const address of entry.address) {
+        for (const layout of await this.layouts(entry, address, signal)) {
+          if (!layouts.has(layout.name) && allows(entry, layout.name)) layouts.set(layout.name, layout)
+        }
+      }
+      const common = { contractName: entry.name, addresses: await this.spelled(entry, signal), kind: 'event' } as const
+      shapes.push(...[...layouts.values()].map((layout) => ({ ...common, ...layout })))
+    }
+    return shapes
+  }
+
+  async close(): Promise<void> {
+    this.nodes.close()
+  }
+
+  private header(number: number, signal: AbortSignal): Promise<Header> {
+    return this.nodes.request('GetBlockInfo', signal, (node) => node.header(number))
+  }
+
+  /** NOT_FOUND also means an unknown block, so one endpoint is asked for both. Null when none has the block. */
+  private exists(address: string, number: number, signal: AbortSignal): Promise<boolean | null> {
+    const contract = parseContract(address)
+    const answer = this.nodes.request(contract ? 'GetInstanceInfo' : 'GetTokenInfo', signal, async (node) => {
+      const { hash } = await node.header(number)
+      return (await (contract ? node.instance(contract, hash) : node.token(address, hash))) !== null
+    })
+    return unlessPruned(answer)
+  }
+
+  /** An entry's addresses as rows hold them: the config may write a token's id in another letter case. */
+  private async spelled({ address: addresses }: ConcordiumContract, signal: AbortSignal): Promise<string[]> {
+    const spelled: string[] = []
+    for (const address of addresses) {
+      const token =
+        address === '*' || parseContract(address)
+          ? null
+          : await this.nodes.request('GetTokenInfo', signal, async (node) =>
+              node.token(address, (await node.consensus()).finalHash),
+            )
+      spelled.push(token?.id ?? address)
+    }
+    return spelled
+  }
+
+  /** In the order in which decoders are tried. The embedded schema is that of the contract's present code. */
+  private async layouts(entry: ConcordiumContract, address: string, signal: AbortSignal): Promise<EventLayout[]> {
+    const contract = parseContract(address)
+    if (!contract && address !== '*') return tokenLayouts
+    const files = Object.values(entry.abi ?? {})
+    const found =
+      contract &&
+      (await this.nodes.request('GetInstanceInfo', signal, async (node) => {
+        const { finalHash } = await node.consensus()
+        return { finalHash, instance: await node.instance(contract, finalHash) }
+      }))
+    const own = found?.instance?.name && files.length > 1 ? [entry.abi?.[found.instance.name]] : files
+    const embedded = found?.instance && (await this.services.lookups.eventType(found.instance, found.finalHash, signal))
+    const schemas = [...own, embedded].flatMap((type) => (typeof type === 'string' ? [this.rules.schema(type)] : []))
+    return [...(entry.standard ? [cis2Schema] : []), ...schemas].flatMap((schema) => schema.layouts())
+  }
+}
+
+function unlessPruned<Result>(answer: Promise<Result>): Promise<Result | null> {
+  return answer.catch((error: unknown) => {
+    if (isNodeFault(error, 'history_unavailable')) return null
+    throw error
+  })
+}

@@ -1,0 +1,95 @@
+import { createHash } from 'node:crypto'
+import bs58check from 'bs58check'
+import type { EndpointBehaviour, ExpectedTransfer, NetworkOptions, SimulatedNetwork } from '../simulated-network.ts'
+import { type GeneratedTransfer, TransferGenerator } from '../transfer-generator.ts'
+import { SimulatedChain, type Transaction } from './chain.ts'
+import { type NodeRequest, type SimulatedNode, serveChain } from './node.ts'
+import { cis2Log, createToken, init, tokenEvent, tokenUpdate, update, updated, wasmModule } from './transactions.ts'
+
+const ALPHA_INDEX = 8901
+const TOKENS: [string, string] = [`<${ALPHA_INDEX},0>`, 'BETA']
+const FIRST_BLOCK = 3
+/** Past what a float holds exactly, and small enough for a protocol-level token's 64 bits. */
+const SMALLEST_AMOUNT = 2n ** 53n
+
+/** `alpha` is a CIS-2 contract with one fungible token and no schema; `beta` is a protocol-level token. */
+export async function startNetwork({ seed, holders = 20 }: NetworkOptions): Promise<SimulatedNetwork> {
+  const chain = new SimulatedChain(seed)
+  const generator = new TransferGenerator(seed, holders, SMALLEST_AMOUNT)
+  const accounts = Array.from({ length: holders }, (_, holder) => {
+    const bytes = createHash('sha256').update(`holder ${holder}`).digest()
+    return { bytes, text: bs58check.encode(Buffer.concat([Uint8Array.of(1), bytes])) }
+  })
+  const account = (holder: number): (typeof accounts)[number] => accounts[holder] as (typeof accounts)[number]
+  const expected: ExpectedTransfer[] = []
+  const endpoints: SimulatedNode[] = []
+  const contentRequests: SimulatedNetwork['contentRequests'] = []
+
+  while (chain.head < FIRST_BLOCK - 1) chain.addBlock()
+  chain.addBlock([init(ALPHA_INDEX, 'alpha', chain.deploy(wasmModule())), createToken(TOKENS[1], 'Beta', 6)])
+
+  const transactionOf = ({ token, from, to, amount }: GeneratedTransfer): Transaction => {
+    const mint = { to: account(to).bytes, amount }
+    const move = from === null ? mint : { ...mint, from: account(from).bytes }
+    return token === 0 ? update(updated(ALPHA_INDEX, [cis2Log('', move)])) : tokenUpdate(tokenEvent(TOKENS[1], move))
+  }
+
+  const mineBlock = (count: number): void => {
+    const transfers = Array.from({ length: count }, () => generator.next())
+    const { height, transactionHashes } = chain.addBlock(transfers.map(transactionOf))
+    for (const [index, { token, from, to, amount }] of transfers.entries()) {
+      expected.push({
+        block: height,
+        txHash: transactionHashes[index] as string,
+        token: TOKENS[token],
+        tokenId: null,
+        from: from === null ? null : account(from).text,
+        to: account(to).text,
+        amount,
+      })
+    }
+  }
+
+  const intercept = ({ method, height }: NodeRequest, messages: Uint8Array[]): Uint8Array[] => {
+    if (method === 'GetBlockTransactionEvents' && height !== undefined) {
+      contentRequests.push({ from: height, to: height, contracts: null })
+    }
+    return messages
+  }
+
+  const addEndpoint = async (behaviour?: EndpointBehaviour): Promise<SimulatedNode> => {
+    const node = await serveChain(chain, { behaviour, intercept })
+    endpoints.push(node)
+    return node
+  }
+  await addEndpoint()
+
+  return {
+    chain: 'concordium',
+    contracts: [
+      { name: 'alpha', address: TOKENS[0], standard: 'cis2' },
+      { name: 'beta', address: TOKENS[1] },
+    ],
+    tokens: TOKENS,
+    firstBlock: FIRST_BLOCK,
+    get head() {
+      return chain.head
+    },
+    get final() {
+      return chain.head
+    },
+    endpoints,
+    addEndpoint,
+    mine: (blocks, transfersPerBlock) => {
+      for (let mined = 0; mined < blocks; mined++) mineBlock(transfersPerBlock)
+    },
+    prune: (below) => {
+      chain.oldest = below
+    },
+    transfers: () => [...expected],
+    contentRequests,
+    close: async () => {
+      await Promise.all(endpoints.map((endpoint) => endpoint.close()))
+    },
+  }
+}
