@@ -57,7 +57,7 @@ export function spellEmitter(text: string): string | null {
   const contract = parseContract(text)
   if (contract) return contractText(contract)
   // A token could be named like an index, a hash or an account, but a mistake is far more likely.
-  const mistaken = /^(\d+|(0x)?[0-9a-fA-F]{40,}|[2-4][1-9A-HJ-NP-Za-km-z]{47,51})$/.test(text)
+  const mistaken = /^([\d.-]+|(0x)?[0-9a-fA-F]{40,}|[2-4][1-9A-HJ-NP-Za-km-z]{47,51})$/.test(text)
   return !mistaken && /^[A-Za-z0-9.%-]{1,128}$/.test(text) ? text : null
 }
 

@@ -51,6 +51,11 @@ export class RangeFetcher {
       for await (let block of prefetch(heights(range), this.services.concurrency, fetch, this.signal)) {
         const { number, parentHash } = block.header
         if (lastHash && parentHash !== lastHash) block = await this.fetchBlock(number, this.signal, lastHash)
+        else if (!lastHash && range.parentHash && parentHash !== range.parentHash) {
+          // If no endpoint agrees, the caller's hash may be the wrong one: the batch's `parentHash` tells it so.
+          const disagreeing = block
+          block = await this.fetchBlock(number, this.signal, range.parentHash).catch(() => disagreeing)
+        }
         lastHash = block.header.hash
         builder ??= new BatchBuilder(block.header, this.selection.transactions)
         builder.add(await this.readBlock(block, builder), number > final)

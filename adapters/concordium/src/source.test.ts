@@ -89,6 +89,14 @@ describe('a bad endpoint is passed over', () => {
     expect(await openSource([bad.url, good.url], { connection }).blocks(range)).toEqual(expected)
   })
 
+  it('a wrong parent of the first block asked for', async () => {
+    const chain = chainTo(3)
+    const bad = await serve(chain, alteringInfo(3, { parentBlock: { value: new Uint8Array(32) } }))
+    const range = { from: 3, parentHash: chain.blocks[2].hash.toString('hex') }
+    expect(await openSource([bad.url, (await serve(chain)).url]).batches(range)).toMatchObject([range])
+    expect(await openSource([bad.url]).batches(range)).toMatchObject([{ parentHash: '00'.repeat(32) }])
+  })
+
   it('another network', async () => {
     const [first, other] = [await serve(chainTo(3)), await serve(chainTo(9, 1))]
     const { source } = openSource([first.url, other.url])
@@ -120,6 +128,8 @@ describe('when no endpoint can answer', () => {
     const { source, blocks } = await sourceOn(chain)
     await expect(blocks({ from: 2 })).rejects.toThrow(/its oldest is 6\. .*start_block/)
     expect(await source.blockAt!(5, signal)).toBeNull()
+    const named = await sourceOn(chain, { contracts: [{ address: 1 }] })
+    await expect(named.source.creationBlock!(signal)).rejects.toThrow('its oldest is 6')
     expect(await blocks({ from: 6 })).toHaveLength(4)
   })
 

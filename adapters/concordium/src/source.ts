@@ -75,7 +75,6 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     const { final } = await this.cursor(signal)
     let earliest: number | null = null
     for (const address of addresses) {
-      // Where a node lacks old blocks, the search ends at the oldest block it has.
       const exists = async (at: number): Promise<boolean> => (await this.exists(address, at, signal)) === true
       if (!(await exists(final))) {
         const fields = { address, block: final }
@@ -83,6 +82,8 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
       } else if (earliest === null || (await exists(earliest)))
         earliest = await firstHeight(0, earliest ?? final, exists)
     }
+    // A search that ended at the oldest block of a node without history has not found the creation.
+    if (earliest) await this.header(earliest - 1, signal)
     return earliest
   }
 

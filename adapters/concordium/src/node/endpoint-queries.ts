@@ -3,7 +3,7 @@ import { type ContractAddress, hex } from '../addresses.ts'
 import type { RawBlockMeta } from '../raw.ts'
 import type * as Wire from './messages.ts'
 import { hex32, present } from './present.ts'
-import type { Queries, Transport } from './transport.ts'
+import type { Queries } from './transport.ts'
 
 export interface Header {
   number: number
@@ -19,6 +19,13 @@ export interface Instance {
   name: string | null
   module: string | null
 }
+
+/** Gives at most `limit` messages, or null for NOT_FOUND. */
+export type Call = <Name extends keyof Queries>(
+  name: Name,
+  request: Queries[Name][0],
+  limit: number,
+) => Promise<Queries[Name][1][] | null>
 
 const bytes = (text: string): { value: Uint8Array } => ({ value: Buffer.from(text, 'hex') })
 const given = (hash: string): Wire.BlockHashInput => ({ blockHashInput: { oneofKind: 'given', given: bytes(hash) } })
@@ -36,13 +43,11 @@ export async function firstHeight(low: number, high: number, holds: (at: number)
 /** Checked queries to one endpoint, for the length of one attempt. */
 export class EndpointQueries {
   readonly endpoint: Endpoint
-  private readonly transport: Transport
-  private readonly signal: AbortSignal
+  private readonly call: Call
 
-  constructor(transport: Transport, endpoint: Endpoint, signal: AbortSignal) {
-    this.transport = transport
+  constructor(endpoint: Endpoint, call: Call) {
     this.endpoint = endpoint
-    this.signal = signal
+    this.call = call
   }
 
   /** The best block can still be replaced, and the era's genesis changes at each protocol update: neither is used. */
@@ -81,7 +86,7 @@ export class EndpointQueries {
   /** All of a block's transactions: a stream that ends early looks just like one that is complete. */
   async summaries({ number, hash, meta }: Header): Promise<Wire.BlockItemSummary[]> {
     const count = meta.transaction_count
-    const found = await this.transport.call(this.endpoint, 'GetBlockTransactionEvents', given(hash), this.signal, count)
+    const found = await this.call('GetBlockTransactionEvents', given(hash), count)
     if (!found) throw this.behind(`does not have block ${number} yet`)
     if (found.length !== count) throw new Error(`block ${number} has ${count} transactions, but ${found.length} came`)
     if (found.some((summary, at) => summary.index?.value !== BigInt(at))) {
@@ -132,7 +137,7 @@ export class EndpointQueries {
     name: Name,
     request: Queries[Name][0],
   ): Promise<Queries[Name][1] | null> {
-    const messages = await this.transport.call(this.endpoint, name, request, this.signal)
+    const messages = await this.call(name, request, 1)
     return messages && present(messages[0], 'a message')
   }
 

@@ -1,4 +1,4 @@
-import { type Connection, EndpointPool, type SourceContext } from '#core'
+import { type Connection, type Endpoint, EndpointPool, type SourceContext } from '#core'
 import { EndpointQueries } from './endpoint-queries.ts'
 import { type Queries, Transport } from './transport.ts'
 
@@ -8,14 +8,13 @@ export class Nodes {
   private readonly transport: Transport
 
   constructor(connection: Connection, certificates: string | undefined, { log, observer }: SourceContext) {
-    const transport = new Transport(connection, certificates)
-    this.transport = transport
+    this.transport = new Transport(connection, certificates)
     this.pool = new EndpointPool({
       connection,
       log,
       observer,
       identify: async (endpoint, signal) => {
-        const { genesis } = await new EndpointQueries(transport, endpoint, signal).consensus()
+        const { genesis } = await this.queries(endpoint, signal).consensus()
         return { genesis }
       },
     })
@@ -29,11 +28,19 @@ export class Nodes {
   ): Promise<Result> {
     await this.transport.load()
     return this.pool.request({ method, signal }, (endpoint, attemptSignal) =>
-      attempt(new EndpointQueries(this.transport, endpoint, attemptSignal)),
+      attempt(this.queries(endpoint, attemptSignal)),
     )
   }
 
   close(): void {
     this.transport.close()
+  }
+
+  private queries(endpoint: Endpoint, signal: AbortSignal): EndpointQueries {
+    let calls = 0
+    return new EndpointQueries(endpoint, async (name, request, limit) => {
+      if (calls++ > 0) await this.pool.pace(endpoint, signal)
+      return this.transport.call(endpoint, name, request, signal, limit)
+    })
   }
 }

@@ -59,7 +59,7 @@ export class Transport {
     name: Name,
     request: Queries[Name][0],
     signal: AbortSignal,
-    limit = 1,
+    limit: number,
   ): Promise<Queries[Name][1][] | null> {
     const { grpc, service } = await this.load()
     signal.throwIfAborted()

@@ -1,11 +1,11 @@
-import { AccountAddress } from '@concordium/web-sdk'
 import { type SchemaType, serializeSchemaType } from '@concordium/web-sdk/schema'
+import bs58check from 'bs58check'
 
 export const bytes = (hex: string) => Buffer.from(hex, 'hex')
 
 export function account(fill: number) {
   const raw = Buffer.alloc(32, fill)
-  return { bytes: raw, text: AccountAddress.fromBuffer(raw).address }
+  return { bytes: raw, text: bs58check.encode(Uint8Array.of(1, ...raw)) }
 }
 
 export const named = (fields: Record<string, SchemaType>) => ({

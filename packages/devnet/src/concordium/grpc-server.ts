@@ -88,7 +88,7 @@ function send(stream: ServerHttp2Stream, reply: () => Uint8Array[], fault: Fault
     body = frames(fault === 'malformed' ? [Buffer.from('<html>Bad gateway</html>')] : reply())
   } catch (error) {
     const code = error instanceof StatusError ? error.code : status.INTERNAL
-    const message = encodeURIComponent((error as Error).message)
+    const message = encodeURI((error as Error).message)
     stream.respond({ ...head, 'grpc-status': code, 'grpc-message': message }, { endStream: true })
     return
   }
