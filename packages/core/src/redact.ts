@@ -33,13 +33,6 @@ export function registerUrlSecrets(url: string): void {
   }
 }
 
-/** Registers the values of headers that carry credentials, without a scheme such as `Bearer`. */
-export function registerHeaderSecrets(headers: Record<string, string>): void {
-  for (const [name, value] of Object.entries(headers)) {
-    if (/auth|key|token|secret|cookie/i.test(name)) registerSecret(value.trim().replace(/^\w+\s+/, ''))
-  }
-}
-
 /** Masks registered secrets, and the credentials, path and query of every URL. */
 export function redact(text: string): string {
   let safe = text.replace(URL_IN_TEXT, (_url, scheme: string, host: string, rest: string | undefined) =>

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { ChainsinkError, describeError, isNodeFault, NodeError, type NodeFault } from '../errors.ts'
 import type { Logger } from '../logger.ts'
-import { registerHeaderSecrets, registerUrlSecrets } from '../redact.ts'
+import { registerUrlSecrets } from '../redact.ts'
 import { childController, sleep } from '../timing.ts'
 import { EndpointState } from './endpoint-state.ts'
 import type { Connection, Endpoint, PoolObserver } from './types.ts'
@@ -50,7 +50,6 @@ export class EndpointPool {
   constructor(options: PoolOptions) {
     this.options = options
     for (const url of options.connection.urls) registerUrlSecrets(url)
-    registerHeaderSecrets(options.connection.headers)
     this.endpoints = options.connection.urls.map((url) => new EndpointState(url, options.connection))
   }
 
