@@ -17,11 +17,14 @@ function create(config: SourceConfig<SorobanContract>, context: SourceContext): 
   const ledgers = new LedgersRoute(rpc)
   const fetcher = new Fetcher(rpc, ledgers, config.connection.concurrency)
   const selectors = selectorsOf(config)
-  const decoder = new Decoder(config.contracts, selectionOf(selectors).transactions)
+  const { transactions } = selectionOf(selectors)
+  const decoder = new Decoder(config.contracts, transactions)
   return {
     selectors,
     cursor: (signal) => head.read(signal),
-    fetchRange: (range, signal) => fetcher.cover(range, selectionOf(range.only ?? selectors), signal),
+    // Transactions are read whatever `only` says: with them come the hashes that this source's events carry.
+    fetchRange: (range, signal) =>
+      fetcher.cover(range, { ...selectionOf(range.only ?? selectors), transactions }, signal),
     decode: (batch) => decoder.decode(batch.raw),
     blockAt: (number, signal) => ledgers.header(number, signal),
     describeEvents: async () => config.contracts.flatMap(eventShapes),
