@@ -116,6 +116,16 @@ export async function reviseCursor(
   )
 }
 
+/** For a lane that has indexed nothing yet: it begins afresh under another config. */
+export async function resetCursor(tx: Transaction, lane: Lane, config: StoredSource): Promise<void> {
+  await tx.rows(
+    `update _cursors set config = $3, revision = revision + 1, first_block = null, start_block = null,
+       block_num = null, block_id = null, final_block = null, patch_from = null, patch_to = null
+     where version_id = $1 and source = $2`,
+    [lane.versionId, lane.source, JSON.stringify(config)],
+  )
+}
+
 /** Notes that the blocks marked by `reviseCursor` are done below `from`; null when all are. */
 export async function savePatchProgress(
   db: Queryable,

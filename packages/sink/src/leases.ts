@@ -102,3 +102,9 @@ export function liveProcesses(db: Queryable): Promise<ProcessInfo[]> {
     `select id, app_version as "appVersion", role from _processes where ${IS_ALIVE} order by id`,
   )
 }
+
+/** The process that holds each lease. */
+export async function leaseHolders(db: Queryable): Promise<Map<string, number>> {
+  const leases = await db.rows<{ name: string; process_id: number }>('select name, process_id from _leases')
+  return new Map(leases.map((lease) => [lease.name, lease.process_id]))
+}

@@ -1,6 +1,6 @@
 import { type BlockSpan, missingSelectors, type RawBatch } from '#core'
 import type { Lane } from '../cursors.ts'
-import type { Transaction } from '../database.ts'
+import type { Queryable, Transaction } from '../database.ts'
 import { packBatch } from './codec.ts'
 import { listFilters } from './filters.ts'
 
@@ -76,6 +76,30 @@ export async function settleArchive(tx: Transaction, lane: Lane, through: number
      insert into _archive (source, filter_id, from_block, to_block, items, payload)
      select source, filter_id, from_block, $3, items, payload from _archive where ${OWN_ROWS} and from_block <= $3 and to_block > $3`,
     [lane.source, lane.versionId, through],
+  )
+}
+
+/** `settleArchive` for a version that another writer may be running: only if it still holds this block. */
+export async function settleArchiveAt(
+  tx: Transaction,
+  lane: Lane,
+  block: { number: number; hash: string },
+): Promise<void> {
+  const key = [lane.versionId, lane.source]
+  await tx.rows('select from _cursors where version_id = $1 and source = $2 for update', key)
+  const held = await tx.rows(
+    'select from _recent_blocks where version_id = $1 and source = $2 and number = $3 and hash = $4',
+    [...key, block.number, block.hash],
+  )
+  if (held.length > 0) await settleArchive(tx, lane, block.number)
+}
+
+/** Forgets all that is archived from a block on, after a reorg has replaced blocks that were taken to be final. */
+export async function discardArchive(db: Queryable, source: string, fromBlock: number): Promise<void> {
+  await db.rows(
+    `with deleted as (delete from _archive where source = $1 and from_block >= $2)
+     update _archive set to_block = $2 - 1, last_hash = null where source = $1 and from_block < $2 and to_block >= $2`,
+    [source, fromBlock],
   )
 }
 

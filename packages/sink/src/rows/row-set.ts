@@ -4,7 +4,7 @@ import { from as copyFrom } from 'pg-copy-streams'
 import type { DecodedBlock } from '#core'
 import type { Transaction } from '../database.ts'
 import { BalanceChanges } from './balances.ts'
-import { BLOCK_TABLES, type BlockTable, columnList } from './block-tables.ts'
+import { BLOCK_TABLES, type BlockTable, columnList, EVENTS } from './block-tables.ts'
 import { CopyWriter } from './copy-writer.ts'
 
 export interface TableRows {
@@ -35,6 +35,10 @@ export class RowSet {
 
   get byteCount(): number {
     return this.all.reduce((sum, { writer }) => sum + writer.byteCount, 0)
+  }
+
+  get eventCount(): number {
+    return this.count(EVENTS)
   }
 
   count(table: BlockTable): number {

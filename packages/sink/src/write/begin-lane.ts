@@ -42,7 +42,7 @@ async function carryOver(
   through: number,
 ): Promise<Position> {
   const { lane, partitions } = writer
-  const carried = `source = ${escapeLiteral(lane.source)} and block_number <= ${through}`
+  const carried = `source = ${escapeLiteral(lane.source)} and block_number between 0 and ${through}`
   let events = 0
   for (const table of BLOCK_TABLES) {
     const original = versioned(from.versionId, table.name)

@@ -2,7 +2,7 @@ import type { DecodedBlock } from '#core'
 import { type ArchiveEntry, appendArchive } from '../archive/write.ts'
 import { type Position, savePosition } from '../cursors.ts'
 import type { Transaction } from '../database.ts'
-import { EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
+import { ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
 import type { RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
@@ -40,7 +40,7 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
     for (const projection of writer.projections) await projection.apply(tx, lane, commit.blocks, next.final)
     for (const entry of commit.archive) await appendArchive(tx, lane, entry)
     await rememberHash(tx, writer, next)
-    await savePosition(tx, lane, next, rows.count(EVENTS))
+    await savePosition(tx, lane, next, rows.eventCount)
 
     if (active) {
       const { source } = lane

@@ -32,7 +32,7 @@ export interface Chunk extends BlockSpan {
 export interface Replacement {
   span: BlockSpan
   /** Must cover the span. */
-  chunks: AsyncIterable<Chunk>
+  chunks: AsyncIterable<Chunk> | Iterable<Chunk>
   /**
    * `compare` changes nothing. `extend` brings in a new contract's history, which streams are not told of.
    * `correct` also replaces what the archive holds, and has streams retract and read again what differs.

@@ -26,7 +26,7 @@ export function rewind(writer: Writer, at: Position, fromBlock: number): Promise
       [lane.versionId, lane.source, fromBlock],
     )
     const next = {
-      firstBlock: Math.min(position.firstBlock, Math.max(fromBlock, 0)),
+      firstBlock: Math.min(position.firstBlock, fromBlock),
       startBlock: Math.min(position.startBlock, fromBlock),
       block: fromBlock - 1,
       hash: tip?.hash ?? null,

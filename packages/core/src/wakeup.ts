@@ -1,0 +1,23 @@
+import { childController, pause } from './timing.ts'
+
+/** A wait that can be cut short. A ring that comes while nobody waits cuts the next wait short. */
+export class Wakeup {
+  private rung = false
+  private waiting: AbortController | null = null
+
+  ring = (): void => {
+    this.rung = true
+    this.waiting?.abort()
+  }
+
+  async wait(ms: number, signal: AbortSignal): Promise<void> {
+    if (!this.rung) {
+      const controller = childController(signal)
+      this.waiting = controller
+      await pause(ms, controller.signal)
+      controller.release()
+    }
+    this.waiting = null
+    this.rung = false
+  }
+}

@@ -1,0 +1,74 @@
+import { ChainsinkError, childController, describeError, pause, Wakeup } from '#core'
+import { listVersions, Presence, type Version } from '#sink'
+import { Lanes } from './lane/lanes.ts'
+import { judgeOnce, type Outcome } from './once.ts'
+import type { EngineContext, EngineOptions } from './types.ts'
+import { Switcher } from './versions/switcher.ts'
+
+const TICK_MS = 1000
+const ONCE_FAILURES_BEFORE_GIVING_UP = 10
+
+/** Runs every source of every version that should be indexed, until the signal aborts or `once` is fulfilled. */
+export async function runEngine(context: EngineContext, options: EngineOptions, stop: AbortSignal): Promise<void> {
+  const { db, log } = context
+  const controller = childController(stop)
+  const { signal } = controller
+  const presence = new Presence(db, { appVersion: options.appVersion, role: options.role })
+  const wakeup = new Wakeup()
+  const lanes = new Lanes(context, presence, { ...options, changed: wakeup.ring })
+  const switcher = new Switcher(context, options)
+  const startedAt = Date.now()
+
+  await presence.beat()
+  // It beats until the last commit has finished, or another process would end that commit.
+  const beating = new AbortController()
+  const heartbeat = keepBeating(presence, beating.signal)
+  const stopListening = db.listen('control', wakeup.ring)
+  const stopLanes = (): void => void lanes.stopAll()
+  signal.addEventListener('abort', stopLanes)
+  try {
+    for (let failures = 0; !signal.aborted; await wakeup.wait(TICK_MS, signal)) {
+      let outcome: Outcome | null = null
+      try {
+        const versions = versionsToRun(await listVersions(db), options)
+        await lanes.sync(versions)
+        const switchDue = await switcher.tryAll(versions, signal)
+        if (options.once && versions[0])
+          outcome = await judgeOnce(context, lanes, versions[0], switchDue, Date.now() - startedAt)
+        if (failures > 0) log.info({}, 'database is back')
+        failures = 0
+      } catch (error) {
+        if (signal.aborted) break
+        if (options.once && failures >= ONCE_FAILURES_BEFORE_GIVING_UP) throw error
+        if (failures++ % 30 === 0)
+          log.warn({ error: describeError(error) }, 'cannot coordinate through the database; trying again')
+      }
+      if (outcome?.errors.length) throw new ChainsinkError('sources_failed', outcome.errors.join('\n'))
+      if (outcome) return
+    }
+  } finally {
+    stopListening()
+    controller.release()
+    await lanes.stopAll()
+    beating.abort()
+    await heartbeat
+    await presence.close()
+  }
+}
+
+async function keepBeating(presence: Presence, signal: AbortSignal): Promise<void> {
+  for (await pause(TICK_MS, signal); !signal.aborted; await pause(TICK_MS, signal)) {
+    // An outage is reported by the main loop.
+    await presence.beat().catch(() => {})
+  }
+}
+
+/** This process's own version comes first. The active one goes on meanwhile, except in a run that is to end. */
+function versionsToRun(versions: Version[], { appVersion, once }: EngineOptions): Version[] {
+  const own = versions.filter((version) => version.appVersion === appVersion && version.status !== 'retired')
+  const others = versions.filter(
+    (version) => version.appVersion !== appVersion && (version.status === 'active' || version.requested),
+  )
+  if (!once) return [...own, ...others]
+  return own.length > 0 ? own : others.filter((version) => version.status === 'active')
+}

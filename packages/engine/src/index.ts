@@ -1,0 +1,3 @@
+export { runEngine } from './engine.ts'
+export type * from './types.ts'
+export { registerVersion } from './versions/register.ts'

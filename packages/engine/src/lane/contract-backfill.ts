@@ -1,0 +1,97 @@
+import type { BlockSpan, ChainSource } from '#core'
+import {
+  type Chunk,
+  type Cursor,
+  loadInitialRows,
+  lockForWriting,
+  type Position,
+  replaceRange,
+  savePatchProgress,
+  type Writer,
+} from '#sink'
+import { ChainReader } from '../read/chain-reader.ts'
+import { hashAt } from './open-source.ts'
+
+/** Each slice locks the lane while it is compared, so it must not take long. */
+const SLICE_EVENTS = 10_000
+const SLICE_MS = 5000
+
+/**
+ * Brings in the history of contracts that were added to a version. The blocks it holds are read
+ * again under the new config, so the node is asked only for what the archive lacks.
+ */
+export class ContractBackfill {
+  private readonly remaining: BlockSpan
+  private prepared = false
+  private readonly writer: Writer
+  private readonly cursor: Cursor
+  private readonly source: ChainSource
+
+  constructor(writer: Writer, cursor: Cursor, source: ChainSource, span: BlockSpan) {
+    this.writer = writer
+    this.cursor = cursor
+    this.source = source
+    this.remaining = { ...span }
+  }
+
+  /** The part that no reorg can touch, which may therefore run while the head is followed. */
+  async readFinal(position: Position, signal: AbortSignal): Promise<void> {
+    await this.prepare(position, signal)
+    await this.read(Math.min(this.remaining.to, position.final), position.final, signal)
+  }
+
+  /** The rest, between two rounds of following. Projections need events in order, so they are rebuilt once, here. */
+  async finish(position: Position, signal: AbortSignal): Promise<void> {
+    const { writer } = this
+    await this.prepare(position, signal)
+    await this.read(Math.min(this.remaining.to, position.block), position.final, signal)
+    await writer.db.transaction(async (tx) => {
+      const held = (await lockForWriting(tx, writer)).position ?? position
+      for (const projection of writer.projections) {
+        await projection.rebuild(tx, writer.lane, { from: held.startBlock, to: held.block }, held.final)
+      }
+      await savePatchProgress(tx, writer.lane, writer.revision, null)
+    })
+  }
+
+  private async prepare(position: Position, signal: AbortSignal): Promise<void> {
+    if (this.prepared) return
+    const { source, remaining, writer } = this
+    const justBegun = remaining.from === position.startBlock
+    if (justBegun && source.initialRows) await loadInitialRows(writer, source.initialRows(signal))
+    // Without a start_block, the new contract may be older than those before it.
+    if (justBegun && this.cursor.config.startBlock === null) {
+      remaining.from = Math.min(remaining.from, (await source.creationBlock?.(signal)) ?? remaining.from)
+      await savePatchProgress(writer.db, writer.lane, writer.revision, remaining.from)
+    }
+    this.prepared = true
+  }
+
+  private async read(to: number, final: number, signal: AbortSignal): Promise<void> {
+    const { writer, remaining, source } = this
+    if (remaining.from > to) return
+    const reader = new ChainReader(writer.db, this.cursor, source)
+    let slice: Chunk[] = []
+    let events = 0
+    let sliceBegan = Date.now()
+    for await (const chunk of reader.read({ from: remaining.from, to, final, parentHash: null }, signal)) {
+      slice.push(chunk)
+      events += chunk.blocks.reduce((sum, block) => sum + block.events.length, 0)
+      if (chunk.to < to && events < SLICE_EVENTS && Date.now() - sliceBegan < SLICE_MS) continue
+      await replaceRange(
+        { ...writer, projections: [] },
+        {
+          span: { from: remaining.from, to: chunk.to },
+          chunks: slice,
+          purpose: 'extend',
+          hashAt: (block) => hashAt(source, block, signal),
+        },
+      )
+      remaining.from = chunk.to + 1
+      await savePatchProgress(writer.db, writer.lane, writer.revision, remaining.from)
+      slice = []
+      events = 0
+      sliceBegan = Date.now()
+    }
+  }
+}

@@ -1,0 +1,142 @@
+import { backoffMs, ChainsinkError, describeError, type Logger, pause, type SourceSettings } from '#core'
+import { type Cursor, type Projection, readCursor, reportProgress, StaleWriterError, type Version } from '#sink'
+import type { EngineContext } from '../types.ts'
+import { openSource, openWriter } from './open-source.ts'
+import { Progress } from './progress.ts'
+import { Session, type SessionOptions } from './session.ts'
+
+export interface RunnerOptions extends Pick<SessionOptions, 'once' | 'startOverride'> {
+  version: Version
+  cursor: Cursor
+  settings: SourceSettings
+  projections: Projection[]
+  lease: string
+  /** Called after a change of state has been reported. */
+  changed(): void
+}
+
+const REPORT_EVERY_MS = 1000
+const LONGEST_RETRY_MS = 10_000
+/** `--once` must end, so it gives up where a service would go on trying. */
+const FAILURES_BEFORE_GIVING_UP = 5
+
+/** Keeps one leased lane going: whatever fails, it starts a new session from the stored cursor. */
+export class LaneRunner {
+  readonly progress: Progress
+  readonly revision: number
+  /** True once it has returned, of its own accord or not. */
+  ended = false
+  private lostLane = false
+  private reportQueued = false
+  private readonly finished: Promise<void>
+  private reporting: Promise<void> = Promise.resolve()
+  private readonly controller = new AbortController()
+  private readonly context: EngineContext
+  private readonly options: RunnerOptions
+  private readonly log: Logger
+
+  constructor(context: EngineContext, options: RunnerOptions) {
+    this.context = context
+    this.options = options
+    this.revision = options.cursor.revision
+    this.log = context.log.child({ source: options.cursor.source, app_version: options.version.appVersion })
+    this.progress = new Progress(options.settings.connection.stallMs)
+    this.finished = this.run()
+  }
+
+  /** Lets the open commit finish. */
+  async stop(): Promise<void> {
+    this.controller.abort()
+    await this.finished
+  }
+
+  private async run(): Promise<void> {
+    const { progress } = this
+    const { signal } = this.controller
+    void this.report()
+    const reporter = setInterval(() => this.report(), REPORT_EVERY_MS)
+    while (!signal.aborted) {
+      try {
+        await this.runSession(signal)
+        if (!signal.aborted) progress.state = 'done'
+        break
+      } catch (error) {
+        if (signal.aborted || this.isFinal(error)) break
+        void this.report()
+        await pause(backoffMs(progress.failures, 250, LONGEST_RETRY_MS), signal)
+      }
+    }
+    clearInterval(reporter)
+    if (progress.state !== 'done' && progress.state !== 'failed') progress.state = 'stopped'
+    // A lane that was taken over is no longer this runner's to describe.
+    if (!this.lostLane) await this.report()
+    this.ended = true
+    this.options.changed()
+  }
+
+  private async runSession(signal: AbortSignal): Promise<void> {
+    const { context, options, progress, log } = this
+    const { settings, once, version } = options
+    const cursor = await readCursor(context.db, options.cursor)
+    if (cursor?.revision !== this.revision)
+      throw new StaleWriterError(`The config of source "${settings.name}" has changed.`)
+    const writer = openWriter(context, settings, cursor, options.projections, options.lease)
+    // Until a version is served, nothing reads it by those indexes.
+    writer.partitions.deferIndexes = progress.caughtUpAt === null && (once || version.status !== 'active')
+    const source = openSource(context, settings, cursor)
+    const override = options.startOverride
+    const startOverride = override && {
+      block: override.block,
+      applied: (): void => {
+        options.startOverride = null
+        override.applied()
+      },
+    }
+    try {
+      await new Session({
+        cursor,
+        settings,
+        source,
+        writer,
+        progress,
+        log,
+        once,
+        startOverride,
+        changed: () => void this.report().then(options.changed),
+      }).run(signal)
+    } finally {
+      await source.close?.()
+    }
+  }
+
+  /** Records a failure, and says whether this runner should end. */
+  private isFinal(error: unknown): boolean {
+    const { progress, log } = this
+    if (error instanceof StaleWriterError) {
+      log.info({ reason: error.message }, 'letting go of the source')
+      this.lostLane = true
+      return true
+    }
+    progress.noteError(error)
+    const permanent = error instanceof ChainsinkError && !error.retryable
+    progress.failures++
+    const final = permanent || (this.options.once && progress.failures >= FAILURES_BEFORE_GIVING_UP)
+    progress.state = final ? 'failed' : 'retrying'
+    if (final) log.error({ error: describeError(error) }, 'source stopped')
+    else log.warn({ error: describeError(error) }, 'source failed; trying again')
+    return final
+  }
+
+  /** One at a time, so that an older state never overwrites a newer, and none pile up while the database is away. */
+  private report(): Promise<void> {
+    if (this.reportQueued) return this.reporting
+    this.reportQueued = true
+    this.reporting = this.reporting
+      .then(() => {
+        this.reportQueued = false
+        return reportProgress(this.context.db, this.options.cursor, this.progress.report())
+      })
+      .catch((error: unknown) => this.log.debug({ error: describeError(error) }, 'progress not saved'))
+    return this.reporting
+  }
+}

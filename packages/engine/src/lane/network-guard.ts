@@ -1,0 +1,86 @@
+import { type ChainCursor, type ChainSource, ChainsinkError, networkDifference } from '#core'
+import { type Anchor, type Cursor, type Database, learnNetwork, listSources, saveAnchor } from '#sink'
+import { headerAt } from './open-source.ts'
+
+/** Often enough that nodes which forget old blocks still have the anchor. */
+const ANCHOR_REFRESH_MS = 10 * 60_000
+
+const NEW_NETWORK = 'Check its urls. To index the new network, give the source a new name and bump app_version.'
+
+/** The error for a block that was final and is no longer on the node's chain. */
+export function finalBlockReplaced(cursor: Cursor, chain: ChainCursor, block: number): ChainsinkError {
+  const { source } = cursor
+  if (chain.final === chain.head && cursor.config.confirmations === null) {
+    const message = `The network of source "${source}" was reset, or is another one: final block ${block} now has a different hash.`
+    return new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
+  }
+  const message = `Source "${source}" met a reorg deeper than finality, or a reset network: final block ${block} now has a different hash.`
+  return new ChainsinkError('deep_reorg', message, {
+    remedy: `Check the node. If its chain is right, restart once with --start-block ${source}=N, N being at or below the first replaced block, and raise confirmations.`,
+  })
+}
+
+/** Refuses a node that serves another network than the one a source has indexed. */
+export class NetworkGuard {
+  private network: Record<string, string> = {}
+  private anchor: Anchor | null = null
+  private verifiedAt = 0
+  private readonly db: Database
+  private readonly cursor: Cursor
+  private readonly source: ChainSource
+
+  constructor(db: Database, cursor: Cursor, source: ChainSource) {
+    this.db = db
+    this.cursor = cursor
+    this.source = source
+  }
+
+  /** Call it with every poll, before anything is written. Only now and then does it ask the node. */
+  async check(chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    const due = Date.now() - this.verifiedAt > ANCHOR_REFRESH_MS
+    if (due) {
+      const stored = (await listSources(this.db)).find(({ name }) => name === this.cursor.source)
+      this.network = stored?.network ?? {}
+      this.anchor = stored?.anchor ?? null
+    }
+    this.refuseOtherNetwork(chain)
+    const { anchor } = this
+    // A node that is behind the anchor cannot be checked against it yet.
+    if (!due || (anchor && anchor.number > chain.head)) return
+
+    const found = anchor && anchor.hash !== null ? await headerAt(this.source, anchor.number, signal) : null
+    if (anchor && found?.hash && found.hash !== anchor.hash) throw finalBlockReplaced(this.cursor, chain, anchor.number)
+    this.network = await learnNetwork(this.db, this.cursor.source, chain.network)
+    this.refuseOtherNetwork(chain)
+    if (!anchor || anchor.number < chain.final) await this.setAnchor(chain, signal)
+    this.verifiedAt = Date.now()
+  }
+
+  /** Takes the node's present final block as the mark of the network. */
+  async setAnchor(chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    const header = await headerAt(this.source, chain.final, signal)
+    const time = chain.final === chain.head ? (chain.headTime ?? null) : null
+    this.anchor = header
+      ? { number: header.number, hash: header.hash, time: header.time }
+      : { number: chain.final, hash: null, time }
+    await saveAnchor(this.db, this.cursor.source, this.anchor)
+  }
+
+  private refuseOtherNetwork(chain: ChainCursor): void {
+    const { source } = this.cursor
+    const difference = networkDifference(this.network, chain.network)
+    if (difference) {
+      throw new ChainsinkError(
+        'network_changed',
+        `The node of source "${source}" serves another network than the one indexed: ${difference}.`,
+        { remedy: NEW_NETWORK },
+      )
+    }
+    const { anchor } = this
+    // On one chain, a lower block is never the later one.
+    if (anchor?.time != null && chain.head < anchor.number && (chain.headTime ?? 0) > anchor.time) {
+      const message = `The network of source "${source}" was reset: its head is ${chain.head}, yet newer than block ${anchor.number} was.`
+      throw new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
+    }
+  }
+}

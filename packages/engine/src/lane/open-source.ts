@@ -1,0 +1,47 @@
+import { type BlockHeader, type ChainSource, isNodeFault, type SourceSettings } from '#core'
+import { type Cursor, Partitions, type Projection, partitionSpan, type Writer } from '#sink'
+import type { EngineContext } from '../types.ts'
+
+/** A source that indexes what its version stored, over today's connection. The caller closes it. */
+export function openSource(context: EngineContext, settings: SourceSettings, cursor: Cursor): ChainSource {
+  const { name, connection, tuning } = settings
+  const { definition, confirmations, startBlock } = cursor.config
+  return settings.adapter.create(
+    {
+      ...definition,
+      name,
+      confirmations,
+      connection,
+      tuning,
+      startBlock: cursor.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
+    },
+    { log: context.log.child({ source: name }), ...context.sourceContext(name) },
+  )
+}
+
+export function openWriter(
+  context: EngineContext,
+  settings: SourceSettings,
+  cursor: Cursor,
+  projections: Projection[],
+  lease: string | null,
+): Writer {
+  const { db } = context
+  const lane = { versionId: cursor.versionId, source: cursor.source }
+  const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs))
+  return { db, lane, revision: cursor.revision, lease, partitions, projections }
+}
+
+/** Null when the node cannot tell, whether it lacks the block or the method. */
+export async function headerAt(source: ChainSource, block: number, signal: AbortSignal): Promise<BlockHeader | null> {
+  try {
+    return (await source.blockAt?.(block, signal)) ?? null
+  } catch (error) {
+    if (isNodeFault(error, 'refused', 'history_unavailable')) return null
+    throw error
+  }
+}
+
+export async function hashAt(source: ChainSource, block: number, signal: AbortSignal): Promise<string | null> {
+  return (await headerAt(source, block, signal))?.hash ?? null
+}

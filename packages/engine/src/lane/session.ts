@@ -1,0 +1,247 @@
+import {
+  type ChainCursor,
+  type ChainSource,
+  ChainsinkError,
+  childController,
+  describeError,
+  isNodeFault,
+  type Logger,
+  pause,
+  type SourceSettings,
+} from '#core'
+import { type Cursor, commitBlocks, discardArchive, type Position, RowSet, rewind, skipTo, type Writer } from '#sink'
+import { ChainReader } from '../read/chain-reader.ts'
+import { adoptArchive, begin } from './begin.ts'
+import { Committer } from './committer.ts'
+import { ContractBackfill } from './contract-backfill.ts'
+import { findFork } from './find-fork.ts'
+import { NetworkGuard } from './network-guard.ts'
+import type { Progress } from './progress.ts'
+import { SideTask } from './side-task.ts'
+
+export interface SessionOptions {
+  cursor: Cursor
+  settings: SourceSettings
+  source: ChainSource
+  writer: Writer
+  progress: Progress
+  log: Logger
+  /** The present head is the goal, however long it takes to get there. */
+  once: boolean
+  /** `--start-block`. The session calls `applied` once it has taken effect. */
+  startOverride: { block: number; applied(): void } | null
+  /** Called when the lane's state has changed. */
+  changed(): void
+}
+
+/** A round that took longer than this reached a head that is no longer the head. */
+const LIVE_ROUND_MS = 5000
+/** With more final blocks than this to fetch, a source that was live is backfilling again. */
+const LIVE_FINAL_BLOCKS = 100
+const HEAD_REFRESH_MS = 15_000
+/** Broken links in a row, with no reorg to explain them, before it counts as the node's fault. */
+const MAX_UNEXPLAINED_FORKS = 3
+
+/**
+ * Indexes one lane from its stored cursor until something fails. Each round reads the head, makes
+ * sure that the cursor is on that chain and commits what follows it: backfill and following are the same loop.
+ */
+export class Session {
+  private position!: Position
+  private readonly options: SessionOptions
+  private readonly guard: NetworkGuard
+  private readonly reader: ChainReader
+
+  constructor(options: SessionOptions) {
+    this.options = options
+    this.guard = new NetworkGuard(options.writer.db, options.cursor, options.source)
+    this.reader = new ChainReader(options.writer.db, options.cursor, options.source)
+  }
+
+  /** Returns when `end_block` is final or the signal aborts. */
+  async run(signal: AbortSignal): Promise<void> {
+    const { cursor, source, writer, progress, settings, log, once } = this.options
+    let polledAt = Date.now()
+    let chain = await this.poll(signal)
+    await this.takePosition(chain, signal)
+    if (!writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
+    await adoptArchive(writer, source, chain, signal)
+
+    let adding = cursor.patch && new ContractBackfill(writer, cursor, source, cursor.patch)
+    const finishAdding = async (): Promise<void> => {
+      if (adding) await progress.during(adding.finish(this.position, signal))
+      if (adding) log.info({}, 'added contracts are backfilled')
+      adding = null
+    }
+    // Fetching the head needs the facts that the new contracts' history holds.
+    if (source.usesFacts) await finishAdding()
+    const history = new SideTask(
+      (stop) => adding?.readFinal(this.position, stop),
+      signal,
+      (error) => {
+        progress.noteError(error)
+        log.warn({ error: describeError(error) }, 'backfill of added contracts failed; trying again')
+      },
+    )
+
+    try {
+      for (let forks = 0; !signal.aborted; ) {
+        const reached = await this.catchUp(chain, forks < MAX_UNEXPLAINED_FORKS, signal)
+        forks = reached ? 0 : forks + 1
+        if (once && adding) await progress.during(history.firstTry())
+        if (reached && history.succeeded()) await finishAdding()
+        if (reached) {
+          const { endBlock } = cursor.config
+          const atEnd = endBlock !== null && this.position.block >= endBlock
+          if (once || atEnd || Date.now() - polledAt < Math.max(LIVE_ROUND_MS, 2 * settings.pollIntervalMs))
+            this.caughtUp(polledAt)
+          if (atEnd && this.position.final >= endBlock && !adding) return
+          await pause(polledAt + settings.pollIntervalMs - Date.now(), signal)
+        } else if (forks > 1) {
+          await pause(settings.pollIntervalMs, signal)
+        }
+        polledAt = Date.now()
+        chain = await this.poll(signal)
+        await this.guard.check(chain, signal)
+        if (!reached || this.needsComparing(chain)) await this.undoReorg(chain, signal)
+      }
+    } finally {
+      await history.stop()
+    }
+  }
+
+  private target(chain: ChainCursor): number {
+    const { follow, endBlock } = this.options.cursor.config
+    return Math.min(follow === 'final' ? chain.final : chain.head, endBlock ?? chain.head)
+  }
+
+  private async poll(signal: AbortSignal): Promise<ChainCursor> {
+    signal.throwIfAborted()
+    const chain = await this.options.source.cursor(signal)
+    this.options.progress.sawHead(chain.head, this.target(chain))
+    return chain
+  }
+
+  private moveTo(position: Position): void {
+    this.position = position
+    this.options.progress.standsAt(position.block)
+  }
+
+  /** Checks the network and finds where to go on: at `--start-block`, else after the cursor, else at `start_block`. */
+  private async takePosition(chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    const { cursor, source, writer, progress, startOverride, log } = this.options
+    const override = startOverride?.block
+    if (cursor.position) this.moveTo(cursor.position)
+    try {
+      await this.guard.check(chain, signal)
+      if (!cursor.position) this.moveTo(await progress.during(begin(writer, cursor, source, chain, override, signal)))
+      await this.undoReorg(chain, signal)
+    } catch (error) {
+      const isDeepReorg = error instanceof ChainsinkError && error.code === 'deep_reorg'
+      if (!isDeepReorg || override === undefined || !cursor.position) throw error
+      await discardArchive(writer.db, cursor.source, override)
+      await this.guard.setAnchor(chain, signal)
+    }
+
+    const { firstBlock, startBlock, block } = this.position
+    const onlyCarried = firstBlock < startBlock && block < startBlock
+    const configured = typeof cursor.config.startBlock === 'number' && onlyCarried ? cursor.config.startBlock : 0
+    const next = override ?? Math.max(block + 1, configured)
+    if (next <= block) this.moveTo(await progress.during(rewind(writer, this.position, next)))
+    if (next > block + 1) {
+      log.warn({ from: block + 1, to: next - 1 }, 'skipping blocks as told; they will not be indexed')
+      this.moveTo(await skipTo(writer, this.position, next))
+    }
+    startOverride?.applied()
+    log.info({ block: next, head: chain.head }, 'indexing')
+  }
+
+  /** No question to the node is needed when the cursor is final, or the next block's parent hash will vouch for it. */
+  private needsComparing(chain: ChainCursor): boolean {
+    const { block, final } = this.position
+    const nextWillLink = this.target(chain) > block && chain.final <= block
+    return !nextWillLink && (block > final || (chain.head <= block && chain.headHash !== undefined))
+  }
+
+  private async undoReorg(chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    const { cursor, source, writer, log } = this.options
+    const { block } = this.position
+    const fork = await findFork(writer.db, cursor, source, this.position, chain, signal)
+    if (fork === null) return
+    this.moveTo(await rewind(writer, this.position, fork))
+    log.info({ from_block: fork, depth: block - fork + 1 }, 'reorg undone')
+  }
+
+  /** Commits everything up to the target. False when the chain changed on the way. */
+  private async catchUp(chain: ChainCursor, tolerateFork: boolean, signal: AbortSignal): Promise<boolean> {
+    const { writer, progress } = this.options
+    const target = this.target(chain)
+    const { block, hash, final } = this.position
+    if (block < target) {
+      if (progress.state !== 'live' || chain.final - block > LIVE_FINAL_BLOCKS) this.setState('backfilling')
+      try {
+        await this.index(chain, target, signal)
+      } catch (error) {
+        if (tolerateFork && isNodeFault(error, 'chain_changed')) return false
+        throw error
+      }
+    } else if (Math.min(chain.final, block) > final && chain.head >= block) {
+      const rows = new RowSet(writer.lane.source)
+      this.moveTo(
+        await commitBlocks(writer, this.position, {
+          to: block,
+          hash,
+          final: chain.final,
+          rows,
+          blocks: [],
+          archive: [],
+        }),
+      )
+    }
+    if (writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
+    return true
+  }
+
+  private async index(chain: ChainCursor, to: number, signal: AbortSignal): Promise<void> {
+    const { writer, progress } = this.options
+    const { block, hash } = this.position
+    const fetching = childController(signal)
+    const committer = new Committer(writer, this.position, chain.final, {
+      committed: (position, events) => {
+        this.position = position
+        progress.committed(position.block, events)
+      },
+      failed: () => fetching.abort(),
+    })
+    // Only so that the lag stays true during a long backfill; a failure shows in the fetching too.
+    const refresh = setInterval(() => this.poll(fetching.signal).catch(() => {}), HEAD_REFRESH_MS)
+    try {
+      for await (const chunk of this.reader.read(
+        { from: block + 1, to, final: chain.final, parentHash: hash },
+        fetching.signal,
+      )) {
+        fetching.signal.throwIfAborted()
+        await committer.add(chunk)
+      }
+    } finally {
+      clearInterval(refresh)
+      fetching.abort()
+      fetching.release()
+      await committer.finish(signal.aborted)
+    }
+  }
+
+  private caughtUp(polledAt: number): void {
+    const { progress, log } = this.options
+    if (progress.caughtUpAt === null) log.info({ block: this.position.block }, 'caught up')
+    progress.caughtUpAt = polledAt
+    progress.failures = 0
+    this.setState('live')
+  }
+
+  private setState(state: 'backfilling' | 'live'): void {
+    if (this.options.progress.state === state) return
+    this.options.progress.state = state
+    this.options.changed()
+  }
+}

@@ -1,0 +1,163 @@
+import { createHash } from 'node:crypto'
+import {
+  type BlockRange,
+  type BlockSpan,
+  type ChainSource,
+  ChainsinkError,
+  type DecodedBlock,
+  describeError,
+  type Json,
+  NodeError,
+  type RawBatch,
+} from '#core'
+import {
+  archiveEntry,
+  type Chunk,
+  type Cursor,
+  type Database,
+  ensureFilter,
+  planReplay,
+  readArchive,
+  readFacts,
+} from '#sink'
+import { mergeChunks } from './merge-chunks.ts'
+
+export interface ReadRequest extends BlockSpan {
+  /** Blocks above this one can still be replaced, and always come from the node. */
+  final: number
+  /** The hash of the block before `from`, where it is known. */
+  parentHash: string | null
+  /** Ignore the archive. */
+  refetch?: boolean
+}
+
+/** Reads a lane's blocks, from the archive where it has them and from the node where not, and checks that they link up. */
+export class ChainReader {
+  private readonly db: Database
+  private readonly cursor: Cursor
+  private readonly source: ChainSource
+  private readonly selectors: readonly string[]
+  private readonly filterIds = new Map<string, number>()
+  /** The facts as of the last block read, which at the head is where the next read begins. */
+  private memory: { through: number; hash: string | null; facts: Map<string, Json> } | null = null
+
+  constructor(db: Database, cursor: Cursor, source: ChainSource) {
+    this.db = db
+    this.cursor = cursor
+    this.source = source
+    this.selectors = source.selectors?.length
+      ? source.selectors
+      : [`config/${createHash('sha256').update(JSON.stringify(cursor.config.definition)).digest('hex')}`]
+  }
+
+  /** Covers the range exactly. A broken link is a `chain_changed` fault. */
+  async *read(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
+    const facts = await this.factsBefore(request)
+    let next = request.from
+    let hash = request.parentHash
+    for (const segment of await this.plan(request)) {
+      const { from, to, missing } = segment
+      const streams = segment.filterIds.map((filterId) => this.replay(filterId, segment, signal))
+      if (missing.length > 0) {
+        const only = missing.length < this.selectors.length ? missing : undefined
+        const range = { from, to, final: request.final, parentHash: hash, only, facts: facts && new Map(facts) }
+        streams.push(this.fetch(range, missing, signal))
+      }
+      for await (const chunk of streams.length === 1 && streams[0] ? streams[0] : mergeChunks(streams)) {
+        if (chunk.from !== next || chunk.to < next || chunk.to > to) throw coverageFault(next, chunk)
+        if (hash !== null && chunk.parentHash !== null && chunk.parentHash !== hash) {
+          throw new NodeError('chain_changed', `Block ${next} follows ${chunk.parentHash}, not ${hash}.`)
+        }
+        next = chunk.to + 1
+        hash = chunk.lastHash
+        if (facts) {
+          for (const block of chunk.blocks) for (const { key, value } of block.facts ?? []) facts.set(key, value)
+          this.memory = { through: chunk.to, hash, facts }
+        }
+        yield chunk
+      }
+      signal.throwIfAborted()
+      if (next <= to) throw coverageFault(next, null)
+    }
+  }
+
+  private async factsBefore({ from, parentHash }: ReadRequest): Promise<Map<string, Json> | undefined> {
+    if (!this.source.usesFacts) return undefined
+    const { memory } = this
+    return memory?.through === from - 1 && memory.hash === parentHash
+      ? memory.facts
+      : readFacts(this.db, this.cursor, from)
+  }
+
+  private async plan({ from, to, final, refetch }: ReadRequest): ReturnType<typeof planReplay> {
+    const fromNode = { filterIds: [], missing: [...this.selectors] }
+    const settled = { from, to: Math.min(to, final) }
+    const unsettled = to > final ? [{ ...fromNode, from: Math.max(from, final + 1), to }] : []
+    if (settled.to < from) return unsettled
+    if (refetch) return [{ ...fromNode, ...settled }, ...unsettled]
+    return [...(await planReplay(this.db, this.cursor.source, settled, this.selectors)), ...unsettled]
+  }
+
+  private async *fetch(
+    range: BlockRange & { final: number },
+    selectors: string[],
+    signal: AbortSignal,
+  ): AsyncGenerator<Chunk> {
+    const filterId = await this.filterId(selectors)
+    for await (const batch of this.source.fetchRange(range, signal)) {
+      const { from, to, lastHash } = batch
+      const final = to <= range.final
+      const archive = [archiveEntry(batch, filterId, final)]
+      const blocks = this.decode(batch)
+      if (blocks.some((block) => block.number < from || block.number > to)) throw coverageFault(from, batch)
+      const parentHash = batch.parentHash ?? (blocks[0]?.number === from ? blocks[0].parentHash : null)
+      yield { from, to, parentHash, lastHash, final, blocks, archive }
+    }
+  }
+
+  private async *replay(filterId: number, span: BlockSpan, signal: AbortSignal): AsyncGenerator<Chunk> {
+    for await (const { from, to, lastHash, batch } of readArchive(
+      this.db,
+      this.cursor.source,
+      filterId,
+      span,
+      signal,
+    )) {
+      const blocks = batch ? this.decode(batch).filter((block) => block.number >= from && block.number <= to) : []
+      yield {
+        from,
+        to,
+        parentHash: batch?.from === from ? batch.parentHash : null,
+        lastHash,
+        final: true,
+        blocks,
+        archive: [],
+      }
+    }
+  }
+
+  private decode(batch: RawBatch): DecodedBlock[] {
+    try {
+      return this.source.decode(batch)
+    } catch (cause) {
+      const message = `Blocks ${batch.from} to ${batch.to} could not be decoded: ${describeError(cause)}`
+      throw new ChainsinkError('decode_failed', message, { cause, retryable: true })
+    }
+  }
+
+  private async filterId(selectors: string[]): Promise<number> {
+    const key = selectors.length === this.selectors.length ? '' : selectors.join('\n')
+    const id = this.filterIds.get(key) ?? (await ensureFilter(this.db, this.cursor.source, selectors))
+    this.filterIds.set(key, id)
+    return id
+  }
+}
+
+function coverageFault(due: number, got: BlockSpan | null): ChainsinkError {
+  const what = got ? `gave a batch for ${got.from} to ${got.to} that does not fit` : 'ended its range'
+  return new ChainsinkError(
+    'adapter_fault',
+    `The adapter ${what} where block ${due} was due, so nothing from there on was stored.`,
+    { retryable: true },
+  )
+}

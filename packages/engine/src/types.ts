@@ -1,0 +1,33 @@
+import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
+import type { Database, Projection, Version } from '#sink'
+
+/** The part of the config that says what a version indexes. */
+export interface VersionConfig {
+  appVersion: string
+  sources: SourceSettings[]
+  /** Whatever else decides its rows, by config key. A change needs a bump. */
+  definition: JsonObject
+  /** Where a key is set, for messages. */
+  locate(path: (string | number)[]): string
+}
+
+/** What is needed to work on any version's sources. Older versions take only their connection from `sources`. */
+export interface EngineContext {
+  db: Database
+  log: Logger
+  sources: SourceSettings[]
+  sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
+  /** The tables that a version derives from a source, or why this process cannot keep them. */
+  projectionsFor(version: Version, source: string): Promise<Projection[] | { unavailable: string }>
+}
+
+export interface EngineOptions {
+  /** This process's own version, already registered. */
+  appVersion: string
+  autoActivate: boolean
+  role: string
+  /** Index to `end_block` or the present head, switch versions if due, and return. */
+  once: boolean
+  /** `--start-block`, by source. */
+  startBlocks: Map<string, number>
+}

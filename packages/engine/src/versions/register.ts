@@ -1,0 +1,132 @@
+import { isDeepStrictEqual } from 'node:util'
+import { ConfigError, type Logger, type SourceSettings } from '#core'
+import {
+  addCursor,
+  createVersion,
+  type Database,
+  listCursors,
+  listSources,
+  listVersions,
+  liveProcesses,
+  lockNamed,
+  notify,
+  reopenVersion,
+  resetCursor,
+  reviseCursor,
+  type StoredSource,
+  type Transaction,
+  type Version,
+} from '#sink'
+import type { VersionConfig } from '../types.ts'
+import { type Conflict, compareKeys, compareSource } from './config-changes.ts'
+
+/**
+ * Makes the database agree with the config: creates a new version, or takes in the sources and
+ * contracts added to a known one. Any other change of meaning is refused with nothing written.
+ */
+export function registerVersion(db: Database, config: VersionConfig, log: Logger): Promise<Version> {
+  return db.transaction(async (tx) => {
+    await lockNamed(tx, 'versions')
+    await refuseChangedChains(tx, config)
+    const versions = await listVersions(tx)
+    const known = versions.find((version) => version.appVersion === config.appVersion)
+    const version = known ?? (await createVersion(tx, config.appVersion, config.definition))
+
+    const conflicts = [
+      ...compareKeys(version.definition, asStored(config.definition)),
+      ...(await registerSources(tx, version, config)),
+    ]
+    if (conflicts.length > 0) throw refusal(config, conflicts)
+
+    const active = versions.find((candidate) => candidate.status === 'active')
+    if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')
+    if (active && version.status === 'retired') await considerRollback(tx, version, active, log)
+    await notify(tx, 'control')
+    return version
+  })
+}
+
+async function registerSources(tx: Transaction, version: Version, config: VersionConfig): Promise<Conflict[]> {
+  const cursors = await listCursors(tx, version.id, 'for update')
+  const conflicts: Conflict[] = []
+  for (const cursor of cursors.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
+    const { position } = cursor
+    if (position && position.block >= position.firstBlock) {
+      conflicts.push({ path: ['sources', cursor.source], what: 'is no longer there' })
+    } else {
+      await tx.rows('delete from _cursors where version_id = $1 and source = $2', [version.id, cursor.source])
+    }
+  }
+  for (const settings of config.sources) {
+    const lane = { versionId: version.id, source: settings.name }
+    const current = storedSource(settings)
+    const cursor = cursors.find(({ source }) => source === settings.name)
+    if (!cursor) {
+      await addCursor(tx, lane, current)
+    } else if (isDeepStrictEqual(cursor.config, current)) {
+      // Nothing to do.
+    } else if (!cursor.position || cursor.position.block < cursor.position.firstBlock) {
+      await resetCursor(tx, lane, current)
+    } else {
+      const changes = compareSource(cursor.config, current, cursor.position)
+      conflicts.push(
+        ...changes.conflicts.map(({ path, what }) => ({ path: ['sources', settings.name, ...path], what })),
+      )
+      await reviseCursor(tx, lane, current, changes.addsContracts)
+    }
+  }
+  return conflicts
+}
+
+function storedSource({ definition, startBlock, endBlock, follow, confirmations }: SourceSettings): StoredSource {
+  return asStored({ definition, startBlock, endBlock, follow, confirmations })
+}
+
+/** As it will read back from a json column, without undefined values or odd prototypes. */
+function asStored<Value>(value: Value): Value {
+  return JSON.parse(JSON.stringify(value))
+}
+
+/** The archive and the network's identity go by the source's name, across versions. */
+async function refuseChangedChains(tx: Transaction, config: VersionConfig): Promise<void> {
+  for (const { name, chain, network } of await listSources(tx)) {
+    const now = config.sources.find((source) => source.name === name)?.definition.chain ?? chain
+    if (now === chain) continue
+    if (network) {
+      throw new ConfigError(
+        `${config.locate(['sources', name, 'chain'])}: source "${name}" was indexed as ${chain} and is now ${now}.`,
+        {
+          remedy: 'Give the source a new name.',
+        },
+      )
+    }
+    await tx.rows('update _sources set chain = $2 where name = $1', [name, now])
+  }
+}
+
+/** Putting an old version back in the config rolls back to it, unless that would undo what someone else has decided. */
+async function considerRollback(tx: Transaction, version: Version, active: Version, log: Logger): Promise<void> {
+  const fields = { app_version: version.appVersion, active: active.appVersion }
+  const activeIsRunning = (await liveProcesses(tx)).some((process) => process.appVersion === active.appVersion)
+  if (version.withdrawn || activeIsRunning) {
+    log.warn(
+      fields,
+      'this app_version is retired, so the active one goes on; "chainsink versions activate" brings it back',
+    )
+    return
+  }
+  log.info(fields, 'going back to an earlier version')
+  await reopenVersion(tx, version.id, false)
+}
+
+function refusal(config: VersionConfig, conflicts: Conflict[]): ConfigError {
+  const key = (path: Conflict['path']): string => path.join('.').replace(/\.(\d+)(?=\.|$)/g, '[$1]')
+  const lines = new Set(conflicts.map(({ path, what }) => `  ${config.locate(path)}: ${key(path)} ${what}`))
+  return new ConfigError(
+    [
+      `The config changes what version "${config.appVersion}" indexes:`,
+      ...lines,
+      `Undo that, or change app_version (${config.locate(['app_version'])}) to index it as a new version.`,
+    ].join('\n'),
+  )
+}

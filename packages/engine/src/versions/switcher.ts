@@ -1,0 +1,42 @@
+import type { Version } from '#sink'
+import type { EngineContext, EngineOptions } from '../types.ts'
+import { activateIfReady } from './activate.ts'
+
+/** After holding the old version still in vain, let it run for a while. */
+const REST_AFTER_HOLD_MS = 5000
+
+/** Switches to a version that has caught up, when the config or an operator says so. */
+export class Switcher {
+  private restUntil = 0
+  private warnedOfReaders = false
+  private readonly context: EngineContext
+  private readonly options: EngineOptions
+
+  constructor(context: EngineContext, options: EngineOptions) {
+    this.context = context
+    this.options = options
+  }
+
+  /** Says whether a switch is still to come. */
+  async tryAll(versions: Version[], signal: AbortSignal): Promise<boolean> {
+    const { appVersion, autoActivate } = this.options
+    const { log } = this.context
+    const due = versions.filter(
+      (version) =>
+        version.status === 'backfilling' && (version.requested || (autoActivate && version.appVersion === appVersion)),
+    )
+    for (const version of Date.now() < this.restUntil ? [] : due) {
+      const outcome = await activateIfReady(this.context, version, signal)
+      const fields = { app_version: version.appVersion }
+      if (outcome === 'switched') {
+        log.info(fields, 'switched version')
+        return false
+      }
+      if (outcome === 'behind') this.restUntil = Date.now() + REST_AFTER_HOLD_MS
+      if (outcome === 'readers' && !this.warnedOfReaders)
+        log.info(fields, 'the switch waits for a query that is using the views')
+      this.warnedOfReaders = outcome === 'readers'
+    }
+    return due.length > 0
+  }
+}
