@@ -6,6 +6,7 @@ const NETWORKS = {
   evm: () => import('./evm/network.ts'),
   soroban: () => import('./soroban/network.ts'),
   near: () => import('./near/network.ts'),
+  concordium: () => import('./concordium/network.ts'),
   antelope: () => import('./antelope/network.ts'),
 }
 
