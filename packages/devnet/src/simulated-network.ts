@@ -33,6 +33,8 @@ export interface NetworkOptions {
   /** The same seed gives the same chain; another gives a network with another history. */
   seed: number
   holders?: number
+  /** Stamps new blocks, such as `Date.now`; otherwise times are fixed. Not for EVM, which has Anvil for that. */
+  clock?: () => number
 }
 
 /**

@@ -45,6 +45,8 @@ export class SimulatedChain {
   finalityLag: number
   /** Blocks below this one are not served. */
   oldest = 0
+  /** Stamps new blocks, in milliseconds. */
+  clock: (() => number) | undefined
   /** Told the lowest block that is new or was replaced. */
   readonly listeners = new Set<(from: number) => void>()
   private readonly blocks: ShipBlock[] = []
@@ -100,7 +102,7 @@ export class SimulatedChain {
     const traces = new Writer().varuint(transactions.length + 1)
     const [, ...ids] = [onBlock, ...transactions].map((each) => writeTransaction(traces, each, executor))
 
-    const slot = FIRST_SLOT + number
+    const slot = FIRST_SLOT + (this.clock ? Math.floor((this.clock() - Date.UTC(2025, 0, 1)) / 500) : number)
     const block = new Writer().uint32(slot).name('producer').zeros(2).hex(previous).zeros(32).hex(executor.nextId())
     // The rest of the header, a signature, and no receipts: they would only repeat the traces.
     const signed = block.zeros(6 + 66 + 2).finish()

@@ -38,8 +38,9 @@ class AntelopeNetwork implements SimulatedNetwork {
   private readonly generator: TransferGenerator
   private readonly mined: MinedBlock[] = []
 
-  constructor({ seed, holders }: NetworkOptions) {
+  constructor({ seed, holders, clock }: NetworkOptions) {
     this.blocks = new SimulatedChain(seed, FINALITY_LAG)
+    this.blocks.clock = clock
     this.generator = new TransferGenerator(seed, holders, SMALLEST_AMOUNT)
     this.blocks.produce({
       transactions: [{ actions: TOKENS.map(({ account }) => setAbi(account, abiBytes(TOKEN_ABI))) }],

@@ -52,6 +52,8 @@ export class SimulatedChain {
   readonly tokens = new Map<string, Token>()
   /** Real nodes keep every block; this stands for one that does not. */
   oldest = 0
+  /** Stamps new blocks, in milliseconds. */
+  clock: (() => number) | undefined
   private readonly seed: number
   private readonly accounts = new Map<string, Uint8Array>()
   private era = { index: 0, start: 0 }
@@ -87,7 +89,7 @@ export class SimulatedChain {
   addBlock(transactions: Transaction[] = []): Block {
     const height = this.blocks.length
     const hash = sha256(`concordium ${this.seed} block ${height}`)
-    const time = GENESIS_TIME + height * BLOCK_TIME_MS
+    const time = this.clock?.() ?? GENESIS_TIME + height * BLOCK_TIME_MS
     const block: Block = { height, hash, time, era: this.era, summaries: [], transactionHashes: [] }
     const summaryType = method('GetBlockTransactionEvents')?.O
     for (const [index, { details, energy = 1000n, extraFields, hash: given }] of transactions.entries()) {

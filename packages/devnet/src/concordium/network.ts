@@ -13,8 +13,9 @@ const FIRST_BLOCK = 3
 const SMALLEST_AMOUNT = 2n ** 53n
 
 /** `alpha` is a CIS-2 contract with one fungible token and no schema; `beta` is a protocol-level token. */
-export async function startNetwork({ seed, holders = 20 }: NetworkOptions): Promise<SimulatedNetwork> {
+export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions): Promise<SimulatedNetwork> {
   const chain = new SimulatedChain(seed)
+  chain.clock = clock
   const generator = new TransferGenerator(seed, holders, SMALLEST_AMOUNT)
   const accounts = Array.from({ length: holders }, (_, holder) => {
     const bytes = createHash('sha256').update(`holder ${holder}`).digest()

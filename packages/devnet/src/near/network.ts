@@ -19,12 +19,14 @@ export class NearNetwork implements SimulatedNetwork {
   readonly contentRequests: SimulatedNetwork['contentRequests'] = []
   readonly ledger: NearChain
   readonly firstBlock: number
+  private readonly clock: NetworkOptions['clock']
   private readonly generator: TransferGenerator
   private readonly expected: ExpectedTransfer[] = []
 
-  constructor({ seed, holders }: NetworkOptions) {
+  constructor({ seed, holders, clock }: NetworkOptions) {
+    this.clock = clock
     this.ledger = new NearChain(seed)
-    this.firstBlock = this.ledger.append([]).height
+    this.firstBlock = this.ledger.append([], clock?.()).height
     this.generator = new TransferGenerator(seed, holders)
     for (const [at, name] of ['Alpha', 'Beta'].entries()) {
       const ft_metadata = { spec: 'ft-1.0.0', name, symbol: name.toUpperCase(), decimals: 18 }
@@ -52,7 +54,7 @@ export class NearNetwork implements SimulatedNetwork {
   mine(blocks: number, transfersPerBlock: number): void {
     for (let block = 0; block < blocks; block++) {
       const transfers: ExpectedTransfer[] = []
-      const { height } = this.ledger.append(() => transfers.map(receiptOf))
+      const { height } = this.ledger.append(() => transfers.map(receiptOf), this.clock?.())
       for (let at = 0; at < transfersPerBlock; at++) {
         const transfer = spell(this.generator.next(), height, this.ledger.hash(`tx/${height}/${at}`))
         transfers.push(transfer)

@@ -12,11 +12,6 @@ export { accountAddress, contractAddress, eventSpecXdr, scv } from './values.ts'
 const FIRST_LEDGER = 1000
 const FIRST_CLOSE_TIME = 1_750_000_000
 
-export interface SorobanNetworkOptions extends NetworkOptions {
-  /** Milliseconds, such as `Date.now`. Without it close times follow from the seed. */
-  clock?: () => number
-}
-
 export interface SorobanNetwork extends SimulatedNetwork {
   readonly node: SimulatedSorobanNode
   /** Closes one ledger with these transactions. `transfers()` knows nothing of their events. */
@@ -32,7 +27,7 @@ function amountValue(amount: bigint): string {
  * `alpha` is a SEP-41 token and `beta` an asset contract. As after a reset of the test network,
  * another seed has the same passphrase and addresses, but other hashes and close times.
  */
-export async function startNetwork({ seed, holders = 20, clock }: SorobanNetworkOptions): Promise<SorobanNetwork> {
+export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions): Promise<SorobanNetwork> {
   const closeTime = FIRST_CLOSE_TIME + (Math.abs(seed) % 100_003) * 3607
   const node = new SimulatedSorobanNode({ first: { sequence: FIRST_LEDGER, closeTime } })
   const beta = new Asset('BETA', accountAddress('beta issuer'))
