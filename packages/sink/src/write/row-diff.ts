@@ -29,7 +29,7 @@ export interface RowCounts {
 /** Makes the two empty temporary tables for every block table. */
 export async function beginDiff(tx: Transaction, lane: Lane): Promise<void> {
   const create = (name: string, table: BlockTable): string =>
-    `create table ${name} on commit drop as select ${columnList(table)} from ${versioned(lane.versionId, table.name)} limit 0`
+    `create temp table ${name} on commit drop as select ${columnList(table)} from ${versioned(lane.versionId, table.name)} limit 0`
   await tx.rows(
     BLOCK_TABLES.flatMap((table) => [create(removedRows(table), table), create(addedRows(table), table)]).join(';\n'),
   )
@@ -69,7 +69,7 @@ export async function saveOrphans(
       `(select '${table.view}'::text as view_name, to_jsonb(shown) as data from ${versioned(lane.versionId, table.view ?? '')} shown
         where source = ${escapeLiteral(lane.source)} and ${condition(table)} order by ${keyList(table)})`,
   )
-  await tx.rows(`create table pg_temp.${name} on commit drop as ${selects.join(' union all ')}`)
+  await tx.rows(`create temp table pg_temp.${name} on commit drop as ${selects.join(' union all ')}`)
   return `pg_temp.${name}`
 }
 
