@@ -21,7 +21,7 @@ describe('calls', () => {
         id: 'R1',
         txHash: 'T1',
         actions: [functionCall('buy', '{"count":2,"price":18446744073709551615}', String(U128_MAX))],
-        logs: ['bought'],
+        logs: ['bought €'],
         status: { SuccessValue: base64({ id: 7 }) },
       },
       { receiver: 'app.near', actions: [functionCall('forward')], status: { SuccessReceiptId: 'R9' } },
@@ -39,7 +39,7 @@ describe('calls', () => {
         predecessor_id: 'alice.near',
         signer_id: 'relayer.near',
         deposit: String(U128_MAX),
-        logs: ['bought'],
+        logs: ['bought €'],
         return_value: { id: 7 },
       },
     })

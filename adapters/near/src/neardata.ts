@@ -5,6 +5,8 @@ import { isObject } from './exact-json.ts'
 import { type Extract, extract, type Header, readHeader, type Wanted } from './message.ts'
 import { type Reply, Transport } from './transport.ts'
 
+const NO_SUCH_ROUTE = [404, 405]
+
 /** neardata's routes. It serves final blocks, and `null` for a height where it has none. */
 export class Neardata {
   readonly transport: Transport
@@ -60,6 +62,11 @@ export class Neardata {
 
   private async headOf(endpoint: Endpoint, signal: AbortSignal): Promise<Header> {
     const reply = await this.transport.get(endpoint, '/v0/last_block/final/headers', signal)
+    if (NO_SUCH_ROUTE.includes(reply.status)) {
+      throw new NodeError('unavailable', httpFailure(endpoint, reply).message, {
+        remedy: 'Check that urls names a neardata server: JSON-RPC nodes belong in rpc_urls.',
+      })
+    }
     if (reply.status !== 200) throw httpFailure(endpoint, reply)
     const head = readHeader(jsonBody(endpoint, reply))
     this.heads.set(endpoint, head.height)
@@ -88,7 +95,7 @@ export class Neardata {
   private async identify(endpoint: Endpoint, signal: AbortSignal): Promise<Record<string, string>> {
     const reply = await this.transport.get(endpoint, '/v0/first_block', signal)
     await this.transport.pool.pace(endpoint, signal)
-    if (reply.status === 404) return {}
+    if (NO_SUCH_ROUTE.includes(reply.status)) return {}
     if (reply.status !== 200) throw httpFailure(endpoint, reply)
     const message = jsonBody(endpoint, reply)
     if (isObject(message)) {

@@ -64,7 +64,7 @@ describe.each([
     }
     await context.expect(fetching()).rejects.toMatchObject({
       code: 'history_unavailable',
-      message: expect.stringMatching(/the oldest after them is 1005.*full history/),
+      message: expect.stringMatching(/from 1004 to 1004; the oldest after that is 1005.*full history/),
     })
     context.expect(covered).toBe(1003)
   })
@@ -93,6 +93,11 @@ describe('fetching', () => {
       code: 'history_unavailable',
       message: expect.stringMatching(/oldest is 999.*start_block/),
     })
+  })
+
+  it('says so when the URL is no neardata server', async () => {
+    const source = open(`${(await serve(chainOf(1000))).url}/rpc`)
+    await expect(source.cursor(signal)).rejects.toThrow(/HTTP 404.*JSON-RPC nodes belong in rpc_urls/)
   })
 
   it('never asks an endpoint for a height above its head, which would be held open', async () => {

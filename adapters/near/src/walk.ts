@@ -113,9 +113,7 @@ export class Walk {
       }
     }
     if (await this.isConfirmed(following)) return
-    throw missingHistory(
-      `between ${this.next} and ${following.height - 1}: the oldest after them is ${following.height}`,
-    )
+    throw missingHistory(`from ${this.next} to ${following.height - 1}; the oldest after that is ${following.height}`)
   }
 
   /** Whether `block` shows that the range has no block from `next` up to its own height. */
@@ -157,7 +155,7 @@ export class Walk {
 }
 
 function missingHistory(where: string): NodeError {
-  return new NodeError('history_unavailable', `No endpoint has the blocks ${where}.`, {
+  return new NodeError('history_unavailable', `Every endpoint lacks blocks ${where}.`, {
     remedy: 'Add a server with full history to urls, or start the source after the gap.',
   })
 }
