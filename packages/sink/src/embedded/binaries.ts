@@ -11,6 +11,7 @@ import {
   rmSync,
   statSync,
   symlinkSync,
+  utimes,
 } from 'node:fs'
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
@@ -18,6 +19,7 @@ import { dirname, join, relative } from 'node:path'
 import { isRoot, readJson, type ServerFolder } from './folder.ts'
 
 const NOBODY = 65534
+const HOUR_MS = 3_600_000
 
 /** Runs PostgreSQL's programs, as an unprivileged user when we are root: they refuse to run as root. */
 export interface Binaries {
@@ -96,23 +98,31 @@ function runnableCopy(problemWith: (native: string) => string | null): { native:
     const native = mkdtempSync(join(parent, 'chainsink-postgres-'))
     const dispose = (): void => rmSync(native, { recursive: true, force: true })
     cpSync(installed, native, { recursive: true, verbatimSymlinks: true })
-    for (const entry of readdirSync(native, { recursive: true, withFileTypes: true })) {
-      if (!entry.isSymbolicLink()) chmodSync(join(entry.parentPath, entry.name), 0o755)
-    }
-    chmodSync(native, 0o755)
+    const entries = readdirSync(native, { recursive: true, encoding: 'utf8' })
+    const paths = ['.', ...entries].map((name) => join(native, name))
+    for (const path of paths) chmodSync(path, 0o755)
     linkLibraries(native)
     problem = problemWith(native)
-    if (problem === null) return { native, dispose }
+    if (problem === null) {
+      setInterval(() => keepFresh(paths), HOUR_MS).unref()
+      return { native, dispose }
+    }
     dispose()
   }
   throw new Error(`its programs do not run on this system: ${problem}`)
 }
 
+/** Systems delete temporary files that look unused, and the server opens some of these only now and then. */
+function keepFresh(paths: string[]): void {
+  const now = new Date()
+  for (const path of paths) utimes(path, now, now, () => {})
+}
+
 /** npm packages cannot hold symlinks, and the script that makes these may not have been allowed to run. */
 function linkLibraries(native: string): void {
   const inside = (path: string): string => join(native, relative('native', path))
-  for (const { source, target } of readJson<{ source: string; target: string }[]>(join(native, 'pg-symlinks.json')) ??
-    []) {
+  const links = readJson<{ source: string; target: string }[]>(join(native, 'pg-symlinks.json')) ?? []
+  for (const { source, target } of links) {
     try {
       symlinkSync(relative(dirname(inside(target)), inside(source)), inside(target))
     } catch {

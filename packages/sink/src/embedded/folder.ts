@@ -29,7 +29,9 @@ export function serverFolder(root: string): ServerFolder {
 
 export function createServerFolder(dataDir: string): ServerFolder {
   const root = join(dataDir, 'postgres')
-  mkdirSync(root, { recursive: true, mode: 0o700 })
+  const created = mkdirSync(root, { recursive: true, mode: 0o700 })
+  // It lies beside the config, often in a repository, and holds a password.
+  if (created) writeFileSync(join(root, '.gitignore'), '*\n')
   return serverFolder(realpathSync(root))
 }
 
