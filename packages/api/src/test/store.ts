@@ -1,0 +1,112 @@
+import { createHash } from 'node:crypto'
+import { type DecodedBlock, type DecodedEvent, silentLogger } from '#core'
+import * as sink from '#sink'
+import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
+import { testDatabase } from '../../../../tests/support/database.ts'
+import { type ApiContext, createApi, createMetrics } from '../index.ts'
+
+export const hex = (seed: unknown, digits: number) =>
+  `0x${createHash('sha256').update(String(seed)).digest('hex').slice(0, digits)}`
+export const address = (seed: unknown) => hex(seed, 40)
+export const START = Date.UTC(2024, 4, 1)
+
+const adapterFor = async (chain: string) =>
+  (chain === 'near' ? await import('#adapters/near') : await import('#adapters/evm')).default as any
+
+/** A block a second after its parent unless `time` is given. `fork` changes its hash. */
+export function block(
+  number: number,
+  events: number | Partial<DecodedEvent>[],
+  { fork = '', ...rest }: Partial<DecodedBlock> & { fork?: string } = {},
+): DecodedBlock {
+  const given = typeof events === 'number' ? Array.from({ length: events }, () => ({})) : events
+  return {
+    number,
+    hash: hex(`block ${number}${fork}`, 64),
+    parentHash: null,
+    time: START + number * 1000,
+    events: given.map((event, index) => ({
+      index: BigInt(index),
+      txHash: hex(`tx ${number}${fork} ${index >> 1}`, 64),
+      contract: address('usdc'),
+      kind: 'event',
+      name: 'Transfer',
+      args: { value: String(index), fork },
+      success: true,
+      meta: null,
+      ...event,
+    })),
+    ...rest,
+  }
+}
+
+export function blocks(from: number, to: number, events: number | Partial<DecodedEvent>[], options = {}) {
+  return Array.from({ length: to - from + 1 }, (_, offset) => block(from + offset, events, options))
+}
+
+/** A database that the sink's own writer fills, with an API in front of it. */
+export async function openStore(context: Partial<ApiContext> = {}) {
+  const database = await testDatabase()
+  const db = new sink.Database({ url: database.url, schema: 'chainsink', poolSize: 8, log: silentLogger })
+  closeAtEnd(() => db.close())
+  await sink.migrate(db)
+  const addVersion = (name: string) => db.transaction((tx) => sink.createVersion(tx, name, {}))
+  const first = await addVersion('1')
+
+  async function serve(overrides: Partial<ApiContext> = {}) {
+    const metrics = createMetrics(overrides.db ?? db)
+    const api = createApi({ db, log: silentLogger, metrics, corsOrigins: [], adapterFor, ...context, ...overrides })
+    const url = await api.listen('127.0.0.1', 0)
+    async function get(path: string, init?: RequestInit) {
+      const response = await fetch(url + path, init)
+      const text = await response.text()
+      const body = text && response.headers.get('content-type')?.includes('json') ? JSON.parse(text) : undefined
+      return { status: response.status, headers: response.headers, text, body }
+    }
+    /** The rows of every page. */
+    async function walk(path: string) {
+      const rows: any[] = []
+      for (let cursor = ''; cursor !== null; ) {
+        const { body } = await get(`${path}&cursor=${cursor}`)
+        rows.push(...body.data)
+        cursor = body.next_cursor
+      }
+      return rows
+    }
+    return { url, get, walk, metrics, router: api.router, close: closeAtEnd(api.close) }
+  }
+
+  async function addSource(
+    source: string,
+    { chain = 'evm', contracts = [] as any[], version = first, span = 20 } = {},
+  ) {
+    const lane = { versionId: version.id, source }
+    const definition = { chain, contracts, transactions: false, options: {} }
+    const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
+    await db.transaction((tx) => sink.addCursor(tx, lane, config))
+    const partitions = new sink.Partitions(db, lane, span)
+    const writer = { db, lane, revision: 1, lease: null, partitions, projections: [] }
+    let position = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
+    return {
+      lane,
+      partitions,
+      async commit(added: DecodedBlock[], final = 0) {
+        const rows = new sink.RowSet(source)
+        for (const one of added) rows.add(one)
+        const { number: to, hash } = added.at(-1)!
+        position = await sink.commitBlocks(writer, position, { to, hash, final, rows, blocks: added, archive: [] })
+      },
+      async rewind(fromBlock: number) {
+        position = await sink.rewind(writer, position, fromBlock)
+      },
+    }
+  }
+
+  return { database, db, addVersion, addSource, serve, ...(await serve()) }
+}
+
+export type Store = Awaited<ReturnType<typeof openStore>>
+export type TestSource = Awaited<ReturnType<Store['addSource']>>
+
+export const ids = (events: { id: string }[]) => events.map(({ id }) => id)
+export const places = (events: any[]) => events.map((one) => `${one.source} ${one.block_number}.${one.event_index}`)
