@@ -3,6 +3,7 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { SimulatedChain, word } from '#devnet/evm/chain'
 import { startNetwork } from '#devnet/evm/network'
 import { RpcFailure } from '#devnet/evm/node'
+import { serveHttpNode } from '#devnet/http-node'
 import { chainOf, OTHER, openSource, read, serve, signal, TOKEN } from './test/harness.ts'
 
 describe('the simulated network', () => {
@@ -83,6 +84,17 @@ describe('cursor', () => {
       expect((await openSource([node.url], undefined, { confirmations }).cursor(signal)).final).toBe(10_000 - depth)
     },
   )
+})
+
+it('goes by confirmations while the node calls only the genesis block final', async () => {
+  const node = await serve(Object.assign(chainOf(30, 0), { finalityDepth: 1000 }))
+  expect((await openSource([node.url], undefined, { confirmations: 2 }).cursor(signal)).final).toBe(28)
+})
+
+it("reads nothing about the chain into a gateway's error page", async () => {
+  const gateway = await serveHttpNode(() => ({ status: 502, body: '<html>The archive node is unreachable</html>' }))
+  onTestFinished(() => gateway.close())
+  await expect(read(openSource([gateway.url]), { from: 1, to: 2 })).rejects.toMatchObject({ fault: 'unavailable' })
 })
 
 describe('blockAt', () => {

@@ -1,6 +1,6 @@
 import type { Json } from '#core'
 import { viem } from '../viem.ts'
-import { compileCodec, Misfit, Reader, readSequence, type WordReader, wordReader } from './codec.ts'
+import { compileCodec, Misfit, Reader, readSequence, wordReader } from './codec.ts'
 import { KNOWN_TOPICS } from './standards.ts'
 import { type AbiItem, argKeys, signatureOf } from './types.ts'
 
@@ -21,13 +21,30 @@ export interface EventDecoder {
   decode(topics: readonly string[], data: string): DecodedValues | Misfit
 }
 
-/** An indexed string, array or tuple is only its hash. */
-const readHash: WordReader = (word) => `0x${word}`
+const REMEMBERED_ADDRESSES = 50_000
+/** The same holders come up again and again, and one string for each saves the most memory. */
+const addresses = new Map<string, Json>()
+
+function topicReader(type: string): (topic: string) => Json {
+  const readWord = wordReader(type)
+  // An indexed string, array or tuple is only its hash.
+  if (!readWord) return (topic) => topic
+  if (type !== 'address') return (topic) => readWord(topic.slice(2))
+  return (topic) => {
+    let address = addresses.get(topic)
+    if (address === undefined) {
+      if (addresses.size >= REMEMBERED_ADDRESSES) addresses.clear()
+      address = readWord(topic.slice(2))
+      addresses.set(topic, address)
+    }
+    return address
+  }
+}
 
 export function compileEvent(event: AbiItem): EventDecoder {
   const signature = signatureOf(event)
   const topic0 = event.anonymous ? null : (KNOWN_TOPICS.get(signature) ?? viem().keccak256(Buffer.from(signature)))
-  const topicReaders = event.inputs.map(({ indexed, type }) => (indexed ? (wordReader(type) ?? readHash) : null))
+  const topicReaders = event.inputs.map(({ indexed, type }) => (indexed ? topicReader(type) : null))
   const codecs = event.inputs.filter(({ indexed }) => !indexed).map((input) => compileCodec(input))
   const firstTopic = topic0 ? 1 : 0
   const topicCount = firstTopic + event.inputs.length - codecs.length
@@ -42,7 +59,7 @@ export function compileEvent(event: AbiItem): EventDecoder {
       let nextTopic = firstTopic
       let nextValue = 0
       const values = topicReaders.map((readTopic) =>
-        readTopic ? readTopic((topics[nextTopic++] as string).slice(2)) : (fromData[nextValue++] as Json),
+        readTopic ? readTopic(topics[nextTopic++] as string) : (fromData[nextValue++] as Json),
       )
       return { values, exact: !reader.altered && reader.unread === 0 }
     } catch (error) {

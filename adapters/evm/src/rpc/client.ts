@@ -5,6 +5,7 @@ import {
   type HttpReply,
   httpFailure,
   httpRequest,
+  isNodeFault,
   jsonBody,
   NodeError,
   retryAfterMs,
@@ -24,6 +25,8 @@ export interface Session {
 }
 
 const DEFAULT_BATCH_SIZE = 100
+/** How a node that knows no batches answers one: invalid request, or parse error. */
+const BAD_REQUEST_CODES: unknown[] = [-32600, -32700]
 
 /** JSON-RPC over the endpoint pool. */
 export class RpcClient {
@@ -123,7 +126,12 @@ async function exchange(
       return null
     }
     if (reply.status === 429 && whole.meaning !== 'no_access') throw httpFailure(endpoint, reply)
-    if (!holdsAnswers(reply, whole)) throw whole.meaning === 'unknown' ? httpFailure(endpoint, reply) : whole
+    if (!holdsAnswers(reply, whole)) {
+      // A gateway's error page can name limits, but no word in it says anything about the chain.
+      throw isNodeFault(whole, 'too_large', 'throttled') || means(whole, 'no_access')
+        ? whole
+        : httpFailure(endpoint, reply)
+    }
   }
 
   const body = jsonBody(endpoint, reply)
@@ -132,7 +140,8 @@ async function exchange(
   const complaint = items.find((item) => item.error != null)
   if (isBatch && complaint && items.length === 1) {
     const whole = failure(lastMethod, complaint.error)
-    const rejectsBatch = !Array.isArray(body) && isFields(complaint.error) && complaint.error.code === -32600
+    const rejectsBatch =
+      !Array.isArray(body) && isFields(complaint.error) && BAD_REQUEST_CODES.includes(complaint.error.code)
     if (whole.meaning === 'batch_too_large' || (rejectsBatch && whole.meaning === 'unknown')) return null
     throw whole
   }

@@ -45,12 +45,11 @@ export class HeadTracker {
 
   private async finalBlock(answer: unknown, head: Header, session: Session): Promise<number> {
     if (means(answer, 'throttled')) throw answer
-    if (answer !== null && !(answer instanceof RpcError)) {
-      this.nodeTellsFinality = true
-      return readHeader(answer).number
-    }
-    // A guess could run ahead of what the chain itself calls final.
-    if (this.nodeTellsFinality) return this.final
+    // Some nodes without finality answer with the genesis block for ever.
+    const told = answer === null || answer instanceof RpcError ? 0 : readHeader(answer).number
+    this.nodeTellsFinality ||= told > 0
+    // Once it has, a guess could run ahead of what the chain itself calls final.
+    if (this.nodeTellsFinality) return told
     if (this.depth === null && head.number <= FALLBACK.blocks) return 0
     this.depth ??= await fallbackDepth(head, session)
     return head.number - this.depth

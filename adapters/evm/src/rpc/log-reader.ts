@@ -64,8 +64,9 @@ export class LogReader {
         if (known && known.hash !== last?.hash) throw replaced(span.to)
         const headers = known || !last ? held : [...held, last]
         const lists = answers.map((answer) => readLogs(resultOf(answer)))
+        const blocks = assemble(span, lists.flat(), headers)
         await this.confirmAbsence(headers, filters, lists, session)
-        return { blocks: assemble(span, lists.flat(), headers), endpoint: session.endpoint }
+        return { blocks, endpoint: session.endpoint }
       } catch (error) {
         if (isNodeFault(error, 'throttled', 'behind')) strikes--
         throw error

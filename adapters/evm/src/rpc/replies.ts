@@ -79,29 +79,42 @@ export function readHeader(block: unknown): Header {
   }
 }
 
-const readTopic = (topic: unknown): string => readHex(HASH, topic, 'topic')
+/** Reads values that mostly repeat: each is checked once, and its copies can be collected at once. */
+function repeatedHex(pattern: RegExp, what: string): (value: unknown) => string {
+  const known = new Map<unknown, string>()
+  let last: string | undefined
+  return (value) => {
+    if (last !== undefined && value === last) return last
+    last = known.get(value)
+    if (last === undefined) {
+      last = readHex(pattern, value, what)
+      known.set(value, last)
+    }
+    return last
+  }
+}
 
 /** Logs marked `removed` belong to a block that was replaced, and are left out. */
 export function readLogs(result: unknown): PlacedLog[] {
+  const readBlockHash = repeatedHex(HASH, 'block hash')
+  const readAddress = repeatedHex(ADDRESS, 'address')
+  const readSelector = repeatedHex(HASH, 'topic')
+  const readArgument = repeatedHex(HASH, 'topic')
+  const readTopic = (topic: unknown, position: number): string => (position ? readArgument : readSelector)(topic)
   const logs: PlacedLog[] = []
-  let previous: PlacedLog | undefined
   for (const log of readList(result, 'list of logs')) {
     if (!isFields(log)) return malformed('log', log)
     if (log.removed === true) continue
-    const { blockHash, transactionHash: txHash, address } = log
-    // Neighbours mostly share these, and comparing is cheaper than checking again.
-    previous = {
+    logs.push({
       block: readQuantity(log.blockNumber, 'block number'),
-      blockHash:
-        previous && previous.blockHash === blockHash ? previous.blockHash : readHex(HASH, blockHash, 'block hash'),
+      blockHash: readBlockHash(log.blockHash),
       time: log.blockTimestamp == null ? 0 : readTime(log.blockTimestamp),
       index: readQuantity(log.logIndex, 'log index'),
-      txHash: txHash == null ? null : readHex(HASH, txHash, 'transaction hash'),
-      address: previous && previous.address === address ? previous.address : readHex(ADDRESS, address, 'address'),
+      txHash: log.transactionHash == null ? null : readHex(HASH, log.transactionHash, 'transaction hash'),
+      address: readAddress(log.address),
       topics: readList(log.topics, 'topics').map(readTopic),
       data: readBytes(log.data, 'log data'),
-    }
-    logs.push(previous)
+    })
   }
   return logs
 }
