@@ -41,7 +41,8 @@ const eventName = fields.converted((text) => {
 
 /** A scope is any 64-bit value. However it is written, it is kept as rows show it: as a name. */
 const scope = z.preprocess(
-  (value) => (Number.isSafeInteger(value) || typeof value === 'bigint' ? `0${value}` : value),
+  // No name has a 0, so with one in front a number cannot be taken for a name.
+  (value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value).replace(/^\d+$/, '0$&') : value),
   fields.converted((text) => {
     if (text === '*' || isName(text)) return text
     if (SYMBOL_CODE.test(text)) return nameFromValue(symbolCodeValue(text))

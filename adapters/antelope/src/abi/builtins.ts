@@ -30,7 +30,8 @@ export function slotTime(slot: number): number {
 const int64 = (reader: Reader): bigint => BigInt.asIntN(64, reader.uint64())
 const uint128 = (reader: Reader): bigint => reader.uint64() | (reader.uint64() << 64n)
 const varuint32 = (reader: Reader): number => reader.varuint() >>> 0
-const float = (value: number): Json => (Number.isFinite(value) ? value : String(value))
+/** Text, as nodes give it: JSON has no NaN or infinity, and a field should have one form. */
+const float = (value: number): string => (Object.is(value, -0) ? '-0' : String(value))
 const iso = (ms: number): string => new Date(ms).toISOString()
 
 function bool(reader: ValueReader): boolean {
@@ -109,7 +110,7 @@ const BY_COLUMN: Record<ColumnType, Record<string, Read>> = {
     name: (reader) => reader.name(),
     string: (reader) => reader.text(reader.bytes()),
     bytes: (reader) => reader.hex(),
-    float128: (reader) => reader.hex(16),
+    float128: (reader) => `0x${reader.hex(16)}`,
     checksum160: (reader) => reader.hex(20),
     checksum256: (reader) => reader.hex(32),
     checksum512: (reader) => reader.hex(64),

@@ -99,15 +99,16 @@ export class SimulatedChain {
       },
     }
     const onBlock = { actions: [{ account: 'eosio', name: 'onblock', data: Buffer.alloc(116) }] }
-    const traces = new Writer().varuint(transactions.length + 1)
-    const [, ...ids] = [onBlock, ...transactions].map((each) => writeTransaction(traces, each, executor))
+    const writer = new Writer().varuint(transactions.length + 1)
+    const [, ...ids] = [onBlock, ...transactions].map((each) => writeTransaction(writer, each, executor))
+    const traces = writer.finish()
 
     const slot = FIRST_SLOT + (this.clock ? Math.floor((this.clock() - Date.UTC(2025, 0, 1)) / 500) : number)
-    const block = new Writer().uint32(slot).name('producer').zeros(2).hex(previous).zeros(32).hex(executor.nextId())
+    const block = new Writer().uint32(slot).name('producer').zeros(2).hex(previous).zeros(32).hex(sha256(traces))
     // The rest of the header, a signature, and no receipts: they would only repeat the traces.
     const signed = block.zeros(6 + 66 + 2).finish()
     const deltas = encodeDeltas(slot, abis, rows)
-    this.append({ number, id: idOf(number, sha256(signed)), previous, block: signed, traces: traces.finish(), deltas })
+    this.append({ number, id: idOf(number, sha256(signed)), previous, block: signed, traces, deltas })
     return ids
   }
 
