@@ -62,8 +62,7 @@ export class Decoder {
     const own = receiver === account
     if (own ? contract.actions === false : !contract.notifications) return false
     if (!covers(contract, account) && !covers(contract, receiver)) return false
-    const spellings = [name, '*', `${account}::${name}`, `*::${name}`, `${account}::*`]
-    if (contract.events && !contract.events.some((event) => spellings.includes(event))) return false
+    if (contract.events && !contract.events.some((event) => isNamed(event, action))) return false
     if (contract.address.includes(account) || contract.address.includes(receiver)) return true
     return (!contract.standard && !contract.abi) || this.describes(contract, action, block)
   }
@@ -128,6 +127,12 @@ export class Decoder {
 }
 
 const fromHex = (hex: string): Buffer => Buffer.from(hex, 'hex')
+
+/** Whether an entry of `events` names the action: `action` or `account::action`, with `*` for either. */
+function isNamed(event: string, { account, name }: Action): boolean {
+  const [wantedName, wantedAccount = '*'] = event.split('::').reverse()
+  return (wantedName === '*' || wantedName === name) && (wantedAccount === '*' || wantedAccount === account)
+}
 
 function isExact(reading: Reading): boolean {
   return reading !== null && 'value' in reading && !reading.altered && reading.trailing === 0

@@ -1,10 +1,10 @@
-import { ChainsinkError, type Json, type SourceContext, type TableRow } from '#core'
+import { ChainsinkError, type Json, prefetch, type SourceContext, type TableRow } from '#core'
 import { type AbiCatalog, readFirst } from './abi/catalog.ts'
 import { AbiCodec } from './abi/codec.ts'
 import type { AntelopeContract } from './config.ts'
 import { nameFromValue, nameValue } from './names.ts'
 import { type KeyRule, keyRules } from './primary-keys.ts'
-import type { RpcClient, TableId } from './rpc.ts'
+import type { RowPage, RpcClient, TableId } from './rpc.ts'
 
 const ROWS_PER_PAGE = 1000
 const NOW = Number.MAX_SAFE_INTEGER
@@ -12,6 +12,7 @@ const NOW = Number.MAX_SAFE_INTEGER
 export interface LoadOptions {
   catalog: AbiCatalog
   rpc: RpcClient
+  concurrency: number
   context: SourceContext
   signal: AbortSignal
 }
@@ -79,16 +80,20 @@ class TableLoader {
 
   async *rows(scopes: string[]): AsyncGenerator<TableRow[]> {
     const { account, name } = this.table
-    const { rpc, signal } = this.options
-    for await (const scope of scopes.includes('*') ? rpc.scopes(account, name, signal) : scopes.map(nameValue)) {
-      yield* this.scopeRows({ account, table: name, scope })
+    const { rpc, concurrency, signal } = this.options
+    const open = async (scope: bigint, ahead: AbortSignal): Promise<[TableId, RowPage]> => {
+      const id = { account, table: name, scope }
+      return [id, await rpc.rows(id, { from: 0n }, ahead)]
+    }
+    for await (const page of scopes.includes('*') ? rpc.scopes(account, name, signal) : [scopes.map(nameValue)]) {
+      for await (const [id, first] of prefetch(page, concurrency, open, signal)) yield* this.scopeRows(id, first)
     }
   }
 
-  private async *scopeRows(id: TableId): AsyncGenerator<TableRow[]> {
+  private async *scopeRows(id: TableId, first: RowPage): AsyncGenerator<TableRow[]> {
     const place = { contract: id.account, table: id.table, scope: nameFromValue(id.scope) }
     for (let from: bigint | null = 0n; from !== null; ) {
-      const page = await this.options.rpc.rows(id, { from }, this.options.signal)
+      const page: RowPage = from === 0n ? first : await this.options.rpc.rows(id, { from }, this.options.signal)
       const rows = page.rows.flatMap((row) => this.read(row))
       const loaded: TableRow[] = []
       let previous = from - 1n

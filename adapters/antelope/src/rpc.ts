@@ -56,14 +56,15 @@ export class RpcClient {
   private readonly connection: Connection
   private readonly network: (signal: AbortSignal) => Promise<Record<string, string>>
 
-  /** `network` gives the identity that every endpoint must have. */
-  constructor(connection: Connection, { log, observer }: SourceContext, network: RpcClient['network']) {
+  /** `connection` is that of State History, and `network` gives the identity that every endpoint must have. */
+  constructor(urls: string[], connection: Connection, context: SourceContext, network: RpcClient['network']) {
     this.connection = connection
     this.network = network
+    const { log, observer } = context
     const identify = async (endpoint: Endpoint, signal: AbortSignal): Promise<Record<string, string>> => ({
       chain_id: (await this.post(endpoint, 'get_info', {}, signal)).chain_id.toLowerCase(),
     })
-    this.pool = new EndpointPool({ connection, log, observer, identify })
+    this.pool = new EndpointPool({ connection: { ...connection, urls }, log, observer, identify })
   }
 
   async abi(account: string, signal: AbortSignal): Promise<AbiDefinition | null> {
@@ -87,18 +88,17 @@ export class RpcClient {
     return data && data.length >= 40 ? { precision: data.readUInt8(8), issuer: new Reader(data).nameAt(32) } : null
   }
 
-  /** Every scope that may hold rows of a table, once each. */
-  async *scopes(account: string, table: string, signal: AbortSignal): AsyncGenerator<bigint> {
+  /** Every scope that may hold rows of a table, once each, in pages. */
+  async *scopes(account: string, table: string, signal: AbortSignal): AsyncGenerator<bigint[]> {
     let newest = -1n
     for (let bound = 0n; bound < 2n ** 64n; ) {
       const request = { code: account, table, lower_bound: String(bound), limit: PAGE_SIZE }
       const { rows, more } = await this.call('get_table_by_scope', request, signal)
       // The limit counts the tables of a scope, so one scope can fill every page. Then it is tried and stepped over.
       const stuck = more !== '' && nameValue(more) <= bound
-      for (const scope of stuck ? [bound] : rows.map((row) => nameValue(row.scope))) {
-        if (scope > newest) yield scope
-        if (scope > newest) newest = scope
-      }
+      const unseen = (stuck ? [bound] : rows.map((row) => nameValue(row.scope))).filter((scope) => scope > newest)
+      newest = unseen.at(-1) ?? newest
+      yield unseen
       if (more === '') return
       bound = stuck ? bound + 1n : nameValue(more)
     }
@@ -138,7 +138,10 @@ export class RpcClient {
   ): Promise<Reply<Called>> {
     const url = new URL(endpoint.url)
     url.pathname = `${url.pathname.replace(/(\/v1(\/chain)?)?\/*$/, '')}/v1/chain/${method}`
-    const reply = await httpRequest(endpoint, this.connection, { url, json }, signal)
+    // The source's headers may hold a key for State History, which another provider must not see.
+    const sameHost = this.connection.urls.some((ship) => new URL(ship).hostname === url.hostname)
+    const connection = sameHost ? this.connection : { ...this.connection, headers: {} }
+    const reply = await httpRequest(endpoint, connection, { url, json }, signal)
     if (reply.status !== 200) {
       const failure = httpFailure(endpoint, reply)
       const missing = [400, 500].includes(reply.status) && NOT_THERE.test(reply.body.toString())

@@ -40,9 +40,7 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
     this.decoder = new Decoder(config)
     this.ship = new ShipClient(config, context)
     const urls = config.tuning.rpc_urls
-    const rpc = urls
-      ? new RpcClient({ ...config.connection, urls }, context, (signal) => this.ship.network(signal))
-      : null
+    const rpc = urls ? new RpcClient(urls, config.connection, context, (signal) => this.ship.network(signal)) : null
     this.rpc = rpc
 
     const loaded = config.contracts.filter((contract) => contract.initial_rows)
@@ -52,7 +50,8 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
         remedy: "Add the URL of a node's HTTP API to rpc_urls: the rows are read from it.",
       })
     }
-    this.initialRows = (signal) => loadRows(loaded, { catalog: this.decoder.catalog, rpc, context, signal })
+    const options = { catalog: this.decoder.catalog, rpc, concurrency: config.connection.concurrency, context }
+    this.initialRows = (signal) => loadRows(loaded, { ...options, signal })
   }
 
   cursor(signal: AbortSignal): Promise<ChainCursor> {

@@ -1,4 +1,4 @@
-import { NodeError } from '#core'
+import { type Endpoint, NodeError } from '#core'
 import type { Header, Row } from '../raw.ts'
 import type { Selection } from '../selection.ts'
 import { scanDeltas } from './deltas.ts'
@@ -43,6 +43,10 @@ export class BlockStream {
     this.granted = Math.min(options.to, options.from + options.window - 1)
     const request = { ...options, traces: true, deltas: options.selection.wantsRows }
     socket.send(blocksRequest(request, this.granted - options.from + 1))
+  }
+
+  continues(endpoint: Endpoint, from: number): boolean {
+    return this.socket.endpoint === endpoint && this.next === from
   }
 
   get finished(): boolean {

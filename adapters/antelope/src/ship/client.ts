@@ -87,8 +87,9 @@ export class ShipClient {
         const run = await this.pool.request({ method: 'get_blocks', signal }, async (endpoint, attempt) => {
           let { stream } = held
           held.stream = null
-          if (stream && stream.socket.endpoint !== endpoint) this.discard(stream.socket)
-          if (stream?.socket.endpoint !== endpoint) stream = await this.openStream(endpoint, rest, selection, attempt)
+          if (stream && !stream.continues(endpoint, rest.from)) this.discard(stream.socket)
+          if (!stream?.continues(endpoint, rest.from))
+            stream = await this.openStream(endpoint, rest, selection, attempt)
           try {
             const blocks = await stream.take(gatherMs, attempt)
             if (stream.finished) this.release(stream.socket)
