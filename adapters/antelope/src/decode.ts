@@ -58,7 +58,7 @@ export class Decoder {
   }
 
   private wants(contract: AntelopeContract, action: Action, block: number): boolean {
-    const { receiver, account, name } = action
+    const { receiver, account } = action
     const own = receiver === account
     if (own ? contract.actions === false : !contract.notifications) return false
     if (!covers(contract, account) && !covers(contract, receiver)) return false

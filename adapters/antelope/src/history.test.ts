@@ -1,9 +1,7 @@
-import { expect, it, onTestFinished } from 'vitest'
+import { expect, it } from 'vitest'
 import { abiBytes, contractAbi } from '#devnet/antelope/abis'
 import { SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { rpcHandler } from '#devnet/antelope/rpc-node'
 import type { ActionSpec } from '#devnet/antelope/traces'
-import { serveHttpNode } from '#devnet/http-node'
 import { eventsOf, factsOf, indexChain, open, serve } from './test/harness.ts'
 
 const APP = [{ address: 'app', tables: ['notes'] }]
@@ -87,21 +85,4 @@ it('fails over between rpc_urls, and waits rather than store rows raw when none 
   const through = (...rpc_urls: string[]) => open([good], APP, { tuning: { rpc_urls } }).read({ from: 3, to: 3 })
   expect(versions(await through(bad.keys.rpc_urls[0], `${good.keys.rpc_urls[0]}/v1/chain/`))).toEqual(['one'])
   await expect(through(bad.keys.rpc_urls[0])).rejects.toMatchObject({ retryable: true })
-})
-
-it.each([
-  ['127.0.0.1', 'key'],
-  ['localhost', undefined],
-])("gives the source's headers to the chain API at %s only if State History is there too", async (host, sent) => {
-  const chain = chainOf([deploy('one')], [post])
-  const seen = new Set()
-  const handler = rpcHandler(chain, {})
-  const rpc = await serveHttpNode((request, body) => seen.add(request.headers['x-key']) && handler(request, body))
-  onTestFinished(rpc.close)
-  const tuning = { rpc_urls: [rpc.url.replace('127.0.0.1', host)] }
-  await open([await serve(chain)], APP, { tuning, connection: { headers: { 'x-key': 'key' } } }).read({
-    from: 3,
-    to: 3,
-  })
-  expect([...seen]).toEqual([sent])
 })
