@@ -1,6 +1,7 @@
 export type * from './adapter.ts'
 export type * from './chain-source.ts'
 export * from './connection.ts'
+export * from './csv.ts'
 export * from './endpoints/http.ts'
 export * from './endpoints/pool.ts'
 export type * from './endpoints/types.ts'

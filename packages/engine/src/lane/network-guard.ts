@@ -1,4 +1,4 @@
-import { type ChainCursor, type ChainSource, ChainsinkError, networkDifference } from '#core'
+import { type BlockHeader, type ChainCursor, type ChainSource, ChainsinkError, networkDifference } from '#core'
 import { type Anchor, type Cursor, type Database, learnNetwork, listSources, saveAnchor } from '#sink'
 import { headerAt } from './open-source.ts'
 
@@ -11,10 +11,10 @@ const NEW_NETWORK = 'Check its urls. To index the new network, give the source a
 export function finalBlockReplaced(cursor: Cursor, chain: ChainCursor, block: number): ChainsinkError {
   const { source } = cursor
   if (chain.final === chain.head && cursor.config.confirmations === null) {
-    const message = `The network of source "${source}" was reset, or is another one: final block ${block} now has a different hash.`
+    const message = `The network of source "${source}" was reset, or is another one: final block ${block} is not the one that was seen before.`
     return new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
   }
-  const message = `Source "${source}" met a reorg deeper than finality, or a reset network: final block ${block} now has a different hash.`
+  const message = `Source "${source}" met a reorg deeper than finality, or a reset network: final block ${block} is not the one that was seen before.`
   return new ChainsinkError('deep_reorg', message, {
     remedy: `Check the node. If its chain is right, restart once with --start-block ${source}=N, N being at or below the first replaced block, and raise confirmations.`,
   })
@@ -48,8 +48,8 @@ export class NetworkGuard {
     // A node that is behind the anchor cannot be checked against it yet.
     if (!due || (anchor && anchor.number > chain.head)) return
 
-    const found = anchor && anchor.hash !== null ? await headerAt(this.source, anchor.number, signal) : null
-    if (anchor && found?.hash && found.hash !== anchor.hash) throw finalBlockReplaced(this.cursor, chain, anchor.number)
+    const found = anchor && (await headerAt(this.source, anchor.number, signal))
+    if (anchor && found && differs(anchor, found)) throw finalBlockReplaced(this.cursor, chain, anchor.number)
     this.network = await learnNetwork(this.db, this.cursor.source, chain.network)
     this.refuseOtherNetwork(chain)
     if (!anchor || anchor.number < chain.final) await this.setAnchor(chain, signal)
@@ -83,4 +83,9 @@ export class NetworkGuard {
       throw new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
     }
   }
+}
+
+function differs(anchor: Anchor, header: BlockHeader): boolean {
+  if (anchor.hash !== null && header.hash !== null) return anchor.hash !== header.hash
+  return anchor.time !== null && anchor.time !== header.time
 }

@@ -1,0 +1,13 @@
+import type { Command } from 'commander'
+import { defineInit } from './init.ts'
+import { defineSql } from './sql.ts'
+import { defineStart } from './start.ts'
+import { defineStatus } from './status.ts'
+
+/** Each file here declares a command's flags and help; the work is in the file of the same name in `run/`. */
+export function defineCommands(program: Command): void {
+  defineInit(program)
+  defineStart(program)
+  defineStatus(program)
+  defineSql(program)
+}

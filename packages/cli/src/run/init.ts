@@ -1,0 +1,26 @@
+import { copyFileSync, existsSync, mkdirSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { migrate, packagePath } from '#sink'
+import type { GlobalOptions } from '../commands/define.ts'
+import { loadConfig } from '../config/load.ts'
+import { openStore } from '../store.ts'
+import { createLogger } from '../terminal/logger.ts'
+import { setUpVersion } from '../wiring.ts'
+
+export async function init(options: GlobalOptions): Promise<void> {
+  if (!existsSync(options.config)) {
+    mkdirSync(dirname(options.config), { recursive: true })
+    copyFileSync(packagePath('config.toml'), options.config)
+    console.log(`Wrote ${options.config}.`)
+  }
+  const config = await loadConfig(options.config)
+  const log = createLogger(config.logLevel)
+  const store = await openStore(config, log)
+  try {
+    await migrate(store.db)
+    await setUpVersion(config, store.db, log)
+  } finally {
+    await store.close()
+  }
+  console.log(`Schema "${config.database.schema}" is ready. Next: chainsink start`)
+}

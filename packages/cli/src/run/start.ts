@@ -1,0 +1,55 @@
+import { ConfigError } from '#core'
+import type { GlobalOptions } from '../commands/define.ts'
+import { loadConfig } from '../config/load.ts'
+import { suggest } from '../config/suggest.ts'
+import type { Config } from '../config/types.ts'
+import { openService, type Role } from '../service.ts'
+import { stopSignal } from '../stop-signal.ts'
+import { createLogger } from '../terminal/logger.ts'
+import { showProgress } from '../terminal/progress.ts'
+
+interface StartOptions extends GlobalOptions {
+  once?: boolean
+  startBlock?: string[]
+  role: Role
+  port?: string
+}
+
+export async function start(options: StartOptions): Promise<void> {
+  const { once = false, role, port } = options
+  if (role === 'api' && (once || options.startBlock)) {
+    throw new ConfigError('--once and --start-block are for indexing, which --role api does not do.')
+  }
+  const flags = port === undefined ? [] : [{ origin: '--port', path: ['api', 'port'], value: port }]
+  const config = await loadConfig(options.config, process.env, flags)
+  const startBlocks = new Map(options.startBlock?.map((value) => readStartBlock(value, config)))
+  const log = createLogger(config.logLevel)
+  const signal = stopSignal(log)
+
+  const service = await openService(config, log, { role, once, startBlocks })
+  const progress = showProgress(service.db, log)
+  try {
+    if (service.api) log.info({ url: await service.api.listen(config.api.host, config.api.port) }, 'listening')
+    await service.run(signal)
+  } finally {
+    await progress.stop()
+    await service.close()
+  }
+}
+
+function readStartBlock(value: string, config: Config): [source: string, block: number] {
+  const names = config.sources.map((source) => source.name)
+  const [, given, digits] = /^(?:(.+?)\s*=\s*)?(\d[\d_]*|0x[0-9a-f]+)$/i.exec(value.trim()) ?? []
+  const block = Number(digits?.replaceAll('_', ''))
+  if (!Number.isSafeInteger(block))
+    throw new ConfigError(`--start-block ${value}: give a block number, or SOURCE=NUMBER.`)
+  const source = given ?? (names.length === 1 ? names[0] : undefined)
+  if (source === undefined) {
+    throw new ConfigError(
+      `--start-block ${value}: say which source, as in --start-block ${names[0] ?? 'SOURCE'}=${block}.`,
+    )
+  }
+  if (!names.includes(source))
+    throw new ConfigError(`--start-block ${value}: there is no source "${source}". ${suggest(source, names)}`)
+  return [source, block]
+}

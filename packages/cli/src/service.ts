@@ -1,0 +1,73 @@
+import { once } from 'node:events'
+import type { Api, Metrics } from '#api'
+import { ConfigError, type Logger } from '#core'
+import { runEngine } from '#engine'
+import { type Database, listVersions, migrate } from '#sink'
+import { loadAdapter } from './config/adapters.ts'
+import type { Config } from './config/types.ts'
+import { openStore, type Store } from './store.ts'
+import { engineContext, setUpVersion } from './wiring.ts'
+
+export type Role = 'all' | 'indexer' | 'api'
+
+export interface ServiceOptions {
+  role: Role
+  once: boolean
+  startBlocks: Map<string, number>
+}
+
+/** The product's parts, wired together for one role. */
+export interface Service {
+  db: Database
+  /** Null in a `once` run. */
+  api: Api | null
+  /** Does the role's work until the signal aborts or a `once` run is complete. */
+  run(signal: AbortSignal): Promise<void>
+  close(): Promise<void>
+}
+
+export async function openService(config: Config, log: Logger, options: ServiceOptions): Promise<Service> {
+  const indexes = options.role !== 'api'
+  if (indexes && config.sources.length === 0) {
+    throw new ConfigError('The config has no source to index.', {
+      remedy: 'Add a [sources.NAME] table: see docs/config.md.',
+    })
+  }
+  const store = await openStore(config, log)
+  try {
+    const { db } = store
+    await migrate(db)
+    // A process that only serves must not start a version that nothing indexes; it only needs one to exist.
+    if (indexes || (await listVersions(db)).length === 0) await setUpVersion(config, db, log)
+    const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log)
+    const { appVersion, autoActivate } = config
+    return {
+      db,
+      api,
+      run: async (signal) => {
+        if (indexes)
+          await runEngine(
+            engineContext(config, db, log, metrics?.sourceContext),
+            { appVersion, autoActivate, ...options },
+            signal,
+          )
+        else if (!signal.aborted) await once(signal, 'abort')
+      },
+      close: async () => {
+        await api?.close()
+        await store.close()
+      },
+    }
+  } catch (error) {
+    await store.close()
+    throw error
+  }
+}
+
+async function openApi(config: Config, store: Store, log: Logger): Promise<{ api: Api; metrics: Metrics }> {
+  const { createApi, createMetrics } = await import('#api')
+  const db = store.openPool(config.database.poolSize)
+  const metrics = createMetrics(db)
+  const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
+  return { metrics, api: createApi({ db, log, metrics, corsOrigins: config.api.corsOrigins, adapterFor }) }
+}

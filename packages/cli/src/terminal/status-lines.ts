@@ -1,0 +1,60 @@
+import type { SourceStatus, Status } from '#sink'
+import { type Cell, printable, tableLines } from './table.ts'
+
+const HEADING = ['source', 'state', 'block', 'head', 'done', 'lag', 'blocks/s', 'events/s', 'time left', 'events']
+const HEALTHY = ['backfilling', 'live', 'done']
+
+/** Progress as a table for each version, with the last errors beneath. */
+export function statusLines(status: Status, { pastErrors = true } = {}): string[] {
+  if (status.app_version === null) return ['No version has been started yet.']
+  const versions = [{ ...status, status: 'active' }, ...status.backfilling]
+  return versions.flatMap((version, at) => [
+    ...(at > 0 ? [''] : []),
+    `version ${printable(version.app_version ?? '')} (${version.status})`,
+    ...tableLines(HEADING, version.sources.map(row)),
+    ...version.sources.flatMap((source) => notes(source, pastErrors)).map(printable),
+  ])
+}
+
+function row(source: SourceStatus): Cell[] {
+  const { first_block: first, block, target } = source
+  const share =
+    first === null || block === null || target === null
+      ? null
+      : Math.min(1, (block - first + 1) / Math.max(1, target - first + 1))
+  return [
+    source.name,
+    source.state,
+    count(block),
+    count(source.head),
+    share === null ? null : `${Math.floor(share * 100)}%`,
+    count(source.lag),
+    count(source.blocks_per_second),
+    count(source.events_per_second),
+    source.seconds_left ? duration(source.seconds_left) : null,
+    count(source.events),
+  ]
+}
+
+function notes(
+  { name, state, adding, dead_letters: deadLetters, error, error_at: errorAt }: SourceStatus,
+  pastErrors: boolean,
+): string[] {
+  const lines: string[] = []
+  if (adding)
+    lines.push(`${name}: backfilling added contracts, blocks ${count(adding.from)} to ${count(adding.to)} to go`)
+  if (deadLetters > 0) lines.push(`${name}: ${count(deadLetters)} open dead letters`)
+  if (error && (pastErrors || !HEALTHY.includes(state)))
+    lines.push(`${name}: last error, at ${errorAt?.slice(0, 19)}Z: ${error}`)
+  return lines
+}
+
+function count(value: number | null): string | null {
+  return value?.toLocaleString('en-US', { maximumFractionDigits: value < 10 ? 1 : 0 }) ?? null
+}
+
+function duration(seconds: number): string {
+  if (seconds < 120) return `${seconds} s`
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`
+  return seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`
+}
