@@ -13,7 +13,7 @@ export interface ContractAddress {
 }
 
 export function hex(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('hex')
+  return (Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes)).toString('hex')
 }
 
 export function contractText({ index, subindex }: ContractAddress): string {

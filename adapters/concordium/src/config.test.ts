@@ -33,9 +33,10 @@ it('takes a schema from a module, a module schema or a bare type, as bytes or ba
   for (const file of [type, type.toString('base64')]) expect(abi(file)).toEqual({ '*': type.toString('hex') })
 })
 
-it('says what is wrong with a file', () => {
+it('says what is wrong with an entry or its file', () => {
   expect(problem({ address: 1, abi: 'a' }, { a: wasmModule() })).toContain('a describes no events')
   expect(problem({ address: 1, abi: 'a' }, { a: '{"events": []}' })).toContain('a is not a Concordium schema')
+  expect(problem({ address: 'wCCD', standard: 'cis2' })).toContain('are for a contract')
   expect(problem({ address: 1, module: 'ab'.repeat(32) })).toContain('needs an abi')
   expect(() => schemasWith({ a: 'text' }).tuning.parse({ tls_ca: 'a' })).toThrow('not a certificate')
 })

@@ -6,7 +6,7 @@ import { FormatError } from './schema/byte-reader.ts'
 import { fileEventTypes } from './schema/module.ts'
 
 export interface ConcordiumContract extends ContractConfig {
-  standard?: 'cis2'[]
+  standard?: ('cis2' | 'plt')[]
   events?: string[]
   /** Serialized event types in hex, by contract name; `*` for any contract. */
   abi?: Record<string, string>
@@ -16,9 +16,13 @@ export interface ConcordiumContract extends ContractConfig {
 
 export type ConcordiumTuning = { tls_ca?: string }
 
+export function isCis2(entry: ConcordiumContract): boolean {
+  return entry.standard?.includes('cis2') ?? false
+}
+
 export function schemas(files: ConfigFiles): AdapterSchemas<ConcordiumContract, JsonObject, ConcordiumTuning> {
   const common = fields.contractFields({
-    standards: ['cis2'],
+    standards: ['cis2', 'plt'],
     spell: spellEmitter,
     expected: 'a Concordium contract, such as "<8901,0>", or the id of a protocol-level token, such as "EURR"',
   })
@@ -30,6 +34,10 @@ export function schemas(files: ConfigFiles): AdapterSchemas<ConcordiumContract, 
       module: fields.oneOrMany(fields.converted(moduleReference)).optional(),
     })
     .refine((entry) => entry.abi || !entry.module, { path: ['module'], error: 'needs an abi to apply to' })
+    .refine((entry) => !(entry.abi || isCis2(entry)) || entry.address.some((address) => /^[*<]/.test(address)), {
+      path: ['address'],
+      error: 'reads as the id of a protocol-level token, but cis2 and abi are for a contract, such as "<8901,0>"',
+    })
   const tuning = z.strictObject({ tls_ca: fields.converted((path) => readCertificates(files, path)).optional() })
   return { contract, options: z.strictObject({}), tuning }
 }

@@ -1,7 +1,7 @@
 import type { DecodedEvent } from '#core'
 import { emitterKey } from './addresses.ts'
 import { type Movement, readCis2 } from './cis2.ts'
-import type { ConcordiumContract } from './config.ts'
+import { type ConcordiumContract, isCis2 } from './config.ts'
 import type { RawEmitter } from './raw.ts'
 import { EventSchema, type Reading } from './schema/event-schema.ts'
 import { parseEventType } from './schema/module.ts'
@@ -31,18 +31,19 @@ export class ContractRules {
   }
 
   wantsTokenEvent(token: string, name: string | null): boolean {
-    return this.takingAll(token).some((entry) => allows(entry, name))
+    const anyToken = this.wildcards.filter((entry) => entry.standard?.includes('plt'))
+    return [...this.takingAll(token), ...anyToken].some((entry) => allows(entry, name))
   }
 
   logReader(emitter: RawEmitter): LogReader {
     const takingAll = this.takingAll(emitter.address)
     const embedded = emitter.eventType === null ? undefined : this.schema(emitter.eventType)
     const own = this.named.get(emitter.address) ?? []
-    const standard: Decoder[] = own.some((entry) => entry.standard) ? [readCis2] : []
+    const standard: Decoder[] = own.some(isCis2) ? [readCis2] : []
     const files = own.flatMap((entry) => this.fileDecoders(entry, emitter))
     const trusted = [...standard, ...files, ...(embedded ? [(log: Buffer) => embedded.read(log)] : [])]
     const guesses = this.wildcards.flatMap((entry) => {
-      const decoders = [...(entry.standard ? [cis2Unless(embedded)] : []), ...this.fileDecoders(entry, emitter)]
+      const decoders = [...(isCis2(entry) ? [cis2Unless(embedded)] : []), ...this.fileDecoders(entry, emitter)]
       return decoders.map((decoder) => ({ entry, decoder }))
     })
 

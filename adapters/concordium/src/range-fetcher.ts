@@ -81,12 +81,15 @@ export class RangeFetcher {
         remedy: 'Nodes have miscounted after protocol updates: upgrade this one, or add another to urls.',
       })
     })
-    if (header.meta.transaction_count === 0)
-      return { header, trace: new BlockTrace([], this.selection), transactions: [] }
+    const empty = (): FetchedBlock => ({ header, trace: new BlockTrace(this.selection), transactions: [] })
+    if (header.meta.transaction_count === 0) return empty()
     return nodes.request('GetBlockTransactionEvents', signal, async (node) => {
-      const summaries = await node.summaries(header)
-      const transactions = this.selection.transactions ? summaries.map(summarize) : []
-      return { header, trace: new BlockTrace(summaries, this.selection), transactions }
+      const block = empty()
+      await node.eachSummary(header, (summary, index) => {
+        block.trace.read(summary, index)
+        if (this.selection.transactions) block.transactions.push(summarize(summary, index))
+      })
+      return block
     })
   }
 

@@ -14,7 +14,7 @@ import {
 } from '#core'
 import { parseContract } from './addresses.ts'
 import { cis2Schema } from './cis2.ts'
-import type { ConcordiumContract, ConcordiumTuning } from './config.ts'
+import { type ConcordiumContract, type ConcordiumTuning, isCis2 } from './config.ts'
 import { allows, ContractRules } from './contract-rules.ts'
 import { decodeBlocks } from './decode.ts'
 import { Lookups } from './lookups.ts'
@@ -165,7 +165,8 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     const own = found?.instance?.name && files.length > 1 ? [entry.abi?.[found.instance.name]] : files
     const embedded = found?.instance && (await this.services.lookups.eventType(found.instance, found.finalHash, signal))
     const schemas = [...own, embedded].flatMap((type) => (typeof type === 'string' ? [this.rules.schema(type)] : []))
-    return [...(entry.standard ? [cis2Schema] : []), ...schemas].flatMap((schema) => schema.layouts())
+    const layouts = [...(isCis2(entry) ? [cis2Schema] : []), ...schemas].flatMap((schema) => schema.layouts())
+    return !contract && entry.standard?.includes('plt') ? [...layouts, ...tokenLayouts] : layouts
   }
 }
 

@@ -57,6 +57,8 @@ describe('CIS-2', () => {
     ])
     const { events } = await sourceOn(chain, { contracts: [{ address: '*', standard: 'cis2' }] })
     expect((await events()).map((event) => [event.contract, event.name])).toEqual([['<1,0>', 'Mint']])
+    const tokens = await sourceOn(chain, { contracts: [{ address: '*', standard: 'plt' }] })
+    expect((await tokens.events()).map((event) => event.contract)).toEqual(['EURR'])
     const both = await sourceOn(chain, { contracts: [{ address: 1 }, { address: '*', standard: 'cis2' }] })
     expect((await both.events()).map((event) => event.name)).toEqual(['Mint', null, null])
     expect(await both.transfers()).toHaveLength(1)

@@ -38,15 +38,16 @@ export class BlockTrace {
   private events: TransactionEvents['events'] = []
   private position = 0
 
-  constructor(summaries: Wire.BlockItemSummary[], selection: Selection) {
+  constructor(selection: Selection) {
     this.selection = selection
-    for (const [index, summary] of summaries.entries()) {
-      this.events = []
-      this.position = 0
-      this.readSummary(summary)
-      if (this.events.length === 0) continue
-      this.transactions.push({ index, hash: hex32(summary.hash, "a transaction's hash"), events: this.events })
-    }
+  }
+
+  read(summary: Wire.BlockItemSummary, index: number): void {
+    this.events = []
+    this.position = 0
+    this.readSummary(summary)
+    if (this.events.length === 0) return
+    this.transactions.push({ index, hash: hex32(summary.hash, "a transaction's hash"), events: this.events })
   }
 
   private readSummary({ details }: Wire.BlockItemSummary): void {

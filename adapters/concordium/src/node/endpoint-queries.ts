@@ -25,7 +25,7 @@ export type Call = <Name extends keyof Queries>(
   name: Name,
   request: Queries[Name][0],
   limit: number,
-) => Promise<Queries[Name][1][] | null>
+) => Promise<Iterable<Queries[Name][1]> | null>
 
 const bytes = (text: string): { value: Uint8Array } => ({ value: Buffer.from(text, 'hex') })
 const given = (hash: string): Wire.BlockHashInput => ({ blockHashInput: { oneofKind: 'given', given: bytes(hash) } })
@@ -84,15 +84,20 @@ export class EndpointQueries {
   }
 
   /** All of a block's transactions: a stream that ends early looks just like one that is complete. */
-  async summaries({ number, hash, meta }: Header): Promise<Wire.BlockItemSummary[]> {
+  async eachSummary(
+    { number, hash, meta }: Header,
+    read: (summary: Wire.BlockItemSummary, index: number) => void,
+  ): Promise<void> {
     const count = meta.transaction_count
-    const found = await this.call('GetBlockTransactionEvents', given(hash), count)
-    if (!found) throw this.behind(`does not have block ${number} yet`)
-    if (found.length !== count) throw new Error(`block ${number} has ${count} transactions, but ${found.length} came`)
-    if (found.some((summary, at) => summary.index?.value !== BigInt(at))) {
-      throw new Error(`the transactions of block ${number} came out of order`)
+    const summaries = await this.call('GetBlockTransactionEvents', given(hash), count)
+    if (!summaries) throw this.behind(`does not have block ${number} yet`)
+    let index = 0
+    for (const summary of summaries) {
+      if (summary.index?.value !== BigInt(index))
+        throw new Error(`the transactions of block ${number} came out of order`)
+      read(summary, index++)
     }
-    return found
+    if (index !== count) throw new Error(`block ${number} has ${count} transactions, but ${index} came`)
   }
 
   /** As at the end of the block. Here and below, null may also mean that the endpoint lacks the block. */
@@ -138,7 +143,7 @@ export class EndpointQueries {
     request: Queries[Name][0],
   ): Promise<Queries[Name][1] | null> {
     const messages = await this.call(name, request, 1)
-    return messages && present(messages[0], 'a message')
+    return messages && present([...messages][0], 'a message')
   }
 
   private blockInfo(number: number): Promise<Wire.BlockInfo | null> {

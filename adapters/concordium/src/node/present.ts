@@ -1,3 +1,5 @@
+import { hex } from '../addresses.ts'
+
 /** Protobuf makes every message optional. One that the protocol promises and the reply lacks is the node's fault. */
 export function present<Value>(value: Value | null | undefined, what: string): Value {
   if (value === undefined || value === null) throw new Error(`the reply lacks ${what}`)
@@ -6,6 +8,5 @@ export function present<Value>(value: Value | null | undefined, what: string): V
 
 /** A hash, a module reference or an account address, in hex. */
 export function hex32(message: { value: Uint8Array } | undefined, what: string): string {
-  const bytes = present(message?.value.length === 32 ? message.value : undefined, what)
-  return Buffer.from(bytes).toString('hex')
+  return hex(present(message?.value.length === 32 ? message.value : undefined, what))
 }

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import type * as Grpc from '@grpc/grpc-js'
+import type { BinaryReadOptions } from '@protobuf-ts/runtime'
 import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
 import { type Connection, type Endpoint, NodeError, redact } from '#core'
 import type * as Wire from './messages.ts'
@@ -22,6 +23,7 @@ export class UnimplementedError extends NodeError {}
 interface Libraries {
   grpc: typeof Grpc
   service: ServiceInfo
+  readOptions: Partial<BinaryReadOptions>
 }
 
 /**
@@ -31,8 +33,15 @@ interface Libraries {
 async function loadLibraries(): Promise<Libraries> {
   const entry = pathToFileURL(createRequire(import.meta.url).resolve('@concordium/web-sdk'))
   const generated = new URL('grpc-api/v2/concordium/service.js', entry)
-  const [grpc, { Queries }] = await Promise.all([import('@grpc/grpc-js'), import(generated.href)])
-  return { grpc, service: Queries }
+  const [grpc, { BinaryReader }, { Queries }] = await Promise.all([
+    import('@grpc/grpc-js'),
+    import('@protobuf-ts/runtime'),
+    import(generated.href),
+  ])
+  // By default each message gets a text decoder of its own, which is costly to make and to collect.
+  const text = new TextDecoder('utf-8', { ignoreBOM: true })
+  const readerFactory = (bytes: Uint8Array): InstanceType<typeof BinaryReader> => new BinaryReader(bytes, text)
+  return { grpc, service: Queries, readOptions: { readUnknownField: false, readerFactory } }
 }
 
 /** One gRPC channel for each endpoint. Retries and deadlines are the endpoint pool's. */
@@ -60,21 +69,21 @@ export class Transport {
     request: Queries[Name][0],
     signal: AbortSignal,
     limit: number,
-  ): Promise<Queries[Name][1][] | null> {
-    const { grpc, service } = await this.load()
+  ): Promise<Iterable<Queries[Name][1]> | null> {
+    const { grpc, service, readOptions } = await this.load()
     signal.throwIfAborted()
     const method = service.methods.find((candidate) => candidate.name === name) as MethodInfo
     // On the wire, a unary reply is a stream of one message.
     const stream = this.client(grpc, endpoint).makeServerStreamRequest(
       `/${service.typeName}/${name}`,
       (value) => Buffer.from(method.I.toBinary(value)),
-      (bytes) => method.O.fromBinary(bytes, { readUnknownField: false }),
+      (bytes) => bytes,
       request,
       this.metadata(grpc, endpoint),
     )
     const cancel = (): void => stream.cancel()
     signal.addEventListener('abort', cancel)
-    const messages: Queries[Name][1][] = []
+    const messages: Buffer[] = []
     try {
       await new Promise((resolve, reject) => {
         const status = new Promise((done) => stream.on('status', done))
@@ -87,7 +96,7 @@ export class Transport {
           cancel()
         })
       })
-      return messages
+      return parseEach(messages, (bytes) => method.O.fromBinary(bytes, readOptions))
     } catch (error) {
       if (error instanceof NodeError) throw error
       const { code, details } = error as Grpc.ServiceError
@@ -112,6 +121,8 @@ export class Transport {
     const credentials = secure ? grpc.credentials.createSsl(trusted) : grpc.credentials.createInsecure()
     client = new grpc.Client(`dns:${hostname}:${port || (secure ? 443 : 80)}`, credentials, {
       'grpc.max_receive_message_length': this.connection.maxReplyBytes,
+      // HTTP/2's default of 64 KB would be all that a round trip can carry.
+      'grpc-node.flow_control_window': 4 * 2 ** 20,
       'grpc.enable_retries': 0,
       'grpc.enable_channelz': 0,
       'grpc.enable_http_proxy': 0,
@@ -136,6 +147,11 @@ export class Transport {
     }
     return metadata
   }
+}
+
+/** One at a time, since a block of parsed summaries is a great deal for the garbage collector to hold. */
+function* parseEach<Message>(messages: Buffer[], parse: (bytes: Buffer) => Message): Generator<Message> {
+  for (const bytes of messages) yield parse(bytes)
 }
 
 function statusError(where: string, status: string | undefined, details = ''): NodeError {
