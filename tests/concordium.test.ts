@@ -7,6 +7,7 @@ import { serveChain } from '#devnet/concordium/node'
 import * as tx from '#devnet/concordium/transactions'
 import { sourceConfig } from '#devnet/networks'
 import { closeAtEnd } from './support/cleanup.ts'
+import { expectIndexed } from './support/oracle.ts'
 import { createProject, type Project } from './support/project.ts'
 import { describeRecorded, recordedPath } from './support/recorded.ts'
 
@@ -122,11 +123,6 @@ describe('a simulated Concordium network, through the CLI', () => {
     network.mine(2, 0)
     const { code, stderr } = await project.run('start', '--once')
     expect(code, stderr).toBe(0)
-
-    const rows = await project.query(`
-      SELECT block_number::int AS block, tx_hash AS "txHash", token, token_id AS "tokenId",
-        from_address AS from, to_address AS to, amount
-      FROM chainsink.transfers ORDER BY block_number, event_index`)
-    expect(rows.map((row) => ({ ...row, amount: BigInt(row.amount) }))).toEqual(network.transfers())
+    await expectIndexed(project, 'ccd', network)
   })
 })
