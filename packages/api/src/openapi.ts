@@ -16,7 +16,13 @@ export function describeApi(routes: readonly Route[], baseUrl: string): object {
     info: { title: 'chainsink', version, description },
     servers: [{ url: baseUrl || '/' }],
     paths,
-    components: { responses: { Error: { description: 'What went wrong.', content: json(errorSchema, 'output') } } },
+    components: {
+      responses: { Error: { description: 'What went wrong.', content: json(errorSchema, 'output') } },
+      securitySchemes: {
+        bearer: { type: 'http', scheme: 'bearer' },
+        apiKey: { type: 'apiKey', in: 'header', name: 'X-Api-Key' },
+      },
+    },
   }
 }
 
@@ -29,6 +35,7 @@ function operation(route: Route): object {
     tags: [route.tag],
     summary: route.summary,
     description: route.description,
+    security: route.access === 'admin' ? [{ bearer: [] }, { apiKey: [] }] : undefined,
     parameters: [...parameters(route.params, 'path'), ...parameters(route.query, 'query')],
     requestBody: body && { required: true, content: json(body, 'input') },
     responses: { 200: { description: route.summary, content }, default: { $ref: '#/components/responses/Error' } },

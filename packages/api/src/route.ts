@@ -2,6 +2,7 @@ import type { Request, Response } from 'express'
 import type { z } from 'zod'
 import type { Adapter, Logger } from '#core'
 import type { Database } from '#sink'
+import type { ApiKey } from '#sink/admin/index'
 import type { Reader } from '#sink/queries/index'
 import type { Metrics } from './metrics.ts'
 import type { FeedHub } from './stream/hub.ts'
@@ -34,6 +35,8 @@ export interface Call<Params, Query, Body> {
   params: Params
   query: Query
   body: Body
+  /** The key that let the request in; null where none was needed. */
+  key: ApiKey | null
   request: Request
   response: Response
 }
@@ -63,6 +66,8 @@ export interface Route<
   body?: Body
   /** The schema of a JSON reply, or the media type of any other. */
   response: z.ZodType | string
+  /** What the admin log keeps of a call beside its path parameters: never a secret. With it, a GET is logged too. */
+  logged?(call: Call<z.output<Params>, z.output<Query>, z.output<Body>>): object
   /** Gives text to send as it is, a value to send as JSON, or nothing if it has answered by itself. */
   handle(call: Call<z.output<Params>, z.output<Query>, z.output<Body>>, services: Services): unknown
 }

@@ -3,7 +3,7 @@ import cors from 'cors'
 import express, { type ErrorRequestHandler, type Request, type RequestHandler, type Router } from 'express'
 import { z } from 'zod'
 import { ChainsinkError } from '#core'
-import { authorize } from './access.ts'
+import { authorize, handleLogged } from './access.ts'
 import { toFailure } from './errors.ts'
 import type { Route, Services } from './route.ts'
 import { parseQuery, validate } from './validate.ts'
@@ -43,13 +43,13 @@ export function errorHandler({ log }: Services): ErrorRequestHandler {
 function handlerOf(route: Route, services: Services): RequestHandler {
   const type = typeof route.response === 'string' ? route.response : 'application/json'
   return async (request, response) => {
-    authorize(route.access)
+    const key = await authorize(route.access, request, services)
     const params = validate(route.params ?? NO_PARAMETERS, { ...request.params })
     // Monitors add parameters of their own to get past caches.
     const query = route.access === 'probe' ? {} : parseQuery(route.query ?? NO_PARAMETERS, searchOf(request))
     if (route.body) await readJsonBody(request, response)
     const body = route.body && validate(route.body, request.body ?? {})
-    const reply = await route.handle({ params, query, body, request, response }, services)
+    const reply = await handleLogged(route, { params, query, body, key, request, response }, services)
     if (reply !== undefined) response.type(type).send(typeof reply === 'string' ? reply : JSON.stringify(reply))
   }
 }

@@ -126,7 +126,7 @@ describe('routing', () => {
 
   it('describes every route and parameter', async () => {
     const { paths } = (await store.get('/openapi.json')).body
-    expect(Object.keys(paths)).toEqual(routes.map(({ path }) => path))
+    expect(Object.keys(paths)).toEqual([...new Set(routes.map(({ path }) => path))])
     const { parameters, responses } = paths['/v1/events/{contract}'].get
     expect(parameters[0]).toMatchObject({ name: 'contract', in: 'path', required: true })
     expect(parameters.find(({ name }: any) => name === 'limit')).toMatchObject({

@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { defineControls } from './controls.ts'
 import { defineInit } from './init.ts'
 import { defineSql } from './sql.ts'
 import { defineStart } from './start.ts'
@@ -10,4 +11,5 @@ export function defineCommands(program: Command): void {
   defineStart(program)
   defineStatus(program)
   defineSql(program)
+  defineControls(program)
 }

@@ -1,0 +1,3 @@
+import { keyRoutes } from './keys.ts'
+
+export const adminRoutes = [...keyRoutes]

@@ -1,0 +1,19 @@
+import type { Command } from 'commander'
+import { defineCommand } from './define.ts'
+
+export function defineKeys(program: Command): void {
+  const run = (): Promise<typeof import('../run/keys.ts')> => import('../run/keys.ts')
+  const keys = defineCommand(program, 'keys', 'create, list and revoke API keys', ['keys create --admin'])
+
+  const create = defineCommand(keys, 'create', 'make a key and print it, this once', ['keys create --admin --name ops'])
+    .option('--admin', 'let it use /v1/admin')
+    .option('--name <name>', 'who or what it is for')
+    .option('--json', 'print JSON')
+  create.action(async () => (await run()).create(create.optsWithGlobals()))
+
+  const list = defineCommand(keys, 'list', 'list the keys', ['keys list']).option('--json', 'print JSON')
+  list.action(async () => (await run()).list(list.optsWithGlobals()))
+
+  const revoke = defineCommand(keys, 'revoke <id>', 'revoke a key, at once in every process', ['keys revoke 2'])
+  revoke.action(async (id: string) => (await run()).revoke(id, revoke.optsWithGlobals()))
+}

@@ -1,0 +1,34 @@
+import { createKey, idRequest, keyRequest, listKeys, revokeKey } from '#sink/admin/index'
+import { type ControlOptions, print, readRequest, shortTime, withAdminLog } from '../control.ts'
+import { withStore } from '../store.ts'
+import { tableLines } from '../terminal/table.ts'
+
+export async function create(options: ControlOptions): Promise<void> {
+  const request = readRequest(keyRequest, options)
+  const created = await withAdminLog(options, 'createKey', request, ({ db }) => createKey(db, request))
+  // Standard output holds the key alone, for KEY=$(chainsink keys create).
+  if (!options.json) console.error(`Created ${created.admin ? 'admin ' : ''}key ${created.id}. It is not shown again.`)
+  print(options, created, ({ key }) => [key])
+}
+
+export async function list(options: ControlOptions): Promise<void> {
+  print(options, await withStore(options, ({ db }) => listKeys(db)), (keys) =>
+    tableLines(
+      ['id', 'name', 'begins', 'admin', 'created', 'revoked'],
+      keys.map((key) => [
+        key.id,
+        key.name,
+        key.prefix,
+        key.admin ? 'yes' : 'no',
+        shortTime(key.created_at),
+        shortTime(key.revoked_at),
+      ]),
+    ),
+  )
+}
+
+export async function revoke(id: string, options: ControlOptions): Promise<void> {
+  const request = readRequest(idRequest, { id })
+  await withAdminLog(options, 'revokeKey', request, ({ db }) => revokeKey(db, request.id))
+  console.log(`Key ${request.id} is revoked.`)
+}
