@@ -78,6 +78,11 @@ export class SimulatedChain {
     return this.adopt(this.make(number, digest(`block ${this.seed} ${this.branch} ${number}`), logs))
   }
 
+  /** Makes blocks known by hash, without changing the canonical chain. */
+  learn(blocks: readonly SimulatedBlock[]): void {
+    for (const block of blocks) this.byHash.set(block.hash, block)
+  }
+
   /** Makes a block the head, such as a recorded one. Its ancestors that are known by hash become canonical too. */
   adopt(block: SimulatedBlock): SimulatedBlock {
     this.byHash.set(block.hash, block)
