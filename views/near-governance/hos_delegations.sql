@@ -1,0 +1,58 @@
+-- Every successful delegate_all and undelegate, with the mints and burns that it logged.
+with calls as (
+  select
+    *,
+    case when method = 'delegate_all' then coalesce(args ->> 'receiver_id', args ->> 0) end as delegatee_id
+  from hos_calls
+  where contract = :'venear' and method in ('delegate_all', 'undelegate') and success
+),
+compared as (
+  select
+    *,
+    -- Delegating to the same account again succeeds and logs nothing.
+    (delegatee_id = lag(delegatee_id) over history) is not true as is_change,
+    lead(method) over history is null as is_latest
+  from calls
+  window history as (partition by predecessor_id order by block_height, event_index)
+),
+numbered as (
+  select
+    *,
+    count(*) filter (where is_change) over (partition by receipt_id order by event_index) as nth_change,
+    count(*) filter (where is_change) over (partition by receipt_id) as changes
+  from compared
+),
+-- A deposit batched with a delegation logs a mint of its own.
+deposits as materialized (
+  select block_height, event_index from hos_deposits
+)
+select
+  c.block_height,
+  c.block_hash,
+  c.block_time,
+  c.event_index,
+  c.receipt_id,
+  c.hos_contract_address,
+  c.method,
+  c.predecessor_id as delegator_id,
+  c.delegatee_id,
+  c.is_latest,
+  logged.events,
+  logged.owners,
+  logged.amounts
+from numbered c
+cross join lateral (
+  select
+    array_agg(event order by nth) as events,
+    array_agg(owner_id order by nth) as owners,
+    array_agg(amount order by nth) as amounts
+  from (
+    select b.*, row_number() over (order by b.event_index) as nth
+    from hos_balance_changes b
+    where b.block_height = c.block_height
+      and b.receipt_id = c.receipt_id
+      and (b.block_height, b.event_index) not in (select * from deposits)
+  ) logs
+  -- Where a receipt batches several changes, each logged two: one for either side.
+  where c.is_change and least((nth + 1) / 2, c.changes) = c.nth_change
+) logged

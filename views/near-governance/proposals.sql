@@ -1,0 +1,71 @@
+-- One row for each proposal, with its status now and the tally of the latest votes.
+with approvals as materialized (
+  select
+    *,
+    timestamptz 'epoch' + div(voting_start_ns, 1000) * interval '1 microsecond' as voting_start_at,
+    timestamptz 'epoch' + div(voting_start_ns + voting_duration_ns, 1000) * interval '1 microsecond' as voting_end_at
+  from hos_approvals
+),
+rejections as materialized (
+  select distinct on (proposal_id) proposal_id, predecessor_id, block_time
+  from hos_calls
+  where contract = :'voting' and method = 'reject_proposal' and success
+  order by proposal_id, block_height, event_index
+),
+-- Options 0, 1 and 2 are read as for, against and abstain, whatever voting_options calls them.
+tallies as materialized (
+  select
+    proposal_id,
+    count(*) as voters,
+    string_agg(voter_id, ', ' order by voter_id collate "C") as voter_list,
+    count(*) filter (where vote_option = 0) as for_votes,
+    count(*) filter (where vote_option = 1) as against_votes,
+    sum(voting_power) filter (where vote_option = 0) as for_power,
+    sum(voting_power) filter (where vote_option = 1) as against_power,
+    sum(voting_power) filter (where vote_option = 2) as abstain_power
+  from hos_votes
+  group by proposal_id
+)
+select
+  p.receipt_id as id,
+  p.receipt_id,
+  p.proposal_id,
+  p.title as proposal_title,
+  p.description as proposal_description,
+  p.link as proposal_url,
+  p.voting_options,
+  p.creator_id,
+  p.block_time as created_at,
+  -- Voting starts and ends by the clock, with no event.
+  case
+    when r.proposal_id is not null then 'Rejected'
+    when a.proposal_id is null then 'Created'
+    when now() >= a.voting_end_at then 'Finished'
+    when now() >= a.voting_start_at then 'Voting'
+    else 'Approved'
+  end as status,
+  a.proposal_id is not null as is_approved,
+  a.block_time as approved_at,
+  a.approver_id,
+  a.voting_start_at,
+  a.voting_end_at,
+  a.voting_duration_ns,
+  a.total_venear as total_venear_at_approval,
+  r.proposal_id is not null as is_rejected,
+  r.block_time as rejected_at,
+  r.predecessor_id as rejecter_id,
+  t.proposal_id is not null as has_votes,
+  coalesce(t.voters, 0) as num_distinct_voters,
+  t.voter_list as listagg_distinct_voters,
+  coalesce(t.for_votes, 0) as num_for_votes,
+  coalesce(t.against_votes, 0) as num_against_votes,
+  coalesce(t.for_power, 0) as for_voting_power,
+  coalesce(t.against_power, 0) as against_voting_power,
+  coalesce(t.abstain_power, 0) as abstain_voting_power,
+  p.hos_contract_address,
+  p.block_height,
+  p.block_hash
+from hos_proposals p
+left join approvals a using (proposal_id)
+left join rejections r using (proposal_id)
+left join tallies t using (proposal_id)
