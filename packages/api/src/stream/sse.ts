@@ -20,6 +20,8 @@ export async function serveStream(
   const start = await hub.locate(filter, after)
   if (response.destroyed) return
   response.setHeader('Content-Type', 'text/event-stream; charset=utf-8')
+  // The reply ends with its connection, and chunk headers would make four writes of each one.
+  response.useChunkedEncodingByDefault = false
   // Proxies would otherwise hold frames back, to buffer or compress them.
   response.writeHead(200, { 'Cache-Control': 'no-cache, no-transform', 'X-Accel-Buffering': 'no' })
   if (response.req.method === 'HEAD') return void response.end()

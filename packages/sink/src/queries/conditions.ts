@@ -10,6 +10,8 @@ export type Bind = (value: unknown) => string
 export interface Condition {
   sql(bind: Bind): string
   test(row: Row): boolean
+  /** Set when PostgreSQL can only guess how many rows pass, as it does for jsonb. */
+  guessed?: boolean
 }
 
 export function statement(build: (bind: Bind) => string): [sql: string, parameters: unknown[]] {
@@ -79,6 +81,7 @@ function jsonCondition({ column, values }: Match, path: string[], spelling: Spel
   return {
     sql: (bind) => jsonMatchSql(column, path, forms, bind),
     test: (row) => wanted.has(valueAt(row.comparable(column), path)),
+    guessed: true,
   }
 }
 

@@ -22,6 +22,12 @@ export interface Slice {
   limit: number
 }
 
+const WHOLE: Omit<Slice, 'limit'> = { order: 'asc', after: [] }
+/** So few that sorting them all is quick. */
+const FEW_ROWS = 5_000
+const SAMPLED_ROWS = 1_000
+const COMMON_HITS = 4
+
 /** A scan of some blocks. Time filters are applied row by row, so keep the span short. */
 export function scanWithin(view: BlockView, source: SourceView, filter: Filter, span: BlockSpan): Scan {
   return {
@@ -41,35 +47,61 @@ export async function scanSource(db: Queryable, view: BlockView, source: SourceV
   return scan
 }
 
-/** `from … where …` for the scan's rows. */
-export function scanSql(scan: Scan, bind: Bind): string {
-  const tests = [
-    `source = ${bind(scan.source.name)}`,
-    `block_number between ${bind(scan.from)} and ${bind(scan.to)}`,
-    ...scan.conditions.map((condition) => condition.sql(bind)),
-  ]
+/** `from … where …` for the scan's rows, or for those beyond a key. */
+export function scanSql(scan: Scan, bind: Bind, { order, after }: Omit<Slice, 'limit'> = WHOLE): string {
+  let { from, to } = scan
+  const tests = scan.conditions.map((condition) => condition.sql(bind))
+  if (after.length > 0) {
+    const key = after.map((part) => `${bind(part)}::bigint`)
+    tests.push(`(${keyColumns(scan.view).slice(0, key.length)}) ${order === 'asc' ? '>' : '<'} (${key})`)
+    // A row comparison alone would prune no partition.
+    if (order === 'asc') from = Math.max(from, Number(after[0]))
+    else to = Math.min(to, Number(after[0]))
+  }
+  tests.push(`source = ${bind(scan.source.name)}`, `block_number between ${bind(from)} and ${bind(to)}`)
   return `from ${versioned(scan.source.versionId, scan.view.name)} where ${tests.join(' and ')}`
 }
 
 /** `from … where … order by … limit …` for a slice of the scan's rows. */
-export function sliceSql(scan: Scan, { order, after, limit }: Slice, bind: Bind): string {
-  const columns = keyColumns(scan.view)
-  const tail = `order by ${columns.map((column) => `${column} ${order}`).join(', ')} limit ${bind(limit)}`
-  if (after.length === 0) return `${scanSql(scan, bind)} ${tail}`
-  // A row comparison alone would prune no partition.
-  const block = Number(after[0])
-  const rest = order === 'asc' ? { from: Math.max(scan.from, block) } : { to: Math.min(scan.to, block) }
-  const key = after.map((part) => `${bind(part)}::bigint`)
-  const beyond = `(${columns.slice(0, key.length)}) ${order === 'asc' ? '>' : '<'} (${key})`
-  return `${scanSql({ ...scan, ...rest }, bind)} and ${beyond} ${tail}`
+export function sliceSql(scan: Scan, slice: Slice, bind: Bind): string {
+  return `${scanSql(scan, bind, slice)} ${orderSql(scan, slice, bind)}`
+}
+
+function orderSql({ view }: Scan, { order, limit }: Slice, bind: Bind): string {
+  return `order by ${keyColumns(view).map((column) => `${column} ${order}`)} limit ${bind(limit)}`
+}
+
+/**
+ * Whether to look for the rows in no order first, judged by the nearest ones. Asked for an order,
+ * a planner that takes a rare value for a common one walks the primary key of a whole partition.
+ */
+export async function seemsRare(db: Queryable, scan: Scan, start: Omit<Slice, 'limit'>): Promise<boolean> {
+  if (!scan.conditions.some((condition) => condition.guessed)) return false
+  const hits = await db.rows(
+    ...statement((bind) => {
+      const nearest = sliceSql({ ...scan, conditions: [] }, { ...start, limit: SAMPLED_ROWS }, bind)
+      const tests = scan.conditions.map((condition) => condition.sql(bind))
+      return `select from (select * ${nearest}) nearest where ${tests.join(' and ')} limit ${COMMON_HITS}`
+    }),
+  )
+  return hits.length < COMMON_HITS
 }
 
 export async function readSlice(db: Queryable, scan: Scan, slice: Slice): Promise<Row[]> {
   if (scan.from > scan.to) return []
-  const rows = await db.rows<Row['columns']>(
-    ...statement((bind) => `select ${selectList(scan.view)} ${sliceSql(scan, slice, bind)}`),
-  )
-  return rows.map((columns) => new Row(scan.view, scan.source, columns))
+  const read = async (sql: (bind: Bind) => string): Promise<Row[]> => {
+    const rows = await db.rows<Row['columns']>(...statement((bind) => `select ${selectList(scan.view)}${sql(bind)}`))
+    return rows.map((columns) => new Row(scan.view, scan.source, columns))
+  }
+  if (await seemsRare(db, scan, slice)) {
+    const rows = await read(
+      (bind) => `, found from (
+        select *, count(*) over () as found from (select * ${scanSql(scan, bind, slice)} limit ${FEW_ROWS + 1}) few
+        ${orderSql(scan, slice, bind)}) sorted ${orderSql(scan, slice, bind)}`,
+    )
+    if (Number(rows[0]?.columns.found ?? 0) <= FEW_ROWS) return rows
+  }
+  return read((bind) => ` ${sliceSql(scan, slice, bind)}`)
 }
 
 /** Bisects the primary key for the block from which rows are at `time` or later. Block times never fall. */
