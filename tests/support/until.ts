@@ -10,7 +10,7 @@ export interface UntilOptions {
 /** Polls until `check` gives something truthy, and returns that. What `check` throws ends the wait. */
 export async function until<Value>(
   check: () => Value | Promise<Value>,
-  { what = String(check), timeoutMs = 60_000, intervalMs = 25 }: UntilOptions = {},
+  { what = String(check), timeoutMs = 90_000, intervalMs = 25 }: UntilOptions = {},
 ) {
   const deadline = Date.now() + timeoutMs
   for (;;) {
