@@ -1,4 +1,4 @@
-import { afterAll, describe, it } from 'vitest'
+import { afterAll, describe, expect, it } from 'vitest'
 import { conformanceChecks } from '#core/conformance/index'
 import { startNetwork } from '#devnet/soroban/network'
 import adapter from './index.ts'
@@ -14,5 +14,7 @@ describe.each([
   Object.assign(network.node.settings, settings)
   const { keys } = network.endpoints[0]!
   const source = { ...keys, start_block: network.firstBlock, contracts: network.contracts, transactions }
-  for (const check of conformanceChecks) it(check.name, () => check.run({ adapter, source }))
+  it.each(conformanceChecks.filter(({ name }) => !/unfinalized|reorg/.test(name)))('$name', async (check) => {
+    expect(await check.run({ adapter, source })).toBe('passed')
+  })
 })

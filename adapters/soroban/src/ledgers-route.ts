@@ -1,5 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type BlockHeader, type BlockSpan, isNodeFault } from '#core'
-import type { Selection, Stretch } from './raw.ts'
+import type { RawLedger, Selection, Stretch } from './raw.ts'
 import { type Call, type RpcClient, wholeNumber } from './rpc.ts'
 import { PageLimitError } from './rpc-errors.ts'
 import { Stride } from './stride.ts'
@@ -44,7 +45,13 @@ export class LedgersRoute {
           const page = await getLedgers(call, from, limit)
           const size = page.reduce((sum, { metadataXdr }) => sum + metadataXdr.length, 0)
           this.stride.observe(page.length, size / BASE64_PER_PAGE)
-          const ledgers = page.flatMap((ledger) => readLedger(ledger, selection, this.rpc.passphrase) ?? [])
+          const ledgers: RawLedger[] = []
+          for (const wire of page) {
+            // Parsing a mainnet ledger is slow, and the API and other sources share the thread.
+            await nextTurn(undefined, { signal })
+            const ledger = readLedger(wire, selection, this.rpc.passphrase)
+            if (ledger) ledgers.push(ledger)
+          }
           return { to: from + page.length - 1, ledgers }
         })
       } catch (error) {
