@@ -10,8 +10,13 @@ export class ValueReader extends Reader {
   /** Empty structs take no bytes, so the data's length alone does not bound the work. */
   budget = 10_000 + 16 * this.buffer.length
 
-  text(bytes: Uint8Array): string {
-    const { text, altered } = textFromBytes(bytes)
+  text(start: number, end: number): string {
+    const { buffer } = this
+    // Nearly all of it is short and plain ASCII, for which a view and a TextDecoder are most of the cost.
+    let at = start
+    while (at < end && buffer[at] !== 0 && (buffer[at] as number) < 128) at++
+    if (at === end) return buffer.toString('latin1', start, end)
+    const { text, altered } = textFromBytes(buffer.subarray(start, end))
     this.altered ||= altered
     return text
   }
@@ -61,7 +66,7 @@ function symbolCode(reader: ValueReader, size: number): string {
   const start = reader.skip(size)
   let end = reader.position
   while (end > start && reader.buffer[end - 1] === 0) end--
-  return reader.text(reader.buffer.subarray(start, end))
+  return reader.text(start, end)
 }
 
 function asset(reader: ValueReader): string {
@@ -108,7 +113,7 @@ const BY_COLUMN: Record<ColumnType, Record<string, Read>> = {
   },
   text: {
     name: (reader) => reader.name(),
-    string: (reader) => reader.text(reader.bytes()),
+    string: (reader) => reader.text(reader.skipList(), reader.position),
     bytes: (reader) => reader.hex(),
     float128: (reader) => `0x${reader.hex(16)}`,
     checksum160: (reader) => reader.hex(20),

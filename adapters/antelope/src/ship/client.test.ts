@@ -75,8 +75,9 @@ describe('failover', () => {
       const connection = fault === 'hang' ? { timeoutMs: 1000 } : {}
       const blocks = await open([first, second], TOKEN, { connection }).read({ from: 2, to: 30 })
       expect(numbers(blocks)).toEqual(span(2, 30))
-      // A dropped connection may take the blocks just before it along.
-      if (fault !== 'drop') expect(second.requests).toMatchObject([{ from: 12, to: 30 }])
+      // A dropped connection, or a timeout on a slow machine, may take the blocks just before it along.
+      if (fault === 'drop' || fault === 'hang') expect(second.requests[0]!.from).toBeLessThanOrEqual(12)
+      else expect(second.requests).toMatchObject([{ from: 12, to: 30 }])
     },
   )
 

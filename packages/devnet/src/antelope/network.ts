@@ -11,10 +11,13 @@ const FINALITY_LAG = 12
 const SMALLEST_AMOUNT = 2n ** 53n
 const TOKENS = [new SimulatedToken('alpha.token', 'ALPHA'), new SimulatedToken('beta.token', 'BETA', 8)] as const
 
+const holderNames: string[] = []
+
 /** Names have no digits but 1 to 5, so holders are counted in letters. */
 function holderName(holder: number): string {
-  const letters = Array.from(holder.toString(26), (digit) => String.fromCharCode(97 + Number.parseInt(digit, 26)))
-  return `holder${letters.join('')}`
+  const letter = (digit: string): string => String.fromCharCode(97 + Number.parseInt(digit, 26))
+  holderNames[holder] ??= `holder${holder.toString(26).replace(/./g, letter)}`
+  return holderNames[holder]
 }
 
 interface MinedBlock {
