@@ -23,7 +23,7 @@ export function compileContract(config: EvmContract): Contract {
   return { config, decoders: [...byLayout.values()] }
 }
 
-/** Whether the entry stores every log of this address (or of `*`), decoded or not. */
-export function keepsEverything({ config }: Contract, address: string): boolean {
-  return !config.events && (address !== '*' || isBare(config))
+/** Whether the entry stores every log, decoded or not, of an address that it lists or only matches by `*`. */
+export function keepsEverything({ config }: Contract, listed: boolean): boolean {
+  return !config.events && (listed || isBare(config))
 }

@@ -36,8 +36,8 @@ function makePlan(listed: Contract[], wildcards: Contract[]): Plan {
     byTopic: new Map(),
     anonymous: [],
     keepsEverything:
-      listed.some((contract) => keepsEverything(contract, '')) ||
-      wildcards.some((contract) => keepsEverything(contract, '*')),
+      listed.some((contract) => keepsEverything(contract, true)) ||
+      wildcards.some((contract) => keepsEverything(contract, false)),
   }
   for (const candidate of candidates.toSorted((a, b) => Number(a.presumed) - Number(b.presumed))) {
     const { topic0 } = candidate.decoder

@@ -1,4 +1,3 @@
-import { selectorCovers } from '#core'
 import { type Contract, keepsEverything } from './contracts.ts'
 import type { Log } from './raw.ts'
 
@@ -13,7 +12,7 @@ export function logSelectors(contracts: readonly Contract[]): string[] {
   const selectors = contracts.flatMap((contract) =>
     contract.config.address.flatMap((address) => {
       const topics = contract.decoders.map(({ topic0 }) => topic0)
-      if (keepsEverything(contract, address) || topics.includes(null)) return [`logs/${address}`]
+      if (keepsEverything(contract, address !== '*') || topics.includes(null)) return [`logs/${address}`]
       return topics.map((topic) => `logs/${address}/${topic}`)
     }),
   )
@@ -21,7 +20,7 @@ export function logSelectors(contracts: readonly Contract[]): string[] {
   const isCovered = (selector: string): boolean => {
     const [, address, topic] = selector.split('/')
     const wider = ['logs/*', `logs/${address}`, `logs/*/${topic}`]
-    return wider.some((other) => other !== selector && all.has(other) && selectorCovers(other, selector))
+    return wider.some((other) => other !== selector && all.has(other))
   }
   return [...all].filter((selector) => !isCovered(selector)).sort()
 }

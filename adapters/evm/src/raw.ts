@@ -26,28 +26,34 @@ type PackedLog = [index: number, txHash: number | null, address: number, data: s
 /** What the archive stores. New optional keys may be added to a block without a new format number. */
 export interface EvmRaw {
   format: 1
-  /** Each hash, address and topic once: most repeat, and further apart than a compressor looks. */
+  /** Hashes, addresses and topics: most repeat, and further apart than a compressor looks. */
   words: string[]
   blocks: Block<PackedLog>[]
 }
 
 export function pack(blocks: readonly Block[]): EvmRaw {
+  const words: string[] = []
   const positions = new Map<string, number>()
   const place = (word: string): number => {
     let position = positions.get(word)
     if (position === undefined) {
-      position = positions.size
+      position = words.push(word) - 1
       positions.set(word, position)
     }
     return position
   }
+  // A transaction's logs are neighbours, so its hash needs no look-up.
+  let lastTx = 0
+  const placeTx = (hash: string): number => {
+    if (words[lastTx] !== hash) lastTx = words.push(hash) - 1
+    return lastTx
+  }
   const packLog = ({ index, txHash, address, data, topics }: Log): PackedLog => {
-    const packed: PackedLog = [index, txHash === null ? null : place(txHash), place(address), data]
+    const packed: PackedLog = [index, txHash === null ? null : placeTx(txHash), place(address), data]
     for (const topic of topics) packed.push(place(topic))
     return packed
   }
-  const packed = blocks.map((block) => ({ ...block, logs: block.logs.map(packLog) }))
-  return { format: 1, words: [...positions.keys()], blocks: packed }
+  return { format: 1, words, blocks: blocks.map((block) => ({ ...block, logs: block.logs.map(packLog) })) }
 }
 
 export function unpack({ format, words, blocks }: EvmRaw): Block[] {

@@ -2,7 +2,7 @@ import { type Json, type JsonObject, textFromBytes } from '#core'
 import { type AbiParameter, argKeys } from './types.ts'
 
 // viem's decoder is not used here: it accepts values that do not fit their type, alters text
-// without saying so, and lets repeated offsets turn a small log into a huge result.
+// without saying so, and works out the layout again for every log.
 
 /** Positions and sizes count hex digits. */
 const WORD = 64
@@ -125,7 +125,7 @@ function bytesCodec(asText: boolean): Codec {
     read(reader, at) {
       const length = 2 * reader.count(at)
       const digits = reader.take(at + WORD, length)
-      // Some early compilers left out the padding, so it may be missing but never holds anything unseen.
+      // Some early compilers left out the padding, so it may be missing.
       const padding = Math.min(reader.unread, (WORD - (length % WORD)) % WORD)
       if (!ZEROS.startsWith(reader.take(at + WORD + length, padding))) reader.altered = true
       if (!asText) return `0x${digits}`
