@@ -90,6 +90,7 @@ describe('listing events', () => {
     expect(await found('arg.order.id=7')).toEqual(['eth 50.0', 'eth 50.1152921504606846977'])
     expect(await found('arg.order.id=7&arg.order.paid=true')).toEqual(['eth 50.0'])
     expect(await found('arg.list.1=b')).toEqual(['eth 50.0'])
+    expect(await found('arg.list=b')).toEqual(['eth 50.0'])
     for (const miss of ['arg.list.0=b', 'arg.order.paid=false', 'arg.__proto__=1', "arg.x'--=1"]) {
       expect(await found(miss)).toEqual([])
     }
@@ -154,6 +155,7 @@ describe('listing events', () => {
     ['name.first=a', 'name'],
     ['arg=1', 'arg'],
     ['arg=1&arg.to=2', 'arg'],
+    ['arg.0.0.0.0=1', 'arg.0.0.0.0'],
     ['arg.=1', 'arg.'],
     ['arg.to=%00', 'arg.to'],
     ['arg.a%00=1', 'arg.a\ufffd'],

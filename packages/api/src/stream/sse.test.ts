@@ -3,6 +3,7 @@ import { switchVersion } from '#sink'
 import { openStream, type SseClient } from '../../../../tests/support/sse.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { block, blocks, ids, openStore, places, START, type Store } from '../test/store.ts'
+import { FeedHub } from './hub.ts'
 
 let store: Store
 beforeAll(async () => {
@@ -114,19 +115,22 @@ describe('the stream', () => {
     const source = await store.addSource('heavy')
     const [slow, quick] = [await stream('source=heavy'), await stream('source=heavy')]
     slow.response!.pause()
-    const large = Array(100).fill({ args: { text: 'x'.repeat(10_000) } })
-    for (let number = 1; number <= 24; number++) {
-      await source.commit([block(number, large)])
-      await untilBlock(quick, number)
-    }
-    expect(slow.frames.length).toBeLessThan(2400)
+    // Well past what the socket's buffers and the shared reader hold together.
+    const sent = blocks(1, 16, Array(20).fill({ args: { text: 'x'.repeat(50_000) } }))
+    for (const one of sent) await source.commit([one])
+    await untilBlock(quick, 16)
 
+    const catchUp = vi.spyOn(FeedHub.prototype as any, 'catchUp')
     slow.response!.resume()
-    await slow.waitFor(({ frames }) => frames.length >= 2400)
-    await source.commit([block(25, 1)])
-    await Promise.all([untilBlock(slow, 25), untilBlock(quick, 25)])
-    expect(ids(slow.messages)).toEqual(ids(await stored('source=heavy')))
-    expect(ids(quick.messages)).toEqual(ids(slow.messages))
+    await slow.waitFor(({ frames }) => frames.length >= 320)
+    expect(catchUp).toHaveBeenCalled()
+    catchUp.mockClear()
+    await source.commit([block(17, 1)])
+    await Promise.all([untilBlock(slow, 17), untilBlock(quick, 17)])
+    expect(catchUp).not.toHaveBeenCalled()
+    catchUp.mockRestore()
+    const expected = sent.flatMap(({ number, events }) => events.map(({ index }) => `heavy ${number}.${index}`))
+    for (const client of [slow, quick]) expect(summary(client)).toEqual([...expected, 'heavy 17.0'])
     await Promise.all([slow.close(), quick.close()])
   })
 

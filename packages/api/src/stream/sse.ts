@@ -4,12 +4,10 @@ import { childController } from '#core'
 import type { FeedItem, Filter } from '#sink/queries/index'
 import { toFailure } from '../errors.ts'
 import type { Services } from '../route.ts'
-import { bookmark, frameOf } from './frames.ts'
+import { bookmark, chunksOf } from './frames.ts'
 
 const HEARTBEAT_MS = 15_000
 const RECONNECT_MS = 1_000
-/** About the most that waits in memory for a client that has stopped reading. */
-const WRITE_CHARACTERS = 64_000
 
 /** Answers with the feed as server-sent events, until the client leaves or the server closes. */
 export async function serveStream(
@@ -53,13 +51,9 @@ export async function serveStream(
 }
 
 async function send(response: ServerResponse, items: FeedItem[], signal: AbortSignal): Promise<void> {
-  let text = ''
-  for (const [index, item] of items.entries()) {
-    text += frameOf(item)
-    if (text.length < WRITE_CHARACTERS && index < items.length - 1) continue
+  for (const chunk of chunksOf(items)) {
     signal.throwIfAborted()
-    if (!response.write(text)) await once(response, 'drain', { signal })
-    text = ''
+    if (!response.write(chunk)) await once(response, 'drain', { signal })
   }
 }
 

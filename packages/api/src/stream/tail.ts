@@ -1,4 +1,4 @@
-import { backoffMs, ChainsinkError, describeError, type Logger, pause } from '#core'
+import { backoffMs, ChainsinkError, describeError, type Logger, pause, Wakeup } from '#core'
 import {
   type BlockView,
   comparePositions,
@@ -9,7 +9,7 @@ import {
   readFeed,
   startPosition,
 } from '#sink/queries/index'
-import { Wakeup } from './wakeup.ts'
+import { Broadcast } from './broadcast.ts'
 
 const EVERYTHING: Filter = { matches: [] }
 const ITEMS_AT_ONCE = 1_000
@@ -21,25 +21,15 @@ const KEPT_BATCHES = 1_000
 /** Follows the end of the feed, unfiltered, and keeps the latest of it in memory. */
 export class FeedTail {
   /** Wakes after each batch. */
-  readonly advanced = new Wakeup()
+  readonly advanced = new Broadcast()
   private readonly stopped = new AbortController()
   private readonly notified = new Wakeup()
-  private stale = false
   /** `kept` holds all that follows this position. Null until the feed has been reached. */
   private start: FeedPosition | null = null
   private kept: { batch: FeedBatch; characters: number }[] = []
 
   constructor(reader: Reader, view: BlockView, log: Logger) {
-    const notify = (): void => {
-      this.stale = true
-      this.notified.wake()
-    }
-    const unlisten = reader.db.listen('feed', notify)
-    const poll = setInterval(notify, POLL_MS)
-    this.stopped.signal.addEventListener('abort', () => {
-      unlisten()
-      clearInterval(poll)
-    })
+    this.stopped.signal.addEventListener('abort', reader.db.listen('feed', this.notified.ring))
     void this.follow(reader, view, log)
   }
 
@@ -60,7 +50,6 @@ export class FeedTail {
     let position: FeedPosition | null = null
     for (let failures = 0; !signal.aborted; ) {
       try {
-        this.stale = false
         if (!position) {
           position = await reader.read((snapshot) => startPosition(snapshot, EVERYTHING))
           this.start = position
@@ -72,7 +61,7 @@ export class FeedTail {
         if (comparePositions(batch.position, position) > 0) this.keep(batch)
         position = batch.position
         failures = 0
-        if (batch.caughtUp && !this.stale) await this.notified.next(signal)
+        if (batch.caughtUp) await this.notified.wait(POLL_MS, signal)
       } catch (error) {
         if (failures === 0 && !signal.aborted) log.warn({ error: describeError(error) }, 'the feed cannot be read')
         // Starting anew sends each subscriber to the database, where it carries on or gets the error itself.

@@ -7,7 +7,22 @@ import { conditionsOf, rowMatcher, statement } from './conditions.ts'
 import { eventFilter, eventFilterSchema, eventsView } from './events.ts'
 
 const ADDRESS = `0x${'ab'.repeat(20)}`
-const SCALARS = ['1', '1.0', '1.50', '10', '-0', '"1"', '"1.0"', 'true', '"true"', 'null', '""', '"a \\"1\\\\"', '"é"']
+const SCALARS = [
+  '1',
+  '1.0',
+  '1.50',
+  '10',
+  '-0',
+  '-2',
+  '"1"',
+  '"1.0"',
+  'true',
+  '"true"',
+  'null',
+  '""',
+  '"a \\"1\\\\"',
+  '"é"',
+]
 const EXACT = ['9007199254740992', '9007199254740993', `"${ADDRESS}"`]
 const TYPED = [
   '1',
@@ -16,6 +31,9 @@ const TYPED = [
   '10',
   '0',
   '01',
+  '-2',
+  '-0',
+  '\n\u0001$😀',
   'true',
   'null',
   '',

@@ -1,6 +1,6 @@
 import type { Row } from './block-view.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
-import { jsonForms, jsonMatchSql, parseComparable, valueAt } from './json-match.ts'
+import { jsonForms, jsonPredicate, parseComparable, valuesAt } from './json-match.ts'
 import type { Spelling } from './reader.ts'
 
 /** Adds a value to a statement and gives its placeholder. */
@@ -79,8 +79,8 @@ function jsonCondition({ column, values }: Match, path: string[], spelling: Spel
   const forms = [...new Set(values.flatMap(formsOf))]
   const wanted = new Set(forms.map(parseComparable))
   return {
-    sql: (bind) => jsonMatchSql(column, path, forms, bind),
-    test: (row) => wanted.has(valueAt(row.comparable(column), path)),
+    sql: (bind) => `${column} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
+    test: (row) => valuesAt(row.comparable(column), path).some((value) => wanted.has(value)),
     guessed: true,
   }
 }

@@ -59,7 +59,9 @@ export const eventFilterSchema = z.strictObject({
   block_hash: anyOf(someText).optional().describe('A block hash in any spelling. Give a block range too.'),
   log_index: anyOf(bigIndex).optional().describe('The event_index, which for an EVM log is its logIndex.'),
   event_type: anyOf(someText).optional().describe('The value of meta.type, such as contract or system on Soroban.'),
-  arg: valuesByPath('arg').optional().describe('arg.NAME=value: a decoded argument. Dots reach nested values.'),
+  arg: valuesByPath('arg')
+    .optional()
+    .describe('Decoded arguments, each sent as arg.NAME=value: { "arg.to": "0x…" }. Dots reach nested values.'),
 })
 
 export type EventFilterFields = z.output<typeof eventFilterSchema>

@@ -1,13 +1,12 @@
-import type { Bind } from './conditions.ts'
-
-/** Equality at a path inside jsonb, in SQL and in memory. */
+/**
+ * Equality at a path inside jsonb, in SQL and in memory. As in jsonpath's lax mode, a key is also
+ * looked for in the elements of an array, and an array at the end matches if an element does.
+ */
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/
-const ARRAY_INDEX = /^(0|[1-9]\d{0,8})$/
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.]*/g
 /** jsonb cannot hold NUL, so no real string starts with it. */
 const NUMBER_MARK = '\0'
-const MOST_SHAPES = 8
 
 /** The JSON texts that a typed value can stand for. */
 export function jsonForms(text: string): string[] {
@@ -15,20 +14,37 @@ export function jsonForms(text: string): string[] {
   return bare ? [JSON.stringify(text), text] : [JSON.stringify(text)]
 }
 
-export function jsonMatchSql(column: string, path: string[], forms: string[], bind: Bind): string {
-  // Containment is what the GIN index answers. A numeric key may be an object's or an array's.
-  let shapes = forms
-  for (const key of path.toReversed()) {
-    const objects = shapes.map((shape) => `{${JSON.stringify(key)}:${shape}}`)
-    shapes = ARRAY_INDEX.test(key) ? [...objects, ...shapes.map((shape) => `[${shape}]`)] : objects
-  }
-  const contains = (): string => `(${shapes.map((shape) => `${column} @> ${bind(shape)}::jsonb`).join(' or ')})`
-  if (shapes.length === forms.length) return contains()
+export function isArrayIndex(key: string): boolean {
+  return /^(0|[1-9]\d{0,8})$/.test(key)
+}
 
-  // Containment ignores positions in arrays.
-  const steps = path.map((key) => (ARRAY_INDEX.test(key) ? `#> '{${key}}'` : `-> ${bind(key)}::text`))
-  const equals = `${column} ${steps.join(' ')} = any(${bind(forms)}::jsonb[])`
-  return shapes.length > forms.length * MOST_SHAPES ? equals : `${contains()} and ${equals}`
+/** A jsonpath predicate, which the GIN index answers. A numeric key may be an object's or an array's. */
+export function jsonPredicate(path: string[], forms: string[]): string {
+  let routes = ['$']
+  for (const key of path) {
+    const steps = [`.${JSON.stringify(key)}`, ...(isArrayIndex(key) ? [`[${key}]`] : [])]
+    routes = routes.flatMap((route) => steps.map((step) => route + step))
+  }
+  return routes.flatMap((route) => forms.map((form) => `${route} == ${form}`)).join(' || ')
+}
+
+/** The values that `jsonPredicate` compares. */
+export function valuesAt(root: unknown, path: string[]): unknown[] {
+  const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : [value])
+  const member = (value: unknown, key: string): unknown[] =>
+    typeof value === 'object' && value !== null && !Array.isArray(value) && Object.hasOwn(value, key)
+      ? [(value as Record<string, unknown>)[key]]
+      : []
+  let values = [root]
+  for (const key of path) {
+    values = values
+      .map(asList)
+      .flatMap((list) => [
+        ...list.flatMap((element) => member(element, key)),
+        ...(isArrayIndex(key) ? list.slice(Number(key), Number(key) + 1) : []),
+      ])
+  }
+  return values.flat()
 }
 
 /** Parses jsonb's text, or a form, so that `===` compares numbers exactly, as jsonb does. */
@@ -39,14 +55,4 @@ export function parseComparable(json: string): unknown {
     return JSON.stringify(NUMBER_MARK + (number === '-0' ? '0' : number))
   }
   return JSON.parse(json.replace(STRING_OR_NUMBER, mark))
-}
-
-export function valueAt(root: unknown, path: string[]): unknown {
-  let value = root
-  for (const key of path) {
-    if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return undefined
-    if (Array.isArray(value) && !ARRAY_INDEX.test(key)) return undefined
-    value = (value as Record<string, unknown>)[key]
-  }
-  return value
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError, fields, storableText } from '#core'
+import { isArrayIndex } from './json-match.ts'
 
 /** The values that filters take, from a URL, a config file or JSON. */
 
@@ -7,6 +8,8 @@ const LONGEST_VALUE = 1_000
 const MOST_VALUES = 100
 const MOST_PATHS = 16
 const DEEPEST_PATH = 12
+/** Each one doubles the size of the query. */
+const MOST_INDEXES = 3
 const LAST_TIME_MS = Date.UTC(9999, 11, 31)
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[ +-]\d\d(?::?\d\d)?)?)?$/i
 
@@ -88,5 +91,6 @@ function problemWithPath(path: string): string | undefined {
   const [prefix, ...keys] = splitPath(path)
   if (keys.length === 0 || keys.includes('')) return `needs a name after each dot, as in ${prefix}.from`
   if (keys.length > DEEPEST_PATH) return `is nested more than ${DEEPEST_PATH} deep`
+  if (keys.filter(isArrayIndex).length > MOST_INDEXES) return `has more than ${MOST_INDEXES} numbers in its path`
   return anyText.safeParse(path).error?.issues[0]?.message
 }

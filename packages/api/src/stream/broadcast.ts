@@ -1,5 +1,5 @@
 /** Lets any number of loops wait for the next time that something happens. */
-export class Wakeup {
+export class Broadcast {
   private waiting = new Set<() => void>()
 
   /** Resolves at the next `wake`, or as soon as the signal aborts. */
