@@ -170,7 +170,10 @@ chain = "stellar"`
     [source('headers = { "a b" = "c" }'), 'is not a valid header name'],
     [source('headers = { a = "b\\nc" }'), 'on one line'],
     [`${source()}abi = "gone.json"`, /config.toml:7: .*abi: Cannot read .*gone.json: there is no such file/],
-    [`${source()}name = "usdc"\n${source('', 'base')}name = "USDC"`, /:14: .*"USDC" is already used at config.toml:7/],
+    [
+      `${source()}name = "usdc"\n[[sources.eth.contracts]]\naddress = "*"\nname = "USDC"`,
+      /:10: .*"USDC" is already used at config.toml:7/,
+    ],
   ])('names the cause of fault %#', async (toml, expected) => {
     expect(await refusal(toml)).toMatch(expected)
   })

@@ -100,8 +100,8 @@ function readSource(draft: Draft, name: string, adapter: Adapter, files: ConfigF
 
 /** Contracts name views, which share one schema and ignore letter case and punctuation. */
 function checkContractNames(draft: Draft, sourceNames: string[]): void {
-  const seen = new Map<string, KeyPath>()
   for (const source of sourceNames) {
+    const seen = new Map<string, KeyPath>()
     const contracts = [valueAt(draft.root, ['sources', source, 'contracts'])].flat()
     for (const [index, contract] of contracts.entries()) {
       if (!isTable(contract) || typeof contract.name !== 'string') continue

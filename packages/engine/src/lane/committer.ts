@@ -11,7 +11,7 @@ interface Waiting extends Commit {
 }
 
 /**
- * Commits chunks in order while the next ones are fetched and decoded. Final chunks that arrive
+ * Commits chunks in order while the next ones are fetched and decoded. Chunks that arrive
  * during a commit are grouped into the next, so commits grow just as far as the database needs.
  */
 export class Committer {
@@ -30,9 +30,9 @@ export class Committer {
     this.observer = observer
   }
 
-  /** Resolves when there is room for the next chunk. */
-  async add(chunk: Chunk): Promise<void> {
-    if (this.waiting && !chunk.final) this.waiting.closed = true
+  /** Resolves when there is room for the next chunk. With `alone`, it gets a transaction of its own. */
+  async add(chunk: Chunk, alone: boolean): Promise<void> {
+    if (this.waiting && alone) this.waiting.closed = true
     while (this.waiting?.closed && this.running) await this.running
     this.throwIfFailed()
 
@@ -43,6 +43,7 @@ export class Committer {
       final: this.final,
       rows,
       blocks: [],
+      hashes: [],
       archive: [],
       items: 0,
       closed: false,
@@ -54,9 +55,10 @@ export class Committer {
     }
     commit.to = chunk.to
     commit.hash = chunk.lastHash
+    if (chunk.lastHash !== null) commit.hashes.push({ number: chunk.to, hash: chunk.lastHash })
     commit.archive.push(...chunk.archive)
     commit.items += chunk.archive.reduce((sum, entry) => sum + entry.items, 0)
-    commit.closed = !chunk.final || rows.byteCount >= MAX_COMMIT_BYTES || commit.items >= MAX_COMMIT_ITEMS
+    commit.closed = alone || rows.byteCount >= MAX_COMMIT_BYTES || commit.items >= MAX_COMMIT_ITEMS
     this.startNext()
   }
 

@@ -38,6 +38,8 @@ export interface SessionOptions {
 const LIVE_ROUND_MS = 5000
 /** With more final blocks than this to fetch, a source that was live is backfilling again. */
 const LIVE_FINAL_BLOCKS = 100
+/** This near the head, each block is a transaction of its own. Further back, speed matters more. */
+const HEAD_BLOCKS = 8
 const HEAD_REFRESH_MS = 15_000
 /** Broken links in a row, with no reorg to explain them, before it counts as the node's fault. */
 const MAX_UNEXPLAINED_FORKS = 3
@@ -143,10 +145,8 @@ export class Session {
       await this.guard.setAnchor(chain, signal)
     }
 
-    const { firstBlock, startBlock, block } = this.position
-    const onlyCarried = firstBlock < startBlock && block < startBlock
-    const configured = typeof cursor.config.startBlock === 'number' && onlyCarried ? cursor.config.startBlock : 0
-    const next = override ?? Math.max(block + 1, configured)
+    const { startBlock, block } = this.position
+    const next = override ?? Math.max(block + 1, startBlock)
     if (next <= block) this.moveTo(await progress.during(rewind(writer, this.position, next)))
     if (next > block + 1) {
       log.warn({ from: block + 1, to: next - 1 }, 'skipping blocks as told; they will not be indexed')
@@ -194,6 +194,7 @@ export class Session {
           final: chain.final,
           rows,
           blocks: [],
+          hashes: [],
           archive: [],
         }),
       )
@@ -221,7 +222,7 @@ export class Session {
         fetching.signal,
       )) {
         fetching.signal.throwIfAborted()
-        await committer.add(chunk)
+        await committer.add(chunk, !chunk.final && chunk.to > to - HEAD_BLOCKS)
       }
     } finally {
       clearInterval(refresh)

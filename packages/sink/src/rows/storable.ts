@@ -41,7 +41,15 @@ export function storableEvent(event: DecodedEvent): StorableEvent {
   const name = event.name === null ? null : storableKey(event.name)
   const args = exactArgs === null ? null : replaceRefusedEscapes(exactArgs)
   const meta = exactMeta === null ? null : replaceRefusedEscapes(exactMeta)
-  if (name === event.name && args === exactArgs && meta === exactMeta) return { name, args, meta }
-  const original: JsonObject = { name: event.name, args: event.args, meta: event.meta }
+  const keysFit =
+    storableKey(event.contract) === event.contract && storableKey(event.txHash ?? '') === (event.txHash ?? '')
+  if (keysFit && name === event.name && args === exactArgs && meta === exactMeta) return { name, args, meta }
+  const original: JsonObject = {
+    contract: event.contract,
+    tx_hash: event.txHash,
+    name: event.name,
+    args: event.args,
+    meta: event.meta,
+  }
   return { name, args, meta: storableJson({ ...event.meta, original: JSON.stringify(original) }) }
 }

@@ -25,8 +25,8 @@ export async function beginLane(writer: Writer, { startBlock, predecessor }: Beg
     if ((await lockForWriting(tx, writer)).position)
       throw new StaleWriterError(`Source "${lane.source}" has already begun.`)
     const older = predecessor && (await readCursor(tx, predecessor))?.position
-    const through = Math.min(startBlock - 1, older?.block ?? -1)
-    if (predecessor && older && older.firstBlock <= through) return carryOver(tx, writer, predecessor, older, through)
+    if (predecessor && older && older.firstBlock <= Math.min(startBlock - 1, older.block))
+      return carryOver(tx, writer, predecessor, older, startBlock)
     const position = { firstBlock: startBlock, startBlock, block: startBlock - 1, hash: null, final: startBlock - 1 }
     await savePosition(tx, lane, position)
     return position
@@ -39,8 +39,9 @@ async function carryOver(
   writer: Writer,
   from: Lane,
   older: Position,
-  through: number,
+  startBlock: number,
 ): Promise<Position> {
+  const through = Math.min(startBlock - 1, older.block)
   const { lane, partitions } = writer
   const carried = `source = ${escapeLiteral(lane.source)} and block_number between 0 and ${through}`
   let events = 0
@@ -72,7 +73,7 @@ async function carryOver(
   const final = Math.min(older.final, through)
   const position = {
     firstBlock: older.firstBlock,
-    startBlock: through + 1,
+    startBlock,
     block: through,
     hash: tip?.hash ?? null,
     final,

@@ -9,7 +9,7 @@ import { versioned } from '../versions.ts'
 import { appendFeed } from './feed.ts'
 import { lockAt, type Writer } from './writer.ts'
 
-/** Whole blocks that follow the cursor: any number of final ones, or one that is not. */
+/** Whole blocks that follow the cursor. */
 export interface Commit {
   /** The last block covered, and its hash. */
   to: number
@@ -19,6 +19,8 @@ export interface Commit {
   rows: RowSet
   /** The same blocks as in `rows`, where the writer has projections. */
   blocks: DecodedBlock[]
+  /** The hashes that are known, in order. Those of blocks that are not final must all be. */
+  hashes: { number: number; hash: string }[]
   archive: ArchiveEntry[]
 }
 
@@ -39,7 +41,7 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
     if (rows.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
     for (const projection of writer.projections) await projection.apply(tx, lane, commit.blocks, next.final)
     for (const entry of commit.archive) await appendArchive(tx, lane, entry)
-    await rememberHash(tx, writer, next)
+    await rememberHashes(tx, writer, commit.hashes, next.final)
     await savePosition(tx, lane, next, rows.eventCount)
 
     if (active) {
@@ -54,13 +56,20 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
   })
 }
 
-/** Keeps the new tip's hash, and forgets those below the newest final one. */
-async function rememberHash(tx: Transaction, { lane }: Writer, position: Position): Promise<void> {
+/** Keeps the hashes that a reorg could need: those above `final`, and the newest at or below it. */
+async function rememberHashes(
+  tx: Transaction,
+  { lane }: Writer,
+  hashes: Commit['hashes'],
+  final: number,
+): Promise<void> {
   await tx.rows(
-    `with forgotten as (
-       delete from _recent_blocks where version_id = $1 and source = $2 and number < (
-         select max(number) from _recent_blocks where version_id = $1 and source = $2 and number <= $5))
-     insert into _recent_blocks select $1, $2, $3, $4 where $4::text is not null on conflict do nothing`,
-    [lane.versionId, lane.source, position.block, position.hash, position.final],
+    `with fresh as (select * from unnest($3::bigint[], $4::text[]) fresh (number, hash)),
+     settled as (
+       select greatest(-1, (select max(number) from fresh where number <= $5),
+         (select max(number) from _recent_blocks where version_id = $1 and source = $2 and number <= $5)) as newest),
+     forgotten as (delete from _recent_blocks where version_id = $1 and source = $2 and number < (table settled))
+     insert into _recent_blocks select $1, $2, number, hash from fresh where number >= (table settled)`,
+    [lane.versionId, lane.source, hashes.map(({ number }) => number), hashes.map(({ hash }) => hash), final],
   )
 }
