@@ -48,7 +48,8 @@ function* importsIn(node) {
   if (typeof node !== 'object' || node === null) return
   const isRequire = node.type === 'CallExpression' && node.callee.name === 'require'
   const specifier = leadingText(isRequire ? node.arguments[0] : node.source)
-  if (typeof specifier === 'string') yield { specifier, start: node.start }
+  const typeOnly = (node.importKind ?? node.exportKind) === 'type'
+  if (typeof specifier === 'string') yield { specifier, typeOnly, start: node.start }
   for (const child of Object.values(node)) yield* importsIn(child)
 }
 
@@ -58,8 +59,10 @@ function* problemsIn(file, text) {
   if (!allowed) return yield `${file}: add the package ${own} to scripts/check-imports.js`
   const { program, errors } = parseSync(file, text)
   for (const { message } of errors) yield `${file}: ${message}`
-  for (const { specifier, start } of importsIn(program)) {
+  for (const { specifier, typeOnly, start } of importsIn(program)) {
     const target = importedPackage(file, specifier)
+    // A path into node_modules breaks once the package is installed, but types are gone by then.
+    if (target === 'node_modules' && typeOnly) continue
     if (target === null || target === own || allowed.includes(layerOf(target))) continue
     yield `${file}:${text.slice(0, start).split('\n').length}: ${own} may not import ${target} ("${specifier}")`
   }

@@ -30,6 +30,7 @@ describe('the import check', () => {
       'const e = (name) => import(`#adapters/${name}`)',
       "type F = import('#sink').F",
       "const g = require('../../../dist/packages/sink/src/index.js')",
+      "import '../../../node_modules/pg/lib/index.js'",
       "import { h } from 'chainsink'",
       "import { i } from './test/helper.ts'",
     ]
@@ -52,9 +53,10 @@ describe('the import check', () => {
     const { status, stdout } = check({
       'packages/engine/src/a.ts': `import '#sink'; import 'pg'; import './b.ts'; const s = "import '#cli'" // import '#cli'`,
       'packages/cli/src/b.ts': 'const load = (name) => import(`#adapters/${name}`)',
+      'adapters/evm/src/d.ts': "export type * from '../../../node_modules/viem/index.js'",
       'packages/core/src/c.test.ts': "import '#cli'",
     })
-    expect({ status, stdout }).toEqual({ status: 0, stdout: 'Imports point the right way in 2 files.\n' })
+    expect({ status, stdout }).toEqual({ status: 0, stdout: 'Imports point the right way in 3 files.\n' })
   })
 })
 

@@ -62,7 +62,7 @@ async function simulatedChain(chain: Chain): Promise<DemoChain> {
   let played = 0
   const clock = (): number => Date.now() - Math.max(0, HISTORY_ROUNDS - played) * ROUND_MS
   const network = await startNetwork(chain, { seed: 1, holders: 8, clock })
-  // Views are named after contracts, so no two sources may share a name.
+  // Views are named after contracts, and each chain's events have their own columns.
   const contracts = network.contracts.map((contract) => ({ ...contract, name: `${chain}_${contract.name}` }))
   const reorgs = network.reorg ? `, and a reorg every ${ROUNDS_BETWEEN_REORGS} blocks` : ''
   return {
