@@ -32,4 +32,4 @@ create table _snapshot_exclusions (
   unique nulls not distinct (table_name, column_name)
 );
 insert into _snapshot_exclusions (table_name)
-values ('_migrations'), ('_migrations_lock'), ('_snapshot_exclusions'), ('_processes'), ('_leases'), ('_progress');
+values ('_processes'), ('_leases'), ('_progress');

@@ -38,7 +38,10 @@ function operation(route: Route): object {
     security: route.access === 'admin' ? [{ bearer: [] }, { apiKey: [] }] : undefined,
     parameters: [...parameters(route.params, 'path'), ...parameters(route.query, 'query')],
     requestBody: body && { required: true, content: json(body, 'input') },
-    responses: { 200: { description: route.summary, content }, default: { $ref: '#/components/responses/Error' } },
+    responses: {
+      [route.status ?? 200]: { description: route.summary, content },
+      default: { $ref: '#/components/responses/Error' },
+    },
   }
 }
 

@@ -64,6 +64,8 @@ export interface Route<
   query?: Query
   /** A JSON body. */
   body?: Body
+  /** Of a successful reply. Omitted: 200. */
+  status?: number
   /** The schema of a JSON reply, or the media type of any other. */
   response: z.ZodType | string
   /** What the admin log keeps of a call beside its path parameters: never a secret. With it, a GET is logged too. */

@@ -50,6 +50,7 @@ function handlerOf(route: Route, services: Services): RequestHandler {
     if (route.body) await readJsonBody(request, response)
     const body = route.body && validate(route.body, request.body ?? {})
     const reply = await handleLogged(route, { params, query, body, key, request, response }, services)
+    if (route.status) response.status(route.status)
     if (reply !== undefined) response.type(type).send(typeof reply === 'string' ? reply : JSON.stringify(reply))
   }
 }

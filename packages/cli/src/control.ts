@@ -1,8 +1,11 @@
 import { userInfo } from 'node:os'
 import type { z } from 'zod'
 import { ConfigError } from '#core'
+import type { EngineContext } from '#engine'
+import type { Database } from '#sink'
 import { logAction } from '#sink/admin/index'
 import type { GlobalOptions } from './commands/define.ts'
+import { stopSignal } from './stop-signal.ts'
 import { type CommandContext, withStore } from './store.ts'
 
 export interface ControlOptions extends GlobalOptions {
@@ -16,9 +19,29 @@ export function withAdminLog<Result>(
   details: object,
   work: (context: CommandContext) => Promise<Result>,
 ): Promise<Result> {
-  return withStore(options, (context) =>
-    logAction(context.db, { action, details, via: 'cli', actor: systemUser() }, () => work(context)),
-  )
+  return withStore(options, (context) => logCommand(context.db, action, details, () => work(context)))
+}
+
+/** The same for work that the engine does. Ctrl-C aborts the signal. */
+export function withEngine<Result>(
+  options: GlobalOptions,
+  action: string,
+  details: object,
+  work: (context: EngineContext, signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  return withAdminLog(options, action, details, async ({ config, db, log }) => {
+    const { engineContext } = await import('./wiring.ts')
+    return work(engineContext(config, db, log), stopSignal(log))
+  })
+}
+
+export function logCommand<Result>(
+  db: Database,
+  action: string,
+  details: object,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  return logAction(db, { action, details, via: 'cli', actor: systemUser() }, work)
 }
 
 function systemUser(): string {

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import type { Api, Metrics } from '#api'
 import { ConfigError, type Logger } from '#core'
-import { runEngine } from '#engine'
+import { runIndexer } from '#engine/controls/index'
 import { type Database, listVersions, migrate } from '#sink'
 import { loadAdapter } from './config/adapters.ts'
 import type { Config } from './config/types.ts'
@@ -40,15 +40,15 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     // A process that only serves must not start a version that nothing indexes; it only needs one to exist.
     if (indexes || (await listVersions(db)).length === 0) await setUpVersion(config, db, log)
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log)
-    const { appVersion, autoActivate } = config
+    const { appVersion, autoActivate, retention } = config
     return {
       db,
       api,
       run: async (signal) => {
         if (indexes)
-          await runEngine(
+          await runIndexer(
             engineContext(config, db, log, metrics?.sourceContext),
-            { appVersion, autoActivate, ...options },
+            { appVersion, autoActivate, retention, ...options },
             signal,
           )
         else if (!signal.aborted) await once(signal, 'abort')

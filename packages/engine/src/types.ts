@@ -17,6 +17,8 @@ export interface EngineContext {
   log: Logger
   sources: SourceSettings[]
   sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
+  /** False outside the scan windows, when no source is indexed. Omitted: there are none. */
+  mayScan?(): boolean
   /** The tables that a version derives from a source, or why this process cannot keep them. */
   projectionsFor(version: Version, source: string): Promise<Projection[] | { unavailable: string }>
 }

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex'
+import type pg from 'pg'
 import { ChainsinkError } from '#core'
 import { type Database, escapeIdentifier, lockNamed, type Queryable } from './database.ts'
 import { sqlFiles } from './package-files.ts'
@@ -24,7 +25,7 @@ export async function migrate(db: Database): Promise<void> {
   })
 }
 
-async function checkServer(db: Queryable): Promise<void> {
+export async function checkServer(db: Queryable): Promise<void> {
   const [server] = await db.rows<{ number: number; version: string; encoding: string }>(
     `select current_setting('server_version_num')::int as number, current_setting('server_version') as version,
        current_setting('server_encoding') as encoding`,
@@ -65,14 +66,19 @@ async function runMigrations(db: Database, migrations: Migration[]): Promise<voi
   // knex's own lock fails at once instead of waiting, and does not cover creating its tables.
   const lock = await db.connect()
   try {
-    await lock.query(`select pg_advisory_lock(hashtextextended($1 || ':migrate', 0))`, [db.schema])
-    // CREATE SCHEMA IF NOT EXISTS needs a privilege that the owner of a ready-made schema may lack.
-    const { rowCount } = await lock.query('select from pg_namespace where nspname = $1', [db.schema])
-    if (!rowCount) await lock.query(`create schema ${escapeIdentifier(db.schema)}`)
+    await claimSchema(lock, db.schema)
     await knex.migrate.latest({ migrationSource, schemaName: db.schema, tableName: '_migrations' })
   } finally {
     await lock.end()
   }
+}
+
+/** Creates the schema if need be, and keeps others from migrating it until the connection ends. */
+export async function claimSchema(client: pg.Client, schema: string): Promise<void> {
+  await client.query(`select pg_advisory_lock(hashtextextended($1 || ':migrate', 0))`, [schema])
+  // CREATE SCHEMA IF NOT EXISTS needs a privilege that the owner of a ready-made schema may lack.
+  const { rowCount } = await client.query('select from pg_namespace where nspname = $1', [schema])
+  if (!rowCount) await client.query(`create schema ${escapeIdentifier(schema)}`)
 }
 
 function newerRelease(db: Database): ChainsinkError {

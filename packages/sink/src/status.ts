@@ -10,6 +10,8 @@ export type SourceState =
   /** It has reached `end_block`. */
   | 'done'
   | 'paused'
+  /** Outside the scan windows. */
+  | 'waiting'
   /** The last try failed, and it will try again. */
   | 'retrying'
   /** No progress for longer than `stall_ms`. */

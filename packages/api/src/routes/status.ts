@@ -12,7 +12,7 @@ const sourceSchema = z.object({
   chain: z.string(),
   state: z
     .string()
-    .describe('starting, backfilling, live, done, paused, retrying, stalled, failed, frozen or stopped.'),
+    .describe('starting, backfilling, live, done, paused, waiting, retrying, stalled, failed, frozen or stopped.'),
   first_block: block,
   block: block.describe('The last block indexed.'),
   final: block,

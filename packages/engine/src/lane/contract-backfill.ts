@@ -1,6 +1,5 @@
 import type { BlockSpan, ChainSource } from '#core'
 import {
-  type Chunk,
   type Cursor,
   loadInitialRows,
   lockForWriting,
@@ -10,11 +9,8 @@ import {
   type Writer,
 } from '#sink'
 import { ChainReader } from '../read/chain-reader.ts'
+import { slices } from '../read/slices.ts'
 import { hashAt } from './open-source.ts'
-
-/** Each slice locks the lane while it is compared, so it must not take long. */
-const SLICE_EVENTS = 10_000
-const SLICE_MS = 5000
 
 /**
  * Brings in the history of contracts that were added to a version. The blocks it holds are read
@@ -71,27 +67,18 @@ export class ContractBackfill {
     const { writer, remaining, source } = this
     if (remaining.from > to) return
     const reader = new ChainReader(writer.db, this.cursor, source)
-    let slice: Chunk[] = []
-    let events = 0
-    let sliceBegan = Date.now()
-    for await (const chunk of reader.read({ from: remaining.from, to, final, parentHash: null }, signal)) {
-      slice.push(chunk)
-      events += chunk.blocks.reduce((sum, block) => sum + block.events.length, 0)
-      if (chunk.to < to && events < SLICE_EVENTS && Date.now() - sliceBegan < SLICE_MS) continue
+    const request = { from: remaining.from, to, final, parentHash: null }
+    for await (const slice of slices(request, reader.read(request, signal))) {
       await replaceRange(
         { ...writer, projections: [] },
         {
-          span: { from: remaining.from, to: chunk.to },
-          chunks: slice,
+          ...slice,
           purpose: 'extend',
           hashAt: (block) => hashAt(source, block, signal),
         },
       )
-      remaining.from = chunk.to + 1
+      remaining.from = slice.span.to + 1
       await savePatchProgress(writer.db, writer.lane, writer.revision, remaining.from)
-      slice = []
-      events = 0
-      sliceBegan = Date.now()
     }
   }
 }

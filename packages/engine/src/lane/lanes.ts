@@ -49,12 +49,13 @@ export class Lanes {
       }
     }
 
+    const mayScan = this.context.mayScan?.() ?? true
     for (const [lease, runner] of this.runners) {
       const held = holders.get(lease) === db.processId
       const current = wanted.get(lease)?.cursor.revision === runner.revision
       if (!runner.ended) {
         // Not awaited: a long commit must not hold up the other lanes.
-        if (!current || !held) void runner.stop()
+        if (!current || !held || !mayScan) void runner.stop()
         continue
       }
       if (held) await this.presence.release(lease)
@@ -62,8 +63,8 @@ export class Lanes {
       if (!current || runner.progress.state === 'stopped') this.runners.delete(lease)
     }
     for (const [lease, { version, cursor }] of wanted) {
-      if (!this.runners.has(lease) && (holders.get(lease) ?? db.processId) === db.processId)
-        await this.start(lease, version, cursor)
+      if (this.runners.has(lease) || (holders.get(lease) ?? db.processId) !== db.processId) continue
+      await (mayScan ? this.start(lease, version, cursor) : this.reportWaiting(cursor))
     }
   }
 
@@ -94,6 +95,12 @@ export class Lanes {
       lease,
       new LaneRunner(context, { version, cursor, settings, projections, lease, once, startOverride, changed }),
     )
+  }
+
+  private async reportWaiting(cursor: Cursor): Promise<void> {
+    const progress = new Progress(0)
+    progress.state = 'waiting'
+    await reportProgress(this.context.db, cursor, progress.report())
   }
 
   private async reportFrozen(cursor: Cursor, reason: string): Promise<void> {

@@ -8,3 +8,53 @@ const oneLine = z.string().regex(/^\P{Cc}{1,100}$/u, 'must be 1 to 100 character
 export const idRequest = z.object({ id: fields.integer(1) })
 
 export const keyRequest = z.strictObject({ name: oneLine.optional(), admin: z.boolean().optional() })
+
+export const versionRequest = z.object({ app_version: oneLine })
+
+export const sourceRequest = z.object({ source: oneLine })
+
+export const diffRequest = z.strictObject({
+  a: oneLine,
+  b: oneLine,
+  samples: fields.integer(0, 100).default(3).describe('Rows shown of each sort, for each contract and name.'),
+})
+
+const block = fields.integer()
+const ofVersion = oneLine.optional().describe('Omitted: the active version.')
+
+export const rescanRequest = z.strictObject({ source: oneLine, from: block, to: block, app_version: ofVersion })
+
+export const verifyRequest = z.strictObject({
+  source: oneLine.optional().describe('Omitted: every source.'),
+  from: block.optional(),
+  to: block.optional(),
+  sample: fields.integer(1).optional().describe('Compare only this many blocks of each source.'),
+  repair: z.boolean().optional(),
+  app_version: ofVersion,
+})
+
+const letterFilter = { source: oneLine.optional(), stage: oneLine.optional() }
+
+export const letterListRequest = z.object({
+  ...letterFilter,
+  resolved: fields.flag().default(false).describe('List the resolved ones instead of the open ones.'),
+  limit: fields.integer(1, 1000).default(100),
+  offset: fields.integer().default(0),
+})
+
+export const letterRequest = z
+  .strictObject({
+    ids: z.array(z.string().regex(/^\P{Cc}{1,300}$/u, 'must be ids from the list')).optional(),
+    all: z.boolean().optional().describe('Every open one, or those of source and stage.'),
+    ...letterFilter,
+  })
+  .refine(({ ids, all }) => Boolean(ids?.length) !== Boolean(all), {
+    path: ['ids'],
+    error: 'must be given, or else "all", but not both',
+  })
+
+export type DiffRequest = z.output<typeof diffRequest>
+export type RescanRequest = z.output<typeof rescanRequest>
+export type VerifyRequest = z.output<typeof verifyRequest>
+export type LetterListRequest = z.output<typeof letterListRequest>
+export type LetterRequest = z.output<typeof letterRequest>

@@ -1,3 +1,15 @@
+import { deadLetterRoutes } from './dead-letters.ts'
+import { jobRoutes } from './jobs.ts'
 import { keyRoutes } from './keys.ts'
+import { snapshotRoute } from './snapshot.ts'
+import { sourceRoutes } from './sources.ts'
+import { versionRoutes } from './versions.ts'
 
-export const adminRoutes = [...keyRoutes]
+export const adminRoutes = [
+  ...versionRoutes,
+  ...sourceRoutes,
+  ...deadLetterRoutes,
+  snapshotRoute,
+  ...jobRoutes,
+  ...keyRoutes,
+]

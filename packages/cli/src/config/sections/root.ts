@@ -2,6 +2,8 @@ import { z } from 'zod'
 import { type ConfigFiles, fields } from '#core'
 import { api } from './api.ts'
 import { database } from './database.ts'
+import { retention } from './retention.ts'
+import { schedule } from './schedule.ts'
 import { table } from './table.ts'
 
 const appVersion = z.preprocess(
@@ -20,6 +22,8 @@ export function rootSchema(_files: ConfigFiles) {
     log_level: fields.word(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info'),
     database: database.prefault({}),
     api: api.prefault({}),
+    retention: retention.prefault({}),
+    schedule: schedule.optional(),
     // Their keys depend on the adapter: see `sources.ts`.
     sources: z.record(z.string(), z.unknown()).optional(),
   })

@@ -1,0 +1,12 @@
+import type { Command } from 'commander'
+import { defineCommand } from './define.ts'
+
+export function defineSnapshot(program: Command): void {
+  for (const [verb, description] of [
+    ['snapshot', 'write the whole schema to one file, while indexing goes on'],
+    ['restore', 'load a snapshot into an empty schema'],
+  ] as const) {
+    const command = defineCommand(program, `${verb} <file>`, description, [`${verb} backup.snapshot`])
+    command.action(async (file: string) => (await import('../run/snapshot.ts'))[verb](file, command.optsWithGlobals()))
+  }
+}

@@ -1,0 +1,27 @@
+import type { Command } from 'commander'
+import { defineCommand } from './define.ts'
+
+export function defineVersions(program: Command): void {
+  const run = (): Promise<typeof import('../run/versions.ts')> => import('../run/versions.ts')
+  const versions = defineCommand(program, 'versions', 'list, compare, activate and drop versions', ['versions list'])
+
+  const list = defineCommand(versions, 'list', 'list the versions', ['versions list'])
+  list.action(async () => (await run()).list(list.optsWithGlobals()))
+
+  const diff = defineCommand(versions, 'diff <a> <b>', 'count the events that b adds, removes and changes', [
+    'versions diff 1.0.0 1.1.0',
+  ]).option('--samples <n>', 'rows to show of each sort, for each contract and name (default: 3)')
+  diff.action(async (a: string, b: string) => (await run()).diff({ ...diff.optsWithGlobals(), a, b }))
+
+  const activate = defineCommand(versions, 'activate <version>', 'catch a version up and switch to it', [
+    'versions activate 1.0.0',
+  ])
+  activate.action(async (version: string) => (await run()).activate(version, activate.optsWithGlobals()))
+
+  const drop = defineCommand(versions, 'drop <version>', "delete a version's rows, keeping what it archived", [
+    'versions drop 1.0.0',
+  ])
+  drop.action(async (version: string) => (await run()).drop(version, drop.optsWithGlobals()))
+
+  for (const command of [list, diff, activate]) command.option('--json', 'print JSON')
+}

@@ -1,0 +1,75 @@
+import { open, rename, rm } from 'node:fs/promises'
+import { ChainsinkError, describeError } from '#core'
+import { listVersions } from '#sink'
+import { openSnapshot, restoreSnapshot, SNAPSHOT_MARK, takeSnapshot } from '#sink/snapshot/index'
+import type { GlobalOptions } from '../commands/define.ts'
+import { loadConfig } from '../config/load.ts'
+import { logCommand, withAdminLog } from '../control.ts'
+import { stopSignal } from '../stop-signal.ts'
+import { openStore } from '../store.ts'
+import { createLogger } from '../terminal/logger.ts'
+
+export async function snapshot(path: string, options: GlobalOptions): Promise<void> {
+  const bytes = await withAdminLog(options, 'snapshot', { file: path }, async ({ db, log }) => {
+    try {
+      await refuseOtherFile(path)
+      return await writeWhole(path, takeSnapshot(db), stopSignal(log))
+    } catch (cause) {
+      throw new ChainsinkError('snapshot_failed', `${path} was not written: ${describeError(cause)}`, { cause })
+    }
+  })
+  console.log(`Wrote ${path} (${bytes.toLocaleString('en-US')} bytes).`)
+}
+
+/** An older snapshot is replaced, as a nightly backup wants. */
+async function refuseOtherFile(path: string): Promise<void> {
+  const file = await open(path).catch(() => null)
+  if (!file) return
+  try {
+    const read = (await file.stat()).isFile() && (await file.read(Buffer.alloc(SNAPSHOT_MARK.length)))
+    if (read && SNAPSHOT_MARK.startsWith(read.buffer.toString('utf8', 0, read.bytesRead))) return
+    throw new Error('it exists, and is not a snapshot. Choose another name.')
+  } finally {
+    await file.close()
+  }
+}
+
+/** The name is given only to a complete file that is on the disk. Returns its size. */
+async function writeWhole(path: string, content: AsyncIterable<Buffer>, signal: AbortSignal): Promise<number> {
+  const partial = `${path}.${process.pid}.partial`
+  const file = await open(partial, 'w', 0o600)
+  try {
+    for await (const bytes of content) {
+      signal.throwIfAborted()
+      await file.appendFile(bytes)
+    }
+    await file.sync()
+    const { size } = await file.stat()
+    await file.close()
+    await rename(partial, path)
+    return size
+  } catch (error) {
+    await file.close()
+    await rm(partial, { force: true })
+    throw error
+  }
+}
+
+export async function restore(path: string, options: GlobalOptions): Promise<void> {
+  const config = await loadConfig(options.config)
+  const log = createLogger(config.logLevel)
+  const file = await openSnapshot(path)
+  const store = await openStore(config, log)
+  try {
+    await restoreSnapshot(store.db, file, log)
+    // Logged afterwards, since the log is among what is restored.
+    const versions = await logCommand(store.db, 'restore', { file: path }, () => listVersions(store.db))
+    console.log(`Restored schema "${config.database.schema}" as of ${file.manifest.created_at}.`)
+    const active = versions.find(({ status }) => status === 'active')?.appVersion ?? config.appVersion
+    if (active !== config.appVersion)
+      console.log(`Its active version is ${active}; the config has ${config.appVersion}.`)
+  } finally {
+    await file.close()
+    await store.close()
+  }
+}

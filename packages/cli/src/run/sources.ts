@@ -1,0 +1,57 @@
+import type { BlockSpan } from '#core'
+import * as controls from '#engine/controls/index'
+import { pauseSource, rescanRequest, verifyRequest } from '#sink/admin/index'
+import { type ControlOptions, print, readRequest, withAdminLog, withEngine } from '../control.ts'
+
+const FINDINGS_SHOWN = 50
+
+export async function pause(verb: 'pause' | 'resume', source: string, options: ControlOptions): Promise<void> {
+  await withAdminLog(options, `${verb}Source`, { source }, ({ db }) => pauseSource(db, source, verb === 'pause'))
+  console.log(`Source ${source} is ${verb}d.`)
+}
+
+export async function rescan(options: ControlOptions): Promise<void> {
+  const request = readRequest(rescanRequest, options)
+  const result = await withEngine(options, 'rescan', request, (context, signal) =>
+    controls.rescan(context, request, signal),
+  )
+  print(options, result, ({ source, rows, changed }) => [
+    `${source}: rescanned ${blocks(result)}${changed ? '' : '; nothing differed'}`,
+    ...Object.entries(rows)
+      .filter(([, { added, removed }]) => added + removed > 0)
+      .map(([view, { added, removed }]) => `  ${view}: ${removed} removed, ${added} added`),
+  ])
+}
+
+export async function verify(options: ControlOptions): Promise<void> {
+  const request = readRequest(verifyRequest, options)
+  const verdict = await withEngine(options, 'verify', request, (context, signal) =>
+    controls.verify(context, request, signal),
+  )
+  const remedy = request.repair
+    ? 'The node answers differently from one time to the next.'
+    : 'Add --repair to rescan them.'
+  print(options, verdict, ({ ok, sources }) => [
+    ...sources.flatMap(verdictLines),
+    ...(ok ? [] : [`Differences remain. ${remedy}`]),
+  ])
+  if (!verdict.ok) process.exitCode = 1
+}
+
+function verdictLines(verdict: controls.SourceVerdict): string[] {
+  const { source, findings, rows, wrong_balances: wrongBalances, reorganised } = verdict
+  const differed = findings.length > 0 || Boolean(wrongBalances)
+  const outcome = verdict.ok ? (differed ? 'repaired' : 'no difference') : 'differs'
+  return [
+    `${source}: compared ${verdict.blocks_compared} of ${blocks(verdict)}: ${outcome}`,
+    ...findings.slice(0, FINDINGS_SHOWN).map((finding) => `  ${finding.kind} in ${blocks(finding)}`),
+    ...(findings.length > FINDINGS_SHOWN ? ['  and more: see --json'] : []),
+    ...Object.entries(rows).map(([view, { missing, extra }]) => `  ${view}: ${missing} missing, ${extra} extra`),
+    ...(wrongBalances ? [`  balances: ${wrongBalances} not the sum of their transfers`] : []),
+    ...(reorganised ? [`  not compared, after a reorg that indexing will undo: ${blocks(reorganised)}`] : []),
+  ]
+}
+
+function blocks({ from, to }: BlockSpan): string {
+  return from === to ? `block ${from}` : `blocks ${from} to ${to}`
+}

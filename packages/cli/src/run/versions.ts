@@ -1,0 +1,83 @@
+import { activateVersion } from '#engine/controls/index'
+import {
+  type DiffGroup,
+  diffRequest,
+  diffVersions,
+  dropVersion,
+  summariseVersions,
+  type VersionDiff,
+} from '#sink/admin/index'
+import { type ControlOptions, print, readRequest, shortTime, withAdminLog, withEngine } from '../control.ts'
+import { withStore } from '../store.ts'
+import { showProgress } from '../terminal/progress.ts'
+import { printable, tableLines } from '../terminal/table.ts'
+
+export async function list(options: ControlOptions): Promise<void> {
+  print(options, await withStore(options, ({ db }) => summariseVersions(db)), (versions) =>
+    tableLines(
+      ['version', 'status', 'events', 'created', 'activated', 'blocks'],
+      versions.map((version) => [
+        version.app_version,
+        version.requested ? `${version.status}, requested` : version.status,
+        version.sources.reduce((sum, { events }) => sum + events, 0).toLocaleString('en-US'),
+        shortTime(version.created_at),
+        shortTime(version.activated_at),
+        version.sources.map(({ name, block }) => `${name} ${block ?? 'none'}`).join(', '),
+      ]),
+    ),
+  )
+}
+
+export async function diff(options: ControlOptions & { a: string; b: string }): Promise<void> {
+  const request = readRequest(diffRequest, options)
+  print(options, await withAdminLog(options, 'diffVersions', request, ({ db }) => diffVersions(db, request)), diffLines)
+}
+
+function diffLines({ a, b, added, removed, changed, sources, groups }: VersionDiff): string[] {
+  const heading = ['source', 'contract', 'name', 'added', 'removed', 'changed']
+  const rows = groups.map((group) => [
+    group.source,
+    group.contract,
+    group.name,
+    group.added,
+    group.removed,
+    group.changed,
+  ])
+  return [
+    `From ${a} to ${b}: ${added} events added, ${removed} removed, ${changed} changed.`,
+    ...sources.flatMap(({ name, to_block: to }) => (to === null ? [] : [`${name}: compared up to block ${to}`])),
+    ...(groups.length === 0 ? [] : ['', ...tableLines(heading, rows), '', ...groups.flatMap(sampleLines)]),
+  ]
+}
+
+function sampleLines({ source, samples }: DiffGroup): string[] {
+  return samples
+    .flatMap(({ change, block_number: block, event_index: index, a, b }) => [
+      `${change}: ${source} block ${block} event ${index}`,
+      ...(a ? [`  - ${JSON.stringify(a)}`] : []),
+      ...(b ? [`  + ${JSON.stringify(b)}`] : []),
+    ])
+    .map(printable)
+}
+
+export async function activate(appVersion: string, options: ControlOptions): Promise<void> {
+  const request = { app_version: appVersion }
+  const activated = await withEngine(options, 'activateVersion', request, (context, signal) => {
+    const progress = showProgress(context.db, context.log)
+    return activateVersion(context, { ...request, mayIndex: true }, signal).finally(progress.stop)
+  })
+  print(options, activated, ({ previous }) => [
+    previous === appVersion
+      ? `Version ${appVersion} is already active.`
+      : `Version ${appVersion} is active, and ${previous} is retired.`,
+  ])
+}
+
+export async function drop(appVersion: string, options: ControlOptions): Promise<void> {
+  await withAdminLog(options, 'dropVersion', { app_version: appVersion }, async ({ db, config }) => {
+    await dropVersion(db, appVersion)
+    console.log(`Version ${appVersion} is dropped. What it archived is kept.`)
+    if (config.appVersion !== appVersion) return
+    console.log(`It is still the app_version (${config.locate(['app_version'])}): the next start will index it anew.`)
+  })
+}

@@ -1,0 +1,42 @@
+import { describeError, pause } from '#core'
+import { dropVersion, expiredVersions, pruneArchive, pruneFeed, type Retention } from '#sink/admin/index'
+import type { EngineContext, EngineOptions } from '../types.ts'
+
+const SHORTEST_REST_MS = 1000
+const LONGEST_REST_MS = 3_600_000
+
+/** Removes what has outlived its retention: now and then until the signal aborts, or `once`. */
+export async function keepRetention(
+  context: EngineContext,
+  retention: Retention,
+  { appVersion, once }: Pick<EngineOptions, 'appVersion' | 'once'>,
+  signal: AbortSignal,
+): Promise<void> {
+  const periods = Object.values(retention).filter((period) => period !== null)
+  const restMs = Math.max(SHORTEST_REST_MS, Math.min(LONGEST_REST_MS, ...periods))
+  while (!signal.aborted) {
+    await prune(context, retention, appVersion, signal)
+    if (once) return
+    await pause(restMs, signal)
+  }
+}
+
+async function prune(
+  { db, log }: EngineContext,
+  { feed, archive, retiredVersions }: Retention,
+  ownVersion: string,
+  signal: AbortSignal,
+): Promise<void> {
+  const warn = (error: unknown): undefined => void log.warn({ error: describeError(error) }, 'retention not applied')
+  const entries = feed !== null && (await pruneFeed(db, feed, signal).catch(warn))
+  const batches = archive !== null && (await pruneArchive(db, archive, signal).catch(warn))
+  if (entries || batches) log.info({ feed_entries: entries || 0, archive_batches: batches || 0 }, 'pruned')
+
+  const expired = retiredVersions === null ? [] : await expiredVersions(db, retiredVersions).catch(warn)
+  for (const appVersion of expired?.filter((name) => name !== ownVersion) ?? []) {
+    await dropVersion(db, appVersion, { patienceMs: 0, onlyRetired: true }).then(
+      () => log.info({ app_version: appVersion }, 'retired version dropped'),
+      warn,
+    )
+  }
+}

@@ -1,0 +1,5 @@
+export { activateVersion } from './activate-version.ts'
+export { runIndexer } from './indexer.ts'
+export { rescan } from './rescan.ts'
+export { retryDeadLetters } from './retry-letters.ts'
+export { type SourceVerdict, type Verdict, verify } from './verify.ts'

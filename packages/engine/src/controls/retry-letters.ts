@@ -1,0 +1,54 @@
+import { activeVersion, listCursors, lockForWriting } from '#sink'
+import { byKind, type DeadLetter, type LetterRequest, openLetters, selectLetters } from '#sink/admin/index'
+import type { EngineContext } from '../types.ts'
+import { type LaneTools, withLane } from './lane-tools.ts'
+
+export interface Retried {
+  retried: number
+  /** How many of them are still open. */
+  remaining: number
+}
+
+/** Decodes the blocks of decoders' letters again, rebuilds handlers' tables, and leaves other kinds to themselves. */
+export async function retryDeadLetters(
+  context: EngineContext,
+  request: LetterRequest,
+  signal: AbortSignal,
+): Promise<Retried> {
+  const { db } = context
+  const version = await activeVersion(db)
+  const letters = await selectLetters(db, request)
+  for (const [kind, ids] of byKind(letters)) await kind.retry?.(db, ids)
+
+  for (const cursor of await listCursors(db, version.id)) {
+    // Decoding a carried-over block again could drop the rows of contracts that this version no longer has.
+    const undecoded = blocksOf(letters, cursor.source, 'decoder').filter(
+      (block) => block >= (cursor.position?.startBlock ?? 0),
+    )
+    const unhandled = blocksOf(letters, cursor.source, 'handler')
+    if (undecoded.length + unhandled.length === 0) continue
+    await withLane(context, { version, cursor, writes: true }, signal, async (tools) => {
+      for (const block of undecoded) await tools.correct({ from: block, to: block }, false)
+      await handleAgain(tools, unhandled)
+    })
+  }
+  const remaining = await openLetters(db, { ids: letters.map(({ id }) => id) })
+  return { retried: letters.length, remaining: remaining.length }
+}
+
+/** In chain order, as the letters are. */
+function blocksOf(letters: DeadLetter[], source: string, stage: string): number[] {
+  const own = letters.filter((letter) => letter.source === source && letter.stage === stage)
+  return [...new Set(own.flatMap((letter) => letter.block_number ?? []))]
+}
+
+async function handleAgain({ writer }: LaneTools, blocks: number[]): Promise<void> {
+  const [from, to] = [blocks[0], blocks.at(-1)]
+  if (from === undefined || to === undefined) return
+  await writer.db.transaction(async (tx) => {
+    const { position } = await lockForWriting(tx, writer)
+    for (const projection of writer.projections) {
+      await projection.rebuild(tx, writer.lane, { from, to }, position?.final ?? -1)
+    }
+  })
+}

@@ -1,0 +1,109 @@
+import { ChainsinkError } from '#core'
+import type { Queryable } from '../database.ts'
+import { activeVersion, versioned } from '../versions.ts'
+import { requireSource } from './pause.ts'
+import type { LetterListRequest, LetterRequest } from './requests.ts'
+
+/** As `chainsink dead-letters list` and `GET /v1/admin/dead-letters` give it. */
+export interface DeadLetter {
+  /** Begins with the stage, and is the same in every listing. */
+  id: string
+  stage: string
+  source: string | null
+  block_number: number | null
+  event_index: string | null
+  error: string
+  created_at: Date
+  resolved_at: Date | null
+}
+
+/** One place where dead letters are kept. */
+export interface DeadLetterKind {
+  stages: string[]
+  /** A query with the columns of `DeadLetter`. `versionId` is the active version. */
+  select(versionId: number): string
+  resolve(db: Queryable, ids: string[], versionId: number): Promise<unknown>
+  /** Left out where a retry needs the engine, which then goes by the stage. */
+  retry?(db: Queryable, ids: string[]): Promise<unknown>
+}
+
+const EVENT_ID = `concat_ws(':', stage, source, block_number, event_index)`
+
+const eventLetters: DeadLetterKind = {
+  stages: ['decoder', 'handler'],
+  select: (versionId) => `select ${EVENT_ID} as id, * from ${versioned(versionId, 'dead_letter_rows')}`,
+  resolve: (db, ids, versionId) =>
+    db.rows(`update ${versioned(versionId, 'dead_letter_rows')} set resolved_at = now() where ${EVENT_ID} = any($1)`, [
+      ids,
+    ]),
+}
+
+export const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters]
+
+const COLUMNS = 'id, stage, source, block_number::float8, event_index::text, error, created_at, resolved_at'
+const ORDER = 'order by source, block_number, length(event_index), event_index, id'
+
+type LetterFilter = Pick<LetterRequest, 'source' | 'stage'> & { resolved?: boolean }
+
+/** The FROM and WHERE of a query for letters of every kind, with parameters $1 to $3. */
+async function lettersOf(db: Queryable, filter: LetterFilter): Promise<{ from: string; values: unknown[] }> {
+  const { source = null, stage = null, resolved = false } = filter
+  if (source !== null) await requireSource(db, source)
+  const stages = DEAD_LETTER_KINDS.flatMap((kind) => kind.stages)
+  if (stage !== null && !stages.includes(stage)) {
+    throw new ChainsinkError('bad_parameter', `There is no stage "${stage}".`, {
+      remedy: `The stages are: ${stages.join(', ')}.`,
+    })
+  }
+  const { id } = await activeVersion(db)
+  const kinds = DEAD_LETTER_KINDS.map((kind) => `select ${COLUMNS} from (${kind.select(id)}) kind`)
+  return {
+    from: `from (${kinds.join(' union all ')}) letters
+      where ($1::text is null or source = $1) and ($2::text is null or stage = $2) and (resolved_at is not null) = $3`,
+    values: [source, stage, resolved],
+  }
+}
+
+export async function listDeadLetters(
+  db: Queryable,
+  request: LetterListRequest,
+): Promise<{ data: DeadLetter[]; total: number }> {
+  const { from, values } = await lettersOf(db, request)
+  const page = [request.limit, request.offset]
+  const data = await db.rows<DeadLetter>(`select * ${from} ${ORDER} limit $4 offset $5`, [...values, ...page])
+  const [count] = await db.rows<{ total: number }>(`select count(*)::float8 as total ${from}`, values)
+  return { data, total: count?.total ?? 0 }
+}
+
+export async function openLetters(db: Queryable, request: LetterRequest): Promise<DeadLetter[]> {
+  const { from, values } = await lettersOf(db, request)
+  const ids = request.all ? null : request.ids
+  return db.rows<DeadLetter>(`select * ${from} and ($4::text[] is null or id = any($4)) ${ORDER}`, [...values, ids])
+}
+
+/** The open letters that a request names. An id that names none is refused. */
+export async function selectLetters(db: Queryable, request: LetterRequest): Promise<DeadLetter[]> {
+  const letters = await openLetters(db, request)
+  const found = new Set(letters.map(({ id }) => id))
+  const unknown = request.ids?.find((id) => !found.has(id))
+  if (unknown === undefined) return letters
+  throw new ChainsinkError('not_found', `There is no open dead letter "${unknown}".`, {
+    remedy: '"chainsink dead-letters list" shows the ids.',
+  })
+}
+
+/** The ids of the letters, for each kind that has some. */
+export function byKind(letters: DeadLetter[]): [kind: DeadLetterKind, ids: string[]][] {
+  return DEAD_LETTER_KINDS.flatMap((kind) => {
+    const ids = letters.filter(({ stage }) => kind.stages.includes(stage)).map(({ id }) => id)
+    return ids.length > 0 ? [[kind, ids]] : []
+  })
+}
+
+/** Marks letters as dealt with. They stay on record, and no longer count. */
+export async function resolveDeadLetters(db: Queryable, request: LetterRequest): Promise<{ resolved: number }> {
+  const version = await activeVersion(db)
+  const letters = await selectLetters(db, request)
+  for (const [kind, ids] of byKind(letters)) await kind.resolve(db, ids, version.id)
+  return { resolved: letters.length }
+}

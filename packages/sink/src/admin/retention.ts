@@ -1,0 +1,73 @@
+import type { Queryable } from '../database.ts'
+
+/** How long each thing is kept, in milliseconds; null is for ever. */
+export interface Retention {
+  archive: number | null
+  feed: number | null
+  retiredVersions: number | null
+}
+
+/**
+ * What keeps the feed from being pruned. Each query gives one bigint: the lowest `FeedPosition.entry`
+ * from which some stored reader has yet to go on, or null.
+ */
+export const FEED_HOLDS: string[] = []
+
+const ROWS_PER_DELETE = 5000
+const CUTOFF = `now() - $1::float8 * interval '1 ms'`
+
+/** Returns how many entries went. */
+export async function pruneFeed(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
+  const limits = [
+    `select position - 1 from _feed where created_at >= ${CUTOFF} order by _feed.position limit 1`,
+    'select position from _feed_head',
+    ...FEED_HOLDS,
+  ]
+  // The mark moves first and by itself: every commit waits for that row, and readers must never meet a gap above it.
+  await db.rows(
+    `update _feed_head set pruned_through = through from (select least(${limits.map((sql) => `(${sql})`)}) as through) target
+     where through > pruned_through`,
+    [keepMs],
+  )
+  const pruned = 'position <= (select pruned_through from _feed_head)'
+  return deleteInSteps(db, { table: '_feed', key: 'position', condition: pruned, values: [] }, signal)
+}
+
+/** Returns how many batches went. A source's are spared while a version or an added contract is being backfilled. */
+export function pruneArchive(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
+  const condition = `created_at < ${CUTOFF} and not exists (
+    select from _cursors c join _versions v on v.id = c.version_id
+    where c.source = _archive.source and v.status <> 'retired'
+      and (c.patch_from is not null or coalesce(c.final_block, -1) < _archive.to_block))`
+  const key = 'source, filter_id, from_block, id'
+  return deleteInSteps(db, { table: '_archive', key, condition, values: [keepMs] }, signal)
+}
+
+/** Versions retired for longer than that. One that a process has in its config is spared: it would be indexed anew. */
+export async function expiredVersions(db: Queryable, keepMs: number): Promise<string[]> {
+  const rows = await db.rows<{ app_version: string }>(
+    `select app_version from _versions
+     where status = 'retired' and retired_at < ${CUTOFF} and app_version not in (select app_version from _processes)
+     order by id`,
+    [keepMs],
+  )
+  return rows.map((row) => row.app_version)
+}
+
+async function deleteInSteps(
+  db: Queryable,
+  { table, key, condition, values }: { table: string; key: string; condition: string; values: unknown[] },
+  signal: AbortSignal,
+): Promise<number> {
+  let deleted = 0
+  for (let last = ROWS_PER_DELETE; last === ROWS_PER_DELETE && !signal.aborted; deleted += last) {
+    const rows = await db.rows(
+      `delete from ${table} where (${key}) in (
+         select ${key} from ${table} where ${condition} limit ${ROWS_PER_DELETE} for update of ${table} skip locked)
+       returning 1`,
+      values,
+    )
+    last = rows.length
+  }
+  return deleted
+}
