@@ -148,7 +148,7 @@ insert into _feed_head default values;
 
 -- added:     the rows of from_block to to_block are new. A later retraction lowers to_block,
 --            possibly below from_block, so that a slow reader never takes new rows for the old.
--- retracted: everything from from_block on is void.
+-- retracted: everything from from_block on is void. A rescan sets to_block: no row beyond it changed.
 -- finalized: from_block to to_block can no longer be replaced.
 -- version:   version_id is now active.
 create table _feed (

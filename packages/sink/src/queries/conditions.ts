@@ -21,8 +21,12 @@ export function statement(build: (bind: Bind) => string): [sql: string, paramete
 
 /** All of a filter but its sources and blocks, in one source's spelling. */
 export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
+  const conditionOf = (match: Match): Condition =>
+    match.path ? jsonCondition(match, match.path, spelling) : columnCondition(match, spelling)
   const conditions = filter.matches.map((match) =>
-    match.path ? jsonCondition(match, match.path, spelling) : columnCondition(match, spelling),
+    match.orColumns
+      ? anyCondition([match.column, ...match.orColumns].map((column) => conditionOf({ ...match, column })))
+      : conditionOf(match),
   )
   const { fromTime, toTime } = filter
   if (fromTime !== undefined) conditions.push(timeCondition('>=', fromTime, (row) => row.time >= fromTime))
@@ -50,6 +54,14 @@ export function spell(text: string, as: Match['spelling'], spelling: Spelling): 
   }
   const spelled = as && (as === 'hash' ? spelling.spellHash(text.trim()) : spelling.spellAddress(text.trim()))
   return { values: [spelled ?? text], globs: [] }
+}
+
+function anyCondition(conditions: Condition[]): Condition {
+  return {
+    sql: (bind) => `(${conditions.map((condition) => condition.sql(bind)).join(' or ')})`,
+    test: (row) => conditions.some((condition) => condition.test(row)),
+    guessed: conditions.some((condition) => condition.guessed),
+  }
 }
 
 function columnCondition({ column, values: written, spelling: as }: Match, spelling: Spelling): Condition {

@@ -9,7 +9,8 @@ import { readSlice, scanSource, scanWithin } from './scan.ts'
 /** One thing to tell a reader, with the position from which to go on after it. */
 export type FeedItem = { position: FeedPosition } & (
   | { type: 'row'; source: string; row: Row }
-  | { type: 'retract'; source: string; fromBlock: number }
+  /** `correctedTo` is set by a rescan: the rows beyond that block come again unchanged. */
+  | { type: 'retract'; source: string; fromBlock: number; correctedTo: number | null }
   | { type: 'finalized'; source: string; fromBlock: number; block: number }
   | { type: 'version'; source: null; appVersion: string }
 )
@@ -111,7 +112,7 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
     if (entry.type === 'version') {
       batch.items.push({ type: 'version', position, source: null, appVersion: entry.appVersion })
     } else if (entry.type === 'retracted' && (live || undoesHistory)) {
-      batch.items.push({ type: 'retract', position, source, fromBlock: from })
+      batch.items.push({ type: 'retract', position, source, fromBlock: from, correctedTo: to })
     } else if (entry.type === 'finalized' && live) {
       batch.items.push({ type: 'finalized', position, source, fromBlock: from, block: to })
     }

@@ -6,6 +6,8 @@ import { anyOf, badParameter, instant, someText } from './parameters.ts'
 export interface Match {
   /** From the code, never from a user. */
   column: string
+  /** Other columns, any of which may hold the value instead. */
+  orColumns?: string[]
   /** Makes it a jsonb match: the value there may be a string, number or boolean. */
   path?: string[]
   /** As the user wrote them. */

@@ -3,14 +3,14 @@ import type { Transaction } from '../database.ts'
 /** See `_feed` in `sql/migrations` for what each means. */
 export type FeedEntry =
   | { type: 'added' | 'finalized'; source: string; from: number; to: number }
-  /** `orphans` names a table of `view_name` and `data`: the rows that were removed. */
-  | { type: 'retracted'; source: string; from: number; orphans: string }
+  /** `orphans` names a table of `view_name` and `data`: the rows that were removed. Only a rescan gives `to`. */
+  | { type: 'retracted'; source: string; from: number; to?: number; orphans: string }
   | { type: 'version' }
 
 /** Call it last in a transaction: from here to the commit, every other writer waits. */
 export async function appendFeed(tx: Transaction, versionId: number, entries: FeedEntry[]): Promise<void> {
   for (const entry of entries) {
-    if ('to' in entry && entry.to < entry.from) continue
+    if ('to' in entry && entry.to !== undefined && entry.to < entry.from) continue
     const [appended] = await tx.rows<{ position: string }>(
       `with head as (update _feed_head set position = position + 1 returning position)
        insert into _feed (position, type, version_id, app_version, source, from_block, to_block)

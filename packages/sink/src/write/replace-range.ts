@@ -86,8 +86,9 @@ export async function replaceRange(writer: Writer, replacement: Replacement): Pr
       await projection.rebuild(tx, lane, { from, to: span.to }, position.final)
     if (orphans) {
       const { source } = lane
+      const to = difference.spans.length < MAX_SPANS ? difference.spans.at(-1)?.to : span.to
       await appendFeed(tx, lane.versionId, [
-        { type: 'retracted', source, from, orphans },
+        { type: 'retracted', source, from, to, orphans },
         { type: 'added', source, from, to: position.block },
         { type: 'finalized', source, from, to: position.final },
       ])

@@ -1,0 +1,53 @@
+import { z } from 'zod'
+import { type BlockView, spliceJson } from './block-view.ts'
+import { type Filter, rangeFields, toFilter } from './filter.ts'
+import { anyOf, someText } from './parameters.ts'
+
+const PLAIN_COLUMNS = [
+  'block_hash',
+  'tx_hash',
+  'from_address',
+  'to_address',
+  'success',
+  'nonce',
+  'value',
+  'gas_used',
+  'fee',
+  'created_contract',
+]
+
+export const transactionsView: BlockView = {
+  name: 'transactions',
+  order: ['tx_index'],
+  columns: [...PLAIN_COLUMNS, 'meta::text'],
+  toJson: ({ id, source, block, time, final, columns }) =>
+    spliceJson(
+      {
+        id,
+        source: source.name,
+        block_number: block,
+        tx_index: columns.tx_index,
+        block_time: new Date(time),
+        ...Object.fromEntries(PLAIN_COLUMNS.map((column) => [column, columns[column]])),
+        final,
+      },
+      { meta: columns.meta },
+    ),
+}
+
+export const transactionFilterSchema = z.strictObject({
+  ...rangeFields,
+  tx_hash: anyOf(someText).optional().describe('A transaction hash in any spelling.'),
+  from: anyOf(someText).optional().describe('The sender, in any spelling.'),
+  to: anyOf(someText).optional().describe('The receiver in any spelling, or the name of a configured contract.'),
+  address: anyOf(someText).optional().describe('The sender or the receiver.'),
+})
+
+export function transactionFilter(given: z.output<typeof transactionFilterSchema>): Filter {
+  return toFilter(given, [
+    { column: 'tx_hash', values: given.tx_hash, spelling: 'hash' },
+    { column: 'from_address', values: given.from, spelling: 'address' },
+    { column: 'to_address', values: given.to, spelling: 'contract' },
+    { column: 'from_address', orColumns: ['to_address'], values: given.address, spelling: 'address' },
+  ])
+}
