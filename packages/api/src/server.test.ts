@@ -93,6 +93,12 @@ describe('operations', () => {
     expect((await get('/metrics')).text).toContain('chainsink_database_up 0')
   })
 
+  it('serves a source whose adapter is gone, until an address has to be spelled', async () => {
+    const { get } = await store.serve({ adapterFor: () => Promise.reject(new Error('gone')) })
+    expect((await get('/v1/events?name=Transfer')).body.data).toHaveLength(10)
+    expect((await get('/v1/events/0x1')).body.error.code).toBe('adapter_unavailable')
+  })
+
   it('cuts a slow statement short', async () => {
     const reader = new Reader(store.db, () => Promise.reject())
     const slow = reader.read((snapshot) => snapshot.rows('select pg_sleep(60)'), 50)

@@ -1,4 +1,4 @@
-import { type Adapter, ChainsinkError, describeError } from '#core'
+import { type Adapter, ChainsinkError } from '#core'
 import { readCursor } from '../cursors.ts'
 import { type Database, type Queryable, sqlState } from '../database.ts'
 import { activeVersion } from '../versions.ts'
@@ -109,7 +109,7 @@ export class Reader {
     if (cached?.revision === revision) return cached.spelling
     const cursor = await readCursor(db, { versionId, source })
     if (!cursor) throw new Error(`Source "${source}" vanished within a snapshot`)
-    const adapter = await this.adapterFor(cursor.config.definition.chain)
+    const adapter = await this.adapterFor(cursor.config.definition.chain).catch((error) => missing(source, error))
     const contracts = new Map<string, string[]>()
     for (const { name, address } of cursor.config.definition.contracts) {
       if (name !== undefined) contracts.set(name, [...(contracts.get(name) ?? []), ...address])
@@ -135,6 +135,17 @@ export async function selectSources(snapshot: Snapshot, names: string[] | undefi
   throw badParameter('source', `must be one of: ${known.join(', ')}`)
 }
 
+/** Stands in for an adapter that does not load, so that only requests which need its spelling fail. */
+function missing(source: string, cause: unknown): Awaited<ReturnType<AdapterLookup>> {
+  const refuse = (): never => {
+    throw new ChainsinkError('adapter_unavailable', `The adapter of source "${source}" could not be loaded.`, {
+      remedy: 'Install it and restart, or select other sources.',
+      cause,
+    })
+  }
+  return { spellAddress: refuse, spellHash: refuse }
+}
+
 function explain(error: unknown, timeoutMs: number): unknown {
   const state = sqlState(error)
   if (state === undefined || OUTAGE.test(state)) return unavailable(error)
@@ -144,10 +155,10 @@ function explain(error: unknown, timeoutMs: number): unknown {
   })
 }
 
-export function unavailable(cause: unknown): ChainsinkError {
+function unavailable(cause: unknown): ChainsinkError {
   return new ChainsinkError('database_unavailable', 'The database cannot be reached.', {
     remedy: 'Try again shortly.',
     retryable: true,
-    cause: new Error(describeError(cause)),
+    cause,
   })
 }
