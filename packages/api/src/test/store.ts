@@ -94,7 +94,16 @@ export async function openStore(context: Partial<ApiContext> = {}) {
         const rows = new sink.RowSet(source)
         for (const one of added) rows.add(one)
         const { number: to, hash } = added.at(-1)!
-        position = await sink.commitBlocks(writer, position, { to, hash, final, rows, blocks: added, archive: [] })
+        const hashes = added.flatMap(({ number, hash }) => (hash ? [{ number, hash }] : []))
+        position = await sink.commitBlocks(writer, position, {
+          to,
+          hash,
+          final,
+          rows,
+          blocks: added,
+          archive: [],
+          hashes,
+        })
       },
       async rewind(fromBlock: number) {
         position = await sink.rewind(writer, position, fromBlock)
