@@ -87,7 +87,7 @@ describe('snapshot and restore', () => {
     try {
       const restored = await embedded.run('restore', file)
       expect(restored.code, restored.stderr).toBe(0)
-      expect(restored.logs).toContainEqual(expect.objectContaining({ msg: 'view not restored', view: 'outside' }))
+      expect(restored.logs).toContainEqual(expect.objectContaining({ msg: 'not restored', name: 'outside' }))
       const [{ block_num: block }] = await embedded.query('select block_num from chainsink.cursors')
       const taken = network.transfers().filter((transfer) => transfer.block <= Number(block))
       expect(await storedState(embedded, 'eth')).toEqual(expectedState(taken))

@@ -117,7 +117,7 @@ describe('controls of running sources', () => {
     }
     const env = { INDEXER_SOURCES__ETH__URLS: config.sources.odd.urls[0] }
     const elsewhere = await project.run('rescan', '--source', 'eth', '--from', '1', '--to', '9', { env })
-    expect(elsewhere.code).toBe(1)
+    expect([elsewhere.code, elsewhere.stderr]).toEqual([1, expect.stringMatching(/is at 31, below|different hash/)])
     await expectIndexed(project, 'eth', network)
   })
 

@@ -2,7 +2,7 @@ import { type BlockSpan, type ChainSource, ChainsinkError, isNodeFault, sleep } 
 import {
   type Chunk,
   type Cursor,
-  type Projection,
+  listSources,
   type RangeDifference,
   replaceRange,
   StaleWriterError,
@@ -71,10 +71,13 @@ export class LaneTools {
     const chain = await source.cursor(signal)
     // Another network's answer would replace good rows with none.
     await this.guard.check(chain, signal)
-    if (chain.head < to) {
+    // The guard cannot vouch for a node that has not reached the anchor.
+    const anchor = (await listSources(writer.db)).find(({ name }) => name === cursor.source)?.anchor
+    const needed = Math.max(to, anchor?.number ?? 0)
+    if (chain.head < needed) {
       throw new ChainsinkError(
         'node_behind',
-        `The node of source "${cursor.source}" is at ${chain.head}, below ${to}.`,
+        `The node of source "${cursor.source}" is at ${chain.head}, below ${needed}.`,
         {
           remedy: 'Wait for it, or use another in urls.',
         },
@@ -96,7 +99,7 @@ export async function withLane<Result>(
     new ChainsinkError('conflict', `Source "${cursor.source}" of version "${version.appVersion}" is frozen: ${reason}.`)
   const settings = context.sources.find(({ name }) => name === cursor.source)
   if (!settings) throw refusal('the config no longer has it')
-  const projections = writes ? await context.projectionsFor(version, cursor.source) : ([] as Projection[])
+  const projections = writes ? await context.projectionsFor(version, cursor.source) : []
   if (!Array.isArray(projections)) throw refusal(projections.unavailable)
   const source = openSource(context, settings, cursor)
   try {

@@ -41,7 +41,7 @@ export async function restoreSnapshot(db: Database, snapshot: SnapshotFile, log:
       await pipeline(snapshot.nextSection(), client.query(copyFrom(`copy ${copyTarget(table)} from stdin`)))
     }
     const failed = await create([...early.map(({ step }) => step), ...manifest.after_rows])
-    await tolerateAnalystsViews(client, failed, log)
+    await tolerateAdditions(client, failed, log)
     await client.query(`analyze ${manifest.tables.map(({ name }) => escapeIdentifier(name))}`)
     await client.query('commit')
   } finally {
@@ -78,15 +78,14 @@ function relocate(definition: Definition, from: string, to: string): Definition 
   return { ...definition, sql }
 }
 
-/** An analyst's view may read another schema, or use SQL that an older server lacks. That must not cost the data. */
-async function tolerateAnalystsViews(client: pg.Client, failed: Failed<Definition>[], log: Logger): Promise<void> {
+/** What an analyst added may need another schema, or SQL that an older server lacks. That must not cost the data. */
+async function tolerateAdditions(client: pg.Client, failed: Failed<Definition>[], log: Logger): Promise<void> {
   const { rows: offered } = await client.query<{ name: string }>('select name from _version_views')
-  const skipped = failed.filter(
-    ({ step }) => step.kind === 'view' && !step.name.startsWith('_') && !offered.some(({ name }) => name === step.name),
-  )
-  const fatal = failed.find(({ step }) => !skipped.some((view) => view.step.name === step.name))
-  if (fatal) throw cannotCreate(fatal)
-  for (const { step, error } of skipped) log.warn({ view: step.name, error: describeError(error) }, 'view not restored')
+  const own = failed.find(({ step }) => step.name.startsWith('_') || offered.some(({ name }) => name === step.name))
+  if (own) throw cannotCreate(own)
+  for (const { step, error } of failed) {
+    log.warn({ kind: step.kind, name: step.name, error: describeError(error) }, 'not restored')
+  }
 }
 
 function cannotCreate({ step, error }: Failed<Definition>): ChainsinkError {
