@@ -1,0 +1,35 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { parse } from 'smol-toml'
+import { z } from 'zod'
+import { packagePath } from '#sink/package-files'
+
+interface Pack {
+  parameters?: Record<string, { default?: string }>
+}
+
+/** Each pack's parameters, by pack. A pack that is not there is off. */
+export type PackChoices = Record<string, Record<string, string> | undefined>
+
+const ALWAYS_ON = 'core'
+
+const parameter = z.preprocess(
+  (value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value) : value),
+  z
+    .string()
+    .trim()
+    .regex(/^\P{Cc}+$/u, 'must be text on one line'),
+)
+
+/** `[views.PACK]`: the keys are those of the `pack.toml` files in the package's `views/`. */
+export function views(): z.ZodType<PackChoices> {
+  const packs = readdirSync(packagePath('views')).map((name) => {
+    const { parameters = {} } = parse(readFileSync(packagePath('views', name, 'pack.toml'), 'utf8')) as Pack
+    const keys = Object.entries(parameters).map(([key, { default: value }]) => [
+      key,
+      value === undefined ? parameter : parameter.default(value),
+    ])
+    const pack = z.strictObject(Object.fromEntries(keys))
+    return [name, name === ALWAYS_ON ? pack.prefault({}) : pack.optional()]
+  })
+  return z.strictObject(Object.fromEntries(packs)) as z.ZodType<PackChoices>
+}
