@@ -64,6 +64,8 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   defaults: { pollIntervalMs: number; concurrency?: number; requestsPerSecond?: number }
   /** URL schemes that `urls` may have, such as `https:`. */
   protocols: readonly string[]
+  /** True where each token id of a contract is a currency of its own, so that `tokenInfo` is asked for each. */
+  separateTokenIds?: boolean
   schemas(files: ConfigFiles): AdapterSchemas<Contract, Options, Tuning>
   /** Makes no request: connecting waits for the first call. */
   create(config: SourceConfig<Contract, Options, Tuning>, context: SourceContext): ChainSource

@@ -113,8 +113,11 @@ export interface ChainSource<Raw = unknown> {
 
   tokenInfo?(token: { token: string; tokenId: string | null }, block: number, signal: AbortSignal): Promise<TokenInfo>
 
-  /** The events of named contracts, from the config or the chain. */
-  describeEvents?(signal: AbortSignal): Promise<EventShape[]>
+  /**
+   * The events of named contracts, from the config or the chain. `init` calls it with an aborted signal,
+   * so let only a request to the node fail on that. With `offline`, give what the config alone tells.
+   */
+  describeEvents?(signal: AbortSignal, options?: { offline: boolean }): Promise<EventShape[]>
 
   /** Pages of table rows as they stand now, loaded once below all indexed changes. */
   initialRows?(signal: AbortSignal): AsyncIterable<TableRow[]>

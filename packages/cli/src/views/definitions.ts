@@ -38,16 +38,21 @@ export function builtInViews(config: Config): ViewDefinition[] {
     }
     return readdirSync(packagePath('views', pack))
       .filter((file) => file.endsWith('.sql'))
-      .map((file) => parseViewFile(`pack ${pack}/${file}`, readFileSync(packagePath('views', pack, file), 'utf8'), parameters))
+      .map((file) =>
+        parseViewFile(`pack ${pack}/${file}`, readFileSync(packagePath('views', pack, file), 'utf8'), parameters),
+      )
   })
   return [...packs, ...GENERATED.flatMap((generate) => generate(config))]
 }
 
 /** The `.sql` files beside the config and anywhere in its `views/`. Hidden files and packs' folders are passed over. */
 export function listViewFiles({ directory, file }: Config): ViewFile[] {
-  const stats = (path: string): ReturnType<typeof statSync> => statSync(join(directory, path), { throwIfNoEntry: false })
+  const stats = (path: string): ReturnType<typeof statSync> =>
+    statSync(join(directory, path), { throwIfNoEntry: false })
   const nested = stats('views')?.isDirectory()
-    ? readdirSync(join(directory, 'views'), { recursive: true, encoding: 'utf8' }).map((path) => `views/${path.replaceAll(sep, '/')}`)
+    ? readdirSync(join(directory, 'views'), { recursive: true, encoding: 'utf8' }).map(
+        (path) => `views/${path.replaceAll(sep, '/')}`,
+      )
     : []
   const packs = nested.filter((path) => path.endsWith('/pack.toml')).map((path) => path.slice(0, -'pack.toml'.length))
   // A config given as an object has no file for others to lie beside.
@@ -69,7 +74,8 @@ export function readDefinitions(config: Config, builtIn: ViewDefinition[], files
     try {
       const view = parseViewFile(path, configFiles(config.directory).text(path))
       const namesake = views.find(({ name }) => name === view.name)
-      if (namesake) throw new ViewError(path, view.query.line, `the name "${view.name}" is taken by ${namesake.origin}.`)
+      if (namesake)
+        throw new ViewError(path, view.query.line, `the name "${view.name}" is taken by ${namesake.origin}.`)
       views.push(view)
     } catch (error) {
       unreadable.set(path, new Error(describeError(error)))

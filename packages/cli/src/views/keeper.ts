@@ -69,7 +69,10 @@ export class ViewKeeper {
     const broken = [...this.fileProblems]
     for (const problem of problems.values()) {
       if (moreToCome && problem instanceof ViewError && MISSING.includes(problem.state ?? ''))
-        this.log.warn({ error: problem.message }, 'view not loaded; it may need a version or an ABI that is still to come')
+        this.log.warn(
+          { error: problem.message },
+          'view not loaded; it may need a version or an ABI that is still to come',
+        )
       else broken.push(problem.message)
     }
     for (const error of broken.filter((message) => !this.reported.includes(message)))
@@ -104,7 +107,8 @@ export class ViewKeeper {
         this.log.error({ error: message }, 'view not refreshed; its old rows still serve')
     } catch (error) {
       // The engine reports an outage, and the next tick tries again.
-      if (!signal.aborted) this.log[refreshAll ? 'error' : 'debug']({ error: describeError(error) }, 'views not updated')
+      if (!signal.aborted)
+        this.log[refreshAll ? 'error' : 'debug']({ error: describeError(error) }, 'views not updated')
     }
   }
 

@@ -99,7 +99,8 @@ export class Describer {
     const limited = childController(this.controller.signal)
     const timer = setTimeout(() => limited.abort(new Error('The node did not answer in time')), ASK_TIMEOUT_MS)
     const info = await this.source.tokenInfo?.({ token, tokenId }, block, limited.signal).catch((error: unknown) => {
-      if (!this.controller.signal.aborted) this.log.warn({ token, error: describeError(error) }, 'token details are not known yet')
+      if (!this.controller.signal.aborted)
+        this.log.warn({ token, error: describeError(error) }, 'token details are not known yet')
     })
     clearTimeout(timer)
     limited.release()

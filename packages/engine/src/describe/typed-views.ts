@@ -44,9 +44,15 @@ async function saveOffline(db: Database, cursor: Cursor, source: ChainSource | u
 }
 
 /** The same with the node's help. It is asked at every start, since a contract's ABI can change on chain. */
-export async function describeFromNode(db: Database, cursor: Cursor, source: ChainSource, signal: AbortSignal): Promise<void> {
+export async function describeFromNode(
+  db: Database,
+  cursor: Cursor,
+  source: ChainSource,
+  signal: AbortSignal,
+): Promise<void> {
   const shapes = (await source.describeEvents?.(signal)) ?? []
   const stored = await readShapes(db, cursor)
-  const same = stored?.complete && stored.revision === cursor.revision && JSON.stringify(stored.shapes) === JSON.stringify(shapes)
+  const same =
+    stored?.complete && stored.revision === cursor.revision && JSON.stringify(stored.shapes) === JSON.stringify(shapes)
   if (!same) await saveShapes(db, cursor, shapes, true)
 }

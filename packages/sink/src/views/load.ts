@@ -94,7 +94,10 @@ export async function declaredOrigins(db: Queryable): Promise<string[]> {
 }
 
 /** Brings each view in line with what was declared, in a transaction of its own. One that fails stays as it was. */
-export async function applyViews(db: Database, options: { timeoutMs?: number; signal?: AbortSignal } = {}): Promise<LoadResult> {
+export async function applyViews(
+  db: Database,
+  options: { timeoutMs?: number; signal?: AbortSignal } = {},
+): Promise<LoadResult> {
   const result: LoadResult = { changed: [], problems: new Map(), interrupted: false }
   for (let before = -1; before < result.changed.length; ) {
     before = result.changed.length
@@ -150,7 +153,9 @@ async function applyView(tx: Transaction, name: string): Promise<Error | null> {
   const error = await attempt(tx, () => (view.definition ? replaceView(tx, view, view.definition) : dropView(tx, view)))
   if (!error) return grantToAnalysts(tx).then(() => null)
   const problem =
-    error instanceof ViewError ? error : new ViewError(view.origin, view.definition?.query.line ?? 1, describeError(error))
+    error instanceof ViewError
+      ? error
+      : new ViewError(view.origin, view.definition?.query.line ?? 1, describeError(error))
   await tx.rows('update _views set error = $2 where name = $1', [name, problem.message])
   return problem
 }

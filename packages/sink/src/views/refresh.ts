@@ -38,7 +38,10 @@ export async function refreshViews(db: Database, all: boolean, signal: AbortSign
       )
       if (error) problems.push(new ViewError(view.origin, 1, `the refresh failed: ${describeError(error)}.`))
       // Counted from its end, so that a slow one does not run without a break.
-      await tx.rows(`update _views set refreshed_at = clock_timestamp(), refreshed_version = ${ACTIVE} where name = $1`, [name])
+      await tx.rows(
+        `update _views set refreshed_at = clock_timestamp(), refreshed_version = ${ACTIVE} where name = $1`,
+        [name],
+      )
     }).catch((error: unknown) => {
       if (!isPassing(error)) throw error
     })

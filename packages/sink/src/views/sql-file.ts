@@ -39,12 +39,22 @@ export function parseViewFile(origin: string, text: string, parameters: Record<s
     throw new ViewError(origin, main?.line ?? 1, 'expected a query, or CREATE VIEW name AS and a query.')
   }
   const stray = extras.find(({ sql }) => !EXTRA.test(sql))
-  if (stray) throw new ViewError(origin, stray.line, 'a file holds one view; only COMMENT ON and CREATE INDEX may follow.')
+  if (stray)
+    throw new ViewError(origin, stray.line, 'a file holds one view; only COMMENT ON and CREATE INDEX may follow.')
 
   const [header = '', materialized, written, columnList = ''] = create ?? []
-  const name = written ? unquote(written) : (origin.split('/').at(-1) as string).replace(/\.sql$/i, '').toLowerCase().replace(/[^\p{L}\d_]+/gu, '_')
+  const name = written
+    ? unquote(written)
+    : (origin.split('/').at(-1) as string)
+        .replace(/\.sql$/i, '')
+        .toLowerCase()
+        .replace(/[^\p{L}\d_]+/gu, '_')
   if (name.startsWith('_') || Buffer.byteLength(name) > LONGEST_NAME) {
-    throw new ViewError(origin, main.line, `a view's name must not begin with _ or be longer than ${LONGEST_NAME} bytes.`)
+    throw new ViewError(
+      origin,
+      main.line,
+      `a view's name must not begin with _ or be longer than ${LONGEST_NAME} bytes.`,
+    )
   }
   const { description, refreshSeconds } = readHeading(origin, text.split('\n').slice(0, main.line - 1))
   return {
@@ -76,7 +86,8 @@ function readHeading(origin: string, lines: string[]): Pick<ViewDefinition, 'des
     if (!directive) prose.push(comment)
     else if (every === undefined) refreshSeconds ??= DEFAULT_REFRESH_SECONDS
     else {
-      const [, count, unit = ''] = /^([1-9]\d{0,3})\s*(s|sec|second|m|min|minute|h|hour|d|day)s?$/.exec(every.replace(/ms$/, '')) ?? []
+      const [, count, unit = ''] =
+        /^([1-9]\d{0,3})\s*(s|sec|second|m|min|minute|h|hour|d|day)s?$/.exec(every.replace(/ms$/, '')) ?? []
       refreshSeconds = Number(count) * Number(SECONDS[unit.charAt(0)])
       if (!refreshSeconds) throw new ViewError(origin, at + 1, 'refresh takes a time such as 30s, 5m, 1h or 1d.')
     }
@@ -102,7 +113,8 @@ function splitStatements(origin: string, text: string, parameters: Record<string
         statements.push(open)
       }
       const parameter = /^:'(\w+)'$/.exec(token)?.[1]
-      open.sql += parameter && Object.hasOwn(parameters, parameter) ? escapeLiteral(parameters[parameter] as string) : token
+      open.sql +=
+        parameter && Object.hasOwn(parameters, parameter) ? escapeLiteral(parameters[parameter] as string) : token
     }
     at += token.length
     line += countLines(token)

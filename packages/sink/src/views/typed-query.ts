@@ -52,14 +52,20 @@ export function typedQuery(versionId: number, source: string, shape: EventShape)
     const plain = snakeCase(name)
     const wanted = reserved.has(plain) || !/^\p{L}/u.test(plain) ? `arg_${plain}` : plain
     const sql = CASTS[type](each ? 'item.value' : 'e.args', textArray(path))
-    return [claimName(wanted, taken), sql, storableText(`The argument ${path.join('.') || name}; null if it is missing or not ${type}.`)]
+    return [
+      claimName(wanted, taken),
+      sql,
+      storableText(`The argument ${path.join('.') || name}; null if it is missing or not ${type}.`),
+    ]
   })
   const columns = [...own, ...typed, ARGS]
   return {
     sql: `select ${columns.map(([name, sql]) => `${sql} as ${escapeIdentifier(name)}`).join(', ')}
       from ${versioned(versionId, 'events')} e ${each ? items(each) : ''}
       where ${conditions(source, shape).join(' and ')}`,
-    description: storableText(`Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on source ${source}.`),
+    description: storableText(
+      `Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on source ${source}.`,
+    ),
     columns: columns.map(([name, , description]) => ({ name, description })),
   }
 }

@@ -5,6 +5,7 @@ import { database } from './database.ts'
 import { retention } from './retention.ts'
 import { schedule } from './schedule.ts'
 import { table } from './table.ts'
+import { views } from './views.ts'
 
 const appVersion = z.preprocess(
   (value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value) : value),
@@ -24,6 +25,7 @@ export function rootSchema(_files: ConfigFiles) {
     api: api.prefault({}),
     retention: retention.prefault({}),
     schedule: schedule.optional(),
+    views: views().prefault({}),
     // Their keys depend on the adapter: see `sources.ts`.
     sources: z.record(z.string(), z.unknown()).optional(),
   })
