@@ -1,8 +1,8 @@
-import type { DecodedBlock, DecodedEvent, JsonObject, Transfer } from '#core'
+import type { DecodedBlock, DecodedEvent, Fact, JsonObject, Transfer } from '#core'
 import { Misfit, named } from './abi/codec.ts'
 import type { DecodedValues, EventDecoder } from './abi/event-decoder.ts'
-import { isBare } from './config.ts'
-import { type Contract, keepsEverything, layoutOf } from './contracts.ts'
+import { isBare, wantedNames } from './config.ts'
+import { type Contract, factoriesOf, keepsEverything, layoutOf, planner } from './contracts.ts'
 import type { Block, Log } from './raw.ts'
 import { type TransferRule, transferRule } from './transfers.ts'
 
@@ -13,6 +13,10 @@ interface Candidate {
   listed: boolean
   /** Nothing in the config promised this event, so a misfit is no fault. */
   presumed: boolean
+  /** The entry's `where`, for topics 1 to 3. */
+  filter: (Set<string> | null)[] | undefined
+  /** Another event gives rows of the same name and keys, so only the topics tell them apart. */
+  ambiguous: boolean
 }
 
 /** All that the config says about one address. */
@@ -20,21 +24,39 @@ interface Plan {
   byTopic: Map<string | undefined, Candidate[]>
   anonymous: Candidate[]
   keepsEverything: boolean
+  factories: string[] | undefined
+}
+
+const rowShape = ({ event, keys }: EventDecoder): string => JSON.stringify([event.name, keys.toSorted()])
+
+function ambiguousShapes(contracts: Contract[]): Set<string> {
+  const meanings = new Map<string, string>()
+  const ambiguous = new Set<string>()
+  for (const decoder of contracts.flatMap(({ decoders }) => decoders)) {
+    const [shape, meaning] = [rowShape(decoder), `${layoutOf(decoder)} ${decoder.keys}`]
+    if ((meanings.get(shape) ?? meaning) !== meaning) ambiguous.add(shape)
+    meanings.set(shape, meaning)
+  }
+  return ambiguous
 }
 
 function makePlan(listed: Contract[], wildcards: Contract[]): Plan {
   const wraps = listed.some(({ config }) => config.standard?.includes('weth'))
+  const ambiguous = ambiguousShapes([...listed, ...wildcards])
   const candidates = [...listed, ...wildcards].flatMap((contract, position) =>
     contract.decoders.map((decoder) => ({
       decoder,
       rule: transferRule(layoutOf(decoder), wraps),
       listed: position < listed.length,
-      presumed: isBare(contract.config) && !contract.config.events,
+      presumed: isBare(contract.config) && !wantedNames(contract.config),
+      filter: contract.filters.get(decoder)?.map((values) => values && new Set(values)),
+      ambiguous: ambiguous.has(rowShape(decoder)),
     })),
   )
   const plan: Plan = {
     byTopic: new Map(),
     anonymous: [],
+    factories: factoriesOf(listed),
     keepsEverything:
       listed.some((contract) => keepsEverything(contract, true)) ||
       wildcards.some((contract) => keepsEverything(contract, false)),
@@ -67,14 +89,14 @@ function rawEvent(log: Log): DecodedEvent {
 
 function decodedEvent(
   log: Log,
-  { decoder, rule }: Candidate,
+  { decoder, rule, ambiguous }: Candidate,
   result: DecodedValues,
   transfers: Transfer[],
 ): DecodedEvent {
   const event = rawEvent(log)
   event.name = decoder.event.name
   event.args = named(decoder.keys, result.values)
-  if (!result.exact) event.meta = rawMeta(log)
+  if (!result.exact || ambiguous) event.meta = rawMeta(log)
   const moves = rule?.(result.values) ?? []
   if (moves instanceof Misfit) return { ...event, error: `${event.name} moves no tokens: ${moves.reason}.` }
   for (const { tokenId, from, to, amount } of moves) {
@@ -88,7 +110,8 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
   const candidates = plan.byTopic.get(log.topics[0])
   let error: string | undefined
   for (const candidate of candidates ?? []) {
-    const { decoder, listed, presumed } = candidate
+    const { decoder, listed, presumed, filter } = candidate
+    if (filter?.some((values, at) => values && !values.has(log.topics[at + 1] as string))) continue
     // Among all contracts, another number of topics is simply another event: ERC-721 beside ERC-20.
     if (!listed && decoder.topicCount !== log.topics.length) continue
     const result = decoder.decode(log.topics, log.data)
@@ -110,30 +133,28 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
   return { ...rawEvent(log), meta: rawMeta(log), ...(error && { error }) }
 }
 
-/** Turns fetched blocks into rows under one config. */
+/** Turns the logs of fetched blocks into rows under one config. */
 export function blockDecoder(contracts: readonly Contract[]): (block: Block) => DecodedBlock {
-  const wildcards = contracts.filter(({ config }) => config.address.includes('*'))
-  const entriesOf = new Map<string, Contract[]>()
-  for (const contract of contracts) {
-    for (const address of contract.config.address) entriesOf.set(address, [...(entriesOf.get(address) ?? []), contract])
-  }
-  const unlisted = makePlan([], wildcards)
-  const plans = new Map<string, Plan>()
-  const planFor = (address: string): Plan => {
-    const entries = entriesOf.get(address)
-    if (!entries) return unlisted
-    const plan = plans.get(address) ?? makePlan(entries, wildcards)
-    plans.set(address, plan)
-    return plan
-  }
-
-  return ({ number, hash, parentHash = null, time, logs }) => {
+  const planFor = planner(contracts, makePlan)
+  const isOwn = ({ key }: Fact): boolean => contracts.some(({ factory }) => factory && key.includes(factory.key))
+  return ({ number, hash, parentHash = null, time, logs, children, facts }) => {
     const events: DecodedEvent[] = []
     const transfers: Transfer[] = []
     for (const log of logs) {
-      const event = decodeLog(log, planFor(log.address), transfers)
-      if (event) events.push(event)
+      const plan = planFor(log.address, children)
+      const event = decodeLog(log, plan, transfers)
+      if (!event) continue
+      if (plan.factories) event.meta = { ...event.meta, factories: plan.factories }
+      events.push(event)
     }
-    return { number, hash, parentHash, time: time * 1000, events, transfers }
+    return {
+      number,
+      hash,
+      parentHash,
+      time: time * 1000,
+      events,
+      transfers,
+      ...(facts && { facts: facts.filter(isOwn) }),
+    }
   }
 }

@@ -1,56 +1,90 @@
+import { selectorCovers } from '#core'
+import type { TopicFilter } from './abi/topics.ts'
 import { type Contract, keepsEverything } from './contracts.ts'
 import type { Log } from './raw.ts'
 
 /** The filter of one `eth_getLogs`. No list is ever empty: nodes disagree on what that means. */
 export interface LogFilter {
   address?: string[]
-  topics?: [string[]]
+  topics?: TopicFilter
 }
 
-/** `logs/ADDRESS` or `logs/ADDRESS/TOPIC0`, where the address may be `*`. None covers another. */
-export function logSelectors(contracts: readonly Contract[]): string[] {
-  const selectors = contracts.flatMap((contract) =>
-    contract.config.address.flatMap((address) => {
-      const topics = contract.decoders.map(({ topic0 }) => topic0)
-      if (keepsEverything(contract, address !== '*') || topics.includes(null)) return [`logs/${address}`]
-      return topics.map((topic) => `logs/${address}/${topic}`)
-    }),
-  )
-  const all = new Set(selectors)
-  const isCovered = (selector: string): boolean => {
-    const [, address, topic] = selector.split('/')
-    const wider = ['logs/*', `logs/${address}`, `logs/*/${topic}`]
-    return wider.some((other) => other !== selector && all.has(other))
+/** What an entry needs of one address: nothing more, `/TOPIC0`, or that and the values of further topics. */
+export function topicPaths(contract: Contract, listed: boolean): string[] {
+  if (keepsEverything(contract, listed) || contract.decoders.some(({ topic0 }) => topic0 === null)) return ['']
+  return contract.decoders.map((decoder) => {
+    const further = contract.filters.get(decoder)?.map((values) => `/${values?.join() ?? '*'}`) ?? []
+    return `/${decoder.topic0}${further.join('')}`
+  })
+}
+
+/** Sorted, and without those that another covers. */
+export function fewestSelectors(selectors: readonly string[]): string[] {
+  const byAddress = new Map<string | undefined, string[]>()
+  for (const selector of new Set(selectors)) {
+    const address = selector.split('/')[1]
+    byAddress.set(address, [...(byAddress.get(address) ?? []), selector])
   }
-  return [...all].filter((selector) => !isCovered(selector)).sort()
+  const anywhere = byAddress.get('*') ?? []
+  return [...byAddress.values()]
+    .flatMap((own) =>
+      own.filter(
+        (selector) => ![...own, ...anywhere].some((other) => other !== selector && selectorCovers(other, selector)),
+      ),
+    )
+    .sort()
+}
+
+/** `logs/ADDRESS` and a topic path, where the address may be `*`. Factories' children are not among them. */
+export function logSelectors(contracts: readonly Contract[]): string[] {
+  return fewestSelectors(
+    contracts
+      .filter(({ config }) => !config.factory)
+      .flatMap((contract) =>
+        contract.config.address.flatMap((address) =>
+          topicPaths(contract, address !== '*').map((path) => `logs/${address}${path}`),
+        ),
+      ),
+  )
 }
 
 export function chunks<Item>(items: readonly Item[], size: number): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size))
 }
 
-/** As few filters as fetch exactly these selectors, with at most `longest` entries in any list. */
-export function logFilters(selectors: readonly string[], longest: number): LogFilter[] {
-  const topicsOf = new Map<string, string[]>()
-  for (const selector of selectors) {
-    const [, address = '*', topic] = selector.split('/')
-    topicsOf.set(address, topic ? [...(topicsOf.get(address) ?? []), topic] : [])
-  }
-  const groups = new Map<string, { addresses: string[]; topics: string[] }>()
-  for (const [address, topics] of topicsOf) {
-    const key = `${address === '*'} ${topics}`
-    const group = groups.get(key) ?? { addresses: [], topics }
-    if (address !== '*') group.addresses.push(address)
-    groups.set(key, group)
-  }
-  const parts = (list: string[]): (string[] | undefined)[] => (list.length > 0 ? chunks(list, longest) : [undefined])
-  return [...groups.values()].flatMap(({ addresses, topics }) =>
-    parts(addresses).flatMap((address) =>
-      parts(topics).map((some): LogFilter => ({ ...(address && { address }), ...(some && { topics: [some] }) })),
-    ),
+/** Every way to take one part of each list. */
+function combinations(lists: TopicFilter, longest: number): TopicFilter[] {
+  return lists.reduce<TopicFilter[]>(
+    (heads, list) => heads.flatMap((head) => (list ? chunks(list, longest) : [null]).map((part) => [...head, part])),
+    [[]],
   )
 }
 
-export function matchesFilter({ address, topics }: LogFilter, log: Log): boolean {
-  return (address?.includes(log.address) ?? true) && (topics?.[0].includes(log.topics[0] ?? '') ?? true)
+/** As few filters as fetch exactly these selectors, of which none covers another, with at most `longest` in any list. */
+export function logFilters(selectors: readonly string[], longest: number): LogFilter[] {
+  const wanted = new Map<string, { address: string; first: string[]; further: string[] }>()
+  for (const selector of selectors) {
+    const [, address = '*', topic, ...further] = selector.split('/')
+    const key = `${address}/${further.join('/')}`
+    const entry = wanted.get(key) ?? { address, first: [], further }
+    if (topic) entry.first.push(topic)
+    wanted.set(key, entry)
+  }
+  const groups = new Map<string, { addresses: string[] | null; topics: TopicFilter }>()
+  for (const { address, first, further } of wanted.values()) {
+    const key = `${address === '*'} ${first}/${further.join('/')}`
+    const topics = first.length > 0 ? [first, ...further.map((list) => (list === '*' ? null : list.split(',')))] : []
+    const group = groups.get(key) ?? { addresses: address === '*' ? null : [], topics }
+    group.addresses?.push(address)
+    groups.set(key, group)
+  }
+  return [...groups.values()]
+    .flatMap(({ addresses, topics }) => combinations([addresses, ...topics], longest))
+    .map(([address, ...topics]) => ({ ...(address && { address }), ...(topics.length > 0 && { topics }) }))
+}
+
+export function matchesFilter({ address, topics = [] }: LogFilter, log: Log): boolean {
+  return (
+    (address?.includes(log.address) ?? true) && topics.every((list, at) => list?.includes(log.topics[at] ?? '') ?? true)
+  )
 }

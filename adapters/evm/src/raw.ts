@@ -1,4 +1,5 @@
-import { ChainsinkError } from '#core'
+import { ChainsinkError, type Fact, type JsonObject } from '#core'
+import type { Failure } from './abi/revert.ts'
 
 export interface Log {
   index: number
@@ -7,6 +8,42 @@ export interface Log {
   address: string
   topics: string[]
   data: string
+}
+
+/** A call that can change something, made by a transaction or within it. Amounts are decimal text. */
+export interface RawCall {
+  /** Among all frames of the transaction, depth first; 0 is the transaction itself. */
+  position: number
+  type: 'call' | 'create' | 'create2' | 'selfdestruct'
+  from: string
+  /** Null for a creation that failed. */
+  to: string | null
+  value: string
+  /** A creation's code is not kept. */
+  input: string
+  /** Set on the call that failed itself. */
+  failure?: Failure
+  /** It failed, or a call that it is part of did. */
+  undone?: true
+}
+
+export interface RawTransaction {
+  index: number
+  hash: string
+  from: string
+  to: string | null
+  created: string | null
+  value: string
+  input: string
+  nonce: string | null
+  /** Null where neither the receipt nor a trace tells, as before Byzantium. */
+  success: boolean | null
+  gasUsed: string | null
+  fee: string | null
+  meta: JsonObject
+  failure?: Failure
+  /** `frames` counts all of them, the transaction's own included; `calls` are those within it. */
+  trace?: { frames: number; calls: RawCall[] }
 }
 
 /** A block with the logs that matched, in order. All hex is lower case with `0x`. */
@@ -18,6 +55,11 @@ export interface Block<Entry = Log> {
   /** Seconds. */
   time: number
   logs: Entry[]
+  /** The header's details, and the transactions that matched. */
+  kept?: { meta: JsonObject; traced: boolean; transactions: RawTransaction[] }
+  /** For each child of a factory that appears in this block, the keys of its factories. */
+  children?: Record<string, string[]>
+  facts?: Fact[]
 }
 
 /** The transaction hash, the address and the topics are positions in `EvmRaw.words`. */

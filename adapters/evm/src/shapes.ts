@@ -1,6 +1,6 @@
 import type { ColumnType, EventShape } from '#core'
-import { type AbiParameter, argKeys } from './abi/types.ts'
-import { isBare } from './config.ts'
+import { type AbiItem, type AbiParameter, argKeys, signatureOf } from './abi/types.ts'
+import { isBare, knownItems } from './config.ts'
 import type { Contract } from './contracts.ts'
 
 function columnType({ type, indexed }: AbiParameter): ColumnType {
@@ -9,18 +9,28 @@ function columnType({ type, indexed }: AbiParameter): ColumnType {
   return /^u?int/.test(type) ? 'numeric' : 'text'
 }
 
-/** The events of every named contract that has a standard or an ABI. */
-export function eventShapes(contracts: readonly Contract[]): EventShape[] {
+/** The events of every named contract that has a standard or an ABI, and with `withCalls` its functions. */
+export function eventShapes(contracts: readonly Contract[], withCalls: boolean): EventShape[] {
   return contracts.flatMap(({ config, decoders }) => {
-    const { name: contractName, address: addresses } = config
+    const { name: contractName, factory } = config
     if (!contractName || isBare(config)) return []
-    return decoders.map(({ event }): EventShape => {
-      const keys = argKeys(event.inputs)
-      const columns = event.inputs.map((input, position) => {
-        const name = keys[position] as string
-        return { name, type: columnType(input), path: [name] }
-      })
-      return { contractName, addresses, kind: 'event', name: event.name, match: { argKeys: keys }, columns }
-    })
+    const shape = ({ type, name, inputs }: AbiItem): EventShape => {
+      const keys = argKeys(inputs)
+      return {
+        contractName,
+        addresses: factory ? ['*'] : config.address,
+        name,
+        ...(type === 'event' ? { kind: 'event' } : { kind: 'call', label: `${name}_call` }),
+        match: { argKeys: keys, ...(factory && { meta: { factories: [factory.address] } }) },
+        columns: inputs.map((input, position) => {
+          const key = keys[position] as string
+          return { name: key, type: columnType(input), path: [key] }
+        }),
+      }
+    }
+    const functions = withCalls && config.calls !== false ? knownItems(config, 'function') : []
+    const signatures = functions.map(signatureOf)
+    const distinct = functions.filter((item, position) => signatures.indexOf(signatureOf(item)) === position)
+    return [...decoders.map(({ event }) => event), ...distinct].map(shape)
   })
 }

@@ -147,6 +147,7 @@ describe('contract state', () => {
   })
 })
 
-it('refuses to keep transactions rather than ignore the key', () => {
-  expect(() => openSource(['http://127.0.0.1:1'], undefined, { transactions: true })).toThrow(/transactions.*logs only/)
+it('refuses traces without transactions rather than ignore the key', () => {
+  const open = () => openSource(['http://127.0.0.1:1'], undefined, { options: { traces: true } })
+  expect(open).toThrow(/traces.*Set transactions/)
 })

@@ -1,42 +1,75 @@
-import { type ChainSource, ConfigError, type SourceContext } from '#core'
+import { type BlockRange, type ChainSource, ConfigError, type SourceContext, type TokenInfo } from '#core'
+import { toBatches } from './batches.ts'
+import { Children, type ChildrenTools, factorySelector } from './children.ts'
 import type { EvmConfig } from './config.ts'
 import { compileContract } from './contracts.ts'
 import { blockDecoder } from './decode.ts'
-import { logSelectors } from './filters.ts'
+import { FetchPlan } from './fetch-plan.ts'
+import { fewestSelectors } from './filters.ts'
 import { type EvmRaw, unpack } from './raw.ts'
 import { RpcClient } from './rpc/client.ts'
 import { fetchTokenInfo, findCreationBlock } from './rpc/contract-state.ts'
 import { HeadTracker } from './rpc/head-tracker.ts'
 import { fetchHeaders } from './rpc/headers.ts'
 import { unlessPruned } from './rpc/history.ts'
-import { RangeFetcher } from './rpc/range-fetcher.ts'
+import { RangeFetcher, type Windows } from './rpc/range-fetcher.ts'
 import { eventShapes } from './shapes.ts'
+import { NATIVE, transactionDecoder } from './transactions/decode.ts'
+import { TransactionFetcher } from './transactions/fetcher.ts'
+
+/** JSON-RPC does not tell the coin's name. Accounts held it before any block that is indexed. */
+const NATIVE_INFO: TokenInfo = { name: null, symbol: null, decimals: 18, existedBefore: true }
 
 export function createSource(config: EvmConfig, context: SourceContext): ChainSource<EvmRaw> {
-  if (config.transactions !== false) {
-    throw new ConfigError(`sources.${config.name}.transactions: EVM sources index logs only.`, {
-      remedy: 'Remove the key.',
+  if (config.options.traces && config.transactions === false) {
+    throw new ConfigError(`sources.${config.name}.traces: only transactions that are kept are traced.`, {
+      remedy: 'Set transactions to true or to a list of addresses.',
     })
   }
   const contracts = config.contracts.map(compileContract)
-  const addresses = [...new Set(config.contracts.flatMap(({ address }) => address))]
-  const selectors = logSelectors(contracts)
-  const decodeBlock = blockDecoder(contracts)
+  const addresses = [...new Set(config.contracts.flatMap(({ address, factory }) => factory?.address ?? address))]
+  const plan = new FetchPlan(config, contracts)
+  const usesFacts = plan.factories.length > 0
+  const decodeLogs = blockDecoder(contracts)
+  const addTransactions = config.transactions && transactionDecoder(config, contracts)
   const rpc = new RpcClient(config.connection, context, config.tuning.batch_size)
   const tracker = new HeadTracker(rpc, config.confirmations)
-  const fetcher = new RangeFetcher(rpc, selectors, config.tuning)
+  const transactions = new TransactionFetcher(rpc, config.options.traces === true)
+
+  /** Each has its own window size, since their logs differ in density. */
+  function logFetcher(dense: boolean): ChildrenTools['fetch'] {
+    const fetcher = new RangeFetcher(rpc, dense, config.tuning)
+    return (range, selectors, signal) => fetcher.fetch(range, selectors, tracker.head, signal)
+  }
+  const fetchLogs = logFetcher(addresses.includes('*'))
+  const tools = { rpc, log: context.log, search: logFetcher(false), fetch: logFetcher(false) }
+
+  function fetchWindows(range: BlockRange, signal: AbortSignal): Windows {
+    const needs = plan.needs(range.only)
+    const children = usesFacts ? new Children(plan.factories, range, tools) : null
+    const selectors = children ? fewestSelectors([...needs.logs, ...plan.factories.map(factorySelector)]) : needs.logs
+    let windows = fetchLogs(range, selectors, signal)
+    if (children) windows = children.addLogs(windows, needs.children, signal)
+    if (needs.transactions !== false) windows = transactions.addTo(windows, needs.transactions, signal)
+    return children ? children.mark(windows) : windows
+  }
 
   return {
-    selectors,
+    selectors: plan.selectors,
+    usesFacts,
     cursor: (signal) => tracker.cursor(signal),
-    fetchRange: (range, signal) => fetcher.fetch(range, tracker.head, signal),
-    decode: (batch) => unpack(batch.raw).map(decodeBlock),
+    fetchRange: (range, signal) => toBatches(fetchWindows(range, signal), range),
+    decode: (batch) =>
+      unpack(batch.raw).map((block) =>
+        addTransactions ? addTransactions(block, decodeLogs(block)) : decodeLogs(block),
+      ),
     async blockAt(number, signal) {
       const [header] = (await unlessPruned(fetchHeaders(rpc, [number], signal))) ?? []
       return header ? { number, hash: header.hash, time: header.time * 1000 } : null
     },
     creationBlock: async (signal) => (addresses.includes('*') ? null : findCreationBlock(rpc, addresses, signal)),
-    tokenInfo: ({ token }, block, signal) => fetchTokenInfo(rpc, token, block, signal),
-    describeEvents: async () => eventShapes(contracts),
+    tokenInfo: async ({ token }, block, signal) =>
+      token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
+    describeEvents: async () => eventShapes(contracts, config.transactions !== false),
   }
 }

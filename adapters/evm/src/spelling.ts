@@ -11,3 +11,5 @@ export const spellHash = (text: string): string | null => spell(HASH, text)
 
 /** A number as JSON-RPC writes it. */
 export const quantity = (value: number): string => `0x${value.toString(16)}`
+
+export const ZERO_ADDRESS = `0x${'0'.repeat(40)}`

@@ -1,12 +1,11 @@
 import type { Json, Transfer } from '#core'
 import { Misfit } from './abi/codec.ts'
+import { ZERO_ADDRESS } from './spelling.ts'
 
 /** The tokens that one event moves. */
 export type Move = Pick<Transfer, 'tokenId' | 'from' | 'to' | 'amount'>
 /** Takes the event's values by position, since an ABI may call them anything. */
 export type TransferRule = (values: Json[]) => Move[] | Misfit
-
-const ZERO_ADDRESS = `0x${'0'.repeat(40)}`
 
 function move(from: unknown, to: unknown, tokenId: unknown, amount: unknown): Move {
   return {

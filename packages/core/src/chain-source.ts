@@ -1,4 +1,5 @@
 import type { BlockHeader, DecodedBlock, EventKind, Json, JsonObject, TableRow } from './records.ts'
+import type { TraceOptions, TransactionTrace } from './trace.ts'
 
 /** Where the chain stands, as one endpoint sees it. */
 export interface ChainCursor {
@@ -121,6 +122,9 @@ export interface ChainSource<Raw = unknown> {
 
   /** Pages of table rows as they stand now, loaded once below all indexed changes. */
   initialRows?(signal: AbortSignal): AsyncIterable<TableRow[]>
+
+  /** What happened within a transaction; null when the chain has none with this hash, spelled by `spellHash`. */
+  trace?(hash: string, options: TraceOptions, signal: AbortSignal): Promise<TransactionTrace | null>
 
   close?(): Promise<void>
 }

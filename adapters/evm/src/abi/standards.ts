@@ -1,4 +1,4 @@
-import type { AbiItem } from './types.ts'
+import type { AbiItem, AbiParameter } from './types.ts'
 
 export const STANDARDS = ['erc20', 'erc721', 'erc1155', 'weth'] as const
 export type Standard = (typeof STANDARDS)[number]
@@ -19,12 +19,17 @@ export const KNOWN_TOPICS: ReadonlyMap<string, string> = new Map(
   }),
 )
 
-function event(name: string, parameters: string): AbiItem {
-  const inputs = parameters.split(', ').map((parameter) => {
+function parameters(list: string): AbiParameter[] {
+  return (list ? list.split(', ') : []).map((parameter) => {
     const words = parameter.split(' ')
     return { type: words[0] as string, name: words.at(-1) as string, indexed: words[1] === 'indexed' }
   })
-  return { type: 'event', name, inputs }
+}
+
+const event = (name: string, inputs: string): AbiItem => ({ type: 'event', name, inputs: parameters(inputs) })
+
+function method(name: string, inputs: string, outputs = ''): AbiItem {
+  return { type: 'function', name, inputs: parameters(inputs), outputs: parameters(outputs) }
 }
 
 const ERC20 = [
@@ -53,6 +58,33 @@ export const STANDARD_EVENTS: Record<Standard, AbiItem[]> = {
     event('Deposit', 'address indexed dst, uint256 wad'),
     event('Withdrawal', 'address indexed src, uint256 wad'),
   ],
+}
+
+const ERC20_FUNCTIONS = [
+  method('transfer', 'address to, uint256 value', 'bool success'),
+  method('transferFrom', 'address from, address to, uint256 value', 'bool success'),
+  method('approve', 'address spender, uint256 value', 'bool success'),
+  method('balanceOf', 'address owner', 'uint256 balance'),
+  method('allowance', 'address owner, address spender', 'uint256 remaining'),
+]
+const SET_APPROVAL_FOR_ALL = method('setApprovalForAll', 'address operator, bool approved')
+
+export const STANDARD_FUNCTIONS: Record<Standard, AbiItem[]> = {
+  erc20: ERC20_FUNCTIONS,
+  erc721: [
+    method('transferFrom', 'address from, address to, uint256 tokenId'),
+    method('safeTransferFrom', 'address from, address to, uint256 tokenId'),
+    method('safeTransferFrom', 'address from, address to, uint256 tokenId, bytes data'),
+    method('approve', 'address approved, uint256 tokenId'),
+    method('ownerOf', 'uint256 tokenId', 'address owner'),
+    SET_APPROVAL_FOR_ALL,
+  ],
+  erc1155: [
+    method('safeTransferFrom', 'address from, address to, uint256 id, uint256 value, bytes data'),
+    method('safeBatchTransferFrom', 'address from, address to, uint256[] ids, uint256[] values, bytes data'),
+    SET_APPROVAL_FOR_ALL,
+  ],
+  weth: [...ERC20_FUNCTIONS, method('deposit', ''), method('withdraw', 'uint256 wad')],
 }
 
 /** Tried on a contract that has neither `standard` nor `abi`. Unrelated contracts reuse WETH's signatures. */

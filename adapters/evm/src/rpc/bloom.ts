@@ -2,7 +2,7 @@ import type { LogFilter } from '../filters.ts'
 import { viem } from '../viem.ts'
 import type { Header } from './replies.ts'
 
-/** Only addresses and topics from the config are looked up, so this stays small. */
+/** Only addresses and topics that are being indexed are looked up, which bounds this. */
 const bitsOf = new Map<string, number[]>()
 
 function mayHold(bloom: Buffer, item: string): boolean {
@@ -16,10 +16,10 @@ function mayHold(bloom: Buffer, item: string): boolean {
 }
 
 /** Whether the block's bloom hints at a matching log. Neither answer is proof: it only earns a second look. */
-export function bloomHints(header: Header, { address, topics }: LogFilter): boolean {
+export function bloomHints(header: Header, { address, topics = [] }: LogFilter): boolean {
   if (!header.bloom || /^0x0*$/.test(header.bloom)) return false
   const bloom = Buffer.from(header.bloom.slice(2), 'hex')
   return (
-    bloom.length === 256 && [address, topics?.[0]].every((list) => list?.some((item) => mayHold(bloom, item)) ?? true)
+    bloom.length === 256 && [address, ...topics].every((list) => list?.some((item) => mayHold(bloom, item)) ?? true)
   )
 }

@@ -1,5 +1,6 @@
 import {
   type Connection,
+  describeError,
   type Endpoint,
   EndpointPool,
   type HttpReply,
@@ -70,6 +71,31 @@ export class RpcClient {
   ): Promise<Result> {
     const request = { method: calls.at(-1)?.[0] ?? 'batch', calls: calls.length, signal }
     return this.pool.request(request, (endpoint, attemptSignal) => work(this.session(endpoint, attemptSignal)))
+  }
+
+  /**
+   * For a method that a good node may lack, such as tracing. Each endpoint is asked once and none
+   * is blamed; when none answers, the error is returned.
+   */
+  async askIfAble<Result>(
+    calls: readonly Call[],
+    signal: AbortSignal,
+    read: (results: unknown[]) => Result,
+  ): Promise<Result | NodeError> {
+    const request = { method: calls.at(-1)?.[0] ?? 'batch', calls: calls.length, signal }
+    try {
+      return await this.pool.request({ ...request, passThrough: ['timeout'] }, async (endpoint, attemptSignal) => {
+        try {
+          return read(await this.session(endpoint, attemptSignal).send(calls))
+        } catch (cause) {
+          if (isNodeFault(cause, 'throttled')) throw cause
+          throw new NodeError('history_unavailable', describeError(cause), { cause })
+        }
+      })
+    } catch (error) {
+      if (error instanceof NodeError) return error
+      throw error
+    }
   }
 
   private session(endpoint: Endpoint, signal: AbortSignal): Session {

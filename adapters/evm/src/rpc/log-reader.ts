@@ -20,7 +20,7 @@ export interface Fetched {
 const LARGEST_RANGE_REPLY = 64 * 2 ** 20
 
 const logsCall = (filter: LogFilter, where: object): Call => ['eth_getLogs', { ...filter, ...where }]
-const replaced = (number: number): NodeError =>
+export const replaced = (number: number): NodeError =>
   new NodeError('chain_changed', `Block ${number} was replaced while it was being read.`)
 
 /** The ways to read the logs of a span. None takes an answer from a node that may lack the blocks. */
@@ -83,12 +83,17 @@ export class LogReader {
     const calls = queries.map(({ header, filter }) => logsCall(filter, { blockHash: header.hash }))
     return this.rpc.ask(calls, signal, async (answers, session) => {
       const lists: PlacedLog[][] = []
+      const unfiltered = new Map<Header, PlacedLog[]>()
       for (const [position, { header, filter }] of queries.entries()) {
         const answer = answers[position]
         if (means(answer, 'behind', 'unknown')) await throwIfReplaced(header, session)
         const logs = readLogs(resultOf(answer))
         const doubtful = logs.length === 0 && this.checkBloom && header.transactions?.length !== 0
-        lists.push(doubtful && bloomHints(header, filter) ? await secondLook(header, filter, session) : logs)
+        lists.push(logs)
+        if (!doubtful || !bloomHints(header, filter)) continue
+        const all = unfiltered.get(header) ?? (await secondLook(header, session))
+        unfiltered.set(header, all)
+        lists.push(all.filter((log) => matchesFilter(filter, log)))
       }
       return { blocks: assemble(span, lists.flat(), headers) }
     })
@@ -135,18 +140,18 @@ export class LogReader {
 }
 
 /** A hash that the node does not know is either too new for it or an orphan. */
-async function throwIfReplaced({ number, hash }: Header, session: Session): Promise<void> {
+export async function throwIfReplaced({ number, hash }: Header, session: Session): Promise<void> {
   const [answer] = await session.send([headerCall(number)])
   if ((await headerFrom(answer, number, session))?.hash !== hash) throw replaced(number)
 }
 
 /** Some nodes answer `[]` for a block they have not indexed yet. No logs at all under a bloom gives that away. */
-async function secondLook(header: Header, filter: LogFilter, session: Session): Promise<PlacedLog[]> {
+async function secondLook(header: Header, session: Session): Promise<PlacedLog[]> {
   const [answer] = await session.send([logsCall({}, { blockHash: header.hash })])
   // Public endpoints may insist on a filter; then the first answer is all there is.
   if (answer instanceof RpcError && !means(answer, 'behind', 'throttled')) return []
   const logs = readLogs(resultOf(answer))
-  if (logs.length > 0) return logs.filter((log) => matchesFilter(filter, log))
+  if (logs.length > 0) return logs
   throw new NodeError(
     'behind',
     `${session.endpoint.label} gave no logs for block ${header.number}, whose bloom shows some.`,

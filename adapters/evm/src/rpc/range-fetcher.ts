@@ -1,7 +1,7 @@
-import { type BlockRange, type BlockSpan, isNodeFault, type NodeError, prefetch, type RawBatch } from '#core'
+import { type BlockRange, type BlockSpan, isNodeFault, type NodeError, prefetch } from '#core'
 import type { EvmTuning } from '../config.ts'
 import { logFilters } from '../filters.ts'
-import { type Block, type EvmRaw, pack } from '../raw.ts'
+import type { Block } from '../raw.ts'
 import type { RpcClient } from './client.ts'
 import { fetchHeaders } from './headers.ts'
 import { explainMissingHistory } from './history.ts'
@@ -13,9 +13,11 @@ import { WindowSize } from './window-size.ts'
 const TIP_BLOCKS = 8
 /** Above the final block every header is fetched, so windows stay small. */
 const WIDEST_UNFINAL_WINDOW = 100
-const LOGS_PER_BATCH = 10_000
 /** geth's limit on addresses, and on topics in one position. */
 const LONGEST_LIST = 1000
+
+/** Spans that follow each other without a gap, each with those of its blocks that were fetched, in order. */
+export type Windows = AsyncGenerator<[BlockSpan, Block[]]>
 
 /** One call of `fetch`. */
 interface Job {
@@ -34,42 +36,26 @@ const countLogs = (blocks: readonly Block[]): number => blocks.reduce((sum, { lo
 /** Cuts a range into windows that the node accepts, fetches several at once, and yields them in order. */
 export class RangeFetcher {
   private readonly rpc: RpcClient
-  private readonly selectors: readonly string[]
   private readonly reader: LogReader
   private readonly size: WindowSize
   private longestList = LONGEST_LIST
 
-  constructor(rpc: RpcClient, selectors: readonly string[], tuning: EvmTuning) {
+  /** `dense` starts with narrow windows, as for the logs of any address. */
+  constructor(rpc: RpcClient, dense: boolean, tuning: EvmTuning) {
     this.rpc = rpc
-    this.selectors = selectors
     this.reader = new LogReader(rpc, tuning.check_bloom ?? true)
-    const anyAddress = selectors.some((selector) => selector.startsWith('logs/*'))
-    this.size = new WindowSize(anyAddress ? 16 : 500, tuning.max_block_range)
+    this.size = new WindowSize(dense ? 16 : 500, tuning.max_block_range)
   }
 
   /** `head` is the newest block seen so far, if any. */
-  async *fetch(range: BlockRange, head: number | null, signal: AbortSignal): AsyncGenerator<RawBatch<EvmRaw>> {
+  async *fetch(range: BlockRange, selectors: readonly string[], head: number | null, signal: AbortSignal): Windows {
     const final = range.final ?? range.to
     const tip = head === null && final >= range.to ? range.to : Math.max(head ?? 0, range.to) - TIP_BLOCKS
-    const only = range.only && new Set(range.only)
-    const narrowed = only && [...only].every((selector) => this.selectors.includes(selector))
-    const selectors = this.selectors.filter((selector) => !narrowed || only.has(selector))
     let next = range.from
-    let previousHash = range.parentHash ?? null
     try {
-      for await (const [span, blocks] of this.fetchSpan(
-        range,
-        widthOf(range),
-        { range, final, tip, selectors },
-        signal,
-      )) {
-        for (const batch of toBatches(span, blocks, final)) {
-          // A height without a block leaves the chain where it was.
-          if (batch.from === batch.to) batch.lastHash ??= previousHash
-          previousHash = batch.lastHash
-          next = batch.to + 1
-          yield batch
-        }
+      for await (const window of this.fetchSpan(range, widthOf(range), { range, final, tip, selectors }, signal)) {
+        next = window[0].to + 1
+        yield window
       }
     } catch (error) {
       if (!isNodeFault(error, 'history_unavailable')) throw error
@@ -77,12 +63,7 @@ export class RangeFetcher {
     }
   }
 
-  private async *fetchSpan(
-    whole: BlockSpan,
-    widest: number,
-    job: Job,
-    signal: AbortSignal,
-  ): AsyncGenerator<[BlockSpan, Block[]]> {
+  private async *fetchSpan(whole: BlockSpan, widest: number, job: Job, signal: AbortSignal): Windows {
     const task = (span: BlockSpan, taskSignal: AbortSignal): Promise<Outcome> => this.fetchWindow(span, job, taskSignal)
     for await (const outcome of prefetch(
       this.windows(whole, widest, job),
@@ -120,7 +101,7 @@ export class RangeFetcher {
     const filters = logFilters(job.selectors, this.longestList)
     const longestList = Math.max(
       1,
-      ...filters.flatMap(({ address = [], topics }) => [address.length, topics?.[0].length ?? 0]),
+      ...filters.flatMap(({ address, topics = [] }) => [address, ...topics].map((list) => list?.length ?? 0)),
     )
     try {
       const atTip = span.from > job.tip
@@ -139,41 +120,4 @@ export class RangeFetcher {
       return { span, longestList, fetched: await this.reader.byReceipts(span, filters, signal) }
     }
   }
-}
-
-function toBatch({ from, to }: BlockSpan, blocks: Block[], final: number): RawBatch<EvmRaw> {
-  const [first, last] = [blocks[0], blocks.at(-1)]
-  return {
-    from,
-    to,
-    parentHash: first?.number === from ? (first.parentHash ?? null) : null,
-    lastHash: last?.number === to ? last.hash : null,
-    items: countLogs(blocks),
-    raw: pack(blocks.filter(({ number, logs }) => number > final || logs.length > 0)),
-  }
-}
-
-function* toBatches(span: BlockSpan, blocks: Block[], final: number): Generator<RawBatch<EvmRaw>> {
-  if (span.from > final) {
-    for (let height = span.from; height <= span.to; height++) {
-      yield toBatch(
-        { from: height, to: height },
-        blocks.filter(({ number }) => number === height),
-        final,
-      )
-    }
-    return
-  }
-  let from = span.from
-  let start = 0
-  let logs = 0
-  for (const [position, block] of blocks.entries()) {
-    logs += block.logs.length
-    if (logs < LOGS_PER_BATCH || block.number === span.to) continue
-    yield toBatch({ from, to: block.number }, blocks.slice(start, position + 1), final)
-    from = block.number + 1
-    start = position + 1
-    logs = 0
-  }
-  yield toBatch({ from, to: span.to }, blocks.slice(start), final)
 }

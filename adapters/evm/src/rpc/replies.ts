@@ -46,6 +46,20 @@ function readHex(pattern: RegExp, value: unknown, what: string): string {
   return pattern.test(value.toLowerCase()) ? value.toLowerCase() : malformed(what, value)
 }
 
+export const readAddress = (value: unknown, what: string): string => readHex(ADDRESS, value, what)
+export const readHash = (value: unknown, what: string): string => readHex(HASH, value, what)
+
+export function readFields(value: unknown, what: string): Fields {
+  return isFields(value) ? value : malformed(what, value)
+}
+
+/** A quantity of any size; null where the node leaves it out. */
+export function readAmount(value: unknown, what: string): bigint | null {
+  if (value == null) return null
+  if (value === '0x') return 0n
+  return BigInt(typeof value === 'string' && QUANTITY.test(value) ? value : readQuantity(value, what))
+}
+
 export function readBytes(value: unknown, what: string): string {
   const hex = readHex(HEX, value, what)
   return hex.length % 2 === 0 ? hex : malformed(what, value)
@@ -97,7 +111,7 @@ function repeatedHex(pattern: RegExp, what: string): (value: unknown) => string 
 /** Logs marked `removed` belong to a block that was replaced, and are left out. */
 export function readLogs(result: unknown): PlacedLog[] {
   const readBlockHash = repeatedHex(HASH, 'block hash')
-  const readAddress = repeatedHex(ADDRESS, 'address')
+  const readEmitter = repeatedHex(ADDRESS, 'address')
   const readSelector = repeatedHex(HASH, 'topic')
   const readArgument = repeatedHex(HASH, 'topic')
   const readTopic = (topic: unknown, position: number): string => (position ? readArgument : readSelector)(topic)
@@ -111,7 +125,7 @@ export function readLogs(result: unknown): PlacedLog[] {
       time: log.blockTimestamp == null ? 0 : readTime(log.blockTimestamp),
       index: readQuantity(log.logIndex, 'log index'),
       txHash: log.transactionHash == null ? null : readHex(HASH, log.transactionHash, 'transaction hash'),
-      address: readAddress(log.address),
+      address: readEmitter(log.address),
       topics: readList(log.topics, 'topics').map(readTopic),
       data: readBytes(log.data, 'log data'),
     })

@@ -19,6 +19,8 @@ export interface SimulatedBlock {
   /** Worked out from the logs when omitted. */
   logsBloom?: string
   logs: Required<SimulatedLog>[]
+  /** A real node's replies, served in place of made-up ones. `traces` are callTracer frames, by transaction. */
+  recorded?: { block: { transactions: { hash: string }[] }; receipts: { transactionHash: string }[]; traces?: object[] }
 }
 
 export interface SimulatedContract {

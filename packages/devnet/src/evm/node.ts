@@ -1,7 +1,7 @@
 import { type HttpNode, type NodeReply, serveHttpNode } from '../http-node.ts'
 import type { EndpointBehaviour, SimulatedNetwork } from '../simulated-network.ts'
 import type { SimulatedBlock, SimulatedChain } from './chain.ts'
-import { blockReply, hex, logReplies, receiptReplies, transactionsOf } from './wire.ts'
+import { blockReply, hex, logReplies, receiptReplies, transactionReplies, transactionsOf } from './wire.ts'
 
 /** Throw it from `intercept` to answer a call with a JSON-RPC error. */
 export class RpcFailure extends Error {
@@ -46,6 +46,8 @@ interface LogQuery {
 }
 
 const pruned = (): RpcFailure => new RpcFailure(4444, 'pruned history unavailable')
+const unknownMethod = (method: string): RpcFailure =>
+  new RpcFailure(-32601, `the method ${method} does not exist/is not available`)
 const choices = (value: string | string[] | null | undefined): Set<string> =>
   new Set([value ?? []].flat().map((item) => item.toLowerCase()))
 const allows = (wanted: Set<string>, value = ''): boolean => wanted.size === 0 || wanted.has(value.toLowerCase())
@@ -121,17 +123,24 @@ export class EvmNode {
       case 'eth_getBlockByNumber':
       case 'eth_getBlockByHash': {
         const block = this.find(params[0])
-        return block ? blockReply(block) : null
+        return block ? blockReply(block, params[1]) : null
       }
       case 'eth_getBlockReceipts': {
         const block = this.find(params[0])
         return block ? receiptReplies(block, timestamps) : null
       }
       case 'eth_getTransactionReceipt': {
-        const blocks = [...this.chain.filled(this.chain.oldest, this.head)]
-        const block = blocks.find((candidate) => transactionsOf(candidate).includes(params[0]))
+        const block = this.blockWith(params[0])
         return block ? receiptReplies(block, timestamps).find((one) => one.transactionHash === params[0]) : null
       }
+      case 'eth_getTransactionByHash': {
+        const block = this.blockWith(params[0])
+        return block ? transactionReplies(block).find(({ hash }) => hash === params[0]) : null
+      }
+      case 'debug_traceBlockByHash':
+        return this.traces(this.find(params[0]), method)
+      case 'debug_traceTransaction':
+        return this.traces(this.blockWith(params[0]), method).find(({ txHash }) => txHash === params[0])?.result
       case 'eth_getLogs':
         return this.logs(params[0], timestamps)
       case 'eth_getCode':
@@ -143,8 +152,19 @@ export class EvmNode {
         return returned
       }
       default:
-        throw new RpcFailure(-32601, `the method ${method} does not exist/is not available`)
+        throw unknownMethod(method)
     }
+  }
+
+  private blockWith(hash: string): SimulatedBlock | undefined {
+    return [...this.chain.filled(this.chain.oldest, this.head)].find((block) => transactionsOf(block).includes(hash))
+  }
+
+  /** Only recorded traces are served: nothing is executed here. */
+  private traces(block: SimulatedBlock | undefined, method: string): { txHash: string; result: unknown }[] {
+    const traces = block?.recorded?.traces
+    if (!traces) throw unknownMethod(method)
+    return transactionsOf(block).map((txHash, position) => ({ txHash, result: traces[position] }))
   }
 
   private height(tag = 'latest'): number {

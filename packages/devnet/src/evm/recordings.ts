@@ -9,6 +9,10 @@ type Row = Record<string, any>
 
 const lines = (text: string): string[] => text.split('\n').filter(Boolean)
 
+function toLog({ address, topics, data, transactionHash, logIndex }: Row): SimulatedBlock['logs'][number] {
+  return { address, topics, data, transactionHash, logIndex: Number(logIndex) }
+}
+
 /** One of ethereum-etl's files. Every number comes back as text, since amounts pass 2^53. */
 export function readEtlRows(folder: string, name: string): Row[] {
   const text = readFileSync(join(folder, `expected_${name}.json`), 'utf8')
@@ -55,13 +59,26 @@ export function readRecordedBlocks(path: string): SimulatedBlock[] {
     }
     const block = request.method === 'eth_getLogs' && result && blocks.get(request.params[0].blockHash)
     if (!block) continue
-    block.logs = result.map(({ address, topics, data, transactionHash, logIndex }: Row) => ({
-      address,
-      topics,
-      data,
-      transactionHash,
-      logIndex: Number(logIndex),
-    }))
+    block.logs = result.map(toLog)
   }
   return [...blocks.values()]
+}
+
+/** A block that is served as a real node gave it: with whole transactions, their receipts and maybe their traces. */
+export function recordedBlock(block: Row, receipts: Row[], traces?: Row[]): SimulatedBlock {
+  return {
+    number: Number(block.number),
+    hash: block.hash,
+    parentHash: block.parentHash,
+    timestamp: Number(block.timestamp),
+    logs: receipts.flatMap(({ logs }) => logs.map(toLog)),
+    recorded: { block, receipts, traces } as SimulatedBlock['recorded'],
+  }
+}
+
+/** One of chainstorage's raw blocks, whose parts are base64 of the node's JSON. */
+export function readTracedBlock(path: string): SimulatedBlock {
+  const { header, transactionReceipts, transactionTraces } = JSON.parse(readFileSync(path, 'utf8')).ethereum
+  const decode = (part: string): Row => JSON.parse(Buffer.from(part, 'base64').toString())
+  return recordedBlock(decode(header), transactionReceipts.map(decode), transactionTraces.map(decode))
 }

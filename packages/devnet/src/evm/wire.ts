@@ -26,10 +26,35 @@ function bloomOf(logs: Log[]): string {
 }
 
 export function transactionsOf(block: SimulatedBlock): string[] {
+  if (block.recorded) return block.recorded.block.transactions.map(({ hash }) => hash)
   return [...new Set(block.logs.flatMap(({ transactionHash }) => transactionHash ?? []))]
 }
 
-export function blockReply(block: SimulatedBlock): object {
+const GAS_PER_LOG = 50_000
+const GAS_PRICE = hex(1_000_000_000)
+
+/** A made-up transaction goes to the contract of its first log, from an account named after its hash. */
+export function transactionReplies(block: SimulatedBlock): { hash: string }[] {
+  if (block.recorded) return block.recorded.block.transactions
+  const receivers = new Map(block.logs.toReversed().map((log) => [log.transactionHash, log.address]))
+  return transactionsOf(block).map((hash, position) => ({
+    hash,
+    blockHash: block.hash,
+    blockNumber: hex(block.number),
+    transactionIndex: hex(position),
+    from: hash.slice(0, 42),
+    to: receivers.get(hash),
+    nonce: '0x0',
+    value: '0x0',
+    input: '0x',
+    gas: hex(30_000_000),
+    gasPrice: GAS_PRICE,
+  }))
+}
+
+export function blockReply(block: SimulatedBlock, full = false): object {
+  const transactions = full ? transactionReplies(block) : transactionsOf(block)
+  if (block.recorded) return { ...block.recorded.block, transactions }
   block.logsBloom ??= bloomOf(block.logs)
   return {
     number: hex(block.number),
@@ -39,8 +64,8 @@ export function blockReply(block: SimulatedBlock): object {
     logsBloom: block.logsBloom,
     stateRoot: word(0),
     gasLimit: hex(30_000_000),
-    gasUsed: hex(50_000 * block.logs.length),
-    transactions: transactionsOf(block),
+    gasUsed: hex(GAS_PER_LOG * block.logs.length),
+    transactions,
   }
 }
 
@@ -63,6 +88,7 @@ export function logReplies(block: SimulatedBlock, logs: Log[], withTimestamp: bo
 }
 
 export function receiptReplies(block: SimulatedBlock, withTimestamp: boolean): { transactionHash: string }[] {
+  if (block.recorded) return block.recorded.receipts
   const logsOf = new Map(transactionsOf(block).map((hash) => [hash, [] as object[]]))
   for (const [position, reply] of logReplies(block, block.logs, withTimestamp).entries()) {
     logsOf.get(block.logs[position]?.transactionHash ?? '')?.push(reply)
@@ -73,6 +99,8 @@ export function receiptReplies(block: SimulatedBlock, withTimestamp: boolean): {
     blockNumber: hex(block.number),
     blockHash: block.hash,
     status: '0x1',
+    gasUsed: hex(GAS_PER_LOG * logs.length),
+    effectiveGasPrice: GAS_PRICE,
     logs,
   }))
 }
