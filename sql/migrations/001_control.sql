@@ -202,3 +202,9 @@ exception when data_exception or program_limit_exceeded then
 end
 $$;
 comment on function safe_json_parse is 'The text as jsonb, or null when it is not JSON that jsonb can hold.';
+
+-- Amounts are nearly all different and nobody looks one up, yet they would be four fifths of the index on args.
+create function searchable(args jsonb) returns jsonb
+language sql immutable parallel safe
+return case when jsonb_typeof(args) = 'object' then args - '{value,amount}'::text[] else args end;
+comment on function searchable is 'args without value and amount. A test with @> or @@ on searchable(args) uses an index.';

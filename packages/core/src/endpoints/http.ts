@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer'
 import { unescape as percentDecode } from 'node:querystring'
 import { NodeError } from '../errors.ts'
 import { redact, registerSecret } from '../redact.ts'
@@ -87,7 +88,8 @@ function clip(text: string): string {
 /** The body as JSON. A truncated or malformed one is the endpoint's fault. */
 export function jsonBody(endpoint: Endpoint, reply: HttpReply): unknown {
   try {
-    return JSON.parse(reply.body.toString())
+    // ASCII needs no decoding, which on large replies takes as long as parsing them.
+    return JSON.parse(reply.body.toString(isAscii(reply.body) ? 'latin1' : 'utf8'))
   } catch {
     throw new NodeError('unavailable', `${endpoint.label} sent a reply that is not JSON.`, {
       remedy: "If this persists, check that the URL is the node's API.",

@@ -3,21 +3,23 @@ import { type Chunk, type Commit, commitBlocks, type Position, RowSet, type Writ
 /** With one commit running and one waiting, these bound a backfill's memory. */
 const MAX_COMMIT_BYTES = 16 * 2 ** 20
 const MAX_COMMIT_ITEMS = 40_000
+/** How long a commit waits to fill. Each one writes all its holders' balances, so few large ones are cheaper. */
+const LINGER_MS = 1000
 
 interface Waiting extends Commit {
   items: number
   /** Nothing more may join it. */
   closed: boolean
+  /** It goes as soon as the database is free. */
+  due?: boolean
 }
 
-/**
- * Commits chunks in order while the next ones are fetched and decoded. Chunks that arrive
- * during a commit are grouped into the next, so commits grow just as far as the database needs.
- */
+/** Commits chunks in order, in groups, while the next ones are fetched and decoded. */
 export class Committer {
   private position: Position
   private waiting: Waiting | null = null
   private running: Promise<void> | null = null
+  private linger: NodeJS.Timeout | undefined
   private failure: { error: unknown } | null = null
   private readonly writer: Writer
   private readonly final: number
@@ -32,7 +34,7 @@ export class Committer {
 
   /** Resolves when there is room for the next chunk. With `alone`, it gets a transaction of its own. */
   async add(chunk: Chunk, alone: boolean): Promise<void> {
-    if (this.waiting && alone) this.waiting.closed = true
+    if (alone) this.closeWaiting()
     while (this.waiting?.closed && this.running) await this.running
     this.throwIfFailed()
 
@@ -49,6 +51,7 @@ export class Committer {
       closed: false,
     }
     const commit = this.waiting
+    this.linger ??= setTimeout(() => this.startNext(), LINGER_MS)
     for (const block of chunk.blocks) {
       rows.add(block)
       if (this.writer.projections.length > 0) commit.blocks.push(block)
@@ -59,21 +62,34 @@ export class Committer {
     commit.archive.push(...chunk.archive)
     commit.items += chunk.archive.reduce((sum, entry) => sum + entry.items, 0)
     commit.closed = alone || rows.byteCount >= MAX_COMMIT_BYTES || commit.items >= MAX_COMMIT_ITEMS
-    this.startNext()
+    if (commit.closed) this.startNext()
   }
 
   /** Waits for all that was added. With `abandon`, only for the commit that is open. */
   async finish(abandon: boolean): Promise<void> {
-    if (abandon) this.waiting = null
+    if (abandon) this.takeWaiting()
+    this.closeWaiting()
     while (this.running) await this.running
     this.throwIfFailed()
   }
 
-  private startNext(): void {
-    const commit = this.waiting
-    if (!commit || this.running || this.failure) return
+  private closeWaiting(): void {
+    if (this.waiting) this.waiting.closed = true
+    this.startNext()
+  }
+
+  private takeWaiting(): Waiting | null {
+    const { waiting } = this
+    clearTimeout(this.linger)
+    this.linger = undefined
     this.waiting = null
-    this.running = this.run(commit)
+    return waiting
+  }
+
+  private startNext(): void {
+    if (this.waiting) this.waiting.due = true
+    const commit = this.running ? null : this.takeWaiting()
+    if (commit && !this.failure) this.running = this.run(commit)
   }
 
   private async run(commit: Commit): Promise<void> {
@@ -85,7 +101,7 @@ export class Committer {
       this.observer.failed()
     }
     this.running = null
-    this.startNext()
+    if (this.waiting?.due) this.startNext()
   }
 
   private throwIfFailed(): void {

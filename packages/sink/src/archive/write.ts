@@ -4,6 +4,8 @@ import type { Queryable, Transaction } from '../database.ts'
 import { packBatch } from './codec.ts'
 import { listFilters } from './filters.ts'
 
+const ROWS_PER_INSERT = 500
+
 /** A fetched batch on its way into the archive. */
 export interface ArchiveEntry extends BlockSpan {
   filterId: number
@@ -22,39 +24,50 @@ export function archiveEntry(batch: RawBatch, filterId: number, final: boolean):
   return { from, to, lastHash, items, filterId, final, payload }
 }
 
-export async function insertArchive(tx: Transaction, lane: Lane, entry: ArchiveEntry): Promise<string> {
-  const [row] = await tx.rows<{ id: string }>(
-    `insert into _archive (source, filter_id, from_block, to_block, last_hash, items, writer_id, payload)
-     values ($1, $2, $3, $4, $5, $6, $7, $8) returning id`,
-    [
-      lane.source,
-      entry.filterId,
-      entry.from,
-      entry.to,
-      entry.lastHash,
-      entry.items,
-      entry.final ? null : lane.versionId,
-      await entry.payload,
-    ],
-  )
-  return row?.id ?? ''
+/** Returns the ids of the new rows. */
+export async function insertArchive(tx: Transaction, lane: Lane, entries: ArchiveEntry[]): Promise<string[]> {
+  const ids: string[] = []
+  for (let at = 0; at < entries.length; at += ROWS_PER_INSERT) {
+    const parameters: unknown[] = []
+    const values: string[] = []
+    for (const { filterId, from, to, lastHash, items, final, payload } of entries.slice(at, at + ROWS_PER_INSERT)) {
+      const row = [lane.source, filterId, from, to, lastHash, items, final ? null : lane.versionId, await payload]
+      values.push(`(${row.map((value) => `$${parameters.push(value)}`)})`)
+    }
+    const inserted = await tx.rows<{ id: string }>(
+      `insert into _archive (source, filter_id, from_block, to_block, last_hash, items, writer_id, payload)
+       values ${values} returning id`,
+      parameters,
+    )
+    ids.push(...inserted.map(({ id }) => id))
+  }
+  return ids
 }
 
 /** As `insertArchive`, but a run of empty batches stays one row: most blocks at the head are empty. */
-export async function appendArchive(tx: Transaction, lane: Lane, entry: ArchiveEntry): Promise<void> {
-  if (entry.items === 0) {
-    // Another version may be extending the same row; waiting for it could deadlock.
-    const extended = await tx.rows(
-      `update _archive set to_block = $4, last_hash = $5, created_at = now()
-       where source = $1 and filter_id = $2 and to_block = $3::bigint - 1 and id = (
-         select id from _archive where source = $1 and filter_id = $2 and to_block = $3::bigint - 1
-           and items = 0 and writer_id is not distinct from $6 limit 1 for update skip locked)
-       returning id`,
-      [lane.source, entry.filterId, entry.from, entry.to, entry.lastHash, entry.final ? null : lane.versionId],
-    )
-    if (extended.length > 0) return
+export async function appendArchive(tx: Transaction, lane: Lane, entries: ArchiveEntry[]): Promise<void> {
+  const rows: ArchiveEntry[] = []
+  for (const entry of entries) {
+    const last = rows.at(-1)
+    const continues = last?.to === entry.from - 1 && last.filterId === entry.filterId && last.final === entry.final
+    if (continues && last.items + entry.items === 0) rows[rows.length - 1] = { ...entry, from: last.from }
+    else rows.push(entry)
   }
-  await insertArchive(tx, lane, entry)
+  if (rows[0]?.items === 0 && (await extendEmptyRow(tx, lane, rows[0]))) rows.shift()
+  await insertArchive(tx, lane, rows)
+}
+
+async function extendEmptyRow(tx: Transaction, lane: Lane, entry: ArchiveEntry): Promise<boolean> {
+  // Another version may be extending the same row; waiting for it could deadlock.
+  const extended = await tx.rows(
+    `update _archive set to_block = $4, last_hash = $5, created_at = now()
+     where source = $1 and filter_id = $2 and to_block = $3::bigint - 1 and id = (
+       select id from _archive where source = $1 and filter_id = $2 and to_block = $3::bigint - 1
+         and items = 0 and writer_id is not distinct from $6 limit 1 for update skip locked)
+     returning id`,
+    [lane.source, entry.filterId, entry.from, entry.to, entry.lastHash, entry.final ? null : lane.versionId],
+  )
+  return extended.length > 0
 }
 
 const OWN_ROWS =

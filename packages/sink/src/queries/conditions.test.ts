@@ -2,6 +2,8 @@ import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import evm from '#adapters/evm'
 import { testDatabase } from '../../../../tests/support/database.ts'
+import { sqlFiles } from '../package-files.ts'
+import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
 import { Row, selectList } from './block-view.ts'
 import { conditionsOf, rowMatcher, statement } from './conditions.ts'
 import { eventFilter, eventFilterSchema, eventsView } from './events.ts'
@@ -42,7 +44,7 @@ const TYPED = [
   '9007199254740993',
   'AB'.repeat(20),
 ]
-const KEYS = ['a', '0', '1', '-1', 'length', '__proto__', 'a.b']
+const KEYS = ['a', '0', '1', '-1', 'length', '__proto__', 'a.b', ...UNINDEXED_ARGUMENTS]
 const CONTRACTS = [ADDRESS, 'x.a_b', 'x.aXb', 'a_b', 'plain']
 
 const { json } = fc.letrec<{ json: string }>((tie) => ({
@@ -76,7 +78,8 @@ const filters = fc.oneof(
 
 it('selects the same rows in memory as in SQL', async () => {
   const database = await testDatabase()
-  const documents = [...fc.sample(json, { seed: 1, numRuns: 400 }), null]
+  await database.query(sqlFiles('migrations')[0]!.text)
+  const documents = [...fc.sample(json, { seed: 1, numRuns: 600 }), null]
   await database.query(
     `create table events as select n::bigint as block_number, n % 3 as event_index, null as block_hash, null as tx_hash,
        'epoch'::timestamptz + n * interval '1 ms' as block_time, ($2::text[])[n % 5 + 1] as contract,

@@ -1,3 +1,4 @@
+import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
 import type { Row } from './block-view.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
 import { jsonForms, jsonPredicate, parseComparable, valuesAt } from './json-match.ts'
@@ -89,9 +90,11 @@ function jsonCondition({ column, values }: Match, path: string[], spelling: Spel
     ...[spelling.spellAddress(text), spelling.spellHash(text)].flatMap((one) => (one ? JSON.stringify(one) : [])),
   ]
   const forms = [...new Set(values.flatMap(formsOf))]
+  const searched =
+    column === 'args' && !path.some((key) => UNINDEXED_ARGUMENTS.includes(key)) ? 'searchable(args)' : column
   const wanted = new Set(forms.map(parseComparable))
   return {
-    sql: (bind) => `${column} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
+    sql: (bind) => `${searched} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
     test: (row) => valuesAt(row.comparable(column), path).some((value) => wanted.has(value)),
     guessed: true,
   }

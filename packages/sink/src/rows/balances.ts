@@ -35,13 +35,8 @@ export class BalanceChanges {
       }
     }
     if (rows.length === 0) return
-    const columns = [0, 1, 2, 3, 4].map((column) => rows.map((row) => row[column]))
-    await addToBalances(
-      tx,
-      lane,
-      'select * from unnest($2::text[], $3::text[], $4::text[], $5::numeric[], $6::bigint[])',
-      columns,
-    )
+    const changes = `select c->>0, c->>1, c->>2, (c->>3)::numeric, (c->4)::bigint from jsonb_array_elements($2) c`
+    await addToBalances(tx, lane, changes, [JSON.stringify(rows)])
   }
 }
 

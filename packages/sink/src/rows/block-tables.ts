@@ -30,6 +30,9 @@ function pair(column: string): string[] {
   return [`${column}_hex`, `${column}_text`]
 }
 
+/** The arguments that the SQL function `searchable` leaves out, and the index on `args` with it. */
+export const UNINDEXED_ARGUMENTS = ['value', 'amount']
+
 export const EVENTS: BlockTable = {
   name: 'event_rows',
   view: 'events',
@@ -47,7 +50,7 @@ export const EVENTS: BlockTable = {
   ],
   key: ['event_index'],
   leafIndexes: [
-    'using gin (args jsonb_path_ops)',
+    'using gin (searchable(args) jsonb_path_ops)',
     `(${spelled('tx_hash')})`,
     `(${spelled('contract')}, block_number)`,
     '(name, block_number)',

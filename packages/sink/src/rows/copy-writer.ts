@@ -7,7 +7,11 @@ const POSTGRES_EPOCH_MS = Date.UTC(2000, 0, 1)
 const NULL_LENGTH = -1
 const JSONB_FORMAT = 1
 const NUMERIC_NEGATIVE = 0x4000
-const PACKABLE = /^0x(?:[0-9a-f]{2}){1,64}$/
+/** Up to this length, a loop in JavaScript beats a call into Node's encoder. */
+const SHORT_TEXT = 32
+const LONGEST_PACKED = 130
+/** The value of each lower-case hex digit, by character code; negative for any other character. */
+const HEX_DIGITS = Int16Array.from({ length: 128 }, (_, code) => '0123456789abcdef'.indexOf(String.fromCharCode(code)))
 
 /** Encodes rows in PostgreSQL's binary COPY format, which spares the server all parsing but jsonb's. */
 export class CopyWriter {
@@ -15,7 +19,8 @@ export class CopyWriter {
   private readonly columnCount: number
   private readonly full: Buffer[] = []
   private fullBytes = 0
-  private buffer = Buffer.alloc(0)
+  private bytes = Buffer.alloc(0)
+  private view = new DataView(new ArrayBuffer(0))
   private at = 0
 
   constructor(columnCount: number) {
@@ -28,29 +33,32 @@ export class CopyWriter {
 
   /** The whole stream, header and trailer included. */
   segments(): Buffer[] {
-    return [HEADER, ...this.full, this.buffer.subarray(0, this.at), TRAILER]
+    return [HEADER, ...this.full, this.bytes.subarray(0, this.at), TRAILER]
   }
 
   row(): this {
     this.rowCount++
-    this.at = this.room(2).writeInt16BE(this.columnCount, this.at)
+    this.makeRoom(2)
+    this.view.setInt16(this.at, this.columnCount)
+    this.at += 2
     return this
   }
 
   integer(value: number): this {
-    this.at = this.field(4).writeInt32BE(value, this.at)
+    const at = this.field(4)
+    this.view.setInt32(at, value)
     return this
   }
 
   bigint(value: bigint | number): this {
-    const buffer = this.field(8)
+    const at = this.field(8)
     if (typeof value === 'bigint') {
-      buffer.writeBigInt64BE(value, this.at)
+      if (BigInt.asIntN(64, value) !== value) throw new RangeError(`${value} does not fit a bigint column`)
+      this.view.setBigInt64(at, value)
     } else {
-      buffer.writeInt32BE(Math.floor(value / 2 ** 32), this.at)
-      buffer.writeUInt32BE(value >>> 0, this.at + 4)
+      this.view.setInt32(at, Math.floor(value / 2 ** 32))
+      this.view.setUint32(at + 4, value >>> 0)
     }
-    this.at += 8
     return this
   }
 
@@ -60,18 +68,20 @@ export class CopyWriter {
 
   boolean(value: boolean | null): this {
     if (value === null) return this.null()
-    this.at = this.field(1).writeUInt8(value ? 1 : 0, this.at)
+    const at = this.field(1)
+    this.bytes[at] = value ? 1 : 0
     return this
   }
 
   /** Text that is known to be storable. */
   text(value: string | null): this {
-    return value === null ? this.null() : this.utf8(value, false)
+    if (value === null) return this.null()
+    return this.shortAscii(value) ? this : this.utf8(value, false)
   }
 
   /** Text from a chain, for an indexed column. */
   key(value: string | null): this {
-    return value === null ? this.null() : this.utf8(storableKey(value), false)
+    return this.text(value === null ? null : storableKey(value))
   }
 
   jsonb(json: string | null): this {
@@ -80,10 +90,7 @@ export class CopyWriter {
 
   /** A hash or address, into its `_hex` and `_text` columns. */
   spelled(value: string | null): this {
-    if (value === null || !PACKABLE.test(value)) return this.null().key(value)
-    const buffer = this.field(value.length / 2 - 1)
-    this.at += buffer.write(value.slice(2), this.at, 'hex')
-    return this.null()
+    return value !== null && this.packedHex(value) ? this.null() : this.null().key(value)
   }
 
   /** A whole number of any size, as groups of four decimal digits. */
@@ -91,48 +98,90 @@ export class CopyWriter {
     if (value === null) return this.null()
     const digits = (value < 0n ? -value : value).toString()
     const groups = Math.ceil(digits.length / 4)
-    const buffer = this.field(8 + 2 * groups)
-    this.at = buffer.writeInt16BE(groups, this.at)
-    this.at = buffer.writeInt16BE(groups - 1, this.at)
-    this.at = buffer.writeUInt16BE(value < 0n ? NUMERIC_NEGATIVE : 0, this.at)
-    this.at = buffer.writeInt16BE(0, this.at)
-    for (let at = 0, group = 0; at < digits.length; at++) {
-      group = group * 10 + digits.charCodeAt(at) - 48
-      if ((digits.length - at) % 4 !== 1) continue
-      this.at = buffer.writeInt16BE(group, this.at)
+    let at = this.field(8 + 2 * groups)
+    const { view } = this
+    view.setInt16(at, groups)
+    view.setInt16(at + 2, groups - 1)
+    view.setUint16(at + 4, value < 0n ? NUMERIC_NEGATIVE : 0)
+    view.setInt16(at + 6, 0)
+    at += 8
+    for (let digit = 0, group = 0; digit < digits.length; digit++) {
+      group = group * 10 + digits.charCodeAt(digit) - 48
+      if ((digits.length - digit) % 4 !== 1) continue
+      view.setInt16(at, group)
+      at += 2
       group = 0
     }
     return this
   }
 
   private null(): this {
-    this.at = this.room(4).writeInt32BE(NULL_LENGTH, this.at)
+    this.makeRoom(4)
+    this.view.setInt32(this.at, NULL_LENGTH)
+    this.at += 4
     return this
   }
 
+  /** Writes lower-case `0x` text as its bytes. For any other text it writes nothing and says so. */
+  private packedHex(value: string): boolean {
+    const { length } = value
+    if (length < 4 || length > LONGEST_PACKED || length % 2 !== 0 || !value.startsWith('0x')) return false
+    const start = this.field(length / 2 - 1)
+    const { bytes } = this
+    let invalid = 0
+    for (let digit = 2, at = start; digit < length; digit += 2) {
+      const byte = ((HEX_DIGITS[value.charCodeAt(digit)] ?? -1) << 4) | (HEX_DIGITS[value.charCodeAt(digit + 1)] ?? -1)
+      invalid |= byte
+      bytes[at++] = byte
+    }
+    if (invalid < 0) this.at = start - 4
+    return invalid >= 0
+  }
+
+  /** Likewise for short ASCII text. */
+  private shortAscii(value: string): boolean {
+    if (value.length > SHORT_TEXT) return false
+    const start = this.field(value.length)
+    const { bytes } = this
+    let codes = 0
+    for (let at = 0; at < value.length; at++) {
+      const code = value.charCodeAt(at)
+      codes |= code
+      bytes[start + at] = code
+    }
+    if (codes > 127) this.at = start - 4
+    return codes <= 127
+  }
+
   private utf8(value: string, isJsonb: boolean): this {
-    const buffer = this.room(5 + 3 * value.length)
+    this.makeRoom(5 + 3 * value.length)
     const start = this.at + 4
-    const textStart = isJsonb ? buffer.writeUInt8(JSONB_FORMAT, start) : start
-    const end = textStart + buffer.write(value, textStart)
-    buffer.writeInt32BE(end - start, this.at)
+    if (isJsonb) this.bytes[start] = JSONB_FORMAT
+    const textStart = isJsonb ? start + 1 : start
+    const end = textStart + this.bytes.write(value, textStart)
+    this.view.setInt32(this.at, end - start)
     this.at = end
     return this
   }
 
-  /** Begins a field of a known length. */
-  private field(length: number): Buffer {
-    this.at = this.room(4 + length).writeInt32BE(length, this.at)
-    return this.buffer
+  /** Adds a field of a known length, and says where its content goes. It may replace `bytes` and `view`. */
+  private field(length: number): number {
+    this.makeRoom(4 + length)
+    this.view.setInt32(this.at, length)
+    this.at += 4 + length
+    return this.at - length
   }
 
-  private room(bytes: number): Buffer {
-    if (this.at + bytes <= this.buffer.length) return this.buffer
-    if (this.at > 0) this.full.push(this.buffer.subarray(0, this.at))
+  private makeRoom(length: number): void {
+    if (this.at + length > this.bytes.length) this.beginSegment(length)
+  }
+
+  private beginSegment(length: number): void {
+    if (this.at > 0) this.full.push(this.bytes.subarray(0, this.at))
     this.fullBytes += this.at
     // Most commits at the head hold a few rows, so segments start small.
-    this.buffer = Buffer.allocUnsafe(Math.max(bytes, Math.min(SEGMENT_BYTES, 2048 + this.fullBytes)))
+    this.bytes = Buffer.allocUnsafe(Math.max(length, Math.min(SEGMENT_BYTES, 2048 + this.fullBytes)))
+    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length)
     this.at = 0
-    return this.buffer
   }
 }

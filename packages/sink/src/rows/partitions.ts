@@ -14,6 +14,8 @@ interface Leaf {
 
 const HALF_A_YEAR_MS = 182 * 24 * 3600 * 1000
 const INDEX_BUILDERS = 2
+/** Enough to know the busiest contracts and accounts until autovacuum takes a fuller sample. */
+const QUICK_STATISTICS = 10
 
 /** About half a year of blocks, as a round number: few enough partitions to plan quickly, each small enough to maintain. */
 export function partitionSpan(blockTimeMs: number): number {
@@ -49,7 +51,7 @@ export class Partitions {
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
     await this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
-      `alter table ${leaf} add primary key (${keyList(table)})`,
+      `alter table ${leaf} add primary key (${keyList(table)}) with (fillfactor = 100)`,
       ...(indexed ? indexStatements(table, leaf) : []),
     ])
   }
@@ -70,7 +72,10 @@ export class Partitions {
     const names = leaves.map(({ id, parent }) => `${parent}_p${id}`)
     const builds = leaves.flatMap(({ id, parent }) => indexStatements(tables.get(parent), `${parent}_p${id}`))
     // The planner has statistics for an expression only once its index has been analysed.
-    for (const statements of [builds, names.map((name) => `analyze ${name}`)]) {
+    for (const statements of [
+      builds,
+      names.map((name) => `set local default_statistics_target = ${QUICK_STATISTICS}; analyze ${name}`),
+    ]) {
       for await (const _ of prefetch(statements, INDEX_BUILDERS, (sql) => this.db.rows(sql), signal));
     }
     await this.db.rows('update _partitions set indexed = true where id = any($1)', [leaves.map(({ id }) => id)])

@@ -4,14 +4,14 @@ import { type DecodedEvent, type Json, type JsonObject, storableText } from '#co
 /** Four keys of this size still fit one B-tree entry. */
 const MAX_KEY_BYTES = 600
 const KEPT_CHARACTERS = 100
-const PLAIN_KEY = /^[ -~]{0,600}$/
 
 /**
  * Text for an indexed column. What is too long or holds a character that PostgreSQL refuses
  * keeps its beginning and gains a digest of the whole, so that different keys stay different.
  */
 export function storableKey(text: string): string {
-  if (PLAIN_KEY.test(text) || (Buffer.byteLength(text) <= MAX_KEY_BYTES && storableText(text) === text)) return text
+  const fits = text.length <= MAX_KEY_BYTES / 3 || Buffer.byteLength(text) <= MAX_KEY_BYTES
+  if (fits && text.isWellFormed() && !text.includes('\0')) return text
   const digest = createHash('sha256').update(text, 'utf16le').digest('hex')
   return `${storableText(text.slice(0, KEPT_CHARACTERS))}…${digest}`
 }

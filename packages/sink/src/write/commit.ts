@@ -40,7 +40,7 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
     await rows.balances.apply(tx, lane)
     if (rows.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
     for (const projection of writer.projections) await projection.apply(tx, lane, commit.blocks, next.final)
-    for (const entry of commit.archive) await appendArchive(tx, lane, entry)
+    await appendArchive(tx, lane, commit.archive)
     await rememberHashes(tx, writer, commit.hashes, next.final)
     await savePosition(tx, lane, next, rows.eventCount)
 

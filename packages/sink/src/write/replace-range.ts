@@ -112,7 +112,7 @@ async function stage(
     if (purpose === 'compare') continue
     await writer.partitions.ensureFor(rows)
     await writer.partitions.ensureArchive(chunk.archive.map((entry) => entry.from))
-    for (const entry of chunk.archive) archived.push(await insertArchive(tx, writer.lane, entry))
+    archived.push(...(await insertArchive(tx, writer.lane, chunk.archive)))
   }
   return { last, archived }
 }
