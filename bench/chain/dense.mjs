@@ -1,0 +1,54 @@
+// A simulated EVM node over the generated chain: the workload that every contestant indexes.
+import { appendFileSync } from 'node:fs'
+import { serveHttpNode } from '#devnet/http-node'
+import { generate, TOKEN, timeOf } from './generate.mjs'
+import { methodsFor, rpcError } from './methods.mjs'
+
+/** A block's transfers as lines for a text COPY. */
+function copyLines({ number, hash, logBytes }) {
+  const time = new Date(timeOf(number) * 1000).toISOString()
+  return JSON.parse(`[${logBytes.subarray(1)}]`).map(({ topics, data, transactionHash }, index) => {
+    const [from, to] = topics.slice(1).map((topic) => `0x${topic.slice(26)}`)
+    const args = JSON.stringify({ from, to, value: String(BigInt(data)) })
+    return `${['evm', number, index, hash, time, transactionHash, TOKEN, 'Transfer', args].join('\t')}\n`
+  })
+}
+
+export async function start({ blocks, blockTimestamps }) {
+  const { chain, expected } = generate({ blocks, blockTimestamps })
+  const methods = methodsFor(chain)
+  let calls = {}
+  let behaviour = {}
+
+  function answer({ id = null, method, params }) {
+    calls[method] = (calls[method] ?? 0) + 1
+    try {
+      if (!methods[method]) throw rpcError(-32601, `the method ${method} does not exist/is not available`)
+      return [`{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":`].concat(methods[method](...(params ?? [])), '}')
+    } catch ({ code = -32602, message, data }) {
+      return [JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } })]
+    }
+  }
+
+  function reply(_request, body) {
+    const asked = JSON.parse(body)
+    const parts = Array.isArray(asked)
+      ? ['[', ...asked.flatMap((call, at) => [at > 0 ? ',' : '', ...answer(call)]), ']']
+      : answer(asked)
+    return { body: Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : part))) }
+  }
+
+  const { url } = await serveHttpNode(reply, () => behaviour)
+  const contracts = [{ name: 'token', address: TOKEN, standard: 'erc20' }]
+  return {
+    describe: () => ({ url, blocks, source: { chain: 'evm', urls: [url], start_block: 1, contracts }, expected }),
+    reset(latencyMs) {
+      calls = {}
+      behaviour = { latencyMs }
+    },
+    calls: () => calls,
+    writeCopyFile(path) {
+      for (const block of chain) appendFileSync(path, copyLines(block).join(''))
+    },
+  }
+}

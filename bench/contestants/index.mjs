@@ -1,0 +1,9 @@
+import { chainsink } from './chainsink.mjs'
+import { copy } from './copy.mjs'
+import { envio, ponder, subsquid } from './peers.mjs'
+
+/**
+ * `index(run)` is timed and `verify(run)` checks what it stored; `install()` and `prepare(run)` are optional.
+ * A run is `{ db, node, version?, profile? }`.
+ */
+export const CONTESTANTS = { chainsink, copy, envio, ponder, subsquid }

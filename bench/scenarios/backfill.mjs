@@ -1,0 +1,55 @@
+// The scenarios that time an indexer from its start until it has the whole chain.
+import { LOGS_PER_BLOCK } from '../chain/generate.mjs'
+import { withNode } from '../lib/nodes.mjs'
+
+const INDEXERS = ['chainsink', 'envio', 'ponder', 'subsquid']
+const CAN_BUMP = ['chainsink', 'ponder']
+export const LATENCY_MS = 50
+export const SPARSE = { blocks: 10_000_000, events: 1000 }
+
+/** A bump needs a cold backfill before it, so the two scenarios share their runs. */
+export function coldAndBump(trials) {
+  const { scenarios } = trials.options
+  return trials.inTurns(scenarios.includes('cold') ? [...INDEXERS, 'copy'] : CAN_BUMP, async (name) => {
+    const node = await trials.denseNode()
+    await trials.server.withDatabase(async (db) => {
+      await trials.index('cold', name, { db, node })
+      if (scenarios.includes('bump') && CAN_BUMP.includes(name)) {
+        await trials.index('bump', name, { db, node, version: 2 })
+      }
+    })
+  })
+}
+
+/** Measures the `cold` figure that a scenario is compared with, unless this run has it. */
+export async function needCold(trials, name) {
+  if (trials.samples.some(({ scenario, contestant }) => scenario === 'cold' && contestant === name)) return
+  await trials.inTurns([name], async () => trials.indexAfresh('cold', name, { node: await trials.denseNode() }))
+}
+
+export async function latency(trials) {
+  await needCold(trials, 'copy')
+  await trials.inTurns(INDEXERS, async (name) =>
+    trials.indexAfresh('latency', name, { node: await trials.denseNode(), latencyMs: LATENCY_MS }),
+  )
+}
+
+export function noTimestamps(trials) {
+  return trials.inTurns(['chainsink', 'envio'], async (name) =>
+    trials.indexAfresh('no-timestamps', name, { node: await trials.denseNode(false) }),
+  )
+}
+
+export function sparse(trials) {
+  return withNode('sparse', SPARSE, (node) => trials.indexAfresh('sparse', 'chainsink', { node }))
+}
+
+/** As many events as the EVM workload has. */
+export async function family(trials, name) {
+  const { blocks, density } = trials.options
+  await needCold(trials, 'chainsink')
+  const chain = { family: name, blocks: Math.ceil((blocks * LOGS_PER_BLOCK) / density), perBlock: density }
+  await withNode('family', chain, async (node) => {
+    for (let left = trials.options.slowRuns; left > 0; left--) await trials.indexAfresh(name, 'chainsink', { node })
+  })
+}

@@ -1,0 +1,29 @@
+import { CHAINS } from '#devnet/networks'
+import { BENCH } from '../lib/paths.mjs'
+import { launch } from '../lib/processes.mjs'
+import { coldAndBump, family, latency, noTimestamps, sparse } from './backfill.mjs'
+import { scaleAndApi } from './scale.mjs'
+import { stream } from './stream.mjs'
+
+export const FAMILIES = CHAINS.filter((chain) => chain !== 'evm')
+
+async function antelopeTraces(trials) {
+  const script = launch('antelope-traces', process.execPath, [`${BENCH}/antelope-traces.mjs`])
+  await script.ended
+  // It exits 1 for a missed target too, so only the lack of its last line is a failure.
+  const [, rate, target] = script.output().match(/match: (\d+) MB\/s \(target: (\d+)\)\nnone match/) ?? []
+  if (!rate) throw new Error(script.output())
+  trials.record({ scenario: 'antelope-traces', contestant: 'chainsink', megabytes: +rate, target: +target })
+}
+
+/** In the order that they run. A step runs if any of its `names` is chosen; only some have peers. */
+export const STEPS = [
+  { names: ['cold', 'bump'], run: coldAndBump, hasPeers: true },
+  { names: ['latency'], run: latency, hasPeers: true },
+  { names: ['no-timestamps'], run: noTimestamps, hasPeers: true },
+  ...FAMILIES.map((name) => ({ names: [name], run: (trials) => family(trials, name) })),
+  { names: ['sparse'], run: sparse },
+  { names: ['stream'], run: stream },
+  { names: ['antelope-traces'], run: antelopeTraces },
+  { names: ['scale', 'api'], run: scaleAndApi },
+]
