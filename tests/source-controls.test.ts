@@ -3,7 +3,7 @@ import { digest, SimulatedChain } from '#devnet/evm/chain'
 import { transferLog } from '#devnet/evm/network'
 import { EvmNode } from '#devnet/evm/node'
 import { sourceConfig, startNetwork } from '#devnet/networks'
-import type { SimulatedNetwork } from '#devnet/simulated-network'
+import type { EndpointBehaviour, SimulatedNetwork } from '#devnet/simulated-network'
 import { type AdminClient, adminClient, createKey, jobEnded, runJob } from './support/admin.ts'
 import { closeAtEnd } from './support/cleanup.ts'
 import { expectIndexed } from './support/oracle.ts'
@@ -22,6 +22,9 @@ describe('controls of running sources', () => {
   const odd = new SimulatedChain(7)
   const status = async (source: string) =>
     (await cli.get('/v1/status')).body.sources.find(({ name }: { name: string }) => name === source)
+  const behave = (behaviour: EndpointBehaviour) => {
+    for (const endpoint of network.endpoints) endpoint.behaviour = behaviour
+  }
   const restart = async (settings: object) => {
     await cli.kill()
     project.writeConfig({ ...config, ...settings })
@@ -106,7 +109,7 @@ describe('controls of running sources', () => {
     stream.disconnect()
   })
 
-  it('refuses a range that is not indexed, and a node of another network', async () => {
+  it('refuses a range that is not indexed, a node of another network and one that is far behind', async () => {
     for (const body of [
       { source: 'eth', from: 9, to: 8 },
       { source: 'eth', from: 0, to: 8 },
@@ -117,7 +120,10 @@ describe('controls of running sources', () => {
     }
     const env = { INDEXER_SOURCES__ETH__URLS: config.sources.odd.urls[0] }
     const elsewhere = await project.run('rescan', '--source', 'eth', '--from', '1', '--to', '9', { env })
-    expect([elsewhere.code, elsewhere.stderr]).toEqual([1, expect.stringMatching(/is at 31, below|different hash/)])
+    expect([elsewhere.code, elsewhere.stderr]).toEqual([1, expect.stringContaining('serves another network')])
+    const lagging = { INDEXER_SOURCES__ETH__URLS: (await network.addEndpoint({ lag: 50 })).keys.urls.join() }
+    const behind = await project.run('rescan', '--source', 'eth', '--from', '1', '--to', '9', { env: lagging })
+    expect([behind.code, behind.stderr]).toEqual([1, expect.stringMatching(/is at \d+, below 44/)])
     await expectIndexed(project, 'eth', network)
   })
 
@@ -148,14 +154,13 @@ describe('controls of running sources', () => {
   })
 
   it('cancels one job, and finishes another after kill -9', async () => {
-    const [endpoint] = network.endpoints
-    Object.assign(endpoint ?? {}, { behaviour: { fault: () => 'hang' } })
+    behave({ fault: () => 'hang' })
     const begin = async () => (await admin('POST', '/rescan', { source: 'eth', from: 1, to: 9 })).body.id
     const [cancelled, kept] = [await begin(), await begin()]
     await until(async () => (await admin('GET', `/jobs/${kept}`)).body.state === 'running')
     await admin('DELETE', `/jobs/${cancelled}`)
     await cli.kill()
-    Object.assign(endpoint ?? {}, { behaviour: {} })
+    behave({})
     await restart({})
     expect(await jobEnded(admin, kept)).toMatchObject({ state: 'done', attempts: 2, result: { changed: false } })
     expect(await jobEnded(admin, cancelled)).toMatchObject({ state: 'cancelled', result: null })
@@ -165,7 +170,12 @@ describe('controls of running sources', () => {
     const inTwoDays = new Date(Date.now() + 2 * 86_400_000).toUTCString().slice(0, 3)
     await cli.kill()
     let requests = 0
-    Object.assign(network.endpoints[0] ?? {}, { behaviour: { fault: () => void requests++ ?? null } })
+    behave({
+      fault: () => {
+        requests++
+        return null
+      },
+    })
     await restart({ schedule: { windows: inTwoDays } })
     await until(async () => (await status('eth')).state === 'waiting')
     expect((await cli.get('/healthz/ready')).status).toBe(200)

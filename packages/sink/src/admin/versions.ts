@@ -29,6 +29,7 @@ export function requestActivation(db: Database, appVersion: string): Promise<Ver
     await lockNamed(tx, 'versions')
     const version = await findVersion(tx, appVersion)
     await withdraw(tx, 'id <> $1', version.id)
+    await tx.rows('update _versions set blocked = null where id = $1', [version.id])
     if (version.status === 'retired') {
       await reopenVersion(tx, version.id, true)
       await tx.rows('delete from _progress where version_id = $1', [version.id])
