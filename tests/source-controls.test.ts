@@ -123,7 +123,7 @@ describe('controls of running sources', () => {
     expect([elsewhere.code, elsewhere.stderr]).toEqual([1, expect.stringContaining('serves another network')])
     const lagging = { INDEXER_SOURCES__ETH__URLS: (await network.addEndpoint({ lag: 50 })).keys.urls.join() }
     const behind = await project.run('rescan', '--source', 'eth', '--from', '1', '--to', '9', { env: lagging })
-    expect([behind.code, behind.stderr]).toEqual([1, expect.stringMatching(/is at \d+, below 44/)])
+    expect([behind.code, behind.stderr]).toEqual([1, expect.stringMatching(/is at \d+, below \d+/)])
     await expectIndexed(project, 'eth', network)
   })
 

@@ -110,7 +110,9 @@ const AFTER_ROWS: Queries = [
   [
     // From version 18 on NOT NULL is a constraint too; the columns already have it.
     'constraint',
-    `select relname, format('alter table %I add constraint %I %s', relname, conname, pg_get_constraintdef(k.oid, true))
+    `select relname, format('alter table %I add constraint %I %s%s', relname, conname, pg_get_constraintdef(k.oid, true),
+       (select format('; alter index %I set (%s)', conname, array_to_string(i.reloptions, ', '))
+        from pg_class i where i.oid = conindid and contype in ('p', 'u') and i.reloptions is not null))
      from ${RELATIONS} join pg_constraint k on conrelid = c.oid
      where contype in ('p', 'u', 'x', 'c', 'f') and conparentid = 0 and coninhcount = 0 order by contype = 'f', k.oid`,
   ],
