@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError, describeError, type Logger } from '#core'
+import { LimitError } from './access/plans.ts'
 
 const STATUS_BY_CODE: Record<string, number> = {
   bad_config: 400,
@@ -13,12 +14,20 @@ const STATUS_BY_CODE: Record<string, number> = {
   conflict: 409,
   position_pruned: 410,
   request_too_large: 413,
+  upgrade_required: 426,
   rate_limited: 429,
+  quota_exceeded: 429,
   not_initialised: 503,
   query_timeout: 504,
 }
 
-export const errorSchema = z.object({ error: z.object({ code: z.string(), message: z.string() }) })
+export const errorSchema = z.object({
+  error: z.object({
+    code: z.string(),
+    message: z.string(),
+    retry_after: z.int().optional().describe('With 429: the seconds to wait, as in Retry-After.'),
+  }),
+})
 
 export interface Failure {
   status: number
@@ -30,7 +39,8 @@ export function toFailure(thrown: unknown, log: Logger): Failure {
   const error = thrown instanceof ChainsinkError ? thrown : fromExpress(thrown)
   if (!error) log.error({ error: describeError(thrown) }, 'request failed')
   const { code, message } = error ?? { code: 'internal', message: 'The request failed. The log says why.' }
-  return { status: STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500), body: { error: { code, message } } }
+  const wait = error instanceof LimitError && { retry_after: error.retryAfterSeconds }
+  return { status: STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500), body: { error: { code, message, ...wait } } }
 }
 
 /** Express and its body parser put a status on errors that are the client's. */

@@ -1,16 +1,18 @@
 import { readFileSync } from 'node:fs'
 import { z } from 'zod'
 import { packagePath } from '#sink'
+import { needsKey } from './access/gate.ts'
 import { errorSchema } from './errors.ts'
 import type { Route } from './route.ts'
 
 type Schema = z.core.JSONSchema.BaseSchema
 
 /** The OpenAPI 3.1 document of the routes, served under `baseUrl`. */
-export function describeApi(routes: readonly Route[], baseUrl: string): object {
+export function describeApi(routes: readonly Route[], baseUrl: string, requireKey: boolean): object {
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'))
   const paths: Record<string, object> = {}
-  for (const route of routes) paths[route.path] = { ...paths[route.path], [route.method ?? 'get']: operation(route) }
+  for (const route of routes)
+    paths[route.path] = { ...paths[route.path], [route.method ?? 'get']: operation(route, requireKey) }
   return {
     openapi: '3.1.0',
     info: { title: 'chainsink', version, description },
@@ -26,7 +28,7 @@ export function describeApi(routes: readonly Route[], baseUrl: string): object {
   }
 }
 
-function operation(route: Route): object {
+function operation(route: Route, requireKey: boolean): object {
   const { response, body } = route
   const content =
     typeof response === 'string' ? { [response]: { schema: { type: 'string' } } } : json(response, 'output')
@@ -35,7 +37,7 @@ function operation(route: Route): object {
     tags: [route.tag],
     summary: route.summary,
     description: route.description,
-    security: route.access === 'admin' ? [{ bearer: [] }, { apiKey: [] }] : undefined,
+    security: needsKey(route.access, requireKey) ? [{ bearer: [] }, { apiKey: [] }] : undefined,
     parameters: [...parameters(route.params, 'path'), ...parameters(route.query, 'query')],
     requestBody: body && { required: true, content: json(body, 'input') },
     responses: {

@@ -3,7 +3,9 @@ import type { z } from 'zod'
 import type { Adapter, Logger } from '#core'
 import type { Database } from '#sink'
 import type { ApiKey } from '#sink/admin/index'
-import type { Reader } from '#sink/queries/index'
+import type { BlockView, Reader } from '#sink/queries/index'
+import type { Gate, Pass } from './access/gate.ts'
+import type { Plans } from './access/plans.ts'
 import type { Metrics } from './metrics.ts'
 import type { FeedHub } from './stream/hub.ts'
 
@@ -13,6 +15,9 @@ export interface ApiContext {
   metrics: Metrics
   /** Origins whose pages may call the API, or `*`. */
   corsOrigins: string[]
+  /** Whether reading needs a key too. */
+  requireKey?: boolean
+  plans?: Plans
   adapterFor(chain: string): Promise<Adapter>
   /** How often a quiet stream shows that it is alive. */
   heartbeatMs?: number
@@ -21,15 +26,19 @@ export interface ApiContext {
 /** What every handler is given. */
 export interface Services extends ApiContext {
   reader: Reader
-  /** The feed of `events`. */
-  hub: FeedHub
+  gate: Gate
+  /** The feed of one view, shared by every transport. */
+  hubOf(view: BlockView): FeedHub
   routes: readonly Route[]
   /** Aborts when the server closes. */
   closing: AbortSignal
 }
 
-/** A `probe` is always open, `read` shows data, and `admin` changes something. */
-export type Access = 'probe' | 'read' | 'admin'
+/**
+ * A `probe` is always open. `read` shows data, and takes a key or token under `requireKey`.
+ * `key` always takes a key itself, and `admin`, which changes something, an admin key.
+ */
+export type Access = 'probe' | 'read' | 'key' | 'admin'
 
 export interface Call<Params, Query, Body> {
   params: Params
@@ -37,6 +46,7 @@ export interface Call<Params, Query, Body> {
   body: Body
   /** The key that let the request in; null where none was needed. */
   key: ApiKey | null
+  pass: Pass
   request: Request
   response: Response
 }

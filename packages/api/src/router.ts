@@ -1,9 +1,11 @@
 import { promisify } from 'node:util'
 import cors from 'cors'
-import express, { type ErrorRequestHandler, type Request, type RequestHandler, type Router } from 'express'
+import express, { type ErrorRequestHandler, type RequestHandler, type Router } from 'express'
 import { z } from 'zod'
 import { ChainsinkError } from '#core'
-import { authorize, handleLogged } from './access.ts'
+import { handleLogged } from './access/admin-log.ts'
+import { searchOf, TOKEN_PARAMETER } from './access/credentials.ts'
+import { sendSignIn, wantsPage } from './access/sign-in.ts'
 import { toFailure } from './errors.ts'
 import type { Route, Services } from './route.ts'
 import { parseQuery, validate } from './validate.ts'
@@ -26,16 +28,20 @@ export function createRouter(services: Services): Router {
     if (corsOrigins.length > 0) mounted.all(crossOrigin)
     if (served.some((route) => route.path !== path)) mounted.all(deprecate)
     for (const route of served) mounted[route.method ?? 'get'](handlerOf(route, services))
-    mounted.all(refuseMethod(served))
+    mounted.all(refuseMethod(served, services))
   }
   return router.use(errorHandler(services))
 }
 
 export function errorHandler({ log }: Services): ErrorRequestHandler {
-  return (error, _request, response, _next) => {
+  return (error, request, response, _next) => {
     const { status, body } = toFailure(error, log)
     // Cutting the connection is the only way left to show that a reply is incomplete.
-    if (response.headersSent) response.destroy()
+    if (response.headersSent) return void response.destroy()
+    if (body.error.retry_after) response.setHeader('Retry-After', body.error.retry_after)
+    if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
+    // The sign-in page's cookie only reads, so it would not open an admin route.
+    if (status === 401 && response.locals.access === 'read' && wantsPage(request)) sendSignIn(request, response)
     else response.status(status).type('json').json(body)
   }
 }
@@ -43,20 +49,19 @@ export function errorHandler({ log }: Services): ErrorRequestHandler {
 function handlerOf(route: Route, services: Services): RequestHandler {
   const type = typeof route.response === 'string' ? route.response : 'application/json'
   return async (request, response) => {
-    const key = await authorize(route.access, request, services)
+    response.locals.access = route.access
+    const pass = await services.gate.admit(route.access, request, response)
     const params = validate(route.params ?? NO_PARAMETERS, { ...request.params })
+    const search = searchOf(request)
+    search.delete(TOKEN_PARAMETER)
     // Monitors add parameters of their own to get past caches.
-    const query = route.access === 'probe' ? {} : parseQuery(route.query ?? NO_PARAMETERS, searchOf(request))
+    const query = route.access === 'probe' ? {} : parseQuery(route.query ?? NO_PARAMETERS, String(search))
     if (route.body) await readJsonBody(request, response)
     const body = route.body && validate(route.body, request.body ?? {})
-    const reply = await handleLogged(route, { params, query, body, key, request, response }, services)
+    const reply = await handleLogged(route, { params, query, body, key: pass.key, pass, request, response }, services)
     if (route.status) response.status(route.status)
     if (reply !== undefined) response.type(type).send(typeof reply === 'string' ? reply : JSON.stringify(reply))
   }
-}
-
-function searchOf({ url }: Request): string {
-  return url.includes('?') ? url.slice(url.indexOf('?')) : ''
 }
 
 function observe(path: string, { metrics }: Services): RequestHandler {
@@ -78,9 +83,11 @@ const deprecate: RequestHandler = (request, response, next) => {
   next()
 }
 
-function refuseMethod(routes: Route[]): RequestHandler {
+function refuseMethod(routes: Route[], { gate }: Services): RequestHandler {
   const allowed = routes.map((route) => (route.method ?? 'get').toUpperCase()).join(', ')
-  return (request, response) => {
+  const access = routes.every((route) => route.access === 'probe') ? 'probe' : 'read'
+  return async (request, response) => {
+    await gate.admit(access, request, response)
     response.setHeader('Allow', allowed)
     if (request.method === 'OPTIONS') response.status(204).end()
     else throw new ChainsinkError('method_not_allowed', `This path takes ${allowed}.`)

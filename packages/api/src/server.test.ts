@@ -6,6 +6,7 @@ import { silentLogger } from '#core'
 import { Database, reportProgress, type SourceState } from '#sink'
 import { Reader } from '#sink/queries/index'
 import { closeAtEnd } from '../../../tests/support/cleanup.ts'
+import { Gate } from './access/gate.ts'
 import { createApi, defineRoute } from './index.ts'
 import { createRouter } from './router.ts'
 import { routes } from './routes/index.ts'
@@ -156,7 +157,11 @@ describe('routing', () => {
       defineRoute({ ...common, path: '/echo', access: 'read', body, handle: (call) => call.body }),
       defineRoute({ ...common, path: '/fail', access: 'read', handle: () => Promise.reject(new Error('inner')) }),
     ]
-    const url = await mount('/', createRouter({ ...store, routes: own, corsOrigins: [], log: silentLogger } as any))
+    const gate = new Gate({} as any, new Reader(store.db, () => Promise.reject()), new AbortController().signal)
+    const url = await mount(
+      '/',
+      createRouter({ ...store, gate, routes: own, corsOrigins: [], log: silentLogger } as any),
+    )
     const post = async (path: string, text = '{}') => {
       const reply = await fetch(url + path, {
         method: 'POST',

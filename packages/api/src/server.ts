@@ -3,10 +3,12 @@ import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import express, { type Router } from 'express'
 import { ChainsinkError, describeError } from '#core'
-import { eventsView, Reader } from '#sink/queries/index'
+import { type BlockView, Reader } from '#sink/queries/index'
+import { Gate } from './access/gate.ts'
 import type { ApiContext, Services } from './route.ts'
 import { createRouter, errorHandler } from './router.ts'
 import { routes } from './routes/index.ts'
+import { routeUpgrades, WebSocketAwareMessage } from './socket/upgrade.ts'
 import { FeedHub } from './stream/hub.ts'
 
 export interface Api {
@@ -29,24 +31,43 @@ export function createApi(context: ApiContext): Api {
   const closing = new AbortController()
   setMaxListeners(0, closing.signal)
   const reader = new Reader(context.db, (chain) => context.adapterFor(chain))
-  const hub = new FeedHub(reader, eventsView, context.log)
-  const services: Services = { ...context, reader, hub, routes, closing: closing.signal }
+  const gate = new Gate(context, reader, closing.signal)
+  const hubs = new Map<BlockView, FeedHub>()
+  const hubOf = (view: BlockView): FeedHub => {
+    const hub = hubs.get(view) ?? new FeedHub(reader, view, context.log)
+    hubs.set(view, hub)
+    return hub
+  }
+  const services: Services = { ...context, reader, gate, hubOf, routes, closing: closing.signal }
   const router = createRouter(services)
 
   const app = express().disable('x-powered-by').disable('etag').use(router)
   app.use(() => {
     throw new ChainsinkError('not_found', 'There is no such route.', { remedy: 'See /docs.' })
   }, errorHandler(services))
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, app)
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS, IncomingMessage: WebSocketAwareMessage }, app)
+  routeUpgrades(server)
 
   return {
     router,
-    listen: (host, port) => listen(server, host, port),
+    async listen(host, port) {
+      const url = await listen(server, host, port)
+      if (!gate.requireKey && !isLoopback((server.address() as AddressInfo).address)) {
+        context.log.warn({ host }, 'listening beyond loopback with no key required; set api.require_key = true')
+      }
+      return url
+    },
     async close() {
       closing.abort()
       if (server.listening) await stop(server)
+      await gate.quotas.close()
     },
   }
+}
+
+/** Of the address that was bound, so that a host name counts as what it resolved to. */
+function isLoopback(address: string): boolean {
+  return address === '::1' || /^(::ffff:)?127\./.test(address)
 }
 
 async function listen(server: Server, host: string, port: number): Promise<string> {

@@ -69,5 +69,6 @@ async function openApi(config: Config, store: Store, log: Logger): Promise<{ api
   const db = store.openPool(config.database.poolSize)
   const metrics = createMetrics(db)
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
-  return { metrics, api: createApi({ db, log, metrics, corsOrigins: config.api.corsOrigins, adapterFor }) }
+  const { corsOrigins, requireKey, plans } = config.api
+  return { metrics, api: createApi({ db, log, metrics, corsOrigins, requireKey, plans, adapterFor }) }
 }

@@ -58,7 +58,7 @@ export const docsRoutes = [
     name: 'getOpenApi',
     summary: 'This description of the API',
     response: z.looseObject({ openapi: z.string() }),
-    handle: ({ request }, { routes }) => describeApi(routes, request.baseUrl),
+    handle: ({ request }, { routes, gate }) => describeApi(routes, request.baseUrl, gate.requireKey),
   }),
   defineRoute({
     ...common,

@@ -9,9 +9,9 @@ import {
   type Match,
   someText,
 } from '#sink/queries/index'
-import { optionalToken, pageJson, pageSchema, pagingFields } from '../paging.ts'
+import { pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
-import { serveStream } from '../stream/sse.ts'
+import { afterField, serveStream } from '../stream/sse.ts'
 
 /** The names that clients of Soroban event APIs use. */
 const ALIASES = { contract_id: 'contract', from_ledger: 'from_block', to_ledger: 'to_block' } as const
@@ -56,11 +56,10 @@ export const eventRoutes = [
       'Server-sent events, from now or from from_block. Each event is a message frame; the named frames are ' +
       'retract, finalized and version. The reply never ends, so try it with curl -N or EventSource.',
     query: filterQuery.extend({
-      after: optionalToken.describe('The id of the last frame received. Last-Event-ID takes precedence.'),
+      after: afterField,
     }),
     response: 'text/event-stream',
-    handle: ({ query, request, response }, services) =>
-      serveStream(response, { filter: filterOf(query), after: request.get('Last-Event-ID') || query.after }, services),
+    handle: (call, services) => serveStream(call, services.hubOf(eventsView), filterOf(call.query), services),
   }),
   defineRoute({
     ...listing,

@@ -1,9 +1,19 @@
 import type { Route } from '../route.ts'
 import { adminRoutes } from './admin/index.ts'
+import { authRoutes } from './auth.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
 import { statusRoutes } from './status.ts'
+import { streamRoutes } from './streams.ts'
 import { tableRoutes } from './tables.ts'
 
 /** Every route. The first path that fits a request takes it. */
-export const routes: readonly Route[] = [...eventRoutes, ...tableRoutes, ...statusRoutes, ...adminRoutes, ...docsRoutes]
+export const routes: readonly Route[] = [
+  ...eventRoutes,
+  ...streamRoutes,
+  ...tableRoutes,
+  ...statusRoutes,
+  ...authRoutes,
+  ...adminRoutes,
+  ...docsRoutes,
+]

@@ -1,5 +1,6 @@
 import { type FeedItem, type FeedPosition, formatPosition } from '#sink/queries/index'
 
+export const HEARTBEAT_MS = 15_000
 /** About the most that waits in memory for a client that has stopped reading. */
 const CHUNK_BYTES = 64_000
 

@@ -1,33 +1,46 @@
 import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
-import { childController } from '#core'
+import { ChainsinkError, childController } from '#core'
 import type { FeedItem, Filter } from '#sink/queries/index'
 import { toFailure } from '../errors.ts'
-import type { Services } from '../route.ts'
-import { bookmark, chunksOf } from './frames.ts'
+import { optionalToken } from '../paging.ts'
+import type { Call, Services } from '../route.ts'
+import { bookmark, chunksOf, HEARTBEAT_MS } from './frames.ts'
+import type { FeedHub } from './hub.ts'
+import { metered } from './metered.ts'
 
-const HEARTBEAT_MS = 15_000
 const RECONNECT_MS = 1_000
 
-/** Answers with the feed as server-sent events, until the client leaves or the server closes. */
+export const afterField = optionalToken.describe('The id of the last frame received. Last-Event-ID takes precedence.')
+
+/** Answers with the feed as server-sent events, until the client leaves, its key ends or the server closes. */
 export async function serveStream(
-  response: ServerResponse,
-  { filter, after }: { filter: Filter; after: string | undefined },
-  { hub, closing, metrics, log, heartbeatMs = HEARTBEAT_MS }: Services,
+  { request, response, query, pass }: Call<unknown, { after?: string }, unknown>,
+  hub: FeedHub,
+  filter: Filter,
+  { metrics, log, heartbeatMs = HEARTBEAT_MS }: Services,
 ): Promise<void> {
-  const start = await hub.locate(filter, after)
+  const start = await hub.locate(filter, request.get('Last-Event-ID') || query.after)
   if (response.destroyed) return
   response.setHeader('Content-Type', 'text/event-stream; charset=utf-8')
   // The reply ends with its connection, and chunk headers would make four writes of each one.
   response.useChunkedEncodingByDefault = false
   // Proxies would otherwise hold frames back, to buffer or compress them.
-  response.writeHead(200, { 'Cache-Control': 'no-cache, no-transform', 'X-Accel-Buffering': 'no' })
+  response.writeHead(200, {
+    'Cache-Control': `${pass.key ? 'no-store' : 'no-cache'}, no-transform`,
+    'X-Accel-Buffering': 'no',
+  })
   if (response.req.method === 'HEAD') return void response.end()
   response.write(`retry: ${RECONNECT_MS}\n${bookmark('connected', start)}`)
 
-  const open = childController(closing)
+  const open = childController(pass.signal)
+  const report = (error: unknown): boolean =>
+    response.write(`event: error\ndata: ${JSON.stringify(toFailure(error, log).body)}\n\n`)
   response.once('close', () => open.abort())
-  open.signal.addEventListener('abort', () => hangUp(response))
+  open.signal.addEventListener('abort', () => {
+    if (open.signal.reason instanceof ChainsinkError) report(open.signal.reason)
+    hangUp(response)
+  })
   // Null while a batch is being written: a heartbeat then has no position to give.
   let reached: typeof start | null = start
   const heartbeat = setInterval(() => {
@@ -35,13 +48,13 @@ export async function serveStream(
   }, heartbeatMs)
   metrics.streams.inc()
   try {
-    for await (const { items, position } of hub.subscribe(filter, start, open.signal)) {
+    for await (const { items, position } of metered(hub.subscribe(filter, start, open.signal), pass, open.signal)) {
       reached = null
       await send(response, items, open.signal)
       reached = position
     }
   } catch (error) {
-    if (!open.signal.aborted) response.write(`event: error\ndata: ${JSON.stringify(toFailure(error, log).body)}\n\n`)
+    if (!open.signal.aborted) report(error)
   } finally {
     metrics.streams.dec()
     clearInterval(heartbeat)

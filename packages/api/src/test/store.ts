@@ -119,3 +119,7 @@ export type TestSource = Awaited<ReturnType<Store['addSource']>>
 
 export const ids = (events: { id: string }[]) => events.map(({ id }) => id)
 export const places = (events: any[]) => events.map((one) => `${one.source} ${one.block_number}.${one.event_index}`)
+
+export function transfer(from: string | null, to: string | null, amount: bigint, token = address('usdc')) {
+  return { eventIndex: 0n, txHash: null, token, tokenId: null, from, to, amount }
+}

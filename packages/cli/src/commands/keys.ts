@@ -5,9 +5,14 @@ export function defineKeys(program: Command): void {
   const run = (): Promise<typeof import('../run/keys.ts')> => import('../run/keys.ts')
   const keys = defineCommand(program, 'keys', 'create, list and revoke API keys', ['keys create --admin'])
 
-  const create = defineCommand(keys, 'create', 'make a key and print it, this once', ['keys create --admin --name ops'])
+  const create = defineCommand(keys, 'create', 'make a key and print it, this once', [
+    'keys create --admin --name ops',
+    'keys create --name partner --plan free --expires 90d',
+  ])
     .option('--admin', 'let it use /v1/admin')
     .option('--name <name>', 'who or what it is for')
+    .option('--plan <name>', 'limit it by one of api.plans in the config')
+    .option('--expires <when>', 'a span such as 90d or 12h, or an ISO 8601 time')
     .option('--json', 'print JSON')
   create.action(async () => (await run()).create(create.optsWithGlobals()))
 

@@ -10,7 +10,7 @@ describe('a valid config', () => {
       autoActivate: true,
       logLevel: 'info',
       database: { url: null, schema: 'chainsink', poolSize: 10 },
-      api: { host: '127.0.0.1', port: 3000, corsOrigins: [] },
+      api: { host: '127.0.0.1', port: 3000, corsOrigins: [], requireKey: false, plans: {} },
     })
     expect(config.sources).toMatchObject([
       {

@@ -1,3 +1,5 @@
+import { problemWithPlan } from '#api/access/plans'
+import { ConfigError } from '#core'
 import { createKey, idRequest, keyRequest, listKeys, revokeKey } from '#sink/admin/index'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog } from '../control.ts'
 import { withStore } from '../store.ts'
@@ -5,7 +7,11 @@ import { tableLines } from '../terminal/table.ts'
 
 export async function create(options: ControlOptions): Promise<void> {
   const request = readRequest(keyRequest, options)
-  const created = await withAdminLog(options, 'createKey', request, ({ db }) => createKey(db, request))
+  const created = await withAdminLog(options, 'createKey', request, ({ db, config }) => {
+    const problem = problemWithPlan(config.api.plans, request.plan)
+    if (problem) throw new ConfigError(`--plan ${problem}.`)
+    return createKey(db, request)
+  })
   // Standard output holds the key alone, for KEY=$(chainsink keys create).
   if (!options.json) console.error(`Created ${created.admin ? 'admin ' : ''}key ${created.id}. It is not shown again.`)
   print(options, created, ({ key }) => [key])
@@ -14,13 +20,15 @@ export async function create(options: ControlOptions): Promise<void> {
 export async function list(options: ControlOptions): Promise<void> {
   print(options, await withStore(options, ({ db }) => listKeys(db)), (keys) =>
     tableLines(
-      ['id', 'name', 'begins', 'admin', 'created', 'revoked'],
+      ['id', 'name', 'begins', 'admin', 'plan', 'created', 'expires', 'revoked'],
       keys.map((key) => [
         key.id,
         key.name,
         key.prefix,
         key.admin ? 'yes' : 'no',
+        key.plan,
         shortTime(key.created_at),
+        shortTime(key.expires_at),
         shortTime(key.revoked_at),
       ]),
     ),

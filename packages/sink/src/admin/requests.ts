@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
+import { instant } from '../queries/parameters.ts'
 
 /** What the operator's controls take. A command's flags and a route's body are checked by the same schema. */
 
@@ -7,7 +8,22 @@ const oneLine = z.string().regex(/^\P{Cc}{1,100}$/u, 'must be 1 to 100 character
 
 export const idRequest = z.object({ id: fields.integer(1) })
 
-export const keyRequest = z.strictObject({ name: oneLine.optional(), admin: z.boolean().optional() })
+const UNIT_MS: Record<string, number> = { s: 1_000, m: 60_000, h: 3_600_000, d: 86_400_000 }
+
+const expiry = fields.converted((text) => {
+  const [, count, unit = ''] = /^(\d{1,6}) *([smhd])$/i.exec(text) ?? []
+  const time = count ? Date.now() + Number(count) * (UNIT_MS[unit.toLowerCase()] ?? 0) : instant.safeParse(text).data
+  if (time === undefined) throw new Error('must be a span such as 90d, 12h, 30m or 45s, or a time such as 2030-01-31')
+  if (time <= Date.now()) throw new Error('must be in the future. A span needs its unit, as in 90d')
+  return new Date(time)
+})
+
+export const keyRequest = z.strictObject({
+  name: oneLine.optional(),
+  admin: z.boolean().optional(),
+  plan: oneLine.optional().describe('One of api.plans in the config. Omitted: no limits.'),
+  expires: expiry.optional().describe('A span such as 90d or 12h, or an ISO 8601 time. Omitted: never.'),
+})
 
 export const versionRequest = z.object({ app_version: oneLine })
 

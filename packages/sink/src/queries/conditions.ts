@@ -1,7 +1,7 @@
 import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
 import type { Row } from './block-view.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
-import { jsonForms, jsonPredicate, parseComparable, valuesAt } from './json-match.ts'
+import { jsonForms, jsonPredicate, leavesOf, parseComparable, valuesAt } from './json-match.ts'
 import type { Spelling } from './reader.ts'
 
 /** Adds a value to a statement and gives its placeholder. */
@@ -25,8 +25,11 @@ export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
   const conditionOf = (match: Match): Condition =>
     match.path ? jsonCondition(match, match.path, spelling) : columnCondition(match, spelling)
   const conditions = filter.matches.map((match) =>
-    match.orColumns
-      ? anyCondition([match.column, ...match.orColumns].map((column) => conditionOf({ ...match, column })))
+    match.orColumns || match.orAnywhereIn
+      ? anyCondition([
+          ...[match.column, ...(match.orColumns ?? [])].map((column) => conditionOf({ ...match, column })),
+          ...(match.orAnywhereIn ?? []).map((column) => anywhereCondition({ ...match, column }, spelling)),
+        ])
       : conditionOf(match),
   )
   const { fromTime, toTime } = filter
@@ -65,11 +68,13 @@ function anyCondition(conditions: Condition[]): Condition {
   }
 }
 
-function columnCondition({ column, values: written, spelling: as }: Match, spelling: Spelling): Condition {
-  const spelled = written.map((text) => spell(text, as, spelling))
+function columnCondition({ column, values: written, spelling: as, wildcards }: Match, spelling: Spelling): Condition {
+  const spelled = written.map((text) =>
+    wildcards && text.includes('*') ? { values: [], globs: [text] } : spell(text, as, spelling),
+  )
   const values = new Set(spelled.flatMap((one) => one.values))
   const globs = spelled.flatMap((one) => one.globs)
-  const patterns = globs.map((glob) => new RegExp(`^${glob.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*')}$`, 's'))
+  const patterns = globs.map(globMatcher)
   return {
     sql(bind) {
       // Only plain equality lets an index on (column, block_number) give the order too.
@@ -79,8 +84,32 @@ function columnCondition({ column, values: written, spelling: as }: Match, spell
     },
     test({ columns }) {
       const value = columns[column]
-      return value != null && (values.has(String(value)) || patterns.some((pattern) => pattern.test(String(value))))
+      return value != null && (values.has(String(value)) || patterns.some((fits) => fits(String(value))))
     },
+  }
+}
+
+/** Not a regular expression, which many stars would make backtrack for ever. */
+function globMatcher(glob: string): (text: string) => boolean {
+  const [first = '', ...middle] = glob.split('*')
+  const last = middle.pop() ?? ''
+  return (text) => {
+    let at = first.length
+    for (const part of middle) {
+      at = text.indexOf(part, at)
+      if (at < 0) return false
+      at += part.length
+    }
+    return text.startsWith(first) && text.endsWith(last) && at <= text.length - last.length
+  }
+}
+
+function anywhereCondition({ column, values, spelling: as }: Match, spelling: Spelling): Condition {
+  const wanted: unknown[] = values.flatMap((text) => spell(text, as, spelling).values)
+  const predicate = wanted.map((value) => `$.** == ${JSON.stringify(value)}`).join(' || ')
+  return {
+    sql: (bind) => `${column} @@ ${bind(predicate)}::jsonpath`,
+    test: (row) => leavesOf(row.comparable(column)).some((value) => wanted.includes(value)),
   }
 }
 

@@ -8,6 +8,10 @@ export interface Match {
   column: string
   /** Other columns, any of which may hold the value instead. */
   orColumns?: string[]
+  /** jsonb columns that may hold the value instead, as a string at any depth. No index helps with them. */
+  orAnywhereIn?: string[]
+  /** Whether `*` in a column's value stands for any run of characters. */
+  wildcards?: boolean
   /** Makes it a jsonb match: the value there may be a string, number or boolean. */
   path?: string[]
   /** As the user wrote them. */

@@ -47,6 +47,11 @@ export function valuesAt(root: unknown, path: string[]): unknown[] {
   return values.flat()
 }
 
+/** Every scalar in a value, at any depth. */
+export function leavesOf(value: unknown): unknown[] {
+  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(leavesOf) : [value]
+}
+
 /** Parses jsonb's text, or a form, so that `===` compares numbers exactly, as jsonb does. */
 export function parseComparable(json: string): unknown {
   const mark = (token: string): string => {

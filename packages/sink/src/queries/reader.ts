@@ -68,7 +68,7 @@ export class Reader {
         return result
       }, mode)
     } catch (error) {
-      throw working ? error : unavailable(error)
+      throw working ? error : databaseUnavailable(error)
     }
   }
 
@@ -148,14 +148,14 @@ function missing(source: string, cause: unknown): Awaited<ReturnType<AdapterLook
 
 function explain(error: unknown, timeoutMs: number): unknown {
   const state = sqlState(error)
-  if (state === undefined || OUTAGE.test(state)) return unavailable(error)
+  if (state === undefined || OUTAGE.test(state)) return databaseUnavailable(error)
   if (state !== QUERY_CANCELED) return error
   return new ChainsinkError('query_timeout', `The query took longer than ${timeoutMs / 1000} s.`, {
     remedy: 'Narrow it by source, contract or block range.',
   })
 }
 
-function unavailable(cause: unknown): ChainsinkError {
+export function databaseUnavailable(cause: unknown): ChainsinkError {
   return new ChainsinkError('database_unavailable', 'The database cannot be reached.', {
     remedy: 'Try again shortly.',
     retryable: true,

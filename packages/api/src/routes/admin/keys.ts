@@ -1,15 +1,19 @@
 import { z } from 'zod'
 import { fields } from '#core'
 import { createKey, idRequest, keyRequest, listKeys, readAdminLog, revokeKey } from '#sink/admin/index'
+import { badParameter } from '#sink/queries/index'
+import { problemWithPlan } from '../../access/plans.ts'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'
 
-const keySchema = z.object({
+export const keySchema = z.object({
   id: z.int(),
   name: z.string().nullable(),
   prefix: z.string().describe('How the key begins.'),
   admin: z.boolean(),
+  plan: z.string().nullable(),
   created_at: time,
+  expires_at: time.nullable(),
   revoked_at: time.nullable(),
 })
 
@@ -42,7 +46,11 @@ export const keyRoutes = [
     body: keyRequest,
     response: keySchema.extend({ key: z.string() }),
     logged: ({ body }) => body,
-    handle: ({ body }, { db }) => createKey(db, body),
+    handle({ body }, { db, gate }) {
+      const problem = problemWithPlan(gate.plans, body.plan)
+      if (problem) throw badParameter('plan', problem)
+      return createKey(db, body)
+    },
   }),
   defineRoute({
     ...ADMIN,

@@ -1,6 +1,8 @@
 import { isIP } from 'node:net'
+import { z } from 'zod'
 import { fields } from '#core'
-import { list, table } from './table.ts'
+import { rate } from './source.ts'
+import { list, safeName, table } from './table.ts'
 
 function readHost(text: string): string {
   const host = text.replace(/^\[(.*)\]$/, '$1')
@@ -16,8 +18,16 @@ function readOrigin(text: string): string {
   return `${origin.protocol}//${origin.host}`
 }
 
+const plan = table({
+  requests_per_second: rate.refine((value) => value > 0, 'must be above 0; leave it out for no limit').optional(),
+  burst: fields.integer(1).optional(),
+  daily_quota: fields.integer(1).optional(),
+})
+
 export const api = table({
   host: fields.converted(readHost).default('127.0.0.1'),
   port: fields.integer(0, 65_535).default(3000),
   cors_origins: list(fields.converted(readOrigin)).default([]),
+  require_key: fields.flag().default(false),
+  plans: z.record(safeName, plan).default({}),
 })

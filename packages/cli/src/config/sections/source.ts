@@ -13,7 +13,7 @@ const startBlock = z.unknown().transform((value, context): number | 'latest' => 
 })
 
 /** May be a fraction: some free plans allow less than one request a second. */
-const rate = z.preprocess(
+export const rate = z.preprocess(
   (value) => (typeof value === 'string' && value.trim() !== '' && !Number.isNaN(Number(value)) ? Number(value) : value),
   z.number().min(0),
 )

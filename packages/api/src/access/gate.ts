@@ -1,0 +1,123 @@
+import type { Request, Response } from 'express'
+import { ChainsinkError, childController } from '#core'
+import { type ApiKey, findKey, findKeyByToken } from '#sink/admin/index'
+import type { Reader } from '#sink/queries/index'
+import type { Access, ApiContext } from '../route.ts'
+import { type Credential, credentialOf, TOKEN_PARAMETER } from './credentials.ts'
+import { KeyWatch } from './key-watch.ts'
+import { findPlan, type Plan, type Plans } from './plans.ts'
+import { Quotas, quotaExceeded } from './quotas.ts'
+import { Rates } from './rates.ts'
+
+/** What a request was let in with. Whatever stays open goes on answering to it. */
+export interface Pass {
+  /** Null where none was needed. */
+  key: ApiKey | null
+  plan: Plan
+  /** Aborts when the server closes or, with an `unauthorized` error as its reason, when the key ends. */
+  signal: AbortSignal
+  /** Counts one more request, such as a subscription on a socket. Throws when over the plan. */
+  countRequest(): Promise<void>
+  /** Counts up to this many streamed messages, and gives how many may be sent. */
+  countMessages(wanted: number): Promise<number>
+}
+
+const SEND_AS = 'and send it as "Authorization: Bearer" or "X-Api-Key".'
+const MAKE_KEY = `Make one with "chainsink keys create", ${SEND_AS}`
+const MAKE_ADMIN_KEY = `Make one with "chainsink keys create --admin", ${SEND_AS}`
+
+export function needsKey(access: Access, requireKey: boolean): boolean {
+  return access === 'read' ? requireKey : access !== 'probe'
+}
+
+/** The one place that decides whether a request may go on. */
+export class Gate {
+  readonly requireKey: boolean
+  readonly plans: Plans
+  readonly quotas: Quotas
+  private readonly rates = new Rates()
+  private readonly watch: KeyWatch
+  private readonly reader: Reader
+  private readonly keyless: Pass
+  private readonly closing: AbortSignal
+
+  constructor({ requireKey = false, plans = {} }: ApiContext, reader: Reader, closing: AbortSignal) {
+    this.requireKey = requireKey
+    this.plans = plans
+    this.reader = reader
+    this.closing = closing
+    this.quotas = new Quotas(reader.db)
+    this.watch = new KeyWatch(reader.db, closing)
+    this.keyless = {
+      key: null,
+      plan: {},
+      signal: closing,
+      countRequest: async () => {},
+      countMessages: async (all) => all,
+    }
+  }
+
+  /** Runs before anything else of a request is read. Throws unless it may go on. */
+  async admit(access: Access, request: Request, response: Response): Promise<Pass> {
+    if (!needsKey(access, this.requireKey)) return this.keyless
+    // Shared caches take only Authorization as a sign that a reply is not for everyone.
+    response.setHeader('Cache-Control', 'no-store')
+    const pass = this.passFor(await this.identify(access, credentialOf(request)), response)
+    await pass.countRequest()
+    return pass
+  }
+
+  private async identify(access: Access, credential: Credential | undefined): Promise<ApiKey> {
+    const remedy = access === 'admin' ? MAKE_ADMIN_KEY : MAKE_KEY
+    if (!credential) {
+      throw new ChainsinkError('unauthorized', `This route needs ${access === 'admin' ? 'an admin' : 'a'} key.`, {
+        remedy,
+      })
+    }
+    const { kind, text } = credential
+    const key = await this.reader.read((snapshot) => (kind === 'key' ? findKey : findKeyByToken)(snapshot, text))
+    if (!key && kind === 'token') {
+      throw new ChainsinkError('unauthorized', 'The token is not valid, or it or its key has ended.', {
+        remedy: `Get a new one from POST /v1/auth/token. "${TOKEN_PARAMETER}" never takes a key itself.`,
+      })
+    }
+    if (!key) throw new ChainsinkError('unauthorized', 'The key is unknown, revoked or expired.', { remedy })
+    if (kind === 'token' && access !== 'read') {
+      throw new ChainsinkError('forbidden', 'A token can only read.', { remedy: 'Send the key itself.' })
+    }
+    if (access === 'admin' && !key.admin)
+      throw new ChainsinkError('forbidden', 'This key is not an admin key.', { remedy })
+    return key
+  }
+
+  private passFor(key: ApiKey, response: Response): Pass {
+    const plan = key.plan === null ? {} : findPlan(this.plans, key.plan)
+    if (!plan) {
+      throw new ChainsinkError('forbidden', `The plan "${key.plan}" of this key is not in the server's config.`, {
+        remedy: `Add [api.plans.${key.plan}] to it, or use another key.`,
+      })
+    }
+    const { dailyQuota } = plan
+    const countMessages = async (wanted: number): Promise<number> =>
+      dailyQuota === undefined ? wanted : this.quotas.spend(key.id, dailyQuota, wanted)
+    const countRequest = async (): Promise<void> => {
+      this.rates.admit(key.id, plan)
+      if (dailyQuota !== undefined && (await countMessages(1)) === 0) throw quotaExceeded(dailyQuota)
+    }
+    return { key, plan, signal: this.lifeOf(key, response), countRequest, countMessages }
+  }
+
+  private lifeOf(key: ApiKey, response: Response): AbortSignal {
+    if (response.destroyed) return AbortSignal.abort()
+    const life = childController(this.closing)
+    const stopWatching = this.watch.add(key, life)
+    response.once('close', () => {
+      stopWatching()
+      life.release()
+    })
+    // A stream says why it ends, at once. Any other reply that is still flowing, such as a download, is cut.
+    const cut = (): unknown => response.headersSent && !response.writableEnded && response.destroy()
+    life.signal.addEventListener('abort', () => this.closing.aborted || setImmediate(cut))
+    return life.signal
+  }
+}

@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto'
+import type { Request, Response } from 'express'
+
+const SCRIPT = `
+const form = document.querySelector('form')
+form.onsubmit = async (event) => {
+  event.preventDefault()
+  try {
+    const headers = { 'X-Api-Key': form.querySelector('input').value.trim() }
+    const reply = await fetch(form.action, { method: 'POST', headers })
+    if (!reply.ok) throw new Error((await reply.json()).error.message)
+    location.reload()
+  } catch (error) {
+    form.querySelector('output').textContent = error.message
+  }
+}`
+
+const SCRIPT_HASH = createHash('sha256').update(SCRIPT).digest('base64')
+const POLICY = `default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-${SCRIPT_HASH}'; form-action 'none'; frame-ancestors 'none'`
+
+const page = (root: string): string => `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Sign in to chainsink</title>
+<link rel="icon" href="data:,">
+<style>
+  :root { color-scheme: light dark; font: 16px/1.5 system-ui, sans-serif }
+  form { display: grid; gap: .75rem; max-width: 26rem; margin: 18vh auto 0; padding: 0 1rem }
+  h1, p { margin: 0 }
+  input, button { font: inherit; padding: .5rem }
+  output { color: light-dark(#b3261e, #f2b8b5) }
+</style>
+<form action="${root}v1/auth/session">
+  <h1>chainsink</h1>
+  <p>This server needs a key. Its operator makes one with <code>chainsink keys create</code>.</p>
+  <input type="password" aria-label="API key" placeholder="csk_…" autocomplete="off" required autofocus>
+  <button>Sign in</button>
+  <output role="alert"></output>
+</form>
+<script>${SCRIPT}</script>
+</html>`
+
+/** Whether a person has opened a page, as opposed to a program having called a route. */
+export function wantsPage(request: Request): boolean {
+  return request.method === 'GET' && request.get('accept')?.startsWith('text/html,application/xhtml+xml') === true
+}
+
+/** The body of a 401. It sets the session cookie and loads its own address again, so no page needs a form of its own. */
+export function sendSignIn(request: Request, response: Response): void {
+  // Relative, so that it also works under a proxy's or another app's prefix.
+  const bare = !request.originalUrl.startsWith(`${request.baseUrl}/`)
+  const root = bare
+    ? `${encodeURIComponent(request.baseUrl.split('/').at(-1) ?? '')}/`
+    : '../'.repeat(request.path.split('/').length - 2)
+  response.status(401).set('Content-Security-Policy', POLICY).type('html').send(page(root))
+}

@@ -1,0 +1,77 @@
+import type { Request } from 'express'
+import { z } from 'zod'
+import { ChainsinkError, fields } from '#core'
+import { type Match, rangeFields, someText, toFilter } from '#sink/queries/index'
+import { defineRoute } from '../route.ts'
+import { SOCKET_PATH, upgradeHead } from '../socket/upgrade.ts'
+import { CHANNELS } from '../stream/channels.ts'
+import { afterField, serveStream } from '../stream/sse.ts'
+
+const SENDER_OR_RECEIVER = { column: 'from_address', orColumns: ['to_address'] }
+
+/** Where each kind of row names an account. */
+const ACCOUNT_COLUMNS = {
+  events: { column: 'contract', orAnywhereIn: ['args', 'meta'] },
+  transfers: SENDER_OR_RECEIVER,
+  transactions: SENDER_OR_RECEIVER,
+} satisfies Record<string, Omit<Match, 'values'>>
+
+/** Browsers do not apply CORS to sockets, so the server has to. Other clients send no Origin. */
+function checkOrigin(request: Request, allowed: string[]): void {
+  const origin = request.get('origin')
+  if (origin === undefined || allowed.includes('*') || allowed.includes(origin)) return
+  if (URL.canParse(origin) && new URL(origin).host === request.get('host')) return
+  throw new ChainsinkError('forbidden', 'Pages of this origin may not open a socket.', {
+    remedy: 'Add the origin to api.cors_origins.',
+  })
+}
+
+const common = { tag: 'Streams', access: 'read' } as const
+
+export const streamRoutes = [
+  defineRoute({
+    ...common,
+    path: SOCKET_PATH,
+    name: 'openSocket',
+    summary: 'A WebSocket for events, blocks, transactions and transfers',
+    description: 'Send { "type": "subscribe", "id": 1, "channel": "events", "filter": { "name": "Transfer" } }.',
+    status: 101,
+    response: 'application/json',
+    async handle({ request, response, pass }, services) {
+      checkOrigin(request, services.corsOrigins)
+      const head = upgradeHead(request)
+      if (!head) {
+        response.setHeader('Upgrade', 'websocket')
+        throw new ChainsinkError('upgrade_required', 'This route is a WebSocket.', {
+          remedy: 'Connect to it with ws:// or wss://, and let any proxy pass the Upgrade header on.',
+        })
+      }
+      const { acceptSocket } = await import('../socket/accept.ts')
+      acceptSocket(request, head, pass, services)
+    },
+  }),
+  defineRoute({
+    ...common,
+    path: '/v1/accounts/{address}/stream',
+    name: 'streamAccount',
+    summary: 'What concerns one account, as it is indexed',
+    description: 'Server-sent events, with the frames of /v1/events/stream.',
+    params: z.object({ address: someText.describe('An account or contract, in any spelling.') }),
+    query: z.object({
+      channel: fields
+        .word(['events', 'transfers', 'transactions'])
+        .default('events')
+        .describe('Events that name the account (the default), or transfers or transactions from or to it.'),
+      ...rangeFields,
+      after: afterField,
+    }),
+    response: 'text/event-stream',
+    handle(call, services) {
+      const { params, query } = call
+      const filter = toFilter(query, [
+        { ...ACCOUNT_COLUMNS[query.channel], values: [params.address], spelling: 'address' },
+      ])
+      return serveStream(call, services.hubOf(CHANNELS[query.channel].view), filter, services)
+    },
+  }),
+]
