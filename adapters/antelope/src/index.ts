@@ -7,6 +7,7 @@ const adapter: Adapter<AntelopeContract, JsonObject, AntelopeTuning> = {
   blockTimeMs: 500,
   defaults: { pollIntervalMs: 250 },
   protocols: ['ws:', 'wss:'],
+  separateTokenIds: true,
   schemas,
   create: (config, context) => new AntelopeSource(config, context),
   spellAddress: spellName,

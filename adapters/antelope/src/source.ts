@@ -142,8 +142,9 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
     return { ...info, existedBefore: created && header && created >= header.time ? false : null }
   }
 
-  async describeEvents(signal: AbortSignal): Promise<EventShape[]> {
-    const shapes = this.config.contracts.map((contract) => describeContract(contract, this.rpc, signal))
+  async describeEvents(signal: AbortSignal, { offline = false } = {}): Promise<EventShape[]> {
+    const rpc = offline ? null : this.rpc
+    const shapes = this.config.contracts.map((contract) => describeContract(contract, rpc, signal))
     return (await Promise.all(shapes)).flat()
   }
 

@@ -102,17 +102,18 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     return { name: typeof name === 'string' ? name : null, symbol: info?.id ?? null, decimals, existedBefore }
   }
 
-  async describeEvents(signal: AbortSignal): Promise<EventShape[]> {
+  async describeEvents(signal: AbortSignal, { offline = false } = {}): Promise<EventShape[]> {
     const shapes: EventShape[] = []
     for (const entry of this.contracts) {
       if (!entry.name) continue
       const layouts = new Map<string, EventLayout>()
       for (const address of entry.address) {
-        for (const layout of await this.layouts(entry, address, signal)) {
+        for (const layout of await this.layouts(entry, address, offline, signal)) {
           if (!layouts.has(layout.name) && allows(entry, layout.name)) layouts.set(layout.name, layout)
         }
       }
-      const common = { contractName: entry.name, addresses: await this.spelled(entry, signal), kind: 'event' } as const
+      const addresses = offline ? entry.address : await this.spelled(entry, signal)
+      const common = { contractName: entry.name, addresses, kind: 'event' } as const
       shapes.push(...[...layouts.values()].map((layout) => ({ ...common, ...layout })))
     }
     return shapes
@@ -152,16 +153,22 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
   }
 
   /** In the order in which decoders are tried. The embedded schema is that of the contract's present code. */
-  private async layouts(entry: ConcordiumContract, address: string, signal: AbortSignal): Promise<EventLayout[]> {
+  private async layouts(
+    entry: ConcordiumContract,
+    address: string,
+    offline: boolean,
+    signal: AbortSignal,
+  ): Promise<EventLayout[]> {
     const contract = parseContract(address)
     if (!contract && address !== '*') return tokenLayouts
     const files = Object.values(entry.abi ?? {})
     const found =
-      contract &&
-      (await this.nodes.request('GetInstanceInfo', signal, async (node) => {
-        const { finalHash } = await node.consensus()
-        return { finalHash, instance: await node.instance(contract, finalHash) }
-      }))
+      contract && !offline
+        ? await this.nodes.request('GetInstanceInfo', signal, async (node) => {
+            const { finalHash } = await node.consensus()
+            return { finalHash, instance: await node.instance(contract, finalHash) }
+          })
+        : null
     const own = found?.instance?.name && files.length > 1 ? [entry.abi?.[found.instance.name]] : files
     const embedded = found?.instance && (await this.services.lookups.eventType(found.instance, found.finalHash, signal))
     const schemas = [...own, embedded].flatMap((type) => (typeof type === 'string' ? [this.rules.schema(type)] : []))

@@ -4,6 +4,9 @@ import type { SorobanContract } from './config.ts'
 import { EventDecoder } from './event-decoder.ts'
 import { narrowDetail, type RawLedger, type RawTransaction, type Selection, type SorobanRaw } from './raw.ts'
 
+/** Shared, since the source that is asked about a token may not be the one that decoded its events. */
+const assetsByNetwork = new Map<string, AssetContracts>()
+
 function transactionRow({ parties: _parties, sequence, value, fee, ...rest }: RawTransaction): Transaction {
   return {
     ...rest,
@@ -17,7 +20,6 @@ function transactionRow({ parties: _parties, sequence, value, fee, ...rest }: Ra
 export class Decoder {
   private readonly events: EventDecoder
   private readonly transactions: Selection['transactions']
-  private assets: AssetContracts | undefined
 
   constructor(contracts: SorobanContract[], transactions: Selection['transactions']) {
     this.events = new EventDecoder(contracts)
@@ -35,8 +37,9 @@ export class Decoder {
   }
 
   assetsOn(passphrase: string): AssetContracts {
-    if (this.assets?.passphrase !== passphrase) this.assets = new AssetContracts(passphrase)
-    return this.assets
+    const assets = assetsByNetwork.get(passphrase) ?? new AssetContracts(passphrase)
+    assetsByNetwork.set(passphrase, assets)
+    return assets
   }
 
   private block(ledger: RawLedger, assets: AssetContracts): DecodedBlock {

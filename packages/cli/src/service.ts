@@ -6,9 +6,12 @@ import { type Database, listVersions, migrate } from '#sink'
 import { loadAdapter } from './config/adapters.ts'
 import type { Config } from './config/types.ts'
 import { openStore, type Store } from './store.ts'
-import { engineContext, setUpVersion } from './wiring.ts'
+import { engineContext, setUpSchema } from './wiring.ts'
 
 export type Role = 'all' | 'indexer' | 'api'
+
+/** A materialized view that takes longer than this is built beside the indexing. */
+const VIEW_WAIT_MS = 3000
 
 export interface ServiceOptions {
   role: Role
@@ -38,19 +41,21 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const { db } = store
     await migrate(db)
     // A process that only serves must not start a version that nothing indexes; it only needs one to exist.
-    if (indexes || (await listVersions(db)).length === 0) await setUpVersion(config, db, log)
+    const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
+    await views?.apply({ timeoutMs: VIEW_WAIT_MS })
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log)
     const { appVersion, autoActivate, retention } = config
     return {
       db,
       api,
       run: async (signal) => {
-        if (indexes)
-          await runIndexer(
+        const index = (): Promise<void> =>
+          runIndexer(
             engineContext(config, db, log, metrics?.sourceContext),
             { appVersion, autoActivate, retention, ...options },
             signal,
           )
+        if (indexes && views) await views.beside(index, options.once, signal)
         else if (!signal.aborted) await once(signal, 'abort')
       },
       close: async () => {

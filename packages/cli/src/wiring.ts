@@ -1,8 +1,9 @@
 import type { Logger } from '#core'
-import { type EngineContext, registerVersion } from '#engine'
+import { describeFromConfig, type EngineContext, registerVersion } from '#engine'
 import type { Database, Version } from '#sink'
 import type { Config } from './config/types.ts'
 import { withinWindows } from './scan-windows.ts'
+import { ViewKeeper } from './views/keeper.ts'
 
 /** Makes the config's version known to a migrated database. */
 export function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
@@ -11,6 +12,16 @@ export function setUpVersion(config: Config, db: Database, log: Logger): Promise
     { appVersion: config.appVersion, sources: config.sources, definition: {}, locate: config.locate },
     log,
   )
+}
+
+/** `setUpVersion` with its typed views. Packs and files are declared, for the keeper's `apply` to create. */
+export async function setUpSchema(config: Config, db: Database, log: Logger): Promise<ViewKeeper> {
+  const views = new ViewKeeper(config, db, log)
+  const version = await setUpVersion(config, db, log)
+  // First, so that no typed view takes the name of a pack's.
+  await views.declare()
+  await describeFromConfig(engineContext(config, db, log), version)
+  return views
 }
 
 const unobserved: EngineContext['sourceContext'] = () => ({ observer: { onRequest: () => {} }, countSkipped: () => {} })

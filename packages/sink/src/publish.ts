@@ -49,6 +49,7 @@ export async function publishViews(tx: Transaction, versionId: number): Promise<
   await tx.rows('insert into _published_views select name, relation from _version_views where version_id = $1', [
     versionId,
   ])
+  await tx.rows('update _versions set blocked = null where id = $1 and blocked is not null', [versionId])
   await grantToAnalysts(tx)
 }
 

@@ -63,6 +63,8 @@ export interface SourceStatus {
 export interface VersionProgress {
   app_version: string
   status: VersionStatus
+  /** What keeps the switch to it from happening, where only an operator can help. */
+  blocked?: string
   sources: SourceStatus[]
 }
 
@@ -140,7 +142,16 @@ export async function readVersionProgress(db: Queryable, version: Version): Prom
        where c.version_id = $1 order by c.source) status`,
     [version.id],
   )
-  return { app_version: version.appVersion, status: version.status, sources: rows.map((row) => row.status) }
+  const [obstacle] = await db.rows<{ blocked: string }>(
+    `select blocked from _versions where id = $1 and status = 'backfilling' and blocked is not null`,
+    [version.id],
+  )
+  return {
+    app_version: version.appVersion,
+    status: version.status,
+    ...obstacle,
+    sources: rows.map((row) => row.status),
+  }
 }
 
 export async function readStatus(db: Queryable): Promise<Status> {

@@ -32,7 +32,14 @@ const sourceSchema = z.object({
 const statusSchema = z.object({
   app_version: z.string().nullable().describe('The active version.'),
   sources: z.array(sourceSchema),
-  backfilling: z.array(z.object({ app_version: z.string(), status: z.string(), sources: z.array(sourceSchema) })),
+  backfilling: z.array(
+    z.object({
+      app_version: z.string(),
+      status: z.string(),
+      blocked: z.string().optional().describe('What keeps the switch from happening.'),
+      sources: z.array(sourceSchema),
+    }),
+  ),
 })
 
 const healthSchema = z.object({ status: z.literal('ok') })

@@ -1,11 +1,12 @@
 import { copyFileSync, existsSync, mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { ChainsinkError, ConfigError } from '#core'
 import { migrate, packagePath } from '#sink'
 import type { GlobalOptions } from '../commands/define.ts'
 import { loadConfig } from '../config/load.ts'
 import { openStore } from '../store.ts'
 import { createLogger } from '../terminal/logger.ts'
-import { setUpVersion } from '../wiring.ts'
+import { setUpSchema } from '../wiring.ts'
 
 export async function init(options: GlobalOptions): Promise<void> {
   if (!existsSync(options.config)) {
@@ -18,7 +19,15 @@ export async function init(options: GlobalOptions): Promise<void> {
   const store = await openStore(config, log)
   try {
     await migrate(store.db)
-    await setUpVersion(config, store.db, log)
+    const views = await setUpSchema(config, store.db, log)
+    const broken = await views.apply()
+    if (broken.length > 0)
+      throw new ConfigError(['The schema is ready, but these views were not loaded:', ...broken].join('\n  '))
+    if (views.unfinished) {
+      throw new ChainsinkError('conflict', 'A running query keeps a view from changing.', {
+        remedy: 'Run "chainsink init" again.',
+      })
+    }
   } finally {
     await store.close()
   }

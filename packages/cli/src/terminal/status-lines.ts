@@ -12,6 +12,7 @@ export function statusLines(status: Status, { pastErrors = true } = {}): string[
     ...(at > 0 ? [''] : []),
     `version ${printable(version.app_version ?? '')} (${version.status})`,
     ...tableLines(HEADING, version.sources.map(row)),
+    ...('blocked' in version && version.blocked ? [printable(version.blocked)] : []),
     ...version.sources.flatMap((source) => notes(source, pastErrors)).map(printable),
   ])
 }

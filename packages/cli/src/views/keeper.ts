@@ -25,6 +25,7 @@ export class ViewKeeper {
   private fileProblems: string[] = []
   private fingerprint = ''
   private retryAt = Number.POSITIVE_INFINITY
+  private waiting = false
   private reported: string[] = []
   private readonly builtIn: ViewDefinition[]
   private readonly config: Config
@@ -36,6 +37,11 @@ export class ViewKeeper {
     this.db = db
     this.log = log
     this.builtIn = builtInViews(config)
+  }
+
+  /** Whether the last `apply` had to leave a view for later. */
+  get unfinished(): boolean {
+    return this.waiting
   }
 
   /** Only when its own files have changed, so that two processes with different files do not take turns for ever. */
@@ -61,6 +67,8 @@ export class ViewKeeper {
     if (fingerprint === this.fingerprint && Date.now() < this.retryAt) return this.reported
     const { changed, problems, interrupted } = await applyViews(this.db, options)
     if (changed.length > 0) this.log.debug({ views: changed }, 'views loaded')
+    if (interrupted && !this.waiting) this.log.info({}, 'a view waits for a running query before it can change')
+    this.waiting = interrupted
     if (interrupted) return this.fileProblems
     this.fingerprint = fingerprint
     this.retryAt = problems.size > 0 ? Date.now() + RETRY_MS : Number.POSITIVE_INFINITY

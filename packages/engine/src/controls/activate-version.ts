@@ -75,9 +75,11 @@ async function untilActive(
 
 /** A source that has yet to catch up and is not getting there. */
 async function findObstacle({ db }: EngineContext, version: Version): Promise<string | null> {
+  const { blocked, sources } = await readVersionProgress(db, version)
+  if (blocked) return blocked
   const caughtUp = await caughtUpSources(db, version.id)
   const behind = sourcesBehind(await listCursors(db, (await activeVersion(db)).id), await listCursors(db, version.id))
-  const stuck = (await readVersionProgress(db, version)).sources.find(
+  const stuck = sources.find(
     ({ name, state }) => STUCK.includes(state) && (behind.includes(name) || !caughtUp.includes(name)),
   )
   return stuck ? `source "${stuck.name}" is ${stuck.state}. ${stuck.error ?? ''}`.trim() : null

@@ -84,6 +84,8 @@ export class LaneRunner {
     // Until a version is served, nothing reads it by those indexes.
     writer.partitions.deferIndexes = progress.caughtUpAt === null && (once || version.status !== 'active')
     const source = openSource(context, settings, cursor)
+    // Apart, so that a token whose calls fail never makes the indexing back off; but a rate limit must cover both.
+    const sideSource = settings.connection.requestsPerSecond === null ? openSource(context, settings, cursor) : source
     const override = options.startOverride
     const startOverride = override && {
       block: override.block,
@@ -97,6 +99,7 @@ export class LaneRunner {
         cursor,
         settings,
         source,
+        sideSource,
         writer,
         progress,
         log,
@@ -105,7 +108,7 @@ export class LaneRunner {
         changed: () => void this.report().then(options.changed),
       }).run(signal)
     } finally {
-      await source.close?.()
+      for (const open of new Set([source, sideSource])) await open.close?.()
     }
   }
 

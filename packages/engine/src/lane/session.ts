@@ -10,6 +10,7 @@ import {
   type SourceSettings,
 } from '#core'
 import { type Cursor, commitBlocks, discardArchive, type Position, RowSet, rewind, skipTo, type Writer } from '#sink'
+import { Describer } from '../describe/describer.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import { adoptArchive, begin } from './begin.ts'
 import { Committer } from './committer.ts'
@@ -23,6 +24,8 @@ export interface SessionOptions {
   cursor: Cursor
   settings: SourceSettings
   source: ChainSource
+  /** For typed views and tokens' details. It may be `source` itself. */
+  sideSource: ChainSource
   writer: Writer
   progress: Progress
   log: Logger
@@ -86,6 +89,8 @@ export class Session {
       },
     )
 
+    const describer = new Describer(writer.db, cursor, this.options.sideSource, log, signal)
+
     try {
       for (let forks = 0; !signal.aborted; ) {
         const reached = await this.catchUp(chain, forks < MAX_UNEXPLAINED_FORKS, signal)
@@ -95,9 +100,11 @@ export class Session {
         if (reached) {
           const { endBlock } = cursor.config
           const atEnd = endBlock !== null && this.position.block >= endBlock
+          const done = atEnd && this.position.final >= endBlock && !adding
+          if (once || done) await progress.during(describer.finish())
           if (once || atEnd || Date.now() - polledAt < Math.max(LIVE_ROUND_MS, 2 * settings.pollIntervalMs))
             this.caughtUp(polledAt)
-          if (atEnd && this.position.final >= endBlock && !adding) return
+          if (done) return
           await pause(polledAt + settings.pollIntervalMs - Date.now(), signal)
         } else if (forks > 1) {
           await pause(settings.pollIntervalMs, signal)
@@ -108,7 +115,7 @@ export class Session {
         if (!reached || this.needsComparing(chain)) await this.undoReorg(chain, signal)
       }
     } finally {
-      await history.stop()
+      await Promise.all([history.stop(), describer.stop()])
     }
   }
 

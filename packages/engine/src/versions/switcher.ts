@@ -1,4 +1,5 @@
-import type { Version } from '#sink'
+import { ChainsinkError } from '#core'
+import type { SwitchOutcome, Version } from '#sink'
 import type { EngineContext, EngineOptions } from '../types.ts'
 import { activateIfReady } from './activate.ts'
 
@@ -7,6 +8,8 @@ const REST_AFTER_HOLD_MS = 5000
 
 /** Switches to a version that has caught up, when the config or an operator says so. */
 export class Switcher {
+  /** Why the last switch that was due could not be made, if only an operator can change that. */
+  blocked: string | null = null
   private restUntil = 0
   private warnedOfReaders = false
   private readonly context: EngineContext
@@ -26,17 +29,32 @@ export class Switcher {
         version.status === 'backfilling' && (version.requested || (autoActivate && version.appVersion === appVersion)),
     )
     for (const version of Date.now() < this.restUntil ? [] : due) {
-      const outcome = await activateIfReady(this.context, version, signal)
+      const outcome = await this.tryOne(version, signal)
       const fields = { app_version: version.appVersion }
       if (outcome === 'switched') {
         log.info(fields, 'switched version')
         return false
       }
-      if (outcome === 'behind') this.restUntil = Date.now() + REST_AFTER_HOLD_MS
+      if (outcome === 'behind' || outcome === 'blocked') this.restUntil = Date.now() + REST_AFTER_HOLD_MS
       if (outcome === 'readers' && !this.warnedOfReaders)
         log.info(fields, 'the switch waits for a query that is using the views')
       this.warnedOfReaders = outcome === 'readers'
     }
     return due.length > 0
+  }
+
+  private async tryOne(version: Version, signal: AbortSignal): Promise<SwitchOutcome | 'backfilling' | 'blocked'> {
+    const { db, log } = this.context
+    try {
+      return await activateIfReady(this.context, version, signal)
+    } catch (error) {
+      if (!(error instanceof ChainsinkError && error.code === 'views_blocked')) throw error
+      const blocked = `The switch to version "${version.appVersion}" is blocked. ${error.message}`
+      if (blocked !== this.blocked)
+        log.error({ app_version: version.appVersion, error: error.message }, 'the switch is blocked')
+      await db.rows('update _versions set blocked = $2 where id = $1', [version.id, blocked])
+      this.blocked = blocked
+      return 'blocked'
+    }
   }
 }

@@ -77,14 +77,14 @@ export function sumBalances(tx: Transaction, lane: Lane): Promise<void> {
 }
 
 /** Corrects balances after the rows in `removed` have left the transfers table and those in `added` have joined it. */
-export function correctBalances(tx: Transaction, lane: Lane, removed: string, added: string): Promise<void> {
+export async function correctBalances(tx: Transaction, lane: Lane, removed: string, added: string): Promise<void> {
   const recent = `(select * from ${versioned(lane.versionId, 'transfer_rows')} where source = $1
     order by block_number desc limit ${RECENT_TRANSFERS})`
   const lastAs = (
     side: string,
   ): string => `(select max(block_number + 0) from ${versioned(lane.versionId, 'transfers')} t
     where source = $1 and ${side} = net.holder and t.token = net.token and t.token_id is not distinct from net.token_id)`
-  return addToBalances(
+  await addToBalances(
     tx,
     lane,
     `select net.token, net.token_id, net.holder, net.amount,
@@ -95,15 +95,37 @@ export function correctBalances(tx: Transaction, lane: Lane, removed: string, ad
                 from (${sides(recent, 1)}) sides group by 1, 2, 3) recent
        on recent.holder = net.holder and recent.token = net.token and recent.token_id is not distinct from net.token_id`,
   )
+  await forgetTokens(tx, lane, removed)
 }
 
-/** `changes` selects token, token id, holder, amount to add and last block, once for each holder. */
+/** A token whose last transfer has gone is forgotten, details too: another fork may put another at its address. */
+async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promise<void> {
+  await tx.rows(
+    `with gone as (
+       delete from ${versioned(lane.versionId, 'token_rows')} k
+       where source = $1 and token = any(array(select distinct ${spelled('token')} from ${removed} r)) and (
+         select block_number from ${versioned(lane.versionId, 'transfers')} t
+         where t.source = $1 and t.token = k.token and (k.token_id is null or t.token_id = k.token_id)
+         order by block_number desc limit 1) is null
+       returning token, token_id)
+     delete from _token_info i using gone
+     where i.source = $1 and i.token = gone.token and i.token_id is not distinct from gone.token_id`,
+    [lane.source],
+  )
+}
+
+/** `changes` selects token, token id, holder, amount to add and last block, once for each holder. New tokens are noted. */
 async function addToBalances(tx: Transaction, lane: Lane, changes: string, parameters: unknown[] = []): Promise<void> {
   const table = versioned(lane.versionId, 'balance_rows')
   const [result] = await tx.rows<{ emptied: string[] | null }>(
-    `with changed as (
+    `with changes (token, token_id, holder, amount, block_number) as (${changes}),
+     tokens as (
+       insert into ${versioned(lane.versionId, 'token_rows')} (source, token, token_id, sample_id)
+       select $1::text, token, case when (select separate_token_ids from _sources where name = $1) then token_id end, min(token_id)
+       from changes group by 2, 3 on conflict do nothing),
+     changed as (
        insert into ${table} as b (source, token, token_id, holder, amount, block_number)
-       select $1::text, * from (${changes}) changes
+       select $1::text, * from changes
        on conflict (holder, source, token, token_id)
        do update set amount = b.amount + excluded.amount, block_number = excluded.block_number
        returning ctid, amount)

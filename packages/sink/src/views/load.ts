@@ -1,5 +1,5 @@
 import { describeError } from '#core'
-import { type Database, lockNamed, type Queryable, type Transaction } from '../database.ts'
+import { type Database, lockNamed, type Queryable, sqlState, type Transaction } from '../database.ts'
 import { grantToAnalysts, MISSING_GRANTS } from './analysts.ts'
 import { attempt, isPassing } from './attempt.ts'
 import { createView, type ViewDefinition, ViewError } from './definition.ts'
@@ -26,6 +26,7 @@ interface Pending {
 
 /** How long readers may have to queue behind a change. */
 const LOCK_WAIT_MS = 250
+const LOCK_NOT_AVAILABLE = '55P03'
 const INVALID_TABLE_DEFINITION = '42P16'
 
 const PENDING = `
@@ -111,7 +112,8 @@ export async function applyViews(
         else result.changed.push(name)
       } catch (error) {
         if (!isPassing(error)) throw error
-        return { ...result, interrupted: true }
+        result.interrupted = true
+        if (sqlState(error) !== LOCK_NOT_AVAILABLE) return result
       }
     }
   }

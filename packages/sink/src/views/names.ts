@@ -20,14 +20,14 @@ export function snakeCase(text: string): string {
 /** Takes the name, or else the first free one of `name_2`, `name_3`… One that is too long ends in a hash of the whole. */
 export function claimName(wanted: string, taken: Set<string>): string {
   for (let number = 1; ; number++) {
-    const name = fit(number === 1 ? wanted : `${wanted}_${number}`)
+    const name = shortened(number === 1 ? wanted : `${wanted}_${number}`)
     if (taken.has(name)) continue
     taken.add(name)
     return name
   }
 }
 
-function fit(name: string): string {
+function shortened(name: string): string {
   if (Buffer.byteLength(name) <= LONGEST_NAME) return name
   const suffix = `_${digestOf(name).slice(0, 8)}`
   const { read } = new TextEncoder().encodeInto(name, new Uint8Array(LONGEST_NAME - suffix.length))

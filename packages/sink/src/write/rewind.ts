@@ -52,6 +52,11 @@ export function skipTo(writer: Writer, at: Position, block: number): Promise<Pos
       final: empty ? block - 1 : position.final,
     }
     await savePosition(tx, writer.lane, next)
+    await tx.rows('update _cursors set skipped_to = $3 where version_id = $1 and source = $2', [
+      writer.lane.versionId,
+      writer.lane.source,
+      empty ? null : block,
+    ])
     return next
   })
 }
