@@ -9,6 +9,7 @@ export interface Metrics {
   /** What an adapter reports its requests to. */
   sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
   observeRequest(method: string, route: string, status: number, seconds: number): void
+  countDelivery(subscription: string, outcome: string, messages: number): void
   /** How many streams are open. */
   streams: Gauge
   /** Prometheus text, with the database's figures as of now. */
@@ -41,6 +42,9 @@ export function createMetrics(db: Database): Metrics {
   const rpcErrors = new Counter(define('rpc_errors_total', 'Requests to nodes that failed.', 'source', 'fault'))
   const rpcSeconds = timer('rpc_duration_seconds', 'How long requests to nodes took.', 'source')
   const skipped = new Counter(define('skipped_total', 'Things that an adapter passed over.', 'source', 'what'))
+  const deliveries = new Counter(
+    define('deliveries_total', 'Attempts to deliver a message.', 'subscription', 'outcome'),
+  )
   const requests = timer('http_request_duration_seconds', 'How long API requests took.', 'method', 'route', 'status')
   const databaseUp = new Gauge(define('database_up', '1 if the database answered this scrape.'))
   const state = new Gauge(define('source_state', "1 for a source's present state.", 'source', 'app_version', 'state'))
@@ -80,6 +84,7 @@ export function createMetrics(db: Database): Metrics {
       countSkipped: (what) => skipped.inc({ source, what }),
     }),
     observeRequest: (method, route, status, seconds) => requests.observe({ method, route, status }, seconds),
+    countDelivery: (subscription, outcome, messages) => deliveries.inc({ subscription, outcome }, messages),
     async scrape() {
       show(await probeStatus(db))
       return registry.metrics()

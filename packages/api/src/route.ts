@@ -3,7 +3,8 @@ import type { z } from 'zod'
 import type { Adapter, Logger } from '#core'
 import type { Database } from '#sink'
 import type { ApiKey } from '#sink/admin/index'
-import type { BlockView, Reader } from '#sink/queries/index'
+import type { BlockView, Reader, Reader } from '#sink/queries/index'
+import type { Target } from '#sink/subscriptions/index'
 import type { Gate, Pass } from './access/gate.ts'
 import type { Plans } from './access/plans.ts'
 import type { Metrics } from './metrics.ts'
@@ -19,6 +20,8 @@ export interface ApiContext {
   requireKey?: boolean
   plans?: Plans
   adapterFor(chain: string): Promise<Adapter>
+  /** Checks where a new subscription's target leads, and encrypts it. */
+  sealTarget?(name: string, target: Target): Promise<string>
   /** How often a quiet stream shows that it is alive. */
   heartbeatMs?: number
 }

@@ -5,6 +5,7 @@ import { runIndexer } from '#engine/controls/index'
 import { type Database, listVersions, migrate } from '#sink'
 import { loadAdapter } from './config/adapters.ts'
 import type { Config } from './config/types.ts'
+import { openDelivery, targetSealer } from './delivery.ts'
 import { openStore, type Store } from './store.ts'
 import { engineContext, setUpSchema } from './wiring.ts'
 
@@ -44,6 +45,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
     await views?.apply({ timeoutMs: VIEW_WAIT_MS })
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log)
+    const companion = indexes ? await openDelivery(config, store, log, metrics) : undefined
     const { appVersion, autoActivate, retention } = config
     return {
       db,
@@ -52,7 +54,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
         const index = (): Promise<void> =>
           runIndexer(
             engineContext(config, db, log, metrics?.sourceContext),
-            { appVersion, autoActivate, retention, ...options },
+            { appVersion, autoActivate, retention, companion, ...options },
             signal,
           )
         if (indexes && views) await views.beside(index, options.once, signal)
@@ -75,5 +77,6 @@ async function openApi(config: Config, store: Store, log: Logger): Promise<{ api
   const metrics = createMetrics(db)
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
   const { corsOrigins, requireKey, plans } = config.api
-  return { metrics, api: createApi({ db, log, metrics, corsOrigins, requireKey, plans, adapterFor }) }
+  const sealTarget = targetSealer(config)
+  return { metrics, api: createApi({ db, log, metrics, corsOrigins, requireKey, plans, adapterFor, sealTarget }) }
 }

@@ -12,7 +12,7 @@ export interface Store {
   /** Holds the password. */
   url: string
   /** Another pool, so that one kind of work cannot starve another. It is closed with the store. */
-  openPool(size: number): Database
+  openPool(size: number, processId?: number): Database
   close(): Promise<void>
 }
 
@@ -25,8 +25,8 @@ export async function openStore(config: Config, log: Logger): Promise<Store> {
       ? await (await import('#sink/embedded/index')).openEmbedded(join(config.directory, '.chainsink'), log)
       : { url: config.database.url, close: async (): Promise<void> => {} }
   const pools: Database[] = []
-  const openPool = (poolSize: number): Database => {
-    const pool = new Database({ url: server.url, schema: config.database.schema, poolSize, log })
+  const openPool = (poolSize: number, processId?: number): Database => {
+    const pool = new Database({ url: server.url, schema: config.database.schema, poolSize, processId, log })
     pools.push(pool)
     return pool
   }

@@ -53,6 +53,15 @@ export function url(protocols: readonly string[]): z.ZodType<string> {
   })
 }
 
+/** HTTP headers by name. */
+export const headers = z.record(
+  z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name'),
+  z
+    .string()
+    .trim()
+    .regex(/^[\t\x20-\x7e]*$/, 'must be ASCII text on one line'),
+)
+
 export interface ContractFields<Standard extends string> {
   name: z.ZodOptional<z.ZodString>
   address: z.ZodType<string[]>

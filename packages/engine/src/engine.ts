@@ -23,6 +23,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
   // It beats until the last commit has finished, or another process would end that commit.
   const beating = new AbortController()
   const heartbeat = keepBeating(presence, beating.signal)
+  const companion = options.companion?.(presence, stop)
   const stopListening = db.listen('control', wakeup.ring)
   const stopLanes = (): void => void lanes.stopAll()
   signal.addEventListener('abort', stopLanes)
@@ -51,6 +52,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
     stopListening()
     controller.release()
     await lanes.stopAll()
+    await (options.once ? companion?.finish() : companion?.stop())
     beating.abort()
     await heartbeat
     await presence.close()

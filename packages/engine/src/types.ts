@@ -1,5 +1,5 @@
 import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
-import type { Database, Projection, Version } from '#sink'
+import type { Database, Presence, Projection, Version } from '#sink'
 
 /** The part of the config that says what a version indexes. */
 export interface VersionConfig {
@@ -23,7 +23,11 @@ export interface EngineContext {
   projectionsFor(version: Version, source: string): Promise<Projection[] | { unavailable: string }>
 }
 
+/** Starts other work that holds leases, under the process's one `Presence`. A `once` run lets it finish. */
+export type Companion = (presence: Presence, stop: AbortSignal) => { finish(): Promise<void>; stop(): Promise<void> }
+
 export interface EngineOptions {
+  companion?: Companion
   /** This process's own version, already registered. */
   appVersion: string
   autoActivate: boolean

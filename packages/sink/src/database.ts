@@ -18,6 +18,8 @@ export interface DatabaseOptions {
   url: string
   schema: string
   poolSize: number
+  /** That of the process's first pool, for another that works under its leases. */
+  processId?: number
   log: Logger
 }
 
@@ -30,7 +32,7 @@ export class Database implements Queryable {
   readonly schema: string
   readonly pool: pg.Pool
   /** Names this process in leases and in `pg_stat_activity`. */
-  readonly processId = randomInt(1, 2 ** 31)
+  readonly processId: number
   private readonly options: DatabaseOptions
   private readonly closing = new AbortController()
   private readonly listeners = new Set<{ topic: Topic; notify: () => void }>()
@@ -39,6 +41,7 @@ export class Database implements Queryable {
   constructor(options: DatabaseOptions) {
     registerUrlSecrets(options.url)
     this.options = options
+    this.processId = options.processId ?? randomInt(1, 2 ** 31)
     this.schema = options.schema
     this.pool = new pg.Pool({
       ...this.clientConfig(),

@@ -11,7 +11,9 @@ export interface Retention {
  * What keeps the feed from being pruned. Each query gives one bigint: the lowest `FeedPosition.entry`
  * from which some stored reader has yet to go on, or null.
  */
-export const FEED_HOLDS: string[] = []
+export const FEED_HOLDS: string[] = [
+  `select min((progress #>> '{position,entry}')::bigint) from _subscriptions where ended_at is null`,
+]
 
 const ROWS_PER_DELETE = 5000
 const CUTOFF = `now() - $1::float8 * interval '1 ms'`

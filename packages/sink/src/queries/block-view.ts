@@ -57,6 +57,12 @@ export class Row {
     return [this.source.name, ...this.key, ...(hash ? [String(hash).slice(-12)] : [])].join(':')
   }
 
+  /** The same row as it reads once it is final, or while it is not. */
+  withFinal(final: boolean): Row {
+    if (final === this.final) return this
+    return new Row(this.view, { ...this.source, final: final ? this.block : this.block - 1 }, this.columns)
+  }
+
   get json(): string {
     this.text ??= this.view.toJson(this)
     return this.text

@@ -3,11 +3,13 @@ import { jobRoutes } from './jobs.ts'
 import { keyRoutes } from './keys.ts'
 import { snapshotRoute } from './snapshot.ts'
 import { sourceRoutes } from './sources.ts'
+import { subscriptionRoutes } from './subscriptions.ts'
 import { versionRoutes } from './versions.ts'
 
 export const adminRoutes = [
   ...versionRoutes,
   ...sourceRoutes,
+  ...subscriptionRoutes,
   ...deadLetterRoutes,
   snapshotRoute,
   ...jobRoutes,

@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { type ConfigFiles, fields } from '#core'
 import { api } from './api.ts'
 import { database } from './database.ts'
+import { delivery, subscriptions } from './delivery.ts'
 import { retention } from './retention.ts'
 import { schedule } from './schedule.ts'
 import { table } from './table.ts'
@@ -26,6 +27,8 @@ export function rootSchema(_files: ConfigFiles) {
     retention: retention.prefault({}),
     schedule: schedule.optional(),
     views: views().prefault({}),
+    delivery: delivery.prefault({}),
+    subscriptions: subscriptions.default({}),
     // Their keys depend on the adapter: see `sources.ts`.
     sources: z.record(z.string(), z.unknown()).optional(),
   })

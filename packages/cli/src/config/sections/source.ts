@@ -18,14 +18,6 @@ export const rate = z.preprocess(
   z.number().min(0),
 )
 
-export const headers = z.record(
-  z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name'),
-  z
-    .string()
-    .trim()
-    .regex(/^[\t\x20-\x7e]*$/, 'must be ASCII text on one line'),
-)
-
 /** Two URLs in one text would pass as one with a long path. */
 function nodeUrl(adapter: Adapter): z.ZodType<string> {
   const message = 'holds several URLs. Give each its own quotes, or take the brackets off a variable that holds a list'
@@ -49,7 +41,7 @@ export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodType<Contr
   return {
     chain: z.string(),
     urls: fields.oneOrMany(nodeUrl(adapter)),
-    headers: headers.optional(),
+    headers: fields.headers.optional(),
     start_block: startBlock.optional(),
     end_block: blockNumber.optional(),
     follow: fields.word(['head', 'final']).default('head'),

@@ -1,0 +1,48 @@
+import { join } from 'node:path'
+import type { ApiContext, Metrics } from '#api'
+import { ChainsinkError, ConfigError, type Logger } from '#core'
+import { AddressRule, Delivery, Keyring } from '#delivery'
+import type { Companion } from '#engine'
+import { Reader } from '#sink/queries/index'
+import { listSubscriptions, registerSubscription } from '#sink/subscriptions/index'
+import { loadAdapter } from './config/adapters.ts'
+import type { Config } from './config/types.ts'
+import type { Store } from './store.ts'
+
+/** Opened only as subscriptions need them. */
+const CONNECTIONS = 4
+
+function guardsOf({ delivery, directory }: Config): { keyring: Keyring; rule: AddressRule } {
+  return {
+    keyring: new Keyring(delivery.secretKey, join(directory, '.chainsink', 'delivery')),
+    rule: new AddressRule(delivery.allowPrivateAddresses),
+  }
+}
+
+export function targetSealer(config: Config): ApiContext['sealTarget'] {
+  const { keyring, rule } = guardsOf(config)
+  return async (name, target) => {
+    await rule.check(target)
+    return keyring.seal(name, target)
+  }
+}
+
+/** Stores the config's subscriptions. Call it before indexing starts, so that they miss nothing. */
+export async function openDelivery(config: Config, store: Store, log: Logger, metrics?: Metrics): Promise<Companion> {
+  const { db } = store
+  const reader = new Reader(store.openPool(CONNECTIONS, db.processId), (chain) => loadAdapter(chain, config.directory))
+  const subscriptions = Object.entries(config.subscriptions)
+  for (const [name, subscription] of subscriptions) {
+    await registerSubscription(reader, name, subscription).catch((error: unknown) => {
+      if (!(error instanceof ChainsinkError) || error.retryable) throw error
+      throw new ConfigError(`${config.locate(['subscriptions', name])}: subscriptions.${name}: ${error.message}`)
+    })
+  }
+  const configured = new Map(subscriptions.map(([name, { target }]) => [name, target]))
+  for (const { name, origin, state } of await listSubscriptions(db)) {
+    if (origin === 'api' || configured.has(name) || state === 'ended') continue
+    log.warn({ subscription: name }, 'subscription is not in this config; it keeps its place until it is deleted')
+  }
+  const context = { db, reader, log, configured, ...guardsOf(config), count: metrics?.countDelivery }
+  return (presence, stop) => new Delivery(context, presence, stop)
+}

@@ -1,0 +1,138 @@
+import { backoffMs, childController, describeError, type Logger, pause, Wakeup } from '#core'
+import { StaleWriterError } from '#sink'
+import type { Reader } from '#sink/queries/index'
+import { Outbox, type StoredMessage } from './outbox.ts'
+import { Stager } from './stager.ts'
+import { TryLater } from './targets/connection.ts'
+import type { Link } from './targets/link.ts'
+
+export type Outcome = 'delivered' | 'failed' | 'dead'
+
+export interface CourierOptions {
+  id: number
+  reader: Reader
+  link: Link
+  log: Logger
+  count(outcome: Outcome, messages: number): void
+}
+
+/** Only a safety net: commits and changes wake a courier. */
+const IDLE_MS = 2_500
+/** At most this much of the sending is repeated after a crash. */
+const ACKNOWLEDGE_MS = 500
+const LONGEST_FAULT_DELAY_MS = 10_000
+const FINISHING_ATTEMPTS = 3
+const FINISHING_DELAY_MS = 1_000
+
+/** Serves one leased subscription. It holds no database connection while it waits for the target. */
+export class Courier {
+  readonly done: Promise<void>
+  private readonly options: CourierOptions
+  private readonly outbox: Outbox
+  private readonly stager: Stager
+  private readonly controller: ReturnType<typeof childController>
+  private readonly work = new Wakeup()
+  /** Apart from `work`, so that new blocks do not cut a backoff short. */
+  private readonly hurry = new Wakeup()
+  private finishing = false
+  private failuresInARow = 0
+
+  constructor(options: CourierOptions, signal: AbortSignal) {
+    this.options = options
+    this.outbox = new Outbox(options.reader.db, options.id)
+    this.stager = new Stager(options.reader, options.id)
+    this.controller = childController(signal)
+    this.done = this.run(this.controller.signal).finally(() => {
+      this.controller.release()
+      return options.link.close()
+    })
+  }
+
+  wake(): void {
+    this.work.ring()
+  }
+
+  stop(): Promise<void> {
+    this.controller.abort()
+    return this.done
+  }
+
+  /** Ends once all that is due has been sent, or the target has failed a few times running. */
+  finish(): Promise<void> {
+    this.finishing = true
+    this.failuresInARow = 0
+    this.work.ring()
+    this.hurry.ring()
+    return this.done
+  }
+
+  private async run(signal: AbortSignal): Promise<void> {
+    const { link, log } = this.options
+    let sound = false
+    while (!signal.aborted) {
+      const { finishing } = this
+      if (finishing && this.failuresInARow >= FINISHING_ATTEMPTS) {
+        return log.warn({}, 'messages remain undelivered; the next run sends them')
+      }
+      try {
+        // Before any message, so that a broker's exchange and queues are there, and a wrong setting shows.
+        if (!sound) await link.connect(signal)
+        const messages = await this.outbox.next()
+        const busy = messages.length > 0 || (await this.stager.step())
+        if (!sound) await this.outbox.report(null)
+        sound = true
+        if (messages.length > 0) await this.deliver(messages, signal)
+        if (busy) continue
+        if (finishing) return
+        this.failuresInARow = 0
+        await this.work.wait(IDLE_MS, signal)
+      } catch (error) {
+        if (signal.aborted || error instanceof StaleWriterError) return
+        sound = false
+        const described = describeError(error)
+        log.warn({ error: described }, 'subscription is held up; trying again')
+        // If the database is the fault, the log has to do.
+        await this.outbox.report(described).catch(() => {})
+        const longest = Math.min(link.maxDelayMs, LONGEST_FAULT_DELAY_MS)
+        await this.backOff(backoffMs(++this.failuresInARow, link.firstDelayMs, longest), signal)
+      }
+    }
+  }
+
+  /** Sends in order, until one send fails or it is time to record what has been sent. */
+  private async deliver(messages: StoredMessage[], signal: AbortSignal): Promise<void> {
+    const { link, count } = this.options
+    const deadline = Date.now() + ACKNOWLEDGE_MS
+    let sent = 0
+    let failure: { batch: StoredMessage[]; error: unknown } | undefined
+    do {
+      const batch = messages.slice(sent, sent + link.batchSize)
+      try {
+        await link.send(batch, signal)
+        sent += batch.length
+        this.failuresInARow = 0
+      } catch (error) {
+        failure = { batch, error }
+      }
+    } while (!failure && sent < messages.length && Date.now() < deadline && !signal.aborted)
+    await this.outbox.acknowledge(messages.slice(0, sent))
+    count('delivered', sent)
+    if (failure && !signal.aborted) await this.handleFailure(failure.batch, failure.error, signal)
+  }
+
+  private async handleFailure(batch: StoredMessage[], thrown: unknown, signal: AbortSignal): Promise<void> {
+    const { link, log, count } = this.options
+    const error = describeError(thrown)
+    const { attempts, dead } = await this.outbox.fail(batch, error, link.maxAttempts)
+    this.failuresInARow++
+    count(dead ? 'dead' : 'failed', batch.length)
+    if (dead) return log.error({ error, attempts, messages: batch.length }, 'gave up on messages; see dead-letters')
+    log.warn({ error, attempts }, 'delivery failed; trying again')
+    const asked = Math.min((thrown instanceof TryLater && thrown.afterMs) || 0, link.maxDelayMs)
+    await this.backOff(Math.max(asked, backoffMs(attempts, link.firstDelayMs, link.maxDelayMs)), signal)
+  }
+
+  private backOff(ms: number, signal: AbortSignal): Promise<void> {
+    return this.finishing ? pause(Math.min(ms, FINISHING_DELAY_MS), signal) : this.hurry.wait(ms, signal)
+  }
+}

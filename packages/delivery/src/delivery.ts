@@ -1,0 +1,143 @@
+import { childController, describeError, type Logger, Wakeup } from '#core'
+import type { Database, Presence } from '#sink'
+import type { Reader } from '#sink/queries/index'
+import { subscriptionLease, type Target, WITH_LEASE } from '#sink/subscriptions/index'
+import { AddressRule } from './address-rule.ts'
+import { Courier, type Outcome } from './courier.ts'
+import type { Keyring } from './keyring.ts'
+import { Outbox } from './outbox.ts'
+import { Link } from './targets/link.ts'
+
+export interface DeliveryContext {
+  /** The process's main database, for leases and notifications. */
+  db: Database
+  /** On a pool of its own, so that delivery cannot starve indexing, and with the same `processId`. */
+  reader: Reader
+  log: Logger
+  /** The targets of the config's subscriptions, by name. */
+  configured: Map<string, Target>
+  keyring: Keyring
+  /** For the targets of all others. */
+  rule: AddressRule
+  count?(subscription: string, outcome: Outcome, messages: number): void
+}
+
+/** A subscription that has work, or may get some. */
+interface Wanted {
+  id: number
+  name: string
+  sealed: string | null
+  holder: number | null
+}
+
+const TICK_MS = 1_000
+const ANY_ADDRESS = new AddressRule(true)
+
+/** Takes the lease of every free subscription whose target this process knows, and runs a courier for each. */
+export class Delivery {
+  private readonly context: DeliveryContext
+  private readonly presence: Presence
+  private readonly controller: ReturnType<typeof childController>
+  private readonly couriers = new Map<number, { courier: Courier; sealed: string | null; ended: boolean }>()
+  /** The sealed targets that this process has said it cannot open. */
+  private readonly locked = new Set<string>()
+  private readonly wakeup = new Wakeup()
+  private readonly running: Promise<void>
+  private finishing = false
+
+  constructor(context: DeliveryContext, presence: Presence, stop: AbortSignal) {
+    this.context = context
+    this.presence = presence
+    this.controller = childController(stop)
+    this.running = this.run(this.controller.signal)
+  }
+
+  stop(): Promise<void> {
+    this.controller.abort()
+    return this.running
+  }
+
+  /** Ends once what is due has been sent, as far as the targets allow. */
+  finish(): Promise<void> {
+    this.finishing = true
+    this.wakeup.ring()
+    return this.running
+  }
+
+  private async run(signal: AbortSignal): Promise<void> {
+    const { db, log } = this.context
+    const wakeAll = (): void => this.couriers.forEach(({ courier }) => void courier.wake())
+    const listeners = [
+      db.listen('feed', wakeAll),
+      db.listen('control', wakeAll),
+      db.listen('control', this.wakeup.ring),
+    ]
+    for (let failures = 0; !signal.aborted; await this.wakeup.wait(TICK_MS, signal)) {
+      const { finishing } = this
+      try {
+        await this.sync(signal)
+        failures = 0
+      } catch (error) {
+        if (failures++ % 30 === 0) log.warn({ error: describeError(error) }, 'cannot read the subscriptions')
+      }
+      if (finishing) break
+    }
+    await Promise.all([...this.couriers.values()].map(({ courier }) => courier.finish()))
+    for (const stopListening of listeners) stopListening()
+    this.controller.release()
+  }
+
+  private async sync(signal: AbortSignal): Promise<void> {
+    const { db } = this.context
+    const wanted = await db.rows<Wanted>(
+      `select s.id, s.name, sealed, l.process_id as holder from ${WITH_LEASE}
+       where not paused and (ended_at is null or replay is not null
+         or exists (select from _subscription_messages where subscription_id = s.id and failed_at is null))`,
+    )
+    const byId = new Map(wanted.map((subscription) => [subscription.id, subscription]))
+    for (const [id, { courier, sealed, ended }] of this.couriers) {
+      const now = byId.get(id)
+      // Not awaited: it may be in a long query, and rings when it has ended.
+      if (now?.holder !== db.processId || now.sealed !== sealed) void courier.stop()
+      if (!ended) continue
+      await this.presence.release(subscriptionLease(id))
+      this.couriers.delete(id)
+    }
+    for (const subscription of wanted) {
+      const isFree = subscription.holder === null || subscription.holder === db.processId
+      if (isFree && !this.couriers.has(subscription.id)) await this.take(subscription, signal)
+    }
+  }
+
+  private async take(subscription: Wanted, signal: AbortSignal): Promise<void> {
+    const { id, name, sealed } = subscription
+    const { reader, rule, count } = this.context
+    const log = this.context.log.child({ subscription: name })
+    const target = await this.targetOf(subscription, log)
+    if (!target || !(await this.presence.acquire(subscriptionLease(id)))) return
+    log.info({ target: target.kind }, 'delivering')
+    const link = new Link(target, { subscription: name, rule: sealed === null ? ANY_ADDRESS : rule })
+    const courier = new Courier({ id, reader, link, log, count: (...counted) => count?.(name, ...counted) }, signal)
+    const entry = { courier, sealed, ended: false }
+    this.couriers.set(id, entry)
+    void courier.done.then(() => {
+      entry.ended = true
+      this.wakeup.ring()
+    })
+  }
+
+  /** Undefined leaves the subscription to a process that has its config, or its key. */
+  private async targetOf({ id, name, sealed }: Wanted, log: Logger): Promise<Target | undefined> {
+    const { db, configured, keyring } = this.context
+    if (sealed === null) return configured.get(name)
+    try {
+      return keyring.open(name, sealed)
+    } catch (error) {
+      if (this.locked.has(sealed)) return undefined
+      this.locked.add(sealed)
+      log.warn({ error: describeError(error) }, 'cannot deliver for this subscription')
+      await new Outbox(db, id).report(describeError(error))
+      return undefined
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import type { Queryable, Transaction } from '#sink'
+import { type BlockView, Row, type SourceView } from '#sink/queries/index'
+import type { Held, Ledger } from './ledger.ts'
+
+/** The held rows of a source that are wanted: those up to one block, and those from another on. */
+export interface HeldRange {
+  source: SourceView
+  upTo: number
+  from: number
+}
+
+export async function readHeld(db: Queryable, id: number, view: BlockView, ranges: HeldRange[]): Promise<Held[]> {
+  const held: Held[][] = []
+  for (const { source, upTo, from } of ranges) {
+    const rows = await db.rows<{ told: boolean; columns: Row['columns'] }>(
+      `select told, columns from _subscription_held
+       where subscription_id = $1 and source = $2 and (block_number <= $3 or block_number >= $4)`,
+      [id, source.name, upTo, from],
+    )
+    held.push(rows.map(({ told, columns }) => ({ told, row: new Row(view, { ...source, final: -1 }, columns) })))
+  }
+  return held.flat()
+}
+
+export async function readVoids(db: Queryable, id: number, rows: Row[]): Promise<Map<string, number>> {
+  if (rows.length === 0) return new Map()
+  const voids = await db.rows<{ row_id: string; times: number }>(
+    'select row_id, times from _subscription_voids where subscription_id = $1 and row_id = any($2)',
+    [id, rows.map((row) => row.id)],
+  )
+  return new Map(voids.map(({ row_id, times }) => [row_id, times]))
+}
+
+/** Everything that a ledger changed, apart from its progress. */
+export async function saveLedger(tx: Transaction, id: number, ledger: Ledger): Promise<void> {
+  const write = async (sql: string, records: object[]): Promise<void> => {
+    if (records.length > 0) await tx.rows(sql, [id, JSON.stringify(records)])
+  }
+  const place = ({ row }: Held): object => ({ source: row.source.name, block_number: row.block, row_id: row.id })
+  const { released, added } = ledger.heldChanges()
+  await write(
+    `delete from _subscription_held where subscription_id = $1 and (source, block_number, row_id) in (
+       select source, block_number, row_id from json_populate_recordset(null::_subscription_held, $2))`,
+    released.map(place),
+  )
+  await write(
+    `insert into _subscription_held (subscription_id, source, block_number, row_id, told, columns)
+     select $1, source, block_number, row_id, told, columns from json_populate_recordset(null::_subscription_held, $2)
+     on conflict do nothing`,
+    added.map((one) => ({ ...place(one), told: one.told, columns: one.row.columns })),
+  )
+  await write(
+    `insert into _subscription_voids select $1, row_id, times from json_populate_recordset(null::_subscription_voids, $2)
+     on conflict (subscription_id, row_id) do update set times = excluded.times`,
+    [...ledger.voided].map(([row_id, times]) => ({ row_id, times })),
+  )
+  await write(
+    `insert into _subscription_messages (subscription_id, id, row_id, source, block_number, event_index, body)
+     select $1, id, row_id, source, block_number, event_index, body
+     from json_populate_recordset(null::_subscription_messages, $2) with ordinality order by ordinality`,
+    ledger.messages,
+  )
+}

@@ -1,0 +1,53 @@
+import { createHash } from 'node:crypto'
+import { type Row, spliceJson } from '#sink/queries/index'
+import type { MessageType } from '#sink/subscriptions/index'
+
+/** What a target is given. */
+export interface Message {
+  id: string
+  /** JSON. */
+  body: string
+}
+
+/** A message as `_subscription_messages` takes it. */
+export interface NewMessage extends Message {
+  row_id: string
+  source: string
+  block_number: number
+  event_index: string | null
+}
+
+/** Each is told once in a row's life: its first sight, its finality, and its removal. */
+export type Phase = 'seen' | 'final' | 'void'
+
+/** Where chains put the cause of a failure in `meta`, the most telling first. */
+const REASONS = ['revert_reason', 'failure', 'reject_reason', 'error', 'result', 'status']
+
+export function messageId(parts: unknown[]): string {
+  return `msg_${createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32)}`
+}
+
+/** `voids` is how often the row has been invalidated before. */
+export function toMessage(subscription: string, type: MessageType, row: Row, phase: Phase, voids: number): NewMessage {
+  const id = messageId([subscription, type, row.id, phase, voids])
+  const outcome =
+    phase === 'void'
+      ? { status: 'invalidated' }
+      : row.columns.success === false
+        ? { status: 'failed', reason: reasonOf(row) }
+        : { status: row.final ? 'confirmed' : 'unconfirmed' }
+  return {
+    id,
+    body: spliceJson({ id, type, ...outcome }, { data: row.json }),
+    row_id: row.id,
+    source: row.source.name,
+    block_number: row.block,
+    event_index: (row.columns.event_index as string | undefined) ?? null,
+  }
+}
+
+function reasonOf({ columns }: Row): string | null {
+  const meta = JSON.parse(String(columns.meta ?? '{}'))
+  const reason = REASONS.map((key) => meta[key]).find((value) => value != null) ?? null
+  return reason === null || typeof reason === 'string' ? reason : JSON.stringify(reason)
+}

@@ -1,0 +1,103 @@
+import { z } from 'zod'
+import { describeError, fields } from '#core'
+import * as queries from '../queries/index.ts'
+import { TARGET_KINDS, type Target, targetFields, targetsIn } from './targets.ts'
+
+export const MESSAGE_TYPES = ['event', 'transfer', 'transaction', 'block'] as const
+export const WHENS = ['seen', 'final', 'both'] as const
+
+export type MessageType = (typeof MESSAGE_TYPES)[number]
+
+/** What a subscription covers, as `_subscriptions.definition` holds it. The filter is as it was written. */
+export interface Definition {
+  type: MessageType
+  filter: Record<string, unknown>
+  when: (typeof WHENS)[number]
+  from_block?: number
+}
+
+export interface Subscription {
+  definition: Definition
+  target: Target
+}
+
+interface Coverage {
+  view: queries.BlockView
+  schema: z.ZodObject
+  toFilter(given: never): queries.Filter
+}
+
+const COVERAGE: Record<MessageType, Coverage> = {
+  event: { view: queries.eventsView, schema: queries.eventFilterSchema, toFilter: queries.eventFilter },
+  transfer: { view: queries.transfersView, schema: queries.transferFilterSchema, toFilter: queries.transferFilter },
+  transaction: {
+    view: queries.transactionsView,
+    schema: queries.transactionFilterSchema,
+    toFilter: queries.transactionFilter,
+  },
+  block: { view: queries.blocksView, schema: queries.blockFilterSchema, toFilter: queries.blockFilter },
+}
+
+export interface Selection {
+  view: queries.BlockView
+  filter: queries.Filter
+  /** True for a watch on one transaction, which ends when that is final. */
+  isWatch: boolean
+}
+
+export function selectionOf({ type, filter: written, from_block }: Definition): Selection {
+  const { view, schema, toFilter } = COVERAGE[type]
+  const filter = toFilter(schema.parse(from_block === undefined ? written : { ...written, from_block }) as never)
+  const hashes = filter.matches.find(({ column }) => column === 'tx_hash')?.values
+  return { view, filter, isWatch: type === 'transaction' && hashes?.length === 1 }
+}
+
+/** Makes a filter fit for JSON, and takes `"arg.to"` as a URL has it for `arg = { to }`. */
+function normalise(written: Record<string, unknown>): Record<string, unknown> {
+  const text = JSON.stringify(written, (_key, value) => (typeof value === 'bigint' ? String(value) : value))
+  const entries = Object.entries(JSON.parse(text))
+  const dotted = entries.filter(([key]) => key.startsWith('arg.')).map(([key, value]) => [key.slice(4), value])
+  const filter = Object.fromEntries(entries.filter(([key]) => !key.startsWith('arg.')))
+  return dotted.length > 0 ? { ...filter, arg: { ...(filter.arg as object), ...Object.fromEntries(dotted) } } : filter
+}
+
+/** The keys of a subscription, in the config and in a request. */
+export const subscriptionFields = {
+  type: fields.word(MESSAGE_TYPES).default('event'),
+  filter: z.record(z.string(), z.unknown()).default({}).describe('For events, the filters of /v1/events.'),
+  from_block: fields.integer().optional().describe('Omitted: from now.'),
+  when: fields.word(WHENS).default('both'),
+  ...targetFields,
+}
+
+/** Checks the keys against each other; for a schema's `transform`. */
+export function toSubscription(
+  given: z.output<z.ZodObject<typeof subscriptionFields>>,
+  context: z.RefinementCtx,
+): Subscription {
+  const report = (path: PropertyKey[], message: string): void => context.addIssue({ code: 'custom', path, message })
+  const { type, when, from_block } = given
+  const definition = { type, filter: normalise(given.filter), when, from_block }
+  const { schema } = COVERAGE[type]
+
+  const issues = schema.safeParse(definition.filter).error?.issues ?? []
+  for (const issue of issues) {
+    if (issue.code !== 'unrecognized_keys') report(['filter', ...issue.path], issue.message)
+    else {
+      const known = Object.keys(schema.shape).join(', ')
+      for (const key of issue.keys) report(['filter', key], `is not a filter of type "${type}", which takes ${known}`)
+    }
+  }
+  try {
+    if (issues.length === 0) selectionOf(definition)
+  } catch (error) {
+    report(['filter'], `matches nothing: ${describeError(error).replace(/\.$/, '')}`)
+  }
+  const [target, ...others] = targetsIn(given)
+  if (!target || others.length > 0) report([], `needs exactly one of ${TARGET_KINDS.join(', ')}`)
+  return target ? { definition, target } : z.NEVER
+}
+
+export const subscriptionName = z
+  .string()
+  .regex(/^[a-z0-9][\w-]{0,62}$/i, 'must be up to 63 letters, digits, _ and -, starting with a letter or digit')

@@ -1,0 +1,5 @@
+export * from './changes.ts'
+export * from './definition.ts'
+export * from './list.ts'
+export * from './progress.ts'
+export * from './targets.ts'
