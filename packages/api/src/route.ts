@@ -12,6 +12,8 @@ import type { FeedHub } from './stream/hub.ts'
 
 export interface ApiContext {
   db: Database
+  /** A hot standby of `db`, which then serves the data. */
+  replica?: Database
   log: Logger
   metrics: Metrics
   /** Origins whose pages may call the API, or `*`. */

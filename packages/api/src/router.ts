@@ -1,8 +1,14 @@
 import { promisify } from 'node:util'
 import cors from 'cors'
-import express, { type ErrorRequestHandler, type RequestHandler, type Router } from 'express'
+import express, {
+  type ErrorRequestHandler,
+  type Request,
+  type RequestHandler,
+  type Response,
+  type Router,
+} from 'express'
 import { z } from 'zod'
-import { ChainsinkError } from '#core'
+import { ChainsinkError, startSpan } from '#core'
 import { handleLogged } from './access/admin-log.ts'
 import { searchOf, TOKEN_PARAMETER } from './access/credentials.ts'
 import { sendSignIn, wantsPage } from './access/sign-in.ts'
@@ -46,7 +52,9 @@ export function errorHandler({ log }: Services): ErrorRequestHandler {
   }
 }
 
-function handlerOf(route: Route, services: Services): RequestHandler {
+function handlerOf(route: Route, shared: Services): RequestHandler {
+  // An operator sees a change at once, however far a replica lags.
+  const services = route.access === 'admin' ? { ...shared, reader: shared.reader.primary } : shared
   const type = typeof route.response === 'string' ? route.response : 'application/json'
   return async (request, response) => {
     response.locals.access = route.access
@@ -67,6 +75,7 @@ function handlerOf(route: Route, services: Services): RequestHandler {
 function observe(path: string, { metrics }: Services): RequestHandler {
   return (request, response, next) => {
     const started = performance.now()
+    trace(path, request, response)
     response.setHeader('X-Content-Type-Options', 'nosniff')
     response.once('finish', () => {
       // How long a client stays on a stream says nothing about the server.
@@ -75,6 +84,16 @@ function observe(path: string, { metrics }: Services): RequestHandler {
     })
     next()
   }
+}
+
+/** Names the route's pattern only: a path or a query may hold a key. */
+function trace(path: string, { method, headers }: Request, response: Response): void {
+  const attributes = { 'http.request.method': method, 'http.route': path }
+  const span = startSpan(`${method} ${path}`, attributes, { kind: 'server', headers })
+  response.once('close', () => {
+    const status = response.statusCode
+    span.end({ 'http.response.status_code': status }, status >= 500 ? `status ${status}` : undefined)
+  })
 }
 
 const deprecate: RequestHandler = (request, response, next) => {

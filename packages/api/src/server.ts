@@ -30,8 +30,8 @@ const BACKLOG = 4_096
 export function createApi(context: ApiContext): Api {
   const closing = new AbortController()
   setMaxListeners(0, closing.signal)
-  const reader = new Reader(context.db, (chain) => context.adapterFor(chain))
-  const gate = new Gate(context, reader, closing.signal)
+  const reader = new Reader(context.db, (chain) => context.adapterFor(chain), context.replica)
+  const gate = new Gate(context, reader.primary, closing.signal)
   const hubs = new Map<BlockView, FeedHub>()
   const hubOf = (view: BlockView): FeedHub => {
     const hub = hubs.get(view) ?? new FeedHub(reader, view, context.log)

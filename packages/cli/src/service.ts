@@ -9,7 +9,7 @@ import { openDelivery, targetSealer } from './delivery.ts'
 import { openStore, type Store } from './store.ts'
 import { engineContext, setUpSchema } from './wiring.ts'
 
-export type Role = 'all' | 'indexer' | 'api'
+export type Role = 'all' | 'indexer' | 'api' | 'worker'
 
 /** A materialized view that takes longer than this is built beside the indexing. */
 const VIEW_WAIT_MS = 3000
@@ -31,8 +31,9 @@ export interface Service {
 }
 
 export async function openService(config: Config, log: Logger, options: ServiceOptions): Promise<Service> {
-  const indexes = options.role !== 'api'
-  if (indexes && config.sources.length === 0) {
+  const { role } = options
+  const indexes = role === 'all' || role === 'indexer'
+  if (role !== 'api' && config.sources.length === 0) {
     throw new ConfigError('The config has no source to index.', {
       remedy: 'Add a [sources.NAME] table: see docs/config.md.',
     })
@@ -40,11 +41,12 @@ export async function openService(config: Config, log: Logger, options: ServiceO
   const store = await openStore(config, log)
   try {
     const { db } = store
+    await refuseStandby(db, config)
     await migrate(db)
-    // A process that only serves must not start a version that nothing indexes; it only needs one to exist.
+    // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
     const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
     await views?.apply({ timeoutMs: VIEW_WAIT_MS })
-    const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log)
+    const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role)
     const companion = indexes ? await openDelivery(config, store, log, metrics) : undefined
     const { appVersion, autoActivate, retention } = config
     return {
@@ -58,7 +60,10 @@ export async function openService(config: Config, log: Logger, options: ServiceO
             signal,
           )
         if (indexes && views) await views.beside(index, options.once, signal)
-        else if (!signal.aborted) await once(signal, 'abort')
+        else if (role === 'worker') {
+          const { runWorker } = await import('#engine/workers/run-worker')
+          await runWorker(engineContext(config, db, log, metrics?.sourceContext), appVersion, signal)
+        } else if (!signal.aborted) await once(signal, 'abort')
       },
       close: async () => {
         await api?.close()
@@ -71,12 +76,23 @@ export async function openService(config: Config, log: Logger, options: ServiceO
   }
 }
 
-async function openApi(config: Config, store: Store, log: Logger): Promise<{ api: Api; metrics: Metrics }> {
+async function refuseStandby(db: Database, config: Config): Promise<void> {
+  if ((await db.rows('select where pg_is_in_recovery()')).length === 0) return
+  throw new ConfigError(`database.url (${config.locate(['database', 'url'])}) leads to a read-only standby.`, {
+    remedy: 'Point it at the primary, and give the standby as database.replica_url.',
+  })
+}
+
+async function openApi(config: Config, store: Store, log: Logger, role: Role): Promise<{ api: Api; metrics: Metrics }> {
   const { createApi, createMetrics } = await import('#api')
   const db = store.openPool(config.database.poolSize)
+  const replica = role === 'api' ? await store.openReplica() : undefined
   const metrics = createMetrics(db)
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
   const { corsOrigins, requireKey, plans } = config.api
   const sealTarget = targetSealer(config)
-  return { metrics, api: createApi({ db, log, metrics, corsOrigins, requireKey, plans, adapterFor, sealTarget }) }
+  return {
+    metrics,
+    api: createApi({ db, replica, log, metrics, corsOrigins, requireKey, plans, adapterFor, sealTarget }),
+  }
 }

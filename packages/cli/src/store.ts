@@ -13,6 +13,8 @@ export interface Store {
   url: string
   /** Another pool, so that one kind of work cannot starve another. It is closed with the store. */
   openPool(size: number, processId?: number): Database
+  /** A pool on `database.replica_url`, if that is set. It too is closed with the store. */
+  openReplica(): Promise<Database | undefined>
   close(): Promise<void>
 }
 
@@ -35,16 +37,29 @@ export async function openStore(config: Config, log: Logger): Promise<Store> {
     await server.close()
   }
   const db = openPool(Math.max(config.database.poolSize, 4 + CONNECTIONS_PER_SOURCE * config.sources.length))
-  try {
-    await db.rows('select')
-  } catch (cause) {
-    await close()
-    throw new ChainsinkError('database_unavailable', `Cannot connect to the database: ${describeError(cause)}.`, {
-      remedy: `Check database.url (${config.locate(['database', 'url'])}) and that the server is running.`,
-      cause,
+  const reach = async (pool: Database, key: 'url' | 'replica_url'): Promise<Database> => {
+    await pool.rows('select').catch((cause: unknown) => {
+      throw new ChainsinkError('database_unavailable', `Cannot connect to the database: ${describeError(cause)}.`, {
+        remedy: `Check database.${key} (${config.locate(['database', key])}) and that the server is running.`,
+        cause,
+      })
     })
+    return pool
   }
-  return { db, url: server.url, openPool, close }
+  const openReplica = async (): Promise<Database | undefined> => {
+    const { replicaUrl: url, schema, poolSize } = config.database
+    if (url === null) return undefined
+    const replica = new Database({ url, schema, poolSize, log })
+    pools.push(replica)
+    return reach(replica, 'replica_url')
+  }
+  try {
+    await reach(db, 'url')
+  } catch (error) {
+    await close()
+    throw error
+  }
+  return { db, url: server.url, openPool, openReplica, close }
 }
 
 export interface CommandContext extends Store {

@@ -1,5 +1,6 @@
-import { ChainsinkError, childController, describeError, pause, Wakeup } from '#core'
+import { ChainsinkError, childController, describeError, Wakeup } from '#core'
 import { listVersions, Presence, type Version } from '#sink'
+import { keepBeating } from './heartbeat.ts'
 import { Lanes } from './lane/lanes.ts'
 import { judgeOnce, type Outcome } from './once.ts'
 import type { EngineContext, EngineOptions } from './types.ts'
@@ -56,13 +57,6 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
     beating.abort()
     await heartbeat
     await presence.close()
-  }
-}
-
-async function keepBeating(presence: Presence, signal: AbortSignal): Promise<void> {
-  for (await pause(TICK_MS, signal); !signal.aborted; await pause(TICK_MS, signal)) {
-    // An outage is reported by the main loop.
-    await presence.beat().catch(() => {})
   }
 }
 

@@ -26,7 +26,7 @@ export async function judgeOnce(
     if (state === 'paused') paused.push(name)
     else if (context.mayScan?.() === false) waiting.push(name)
     else if (stuck || (own?.stalled && switchDue)) errors.push(`${name}: ${error}`)
-    else if (!caughtUp.includes(name)) return null
+    else if (!caughtUp.includes(name) || lanes.hasStartBlock(version, name)) return null
   }
   if (switchDue && errors.length === 0 && paused.length + waiting.length === 0) return null
   for (const source of paused) log.warn({ source }, 'source is paused and was not indexed')

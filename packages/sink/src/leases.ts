@@ -1,6 +1,6 @@
 import type pg from 'pg'
 import { StaleWriterError } from './cursors.ts'
-import { applicationName, type Database, type Queryable, type Transaction } from './database.ts'
+import { applicationName, type Database, notify, type Queryable, type Transaction } from './database.ts'
 
 /** A process that has not been seen for this long is taken to be frozen. */
 const EXPIRY = `interval '6 seconds'`
@@ -12,6 +12,9 @@ export interface ProcessInfo {
   appVersion: string
   role: string
 }
+
+/** What a process is willing to do, by name, with a rank for how well it suits each. */
+export type Offers = Record<string, number>
 
 const IS_ALIVE = `seen_at > now() - ${EXPIRY} and exists (
   select from pg_locks where locktype = 'advisory' and classid = ${PRESENCE_LOCK} and objid = _processes.id::oid and objsubid = 2)`
@@ -60,11 +63,22 @@ export class Presence {
 
   async release(name: string): Promise<void> {
     await this.db.rows('delete from _leases where name = $1 and process_id = $2', [name, this.db.processId])
+    await notify(this.db, 'control')
+  }
+
+  /** Call it every second: offers lapse, so that nothing is left for a process that has stopped looking. */
+  async offer(offers: Offers): Promise<void> {
+    const [row] = await this.db.rows<{ changed: boolean }>(
+      `update _processes set offers = $2, offered_at = now() where id = $1
+       returning (select offers <> $2 from _processes where id = $1) as changed`,
+      [this.db.processId, JSON.stringify(offers)],
+    )
+    if (row?.changed) await notify(this.db, 'control')
   }
 
   async close(): Promise<void> {
     // If this fails, the lost connection tells the others just as well.
-    await this.client?.query('delete from _processes where id = $1', [this.db.processId]).catch(() => {})
+    await this.client?.query(dismissal(`id = ${this.db.processId}`)).catch(() => {})
     await this.disconnect()
   }
 
@@ -79,7 +93,7 @@ export class Presence {
       )
       // Never waits: this connection also carries the heartbeat.
       await client
-        .query(`set local lock_timeout = '500ms'; delete from _processes where id = ${id} and not (${IS_ALIVE})`)
+        .query(`set local lock_timeout = '500ms'; ${dismissal(`id = ${id} and not (${IS_ALIVE})`)}`)
         .catch(() => {})
     }
   }
@@ -89,6 +103,11 @@ export class Presence {
     this.client = null
     await client?.end().catch(() => {})
   }
+}
+
+/** Removes a process with its leases, and wakes the others to take them. */
+function dismissal(condition: string): string {
+  return `delete from _processes where ${condition} returning pg_notify(current_schema(), 'control')`
 }
 
 /** The fence: the lease cannot pass to another process until this transaction ends. */
@@ -101,6 +120,15 @@ export function liveProcesses(db: Queryable): Promise<ProcessInfo[]> {
   return db.rows<ProcessInfo>(
     `select id, app_version as "appVersion", role from _processes where ${IS_ALIVE} order by id`,
   )
+}
+
+/** The standing offers of live processes, by process. */
+export async function readOffers(db: Queryable, of: 'indexers' | 'workers'): Promise<Map<number, Offers>> {
+  const rows = await db.rows<{ id: number; offers: Offers }>(
+    `select id, offers from _processes where (role = 'worker') = $1 and offered_at > now() - ${EXPIRY} and ${IS_ALIVE}`,
+    [of === 'workers'],
+  )
+  return new Map(rows.map(({ id, offers }) => [id, offers]))
 }
 
 /** The process that holds each lease. */

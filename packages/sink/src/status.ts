@@ -79,12 +79,19 @@ export interface Status {
 /** Reports come every second; a lane that has had none for this long is not being run. */
 const SILENCE = `interval '15 seconds'`
 
-export async function reportProgress(db: Queryable, lane: Lane, report: ProgressReport): Promise<void> {
+/** With `lease`, the report is dropped unless that lease is held by `holder`, or by nobody when that is null. */
+export async function reportProgress(
+  db: Queryable,
+  lane: Lane,
+  report: ProgressReport,
+  lease?: { name: string; holder: number | null },
+): Promise<void> {
   // Ages rather than times, so that only the database's clock matters.
   await db.rows(
     `insert into _progress as p (version_id, source, state, head, target, blocks_per_second, events_per_second,
        error, error_at, caught_up_at)
-     values ($1, $2, $3, $4, $5, $6, $7, $8, now() - $9 * interval '1 ms', now() - $10 * interval '1 ms')
+     select $1, $2, $3, $4, $5, $6, $7, $8, now() - $9 * interval '1 ms', now() - $10 * interval '1 ms'
+     where (select process_id from _leases where name = $11) is not distinct from $12
      on conflict (version_id, source) do update set state = excluded.state, reported_at = now(),
        head = coalesce(excluded.head, p.head), target = coalesce(excluded.target, p.target),
        blocks_per_second = excluded.blocks_per_second, events_per_second = excluded.events_per_second,
@@ -101,6 +108,8 @@ export async function reportProgress(db: Queryable, lane: Lane, report: Progress
       report.error,
       report.errorAgeMs,
       report.caughtUpAgeMs,
+      lease?.name ?? null,
+      lease?.holder ?? null,
     ],
   )
 }

@@ -60,8 +60,8 @@ function readiness(path: string, name: string): Route {
     description: '503 when the database is away, or a source is stalled or has failed.',
     access: 'probe',
     response: healthSchema,
-    async handle({ response }, { db }) {
-      const message = whyUnready(await probeStatus(db))
+    async handle({ response }, { reader }) {
+      const message = whyUnready(await probeStatus(reader.db))
       if (message === null) return { status: 'ok' }
       response.status(503)
       return { status: 'unavailable', error: { code: 'not_ready', message } }

@@ -47,11 +47,17 @@ export class FeedHub {
   /** Where a subscriber starts: after a formatted position, else where its filter says. Refuses what cannot be served. */
   async locate(filter: Filter, after?: string): Promise<FeedPosition> {
     const position = after === undefined ? null : parsePosition(after, this.view)
-    return this.reader.read(async (snapshot) => {
-      await selectSources(snapshot, filter.sources)
-      if (position) await checkPosition(snapshot, position)
-      return position ?? startPosition(snapshot, filter)
-    })
+    try {
+      return await this.reader.read(async (snapshot) => {
+        await selectSources(snapshot, filter.sources)
+        if (position) await checkPosition(snapshot, position)
+        return position ?? startPosition(snapshot, filter)
+      })
+    } catch (error) {
+      if (!position || !this.mayBeLag(error)) throw error
+      await this.reader.primary.read((snapshot) => checkPosition(snapshot, position))
+      return position
+    }
   }
 
   /**
@@ -84,6 +90,11 @@ export class FeedHub {
     }
   }
 
+  /** A position that the primary or another replica gave out may not have reached this replica yet. */
+  private mayBeLag(error: unknown): boolean {
+    return this.reader.primary !== this.reader && error instanceof ChainsinkError && error.code === 'bad_position'
+  }
+
   private join(): FeedTail {
     this.subscribers++
     this.tail ??= new FeedTail(this.reader, this.view, this.log)
@@ -105,7 +116,7 @@ export class FeedHub {
       try {
         return await this.inTurn(read)
       } catch (error) {
-        if (!(error instanceof ChainsinkError && error.retryable)) throw error
+        if (!(error instanceof ChainsinkError && error.retryable) && !this.mayBeLag(error)) throw error
         await pause(backoffMs(failures, 100, 2_000), signal)
       }
     }

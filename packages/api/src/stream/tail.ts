@@ -15,6 +15,8 @@ const EVERYTHING: Filter = { matches: [] }
 const ITEMS_AT_ONCE = 1_000
 /** In case a notification is lost, or cannot be had, as behind a connection pooler. */
 const POLL_MS = 1_000
+/** A replica gets an entry some time after the primary has announced it, so it is asked again, ever less often. */
+const FIRST_REPLICA_POLL_MS = 5
 const KEPT_CHARACTERS = 4_000_000
 const KEPT_BATCHES = 1_000
 
@@ -24,12 +26,16 @@ export class FeedTail {
   readonly advanced = new Broadcast()
   private readonly stopped = new AbortController()
   private readonly notified = new Wakeup()
+  private pollMs = POLL_MS
   /** `kept` holds all that follows this position. Null until the feed has been reached. */
   private start: FeedPosition | null = null
   private kept: { batch: FeedBatch; characters: number }[] = []
 
   constructor(reader: Reader, view: BlockView, log: Logger) {
-    this.stopped.signal.addEventListener('abort', reader.db.listen('feed', this.notified.ring))
+    this.stopped.signal.addEventListener(
+      'abort',
+      reader.primary.db.listen('feed', () => this.hear(reader)),
+    )
     void this.follow(reader, view, log)
   }
 
@@ -61,7 +67,7 @@ export class FeedTail {
         if (comparePositions(batch.position, position) > 0) this.keep(batch)
         position = batch.position
         failures = 0
-        if (batch.caughtUp) await this.notified.wait(POLL_MS, signal)
+        if (batch.caughtUp) await this.rest(signal)
       } catch (error) {
         if (failures === 0 && !signal.aborted) log.warn({ error: describeError(error) }, 'the feed cannot be read')
         // Starting anew sends each subscriber to the database, where it carries on or gets the error itself.
@@ -69,6 +75,17 @@ export class FeedTail {
         await pause(backoffMs(++failures, 100, 2_000), signal)
       }
     }
+  }
+
+  private hear(reader: Reader): void {
+    if (reader.primary !== reader) this.pollMs = FIRST_REPLICA_POLL_MS
+    this.notified.ring()
+  }
+
+  private rest(signal: AbortSignal): Promise<void> {
+    const { pollMs } = this
+    this.pollMs = Math.min(POLL_MS, 2 * pollMs)
+    return this.notified.wait(pollMs, signal)
   }
 
   private keep(batch: FeedBatch): void {

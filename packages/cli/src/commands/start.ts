@@ -12,7 +12,9 @@ export function defineStart(program: Command): void {
       'go on from this block instead of the cursor; may be repeated',
       (value, all: string[] = []) => [...all, value],
     )
-    .addOption(new Option('--role <role>', 'what this process does').choices(['all', 'indexer', 'api']).default('all'))
+    .addOption(
+      new Option('--role <role>', 'what this process does').choices(['all', 'indexer', 'api', 'worker']).default('all'),
+    )
     .option('--port <port>', 'the API port, instead of api.port')
   command.action(async () => (await import('../run/start.ts')).start(command.optsWithGlobals()))
 }

@@ -3,8 +3,10 @@ import type { GlobalOptions } from '../commands/define.ts'
 import { loadConfig } from '../config/load.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
+import { listen } from '../listen.ts'
 import { openService, type Role } from '../service.ts'
 import { stopSignal } from '../stop-signal.ts'
+import { openTelemetry } from '../telemetry/index.ts'
 import { createLogger } from '../terminal/logger.ts'
 import { showProgress } from '../terminal/progress.ts'
 
@@ -17,8 +19,8 @@ interface StartOptions extends GlobalOptions {
 
 export async function start(options: StartOptions): Promise<void> {
   const { once = false, role, port } = options
-  if (role === 'api' && (once || options.startBlock)) {
-    throw new ConfigError('--once and --start-block are for indexing, which --role api does not do.')
+  if ((role === 'api' || role === 'worker') && (once || options.startBlock)) {
+    throw new ConfigError(`--once and --start-block are for indexing, which --role ${role} does not do.`)
   }
   const flags = port === undefined ? [] : [{ origin: '--port', path: ['api', 'port'], value: port }]
   const config = await loadConfig(options.config, process.env, flags)
@@ -26,14 +28,16 @@ export async function start(options: StartOptions): Promise<void> {
   const log = createLogger(config.logLevel)
   const signal = stopSignal(log)
 
+  const telemetry = await openTelemetry(role, log)
   const service = await openService(config, log, { role, once, startBlocks })
   const progress = showProgress(service.db, log)
   try {
-    if (service.api) log.info({ url: await service.api.listen(config.api.host, config.api.port) }, 'listening')
+    if (service.api) log.info({ url: await listen(service.api, config, role, port) }, 'listening')
     await service.run(signal)
   } finally {
     await progress.stop()
     await service.close()
+    await telemetry?.close()
   }
 }
 

@@ -1,4 +1,6 @@
+import { inSpan } from '#core'
 import { type Chunk, type Commit, commitBlocks, type Position, RowSet, type Writer } from '#sink'
+import { blockAttributes } from '../read/spans.ts'
 
 /** With one commit running and one waiting, these bound a backfill's memory. */
 const MAX_COMMIT_BYTES = 16 * 2 ** 20
@@ -94,7 +96,9 @@ export class Committer {
 
   private async run(commit: Commit): Promise<void> {
     try {
-      this.position = await commitBlocks(this.writer, this.position, commit)
+      const blocks = blockAttributes(this.writer.lane.source, { from: this.position.block + 1, to: commit.to })
+      const attributes = { ...blocks, 'chainsink.events': commit.rows.eventCount }
+      this.position = await inSpan('commit', attributes, () => commitBlocks(this.writer, this.position, commit))
       this.observer.committed(this.position, commit.rows.eventCount)
     } catch (error) {
       this.failure = { error }

@@ -7,6 +7,7 @@ import {
   replaceRange,
   savePatchProgress,
   type Writer,
+  whileLeased,
 } from '#sink'
 import { ChainReader } from '../read/chain-reader.ts'
 import { slices } from '../read/slices.ts'
@@ -58,9 +59,14 @@ export class ContractBackfill {
     // Without a start_block, the new contract may be older than those before it.
     if (justBegun && this.cursor.config.startBlock === null) {
       remaining.from = Math.min(remaining.from, (await source.creationBlock?.(signal)) ?? remaining.from)
-      await savePatchProgress(writer.db, writer.lane, writer.revision, remaining.from)
+      await this.saveProgress()
     }
     this.prepared = true
+  }
+
+  private saveProgress(): Promise<void> {
+    const { writer, remaining } = this
+    return whileLeased(writer, (tx) => savePatchProgress(tx, writer.lane, writer.revision, remaining.from))
   }
 
   private async read(to: number, final: number, signal: AbortSignal): Promise<void> {
@@ -78,7 +84,7 @@ export class ContractBackfill {
         },
       )
       remaining.from = slice.span.to + 1
-      await savePatchProgress(writer.db, writer.lane, writer.revision, remaining.from)
+      await this.saveProgress()
     }
   }
 }

@@ -137,7 +137,9 @@ export class LaneRunner {
     this.reporting = this.reporting
       .then(() => {
         this.reportQueued = false
-        return reportProgress(this.context.db, this.options.cursor, this.progress.report())
+        const { db } = this.context
+        const lease = { name: this.options.lease, holder: db.processId }
+        return reportProgress(db, this.options.cursor, this.progress.report(), lease)
       })
       .catch((error: unknown) => this.log.debug({ error: describeError(error) }, 'progress not saved'))
     return this.reporting

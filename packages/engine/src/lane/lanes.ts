@@ -1,17 +1,19 @@
 import { describeError } from '#core'
 import {
-  type Cursor,
   type Lane,
   leaseHolders,
   listCursors,
   listSources,
+  type Offers,
   type Presence,
+  readOffers,
   reportProgress,
   type Version,
 } from '#sink'
 import type { EngineContext } from '../types.ts'
-import { LaneRunner } from './lane-runner.ts'
+import { LaneRunner, type RunnerOptions } from './lane-runner.ts'
 import { Progress } from './progress.ts'
+import { RANK, shareLanes } from './share.ts'
 
 export interface LanesOptions {
   appVersion: string
@@ -21,13 +23,18 @@ export interface LanesOptions {
   changed(): void
 }
 
+type WantedLane = Pick<RunnerOptions, 'version' | 'cursor'>
+type LaneParts = Pick<RunnerOptions, 'settings' | 'projections'>
+
 export function leaseName(lane: Lane): string {
   return `source ${lane.source} of version ${lane.versionId}`
 }
 
-/** The lanes that this process runs: it starts those it can lease, and stops those no longer wanted. */
+/** The lanes that this process runs: it starts those that fall to it, and stops those that no longer do. */
 export class Lanes {
   private readonly runners = new Map<string, LaneRunner>()
+  /** The lanes that it has found it can run. */
+  private readonly able = new Set<string>()
   private readonly context: EngineContext
   private readonly presence: Presence
   private readonly options: LanesOptions
@@ -42,7 +49,7 @@ export class Lanes {
     const { db } = this.context
     const paused = new Set((await listSources(db)).filter((source) => source.paused).map((source) => source.name))
     const holders = await leaseHolders(db)
-    const wanted = new Map<string, { version: Version; cursor: Cursor }>()
+    const wanted = new Map<string, WantedLane>()
     for (const version of versions) {
       for (const cursor of await listCursors(db, version.id)) {
         if (!paused.has(cursor.source)) wanted.set(leaseName(cursor), { version, cursor })
@@ -51,21 +58,48 @@ export class Lanes {
 
     const mayScan = this.context.mayScan?.() ?? true
     for (const [lease, runner] of this.runners) {
-      const held = holders.get(lease) === db.processId
       const current = wanted.get(lease)?.cursor.revision === runner.revision
       if (!runner.ended) {
         // Not awaited: a long commit must not hold up the other lanes.
-        if (!current || !held || !mayScan) void runner.stop()
+        if (!current || holders.get(lease) !== db.processId || !mayScan) void runner.stop()
         continue
       }
-      if (held) await this.presence.release(lease)
+      await this.release(lease, holders)
       // One that is done or has failed is remembered, so that it is not started over and over.
       if (!current || runner.progress.state === 'stopped') this.runners.delete(lease)
     }
-    for (const [lease, { version, cursor }] of wanted) {
-      if (this.runners.has(lease) || (holders.get(lease) ?? db.processId) !== db.processId) continue
-      await (mayScan ? this.start(lease, version, cursor) : this.reportWaiting(cursor))
+
+    const own: Offers = {}
+    const idle = new Map<string, Progress>()
+    for (const [lease, lane] of wanted) {
+      const obstacle = this.runners.has(lease) ? null : mayScan ? await this.obstacleTo(lease, lane) : waiting()
+      if (obstacle) idle.set(lease, obstacle)
+      else own[lease] = this.rank(lease, lane)
     }
+    await this.presence.offer(own)
+    const offers = await readOffers(db, 'indexers')
+    const plan = shareLanes(offers, holders)
+
+    for (const [lease, lane] of wanted) {
+      const runner = this.runners.get(lease)
+      const assignee = plan.get(lease)
+      const obstacle = idle.get(lease)
+      if (runner) {
+        if (assignee !== undefined && assignee !== db.processId) void runner.stop()
+      } else if (assignee === db.processId) {
+        await this.start(lease, lane)
+      } else {
+        await this.release(lease, holders)
+        // Only when no other process has anything better to say of it.
+        if (obstacle && ![...offers.values()].some((offer) => lease in offer))
+          await reportProgress(db, lane.cursor, obstacle.report(), { name: lease, holder: null })
+      }
+    }
+  }
+
+  /** Whether `--start-block` is still to be applied to a source of a version. */
+  hasStartBlock(version: Version, source: string): boolean {
+    return version.appVersion === this.options.appVersion && this.options.startBlocks.has(source)
   }
 
   /** What this process knows of a lane, if it runs it or has run it. */
@@ -77,36 +111,62 @@ export class Lanes {
     await Promise.all([...this.runners.values()].map((runner) => runner.stop()))
   }
 
-  private async start(lease: string, version: Version, cursor: Cursor): Promise<void> {
-    const { context, options } = this
-    const settings = context.sources.find(({ name }) => name === cursor.source)
-    const projections = await context
+  private rank(lease: string, { version, cursor }: WantedLane): number {
+    const runner = this.runners.get(lease)
+    if (runner?.ended && runner.progress.state !== 'stopped') return RANK.finished
+    if (this.hasStartBlock(version, cursor.source)) return RANK.startBlock
+    if (this.options.once) return RANK.once
+    return version.appVersion === this.options.appVersion ? RANK.ownVersion : RANK.otherVersion
+  }
+
+  /** Null when this process can run the lane; otherwise what to show of it, should no other process run it. */
+  private async obstacleTo(lease: string, lane: WantedLane): Promise<Progress | null> {
+    if (this.able.has(lease)) return null
+    const parts = await this.partsOf(lane)
+    if (parts instanceof Progress) return parts
+    this.able.add(lease)
+    return null
+  }
+
+  private async partsOf({ version, cursor }: WantedLane): Promise<LaneParts | Progress> {
+    const settings = this.context.sources.find(({ name }) => name === cursor.source)
+    if (!settings) return frozen('the config no longer has this source')
+    const projections = await this.context
       .projectionsFor(version, cursor.source)
       .catch((error: unknown) => ({ unavailable: describeError(error) }))
-    if (!settings) return this.reportFrozen(cursor, 'the config no longer has this source')
-    if (!Array.isArray(projections)) return this.reportFrozen(cursor, projections.unavailable)
+    return Array.isArray(projections) ? { settings, projections } : frozen(projections.unavailable)
+  }
+
+  private async start(lease: string, lane: WantedLane): Promise<void> {
+    const { context, options } = this
+    const { version, cursor } = lane
+    const parts = await this.partsOf(lane)
+    if (parts instanceof Progress) return void this.able.delete(lease)
     if (!(await this.presence.acquire(lease))) return
 
     const block = version.appVersion === options.appVersion ? options.startBlocks.get(cursor.source) : undefined
     const startOverride =
       block === undefined ? null : { block, applied: () => void options.startBlocks.delete(cursor.source) }
     const { once, changed } = options
-    this.runners.set(
-      lease,
-      new LaneRunner(context, { version, cursor, settings, projections, lease, once, startOverride, changed }),
-    )
+    this.runners.set(lease, new LaneRunner(context, { ...lane, ...parts, lease, once, startOverride, changed }))
   }
 
-  private async reportWaiting(cursor: Cursor): Promise<void> {
-    const progress = new Progress(0)
-    progress.state = 'waiting'
-    await reportProgress(this.context.db, cursor, progress.report())
+  private async release(lease: string, holders: Map<string, number>): Promise<void> {
+    if (holders.get(lease) !== this.context.db.processId) return
+    await this.presence.release(lease)
+    holders.delete(lease)
   }
+}
 
-  private async reportFrozen(cursor: Cursor, reason: string): Promise<void> {
-    const progress = new Progress(0)
-    progress.state = 'frozen'
-    progress.noteError(`Served as it stands: ${reason}.`)
-    await reportProgress(this.context.db, cursor, progress.report())
-  }
+function waiting(): Progress {
+  const progress = new Progress(0)
+  progress.state = 'waiting'
+  return progress
+}
+
+function frozen(reason: string): Progress {
+  const progress = new Progress(0)
+  progress.state = 'frozen'
+  progress.noteError(`Served as it stands: ${reason}.`)
+  return progress
 }

@@ -38,22 +38,26 @@ export class NetworkGuard {
   /** Call it with every poll, before anything is written. Only now and then does it ask the node. */
   async check(chain: ChainCursor, signal: AbortSignal): Promise<void> {
     const due = Date.now() - this.verifiedAt > ANCHOR_REFRESH_MS
-    if (due) {
-      const stored = (await listSources(this.db)).find(({ name }) => name === this.cursor.source)
-      this.network = stored?.network ?? {}
-      this.anchor = stored?.anchor ?? null
-    }
+    if (due) await this.load()
     this.refuseOtherNetwork(chain)
     const { anchor } = this
     // A node that is behind the anchor cannot be checked against it yet.
     if (!due || (anchor && anchor.number > chain.head)) return
 
-    const found = anchor && (await headerAt(this.source, anchor.number, signal))
-    if (anchor && found && differs(anchor, found)) throw finalBlockReplaced(this.cursor, chain, anchor.number)
+    if (anchor) await this.refuseOtherAnchor(anchor, chain, signal)
     this.network = await learnNetwork(this.db, this.cursor.source, chain.network)
     this.refuseOtherNetwork(chain)
     if (!anchor || anchor.number < chain.final) await this.setAnchor(chain, signal)
     this.verifiedAt = Date.now()
+  }
+
+  /** `check` for a process that only helps: it stores nothing. False when the node is too far behind to tell. */
+  async confirm(chain: ChainCursor, signal: AbortSignal): Promise<boolean> {
+    await this.load()
+    this.refuseOtherNetwork(chain)
+    if (!this.anchor || this.anchor.number > chain.head) return false
+    await this.refuseOtherAnchor(this.anchor, chain, signal)
+    return true
   }
 
   /** Takes the node's present final block as the mark of the network. */
@@ -64,6 +68,17 @@ export class NetworkGuard {
       ? { number: header.number, hash: header.hash, time: header.time }
       : { number: chain.final, hash: null, time }
     await saveAnchor(this.db, this.cursor.source, this.anchor)
+  }
+
+  private async load(): Promise<void> {
+    const stored = (await listSources(this.db)).find(({ name }) => name === this.cursor.source)
+    this.network = stored?.network ?? {}
+    this.anchor = stored?.anchor ?? null
+  }
+
+  private async refuseOtherAnchor(anchor: Anchor, chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    const found = await headerAt(this.source, anchor.number, signal)
+    if (found && differs(anchor, found)) throw finalBlockReplaced(this.cursor, chain, anchor.number)
   }
 
   private refuseOtherNetwork(chain: ChainCursor): void {

@@ -1,4 +1,11 @@
-import { type BlockHeader, type ChainSource, isNodeFault, type SourceSettings } from '#core'
+import {
+  type BlockHeader,
+  type ChainSource,
+  isNodeFault,
+  type PoolObserver,
+  type SourceSettings,
+  startSpan,
+} from '#core'
 import { type Cursor, Partitions, type Projection, partitionSpan, type Writer } from '#sink'
 import type { EngineContext } from '../types.ts'
 
@@ -6,6 +13,7 @@ import type { EngineContext } from '../types.ts'
 export function openSource(context: EngineContext, settings: SourceSettings, cursor: Cursor): ChainSource {
   const { name, connection, tuning } = settings
   const { definition, confirmations, startBlock } = cursor.config
+  const { observer, countSkipped } = context.sourceContext(name)
   return settings.adapter.create(
     {
       ...definition,
@@ -15,8 +23,19 @@ export function openSource(context: EngineContext, settings: SourceSettings, cur
       tuning,
       startBlock: cursor.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
     },
-    { log: context.log.child({ source: name }), ...context.sourceContext(name) },
+    { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped },
   )
+}
+
+function traced(source: string, observer: PoolObserver): PoolObserver {
+  return {
+    onRequest(report) {
+      observer.onRequest(report)
+      const { method, calls, durationMs, fault } = report
+      const attributes = { 'chainsink.source': source, 'rpc.method': method, 'chainsink.calls': calls }
+      startSpan('node request', attributes, { kind: 'client', ageMs: durationMs }).end({}, fault ?? undefined)
+    },
+  }
 }
 
 export function openWriter(

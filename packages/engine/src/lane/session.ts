@@ -9,9 +9,20 @@ import {
   pause,
   type SourceSettings,
 } from '#core'
-import { type Cursor, commitBlocks, discardArchive, type Position, RowSet, rewind, skipTo, type Writer } from '#sink'
+import {
+  type Cursor,
+  commitBlocks,
+  discardArchive,
+  type Position,
+  RowSet,
+  rewind,
+  skipTo,
+  type Writer,
+  whileLeased,
+} from '#sink'
 import { Describer } from '../describe/describer.ts'
 import { ChainReader } from '../read/chain-reader.ts'
+import { SharedReader } from '../workers/shared-reader.ts'
 import { adoptArchive, begin } from './begin.ts'
 import { Committer } from './committer.ts'
 import { ContractBackfill } from './contract-backfill.ts'
@@ -148,7 +159,7 @@ export class Session {
     } catch (error) {
       const isDeepReorg = error instanceof ChainsinkError && error.code === 'deep_reorg'
       if (!isDeepReorg || override === undefined || !cursor.position) throw error
-      await discardArchive(writer.db, cursor.source, override)
+      await whileLeased(writer, (tx) => discardArchive(tx, cursor.source, override))
       await this.guard.setAnchor(chain, signal)
     }
 
@@ -211,8 +222,9 @@ export class Session {
   }
 
   private async index(chain: ChainCursor, to: number, signal: AbortSignal): Promise<void> {
-    const { writer, progress } = this.options
+    const { writer, progress, source, log } = this.options
     const { block, hash } = this.position
+    const reader = source.usesFacts ? this.reader : new SharedReader(this.reader, writer, log)
     const fetching = childController(signal)
     const committer = new Committer(writer, this.position, chain.final, {
       committed: (position, events) => {
@@ -224,7 +236,7 @@ export class Session {
     // Only so that the lag stays true during a long backfill; a failure shows in the fetching too.
     const refresh = setInterval(() => this.poll(fetching.signal).catch(() => {}), HEAD_REFRESH_MS)
     try {
-      for await (const chunk of this.reader.read(
+      for await (const chunk of reader.read(
         { from: block + 1, to, final: chain.final, parentHash: hash },
         fetching.signal,
       )) {

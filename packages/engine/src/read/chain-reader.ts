@@ -9,6 +9,7 @@ import {
   type Json,
   NodeError,
   type RawBatch,
+  startSpan,
 } from '#core'
 import {
   archiveEntry,
@@ -21,6 +22,7 @@ import {
   readFacts,
 } from '#sink'
 import { mergeChunks } from './merge-chunks.ts'
+import { blockAttributes, traceFetching } from './spans.ts'
 
 export interface ReadRequest extends BlockSpan {
   /** Blocks above this one can still be replaced, and always come from the node. */
@@ -81,6 +83,12 @@ export class ChainReader {
     }
   }
 
+  /** The parts of a final span that `read` would ask the node for. */
+  async gaps(span: BlockSpan): Promise<BlockSpan[]> {
+    const segments = await planReplay(this.db, this.cursor.source, span, this.selectors)
+    return segments.filter(({ missing }) => missing.length > 0).map(({ from, to }) => ({ from, to }))
+  }
+
   private async factsBefore({ from, parentHash }: ReadRequest): Promise<Map<string, Json> | undefined> {
     if (!this.source.usesFacts) return undefined
     const { memory } = this
@@ -104,7 +112,7 @@ export class ChainReader {
     signal: AbortSignal,
   ): AsyncGenerator<Chunk> {
     const filterId = await this.filterId(selectors)
-    for await (const batch of this.source.fetchRange(range, signal)) {
+    for await (const batch of traceFetching(this.source.fetchRange(range, signal), this.cursor.source, signal)) {
       const { from, to, lastHash } = batch
       const final = to <= range.final
       const archive = [archiveEntry(batch, filterId, final)]
@@ -137,9 +145,13 @@ export class ChainReader {
   }
 
   private decode(batch: RawBatch): DecodedBlock[] {
+    const span = startSpan('decode', blockAttributes(this.cursor.source, batch))
     try {
-      return this.source.decode(batch)
+      const blocks = this.source.decode(batch)
+      span.end()
+      return blocks
     } catch (cause) {
+      span.end({}, cause)
       const message = `Blocks ${batch.from} to ${batch.to} could not be decoded: ${describeError(cause)}`
       throw new ChainsinkError('decode_failed', message, { cause, retryable: true })
     }

@@ -107,7 +107,9 @@ async function refuseChangedChains(tx: Transaction, config: VersionConfig): Prom
 /** Putting an old version back in the config rolls back to it, unless that would undo what someone else has decided. */
 async function considerRollback(tx: Transaction, version: Version, active: Version, log: Logger): Promise<void> {
   const fields = { app_version: version.appVersion, active: active.appVersion }
-  const activeIsRunning = (await liveProcesses(tx)).some((process) => process.appVersion === active.appVersion)
+  const activeIsRunning = (await liveProcesses(tx)).some(
+    ({ appVersion, role }) => appVersion === active.appVersion && role !== 'worker',
+  )
   if (version.withdrawn || activeIsRunning) {
     log.warn(
       fields,

@@ -38,11 +38,14 @@ const OUTAGE = /^(08|53|57P|40)/
 /** The way into the read layer. It keeps nothing that the database could not tell it again. */
 export class Reader {
   readonly db: Database
+  /** For reads that must not lag, and for notifications. It is this reader itself unless `db` is a replica. */
+  readonly primary: Reader
   private readonly adapterFor: AdapterLookup
   private readonly spellings = new Map<string, { revision: number; spelling: Spelling }>()
 
-  constructor(db: Database, adapterFor: AdapterLookup) {
-    this.db = db
+  constructor(db: Database, adapterFor: AdapterLookup, replica?: Database) {
+    this.db = replica ?? db
+    this.primary = replica ? new Reader(db, adapterFor) : this
     this.adapterFor = adapterFor
   }
 

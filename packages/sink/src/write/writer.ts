@@ -26,6 +26,14 @@ export interface Writer {
   projections: Projection[]
 }
 
+/** For a change beside the lane's rows. It is fenced by the lease, but does not wait for a commit. */
+export function whileLeased(writer: Writer, work: (tx: Transaction) => Promise<void>): Promise<void> {
+  return writer.db.transaction(async (tx) => {
+    if (writer.lease !== null) await assertLease(tx, writer.lease, writer.db.processId)
+    await work(tx)
+  })
+}
+
 /** Fences off a writer that has lost its lease or holds an outdated config, then locks its lane. */
 export async function lockForWriting(tx: Transaction, writer: Writer): Promise<LockedLane> {
   if (writer.lease !== null) await assertLease(tx, writer.lease, writer.db.processId)

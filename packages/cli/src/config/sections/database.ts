@@ -11,9 +11,13 @@ function readSchemaName(text: string): string {
   return text
 }
 
+const optionalUrl = fields.converted((text) => (text === '' ? null : readDatabaseUrl(text))).default(null)
+
 export const database = table({
   /** Null: embedded PostgreSQL. */
-  url: fields.converted((text) => (text === '' ? null : readDatabaseUrl(text))).default(null),
+  url: optionalUrl,
+  /** A hot standby for `--role api` to read from. */
+  replica_url: optionalUrl,
   schema: fields.converted(readSchemaName).default('chainsink'),
   pool_size: fields.integer(2, 1000).default(10),
 })

@@ -1,0 +1,76 @@
+import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-worker'
+import { ChainsinkError, describeError, pause, redact } from '#core'
+import { fetchTask, Presence, queueSchema } from '#sink'
+import { keepBeating } from '../heartbeat.ts'
+import type { EngineContext } from '../types.ts'
+import { SourceWorker } from './source-worker.ts'
+
+const TICK_MS = 1000
+
+/** Fetches the ranges that the owners of sources queue, until the signal aborts. */
+export async function runWorker(context: EngineContext, appVersion: string, signal: AbortSignal): Promise<void> {
+  const { db, log } = context
+  const workers = context.sources.map((settings) => new SourceWorker(context, settings))
+  const presence = new Presence(db, { appVersion, role: 'worker' })
+  await presence.beat()
+  const heartbeat = keepBeating(presence, signal)
+  // graphile-worker wants a listener here. The pool's own `onConnect` already does what that is for.
+  db.pool.on('connect', () => {})
+
+  let queue = await openQueue(context, workers, signal).catch((cause: unknown) => {
+    const schema = queueSchema(db)
+    throw new ChainsinkError('queue_unavailable', `The job queue cannot be set up: ${describeError(cause)}.`, {
+      remedy: `The database user must be allowed to create the schema "${schema}".`,
+      cause,
+    })
+  })
+  log.info({ sources: workers.map(({ name }) => name) }, 'waiting for ranges to fetch')
+  for (let failures = 0; !signal.aborted; await pause(TICK_MS, signal)) {
+    try {
+      if (queue.ended) queue = await openQueue(context, workers, signal)
+      const ready = workers.filter((worker) => !worker.resting)
+      await presence.offer(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
+      failures = 0
+    } catch (error) {
+      if (failures++ % 30 === 0) log.warn({ error: describeError(error) }, 'cannot reach the job queue; trying again')
+    }
+  }
+  if (!queue.ended) await queue.runner.stop().catch(() => {})
+  await heartbeat
+  await presence.close()
+  await Promise.all(workers.map((worker) => worker.close()))
+}
+
+async function openQueue(
+  { db, log }: EngineContext,
+  workers: SourceWorker[],
+  signal: AbortSignal,
+): Promise<{ runner: Runner; ended: boolean }> {
+  const taskOf = (worker: SourceWorker): Task => {
+    // Two of the queue's slots can each pick up a job before either has begun.
+    let turn = Promise.resolve()
+    return (payload) => {
+      turn = turn.then(() => worker.work((payload as { range: number }).range, signal))
+      return turn
+    }
+  }
+  const runner = await run({
+    pgPool: db.pool,
+    schema: queueSchema(db),
+    concurrency: workers.length,
+    pollInterval: TICK_MS,
+    noHandleSignals: true,
+    parsedCronItems: [],
+    taskList: Object.fromEntries(workers.map((worker) => [fetchTask(worker.name), taskOf(worker)])),
+    forbiddenFlags: () => workers.filter(({ busy, resting }) => busy || resting).map(({ name }) => fetchTask(name)),
+    logger: new QueueLogger(() => (level, message) => {
+      log[level === 'error' ? 'warn' : 'debug']({ detail: redact(message) }, 'job queue')
+    }),
+  })
+  const queue = { runner, ended: false }
+  const end = (): void => {
+    queue.ended = true
+  }
+  runner.promise.then(end, end)
+  return queue
+}

@@ -1,0 +1,86 @@
+import { describe, expect, it } from 'vitest'
+import { sourceConfig } from '#devnet/networks'
+import { minedNetwork } from './support/networks.ts'
+import { expectIndexed } from './support/oracle.ts'
+import { createProject } from './support/project.ts'
+import { until } from './support/until.ts'
+
+const SECRET = 'k3y-of-the-endpoint'
+const has = (cli, msg) => cli.logs.some((line) => line.msg === msg)
+
+/** Each process gets an endpoint of its own, so that the test can tell who fetched what. */
+async function setUp(blocks) {
+  const network = await minedNetwork('evm', blocks, 1)
+  const source = { ...sourceConfig(network), max_block_range: 10, requests_per_second: 100, poll_interval_ms: 500 }
+  const project = await createProject({ sources: { evm: source } })
+  const start = async (role, from = network) => {
+    const endpoint = await from.addEndpoint({ latencyMs: role === 'worker' ? 100 : 0 })
+    const fetched: typeof network.contentRequests = []
+    Object.assign(endpoint, { contentRequests: fetched })
+    const env = { INDEXER_SOURCES__EVM__URLS: `${endpoint.keys.urls[0]}/${SECRET}` }
+    return Object.assign(await project.start('--role', role, { env }), { fetched })
+  }
+  const untilWorkers = (count) =>
+    until(async () => {
+      const ready = await project.query(`select from chainsink._processes where role = 'worker' and offers <> '{}'`)
+      return ready.length === count
+    })
+  return { network, project, start, untilWorkers }
+}
+
+describe('workers', () => {
+  it('fetch each final block once for the owner, unless their node serves another network', async () => {
+    const { network, project, start, untilWorkers } = await setUp(800)
+    const other = await minedNetwork('evm', 900, 0, 99)
+    const [one, two, stray] = await Promise.all([start('worker'), start('worker'), start('worker', other)])
+    await untilWorkers(3)
+    await project.query(`
+      create table public.jobs (job text);
+      create function public.note_job() returns trigger language plpgsql as $$
+        begin insert into public.jobs values (to_json(new)); return null; end $$;
+      create trigger noted after insert or update on chainsink_queue._private_jobs
+        for each row execute function public.note_job()`)
+    const owner = await start('indexer')
+    await project.waitForBlock('evm', network.head)
+    await expectIndexed(project, 'evm', network)
+
+    const blocksOf = ({ fetched }) =>
+      fetched.flatMap(({ from, to }) => Array.from({ length: to - from + 1 }, (_, at) => from + at))
+    const all = [one, two, owner].flatMap(blocksOf).filter((block) => block <= network.final)
+    expect(all.sort((a, b) => a - b)).toEqual(Array.from({ length: network.final }, (_, at) => at + 1))
+    for (const worker of [one, two]) {
+      expect(worker.fetched).not.toHaveLength(0)
+      expect(Math.max(...blocksOf(worker))).toBeLessThanOrEqual(network.final)
+    }
+    expect(stray.fetched).toEqual([])
+    expect(stray.stderr).toMatch(/another network|reset network/)
+
+    const jobs = await project.query('select job from public.jobs')
+    expect(jobs).not.toHaveLength(0)
+    expect(JSON.stringify(jobs)).not.toMatch(new RegExp(`${SECRET}|http:`))
+    expect(await project.query('select from chainsink._fetch_ranges')).toEqual([])
+    expect((await one.get('/metrics')).text).toMatch(/chainsink_rpc_calls_total\{source="evm",method="eth_getLogs"\}/)
+    expect(await one.stop()).toBe(0)
+  })
+
+  it('join a backfill under way, and lose nothing when they are killed', async () => {
+    const { network, project, start } = await setUp(1500)
+    // Slow enough that the owner cannot finish before the workers are there.
+    const slow = await network.addEndpoint()
+    const owner = await project.start('--role', 'indexer', { env: { INDEXER_SOURCES__EVM__URLS: slow.keys.urls[0]! } })
+    await owner.waitFor(() => has(owner, 'indexing'))
+    slow.behaviour = { latencyMs: 2000 }
+    await owner.waitFor(() => network.contentRequests.length > 0)
+    const workers = await Promise.all([start('worker'), start('worker')])
+    for (const worker of workers) {
+      const before = worker.fetched.length
+      await worker.waitFor(() => worker.fetched.length > before + 5)
+      await worker.kill()
+    }
+    slow.behaviour = {}
+    await project.waitForBlock('evm', network.head)
+    await expectIndexed(project, 'evm', network)
+    expect(has(owner, 'sharing the backfill with workers')).toBe(true)
+    expect(has(owner, 'source failed; trying again')).toBe(false)
+  })
+})
