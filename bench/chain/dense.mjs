@@ -1,6 +1,7 @@
 // A simulated EVM node over the generated chain: the workload that every contestant indexes.
+import { once } from 'node:events'
 import { appendFileSync } from 'node:fs'
-import { serveHttpNode } from '#devnet/http-node'
+import { createServer } from 'node:http'
 import { generate, TOKEN, timeOf } from './generate.mjs'
 import { methodsFor, rpcError } from './methods.mjs'
 
@@ -14,11 +15,28 @@ function copyLines({ number, hash, logBytes }) {
   })
 }
 
+/** Peers ask for every block, on up to thousands of connections: the tests' server would slow them. */
+async function serve(reply, latencyMs) {
+  const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
+    const chunks = []
+    request.on('data', (chunk) => chunks.push(chunk))
+    request.on('end', () => {
+      const body = reply(Buffer.concat(chunks))
+      const headers = { 'content-type': 'application/json', 'content-length': body.length }
+      const send = () => response.writeHead(200, headers).end(body)
+      if (latencyMs() > 0) setTimeout(send, latencyMs())
+      else send()
+    })
+  })
+  await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening')
+  return `http://127.0.0.1:${server.address().port}`
+}
+
 export async function start({ blocks, blockTimestamps }) {
   const { chain, expected } = generate({ blocks, blockTimestamps })
   const methods = methodsFor(chain)
   let calls = {}
-  let behaviour = {}
+  let latencyMs = 0
 
   function answer({ id = null, method, params }) {
     calls[method] = (calls[method] ?? 0) + 1
@@ -30,21 +48,21 @@ export async function start({ blocks, blockTimestamps }) {
     }
   }
 
-  function reply(_request, body) {
+  function reply(body) {
     const asked = JSON.parse(body)
     const parts = Array.isArray(asked)
       ? ['[', ...asked.flatMap((call, at) => [at > 0 ? ',' : '', ...answer(call)]), ']']
       : answer(asked)
-    return { body: Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : part))) }
+    return Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part) : part)))
   }
 
-  const { url } = await serveHttpNode(reply, () => behaviour)
+  const url = await serve(reply, () => latencyMs)
   const contracts = [{ name: 'token', address: TOKEN, standard: 'erc20' }]
   return {
     describe: () => ({ url, blocks, source: { chain: 'evm', urls: [url], start_block: 1, contracts }, expected }),
-    reset(latencyMs) {
+    reset(ms) {
       calls = {}
-      behaviour = { latencyMs }
+      latencyMs = ms
     },
     calls: () => calls,
     writeCopyFile(path) {

@@ -12,7 +12,7 @@ export const REQUESTS_PER_SECOND = 300
 export const KINDS = ['contract', 'transaction', 'name', 'account', 'deep page']
 const PAGE = 100
 const DEPTHS = [0.25, 0.5, 0.75, 0.9]
-const WARM_UP_ROUNDS = 40
+const WARM_UP_ROUNDS = 100
 const TIMEOUT_MS = 30_000
 
 const agent = new Agent({ keepAlive: true, maxSockets: 1000 })
