@@ -6,12 +6,12 @@ import { generate, TOKEN, timeOf } from './generate.mjs'
 import { methodsFor, rpcError } from './methods.mjs'
 
 /** A block's transfers as lines for a text COPY. */
-function copyLines({ number, hash, logBytes }) {
+function copyLines({ number, logBytes }) {
   const time = new Date(timeOf(number) * 1000).toISOString()
   return JSON.parse(`[${logBytes.subarray(1)}]`).map(({ topics, data, transactionHash }, index) => {
     const [from, to] = topics.slice(1).map((topic) => `0x${topic.slice(26)}`)
     const args = JSON.stringify({ from, to, value: String(BigInt(data)) })
-    return `${['evm', number, index, hash, time, transactionHash, TOKEN, 'Transfer', args].join('\t')}\n`
+    return `${['evm', number, index, time, transactionHash, TOKEN, 'Transfer', args].join('\t')}\n`
   })
 }
 

@@ -7,7 +7,7 @@ import { verify } from '../lib/verify.mjs'
 
 const TABLE = `
   create table events (
-    source text, block_number bigint, event_index integer, block_hash text, block_time timestamptz,
+    source text, block_number bigint, event_index integer, block_time timestamptz,
     tx_hash text, contract text, name text, args jsonb,
     primary key (source, block_number, event_index)
   );
