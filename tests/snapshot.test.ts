@@ -147,22 +147,25 @@ describe('snapshot and restore', () => {
   it('restores under a later release, whose own snapshot this one refuses', async () => {
     const target = await createProject({})
     const later = join(target.dir, 'release')
-    for (const part of ['package.json', 'bin', 'sql', 'dist/packages']) {
+    const { files } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+    for (const part of ['package.json', ...files].filter((name) => existsSync(join(ROOT, name)))) {
       cpSync(join(ROOT, part), join(later, part), { recursive: true })
     }
     symlinkSync(join(ROOT, 'node_modules'), join(later, 'node_modules'), 'junction')
     target.writeFile('release/sql/migrations/999_later.sql', 'alter table _sources rename anchor to mark')
     target.writeFile('release/sql/version/999_later.sql', 'alter table {v}_event_rows add later int not null default 7')
-    const runLater = (...args: string[]) =>
-      spawnNode([join(later, 'bin/chainsink.js'), ...args], { cwd: target.dir }).exited
+    const runLater = async (...args: string[]) => {
+      const child = spawnNode([join(later, 'bin/chainsink.js'), ...args], { cwd: target.dir })
+      expect(await child.exited, child.stderr).toBe(0)
+    }
 
-    expect(await runLater('restore', file)).toBe(0)
+    await runLater('restore', file)
     expect(
       await target.query(
         'select distinct later, mark is not null as marked from chainsink._v1_event_rows, chainsink._sources',
       ),
     ).toEqual([{ later: 7, marked: true }])
-    expect(await runLater('snapshot', 'later.snapshot')).toBe(0)
+    await runLater('snapshot', 'later.snapshot')
     const refused = await target.run('restore', 'later.snapshot', { env: { INDEXER_DATABASE__SCHEMA: 'older' } })
     expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('taken by a newer chainsink') })
     expect(await target.query(`select from pg_namespace where nspname = 'older'`)).toEqual([])
