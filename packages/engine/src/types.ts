@@ -1,5 +1,5 @@
 import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
-import type { Database, Presence, Projection, Version } from '#sink'
+import type { Database, Presence, Projection, Transaction, Version } from '#sink'
 
 /** The part of the config that says what a version indexes. */
 export interface VersionConfig {
@@ -9,6 +9,8 @@ export interface VersionConfig {
   definition: JsonObject
   /** Where a key is set, for messages. */
   locate(path: (string | number)[]): string
+  /** Called in the transaction that takes the config in, unless that is refused. */
+  registered?(tx: Transaction, version: Version, isNew: boolean): Promise<void>
 }
 
 /** What is needed to work on any version's sources. Older versions take only their connection from `sources`. */

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { ContractConfig } from '#core'
+import type { ContractConfig, JsonObject } from '#core'
 import type { Position, StoredSource } from '#sink'
 
 /** A difference from the stored config that would mix two meanings in one version's rows. */
@@ -47,12 +47,23 @@ export function compareSource(stored: StoredSource, current: StoredSource, posit
   return { conflicts, addsContracts }
 }
 
-export function compareKeys(before: object, after: object, parent: Conflict['path'] = []): Conflict[] {
+function compareKeys(before: object, after: object, parent: Conflict['path'] = []): Conflict[] {
   const old = new Map(Object.entries(before))
   const now = new Map(Object.entries(after))
   return [...new Set([...old.keys(), ...now.keys()])]
     .filter((key) => !isDeepStrictEqual(old.get(key), now.get(key)))
     .map((key) => ({ path: [...parent, key], what: describeChange(old.get(key), now.get(key)) }))
+}
+
+/** Like `compareKeys`, but names the innermost keys that differ. */
+export function compareTrees(before: JsonObject, after: JsonObject, parent: Conflict['path'] = []): Conflict[] {
+  const isTree = (value: unknown): value is JsonObject =>
+    typeof value === 'object' && value !== null && !Array.isArray(value)
+  return compareKeys(before, after, parent).flatMap(({ path, what }) => {
+    const [old, now] = [before, after].map((tree) => tree[path.at(-1) as string])
+    if (isTree(old) && isTree(now)) return compareTrees(old, now, path)
+    return [{ path, what: old === undefined ? 'is new' : now === undefined ? 'is no longer there' : what }]
+  })
 }
 
 function describeChange(before: unknown, after: unknown): string {

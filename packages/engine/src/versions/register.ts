@@ -18,7 +18,7 @@ import {
   type Version,
 } from '#sink'
 import type { VersionConfig } from '../types.ts'
-import { type Conflict, compareKeys, compareSource } from './config-changes.ts'
+import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
 
 /**
  * Makes the database agree with the config: creates a new version, or takes in the sources and
@@ -33,10 +33,11 @@ export function registerVersion(db: Database, config: VersionConfig, log: Logger
     const version = known ?? (await createVersion(tx, config.appVersion, config.definition))
 
     const conflicts = [
-      ...compareKeys(version.definition, asStored(config.definition)),
+      ...compareTrees(version.definition, asStored(config.definition)),
       ...(await registerSources(tx, version, config)),
     ]
     if (conflicts.length > 0) throw refusal(config, conflicts)
+    await config.registered?.(tx, version, !known)
 
     const active = versions.find((candidate) => candidate.status === 'active')
     if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')

@@ -1,0 +1,276 @@
+import fc from 'fast-check'
+import { beforeAll, describe, expect, test } from 'vitest'
+import { type DecodedBlock, silentLogger } from '#core'
+import * as sink from '#sink'
+import { createUserTables, type UserTable } from '#sink/user-tables/index'
+import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
+import { testDatabase } from '../../../../tests/support/database.ts'
+import { block } from '../../../api/src/test/store.ts'
+import { defineHandlers, type Handlers } from './define.ts'
+import { MappedTables, mappedTable, type TableMapping } from './mapped-tables.ts'
+import { type HandlerOptions, HandlerProjection } from './projection.ts'
+
+let db: sink.Database
+let version: sink.Version
+let sources = 0
+
+beforeAll(async () => {
+  db = new sink.Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
+  closeAtEnd(() => db.close())
+  await sink.migrate(db)
+  version = await db.transaction((tx) => sink.createVersion(tx, '1', {}))
+})
+
+const scope = { name: 'any', contracts: [{ address: ['*'] }], spellAddress: String }
+const create = (tables: UserTable[]) => db.transaction((tx) => createUserTables(tx, version, tables))
+const handling = (handlers: Handlers<any>, options: Partial<HandlerOptions> = {}) =>
+  new HandlerProjection(handlers, scope, { onError: 'dead_letter', log: silentLogger, ...options })
+const blockOf = (number: number, args: any[]) =>
+  block(
+    number,
+    args.map((one) => ({ args: one })),
+  )
+
+/** A new source, written by the sink's own writer. */
+async function openLane(projection: sink.Projection) {
+  const lane = { versionId: version.id, source: `s${sources++}` }
+  const definition = { chain: 'evm', contracts: [], transactions: false, options: {} }
+  const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
+  await db.transaction((tx) => sink.addCursor(tx, lane, config))
+  const partitions = new sink.Partitions(db, lane, 1000)
+  const writer = { db, lane, revision: 1, lease: null, partitions, projections: [projection] }
+  let position = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
+  return {
+    source: lane.source,
+    async commit(blocks: DecodedBlock[], final = 0) {
+      const rows = new sink.RowSet(lane.source)
+      for (const one of blocks) rows.add(one)
+      const { number: to, hash } = blocks.at(-1)!
+      position = await sink.commitBlocks(writer, position, { to, hash, final, rows, blocks, archive: [] })
+    },
+    async rewind(from: number) {
+      position = await sink.rewind(writer, position, from)
+    },
+    rebuild: (from: number) => db.transaction((tx) => projection.rebuild(tx, lane, { from, to: from }, position.final)),
+    rows: async (columns: string, table: string, order = '1') =>
+      (await db.rows<object>(`select ${columns} from ${table} where source = $1 order by ${order}`, [lane.source])).map(
+        Object.values,
+      ),
+  }
+}
+
+describe('handlers', () => {
+  const tables = {
+    counts: { key: ['id'], columns: { id: 'text', total: 'numeric' } },
+    seen: { columns: { others: 'integer' } },
+  } as const
+  const counting = defineHandlers({ tables }).on({}, async ({ args }: any, store) => {
+    const { id, op, amount } = args
+    await store.seen.insert({ others: (await store.counts.find()).length })
+    if (op === 'delete') return store.counts.delete({ id })
+    await store.counts.set({ id, total: ((await store.counts.get({ id }))?.total ?? 0n) + BigInt(amount) })
+    if (op === 'throw') throw new Error('no')
+  })
+  const add = (id: string, op = 'add') => ({ id, op, amount: '1' })
+  beforeAll(() => create(counting.tables))
+
+  test('after any commits, reorgs and rebuilds, each source has what its own chain adds up to', async () => {
+    const change = fc.record({
+      id: fc.constantFrom('a', 'b', `"c',\\`),
+      op: fc.constantFrom('add', 'add', 'delete', 'throw'),
+      amount: fc.bigInt(0n, 2n ** 255n).map(String),
+    })
+    const step = fc.record({
+      side: fc.nat(1),
+      action: fc.constantFrom('commit', 'commit', 'commit', 'rewind', 'rebuild'),
+      blocks: fc.array(fc.array(change, { maxLength: 4 }), { minLength: 1, maxLength: 2 }),
+      depth: fc.nat(4),
+    })
+    const lanes = [await openLane(handling(counting)), await openLane(handling(counting))]
+    const chains: any[][][] = [[], []]
+    for (const { side, action, blocks, depth } of fc.sample(step, { seed: 5, numRuns: 80 })) {
+      const [lane, chain] = [lanes[side], chains[side]]
+      const from = Math.max(1, chain.length - depth)
+      if (action === 'commit') {
+        await lane.commit(
+          blocks.map((changes) => blockOf(chain.push(changes), changes)),
+          chain.length - 3,
+        )
+      } else if (action === 'rebuild') await lane.rebuild(from)
+      else if (chain.splice(from - 1).length > 0) await lane.rewind(from)
+
+      for (const [at, { rows }] of lanes.entries()) {
+        const counts = new Map<string, [string, string, string]>()
+        const [seen, letters]: unknown[][] = [[], []]
+        for (const [index, changes] of chains[at].entries()) {
+          for (const { id, op, amount } of changes) {
+            if (op === 'throw') letters.push([String(index + 1)])
+            else seen.push([counts.size])
+            if (op === 'delete') counts.delete(id)
+            if (op === 'add')
+              counts.set(id, [id, String(BigInt(counts.get(id)?.[1] ?? 0) + BigInt(amount)), `${index + 1}`])
+          }
+        }
+        expect((await rows('id, total, block_number', 'counts')).sort()).toEqual([...counts.values()].sort())
+        expect(await rows('others', 'seen', 'block_number, event_index')).toEqual(seen)
+        expect(await rows('block_number', 'dead_letters')).toEqual(letters)
+      }
+    }
+  })
+
+  test('a commit of several pages loses nothing, and final blocks leave no undo log', async () => {
+    const summing = defineHandlers({ tables }).on({}, async ({ args: { id } }: any, store) =>
+      store.counts.set({ id, total: ((await store.counts.get({ id }))?.total ?? 0n) + 1n }),
+    )
+    const lane = await openLane(handling(summing))
+    const many = Array.from({ length: 5200 }, (_, at) => add(`k${at % 100}`))
+    await lane.commit([blockOf(1, many)])
+    await lane.commit([blockOf(2, many)], 1)
+    expect(await lane.rows('distinct total', 'counts')).toEqual([['104']])
+    expect(await lane.rows('distinct block_number', '_v1_handler_undo')).toEqual([['2']])
+    await lane.rewind(2)
+    expect(await lane.rows('distinct total', 'counts')).toEqual([['52']])
+  })
+
+  test('a rebuild shows handlers the same values, and keeps a resolved letter resolved', async () => {
+    const shown: string[] = []
+    const watching = defineHandlers({ tables: {} }).on({}, (event) => {
+      shown.push(JSON.stringify(event))
+      throw 'text\0'
+    })
+    const lane = await openLane(handling(watching))
+    await lane.commit([blockOf(1, [{ long_key: 'a\0', b: 1e21, gone: undefined }, {}])], 1)
+    await db.rows('update _v1_dead_letter_rows set resolved_at = now() where source = $1 and event_index = 1', [
+      lane.source,
+    ])
+    await lane.rebuild(1)
+    expect(shown.slice(2)).toEqual(shown.slice(0, 2))
+    expect(await lane.rows('resolved_at is not null, error', 'dead_letters', 'event_index')).toEqual([
+      [false, 'text\ufffd'],
+      [true, 'text\ufffd'],
+    ])
+  })
+
+  test('"stop" commits nothing and names the event, except while a contract is being added', async () => {
+    const lane = await openLane(handling(counting, { onError: 'stop' }))
+    const failing = [blockOf(1, [add('a'), add('b', 'throw')])]
+    await expect(lane.commit(failing)).rejects.toMatchObject({
+      retryable: false,
+      message: expect.stringContaining('Transfer (block 1, event 1): no.'),
+    })
+    expect(await lane.rows('1', 'events')).toEqual([])
+    await db.rows('update _cursors set patch_from = 1, patch_to = 1 where source = $1', [lane.source])
+    await lane.commit(failing)
+    await expect(lane.rebuild(1)).rejects.toMatchObject({ code: 'handler_failed' })
+  })
+
+  test.each(['outage', 'hang'])('one %s fails the commit, even if caught, and is no dead letter', async (fault) => {
+    let faulty = true
+    const fragile = defineHandlers({ tables }).on({}, async (_event, store) => {
+      if (faulty && fault === 'hang') await new Promise(() => {})
+      if (faulty)
+        await db.rows(`select pg_terminate_backend(pid, 5000) from pg_stat_activity
+          where datname = current_database() and state = 'idle in transaction'`)
+      await store.counts.insert({ id: 'a', total: 1n }).catch(() => {})
+    })
+    const options = {
+      onError: 'dead_letter',
+      log: silentLogger,
+      timeoutMs: fault === 'hang' ? 20 : 60_000,
+    } as HandlerOptions
+    const lane = await openLane(new HandlerProjection(fragile, scope, options))
+    const error = await lane.commit([blockOf(1, [{}])]).catch((thrown) => thrown)
+    expect(error).toBeInstanceOf(Error)
+    expect(error.retryable).not.toBe(false)
+    faulty = false
+    options.timeoutMs = 60_000
+    await lane.commit([blockOf(1, [{}])])
+    expect(await lane.rows('error', 'dead_letters')).toEqual([])
+    expect(await lane.rows('total', 'counts')).toEqual([['1']])
+  })
+
+  test('every type reads back from the database as it was written', async () => {
+    const columns = {
+      t: 'text',
+      d: 'decimal',
+      w: 'timestamptz',
+      y: 'boolean',
+      n: 'numeric',
+      b: 'bigint',
+      i: 'integer',
+      j: 'jsonb',
+      o: 'text?',
+    } as const
+    const row = {
+      t: '😀"\\{',
+      d: '-01.50',
+      w: new Date('0001-02-03T04:05:06.007Z'),
+      y: false,
+      n: -(2n ** 256n),
+      b: -(2n ** 63n),
+      i: 2 ** 31 - 1,
+      j: { bb: [1e21, 0.1, null], c: '' },
+    }
+    const read: any[] = []
+    const typed = defineHandlers({ tables: { order: { key: ['t', 'd', 'w', 'y'], columns } } }).on(
+      {},
+      async (event, store) => {
+        if (event.block_number === 1) await store.order.insert(row)
+        read.push(await store.order.get(row), ...(await store.order.find({ o: null, w: row.w })))
+        if (event.block_number === 2) await store.order.delete(row)
+      },
+    )
+    await create(typed.tables)
+    const lane = await openLane(handling(typed))
+    for (const number of [1, 2]) await lane.commit([blockOf(number, [{}])])
+    expect(read).toEqual(Array(4).fill({ ...row, d: '-1.5', o: null }))
+    expect(Object.keys(read[3].j)).toEqual(Object.keys(read[0].j))
+    expect(await lane.rows('t', '"order"')).toEqual([])
+  })
+
+  test('a name that the schema already has is refused', async () => {
+    for (const name of ['events', 'cursors']) {
+      const { tables: taken } = defineHandlers({ tables: { [name]: { columns: { a: 'text' } } } })
+      await expect(create(taken)).rejects.toThrow(`already has a table or view named "${name}"`)
+    }
+  })
+})
+
+describe('[[tables]]', () => {
+  const mapping: TableMapping = {
+    each: ['args'],
+    columns: {
+      n: { type: 'numeric', path: ['item', 'n'] },
+      i: { type: 'integer', path: ['item', 'i'] },
+      t: { type: 'text', path: ['item', 't', '0'] },
+      w: { type: 'timestamptz', path: ['item', 'w'], unit: 'seconds' },
+    },
+    indexes: [['t', 'n']],
+  }
+
+  test('a value that does not fit is null and kept in misfits, and rows follow rewinds and rebuilds', async () => {
+    await create([mappedTable('mapped', mapping)])
+    const lane = await openLane(new MappedTables({ mapped: mapping }, scope, silentLogger))
+    const long = Array.from({ length: 2000 }, (_, at) => (at * 7919).toString(36)).join('')
+    const misfits = [
+      { n: 'NaN', i: 2 ** 31, t: long, w: '2023-02-30T00:00:00Z' },
+      { n: 2 ** 60, i: 1.5, t: {}, w: '99999999999999' },
+      { n: '9'.repeat(200_000), i: true, t: [], w: '2024-01-01T00:00:00.0001Z' },
+    ]
+    await lane.commit([
+      blockOf(1, [[{ n: `${2n ** 256n}.25`, i: '-7', t: [5], w: 86_400 }, {}], 'no list']),
+      blockOf(2, [misfits.map((item) => ({ ...item, t: [item.t] }))]),
+    ])
+    const empty = [null, null, null, null]
+    const first = [
+      [`${2n ** 256n}.25`, -7, '5', new Date(86_400_000), null],
+      [...empty, null],
+      [...empty, null],
+    ]
+    const rows = () => lane.rows('n, i, t, w, misfits', 'mapped', 'block_number, event_index, row_index')
+    await lane.rebuild(1)
+    expect(await rows()).toEqual([...first, ...misfits.map((item) => [...empty, item])])
+    await lane.rewind(2)
+    expect(await rows()).toEqual(first)
+  })
+})

@@ -1,0 +1,139 @@
+import { type BlockSpan, ChainsinkError, type DecodedBlock, describeError, type Logger, storableText } from '#core'
+import { type Lane, type Projection, readCursor, type Transaction } from '#sink'
+import {
+  addLetters,
+  type HandlerLetter,
+  type Resolutions,
+  storedEvents,
+  UserRows,
+  withdrawLetters,
+} from '#sink/user-tables/index'
+import type { Handlers, Registration } from './define.ts'
+import { handleEvent } from './handle-event.ts'
+import { RowCache } from './row-cache.ts'
+import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
+import type { HandlerEvent } from './types.ts'
+
+export interface HandlerOptions {
+  onError: 'dead_letter' | 'stop'
+  log: Logger
+  timeoutMs?: number
+}
+
+interface Replay {
+  span: BlockSpan
+  final: number
+  resolutions: Resolutions
+  /** Whether a failure stops the source. */
+  stops(): Promise<boolean>
+}
+
+const TIMEOUT_MS = 60_000
+const MAX_ERROR_LENGTH = 2000
+/** Reading this many rows at once costs about as much as looking one up. */
+const PRELOADED_ROWS_PER_EVENT = 8
+
+/** Where the blocks that have events lie; null if none has. */
+export function spanOfEvents(blocks: DecodedBlock[]): BlockSpan | null {
+  const numbers = blocks.filter(({ events }) => events.length > 0).map(({ number }) => number)
+  return numbers[0] === undefined ? null : { from: numbers[0], to: numbers.at(-1) as number }
+}
+
+/** Runs a version's handlers on one source. Sources share tables but no row, so each is undone by itself. */
+export class HandlerProjection implements Projection {
+  private readonly handlers: Handlers
+  private readonly registrations: (Registration & { takes: EventTest })[]
+  private readonly options: HandlerOptions
+
+  constructor(handlers: Handlers, scope: SourceScope, options: HandlerOptions) {
+    this.handlers = handlers
+    this.registrations = forSource(handlers.registrations, scope)
+    this.options = options
+  }
+
+  get isIdle(): boolean {
+    return this.registrations.length === 0
+  }
+
+  async apply(tx: Transaction, lane: Lane, blocks: DecodedBlock[], final: number): Promise<void> {
+    const span = spanOfEvents(blocks)
+    // While an added contract's history is missing a failure proves nothing. The rebuild that follows decides.
+    const stops = async (): Promise<boolean> => this.options.onError === 'stop' && !(await readCursor(tx, lane))?.patch
+    if (span) await this.replay(tx, lane, { span, final, resolutions: {}, stops })
+  }
+
+  async rewind(tx: Transaction, lane: Lane, from: number, final: number): Promise<void> {
+    if (from > final) await new UserRows(tx, lane).undo(this.handlers.tables, from)
+    else await this.rebuild(tx, lane, { from, to: from }, final)
+  }
+
+  /** Later rows may depend on any earlier one, and final blocks keep no undo log: a change there replays everything. */
+  async rebuild(tx: Transaction, lane: Lane, changed: BlockSpan, final: number): Promise<void> {
+    const rows = new UserRows(tx, lane)
+    const from = changed.from > final ? changed.from : 0
+    await (from > 0 ? rows.undo(this.handlers.tables, from) : rows.clear(this.handlers.tables))
+    const resolutions = await withdrawLetters(tx, lane, from)
+    const stops = async (): Promise<boolean> => this.options.onError === 'stop'
+    await this.replay(tx, lane, { span: { from, to: Number.MAX_SAFE_INTEGER }, final, resolutions, stops })
+  }
+
+  private async replay(tx: Transaction, lane: Lane, { span, final, resolutions, stops }: Replay): Promise<void> {
+    const rows = new UserRows(tx, lane)
+    // The database's own failures, whatever a handler makes of them, end the commit so that it is tried again.
+    const outages: unknown[] = []
+    const fail = (error: unknown): never => {
+      outages.push(error)
+      throw error
+    }
+    // After a timeout the handler may still run, while the connection is no longer this commit's.
+    const cache = new RowCache({
+      read: async (...query) => (outages.length > 0 ? fail(outages[0]) : rows.read(...query).catch(fail)),
+    })
+    cache.final = final
+    for await (const page of storedEvents(tx, lane, span, namesIn(this.registrations))) {
+      cache.preload = page.length * PRELOADED_ROWS_PER_EVENT
+      const letters: HandlerLetter[] = []
+      for (const event of page) {
+        const { block_number, event_index } = event
+        const error = await this.handle(event, cache).catch(fail)
+        if (outages.length > 0) throw outages[0]
+        if (error === null) continue
+        if (!resolutions[`${block_number}:${event_index}`] && (await stops())) {
+          throw new ChainsinkError('handler_failed', `A handler failed on ${placeOf(event)}: ${error}.`, {
+            remedy: 'Mend it and change app_version, or set on_handler_error = "dead_letter" to go on.',
+          })
+        }
+        letters.push({ block_number, event_index, error })
+      }
+      for (const [table, states] of cache.takeUnsaved()) await rows.save(table, states)
+      await rows.remember(cache.takeUndo(), final)
+      if (letters.length === 0) continue
+      await addLetters(tx, lane, letters, resolutions)
+      this.options.log.warn({ dead_letters: letters.length, ...letters[0] }, 'a handler failed')
+    }
+  }
+
+  /** Why the event failed; null if it did not. Slowness says nothing about the event, so that is tried again. */
+  private async handle(event: HandlerEvent, cache: RowCache): Promise<string | null> {
+    const registrations = this.registrations.filter(({ takes }) => takes(event))
+    if (registrations.length === 0) return null
+    const { timeoutMs = TIMEOUT_MS } = this.options
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        const message = `A handler took longer than ${timeoutMs / 1000} s on ${placeOf(event)}.`
+        reject(new ChainsinkError('handler_timeout', message, { retryable: true }))
+      }, timeoutMs)
+      handleEvent(event, registrations, this.handlers.tables, cache)
+        .then(
+          () => null,
+          (error) => storableText(describeError(error).slice(0, MAX_ERROR_LENGTH)),
+        )
+        .finally(() => clearTimeout(timer))
+        .then(resolve, reject)
+    })
+  }
+}
+
+function placeOf({ name, event_index, block_number }: HandlerEvent): string {
+  return `${name ?? 'an event'} (block ${block_number}, event ${event_index})`
+}
