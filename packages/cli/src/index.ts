@@ -1,2 +1,7 @@
+export { abiEvent } from '#adapters/evm/typed-event'
+export { defineHandlers, type Handlers } from '#engine/handlers/define'
+export type { Db, EventType, Handler, HandlerEvent, KeyedTable, LogTable, Selector } from '#engine/handlers/types'
 export { loadConfig, parseConfig } from './config/load.ts'
 export type { Config } from './config/types.ts'
+export type { EventsOptions, IndexedEvent, IndexerMessage } from './embedding/events.ts'
+export { createIndexer, type Indexer, type IndexerOptions } from './embedding/indexer.ts'

@@ -2,14 +2,15 @@ import type { Logger } from '#core'
 import { describeFromConfig, type EngineContext, registerVersion } from '#engine'
 import type { Database, Version } from '#sink'
 import type { Config } from './config/types.ts'
+import { userProjections, userTablesOf } from './handlers/wiring.ts'
 import { withinWindows } from './scan-windows.ts'
 import { ViewKeeper } from './views/keeper.ts'
 
 /** Makes the config's version known to a migrated database. */
-export function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
+export async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
   return registerVersion(
     db,
-    { appVersion: config.appVersion, sources: config.sources, definition: {}, locate: config.locate },
+    { appVersion: config.appVersion, sources: config.sources, ...(await userTablesOf(config)) },
     log,
   )
 }
@@ -28,5 +29,5 @@ const unobserved: EngineContext['sourceContext'] = () => ({ observer: { onReques
 
 export function engineContext(config: Config, db: Database, log: Logger, sourceContext = unobserved): EngineContext {
   const mayScan = config.schedule && withinWindows(config.schedule)
-  return { db, log, sources: config.sources, sourceContext, mayScan, projectionsFor: async () => [] }
+  return { db, log, sources: config.sources, sourceContext, mayScan, projectionsFor: userProjections(config, db, log) }
 }

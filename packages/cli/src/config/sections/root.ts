@@ -6,6 +6,7 @@ import { delivery, subscriptions } from './delivery.ts'
 import { retention } from './retention.ts'
 import { schedule } from './schedule.ts'
 import { table } from './table.ts'
+import { tables } from './tables.ts'
 import { views } from './views.ts'
 
 const appVersion = z.preprocess(
@@ -22,6 +23,9 @@ export function rootSchema(_files: ConfigFiles) {
     app_version: appVersion.default('1.0.0'),
     auto_activate: fields.flag().default(true),
     log_level: fields.word(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info'),
+    handlers: z.string().trim().min(1).optional(),
+    on_handler_error: fields.word(['dead_letter', 'stop']).default('dead_letter'),
+    tables: tables.default([]),
     database: database.prefault({}),
     api: api.prefault({}),
     retention: retention.prefault({}),
