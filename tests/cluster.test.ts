@@ -60,10 +60,7 @@ describe('several indexers', () => {
     const project = await createProject({ sources: { a: sourceConfig(network) } })
     const frozen = await project.start('--role', 'indexer')
     await expectIndexed(project, 'a', network)
-    const heir = await project.start('--role', 'indexer')
-    await until(async () => (await project.query(`select from chainsink._processes where offers <> '{}'`)).length === 2)
     const [{ process_id: frozenId }] = await project.query('select process_id from chainsink._leases')
-    expect(heir.logs.map(({ msg }) => msg)).not.toContain('indexing')
 
     // The commit is made to wait for the feed's lock, and is given it once the process cannot go on.
     const blocker = new pg.Client(project.database!.url)
@@ -82,6 +79,8 @@ describe('several indexers', () => {
     // What the frozen process has fetched and not yet committed is no longer the chain.
     network.reorg!(4)
     network.mine(2, 2)
+    // Started only now, it has to get past the frozen one's locks before it even listens.
+    await project.start('--role', 'indexer')
     await expectIndexed(project, 'a', network)
 
     await project.query(`

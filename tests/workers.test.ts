@@ -1,7 +1,15 @@
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { runMigrations } from 'graphile-worker'
 import { describe, expect, it } from 'vitest'
+import { silentLogger } from '#core'
 import { sourceConfig } from '#devnet/networks'
+import { whilePresent } from '#engine/heartbeat'
+import { archiveEntry, archiveInRange, Database, fetchTask, migrate, Partitions, queueSchema, takeRange } from '#sink'
+import { closeAtEnd } from './support/cleanup.ts'
 import { minedNetwork } from './support/networks.ts'
 import { expectIndexed } from './support/oracle.ts'
+import { ROOT } from './support/paths.ts'
 import { createProject } from './support/project.ts'
 import { until } from './support/until.ts'
 
@@ -82,5 +90,53 @@ describe('workers', () => {
     await expectIndexed(project, 'evm', network)
     expect(has(owner, 'sharing the backfill with workers')).toBe(true)
     expect(has(owner, 'source failed; trying again')).toBe(false)
+  })
+
+  it('are not waited for past their time, cannot write a range they lost, and get no source that uses facts', async () => {
+    const listed = pathToFileURL(join(ROOT, 'tests/support/listed-adapter.mjs'))
+    const files = {
+      'blocks.json': JSON.stringify([1, 150, 900].map((number) => ({ number, events: [{ index: 0 }] }))),
+      'plain.mjs': `export { default } from '${listed}'`,
+      'facts.mjs': `import listed from '${listed}'
+        export default { ...listed, create: (config) => ({ ...listed.create(config), usesFacts: true }) }`,
+    }
+    const source = { urls: ['http://127.0.0.1'], file: 'blocks.json', start_block: 1, contracts: [{ address: 'c' }] }
+    const sources = { plain: { ...source, chain: './plain.mjs' }, facts: { ...source, chain: './facts.mjs' } }
+    const project = await createProject({ sources }, { files })
+    const { url } = project.database!
+    const db = new Database({ url, schema: 'chainsink', poolSize: 2, log: silentLogger })
+    closeAtEnd(() => db.close())
+    await migrate(db)
+    await runMigrations({ connectionString: url, schema: queueSchema(db) })
+
+    // This process poses as a worker that never looks at the queue.
+    const owner = project.spawn('start', '--once')
+    await whilePresent(db, { appVersion: '1.0.0', role: 'worker' }, async (presence) => {
+      const offering = (check) => async () => {
+        await presence.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 })
+        return check()
+      }
+      const last = `select id::int from _fetch_ranges where from_block = 201`
+      const { id } = await owner.waitFor(offering(async () => (await db.rows<{ id: number }>(last))[0]))
+      const lane = (await takeRange(db, 'plain', id))!
+      await db.rows('delete from _processes where id = $1', [db.processId])
+      const writer = { db, lane, partitions: new Partitions(db, lane, 1000) } as any
+      const batch = { from: 201, to: 300, parentHash: null, lastHash: 'stale', items: 0, raw: null }
+      expect(await archiveInRange(writer, id, { to: 300, archive: [archiveEntry(batch, 1, true)], last: true })).toBe(
+        false,
+      )
+      await presence.beat()
+      await until(
+        offering(() => !owner.running),
+        { intervalMs: 100 },
+      )
+    })
+    expect(await owner.exited).toBe(0)
+    expect(has(owner, "a worker's range is overdue; fetching it here")).toBe(true)
+    expect(await db.rows('select distinct task_identifier from chainsink_queue.jobs')).toEqual([
+      { task_identifier: 'fetch plain' },
+    ])
+    expect(await db.rows(`select from _archive where last_hash = 'stale'`)).toEqual([])
+    expect(await db.rows('select from events')).toHaveLength(6)
   })
 })

@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import type { Api, Metrics } from '#api'
 import { ConfigError, type Logger } from '#core'
 import { runIndexer } from '#engine/controls/index'
+import { whilePresent } from '#engine/heartbeat'
 import { type Database, listVersions, migrate } from '#sink'
 import { loadAdapter } from './config/adapters.ts'
 import type { Config } from './config/types.ts'
@@ -43,12 +44,14 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const { db } = store
     await refuseStandby(db, config)
     await migrate(db)
-    // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
-    const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
-    await views?.apply({ timeoutMs: VIEW_WAIT_MS })
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role)
-    const companion = indexes ? await openDelivery(config, store, log, metrics) : undefined
     const { appVersion, autoActivate, retention } = config
+    const { views, companion } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
+      // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
+      const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
+      await views?.apply({ timeoutMs: VIEW_WAIT_MS })
+      return { views, companion: indexes ? await openDelivery(config, store, log, metrics) : undefined }
+    })
     return {
       db,
       api,
@@ -85,7 +88,8 @@ async function refuseStandby(db: Database, config: Config): Promise<void> {
 
 async function openApi(config: Config, store: Store, log: Logger, role: Role): Promise<{ api: Api; metrics: Metrics }> {
   const { createApi, createMetrics } = await import('#api')
-  const db = store.openPool(config.database.poolSize)
+  // Under the process's own id, so that its reads too are ended if it freezes.
+  const db = store.openPool(config.database.poolSize, store.db.processId)
   const replica = role === 'api' ? await store.openReplica() : undefined
   const metrics = createMetrics(db)
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)

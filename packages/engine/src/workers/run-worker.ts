@@ -1,7 +1,7 @@
 import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-worker'
 import { ChainsinkError, describeError, pause, redact } from '#core'
-import { fetchTask, Presence, queueSchema } from '#sink'
-import { keepBeating } from '../heartbeat.ts'
+import { fetchTask, type Presence, queueSchema } from '#sink'
+import { whilePresent } from '../heartbeat.ts'
 import type { EngineContext } from '../types.ts'
 import { SourceWorker } from './source-worker.ts'
 
@@ -9,11 +9,23 @@ const TICK_MS = 1000
 
 /** Fetches the ranges that the owners of sources queue, until the signal aborts. */
 export async function runWorker(context: EngineContext, appVersion: string, signal: AbortSignal): Promise<void> {
-  const { db, log } = context
   const workers = context.sources.map((settings) => new SourceWorker(context, settings))
-  const presence = new Presence(db, { appVersion, role: 'worker' })
-  await presence.beat()
-  const heartbeat = keepBeating(presence, signal)
+  try {
+    await whilePresent(context.db, { appVersion, role: 'worker' }, (presence) =>
+      serveQueue(context, workers, presence, signal),
+    )
+  } finally {
+    await Promise.all(workers.map((worker) => worker.close()))
+  }
+}
+
+async function serveQueue(
+  context: EngineContext,
+  workers: SourceWorker[],
+  presence: Presence,
+  signal: AbortSignal,
+): Promise<void> {
+  const { db, log } = context
   // graphile-worker wants a listener here. The pool's own `onConnect` already does what that is for.
   db.pool.on('connect', () => {})
 
@@ -36,9 +48,6 @@ export async function runWorker(context: EngineContext, appVersion: string, sign
     }
   }
   if (!queue.ended) await queue.runner.stop().catch(() => {})
-  await heartbeat
-  await presence.close()
-  await Promise.all(workers.map((worker) => worker.close()))
 }
 
 async function openQueue(
