@@ -71,7 +71,7 @@ describe('snapshot and restore', () => {
     await origin.waitForBlock('eth', 100)
     await origin.query(EXTRAS)
     const key = await createKey(origin, '--admin')
-    const mining = setInterval(() => network.mine(1, 2), 50)
+    const mining = setInterval(() => network.mine(1, 2), 200)
     const download = await fetch(`${cli.url}/v1/admin/snapshot`, { headers: { 'x-api-key': key } })
     const bytes = Buffer.from(await download.arrayBuffer())
     clearInterval(mining)
