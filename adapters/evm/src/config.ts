@@ -22,7 +22,20 @@ export type EvmContract = {
   calls?: boolean
 }
 export type EvmOptions = { traces?: boolean }
-export type EvmTuning = { batch_size?: number; max_block_range?: number; check_bloom?: boolean }
+/** Where `inspect` finds ABIs beyond the contracts' own. A service is true for the public one, or a URL. */
+export type InspectSettings = {
+  abi?: AbiItem[]
+  sourcify?: boolean | string
+  etherscan?: boolean | string
+  etherscan_api_key?: string
+  signatures?: boolean | string
+}
+export type EvmTuning = {
+  batch_size?: number
+  max_block_range?: number
+  check_bloom?: boolean
+  inspect?: InspectSettings
+}
 export type EvmConfig = SourceConfig<EvmContract, EvmOptions, EvmTuning>
 
 const ONCE_VALID = { when: ({ issues }: { issues: unknown[] }) => issues.length === 0 }
@@ -128,6 +141,9 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
   const value = z.union([z.string(), z.boolean(), z.int(), z.bigint()], { error: 'must be text or a whole number' })
   const filled = <Value>(entry: z.ZodType<Value>): z.ZodType<Record<string, Value>> =>
     z.record(z.string(), entry).refine((table) => Object.keys(table).length > 0, 'must not be empty')
+  const service = z
+    .union([fields.flag(), fields.url(['https:', 'http:'])], { error: 'must be true, false or an http(s) URL' })
+    .optional()
   const contract = z.strictObject({
     ...common,
     // Filled in below where there is a factory.
@@ -147,6 +163,15 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
       batch_size: fields.integer(1, 1000).optional(),
       max_block_range: fields.integer(1).optional(),
       check_bloom: fields.flag().optional(),
+      inspect: z
+        .strictObject({
+          abi: abi.optional(),
+          sourcify: service,
+          etherscan: service,
+          etherscan_api_key: z.string().trim().optional(),
+          signatures: service,
+        })
+        .optional(),
     }),
   }
 }

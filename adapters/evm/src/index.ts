@@ -1,5 +1,6 @@
 import type { Adapter } from '#core'
 import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
+import { eventPatterns } from './patterns.ts'
 import { createSource } from './source.ts'
 import { spellAddress, spellHash } from './spelling.ts'
 
@@ -11,6 +12,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   create: createSource,
   spellAddress,
   spellHash,
+  eventPatterns,
 }
 
 export default adapter

@@ -6,6 +6,7 @@ import { compileContract } from './contracts.ts'
 import { blockDecoder } from './decode.ts'
 import { FetchPlan } from './fetch-plan.ts'
 import { fewestSelectors } from './filters.ts'
+import type { Inspector } from './inspect/inspector.ts'
 import { type EvmRaw, unpack } from './raw.ts'
 import { RpcClient } from './rpc/client.ts'
 import { fetchTokenInfo, findCreationBlock } from './rpc/contract-state.ts'
@@ -54,6 +55,8 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     return children ? children.mark(windows) : windows
   }
 
+  let inspector: Promise<Inspector> | undefined
+
   return {
     selectors: plan.selectors,
     usesFacts,
@@ -71,5 +74,9 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     tokenInfo: async ({ token }, block, signal) =>
       token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
     describeEvents: async () => eventShapes(contracts, config.transactions !== false),
+    async trace(hash, options, signal) {
+      inspector ??= import('./inspect/inspector.ts').then(({ Inspector }) => new Inspector(rpc, config, context))
+      return (await inspector).trace(hash, options, signal)
+    },
   }
 }

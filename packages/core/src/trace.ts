@@ -86,3 +86,10 @@ export interface TraceOptions {
   /** Also find the storage that changed. */
   storage?: boolean
 }
+
+export interface TraceRequest extends TraceOptions {
+  /** The source to ask; without it, each that can trace is asked in turn. */
+  source?: string
+}
+
+export type SourceTrace = TransactionTrace & { source: string }
