@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express'
 import type { z } from 'zod'
-import type { Adapter, Logger } from '#core'
+import type { Adapter, Logger, SourceTrace, TraceRequest } from '#core'
 import type { Database } from '#sink'
 import type { ApiKey } from '#sink/admin/index'
 import type { BlockView, Reader } from '#sink/queries/index'
@@ -24,6 +24,8 @@ export interface ApiContext {
   adapterFor(chain: string): Promise<Adapter>
   /** Checks where a new subscription's target leads, and encrypts it. */
   sealTarget?(name: string, target: Target): Promise<string>
+  /** Asks the sources' nodes. It throws `not_found` when none knows the hash. */
+  traceTransaction?(hash: string, request: TraceRequest, signal: AbortSignal): Promise<SourceTrace>
   /** How often a quiet stream shows that it is alive. */
   heartbeatMs?: number
 }

@@ -1,6 +1,7 @@
 import type { z } from 'zod'
 import type { ChainSource } from './chain-source.ts'
 import type { Connection, PoolObserver } from './endpoints/types.ts'
+import type { EventPatterns } from './event-patterns.ts'
 import type { Logger } from './logger.ts'
 import type { JsonObject } from './records.ts'
 
@@ -73,4 +74,6 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   spellAddress(text: string): string | null
   /** The same for a transaction or block hash. */
   spellHash(text: string): string | null
+  /** For filters of `/v1/events` that no column answers, such as `topic1`, or a `contract` name without fixed addresses. */
+  eventPatterns?(definition: SourceDefinition<Contract, Options>): EventPatterns
 }

@@ -79,7 +79,12 @@ export const eventRoutes = [
     summary: 'Events of one contract',
     params: z.object({ contract: someText.describe('An address in any spelling, or a configured name.') }),
     handle({ params, query }, { reader }) {
-      const filter = filterOf(query, { column: 'contract', values: [params.contract], spelling: 'contract' })
+      const filter = filterOf(query, {
+        column: 'contract',
+        values: [params.contract],
+        spelling: 'contract',
+        patterns: 'also',
+      })
       return pageJson(reader, eventsView, filter, query)
     },
   }),

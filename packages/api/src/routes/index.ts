@@ -6,12 +6,14 @@ import { eventRoutes } from './events.ts'
 import { statusRoutes } from './status.ts'
 import { streamRoutes } from './streams.ts'
 import { tableRoutes } from './tables.ts'
+import { traceRoutes } from './trace.ts'
 
 /** Every route. The first path that fits a request takes it. */
 export const routes: readonly Route[] = [
   ...eventRoutes,
   ...streamRoutes,
   ...tableRoutes,
+  ...traceRoutes,
   ...statusRoutes,
   ...authRoutes,
   ...adminRoutes,

@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { defineControls } from './controls.ts'
 import { defineInit } from './init.ts'
+import { defineInspect } from './inspect.ts'
 import { defineSql } from './sql.ts'
 import { defineStart } from './start.ts'
 import { defineStatus } from './status.ts'
@@ -11,5 +12,6 @@ export function defineCommands(program: Command): void {
   defineStart(program)
   defineStatus(program)
   defineSql(program)
+  defineInspect(program)
   defineControls(program)
 }

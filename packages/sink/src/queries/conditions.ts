@@ -1,7 +1,7 @@
-import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
 import type { Row } from './block-view.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
-import { jsonForms, jsonPredicate, leavesOf, parseComparable, valuesAt } from './json-match.ts'
+import { jsonEquals, jsonForms, leavesOf } from './json-match.ts'
+import { patternCondition } from './patterns.ts'
 import type { Spelling } from './reader.ts'
 
 /** Adds a value to a statement and gives its placeholder. */
@@ -22,8 +22,14 @@ export function statement(build: (bind: Bind) => string): [sql: string, paramete
 
 /** All of a filter but its sources and blocks, in one source's spelling. */
 export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
-  const conditionOf = (match: Match): Condition =>
-    match.path ? jsonCondition(match, match.path, spelling) : columnCondition(match, spelling)
+  const conditionOf = (match: Match): Condition => {
+    if (match.path) return jsonCondition(match, match.path, spelling)
+    const patterns =
+      (match.patterns && spelling.eventPatterns?.(match.column, match.values))?.map(patternCondition) ?? []
+    if (match.patterns === 'instead') return anyCondition(patterns)
+    const plain = columnCondition(match, spelling)
+    return patterns.length > 0 ? anyCondition([plain, ...patterns]) : plain
+  }
   const conditions = filter.matches.map((match) =>
     match.orColumns || match.orAnywhereIn
       ? anyCondition([
@@ -62,7 +68,7 @@ export function spell(text: string, as: Match['spelling'], spelling: Spelling): 
 
 function anyCondition(conditions: Condition[]): Condition {
   return {
-    sql: (bind) => `(${conditions.map((condition) => condition.sql(bind)).join(' or ')})`,
+    sql: (bind) => `(${conditions.map((condition) => condition.sql(bind)).join(' or ') || 'false'})`,
     test: (row) => conditions.some((condition) => condition.test(row)),
     guessed: conditions.some((condition) => condition.guessed),
   }
@@ -118,15 +124,7 @@ function jsonCondition({ column, values }: Match, path: string[], spelling: Spel
     ...jsonForms(text),
     ...[spelling.spellAddress(text), spelling.spellHash(text)].flatMap((one) => (one ? JSON.stringify(one) : [])),
   ]
-  const forms = [...new Set(values.flatMap(formsOf))]
-  const searched =
-    column === 'args' && !path.some((key) => UNINDEXED_ARGUMENTS.includes(key)) ? 'searchable(args)' : column
-  const wanted = new Set(forms.map(parseComparable))
-  return {
-    sql: (bind) => `${searched} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
-    test: (row) => valuesAt(row.comparable(column), path).some((value) => wanted.has(value)),
-    guessed: true,
-  }
+  return jsonEquals(column, path, [...new Set(values.flatMap(formsOf))])
 }
 
 function timeCondition(operator: string, time: number, test: Condition['test']): Condition {

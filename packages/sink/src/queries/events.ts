@@ -5,6 +5,11 @@ import { type Filter, rangeFields, toFilter } from './filter.ts'
 import { anyOf, bigIndex, someText, splitPath, valuesByPath } from './parameters.ts'
 
 const KINDS = ['event', 'call', 'state'] as const
+const TOPICS = ['topic0', 'topic1', 'topic2', 'topic3'] as const
+
+const topics = anyOf(
+  someText.trim().regex(/^(0x)?([0-9a-f]{40}|[0-9a-f]{64})$/i, 'must be 32 bytes in hex, or an address'),
+).optional()
 
 export const eventsView: BlockView = {
   name: 'events',
@@ -58,6 +63,10 @@ export const eventFilterSchema = z.strictObject({
   tx_hash: anyOf(someText).optional().describe('A transaction hash in any spelling.'),
   block_hash: anyOf(someText).optional().describe('A block hash in any spelling. Give a block range too.'),
   log_index: anyOf(bigIndex).optional().describe('The event_index, which for an EVM log is its logIndex.'),
+  topic0: topics.describe("An EVM log's first topic, which is the hash of its event's signature."),
+  topic1: topics.describe("An EVM log's second topic. An address stands for its topic."),
+  topic2: topics.describe('The same for the third.'),
+  topic3: topics.describe('The same for the fourth.'),
   event_type: anyOf(someText).optional().describe('The value of meta.type, such as contract or system on Soroban.'),
   arg: valuesByPath('arg')
     .optional()
@@ -68,12 +77,13 @@ export type EventFilterFields = z.output<typeof eventFilterSchema>
 
 export function eventFilter(given: EventFilterFields): Filter {
   return toFilter(given, [
-    { column: 'contract', values: given.contract, spelling: 'contract' },
+    { column: 'contract', values: given.contract, spelling: 'contract', patterns: 'also' },
     { column: 'name', values: given.name },
     { column: 'kind', values: given.kind },
     { column: 'tx_hash', values: given.tx_hash, spelling: 'hash' },
     { column: 'block_hash', values: given.block_hash, spelling: 'hash' },
     { column: 'event_index', values: given.log_index },
+    ...TOPICS.map((column) => ({ column, values: given[column], patterns: 'instead' as const })),
     { column: 'meta', path: ['type'], values: given.event_type },
     ...Object.entries(given.arg ?? {}).map(([path, values]) => ({
       column: 'args',

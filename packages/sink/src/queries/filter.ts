@@ -18,6 +18,8 @@ export interface Match {
   values: string[]
   /** `contract` is an address or the name of a configured contract. */
   spelling?: 'address' | 'contract' | 'hash'
+  /** For `events`: `column` names a parameter of the adapter's `eventPatterns`, which match beside it or in its place. */
+  patterns?: 'also' | 'instead'
 }
 
 /** Which rows of a block-ordered view are wanted. Every part must hold, and bounds are inclusive. */

@@ -1,3 +1,6 @@
+import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
+import type { Condition } from './conditions.ts'
+
 /**
  * Equality at a path inside jsonb, in SQL and in memory. As in jsonpath's lax mode, a key is also
  * looked for in the elements of an array, and an array at the end matches if an element does.
@@ -60,4 +63,16 @@ export function parseComparable(json: string): unknown {
     return JSON.stringify(NUMBER_MARK + (number === '-0' ? '0' : number))
   }
   return JSON.parse(json.replace(STRING_OR_NUMBER, mark))
+}
+
+/** The value at the path is one of these JSON texts. */
+export function jsonEquals(column: string, path: string[], forms: string[]): Condition {
+  const searched =
+    column === 'args' && !path.some((key) => UNINDEXED_ARGUMENTS.includes(key)) ? 'searchable(args)' : column
+  const wanted = new Set(forms.map(parseComparable))
+  return {
+    sql: (bind) => `${searched} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
+    test: (row) => valuesAt(row.comparable(column), path).some((value) => wanted.has(value)),
+    guessed: true,
+  }
 }

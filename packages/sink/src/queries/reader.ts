@@ -1,4 +1,4 @@
-import { type Adapter, ChainsinkError } from '#core'
+import { type Adapter, ChainsinkError, type EventPatterns } from '#core'
 import { readCursor } from '../cursors.ts'
 import { type Database, type Queryable, sqlState } from '../database.ts'
 import { activeVersion } from '../versions.ts'
@@ -8,6 +8,7 @@ import { badParameter } from './parameters.ts'
 export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
   /** The addresses and patterns of each named contract. */
   contracts: Map<string, string[]>
+  eventPatterns?: EventPatterns
 }
 
 /** One source of one version, as a snapshot sees it. */
@@ -27,7 +28,7 @@ export interface Snapshot extends Queryable {
   sources(versionId?: number): Promise<SourceView[]>
 }
 
-export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddress' | 'spellHash'>>
+export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>>
 
 const READ_TIMEOUT_MS = 10_000
 const QUERY_CANCELED = '57014'
@@ -121,6 +122,7 @@ export class Reader {
       contracts,
       spellAddress: (text) => adapter.spellAddress(text),
       spellHash: (text) => adapter.spellHash(text),
+      eventPatterns: adapter.eventPatterns?.(cursor.config.definition),
     }
     this.spellings.set(key, { revision, spelling })
     return spelling
@@ -146,7 +148,7 @@ function missing(source: string, cause: unknown): Awaited<ReturnType<AdapterLook
       cause,
     })
   }
-  return { spellAddress: refuse, spellHash: refuse }
+  return { spellAddress: refuse, spellHash: refuse, eventPatterns: () => refuse }
 }
 
 function explain(error: unknown, timeoutMs: number): unknown {
