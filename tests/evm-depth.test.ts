@@ -13,7 +13,7 @@ import { createProject } from './support/project.ts'
 import { describeRecorded, recordedPath } from './support/recorded.ts'
 import { openStream } from './support/sse.ts'
 
-const address = (id: number) => `0x${id.toString(16).padStart(40, 'a')}`
+const address = (id: number) => `0x${id.toString(16).padStart(8, '0').padStart(40, 'a')}`
 
 async function serve(chain: SimulatedChain) {
   const node = await EvmNode.start(chain)
