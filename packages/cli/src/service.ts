@@ -8,6 +8,7 @@ import { loadAdapter } from './config/adapters.ts'
 import type { Config } from './config/types.ts'
 import { openDelivery, targetSealer } from './delivery.ts'
 import { openStore, type Store } from './store.ts'
+import { Tracer } from './tracer.ts'
 import { engineContext, setUpSchema } from './wiring.ts'
 
 export type Role = 'all' | 'indexer' | 'api' | 'worker'
@@ -95,8 +96,22 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
   const { corsOrigins, requireKey, plans } = config.api
   const sealTarget = targetSealer(config)
-  return {
+  const tracer = new Tracer(config.sources, (source) => ({
+    log: log.child({ source }),
+    ...metrics.sourceContext(source),
+  }))
+  const traceTransaction = tracer.trace.bind(tracer)
+  const api = createApi({
+    db,
+    replica,
+    log,
     metrics,
-    api: createApi({ db, replica, log, metrics, corsOrigins, requireKey, plans, adapterFor, sealTarget }),
-  }
+    corsOrigins,
+    requireKey,
+    plans,
+    adapterFor,
+    sealTarget,
+    traceTransaction,
+  })
+  return { metrics, api: { ...api, close: () => api.close().finally(() => tracer.close()) } }
 }
