@@ -78,14 +78,14 @@ export async function openStore(context: Partial<ApiContext> = {}) {
 
   async function addSource(
     source: string,
-    { chain = 'evm', contracts = [] as any[], version = first, span = 20 } = {},
+    { chain = 'evm', contracts = [] as any[], version = first, span = 20, projections = [] as sink.Projection[] } = {},
   ) {
     const lane = { versionId: version.id, source }
     const definition = { chain, contracts, transactions: false, options: {} }
     const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
     await db.transaction((tx) => sink.addCursor(tx, lane, config))
     const partitions = new sink.Partitions(db, lane, span)
-    const writer = { db, lane, revision: 1, lease: null, partitions, projections: [] }
+    const writer = { db, lane, revision: 1, lease: null, partitions, projections }
     let position = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
     return {
       lane,
@@ -105,6 +105,10 @@ export async function openStore(context: Partial<ApiContext> = {}) {
           hashes,
         })
       },
+      rebuild: (from: number) =>
+        db.transaction(async (tx) => {
+          for (const one of projections) await one.rebuild(tx, lane, { from, to: from }, position.final)
+        }),
       async rewind(fromBlock: number) {
         position = await sink.rewind(writer, position, fromBlock)
       },

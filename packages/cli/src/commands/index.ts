@@ -5,6 +5,7 @@ import { defineInspect } from './inspect.ts'
 import { defineSql } from './sql.ts'
 import { defineStart } from './start.ts'
 import { defineStatus } from './status.ts'
+import { defineTypes } from './types.ts'
 
 /** Each file here declares a command's flags and help; the work is in the file of the same name in `run/`. */
 export function defineCommands(program: Command): void {
@@ -12,6 +13,7 @@ export function defineCommands(program: Command): void {
   defineStart(program)
   defineStatus(program)
   defineSql(program)
+  defineTypes(program)
   defineInspect(program)
   defineControls(program)
 }
