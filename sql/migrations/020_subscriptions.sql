@@ -35,8 +35,9 @@ create table _subscription_held (
   -- Whether a message has announced it.
   told boolean not null,
   columns json not null,
-  primary key (subscription_id, source, block_number, row_id)
+  primary key (subscription_id, row_id)
 );
+create index on _subscription_held (subscription_id, source, block_number);
 
 -- How often a row has been invalidated. It is part of message ids, so a row that comes back is no repeat.
 create table _subscription_voids (

@@ -71,9 +71,7 @@ export class Courier {
     let sound = false
     while (!signal.aborted) {
       const { finishing } = this
-      if (finishing && this.failuresInARow >= FINISHING_ATTEMPTS) {
-        return log.warn({}, 'messages remain undelivered; the next run sends them')
-      }
+      if (this.hasGivenUp) return log.warn({}, 'messages remain undelivered; the next run sends them')
       try {
         // Before any message, so that a broker's exchange and queues are there, and a wrong setting shows.
         if (!sound) await link.connect(signal)
@@ -99,40 +97,55 @@ export class Courier {
     }
   }
 
-  /** Sends in order, until one send fails or it is time to record what has been sent. */
-  private async deliver(messages: StoredMessage[], signal: AbortSignal): Promise<void> {
+  /** Sends a page in order, through any failures, unless one makes dead letters: those may block the rest. */
+  private async deliver(page: StoredMessage[], signal: AbortSignal): Promise<void> {
     const { link, count } = this.options
-    const deadline = Date.now() + ACKNOWLEDGE_MS
-    let sent = 0
-    let failure: { batch: StoredMessage[]; error: unknown } | undefined
-    do {
-      const batch = messages.slice(sent, sent + link.batchSize)
+    let taken: StoredMessage[] = []
+    let recordedAt = Date.now()
+    const record = async (): Promise<void> => {
+      await this.outbox.acknowledge(taken)
+      count('delivered', taken.length)
+      taken = []
+      recordedAt = Date.now()
+    }
+    while (page.length > 0 && !signal.aborted && !this.hasGivenUp) {
+      const batch = page.slice(0, link.batchSize)
       try {
         await link.send(batch, signal)
-        sent += batch.length
-        this.failuresInARow = 0
       } catch (error) {
-        failure = { batch, error }
+        await record()
+        if (signal.aborted || (await this.handleFailure(batch, error, signal)) === 'dead') return
+        continue
       }
-    } while (!failure && sent < messages.length && Date.now() < deadline && !signal.aborted)
-    await this.outbox.acknowledge(messages.slice(0, sent))
-    count('delivered', sent)
-    if (failure && !signal.aborted) await this.handleFailure(failure.batch, failure.error, signal)
+      taken.push(...page.splice(0, batch.length))
+      this.failuresInARow = 0
+      if (Date.now() - recordedAt > ACKNOWLEDGE_MS) await record()
+    }
+    await record()
   }
 
-  private async handleFailure(batch: StoredMessage[], thrown: unknown, signal: AbortSignal): Promise<void> {
+  private async handleFailure(batch: StoredMessage[], thrown: unknown, signal: AbortSignal): Promise<Outcome> {
     const { link, log, count } = this.options
     const error = describeError(thrown)
     const { attempts, dead } = await this.outbox.fail(batch, error, link.maxAttempts)
+    const outcome = dead ? 'dead' : 'failed'
     this.failuresInARow++
-    count(dead ? 'dead' : 'failed', batch.length)
-    if (dead) return log.error({ error, attempts, messages: batch.length }, 'gave up on messages; see dead-letters')
-    log.warn({ error, attempts }, 'delivery failed; trying again')
-    const asked = Math.min((thrown instanceof TryLater && thrown.afterMs) || 0, link.maxDelayMs)
-    await this.backOff(Math.max(asked, backoffMs(attempts, link.firstDelayMs, link.maxDelayMs)), signal)
+    count(outcome, batch.length)
+    if (dead) log.error({ error, attempts, messages: batch.length }, 'gave up on messages; see dead-letters')
+    else {
+      log.warn({ error, attempts }, 'delivery failed; trying again')
+      const asked = Math.min((thrown instanceof TryLater && thrown.afterMs) || 0, link.maxDelayMs)
+      await this.backOff(Math.max(asked, backoffMs(attempts, link.firstDelayMs, link.maxDelayMs)), signal)
+    }
+    return outcome
+  }
+
+  private get hasGivenUp(): boolean {
+    return this.finishing && this.failuresInARow >= FINISHING_ATTEMPTS
   }
 
   private backOff(ms: number, signal: AbortSignal): Promise<void> {
+    if (this.hasGivenUp) return Promise.resolve()
     return this.finishing ? pause(Math.min(ms, FINISHING_DELAY_MS), signal) : this.hurry.wait(ms, signal)
   }
 }

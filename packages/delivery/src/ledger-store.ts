@@ -36,18 +36,22 @@ export async function saveLedger(tx: Transaction, id: number, ledger: Ledger): P
   const write = async (sql: string, records: object[]): Promise<void> => {
     if (records.length > 0) await tx.rows(sql, [id, JSON.stringify(records)])
   }
-  const place = ({ row }: Held): object => ({ source: row.source.name, block_number: row.block, row_id: row.id })
   const { released, added } = ledger.heldChanges()
-  await write(
-    `delete from _subscription_held where subscription_id = $1 and (source, block_number, row_id) in (
-       select source, block_number, row_id from json_populate_recordset(null::_subscription_held, $2))`,
-    released.map(place),
-  )
+  if (released.length > 0) {
+    const rowIds = released.map(({ row }) => row.id)
+    await tx.rows('delete from _subscription_held where subscription_id = $1 and row_id = any($2)', [id, rowIds])
+  }
   await write(
     `insert into _subscription_held (subscription_id, source, block_number, row_id, told, columns)
      select $1, source, block_number, row_id, told, columns from json_populate_recordset(null::_subscription_held, $2)
      on conflict do nothing`,
-    added.map((one) => ({ ...place(one), told: one.told, columns: one.row.columns })),
+    added.map(({ row, told }) => ({
+      source: row.source.name,
+      block_number: row.block,
+      row_id: row.id,
+      told,
+      columns: row.columns,
+    })),
   )
   await write(
     `insert into _subscription_voids select $1, row_id, times from json_populate_recordset(null::_subscription_voids, $2)
