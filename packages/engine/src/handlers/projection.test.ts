@@ -1,25 +1,16 @@
 import fc from 'fast-check'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { type DecodedBlock, silentLogger } from '#core'
+import { silentLogger } from '#core'
 import * as sink from '#sink'
 import { createUserTables, type UserTable } from '#sink/user-tables/index'
-import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
-import { testDatabase } from '../../../../tests/support/database.ts'
-import { block } from '../../../api/src/test/store.ts'
+import { block, openStore } from '../../../api/src/test/store.ts'
 import { defineHandlers, type Handlers } from './define.ts'
 import { MappedTables, mappedTable, type TableMapping } from './mapped-tables.ts'
 import { type HandlerOptions, HandlerProjection } from './projection.ts'
 
-let db: sink.Database
-let version: sink.Version
+const { db, addSource } = await openStore()
+const version = await sink.activeVersion(db)
 let sources = 0
-
-beforeAll(async () => {
-  db = new sink.Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
-  closeAtEnd(() => db.close())
-  await sink.migrate(db)
-  version = await db.transaction((tx) => sink.createVersion(tx, '1', {}))
-})
 
 const scope = { name: 'any', contracts: [{ address: ['*'] }], spellAddress: String }
 const create = (tables: UserTable[]) => db.transaction((tx) => createUserTables(tx, version, tables))
@@ -33,27 +24,12 @@ const blockOf = (number: number, args: any[]) =>
 
 /** A new source, written by the sink's own writer. */
 async function openLane(projection: sink.Projection) {
-  const lane = { versionId: version.id, source: `s${sources++}` }
-  const definition = { chain: 'evm', contracts: [], transactions: false, options: {} }
-  const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
-  await db.transaction((tx) => sink.addCursor(tx, lane, config))
-  const partitions = new sink.Partitions(db, lane, 1000)
-  const writer = { db, lane, revision: 1, lease: null, partitions, projections: [projection] }
-  let position = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
+  const source = `s${sources++}`
   return {
-    source: lane.source,
-    async commit(blocks: DecodedBlock[], final = 0) {
-      const rows = new sink.RowSet(lane.source)
-      for (const one of blocks) rows.add(one)
-      const { number: to, hash } = blocks.at(-1)!
-      position = await sink.commitBlocks(writer, position, { to, hash, final, rows, blocks, archive: [] })
-    },
-    async rewind(from: number) {
-      position = await sink.rewind(writer, position, from)
-    },
-    rebuild: (from: number) => db.transaction((tx) => projection.rebuild(tx, lane, { from, to: from }, position.final)),
+    ...(await addSource(source, { span: 1000, projections: [projection] })),
+    source,
     rows: async (columns: string, table: string, order = '1') =>
-      (await db.rows<object>(`select ${columns} from ${table} where source = $1 order by ${order}`, [lane.source])).map(
+      (await db.rows<object>(`select ${columns} from ${table} where source = $1 order by ${order}`, [source])).map(
         Object.values,
       ),
   }
