@@ -21,6 +21,8 @@ export interface ApiContext {
   /** Whether reading needs a key too. */
   requireKey?: boolean
   plans?: Plans
+  /** This process's config, against which a contract added at run time is tried. */
+  sources?: SourceSettings[]
   adapterFor(chain: string): Promise<Adapter>
   /** Checks where a new subscription's target leads, and encrypts it. */
   sealTarget?(name: string, target: Target): Promise<string>

@@ -109,6 +109,7 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
     corsOrigins,
     requireKey,
     plans,
+    sources: config.sources,
     adapterFor,
     sealTarget,
     traceTransaction,

@@ -15,6 +15,8 @@ export interface StoredSource {
   endBlock: number | null
   follow: 'head' | 'final'
   confirmations: number | null
+  /** Which of the definition's contracts were added at run time, and the blocks that each is indexed for. */
+  runtime?: { at: number; from: number; to: number | null }[]
 }
 
 export interface Position {
@@ -100,19 +102,25 @@ export async function addCursor(tx: Transaction, lane: Lane, config: StoredSourc
   ])
 }
 
-/** Stores a changed config. With `backfill`, all blocks held so far are marked to be indexed again under it. */
+/** Stores a changed config. With `backfill`, the blocks held so far, all or from that one, are marked to be indexed again under it. */
 export async function reviseCursor(
   tx: Transaction,
   lane: Lane,
   config: StoredSource,
-  backfill: boolean,
+  backfill: boolean | number,
 ): Promise<void> {
   await tx.rows(
     `update _cursors set config = $3, revision = revision + 1,
-       patch_from = case when $4 then start_block else patch_from end,
+       patch_from = case when $4 then least(patch_from, greatest(start_block, $5::bigint)) else patch_from end,
        patch_to = case when $4 then block_num else patch_to end
      where version_id = $1 and source = $2`,
-    [lane.versionId, lane.source, JSON.stringify(config), backfill],
+    [
+      lane.versionId,
+      lane.source,
+      JSON.stringify(config),
+      backfill !== false,
+      typeof backfill === 'number' ? backfill : null,
+    ],
   )
 }
 

@@ -1,6 +1,7 @@
 export * from './archive/filters.ts'
 export * from './archive/read.ts'
 export * from './archive/write.ts'
+export * from './contracts.ts'
 export * from './cursors.ts'
 export * from './database.ts'
 export * from './fetch-ranges.ts'

@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { type Adapter, ConfigError, type ConfigFiles, defaultConnection, type SourceSettings } from '#core'
+import { foldContractName } from '#sink/contracts'
 import { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
 import { type Draft, isTable, showPath, valueAt } from './draft.ts'
 import { blockNumber, sourceKeys } from './sections/source.ts'
@@ -107,7 +108,7 @@ function checkContractNames(draft: Draft, sourceNames: string[]): void {
       if (!isTable(contract) || typeof contract.name !== 'string') continue
       const path = ['sources', source, 'contracts', index, 'name']
       const name = contract.name.trim()
-      const folded = name.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, '_')
+      const folded = foldContractName(name)
       const first = seen.get(folded)
       if (!first) seen.set(folded, path)
       else

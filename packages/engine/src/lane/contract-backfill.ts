@@ -55,7 +55,8 @@ export class ContractBackfill {
     if (this.prepared) return
     const { source, remaining, writer } = this
     const justBegun = remaining.from === position.startBlock
-    if (justBegun && source.initialRows) await loadInitialRows(writer, source.initialRows(signal))
+    // A run-time contract's backfill begins anywhere, and a purged one leaves rows to clear.
+    await loadInitialRows(writer, source.initialRows?.(signal) ?? [])
     // Without a start_block, the new contract may be older than those before it.
     if (justBegun && this.cursor.config.startBlock === null) {
       remaining.from = Math.min(remaining.from, (await source.creationBlock?.(signal)) ?? remaining.from)

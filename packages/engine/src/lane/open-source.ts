@@ -7,23 +7,26 @@ import {
   startSpan,
 } from '#core'
 import { type Cursor, Partitions, type Projection, partitionSpan, type Writer } from '#sink'
+import { type LaneSource, openWithEras } from '../read/eras.ts'
 import type { EngineContext } from '../types.ts'
 
 /** A source that indexes what its version stored, over today's connection. The caller closes it. */
-export function openSource(context: EngineContext, settings: SourceSettings, cursor: Cursor): ChainSource {
+export function openSource(context: EngineContext, settings: SourceSettings, cursor: Cursor): LaneSource {
   const { name, connection, tuning } = settings
-  const { definition, confirmations, startBlock } = cursor.config
+  const { confirmations, startBlock } = cursor.config
   const { observer, countSkipped } = context.sourceContext(name)
-  return settings.adapter.create(
-    {
-      ...definition,
-      name,
-      confirmations,
-      connection,
-      tuning,
-      startBlock: cursor.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
-    },
-    { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped },
+  return openWithEras(cursor.config, (definition) =>
+    settings.adapter.create(
+      {
+        ...definition,
+        name,
+        confirmations,
+        connection,
+        tuning,
+        startBlock: cursor.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
+      },
+      { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped },
+    ),
   )
 }
 

@@ -21,6 +21,7 @@ import {
   readArchive,
   readFacts,
 } from '#sink'
+import type { Era, LaneSource } from './eras.ts'
 import { mergeChunks } from './merge-chunks.ts'
 import { blockAttributes, traceFetching } from './spans.ts'
 
@@ -37,13 +38,14 @@ export interface ReadRequest extends BlockSpan {
 export class ChainReader {
   private readonly db: Database
   private readonly cursor: Cursor
-  private readonly source: ChainSource
+  private readonly source: LaneSource
+  private readonly eraReaders = new WeakMap<ChainSource, ChainReader>()
   private readonly selectors: readonly string[]
   private readonly filterIds = new Map<string, number>()
   /** The facts as of the last block read, which at the head is where the next read begins. */
   private memory: { through: number; hash: string | null; facts: Map<string, Json> } | null = null
 
-  constructor(db: Database, cursor: Cursor, source: ChainSource) {
+  constructor(db: Database, cursor: Cursor, source: LaneSource) {
     this.db = db
     this.cursor = cursor
     this.source = source
@@ -54,6 +56,28 @@ export class ChainReader {
 
   /** Covers the range exactly. A broken link is a `chain_changed` fault. */
   async *read(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
+    if (!this.source.eras) return yield* this.readEra(request, signal)
+    let { parentHash } = request
+    for await (const era of this.source.eras.within(request, signal)) {
+      const reader = this.readerOf(era)
+      // The facts of the era before may not be committed yet.
+      reader.memory = this.memory
+      for await (const chunk of reader.readEra({ ...request, from: era.from, to: era.to, parentHash }, signal)) {
+        parentHash = chunk.lastHash
+        this.memory = reader.memory
+        yield chunk
+      }
+    }
+  }
+
+  private readerOf({ source, definition }: Era): ChainReader {
+    const cursor = { ...this.cursor, config: { ...this.cursor.config, definition } }
+    const reader = this.eraReaders.get(source) ?? new ChainReader(this.db, cursor, source)
+    this.eraReaders.set(source, reader)
+    return reader
+  }
+
+  private async *readEra(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
     const facts = await this.factsBefore(request)
     let next = request.from
     let hash = request.parentHash
@@ -85,6 +109,15 @@ export class ChainReader {
 
   /** The parts of a final span that `read` would ask the node for. */
   async gaps(span: BlockSpan): Promise<BlockSpan[]> {
+    if (!this.source.eras) return this.gapsOfEra(span)
+    const gaps: BlockSpan[] = []
+    for await (const era of this.source.eras.within(span)) {
+      gaps.push(...(await this.readerOf(era).gapsOfEra({ from: era.from, to: era.to })))
+    }
+    return gaps
+  }
+
+  private async gapsOfEra(span: BlockSpan): Promise<BlockSpan[]> {
     const segments = await planReplay(this.db, this.cursor.source, span, this.selectors)
     return segments.filter(({ missing }) => missing.length > 0).map(({ from, to }) => ({ from, to }))
   }

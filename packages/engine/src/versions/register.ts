@@ -2,20 +2,25 @@ import { isDeepStrictEqual } from 'node:util'
 import { ConfigError, type Logger, type SourceSettings } from '#core'
 import {
   addCursor,
+  clashBetween,
+  configuredPart,
   createVersion,
   type Database,
+  listContracts,
   listCursors,
   listSources,
   listVersions,
   liveProcesses,
   lockNamed,
   notify,
+  type RuntimeContract,
   reopenVersion,
   resetCursor,
   reviseCursor,
   type StoredSource,
   type Transaction,
   type Version,
+  withRuntimeContracts,
 } from '#sink'
 import type { VersionConfig } from '../types.ts'
 import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
@@ -60,7 +65,10 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
   }
   for (const settings of config.sources) {
     const lane = { versionId: version.id, source: settings.name }
-    const current = storedSource(settings)
+    const configured = storedSource(settings)
+    const added = await listContracts(tx, settings.name)
+    refuseTakenContracts(config, settings, added)
+    const current = withRuntimeContracts(configured, added)
     const cursor = cursors.find(({ source }) => source === settings.name)
     if (!cursor) {
       await addCursor(tx, lane, current)
@@ -69,7 +77,7 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
     } else if (!cursor.position || cursor.position.block < cursor.position.firstBlock) {
       await resetCursor(tx, lane, current)
     } else {
-      const changes = compareSource(cursor.config, current, cursor.position)
+      const changes = compareSource(configuredPart(cursor.config), configured, cursor.position)
       conflicts.push(
         ...changes.conflicts.map(({ path, what }) => ({ path: ['sources', settings.name, ...path], what })),
       )
@@ -77,6 +85,23 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
     }
   }
   return conflicts
+}
+
+function refuseTakenContracts(
+  config: VersionConfig,
+  { name, definition }: SourceSettings,
+  added: RuntimeContract[],
+): void {
+  for (const [at, contract] of asStored(definition.contracts).entries()) {
+    for (const other of added.filter((one) => !isDeepStrictEqual(one.definition, contract))) {
+      const clash = clashBetween(contract, other.definition)
+      if (!clash) continue
+      const place = config.locate(['sources', name, 'contracts', at])
+      throw new ConfigError(`${place}: run-time contract ${other.id} already has ${clash}, with other settings.`, {
+        remedy: `Give the entry the same settings, or first DELETE /v1/admin/contracts/${other.id}?purge=true.`,
+      })
+    }
+  }
 }
 
 function storedSource({ definition, startBlock, endBlock, follow, confirmations }: SourceSettings): StoredSource {

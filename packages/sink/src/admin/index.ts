@@ -1,3 +1,4 @@
+export * from './contracts.ts'
 export * from './dead-letters.ts'
 export * from './diff-versions.ts'
 export * from './drop-version.ts'

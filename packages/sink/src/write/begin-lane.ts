@@ -85,7 +85,7 @@ async function carryOver(
 }
 
 /** Replaces the rows that were loaded from the node rather than indexed. */
-export function loadInitialRows(writer: Writer, pages: AsyncIterable<TableRow[]>): Promise<void> {
+export function loadInitialRows(writer: Writer, pages: AsyncIterable<TableRow[]> | TableRow[][]): Promise<void> {
   const { db, lane } = writer
   return db.transaction(async (tx) => {
     await beginDiff(tx, lane)

@@ -1,3 +1,4 @@
+import { contractRoutes } from './contracts.ts'
 import { deadLetterRoutes } from './dead-letters.ts'
 import { jobRoutes } from './jobs.ts'
 import { keyRoutes } from './keys.ts'
@@ -10,6 +11,7 @@ export const adminRoutes = [
   ...versionRoutes,
   ...sourceRoutes,
   ...subscriptionRoutes,
+  ...contractRoutes,
   ...deadLetterRoutes,
   snapshotRoute,
   ...jobRoutes,
