@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express'
 import type { z } from 'zod'
-import type { Adapter, Logger, SourceTrace, TraceRequest } from '#core'
+import type { Adapter, Logger, SourceSettings, SourceTrace, TraceRequest } from '#core'
 import type { Database } from '#sink'
 import type { ApiKey } from '#sink/admin/index'
 import type { BlockView, Reader } from '#sink/queries/index'

@@ -29,7 +29,7 @@ export const authRoutes = [
     query: z.object({ expires_in: fields.integer(1, 3600).default(300).describe('Seconds; 300 by default.') }),
     response: z.object({ token: z.string(), expires_at: time }),
     handle: ({ key, query }, { reader }) =>
-      reader.read((snapshot) => issueToken(snapshot, key as ApiKey, query.expires_in)),
+      reader.primary.read((snapshot) => issueToken(snapshot, key as ApiKey, query.expires_in)),
   }),
   defineRoute({
     tag,
@@ -40,7 +40,7 @@ export const authRoutes = [
     access: 'key',
     response: z.object({ expires_at: time }),
     async handle({ key, request, response }, { reader }) {
-      const { token, expires_at } = await reader.read((snapshot) =>
+      const { token, expires_at } = await reader.primary.read((snapshot) =>
         issueToken(snapshot, key as ApiKey, SESSION_SECONDS),
       )
       response.cookie(SESSION_COOKIE, token, { ...cookieOptions(request), expires: expires_at })
@@ -73,7 +73,7 @@ export const authRoutes = [
     }),
     async handle({ pass: { key, plan } }, { reader, gate }) {
       const limit = plan.dailyQuota
-      const used = key && limit && (await reader.read((snapshot) => gate.quotas.usedToday(snapshot, key.id)))
+      const used = key && limit && (await reader.primary.read((snapshot) => gate.quotas.usedToday(snapshot, key.id)))
       const quota = limit ? { limit, used, resets_at: quotaResetsAt() } : null
       return { key, requests_per_second: plan.requestsPerSecond ?? null, quota }
     },
