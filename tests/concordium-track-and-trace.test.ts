@@ -4,8 +4,10 @@ import { beforeAll, expect, it } from 'vitest'
 import { SimulatedChain } from '#devnet/concordium/chain'
 import { serveChain } from '#devnet/concordium/node'
 import { init, moduleWithEvents, rejected, update, updated } from '#devnet/concordium/transactions'
+import { parseViewFile } from '#sink/views/index'
 import { closeAtEnd } from './support/cleanup.ts'
 import { testDatabase } from './support/database.ts'
+import { sqlExamples } from './support/docs.ts'
 import { ROOT } from './support/paths.ts'
 import { createProject, type Project } from './support/project.ts'
 import { describeRecorded, recordedPath } from './support/recorded.ts'
@@ -13,14 +15,6 @@ import { describeRecorded, recordedPath } from './support/recorded.ts'
 const VIEWS = ['item_events', 'item_created_events', 'item_status_changed_events', 'item_current_status']
 const [PRODUCED, IN_TRANSIT, IN_STORE, SOLD] = ['00', '01', '02', '03']
 const MAX_ID = 2n ** 64n - 1n
-
-async function createViews(database: Pick<Project, 'query'>, parameters: Record<string, string>) {
-  for (const view of VIEWS) {
-    const sql = readFileSync(join(ROOT, 'views/track-and-trace', `${view}.sql`), 'utf8')
-    const select = sql.replace(/:'(\w+)'/g, (_all, name) => `'${parameters[name]}'`)
-    await database.query(`SET search_path = chainsink; CREATE VIEW ${view} AS ${select}`)
-  }
-}
 
 const log = (...hex: string[]) => Buffer.from(hex.join(''), 'hex')
 const u64 = (id: bigint) => Buffer.from(id.toString(16).padStart(16, '0'), 'hex').reverse().toString('hex')
@@ -58,10 +52,10 @@ describeRecorded('track-and-trace with its real schema, through the CLI', () => 
     closeAtEnd(node.close)
 
     const contracts = [{ address: ['<8901,0>', '<8902,0>', '<7000,0>'] }]
-    project = await createProject({ sources: { ccd: { chain: 'concordium', ...node.keys, contracts } } })
+    const views = { 'track-and-trace': { source: 'ccd', contract: '<8901,0>' } }
+    project = await createProject({ sources: { ccd: { chain: 'concordium', ...node.keys, contracts } }, views })
     const { code, stderr } = await project.run('start', '--once')
     expect(code, stderr).toBe(0)
-    await createViews(project, { source: 'ccd', contract: '<8901,0>' })
   })
 
   it('decodes every kind of event, each contract by its own build', async () => {
@@ -115,9 +109,12 @@ describeRecorded('track-and-trace with its real schema, through the CLI', () => 
   })
 
   it('answers the queries on its docs page', async () => {
-    const page = readFileSync(join(ROOT, 'docs/packs/track-and-trace.md'), 'utf8')
-    const answers = await Promise.all([...page.matchAll(/```sql\n(.*?)```/gs)].map(([, sql]) => rows(sql)))
-    expect(answers.map((answer) => answer.length)).toEqual([3, 2])
+    const queries = [
+      ...sqlExamples('packs/track-and-trace.md'),
+      ...sqlExamples('sql.md').filter((sql) => sql.includes('from item_')),
+    ]
+    const answers = await Promise.all(queries.map((sql) => rows(`SET search_path = chainsink; ${sql}`)))
+    expect(answers.map((answer) => answer.length)).toEqual([3, 2, 3])
   })
 })
 
@@ -139,7 +136,11 @@ it('no odd event makes a track-and-trace view throw', async () => {
        unnest(ARRAY['ItemCreated', 'ItemStatusChanged']) AS name`,
     [JSON.stringify(odd)],
   )
-  await createViews(database, { source: 'ccd', contract: '8901' })
+  for (const view of VIEWS) {
+    const text = readFileSync(join(ROOT, 'views/track-and-trace', `${view}.sql`), 'utf8')
+    const { query } = parseViewFile(view, text, { source: 'ccd', contract: '8901' })
+    await database.query(`SET search_path = chainsink; CREATE VIEW ${view} AS ${query.sql}`)
+  }
   const [all, items, changes, current] = await Promise.all(
     VIEWS.map((view) => database.query(`SELECT * FROM chainsink.${view}`)),
   )

@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto'
-import { readdirSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { NearNode } from '#devnet/near/node'
 import { closeAtEnd } from './support/cleanup.ts'
+import { sqlExamples } from './support/docs.ts'
 import {
   batch,
   burn,
@@ -19,7 +18,6 @@ import {
   VENEAR,
   VOTING,
 } from './support/house-of-stake.ts'
-import { ROOT } from './support/paths.ts'
 import { createProject, type Project } from './support/project.ts'
 
 const START = Date.UTC(2025, 0, 1, 23, 30)
@@ -107,24 +105,6 @@ const SCENARIO = [
   ],
 ]
 
-/** Creates the pack's views, each after those that it reads. */
-async function createViews(project, parameters) {
-  const folder = join(ROOT, 'views/near-governance')
-  const names = readdirSync(folder).flatMap((file) => /^(\w+)\.sql$/.exec(file)?.[1] ?? [])
-  const created = new Set()
-  const create = async (name) => {
-    if (created.has(name)) return
-    created.add(name)
-    const sql = readFileSync(join(folder, `${name}.sql`), 'utf8').replace(
-      /:'(\w+)'/g,
-      (_, key) => `'${parameters[key]}'`,
-    )
-    for (const helper of sql.match(/\bhos_\w+/g) ?? []) if (names.includes(helper)) await create(helper)
-    await project.query(`set search_path = chainsink; create view ${name} as ${sql}`)
-  }
-  for (const name of names) await create(name)
-}
-
 describe('the House of Stake views', () => {
   const chain = dailyChain(START, SCENARIO)
   let project: Project
@@ -141,9 +121,9 @@ describe('the House of Stake views', () => {
     closeAtEnd(() => node.close())
     const source = { chain: 'near', urls: [node.url], start_block: 1000, contracts: [{ address: '*' }] }
     // The views must read only the source that they are given.
-    project = await createProject({ sources: { dao: source, other: source } })
+    const views = { 'near-governance': { source: 'dao', venear: VENEAR, voting: VOTING } }
+    project = await createProject({ sources: { dao: source, other: source }, views })
     expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
-    await createViews(project, { source: 'dao', venear: VENEAR, voting: VOTING })
   })
 
   it('proposals', async () => {
@@ -340,9 +320,12 @@ describe('the House of Stake views', () => {
   })
 
   it('answer the queries in their docs', async () => {
-    const page = readFileSync(join(ROOT, 'docs/packs/near-governance.md'), 'utf8')
-    const queries = [...page.matchAll(/```sql\n(.*?)```/gs)].map((match) => match[1])
+    const queries = [
+      ...sqlExamples('packs/near-governance.md'),
+      ...sqlExamples('sql.md').filter((sql) => sql.includes('from proposals')),
+    ]
     expect(queries).not.toEqual([])
-    for (const query of queries) expect(await project.query(query), query).not.toEqual([])
+    for (const query of queries)
+      expect(await project.query(`set search_path = chainsink; ${query}`), query).not.toEqual([])
   })
 })

@@ -7,14 +7,16 @@ const LONGEST_NAME_SHOWN = 80
 /** Reads a query string. A repeated parameter becomes a list, and `arg.to` becomes key `to` of `arg`. */
 export function parseQuery<Schema extends z.ZodObject>(schema: Schema, search: string): z.output<Schema> {
   const known = Object.keys(schema.shape)
+  // A loose schema's route checks the other names itself.
+  const open = schema.def.catchall?._zod.def.type === 'unknown'
   const given = new URLSearchParams(search)
   const input: Record<string, unknown> = {}
   for (const name of new Set(given.keys())) {
     const values = given.getAll(name)
     const value = values.length > 1 ? values : values[0]
     const [group = '', ...path] = name.split('.')
-    if (!known.includes(group)) throw badParameter(shown(name), unknownParameter(group, known))
-    if (path.length === 0) input[name] = value
+    if (!open && !known.includes(group)) throw badParameter(shown(name), unknownParameter(group, known))
+    if (open || path.length === 0) input[name] = value
     else if (!given.has(group)) input[group] = { ...(input[group] as object), [path.join('.')]: value }
   }
   return validate(schema, input)

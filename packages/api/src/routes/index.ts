@@ -6,12 +6,16 @@ import { eventRoutes } from './events.ts'
 import { statusRoutes } from './status.ts'
 import { streamRoutes } from './streams.ts'
 import { tableRoutes } from './tables.ts'
+import { tokenRoutes } from './tokens.ts'
 import { traceRoutes } from './trace.ts'
+import { viewRoutes } from './views.ts'
 
 /** Every route. The first path that fits a request takes it. */
 export const routes: readonly Route[] = [
   ...eventRoutes,
   ...streamRoutes,
+  ...tokenRoutes,
+  ...viewRoutes,
   ...tableRoutes,
   ...traceRoutes,
   ...statusRoutes,

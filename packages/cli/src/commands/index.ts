@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { defineAnalyst } from './analyst.ts'
 import { defineControls } from './controls.ts'
 import { defineInit } from './init.ts'
 import { defineInspect } from './inspect.ts'
@@ -15,5 +16,6 @@ export function defineCommands(program: Command): void {
   defineSql(program)
   defineTypes(program)
   defineInspect(program)
+  defineAnalyst(program)
   defineControls(program)
 }

@@ -1,18 +1,22 @@
-import type { FieldDef, QueryArrayResult } from 'pg'
+import type { QueryArrayResult } from 'pg'
 import { csvLine } from '#core'
+import { jsonValue } from '#sink/queries/view-query'
 import type { GlobalOptions } from '../commands/define.ts'
 import { withStore } from '../store.ts'
+import { connectionLines } from '../terminal/connection.ts'
 import { tableLines } from '../terminal/table.ts'
 
 type Row = (string | null)[]
 
-const BOOLEAN = 16
-const TIMESTAMPTZ = 1184
-/** smallint, integer, real and double: JSON numbers hold them exactly. bigint and numeric stay text. */
-const EXACT_NUMBERS = [21, 23, 700, 701]
-const JSON_TYPES = [114, 3802]
-
-export async function sql(query: string, options: GlobalOptions & { format: 'table' | 'json' | 'csv' }): Promise<void> {
+export async function sql(
+  query: string | undefined,
+  options: GlobalOptions & { format: 'table' | 'json' | 'csv' },
+): Promise<void> {
+  if (query === undefined) {
+    return withStore(options, async ({ url, config: { database } }) =>
+      console.log(connectionLines(url, database.schema, database.url === null).join('\n')),
+    )
+  }
   // Every value is taken as PostgreSQL's own text, so that none is rounded on the way.
   const types = { getTypeParser: () => (text: string) => text }
   const results = await withStore(options, ({ db }) => db.pool.query({ text: query, rowMode: 'array', types }))
@@ -21,7 +25,7 @@ export async function sql(query: string, options: GlobalOptions & { format: 'tab
 
   if (options.format === 'json') {
     const object = (row: Row): string =>
-      `{${fields.map((field, at) => `${JSON.stringify(field.name)}:${jsonValue(row[at] ?? null, field)}`)}}`
+      `{${fields.map((field, at) => `${JSON.stringify(field.name)}:${jsonValue(row[at] ?? null, field.dataTypeID)}`)}}`
     console.log(rows.length === 0 ? '[]' : `[\n${rows.map(object).join(',\n')}\n]`)
   } else if (options.format === 'csv') {
     process.stdout.write([names, ...rows].map(csvLine).join(''))
@@ -32,12 +36,4 @@ export async function sql(query: string, options: GlobalOptions & { format: 'tab
         : [...tableLines(names, rows), `(${rows.length} ${rows.length === 1 ? 'row' : 'rows'})`].join('\n'),
     )
   }
-}
-
-function jsonValue(text: string | null, { dataTypeID }: FieldDef): string {
-  if (text === null) return 'null'
-  if (dataTypeID === BOOLEAN) return String(text === 't')
-  if (JSON_TYPES.includes(dataTypeID) || (EXACT_NUMBERS.includes(dataTypeID) && Number.isFinite(Number(text))))
-    return text
-  return JSON.stringify(dataTypeID === TIMESTAMPTZ ? text.replace(/^(\S+) (\S+)\+00$/, '$1T$2Z') : text)
 }

@@ -56,6 +56,11 @@ export function rowMatcher(filter: Filter): (row: Row) => boolean {
   }
 }
 
+/** A configured address with `*` in it, for LIKE. */
+export function likePattern(glob: string): string {
+  return glob.replace(/[\\%_]/g, '\\$&').replaceAll('*', '%')
+}
+
 /** What rows may hold for a value that a user wrote. Text that the chain cannot spell is taken as it is. */
 export function spell(text: string, as: Match['spelling'], spelling: Spelling): { values: string[]; globs: string[] } {
   const named = as === 'contract' ? spelling.contracts.get(text) : undefined
@@ -85,7 +90,7 @@ function columnCondition({ column, values: written, spelling: as, wildcards }: M
     sql(bind) {
       // Only plain equality lets an index on (column, block_number) give the order too.
       const equals = `${column} = ${values.size === 1 ? bind([...values][0]) : `any(${bind([...values])})`}`
-      const likes = globs.map((glob) => `${column} like ${bind(glob.replace(/[\\%_]/g, '\\$&').replaceAll('*', '%'))}`)
+      const likes = globs.map((glob) => `${column} like ${bind(likePattern(glob))}`)
       return `(${[equals, ...likes].join(' or ')})`
     },
     test({ columns }) {

@@ -1,5 +1,6 @@
 import { type ColumnType, type EventShape, storableText } from '#core'
 import { escapeIdentifier, escapeLiteral } from '../database.ts'
+import { likePattern } from '../queries/conditions.ts'
 import { versioned } from '../versions.ts'
 import { claimName, snakeCase } from './names.ts'
 
@@ -7,6 +8,13 @@ export interface TypedQuery {
   sql: string
   description: string
   columns: { name: string; description: string }[]
+}
+
+/** One event of one contract name, on every source that lays it out alike. */
+export interface TypedEvent {
+  shape: EventShape
+  /** By source. */
+  addresses: Map<string, string[]>
 }
 
 type Column = [name: string, sql: string, description: string]
@@ -21,7 +29,11 @@ const EVENT_COLUMNS: Column[] = [
 ]
 const SUCCESS: Column = ['success', 'e.success', 'False for a failed call, which had no effect.']
 const ITEM_INDEX: Column = ['item_index', '(item.place - 1)::integer', "Position in the event's list, from 0."]
-const ARGS: Column = ['args', 'e.args', `All arguments. A search such as args @> '{"to": "…"}' uses an index.`]
+const ARGS: Column = [
+  'args',
+  'e.args',
+  `All arguments. A search such as searchable(args) @> '{"to": "…"}' uses an index.`,
+]
 /** Names that no argument takes, whether or not this view has them. */
 const RESERVED = [...EVENT_COLUMNS, ITEM_INDEX, ARGS].map(([name]) => name)
 
@@ -43,7 +55,7 @@ const literal = (text: string): string => escapeLiteral(storableText(text))
 const textArray = (items: string[]): string => `array[${items.map(literal)}]::text[]`
 
 /** The query of one event's typed view, over one version's events. */
-export function typedQuery(versionId: number, source: string, shape: EventShape): TypedQuery {
+export function typedQuery(versionId: number, { shape, addresses }: TypedEvent): TypedQuery {
   const { each, kind } = shape
   const own = [...EVENT_COLUMNS, ...(kind === 'call' ? [SUCCESS] : []), ...(each ? [ITEM_INDEX] : [])]
   const taken = new Set([...RESERVED, ...own.map(([name]) => name)])
@@ -62,9 +74,9 @@ export function typedQuery(versionId: number, source: string, shape: EventShape)
   return {
     sql: `select ${columns.map(([name, sql]) => `${sql} as ${escapeIdentifier(name)}`).join(', ')}
       from ${versioned(versionId, 'events')} e ${each ? items(each) : ''}
-      where ${conditions(source, shape).join(' and ')}`,
+      where ${conditions(shape, addresses).join(' and ')}`,
     description: storableText(
-      `Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on source ${source}.`,
+      `Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on ${[...addresses.keys()].join(', ')}.`,
     ),
     columns: columns.map(([name, , description]) => ({ name, description })),
   }
@@ -78,17 +90,24 @@ function items(path: string[]): string {
   ) with ordinality item (value, place)`
 }
 
-function conditions(source: string, { kind, name, addresses, match }: EventShape): string[] {
-  const tests = [`e.source = ${literal(source)}`, `e.kind = ${literal(kind)}`, `e.name = ${literal(name)}`]
-  if (!addresses.includes('*')) {
-    const exact = addresses.filter((address) => !address.includes('*'))
-    const patterns = addresses.filter((address) => address.includes('*'))
-    const alternatives = [
-      ...(exact.length > 0 ? [`e.contract in (${exact.map(literal)})`] : []),
-      ...patterns.map((glob) => `e.contract like ${literal(glob.replace(/[\\%_]/g, '\\$&').replaceAll('*', '%'))}`),
-    ]
-    tests.push(`(${alternatives.join(' or ') || 'false'})`)
-  }
+function emittedBy([source, addresses]: [string, string[]]): string {
+  const onSource = `e.source = ${literal(source)}`
+  if (addresses.includes('*')) return onSource
+  const exact = addresses.filter((address) => !address.includes('*'))
+  const patterns = addresses.filter((address) => address.includes('*'))
+  const alternatives = [
+    ...(exact.length > 0 ? [`e.contract in (${exact.map(literal)})`] : []),
+    ...patterns.map((glob) => `e.contract like ${literal(likePattern(glob))}`),
+  ]
+  return `${onSource} and (${alternatives.join(' or ') || 'false'})`
+}
+
+function conditions({ kind, name, match }: EventShape, addresses: TypedEvent['addresses']): string[] {
+  const tests = [
+    `(${[...addresses].map(emittedBy).join(' or ')})`,
+    `e.kind = ${literal(kind)}`,
+    `e.name = ${literal(name)}`,
+  ]
   if (match?.meta) tests.push(`e.meta @> ${literal(JSON.stringify(match.meta))}`)
   if (match?.argKeys) {
     const keys = textArray(match.argKeys)

@@ -4,7 +4,7 @@ import { type Database, lockNamed, type Queryable, type Transaction } from '../d
 import { commentStatements, publishViews } from '../publish.ts'
 import { versioned } from '../versions.ts'
 import { claimName, digestOf, snakeCase } from './names.ts'
-import { typedQuery } from './typed-query.ts'
+import { type TypedEvent, typedQuery } from './typed-query.ts'
 
 export interface StoredShapes {
   /** The revision of the source's config that they describe. */
@@ -61,10 +61,9 @@ async function updateTypedViews(tx: Transaction, versionId: number): Promise<voi
 
   const views: TypedView[] = []
   const statements: string[] = []
-  for (const [key, { source, shape }] of wanted) {
-    const plain = snakeCase(`${shape.contractName.toLowerCase()}_${shape.label ?? shape.name}`)
-    const name = names.get(key) ?? claimName(plain || 'event', taken)
-    const query = typedQuery(versionId, source, shape)
+  for (const [key, event] of wanted) {
+    const name = names.get(key) ?? claimName(preferredName(event, [...wanted.values()]), taken)
+    const query = typedQuery(versionId, event)
     const relation = versioned(versionId, `typed_${digestOf([key, query])}`)
     views.push({ key, name, relation })
     if (existing.some((view) => view.relation === relation)) continue
@@ -90,22 +89,34 @@ async function updateTypedViews(tx: Transaction, versionId: number): Promise<voi
   if (outdated.length > 0) await tx.rows(`drop view ${outdated.map((view) => view.relation)}`)
 }
 
+function plainName({ contractName, label, name }: EventShape): string {
+  return snakeCase(`${contractName.toLowerCase()}_${label ?? name}`) || 'event'
+}
+
+/** Where another source has an event of the same name with other columns, each view's name ends in its source. */
+function preferredName({ shape, addresses }: TypedEvent, all: TypedEvent[]): string {
+  const plain = plainName(shape)
+  const sources = [...addresses.keys()]
+  const ambiguous = all.some(
+    (other) => !sources.some((source) => other.addresses.has(source)) && plainName(other.shape) === plain,
+  )
+  return ambiguous ? snakeCase(`${plain}_${sources[0]}`) : plain
+}
+
 /** By what tells one event from another. Entries that share a name and a layout share a view. */
-async function wantedViews(
-  db: Queryable,
-  versionId: number,
-): Promise<Map<string, { source: string; shape: EventShape }>> {
+async function wantedViews(db: Queryable, versionId: number): Promise<Map<string, TypedEvent>> {
   const sources = await db.rows<{ source: string; shapes: EventShape[] }>(
     'select source, shapes from _event_shapes where version_id = $1 order by source',
     [versionId],
   )
-  const wanted = new Map<string, { source: string; shape: EventShape }>()
+  const wanted = new Map<string, TypedEvent>()
   for (const { source, shapes } of sources) {
     for (const shape of shapes) {
       const { contractName, kind, name, label, match, each, columns } = shape
-      const key = digestOf([source, contractName, kind, name, label, match, each, columns])
-      const addresses = [...new Set([...(wanted.get(key)?.shape.addresses ?? []), ...shape.addresses])]
-      wanted.set(key, { source, shape: { ...shape, addresses } })
+      const key = digestOf([contractName, kind, name, label, match, each, columns])
+      const addresses = wanted.get(key)?.addresses ?? new Map<string, string[]>()
+      addresses.set(source, [...new Set([...(addresses.get(source) ?? []), ...shape.addresses])])
+      wanted.set(key, { shape, addresses })
     }
   }
   return wanted

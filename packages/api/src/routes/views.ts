@@ -1,0 +1,131 @@
+import { pipeline } from 'node:stream/promises'
+import type { Response } from 'express'
+import { z } from 'zod'
+import { ChainsinkError, fields } from '#core'
+import {
+  aggregateView,
+  badParameter,
+  describeView,
+  exportView,
+  findView,
+  listViews,
+  OPERATORS,
+  parseFilters,
+  parseOrder,
+  queryView,
+  rowJson,
+  someText,
+  type ViewInfo,
+  type ViewQuery,
+  viewSchema,
+} from '#sink/queries/index'
+import { keysetFields, listJson, listSchema, pagingFields } from '../paging.ts'
+import { defineRoute, type Services } from '../route.ts'
+
+const LARGEST_PAGE = 1000
+/** A client that stops reading would hold a connection and a snapshot for ever. */
+const STALL_MS = 60_000
+
+/** How many downloads each server has under way. */
+const downloads = new WeakMap<Services, number>()
+
+const querySchema = z.looseObject({
+  limit: fields
+    .integer(1)
+    .optional()
+    .describe('The most rows: 100 by default and at most 1,000. For csv, all by default.'),
+  cursor: keysetFields.cursor,
+  page: pagingFields.page,
+  order: someText
+    .optional()
+    .describe('Columns, separated by commas, with - before one for descending; or asc or desc.'),
+  select: someText.optional().describe('The columns to give, separated by commas.'),
+  exact_count: pagingFields.exact_count,
+  format: fields.word(['json', 'csv']).default('json').describe('csv streams every matching row.'),
+})
+
+type Query = z.output<typeof querySchema>
+
+function toViewQuery(view: ViewInfo, query: Query): ViewQuery {
+  return {
+    where: parseFilters(
+      view,
+      Object.entries(query).filter(([key]) => !Object.hasOwn(querySchema.shape, key)),
+    ),
+    order: query.order === undefined ? [] : parseOrder(view, query.order),
+    select: query.select?.split(',').map((name) => name.trim()),
+    limit: query.limit,
+  }
+}
+
+function pageOf(name: string, query: Query, { reader }: Services): Promise<string> {
+  const { limit = 100, cursor, page = 1 } = query
+  if (limit > LARGEST_PAGE) throw badParameter('limit', `must be at most ${LARGEST_PAGE}, except with format=csv`)
+  if (cursor !== undefined && page > 1) throw badParameter('page', 'cannot be combined with cursor')
+  return reader.read(async (snapshot) => {
+    const view = await findView(snapshot, name)
+    const request = { ...toViewQuery(view, query), limit, cursor, offset: (page - 1) * limit }
+    const { columns, rows, nextCursor } = await queryView(snapshot, view, request)
+    const total = query.exact_count ? (await aggregateView(snapshot, view, request)).count : undefined
+    return listJson(
+      rows.map((row) => rowJson(columns, row)),
+      { next_cursor: nextCursor, limit, total },
+    )
+  })
+}
+
+async function download(name: string, query: Query, response: Response, services: Services): Promise<void> {
+  for (const key of ['cursor', 'page'] as const) {
+    if (query[key] !== undefined) throw badParameter(key, 'cannot be combined with format=csv')
+  }
+  const running = downloads.get(services) ?? 0
+  // Each holds a connection for as long as its client takes, and the other routes need some.
+  if (running >= Math.ceil(services.db.pool.options.max / 2)) {
+    response.setHeader('Retry-After', '5')
+    throw new ChainsinkError('rate_limited', 'Too many downloads are under way.', { remedy: 'Try again shortly.' })
+  }
+  downloads.set(services, running + 1)
+  try {
+    await services.reader.read(async (snapshot) => {
+      const view = await findView(snapshot, name)
+      const pieces = exportView(snapshot, view, toViewQuery(view, query), 'csv')
+      // Until the first rows are there, a failure can still have its status.
+      const first = await pieces.next()
+      response.attachment(`${view.name.replace(/\W/g, '_')}.csv`).setTimeout(STALL_MS, () => response.destroy())
+      if (response.req.method === 'HEAD') return void response.end()
+      response.write(first.value)
+      await pipeline(pieces, response, { signal: services.closing }).catch((error: NodeJS.ErrnoException) => {
+        if (error.code !== 'ERR_STREAM_PREMATURE_CLOSE' && !services.closing.aborted) throw error
+      })
+    })
+  } finally {
+    downloads.set(services, (downloads.get(services) ?? 1) - 1)
+  }
+}
+
+export const viewRoutes = [
+  defineRoute({
+    path: '/v1/views',
+    name: 'listViews',
+    tag: 'Views',
+    summary: 'Every public view and table, with its columns',
+    access: 'read',
+    response: z.strictObject({ data: z.array(viewSchema) }),
+    handle: async (_call, { reader }) => ({ data: (await reader.read(listViews)).map(describeView) }),
+  }),
+  defineRoute({
+    path: '/v1/views/{name}',
+    name: 'listViewRows',
+    tag: 'Views',
+    summary: 'The rows of a view or table',
+    description: `Filter with COLUMN=value or COLUMN.OPERATOR=value. The operators are ${OPERATORS.join(', ')}.`,
+    access: 'read',
+    params: z.object({ name: someText.describe('A name from /v1/views.') }),
+    query: querySchema,
+    response: listSchema(z.record(z.string(), z.unknown())).extend({
+      total: z.int().optional().describe('How many rows match, with exact_count.'),
+    }),
+    handle: ({ params, query, response }, services) =>
+      query.format === 'csv' ? download(params.name, query, response, services) : pageOf(params.name, query, services),
+  }),
+]

@@ -1,0 +1,38 @@
+import { type Command, Option } from 'commander'
+import { defineCommand } from './define.ts'
+
+/** The commands for people who read the data: `export` and `analyst`. */
+export function defineAnalyst(program: Command): void {
+  const exporting = defineCommand(
+    program,
+    'export [view]',
+    'write the rows of a view or table; without one, list them',
+    [
+      'export transfers --output transfers.csv',
+      'export events --where name=Transfer --where block_number.gte=18000000 --format jsonl',
+    ],
+  )
+    .addOption(new Option('--format <format>', 'how to write rows').choices(['csv', 'json', 'jsonl']).default('csv'))
+    .option(
+      '--where <filter>',
+      'COLUMN=value or COLUMN.OPERATOR=value; repeat it for more',
+      (filter: string, earlier: string[] = []) => [...earlier, filter],
+    )
+    .option('--order <columns>', 'such as amount.desc,holder')
+    .option('--select <columns>', 'the columns to write, separated by commas')
+    .option('--limit <rows>', 'the most rows to write')
+    .option('-o, --output <file>', 'write to a file, which appears only when it is complete')
+  exporting.action(async (view?: string) =>
+    (await import('../run/export.ts')).exportRows(view, exporting.optsWithGlobals()),
+  )
+
+  const analyst = defineCommand(
+    program,
+    'analyst <role>',
+    'create a database role that can read every view, and nothing else',
+    ['analyst dashboards', 'analyst dashboards --revoke'],
+  )
+    .option('--revoke', "take the role's access away")
+    .option('--json', 'print JSON')
+  analyst.action(async (role: string) => (await import('../run/analyst.ts')).analyst(role, analyst.optsWithGlobals()))
+}

@@ -1,0 +1,79 @@
+import { createWriteStream, existsSync, renameSync, rmSync, statSync } from 'node:fs'
+import { pipeline } from 'node:stream/promises'
+import { z } from 'zod'
+import { ChainsinkError, ConfigError, fields } from '#core'
+import { exportView, findView, listViews, parseFilters, parseOrder, Reader } from '#sink/queries/index'
+import type { GlobalOptions } from '../commands/define.ts'
+import { loadAdapter } from '../config/adapters.ts'
+import { readRequest } from '../control.ts'
+import { withStore } from '../store.ts'
+import { tableLines } from '../terminal/table.ts'
+
+interface ExportOptions extends GlobalOptions {
+  format: 'csv' | 'json' | 'jsonl'
+  where?: string[]
+  order?: string
+  select?: string
+  output?: string
+}
+
+const NO_TIMEOUT = 0
+
+export async function exportRows(name: string | undefined, options: ExportOptions): Promise<void> {
+  const { format, order, select, output } = options
+  const { limit } = readRequest(z.object({ limit: fields.integer(1).optional() }), options)
+  const filters = readFilters(options.where ?? [])
+  await withStore(options, async ({ db, config }) => {
+    if (name === undefined) {
+      const views = (await listViews(db)).map((view) => [view.name, view.description])
+      return console.log(tableLines(['view', 'description'], views).join('\n'))
+    }
+    await new Reader(db, (chain) => loadAdapter(chain, config.directory)).read(async (snapshot) => {
+      const view = await findView(snapshot, name)
+      const query = {
+        where: parseFilters(view, filters),
+        order: order === undefined ? [] : parseOrder(view, order),
+        select: select?.split(',').map((column) => column.trim()),
+        limit,
+      }
+      const pieces = exportView(snapshot, view, query, format === 'csv' ? 'csv' : 'jsonl')
+      await write(format === 'json' ? asArray(pieces) : pieces, output)
+    }, NO_TIMEOUT)
+  }).catch((error: unknown) => {
+    const isUsage = error instanceof ChainsinkError && ['bad_parameter', 'not_found'].includes(error.code)
+    throw isUsage ? new ConfigError(error.message) : error
+  })
+}
+
+function readFilters(given: string[]): [string, string[]][] {
+  const filters = new Map<string, string[]>()
+  for (const filter of given) {
+    const [, key, value] = /^([^=]+)=(.*)$/s.exec(filter) ?? []
+    if (key === undefined || value === undefined) throw new ConfigError(`--where ${filter}: write COLUMN=value.`)
+    filters.set(key, [...(filters.get(key) ?? []), value])
+  }
+  return [...filters]
+}
+
+async function* asArray(lines: AsyncIterable<string>): AsyncGenerator<string> {
+  let before = '[\n'
+  for await (const piece of lines) {
+    if (piece === '') continue
+    yield before + piece.slice(0, -1).replaceAll('\n', ',\n')
+    before = ',\n'
+  }
+  yield before === '[\n' ? '[]\n' : '\n]\n'
+}
+
+/** Half an export must not pass for a whole one, or replace an earlier one. A pipe or a device cannot be renamed over. */
+async function write(pieces: AsyncIterable<string>, output: string | undefined): Promise<void> {
+  if (output === undefined || output === '-') return pipeline(pieces, process.stdout, { end: false })
+  if (existsSync(output) && !statSync(output).isFile()) return pipeline(pieces, createWriteStream(output))
+  const unfinished = `${output}.${process.pid}.part`
+  try {
+    await pipeline(pieces, createWriteStream(unfinished))
+    renameSync(unfinished, output)
+  } finally {
+    rmSync(unfinished, { force: true })
+  }
+}
