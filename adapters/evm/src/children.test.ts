@@ -70,12 +70,19 @@ describe('a factory', () => {
     expect(amounts).toEqual([90, 1, 3])
   })
 
-  it('decodes calls to children, and does not reuse transactions archived without it', async () => {
+  it('decodes calls to children, and reuses nothing that was archived without it', async () => {
     const { url } = await serve(family())
-    const source = openSource([url], [ENTRY], { transactions: true })
+    const source = openSource([url], [ENTRY, { address: child(1) }], { transactions: true })
     const { events } = await read(source, { from: 5, to: 5 })
     expect(events.filter(({ kind }) => kind === 'call').map(({ contract }) => contract)).toEqual([child(2), child(1)])
-    expect(missingSelectors(['transactions'], source.selectors!)).toEqual(source.selectors)
+    expect(missingSelectors(['transactions', 'logs/*'], source.selectors!)).toEqual(source.selectors)
+  })
+
+  it('fetches only a contract that the archive lacks', async () => {
+    const node = await serve(family())
+    const source = openSource([node.url], [ENTRY, { address: child(3) }])
+    const only = missingSelectors(openSource([node.url], [ENTRY]).selectors!, source.selectors!)
+    expect((await read(source, { from: 1, to: 5, only })).amounts).toEqual([92])
   })
 
   it('stops at a log that does not fit its event', async () => {

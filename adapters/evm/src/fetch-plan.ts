@@ -17,8 +17,8 @@ export interface Needs {
  *     logs/ADDRESS[/TOPIC0[/TOPICS1…]]   children/FACTORY[/TOPIC0[/TOPICS1…]]
  *     transactions[/ADDRESS]             traces[/ADDRESS]
  *
- * What is fetched for any address may be a child's, and decodes by the factories known then. So
- * those selectors start with `with/FACTORIES/` where there are any.
+ * Any address may be a child's, and a batch shows that only for the factories that it was fetched
+ * with. So where there are factories, every selector starts with `with/FACTORIES/`.
  */
 export class FetchPlan {
   readonly selectors: readonly string[]
@@ -35,11 +35,10 @@ export class FetchPlan {
     const parties =
       transactions === true ? [''] : [...new Set(transactions || [])].sort().map((address) => `/${address}`)
     const kinds = options.traces ? ['transactions', 'traces'] : ['transactions']
-    this.selectors = [
-      ...logSelectors(contracts).map((selector) => (selector.startsWith('logs/*') ? this.prefix + selector : selector)),
-      ...fewestSelectors(children),
-      ...kinds.flatMap((kind) => parties.map((party) => this.prefix + kind + party)),
-    ]
+    const kept = kinds.flatMap((kind) => parties.map((party) => kind + party))
+    this.selectors = [...logSelectors(contracts), ...fewestSelectors(children), ...kept].map(
+      (path) => this.prefix + path,
+    )
   }
 
   needs(only: readonly string[] | undefined): Needs {
@@ -48,7 +47,7 @@ export class FetchPlan {
     const children: Needs['children'] = new Map()
     const parties = new Set<string>()
     for (const written of only?.every((selector) => own.has(selector)) ? only : this.selectors) {
-      const selector = written.startsWith(this.prefix) ? written.slice(this.prefix.length) : written
+      const selector = written.slice(this.prefix.length)
       const [kind, subject = '*', ...path] = selector.split('/')
       if (kind === 'logs') logs.push(selector)
       else if (kind === 'children') children.set(subject, [...(children.get(subject) ?? []), ['', ...path].join('/')])

@@ -115,9 +115,10 @@ export function traceSummary(trace: TransactionTrace): string {
   const count = (frame: TraceFrame): number => frame.calls.reduce((sum, call) => sum + count(call), 1)
   const plural = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`
   const { hash, call, events, gas_used: gas, traced, missing } = trace
+  const selector = call.type === 'call' && call.input !== '0x' ? call.input.slice(0, 10) : call.type
   const facts = joined(
     ', ',
-    joined(' ', call.name === null ? call.type : call.name + mark(call), call.to && `on ${call.contract ?? call.to}`),
+    joined(' ', call.name === null ? selector : call.name + mark(call), call.to && `on ${call.contract ?? call.to}`),
     traced ? plural(count(call), 'frame') : 'no trace',
     plural(events.length, 'event'),
     gas && `gas ${grouped(gas)}`,
