@@ -19,7 +19,7 @@ const TARGET_SPEED_UP = 2.5
 const TARGET_TAKEOVER_SECONDS = 10
 const REQUESTS_PER_SECOND = 5
 const BLOCKS_PER_REQUEST = 20
-const BLOCKS = 10_000
+const BLOCKS = 20_000
 const BIN = fileURLToPath(new URL('../bin/chainsink.js', import.meta.url))
 
 const dir = mkdtempSync(join(tmpdir(), 'chainsink-bench-'))

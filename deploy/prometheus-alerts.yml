@@ -52,6 +52,17 @@ groups:
           summary: Source {{ $labels.source }} has {{ $value }} open dead letters.
           description: See them with "chainsink dead-letters list".
 
+      # The second half catches the first one, which is also the counter's first sample.
+      - alert: ChainsinkDeadDeliveries
+        expr: |
+          increase(chainsink_deliveries_total{outcome="dead"}[1h]) > 0
+          or (chainsink_deliveries_total{outcome="dead"} unless chainsink_deliveries_total{outcome="dead"} offset 1h)
+        labels:
+          severity: warning
+        annotations:
+          summary: Subscription {{ $labels.subscription }} has given up on messages.
+          description: Check its target, then retry its dead letters.
+
       - alert: ChainsinkDatabaseDown
         expr: chainsink_database_up == 0
         for: 2m

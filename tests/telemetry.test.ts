@@ -49,7 +49,7 @@ describe('telemetry', () => {
     const rules = readFileSync(join(ROOT, 'deploy/prometheus-alerts.yml'), 'utf8')
     const named = new Set(rules.match(/chainsink_\w+/g))
     expect(named.size).toBeGreaterThan(3)
-    for (const name of named) expect(metrics).toMatch(new RegExp(`^${name}[{ ]`, 'm'))
+    for (const name of named) expect(metrics).toContain(`# TYPE ${name} `)
     expect(await cli.stop()).toBe(0)
 
     const bodies = exports.map(({ body }) => String(body))

@@ -5,7 +5,18 @@ import { describe, expect, it } from 'vitest'
 import { silentLogger } from '#core'
 import { sourceConfig } from '#devnet/networks'
 import { whilePresent } from '#engine/heartbeat'
-import { archiveEntry, archiveInRange, Database, fetchTask, migrate, Partitions, queueSchema, takeRange } from '#sink'
+import {
+  archiveEntry,
+  archiveInRange,
+  Database,
+  fetchTask,
+  listRanges,
+  migrate,
+  Partitions,
+  queueRanges,
+  queueSchema,
+  takeRange,
+} from '#sink'
 import { closeAtEnd } from './support/cleanup.ts'
 import { minedNetwork } from './support/networks.ts'
 import { expectIndexed } from './support/oracle.ts'
@@ -100,7 +111,7 @@ describe('workers', () => {
       'facts.mjs': `import listed from '${listed}'
         export default { ...listed, create: (config) => ({ ...listed.create(config), usesFacts: true }) }`,
     }
-    const source = { urls: ['http://127.0.0.1'], file: 'blocks.json', start_block: 1, contracts: [{ address: 'c' }] }
+    const source = { urls: ['http://127.0.0.1'], file: 'blocks.json', start_block: 1, contracts: [{ address: ['c'] }] }
     const sources = { plain: { ...source, chain: './plain.mjs' }, facts: { ...source, chain: './facts.mjs' } }
     const project = await createProject({ sources }, { files })
     const { url } = project.database!
@@ -111,32 +122,41 @@ describe('workers', () => {
 
     // This process poses as a worker that never looks at the queue.
     const owner = project.spawn('start', '--once')
-    await whilePresent(db, { appVersion: '1.0.0', role: 'worker' }, async (presence) => {
-      const offering = (check) => async () => {
-        await presence.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 })
-        return check()
-      }
-      const last = `select id::int from _fetch_ranges where from_block = 201`
-      const { id } = await owner.waitFor(offering(async () => (await db.rows<{ id: number }>(last))[0]))
-      const lane = (await takeRange(db, 'plain', id))!
-      await db.rows('delete from _processes where id = $1', [db.processId])
-      const writer = { db, lane, partitions: new Partitions(db, lane, 1000) } as any
-      const batch = { from: 201, to: 300, parentHash: null, lastHash: 'stale', items: 0, raw: null }
-      expect(await archiveInRange(writer, id, { to: 300, archive: [archiveEntry(batch, 1, true)], last: true })).toBe(
-        false,
-      )
-      await presence.beat()
-      await until(
-        offering(() => !owner.running),
-        { intervalMs: 100 },
-      )
+    const worker = { appVersion: '1.0.0', role: 'worker' }
+    await whilePresent(db, worker, (presence) => {
+      const offerUntilExit = () =>
+        presence.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
+      return until(offerUntilExit, { intervalMs: 100 })
     })
     expect(await owner.exited).toBe(0)
     expect(has(owner, "a worker's range is overdue; fetching it here")).toBe(true)
-    expect(await db.rows('select distinct task_identifier from chainsink_queue.jobs')).toEqual([
-      { task_identifier: 'fetch plain' },
-    ])
-    expect(await db.rows(`select from _archive where last_hash = 'stale'`)).toEqual([])
+    const tasks = await db.rows('select distinct task_identifier from chainsink_queue.jobs')
+    expect(tasks).toEqual([{ task_identifier: 'fetch plain' }])
     expect(await db.rows('select from events')).toHaveLength(6)
+
+    // Now as both owner and worker, to lose a range between two batches.
+    await whilePresent(db, worker, async (presence) => {
+      const lane = { versionId: 1, source: 'plain' }
+      const writer = {
+        db,
+        lane,
+        lease: 'owned',
+        revision: 1,
+        partitions: new Partitions(db, lane, 1000),
+        projections: [],
+      }
+      await presence.acquire(writer.lease)
+      await queueRanges(writer, [{ from: 1001, to: 1002 }])
+      const { id } = (await listRanges(writer))[0]!
+      await takeRange(db, 'plain', id)
+      const archive = (to, lastHash) => {
+        const entry = archiveEntry({ from: to, to, parentHash: null, lastHash, items: 1, raw: [] }, 1, true)
+        return archiveInRange(writer, id, { to, archive: [entry], last: false })
+      }
+      expect(await archive(1001, 'held')).toBe(true)
+      await presence.release(writer.lease)
+      expect(await archive(1002, 'lost')).toBe(false)
+    })
+    expect(await db.rows('select last_hash from _archive where from_block > 1000')).toEqual([{ last_hash: 'held' }])
   })
 })

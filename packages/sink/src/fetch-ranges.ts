@@ -53,11 +53,15 @@ export function queueRanges(writer: Writer, spans: BlockSpan[]): Promise<void> {
   })
 }
 
-/** Takes one range, or all, away from the workers. What they have archived of it stays. */
-export function withdrawRanges(writer: Writer, id: number | null = null): Promise<void> {
-  return whileLeased(writer, async (tx) => {
-    await tx.rows('delete from _fetch_ranges where lease = $1 and id = coalesce($2, id)', [writer.lease, id])
-  })
+/** Takes all ranges away from the workers. What they have archived stays. */
+export async function withdrawRanges(writer: Writer): Promise<void> {
+  await whileLeased(writer, (tx) => tx.rows('delete from _fetch_ranges where lease = $1', [writer.lease]))
+}
+
+/** The same for one. False when a worker has taken it, or archived more of it, since it was read. */
+export async function withdrawRange(writer: Writer, { id, taken, next }: FetchRange): Promise<boolean> {
+  const sql = 'delete from _fetch_ranges where id = $1 and next_block = $2 and ($3 or process_id is null) returning id'
+  return (await whileLeased(writer, (tx) => tx.rows(sql, [id, next, taken]))).length > 0
 }
 
 /** Undefined when the range was withdrawn or another worker has it. */

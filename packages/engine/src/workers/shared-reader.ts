@@ -8,6 +8,7 @@ import {
   readOffers,
   StaleWriterError,
   type Writer,
+  withdrawRange,
   withdrawRanges,
 } from '#sink'
 import type { ChainReader, ReadRequest } from '../read/chain-reader.ts'
@@ -97,10 +98,9 @@ export class SharedReader {
       if (range.taken) this.impatient = false
       if (range.next > from) return range.next - 1
       const patience = range.taken ? SILENT_MS : this.impatient ? 0 : UNTAKEN_MS
-      if (Date.now() - since < patience) continue
+      if (Date.now() - since < patience || !(await withdrawRange(this.writer, range))) continue
       if (!this.impatient) this.log.info({ from, to: range.to }, "a worker's range is overdue; fetching it here")
       this.impatient = true
-      await withdrawRanges(this.writer, range.id)
       return range.to
     }
   }
@@ -110,7 +110,7 @@ export class SharedReader {
     const ranges = await listRanges(this.writer)
     for (const range of ranges.filter(({ to }) => to < from)) {
       if (range.batches > 0) planner.learn(range)
-      await withdrawRanges(this.writer, range.id)
+      await withdrawRange(this.writer, range)
     }
     const ahead = ranges.filter(({ to }) => to >= from)
     const added = planner.plan(from, ahead, this.workers.count)

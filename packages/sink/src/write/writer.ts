@@ -27,10 +27,10 @@ export interface Writer {
 }
 
 /** For a change beside the lane's rows. It is fenced by the lease, but does not wait for a commit. */
-export function whileLeased(writer: Writer, work: (tx: Transaction) => Promise<void>): Promise<void> {
+export function whileLeased<Result>(writer: Writer, work: (tx: Transaction) => Promise<Result>): Promise<Result> {
   return writer.db.transaction(async (tx) => {
     if (writer.lease !== null) await assertLease(tx, writer.lease, writer.db.processId)
-    await work(tx)
+    return work(tx)
   })
 }
 
