@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { parse, stringify } from 'lossless-json'
 import { type Row, spliceJson } from '#sink/queries/index'
 import type { MessageType } from '#sink/subscriptions/index'
 
@@ -47,7 +48,7 @@ export function toMessage(subscription: string, type: MessageType, row: Row, pha
 }
 
 function reasonOf({ columns }: Row): string | null {
-  const meta = JSON.parse(String(columns.meta ?? '{}'))
+  const meta = parse(String(columns.meta ?? '{}')) as Record<string, unknown>
   const reason = REASONS.map((key) => meta[key]).find((value) => value != null) ?? null
-  return reason === null || typeof reason === 'string' ? reason : JSON.stringify(reason)
+  return reason === null || typeof reason === 'string' ? reason : (stringify(reason) ?? null)
 }
