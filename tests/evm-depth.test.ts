@@ -89,6 +89,38 @@ it('indexes 10,000 children, and bumps from the archive without losing one', asy
   expect(Math.min(...node.contentRequests.map(({ from }) => from))).toBe(archived + 1)
 })
 
+it('backfills a factory that is added to a version, with children from before its start', async () => {
+  const chain = new SimulatedChain()
+  const factory = address(99)
+  const announce = (id: number) => ({
+    address: factory,
+    topics: [toEventSelector('Created(address)')],
+    data: word(address(id)),
+  })
+  const round = () => chain.mine([1, 2, 3].map((id) => transferLog(address(id), address(7), address(8), 1n)))
+  chain.mine([announce(1)])
+  round()
+  chain.mine([announce(2)])
+  round()
+  chain.head += 20
+  const source = { chain: 'evm', urls: [(await serve(chain)).url], start_block: 2 }
+  const project = await createProject({ sources: { eth: { ...source, contracts: [{ address: address(1) }] } } })
+  expect((await project.run('start', '--once')).code).toBe(0)
+
+  round()
+  const added = { factory: { address: factory, event: 'Created(address pool)', parameter: 'pool' } }
+  await project.writeConfig({ sources: { eth: { ...source, contracts: [{ address: address(1) }, added] } } })
+  expect((await project.run('start', '--once')).code).toBe(0)
+  const rows = await project.query(
+    `select contract, count(*)::int as events, bool_and(meta ? 'factories') as child from chainsink.events group by 1 order by 1`,
+  )
+  expect(rows).toEqual([
+    { contract: address(1), events: 3, child: true },
+    { contract: address(2), events: 2, child: true },
+  ])
+  expect((await project.run('verify')).code).toBe(0)
+})
+
 describe('a running indexer', () => {
   const chain = new SimulatedChain()
   const [ann, ben, token, odd, note] = [1, 2, 3, 4, 5].map(address) as [string, string, string, string, string]
