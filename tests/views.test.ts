@@ -17,7 +17,7 @@ describe('the views of five simulated chains', () => {
     for (const chain of CHAINS) {
       const network = await startNetwork(chain)
       closeAtEnd(() => network.close())
-      network.mine(4, 4)
+      network.mine(4, 12)
       networks[chain] = network
       const source = sourceConfig(network)
       sources[chain] = {
@@ -72,7 +72,7 @@ describe('the views of five simulated chains', () => {
     const sum = (list) => list.reduce((total, move) => total + move.amount, 0n)
     const held = (holder) =>
       sum(moves.filter(({ to }) => to === holder)) - sum(moves.filter(({ from }) => from === holder))
-    const most = moves.flatMap(({ to }) => (to ? held(to) : [])).reduce((a, b) => (a > b ? a : b))
+    const most = moves.flatMap(({ to }) => (to ? held(to) : [])).sort((a, b) => Number(b - a))[0]
     const own = `source = '${chain}' and token = '${tokens[0]}'`
     const [found] = await rows(`select
       (select sum(events)::int from daily_activity where ${own.replace('token', 'contract')}) as events,

@@ -22,6 +22,7 @@ const MISSING = ['42P01', '42703']
 /** Keeps the database's views equal to the packs and the files, as they are saved, and refreshes materialized ones. */
 export class ViewKeeper {
   private files: ViewFile[] | null = null
+  private seen: ViewFile[] = []
   private fileProblems: string[] = []
   private fingerprint = ''
   private retryAt = Number.POSITIVE_INFINITY
@@ -47,7 +48,12 @@ export class ViewKeeper {
   /** Only when its own files have changed, so that two processes with different files do not take turns for ever. */
   async declare(): Promise<void> {
     const files = listViewFiles(this.config)
+    const seenBefore = this.seen
+    this.seen = files
     if (isDeepStrictEqual(files, this.files)) return
+    // Some editors save by removing the file first, so one must be missing twice before its view goes.
+    const vanished = this.files?.some(({ path }) => !files.some((file) => file.path === path)) ?? false
+    if (vanished && !isDeepStrictEqual(files, seenBefore)) return
     const { views, unreadable } = readDefinitions(this.config, this.builtIn, files)
     const known = await declaredOrigins(this.db)
     await declareViews(this.db, views, [...unreadable.keys()])

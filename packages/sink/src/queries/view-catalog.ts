@@ -71,7 +71,7 @@ export async function findView(db: Queryable, name: string): Promise<ViewInfo> {
   const [view] = await readCatalog(db, name)
   if (view) return view
   throw new ChainsinkError('not_found', `There is no view or table "${name.slice(0, 80)}".`, {
-    remedy: 'GET /v1/views and "chainsink export" list them.',
+    remedy: 'To list them: GET /v1/views, or "chainsink export" alone.',
   })
 }
 
