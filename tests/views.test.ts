@@ -26,9 +26,17 @@ describe('the views of five simulated chains', () => {
       }
     }
     const views = { 'near-governance': {}, 'track-and-trace': { source: 'concordium', contract: 8901 } }
-    project = await createProject({ sources, views }, { files: { 'views/busy_senders.sql': examples.at(-1)! } })
+    const firstOnly = Object.entries<any>(sources).map(([name, source]) => [
+      name,
+      { ...source, contracts: source.contracts.slice(0, 1) },
+    ])
+    project = await createProject(
+      { sources: Object.fromEntries(firstOnly), views },
+      { files: { 'views/busy_senders.sql': examples.at(-1)! } },
+    )
     expect(await project.run('init')).toMatchObject({ code: 0, stderr: '' })
     afterInit = await viewNames()
+    project.writeConfig({ sources, views })
     expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
   })
 
@@ -47,6 +55,11 @@ describe('the views of five simulated chains', () => {
     expect((await rows(`select ${amount} from ${view} order by block_number, event_index`)).flat()).toEqual(
       moves.map((move) => String(move.amount)),
     )
+  })
+
+  it('gains the views of contracts that are added to the version', async () => {
+    expect(afterInit).not.toContain('beta_transfer_evm')
+    expect(await rows('select count(*)::int from beta_transfer_evm')).toEqual([[24]])
   })
 
   it('knows every token after one run', async () => {

@@ -1,4 +1,4 @@
-import { type ColumnType, type EventShape, storableText } from '#core'
+import { type ColumnType, type EventShape, type JsonObject, storableText } from '#core'
 import { escapeIdentifier, escapeLiteral } from '../database.ts'
 import { likePattern } from '../queries/conditions.ts'
 import { versioned } from '../versions.ts'
@@ -13,8 +13,18 @@ export interface TypedQuery {
 /** One event of one contract name, on every source that lays it out alike. */
 export interface TypedEvent {
   shape: EventShape
-  /** By source. */
-  addresses: Map<string, string[]>
+  emitters: Emitter[]
+}
+
+/** Which rows one config entry gives the view. */
+interface Emitter {
+  source: string
+  addresses: string[]
+  meta: JsonObject | undefined
+}
+
+export function sourcesOf({ emitters }: TypedEvent): string[] {
+  return [...new Set(emitters.map(({ source }) => source))]
 }
 
 type Column = [name: string, sql: string, description: string]
@@ -55,7 +65,8 @@ const literal = (text: string): string => escapeLiteral(storableText(text))
 const textArray = (items: string[]): string => `array[${items.map(literal)}]::text[]`
 
 /** The query of one event's typed view, over one version's events. */
-export function typedQuery(versionId: number, { shape, addresses }: TypedEvent): TypedQuery {
+export function typedQuery(versionId: number, event: TypedEvent): TypedQuery {
+  const { shape } = event
   const { each, kind } = shape
   const own = [...EVENT_COLUMNS, ...(kind === 'call' ? [SUCCESS] : []), ...(each ? [ITEM_INDEX] : [])]
   const taken = new Set([...RESERVED, ...own.map(([name]) => name)])
@@ -74,9 +85,9 @@ export function typedQuery(versionId: number, { shape, addresses }: TypedEvent):
   return {
     sql: `select ${columns.map(([name, sql]) => `${sql} as ${escapeIdentifier(name)}`).join(', ')}
       from ${versioned(versionId, 'events')} e ${each ? items(each) : ''}
-      where ${conditions(shape, addresses).join(' and ')}`,
+      where ${conditions(event).join(' and ')}`,
     description: storableText(
-      `Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on ${[...addresses.keys()].join(', ')}.`,
+      `Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on ${sourcesOf(event).join(', ')}.`,
     ),
     columns: columns.map(([name, , description]) => ({ name, description })),
   }
@@ -90,8 +101,8 @@ function items(path: string[]): string {
   ) with ordinality item (value, place)`
 }
 
-function emittedBy([source, addresses]: [string, string[]]): string {
-  const onSource = `e.source = ${literal(source)}`
+function emittedBy({ source, addresses, meta }: Emitter): string {
+  const onSource = `e.source = ${literal(source)}${meta ? ` and e.meta @> ${literal(JSON.stringify(meta))}` : ''}`
   if (addresses.includes('*')) return onSource
   const exact = addresses.filter((address) => !address.includes('*'))
   const patterns = addresses.filter((address) => address.includes('*'))
@@ -102,13 +113,8 @@ function emittedBy([source, addresses]: [string, string[]]): string {
   return `${onSource} and (${alternatives.join(' or ') || 'false'})`
 }
 
-function conditions({ kind, name, match }: EventShape, addresses: TypedEvent['addresses']): string[] {
-  const tests = [
-    `(${[...addresses].map(emittedBy).join(' or ')})`,
-    `e.kind = ${literal(kind)}`,
-    `e.name = ${literal(name)}`,
-  ]
-  if (match?.meta) tests.push(`e.meta @> ${literal(JSON.stringify(match.meta))}`)
+function conditions({ shape: { kind, name, match }, emitters }: TypedEvent): string[] {
+  const tests = [`(${emitters.map(emittedBy).join(' or ')})`, `e.kind = ${literal(kind)}`, `e.name = ${literal(name)}`]
   if (match?.argKeys) {
     const keys = textArray(match.argKeys)
     // Taking keys from a scalar is an error, and only CASE fixes the order of tests.

@@ -4,7 +4,7 @@ import { type Database, lockNamed, type Queryable, type Transaction } from '../d
 import { commentStatements, publishViews } from '../publish.ts'
 import { versioned } from '../versions.ts'
 import { claimName, digestOf, snakeCase } from './names.ts'
-import { type TypedEvent, typedQuery } from './typed-query.ts'
+import { sourcesOf, type TypedEvent, typedQuery } from './typed-query.ts'
 
 export interface StoredShapes {
   /** The revision of the source's config that they describe. */
@@ -94,11 +94,11 @@ function plainName({ contractName, label, name }: EventShape): string {
 }
 
 /** Where another source has an event of the same name with other columns, each view's name ends in its source. */
-function preferredName({ shape, addresses }: TypedEvent, all: TypedEvent[]): string {
-  const plain = plainName(shape)
-  const sources = [...addresses.keys()]
+function preferredName(event: TypedEvent, all: TypedEvent[]): string {
+  const plain = plainName(event.shape)
+  const sources = sourcesOf(event)
   const ambiguous = all.some(
-    (other) => !sources.some((source) => other.addresses.has(source)) && plainName(other.shape) === plain,
+    (other) => !other.emitters.some(({ source }) => sources.includes(source)) && plainName(other.shape) === plain,
   )
   return ambiguous ? snakeCase(`${plain}_${sources[0]}`) : plain
 }
@@ -112,11 +112,10 @@ async function wantedViews(db: Queryable, versionId: number): Promise<Map<string
   const wanted = new Map<string, TypedEvent>()
   for (const { source, shapes } of sources) {
     for (const shape of shapes) {
-      const { contractName, kind, name, label, match, each, columns } = shape
-      const key = digestOf([contractName, kind, name, label, match, each, columns])
-      const addresses = wanted.get(key)?.addresses ?? new Map<string, string[]>()
-      addresses.set(source, [...new Set([...(addresses.get(source) ?? []), ...shape.addresses])])
-      wanted.set(key, { shape, addresses })
+      const { contractName, kind, name, label, match, each, columns, addresses } = shape
+      const key = digestOf([contractName, kind, name, label, match?.argKeys, each, columns])
+      const emitters = [...(wanted.get(key)?.emitters ?? []), { source, addresses, meta: match?.meta }]
+      wanted.set(key, { shape, emitters })
     }
   }
   return wanted
