@@ -82,7 +82,10 @@ export class TableAccess {
     const values = typeof changes === 'function' ? changes(toRow(table, previous)) : changes
     const cells = previous.with(0, String(this.event.block_number))
     for (const column of this.columnsIn(values)) {
-      if (values[column.name] !== undefined) cells[table.positionOf(column.name)] = this.cell(column, values)
+      // Most often a misspelt argument, and skipping it would leave a wrong total without a trace.
+      if (values[column.name] === undefined)
+        throw new Error(`${table.name}.${column.name} cannot be updated to undefined: use null, or leave it out`)
+      cells[table.positionOf(column.name)] = this.cell(column, values)
     }
     if (table.keyOf(cells) !== key) throw new Error(`update cannot change the key of a row of ${table.name}`)
     cache.write(table, key, previous, cells)

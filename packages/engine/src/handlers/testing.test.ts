@@ -16,6 +16,7 @@ test.each<[string, (db: any) => unknown]>([
   ['must be plain JSON', (db) => db.items.set({ id: 2, amount: 1n, data: { a: [Number.NaN] } })],
   ['without NUL', (db) => db.log.insert({ note: '\0' })],
   ['no column "amuont"', (db) => db.items.update({ id: 1 }, { amuont: 1n })],
+  ['updated to undefined', (db) => db.items.update({ id: 1 }, { amount: undefined })],
   ['already has a row', (db) => db.items.insert({ id: 1, amount: 1n })],
   ['has no row', (db) => db.items.update({ id: 2 }, { amount: 1n })],
   ['cannot change the key', (db) => db.items.update({ id: 1 }, { id: 2 })],
