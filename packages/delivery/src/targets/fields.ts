@@ -1,5 +1,4 @@
-import { LosslessNumber, parse } from 'lossless-json'
-import { valuesAt } from '#sink/queries/json-match'
+import { parseComparable, valuesAt } from '#sink/queries/json-match'
 import { splitPath } from '#sink/queries/parameters'
 import { PLACEHOLDER } from '#sink/subscriptions/index'
 import type { Message } from '../message.ts'
@@ -12,7 +11,12 @@ export class MessageFields {
   private readonly data: Record<string, unknown>
 
   constructor(subscription: string, { body }: Message) {
-    const { type, status, data } = parse(body) as { type: string; status: string; data: Record<string, unknown> }
+    // It keeps numbers exact, as text behind a NUL.
+    const { type, status, data } = parseComparable(body) as {
+      type: string
+      status: string
+      data: Record<string, unknown>
+    }
     this.subscription = subscription
     this.type = type
     this.status = status
@@ -27,8 +31,7 @@ export class MessageFields {
       first === 'arg'
         ? valuesAt(data.args, rest)
         : valuesAt({ contract: data.token, ...data, subscription, type, status }, [first, ...rest])
-    const isPlain = typeof value === 'string' || typeof value === 'boolean' || value instanceof LosslessNumber
-    return isPlain ? String(value) : null
+    return typeof value === 'string' || typeof value === 'boolean' ? String(value).replace('\0', '') : null
   }
 
   /** Fills in a template. `unfit` characters of a value, and a missing value, become `_`. */

@@ -30,7 +30,7 @@ describeKafka("Kafka, as librdkafka's mock cluster", () => {
   it('does not go on without SASL when that was asked for, and keeps to the address rule', async () => {
     const sasl = { mechanism: 'plain', username: 'ann', password: 'a password' }
     await expect(openLink({ kafka: { brokers: kafka.broker, sasl } }).send(message('a'))).rejects.toThrow(
-      /SASL|lookup|server/i,
+      'does not support',
     )
     const link = openLink({ kafka: { brokers: kafka.broker } }, new AddressRule(false))
     await expect(link.send(message('a'))).rejects.toThrow('leads to a private')

@@ -52,10 +52,15 @@ export function selectionOf({ type, filter: written, from_block }: Definition): 
   return { view, filter, isWatch: type === 'transaction' && hashes?.length === 1 }
 }
 
-/** Makes a filter fit for JSON, and takes `"arg.to"` as a URL has it for `arg = { to }`. */
+/** Such a number is an address that lost its quotes, or has been rounded. Either would match nothing. */
+function hasHugeNumber(value: unknown): boolean {
+  if (typeof value === 'object' && value !== null) return Object.values(value).some(hasHugeNumber)
+  return typeof value === 'bigint' || (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER)
+}
+
+/** Makes a filter what JSON would, and takes `"arg.to"` as a URL has it for `arg = { to }`. */
 function normalise(written: Record<string, unknown>): Record<string, unknown> {
-  const text = JSON.stringify(written, (_key, value) => (typeof value === 'bigint' ? String(value) : value))
-  const entries = Object.entries(JSON.parse(text))
+  const entries = Object.entries(JSON.parse(JSON.stringify(written)))
   const dotted = entries.filter(([key]) => key.startsWith('arg.')).map(([key, value]) => [key.slice(4), value])
   const filter = Object.fromEntries(entries.filter(([key]) => !key.startsWith('arg.')))
   return dotted.length > 0 ? { ...filter, arg: { ...(filter.arg as object), ...Object.fromEntries(dotted) } } : filter
@@ -64,7 +69,13 @@ function normalise(written: Record<string, unknown>): Record<string, unknown> {
 /** The keys of a subscription, in the config and in a request. */
 export const subscriptionFields = {
   type: fields.word(MESSAGE_TYPES).default('event'),
-  filter: z.record(z.string(), z.unknown()).default({}).describe('For events, the filters of /v1/events.'),
+  filter: z
+    .record(
+      z.string(),
+      z.unknown().refine((value) => !hasHugeNumber(value), 'must have addresses, hashes and large numbers in quotes'),
+    )
+    .default({})
+    .describe('For events, the filters of /v1/events.'),
   from_block: fields.integer().optional().describe('Omitted: from now.'),
   when: fields.word(WHENS).default('both'),
   ...targetFields,

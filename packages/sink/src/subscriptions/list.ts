@@ -23,6 +23,10 @@ export interface SubscriptionStatus extends Omit<Definition, 'from_block'> {
   created_at: Date
 }
 
+export function subscriptionLease(id: number): string {
+  return `subscription ${id}`
+}
+
 /** Joins each subscription `s` to its lease `l`. */
 export const WITH_LEASE = `_subscriptions s left join _leases l on l.name = 'subscription ' || s.id`
 

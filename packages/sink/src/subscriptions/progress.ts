@@ -26,7 +26,3 @@ export interface Replay {
   sources: string[]
   after: Key
 }
-
-export function subscriptionLease(id: number): string {
-  return `subscription ${id}`
-}
