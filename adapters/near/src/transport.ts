@@ -37,7 +37,7 @@ export function requestRate({ urls, headers, requestsPerSecond }: Connection, ap
   return requestsPerSecond ?? (url.hostname.endsWith('.neardata.xyz') && !hasKey ? FREE_TIER_RATE : null)
 }
 
-/** GET requests to neardata. Redirects are followed by hand, since fetch drops a Bearer key between hosts. */
+/** GET requests to neardata. Redirects are followed by hand, since `httpRequest` drops a key between hosts. */
 export class Transport {
   readonly pool: EndpointPool
   private readonly connection: Connection

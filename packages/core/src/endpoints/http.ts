@@ -2,6 +2,7 @@ import { isAscii } from 'node:buffer'
 import { unescape as percentDecode } from 'node:querystring'
 import { NodeError } from '../errors.ts'
 import { redact, registerSecret } from '../redact.ts'
+import { exchange, type HttpReply, type ReplyHeaders } from './http-exchange.ts'
 import type { Connection, Endpoint } from './types.ts'
 
 export interface HttpRequest {
@@ -12,11 +13,10 @@ export interface HttpRequest {
   redirect?: 'follow' | 'manual'
 }
 
-export interface HttpReply {
-  status: number
-  headers: Headers
-  body: Buffer
-}
+export type { HttpReply }
+
+const MAX_REDIRECTS = 5
+const REDIRECTS = [301, 302, 303, 307, 308]
 
 /** One HTTP exchange with a node, whatever its status. Call it inside `EndpointPool.request`. */
 export async function httpRequest(
@@ -25,42 +25,44 @@ export async function httpRequest(
   request: HttpRequest,
   signal: AbortSignal,
 ): Promise<HttpReply> {
-  const url = new URL(request.url ?? endpoint.url)
-  const headers = new Headers(connection.headers)
-  // fetch refuses credentials in a URL.
-  if (url.username || url.password) {
-    const credentials = Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString('base64')
-    registerSecret(credentials)
-    headers.set('authorization', `Basic ${credentials}`)
-    url.username = ''
-    url.password = ''
-  }
   const body = request.json === undefined ? undefined : JSON.stringify(request.json)
-  if (body) headers.set('content-type', 'application/json')
-  const response = await fetch(url, {
-    method: body ? 'POST' : 'GET',
-    headers,
-    body,
-    signal,
-    redirect: request.redirect,
-  })
-
-  const chunks: Uint8Array[] = []
-  let size = 0
-  for await (const chunk of response.body ?? []) {
-    size += chunk.length
-    if (size > connection.maxReplyBytes) {
-      throw new NodeError('too_large', `${endpoint.label} sent a reply of over ${connection.maxReplyBytes} bytes.`, {
+  const typed: Record<string, string> = body ? { 'content-type': 'application/json' } : {}
+  const { maxReplyBytes } = connection
+  let url = new URL(request.url ?? endpoint.url)
+  const { origin } = url
+  const credentials = takeCredentials(url, connection)
+  for (let hops = 0; ; hops++) {
+    // Keys are for the host that they were configured for.
+    const headers = url.origin === origin ? { ...credentials, ...typed } : typed
+    const reply = await exchange({ url, headers, body, maxReplyBytes }, signal)
+    if (!reply) {
+      throw new NodeError('too_large', `${endpoint.label} sent a reply of over ${maxReplyBytes} bytes.`, {
         remedy: 'If one block is this large, raise max_reply_mb for the source.',
       })
     }
-    chunks.push(chunk)
+    const location = REDIRECTS.includes(reply.status) && reply.headers.get('location')
+    if (!location || request.redirect === 'manual' || hops === MAX_REDIRECTS) return reply
+    url = new URL(location, url)
   }
-  return { status: response.status, headers: response.headers, body: Buffer.concat(chunks, size) }
+}
+
+/** The configured headers, with the URL's user and password moved into them. */
+function takeCredentials(url: URL, connection: Connection): Record<string, string> {
+  const headers = Object.fromEntries(
+    Object.entries(connection.headers).map(([name, value]) => [name.toLowerCase(), value]),
+  )
+  if (url.username || url.password) {
+    const credentials = Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString('base64')
+    registerSecret(credentials)
+    headers.authorization = `Basic ${credentials}`
+    url.username = ''
+    url.password = ''
+  }
+  return headers
 }
 
 /** `Retry-After` is a number of seconds or a date. */
-export function retryAfterMs(headers: Headers): number | undefined {
+export function retryAfterMs(headers: ReplyHeaders): number | undefined {
   const value = headers.get('retry-after')?.trim()
   if (!value) return undefined
   const ms = /^\d+(\.\d+)?$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now()

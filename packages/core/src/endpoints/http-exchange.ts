@@ -1,0 +1,66 @@
+import { type IncomingMessage, request as plainRequest } from 'node:http'
+import { pipeline, type Readable } from 'node:stream'
+import { createBrotliDecompress, createUnzip } from 'node:zlib'
+
+// node:http rather than fetch: on a backfill, fetch's start-up and web streams cost a tenth of all CPU time.
+
+export interface HttpReply {
+  status: number
+  headers: ReplyHeaders
+  body: Buffer
+}
+
+export interface ReplyHeaders {
+  /** By lower-case name. */
+  get(name: string): string | null
+}
+
+export interface Exchange {
+  url: URL
+  /** By lower-case name. */
+  headers: Record<string, string>
+  body: string | undefined
+  /** Counted after decompression. */
+  maxReplyBytes: number
+}
+
+/** One request on a kept-alive connection. Null when the reply is larger than allowed. */
+export async function exchange(request: Exchange, signal: AbortSignal): Promise<HttpReply | null> {
+  const response = await send(request, signal)
+  const chunks: Buffer[] = []
+  let size = 0
+  for await (const chunk of decompressed(response)) {
+    size += chunk.length
+    if (size > request.maxReplyBytes) return null
+    chunks.push(chunk)
+  }
+  const get = (name: string): string | null => response.headers[name]?.toString() ?? null
+  return { status: response.statusCode ?? 0, headers: { get }, body: Buffer.concat(chunks, size) }
+}
+
+async function send(request: Exchange, signal: AbortSignal): Promise<IncomingMessage> {
+  const { url, body } = request
+  const open = url.protocol === 'https:' ? (await import('node:https')).request : plainRequest
+  const headers = { 'user-agent': 'chainsink', accept: '*/*', 'accept-encoding': 'gzip, br', ...request.headers }
+  return new Promise((resolve, reject) => {
+    const outgoing = open(url, { method: body ? 'POST' : 'GET', headers, signal })
+    let answered = false
+    outgoing.on('response', (response) => {
+      answered = true
+      resolve(response)
+    })
+    outgoing.on('error', (error: NodeJS.ErrnoException) => {
+      // The server closed an idle connection just as it was reused, which says nothing about its health.
+      if (!answered && outgoing.reusedSocket && error.code === 'ECONNRESET') resolve(send(request, signal))
+      else reject(error)
+    })
+    outgoing.end(body)
+  })
+}
+
+function decompressed(response: IncomingMessage): Readable {
+  const encoding = response.headers['content-encoding']?.toLowerCase() ?? ''
+  if (!/^(gzip|deflate|br)$/.test(encoding)) return response
+  // A failure on either side destroys both, and so reaches the reader.
+  return pipeline(response, encoding === 'br' ? createBrotliDecompress() : createUnzip(), () => {})
+}
