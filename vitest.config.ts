@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config'
 
 export default defineConfig({
+  // Vite would pick graphql's ES build, while Node gives graphql-yoga the CommonJS one, and the two cannot mix.
+  resolve: { alias: [{ find: /^graphql$/, replacement: 'graphql/index.js' }] },
   ssr: { resolve: { conditions: ['chainsink-source'] } },
   test: {
     include: ['{adapters,packages,tests,examples}/**/*.test.ts'],

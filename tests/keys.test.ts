@@ -44,3 +44,17 @@ it('lets only a live admin key into /v1/admin, stores no key, and logs what was 
   for (const secret of [key, reader.key])
     expect(stored + log.text + listed + cli.stderr).not.toContain(secret.slice(12))
 })
+
+it('takes require_key and plans from the config', async () => {
+  const project = await createProject({ api: { require_key: true, plans: { trial: { daily_quota: 1 } } } })
+  const cli = await project.start('--role', 'api')
+  expect(await project.run('keys', 'create', '--plan', 'gold')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('which has trial'),
+  })
+  const headers = { 'x-api-key': await createKey(project, '--plan', 'trial', '--expires', '90d') }
+  expect((await cli.get('/v1/status')).status).toBe(401)
+  const { body } = await cli.get('/v1/graphql?query={app_version}', { headers })
+  expect(body).toEqual({ data: { app_version: '1.0.0' } })
+  expect((await cli.get('/v1/status', { headers })).status).toBe(429)
+})

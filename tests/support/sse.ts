@@ -91,7 +91,7 @@ export class SseClient {
     }
     const { id, event = 'message', data } = fields
     this.lastEventId = id ?? this.lastEventId
-    if (data !== undefined) this.frames.push({ event, id, data: JSON.parse(data) })
+    if (data !== undefined) this.frames.push({ event, id, data: JSON.parse(data || 'null') })
   }
 }
 

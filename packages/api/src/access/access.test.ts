@@ -32,7 +32,9 @@ describe('require_key', () => {
     const mounted = store.router.stack.flatMap((layer: any) => (layer.route ? [layer.route.path] : []))
     // Whatever else were mounted on the router would escape this walk.
     expect(store.router.stack.filter((layer) => !layer.route).map(({ handle }) => handle.length)).toEqual([4])
-    expect(mounted).toEqual(expect.arrayContaining(['/', '/events', '/metrics', '/v1/ws', '/v1/admin/keys']))
+    expect(mounted).toEqual(
+      expect.arrayContaining(['/', '/events', '/metrics', '/v1/ws', '/v1/graphql', '/v1/admin/keys']),
+    )
 
     const answered = new Set<string>()
     for (const pattern of mounted) {

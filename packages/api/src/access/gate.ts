@@ -3,6 +3,7 @@ import { ChainsinkError, childController } from '#core'
 import { type ApiKey, findKey, findKeyByToken } from '#sink/admin/index'
 import type { Reader } from '#sink/queries/index'
 import type { Access, ApiContext } from '../route.ts'
+import { upgradeHead } from '../socket/upgrade.ts'
 import { type Credential, credentialOf, TOKEN_PARAMETER } from './credentials.ts'
 import { KeyWatch } from './key-watch.ts'
 import { findPlan, type Plan, type Plans } from './plans.ts'
@@ -115,8 +116,9 @@ export class Gate {
       stopWatching()
       life.release()
     })
-    // A stream says why it ends, at once. Any other reply that is still flowing, such as a download, is cut.
-    const cut = (): unknown => response.headersSent && !response.writableEnded && response.destroy()
+    // A stream or socket says why it ends, at once. Any other long reply, such as a download, is cut, begun or not.
+    const mayFlow = (): boolean => response.headersSent || (response.req.method === 'GET' && !upgradeHead(response.req))
+    const cut = (): unknown => mayFlow() && !response.writableEnded && response.destroy()
     life.signal.addEventListener('abort', () => this.closing.aborted || setImmediate(cut))
     return life.signal
   }

@@ -46,6 +46,7 @@ export const docsRoutes = [
       links: {
         events: `${baseUrl}/v1/events`,
         stream: `${baseUrl}/v1/events/stream`,
+        graphql: `${baseUrl}/v1/graphql`,
         status: `${baseUrl}/v1/status`,
         docs: `${baseUrl}/docs`,
         openapi: `${baseUrl}/openapi.json`,

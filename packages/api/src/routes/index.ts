@@ -3,6 +3,7 @@ import { adminRoutes } from './admin/index.ts'
 import { authRoutes } from './auth.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
+import { graphqlRoutes } from './graphql.ts'
 import { statusRoutes } from './status.ts'
 import { streamRoutes } from './streams.ts'
 import { tableRoutes } from './tables.ts'
@@ -18,6 +19,7 @@ export const routes: readonly Route[] = [
   ...viewRoutes,
   ...tableRoutes,
   ...traceRoutes,
+  ...graphqlRoutes,
   ...statusRoutes,
   ...authRoutes,
   ...adminRoutes,

@@ -4,8 +4,9 @@ import { statement } from './conditions.ts'
 import type { Filter } from './filter.ts'
 import { decodeCursor, encodeCursor } from './page-cursor.ts'
 import { badParameter, isInt64 } from './parameters.ts'
-import { type Snapshot, selectSources } from './reader.ts'
-import { type Order, readSlice, type Scan, scanSource, sliceSql } from './scan.ts'
+import type { Snapshot } from './reader.ts'
+import { type Order, readSlice, type Scan, sliceSql } from './scan.ts'
+import { scansOf } from './sums.ts'
 import { countScans, type Total } from './total.ts'
 
 export interface PageRequest {
@@ -34,10 +35,7 @@ export async function readPage(snapshot: Snapshot, view: BlockView, request: Pag
   const { filter, limit, offset = 0 } = request
   const resumed = request.cursor === undefined ? null : readCursor(view, request.cursor, request.order)
   const order = resumed?.order ?? request.order ?? 'desc'
-  const scans: Scan[] = []
-  for (const source of await selectSources(snapshot, filter.sources)) {
-    scans.push(await scanSource(snapshot, view, source, filter))
-  }
+  const scans = await scansOf(snapshot, view, filter)
   const positions = resumed?.positions ?? (await skipRows(snapshot, scans, order, offset))
 
   const queues: Row[][] = []

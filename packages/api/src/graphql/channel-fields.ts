@@ -1,0 +1,165 @@
+import {
+  GraphQLBoolean,
+  GraphQLEnumType,
+  GraphQLID,
+  GraphQLInputObjectType,
+  type GraphQLInputType,
+  GraphQLNonNull,
+  GraphQLObjectType,
+  GraphQLString,
+} from 'graphql'
+import type { z } from 'zod'
+import {
+  countScans,
+  eventSchema,
+  type FeedItem,
+  type FeedPosition,
+  formatPosition,
+  keyColumns,
+  type PageRequest,
+  type Row,
+  readPage,
+  scansOf,
+  sumScans,
+  type ViewColumn,
+  type ViewInfo,
+} from '#sink/queries/index'
+import type { Channel } from '../stream/channels.ts'
+import { payloadOf } from '../stream/frames.ts'
+import { metered } from '../stream/metered.ts'
+import type { Context } from './context.ts'
+import { type Arguments, type Field, pageField, withoutNulls } from './page-field.ts'
+import { DateTime, Direction, Json, listOf, RawJson, SafeInt, scalarOf, Value } from './scalars.ts'
+
+/** A row as REST gives it, with its jsonb columns still as text. */
+interface Shown {
+  plain: Record<string, unknown>
+  columns: Row['columns']
+}
+
+const FILTER_TYPES: Record<string, GraphQLInputType> = {
+  from_block: SafeInt,
+  to_block: SafeInt,
+  from_time: DateTime,
+  to_time: DateTime,
+  arg: Json,
+}
+
+const MessageType = new GraphQLEnumType({
+  name: 'MessageType',
+  values: {
+    subscribed: { description: 'The first message, with the position that the subscription starts from.' },
+    row: {},
+    retract: { description: 'Forget what you hold of source from from_block on.' },
+    finalized: { description: 'No reorg can reach block of source.' },
+    version: { description: 'The rows are now those of app_version.' },
+  },
+})
+
+function shown(row: Row): Shown {
+  return { plain: JSON.parse(row.json), columns: row.columns }
+}
+
+function columnField(column: ViewColumn): Field<Shown> {
+  const { name, description } = column
+  const type = scalarOf(column)
+  const raw = ({ columns }: Shown): RawJson => new RawJson(String(columns[name]))
+  return { type, description, resolve: type === Json ? raw : ({ plain }) => plain[name] }
+}
+
+/** The query and the subscription of a block-ordered view, with the filters and rows of REST. `info` describes its columns. */
+export function channelFields(channel: Channel, info: ViewInfo): { query: Field; subscription: Field } {
+  const { view } = channel
+  const { name } = view
+  const served = ['source', 'block_time', ...keyColumns(view), ...view.columns.map((column) => column.split('::')[0])]
+  const columns = info.columns.filter((column) => served.includes(column.name))
+  const row = new GraphQLObjectType<Shown, Context>({
+    name: `${name}_row`,
+    fields: {
+      id: { type: GraphQLID, description: eventSchema.shape.id.description, resolve: ({ plain }) => plain.id },
+      ...Object.fromEntries(columns.map((column) => [column.name, columnField(column)])),
+      final: {
+        type: GraphQLBoolean,
+        description: eventSchema.shape.final.description,
+        resolve: ({ plain }) => plain.final,
+      },
+    },
+  })
+  const filterFields = Object.entries<z.ZodType>(channel.schema.shape).map(([key, { description }]) => [
+    key,
+    {
+      type: FILTER_TYPES[key] ?? listOf(Value),
+      description: key === 'arg' ? 'Decoded arguments, such as { to: "0x…" }.' : description,
+    },
+  ])
+  const filter = {
+    type: new GraphQLInputObjectType({ name: `${name}_filter`, fields: Object.fromEntries(filterFields) }),
+  }
+
+  const query = pageField({
+    name,
+    description: info.description,
+    row,
+    summed: columns.filter(({ type }) => type === 'numeric').map((column) => [column.name, column]),
+    args: { filter, order: { type: Direction, description: 'Oldest or, by default, newest first.' } },
+    select(args, paging) {
+      const filter = channel.filterOf(withoutNulls(args.filter))
+      return {
+        async page(snapshot) {
+          const { rows, nextCursor } = await readPage(snapshot, view, {
+            filter,
+            order: args.order as PageRequest['order'],
+            ...paging,
+          })
+          return { rows: rows.map(shown), nextCursor }
+        },
+        count: async (snapshot) => (await countScans(snapshot, await scansOf(snapshot, view, filter), 'exact')).count,
+        sum: async (snapshot, column) => sumScans(snapshot, await scansOf(snapshot, view, filter), column),
+      }
+    },
+  })
+  const subscription: Field = {
+    type: messageType(name, row),
+    description: `Each of the ${name} as it is indexed, from now or from from_block.`,
+    args: { filter, after: { type: GraphQLString, description: 'The position of the last message received.' } },
+    subscribe: (_root, args, context) => subscribe(channel, withoutNulls(args), context),
+    resolve: (message) => message,
+  }
+  return { query, subscription }
+}
+
+function messageType(name: string, row: GraphQLObjectType): GraphQLObjectType {
+  return new GraphQLObjectType({
+    name: `${name}_message`,
+    fields: {
+      type: { type: new GraphQLNonNull(MessageType) },
+      position: { type: new GraphQLNonNull(GraphQLString), description: 'Give it as after to go on from here.' },
+      row: { type: row },
+      source: { type: GraphQLString },
+      from_block: { type: SafeInt },
+      block: { type: SafeInt },
+      app_version: { type: GraphQLString },
+    },
+  })
+}
+
+async function subscribe(
+  channel: Channel,
+  args: Arguments,
+  { services, pass, signal }: Context,
+): Promise<AsyncGenerator<object>> {
+  const filter = channel.filterOf(withoutNulls(args.filter))
+  const hub = services.hubOf(channel.view)
+  async function* messages(start: FeedPosition): AsyncGenerator<object> {
+    yield { type: 'subscribed', position: formatPosition(start) }
+    for await (const { items } of metered(hub.subscribe(filter, start, signal), pass, signal)) {
+      for (const item of items) yield messageOf(item)
+    }
+  }
+  return messages(await hub.locate(filter, (args.after as string) || undefined))
+}
+
+function messageOf(item: FeedItem): object {
+  const content = item.type === 'row' ? { source: item.source, row: shown(item.row) } : JSON.parse(payloadOf(item))
+  return { type: item.type, position: formatPosition(item.position), ...content }
+}

@@ -1,0 +1,80 @@
+import {
+  type ExecutionArgs,
+  type FieldNode,
+  type GraphQLField,
+  type GraphQLObjectType,
+  getArgumentValues,
+  getNamedType,
+  getOperationAST,
+  getVariableValues,
+  Kind,
+  SchemaMetaFieldDef,
+  type SelectionSetNode,
+  TypeMetaFieldDef,
+  TypeNameMetaFieldDef,
+} from 'graphql'
+import { ChainsinkError } from '#core'
+import { keysetFields } from '../paging.ts'
+
+/** Validation takes time by the square of a document's length. */
+export const MOST_TOKENS = 2_000
+/** The introspection query that tools send is 15 deep. */
+const DEEPEST = 16
+const MOST_COST = 50_000
+const READ_COST = 1_000
+/** Roughly how long the lists of introspection are. */
+const INTROSPECTED: Record<string, number> = { types: 20, fields: 5, inputFields: 5 }
+const META_FIELDS = [SchemaMetaFieldDef, TypeMetaFieldDef, TypeNameMetaFieldDef]
+
+interface Place {
+  type: GraphQLObjectType
+  depth: number
+  /** How often each field here is resolved. */
+  times: number
+  /** The rows in a page of the field above. */
+  limit: number
+}
+
+/** Refuses a valid operation that is too deep or too costly, before any of it runs. The walk ends at the limit, too. */
+export function checkLimits({ schema, document, operationName, variableValues }: ExecutionArgs): void {
+  const operation = getOperationAST(document, operationName)
+  const root = operation && schema.getRootType(operation.operation)
+  const { coerced } = getVariableValues(schema, operation?.variableDefinitions ?? [], variableValues ?? {})
+  // Execution reports either, and runs nothing.
+  if (!root || !coerced) return
+  const definitions = document.definitions.filter((definition) => definition.kind === Kind.FRAGMENT_DEFINITION)
+  const fragments = new Map(definitions.map((fragment) => [fragment.name.value, fragment]))
+  let cost = 0
+
+  function walk(set: SelectionSetNode | undefined, place: Place): void {
+    for (const node of set?.selections ?? []) {
+      if (node.kind === Kind.FIELD) visit(node, place)
+      else walk((node.kind === Kind.INLINE_FRAGMENT ? node : fragments.get(node.name.value))?.selectionSet, place)
+    }
+  }
+
+  function visit(node: FieldNode, { type, depth, times, limit }: Place): void {
+    const name = node.name.value
+    const field = (META_FIELDS.find((meta) => meta.name === name) ?? type.getFields()[name]) as GraphQLField<
+      unknown,
+      unknown
+    >
+    cost += times * (field.extensions.reads ? READ_COST : 1)
+    if (depth > DEEPEST) throw new ChainsinkError('query_too_deep', `The query is nested more than ${DEEPEST} deep.`)
+    if (cost > MOST_COST) {
+      throw new ChainsinkError('query_too_costly', `The query costs more than ${MOST_COST}.`, {
+        remedy: `Each list, count and sum costs ${READ_COST}, and each field 1 for every row. Lower a limit, or ask for less.`,
+      })
+    }
+    const repeats = field.extensions.paged ? limit : (type.name.startsWith('__') && INTROSPECTED[name]) || 1
+    walk(node.selectionSet, {
+      type: getNamedType(field.type) as GraphQLObjectType,
+      depth: depth + 1,
+      times: times * repeats,
+      // A limit that is out of range is refused by the field itself.
+      limit: keysetFields.limit.safeParse(getArgumentValues(field, node, coerced).limit ?? undefined).data ?? 1,
+    })
+  }
+
+  walk(operation.selectionSet, { type: root, depth: 1, times: 1, limit: 1 })
+}
