@@ -157,10 +157,11 @@ describe('routing', () => {
       defineRoute({ ...common, path: '/echo', access: 'read', body, handle: (call) => call.body }),
       defineRoute({ ...common, path: '/fail', access: 'read', handle: () => Promise.reject(new Error('inner')) }),
     ]
-    const gate = new Gate({} as any, new Reader(store.db, () => Promise.reject()), new AbortController().signal)
+    const reader = new Reader(store.db, () => Promise.reject())
+    const gate = new Gate({} as any, reader, new AbortController().signal)
     const url = await mount(
       '/',
-      createRouter({ ...store, gate, routes: own, corsOrigins: [], log: silentLogger } as any),
+      createRouter({ ...store, reader, gate, routes: own, corsOrigins: [], log: silentLogger } as any),
     )
     const post = async (path: string, text = '{}') => {
       const reply = await fetch(url + path, {
