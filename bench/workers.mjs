@@ -17,9 +17,9 @@ import { openEmbedded } from '../dist/packages/sink/src/embedded/index.js'
 
 const TARGET_SPEED_UP = 2.5
 const TARGET_TAKEOVER_SECONDS = 10
-const REQUESTS_PER_SECOND = 5
-const BLOCKS_PER_REQUEST = 20
-const BLOCKS = 20_000
+const REQUESTS_PER_SECOND = 2
+const BLOCKS_PER_REQUEST = 25
+const BLOCKS = 10_000
 const BIN = fileURLToPath(new URL('../bin/chainsink.js', import.meta.url))
 
 const dir = mkdtempSync(join(tmpdir(), 'chainsink-bench-'))

@@ -1,5 +1,5 @@
 import pg from 'pg'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { sourceConfig } from '#devnet/networks'
 import { minedNetwork } from './support/networks.ts'
 import { expectIndexed } from './support/oracle.ts'
@@ -28,6 +28,7 @@ describe('several indexers', () => {
     const source = { ...sourceConfig(network), poll_interval_ms: 250 }
     const sources = Object.fromEntries(NAMES.map((name) => [name, source]))
     const project = await createProject({ sources, api: { port: 3000 } })
+    onTestFinished(project.close)
     const first = await project.start('--role', 'indexer')
     await untilShared(project, [4])
 
@@ -58,6 +59,7 @@ describe('several indexers', () => {
   it('take over from one that froze holding the feed, which writes nothing when it wakes', async () => {
     const network = await minedNetwork('evm', 30, 2)
     const project = await createProject({ sources: { a: sourceConfig(network) } })
+    onTestFinished(project.close)
     const frozen = await project.start('--role', 'indexer')
     await expectIndexed(project, 'a', network)
     const [{ process_id: frozenId }] = await project.query('select process_id from chainsink._leases')
@@ -107,6 +109,7 @@ describe('several indexers', () => {
     const network = await minedNetwork('evm', 30, 2)
     const source = { ...sourceConfig(network), poll_interval_ms: 250 }
     const project = await createProject({ sources: { a: source, b: source, c: source } })
+    onTestFinished(project.close)
     const old = await project.start('--role', 'indexer')
     await untilShared(project, [3])
     project.writeConfig({ app_version: '2.0.0', auto_activate: false, sources: { a: source } })

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { runMigrations } from 'graphile-worker'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { silentLogger } from '#core'
 import { sourceConfig } from '#devnet/networks'
 import { whilePresent } from '#engine/heartbeat'
@@ -32,6 +32,7 @@ async function setUp(blocks) {
   const network = await minedNetwork('evm', blocks, 1)
   const source = { ...sourceConfig(network), max_block_range: 10, requests_per_second: 100, poll_interval_ms: 500 }
   const project = await createProject({ sources: { evm: source } })
+  onTestFinished(project.close)
   const start = async (role, from = network) => {
     const endpoint = await from.addEndpoint({ latencyMs: role === 'worker' ? 100 : 0 })
     const fetched: typeof network.contentRequests = []
