@@ -1,0 +1,164 @@
+// The API's own spelling. Times are ISO 8601, and amounts decimal strings.
+
+export type Json = string | number | boolean | null | Json[] | JsonObject
+export type JsonObject = { [key: string]: Json }
+
+type AnyOf<Value> = Value | Value[]
+type Scalar = string | number | bigint | boolean | Date
+
+export interface Page<Row> {
+  data: Row[]
+  /** Null on the last page. */
+  next_cursor: string | null
+  limit: number
+}
+
+export interface CountedPage<Row> extends Page<Row> {
+  total: number
+  /** Whether `total` is an estimate. */
+  approximate: boolean
+}
+
+export interface Paging {
+  /** Rows a page: 100 by default, and at most 1,000. */
+  limit?: number
+  order?: 'asc' | 'desc'
+  exact_count?: boolean
+}
+
+interface RangeFilter {
+  source?: AnyOf<string>
+  from_block?: number
+  to_block?: number
+  from_time?: Date | string
+  to_time?: Date | string
+  tx_hash?: AnyOf<string>
+}
+
+/** All parts must hold, and a list matches any of its values. */
+export interface EventFilter extends RangeFilter, Partial<Record<`topic${0 | 1 | 2 | 3}`, AnyOf<string>>> {
+  /** An address in any spelling, or the name of a configured contract. */
+  contract?: AnyOf<string>
+  name?: AnyOf<string>
+  kind?: AnyOf<ChainEvent['kind']>
+  block_hash?: AnyOf<string>
+  log_index?: AnyOf<number | string>
+  event_type?: AnyOf<string>
+  /** Decoded arguments by path, as in `{ to: '0x…', 'order.id': 7 }`. */
+  arg?: Record<string, AnyOf<Scalar>>
+}
+
+export interface TokenFilter {
+  source?: AnyOf<string>
+  token?: AnyOf<string>
+  token_id?: AnyOf<string>
+}
+
+export interface TransferFilter extends RangeFilter, TokenFilter {
+  from?: AnyOf<string>
+  to?: AnyOf<string>
+  /** Either side. */
+  address?: AnyOf<string>
+}
+
+interface ChainRow {
+  /** The same in every version, and different between forks. */
+  id: string
+  source: string
+  block_number: number
+  event_index: string
+  block_time: string
+  tx_hash: string | null
+  /** True once a reorg cannot remove it. */
+  final: boolean
+}
+
+export interface ChainEvent extends ChainRow {
+  block_hash: string | null
+  contract: string
+  kind: 'event' | 'call' | 'state'
+  name: string | null
+  success: boolean
+  /** A number that JavaScript would round is a string here. */
+  args: Json
+  meta: JsonObject | null
+}
+
+export interface Transfer extends ChainRow {
+  transfer_index: number
+  token: string
+  token_id: string | null
+  /** Null for a mint. */
+  from_address: string | null
+  /** Null for a burn. */
+  to_address: string | null
+  amount: string
+}
+
+interface TokenFacts {
+  source: string
+  token: string
+  token_id: string | null
+  symbol: string | null
+  decimals: number | null
+  /** True when the token is older than the index, so that balances miss transfers. Null when that is unknown. */
+  partial: boolean | null
+}
+
+export interface Token extends TokenFacts {
+  name: string | null
+  indexed_from: number
+}
+
+export interface Balance extends TokenFacts {
+  holder: string
+  amount: string
+  block_number: number | null
+}
+
+export interface SourceStatus {
+  name: string
+  chain: string
+  /** Such as `backfilling`, `live`, `paused` or `failed`. */
+  state: string
+  first_block: number | null
+  block: number | null
+  final: number | null
+  head: number | null
+  target: number | null
+  lag: number | null
+  blocks_per_second: number
+  events_per_second: number
+  seconds_left: number | null
+  events: number
+  dead_letters: number
+  /** Blocks still to backfill for new contracts. */
+  adding: { from: number; to: number } | null
+  /** The last error, kept after recovery. */
+  error: string | null
+  error_at: string | null
+}
+
+export interface Status {
+  app_version: string | null
+  sources: SourceStatus[]
+  backfilling: { app_version: string; status: string; blocked?: string; sources: SourceStatus[] }[]
+}
+
+export interface View {
+  name: string
+  kind: 'view' | 'materialized view' | 'table'
+  description: string | null
+  columns: { name: string; type: string; description: string | null }[]
+}
+
+export type Operator = 'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte' | 'like' | 'ilike' | 'null'
+
+export interface ViewQuery {
+  /** By column: a value, any of a list, null, or operators, as in `{ amount: { gte: 1000n } }`. */
+  where?: Record<string, AnyOf<Scalar> | null | Partial<Record<Operator, AnyOf<Scalar>>>>
+  /** As in `-amount,holder`. */
+  order?: string
+  select?: string[]
+  limit?: number
+}
