@@ -62,5 +62,8 @@ function install() {
 if (!process.env[GUARD]) {
   checkNode()
   install()
-  run('Compiling', process.execPath, [join(root, 'node_modules', 'typescript', 'bin', 'tsc')])
+  const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc')
+  run('Compiling', process.execPath, [tsc])
+  run('Checking the dashboard', process.execPath, [tsc, '--project', join(root, 'packages', 'dashboard')])
+  run('Bundling the dashboard', process.execPath, [join(root, 'scripts', 'bundle-dashboard.js')])
 }

@@ -9,7 +9,8 @@ const ALLOWED = {
   core: [],
   adapters: ['core'],
   sink: ['core'],
-  dashboard: ['core'],
+  client: [],
+  dashboard: ['client'],
   engine: ['core', 'sink'],
   api: ['core', 'sink', 'dashboard'],
   delivery: ['core', 'sink'],
@@ -17,8 +18,13 @@ const ALLOWED = {
   devnet: ['core', 'adapters'],
 }
 
-const OWN_EXPORTS = { chainsink: 'cli', 'chainsink/adapter': 'core', 'chainsink/conformance': 'core' }
-const TEST_CODE = /\.test\.[cm]?[jt]s$|(^|\/)tests?\//
+const OWN_EXPORTS = {
+  chainsink: 'cli',
+  'chainsink/adapter': 'core',
+  'chainsink/client': 'client',
+  'chainsink/conformance': 'core',
+}
+const TEST_CODE = /\.test\.[cm]?[jt]sx?$|(^|\/)tests?\//
 
 const layerOf = (name) => name.split('/')[0]
 
@@ -73,7 +79,7 @@ const files = ['adapters', 'packages']
   .filter((folder) => existsSync(join(root, folder)))
   .flatMap((folder) => readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name)))
   .map((path) => path.replaceAll(sep, '/'))
-  .filter((path) => /\.[cm]?[jt]s$/.test(path) && !TEST_CODE.test(path))
+  .filter((path) => /\.[cm]?[jt]sx?$/.test(path) && !TEST_CODE.test(path))
 const problems = files.flatMap((file) => [...problemsIn(file, readFileSync(join(root, file), 'utf8'))])
 if (files.length === 0) problems.push(`No source files in ${root}`)
 

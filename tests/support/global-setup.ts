@@ -16,8 +16,10 @@ const DAY_MS = 86_400_000
 /** Tests run the built CLI. Type errors are shown but do not stop the run: the type check is for that. */
 function build() {
   const tsc = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc')
-  const { error } = spawnSync(process.execPath, [tsc], { cwd: ROOT, stdio: 'inherit' })
-  if (error) throw error
+  for (const script of [tsc, join(ROOT, 'scripts', 'bundle-dashboard.js')]) {
+    const { error } = spawnSync(process.execPath, [script], { cwd: ROOT, stdio: 'inherit' })
+    if (error) throw error
+  }
 }
 
 async function openServer() {

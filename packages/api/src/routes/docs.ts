@@ -37,24 +37,6 @@ const common = { tag: 'About', access: 'read' } as const
 export const docsRoutes = [
   defineRoute({
     ...common,
-    path: '/',
-    name: 'getIndex',
-    summary: 'Where to start',
-    response: z.object({ name: z.string(), links: z.record(z.string(), z.string()) }),
-    handle: ({ request: { baseUrl } }) => ({
-      name: 'chainsink',
-      links: {
-        events: `${baseUrl}/v1/events`,
-        stream: `${baseUrl}/v1/events/stream`,
-        graphql: `${baseUrl}/v1/graphql`,
-        status: `${baseUrl}/v1/status`,
-        docs: `${baseUrl}/docs`,
-        openapi: `${baseUrl}/openapi.json`,
-      },
-    }),
-  }),
-  defineRoute({
-    ...common,
     path: '/openapi.json',
     name: 'getOpenApi',
     summary: 'This description of the API',

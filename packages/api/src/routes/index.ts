@@ -1,6 +1,7 @@
 import type { Route } from '../route.ts'
 import { adminRoutes } from './admin/index.ts'
 import { authRoutes } from './auth.ts'
+import { dashboardRoutes } from './dashboard.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
 import { graphqlRoutes } from './graphql.ts'
@@ -23,5 +24,6 @@ export const routes: readonly Route[] = [
   ...statusRoutes,
   ...authRoutes,
   ...adminRoutes,
+  ...dashboardRoutes,
   ...docsRoutes,
 ]

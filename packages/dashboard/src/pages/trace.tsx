@@ -1,0 +1,104 @@
+import type { VNode } from 'preact'
+import type { Trace, TraceCall, TraceError, TraceLog } from '#client'
+import { amountText, count, NOTHING } from '../lib/format.ts'
+import type { Loaded } from '../lib/use-load.ts'
+import { Icon } from '../ui/icon.tsx'
+import { Card, Facts } from '../ui/layout.tsx'
+import { Await, Notice } from '../ui/states.tsx'
+import { Badge, Brief, Ref, Tree } from '../ui/values.tsx'
+
+/** Deeper calls begin folded, unless they are on the way to the revert. */
+const OPEN_DEPTH = 3
+
+const digits = (amount: string | null): string => (amount === null ? NOTHING : amountText(amount, null))
+
+function reasonOf({ name, args, reason, kind }: TraceError): string {
+  return reason ?? (name ? `${name} ${JSON.stringify(args ?? {})}` : `No reason given (${kind})`)
+}
+
+function Log({ log }: { log: TraceLog }): VNode {
+  return (
+    <li class="log">
+      <span class="tag">event</span>
+      <bdi>{log.name ?? 'Unnamed'}</bdi>
+      <Brief value={log.args ?? { topics: log.topics, data: log.data }} />
+    </li>
+  )
+}
+
+function Call({ call, revertPath }: { call: TraceCall; revertPath?: string }): VNode {
+  const logsAt = (position: number): VNode[] =>
+    call.events.filter((log) => log.position === position).map((log, at) => <Log key={`${position} ${at}`} log={log} />)
+  const isOpen = call.path.split('.').length <= OPEN_DEPTH || `${revertPath}.`.startsWith(`${call.path}.`)
+  const shown = (decoded: object | null, raw: string): unknown => decoded ?? (raw === '0x' ? {} : raw)
+  const data = Object.entries({
+    to: call.to,
+    value: call.value === '0' ? null : call.value,
+    arguments: shown(call.args, call.input),
+    returns: call.error ? null : shown(call.returns, call.output),
+  }).filter(([, value]) => value !== null && Object.keys(value as object).length > 0)
+  return (
+    <li>
+      <details open={isOpen}>
+        <summary>
+          <Icon name="chevron" />
+          <span class="tag">{call.type.toLowerCase()}</span>
+          <bdi class="mono muted">{call.contract ?? call.to}</bdi>
+          <bdi>{call.name}</bdi>
+          {call.inferred && <Badge word="inferred" title="The name is a guess from the selector." />}
+          {call.reverted && <Badge word="reverted" />}
+          {call.gas_used && <span class="gas muted">{digits(call.gas_used)} gas</span>}
+        </summary>
+        <div>
+          <Tree value={Object.fromEntries(data)} />
+          {call.error && <p class="error">{reasonOf(call.error)}</p>}
+          <ul>
+            {call.calls.flatMap((inner, at) => [
+              ...logsAt(at),
+              <Call key={inner.path} call={inner} revertPath={revertPath} />,
+            ])}
+            {logsAt(call.calls.length)}
+          </ul>
+        </div>
+      </details>
+    </li>
+  )
+}
+
+function Transaction({ trace }: { trace: Trace }): VNode {
+  return (
+    <>
+      <Facts
+        facts={[
+          ['From', <Ref key="from" to={trace.from} />],
+          [trace.to ? 'To' : 'Created', <Ref key="to" to={trace.to ?? trace.created_contract} />],
+          ['Block', `${count(trace.block_number)} on ${trace.source}`],
+          ['Value (smallest unit)', digits(trace.value)],
+          ['Fee (smallest unit)', digits(trace.fee)],
+        ]}
+      />
+      {trace.revert && (
+        <Notice>
+          <span>Reverted: {reasonOf(trace.revert)}</span>
+        </Notice>
+      )}
+      {trace.missing.map((sentence) => (
+        <Notice key={sentence} tone="warn">
+          <span>{sentence}</span>
+        </Notice>
+      ))}
+      <ul class="calls">
+        <Call call={trace.call} revertPath={trace.revert?.path} />
+      </ul>
+    </>
+  )
+}
+
+export function TraceCard({ trace }: { trace: Loaded<Trace | null> }): VNode {
+  const success = trace.value?.success
+  return (
+    <Card title="Call tree" actions={typeof success === 'boolean' && <Badge word={success ? 'succeeded' : 'failed'} />}>
+      <Await data={trace}>{(value) => value && <Transaction trace={value} />}</Await>
+    </Card>
+  )
+}

@@ -1,0 +1,182 @@
+import type { VNode } from 'preact'
+import { useState } from 'preact/hooks'
+import type { Json, JsonObject, View, ViewQuery } from '#client'
+import { api } from '../lib/api.ts'
+import { textOf } from '../lib/format.ts'
+import { go, href, type Params } from '../lib/route.ts'
+import { useLoad } from '../lib/use-load.ts'
+import { Field, onValues } from '../ui/form.tsx'
+import { Icon } from '../ui/icon.tsx'
+import { Card, Choice, PageHead } from '../ui/layout.tsx'
+import { Await, Empty } from '../ui/states.tsx'
+import { type Column, Table, usePages } from '../ui/table.tsx'
+import { isNumeric, QuickChart } from './quick-chart.tsx'
+
+const ROWS_A_PAGE = 50
+const OPERATORS: Record<string, string> = {
+  '=': 'eq',
+  '≠': 'ne',
+  '>': 'gt',
+  '≥': 'gte',
+  '<': 'lt',
+  '≤': 'lte',
+  like: 'ilike',
+  'is null': 'null',
+}
+/** A filter is kept in the address as `where.COLUMN.OPERATOR=value`. */
+const FILTER = /^where\.(.+)\.(\w+)$/
+
+function filtersIn(params: Params): Record<'key' | 'column' | 'operator' | 'value', string>[] {
+  return Object.entries(params).flatMap(([key, value = '']) => {
+    const [, column, operator] = FILTER.exec(key) ?? []
+    return column && operator ? [{ key, column, operator, value }] : []
+  })
+}
+
+function queryOf(params: Params): ViewQuery {
+  const where = new Map<string, object>()
+  for (const { column, operator, value } of filtersIn(params))
+    where.set(column, { ...where.get(column), [operator]: value })
+  return { where: Object.fromEntries(where), order: params.order }
+}
+
+function Cell({ value = null }: { value?: Json }): VNode {
+  if (value === null) return <i class="muted">null</i>
+  const text = textOf(value)
+  return (
+    <bdi class={/^-?[\d.]+$/.test(text) ? '' : 'clipped'} title={text.length > 24 ? text : undefined}>
+      {text}
+    </bdi>
+  )
+}
+
+function Rows({ view, params }: { view: View; params: Params }): VNode {
+  const query = queryOf(params)
+  const pages = usePages((options) => api.rows(view.name, { ...query, limit: ROWS_A_PAGE }, options), [query])
+  const columns = view.columns.map(({ name, type, description }): Column<JsonObject> => {
+    const sort = params.order === name ? 'ascending' : params.order === `-${name}` ? 'descending' : undefined
+    const order = sort === 'descending' ? name : sort ? undefined : `-${name}`
+    const head = (
+      <a href={href('views', { ...params, order })} title={[type, description].filter(Boolean).join(': ')}>
+        {name}
+      </a>
+    )
+    return {
+      title: name,
+      head,
+      sort,
+      class: isNumeric(type) ? 'number' : '',
+      cell: (row) => <Cell value={row[name]} />,
+    }
+  })
+  return (
+    <>
+      <Await data={pages}>
+        {({ data }) =>
+          data.length > 0 ? (
+            <Table grid rows={data} columns={columns} />
+          ) : (
+            <Empty title={filtersIn(params).length > 0 ? 'No row matches' : 'No rows yet'} />
+          )
+        }
+      </Await>
+      {pages.pager}
+    </>
+  )
+}
+
+function Filters({ view, params }: { view: View; params: Params }): VNode {
+  const add = ({ column, test = '=', value }: Params): void => {
+    const operator = OPERATORS[test]
+    go('views', { ...params, [`where.${column}.${operator}`]: value ?? (operator === 'null' ? 'true' : undefined) })
+  }
+  const signOf = (operator: string): string =>
+    Object.keys(OPERATORS).find((sign) => OPERATORS[sign] === operator) ?? operator
+  return (
+    <form class="filters" aria-label="Filters" onSubmit={onValues(add)}>
+      <Field name="column" label="Column" options={view.columns.map(({ name }) => name)} />
+      <Field name="test" label="Test" options={Object.keys(OPERATORS)} />
+      <Field name="value" label="Value" placeholder="With like, % is any text" />
+      <div class="actions">
+        <button type="submit">Add filter</button>
+      </div>
+      <div class="chips">
+        {filtersIn(params).map(({ key, column, operator, value }) => (
+          <a key={key} href={href('views', { ...params, [key]: undefined })} title="Remove this filter">
+            <span class="clipped">
+              {column} {signOf(operator)} {value}
+            </span>
+            <Icon name="close" />
+          </a>
+        ))}
+      </div>
+    </form>
+  )
+}
+
+function ViewCard({ view, params }: { view: View; params: Params }): VNode {
+  const [mode, setMode] = useState<'Table' | 'Chart'>('Table')
+  const actions = (
+    <>
+      <Choice label="Show as" options={['Table', 'Chart']} value={mode} onChange={setMode} />
+      <a class="button" href={api.csvUrl(view.name, queryOf(params))} download>
+        <Icon name="download" />
+        CSV
+      </a>
+    </>
+  )
+  return (
+    <Card title={view.name} note={view.description} actions={actions}>
+      <Filters view={view} params={params} />
+      {mode === 'Table' ? <Rows view={view} params={params} /> : <QuickChart view={view} query={queryOf(params)} />}
+    </Card>
+  )
+}
+
+function Browser({ views, params }: { views: View[]; params: Params }): VNode {
+  const [text, setText] = useState('')
+  const name = params.name ?? 'events'
+  const view = views.find((one) => one.name === name)
+  const listed = views.filter((one) => one.name.includes(text.trim().toLowerCase()))
+  return (
+    <div class="browser">
+      <nav aria-label="Views">
+        <input
+          aria-label="Find a view"
+          placeholder="Find a view"
+          onInput={(event) => setText(event.currentTarget.value)}
+        />
+        <div>
+          {listed.map((one) => (
+            <a
+              key={one.name}
+              href={href('views', { name: one.name })}
+              title={one.name}
+              aria-current={one === view ? 'page' : undefined}
+            >
+              {one.name}
+            </a>
+          ))}
+          {listed.length === 0 && <p class="muted">No view has that name.</p>}
+        </div>
+      </nav>
+      {view ? (
+        <ViewCard key={name} view={view} params={params} />
+      ) : (
+        <div class="card">
+          <Empty title={`There is no view called ${name}`}>Choose one from the list.</Empty>
+        </div>
+      )}
+    </div>
+  )
+}
+
+export function ViewsPage({ params }: { params: Params }): VNode {
+  const views = useLoad((options) => api.views(options), [])
+  return (
+    <>
+      <PageHead title="Views" note="Every view and table that SQL can read." />
+      <Await data={views}>{(value) => <Browser views={value} params={params} />}</Await>
+    </>
+  )
+}

@@ -1,0 +1,100 @@
+import type { VNode } from 'preact'
+import type { SourceStatus } from '#client'
+import { amountText, count, moment, NOTHING, shorten, textOf, utc } from '../lib/format.ts'
+import { href } from '../lib/route.ts'
+
+const TONES = {
+  good: ['live', 'done', 'active', 'final', 'succeeded', 'added'],
+  busy: ['starting', 'backfilling', 'replaying', 'running', 'queued', 'admin', 'connecting'],
+  warn: ['paused', 'waiting', 'retrying', 'reconnecting', 'partial', 'changed', 'inferred'],
+  bad: ['failed', 'failing', 'stalled', 'retracted', 'reverted', 'removed', 'revoked', 'expired'],
+}
+
+export function Badge({ word, title }: { word: string; title?: string }): VNode {
+  const tone = Object.entries(TONES).find(([, words]) => words.includes(word))?.[0]
+  return (
+    <span class={`badge ${tone ?? ''}`} title={title}>
+      {word}
+    </span>
+  )
+}
+
+/** An address or hash, as a link to all that is known of it. */
+export function Ref({ to, full, none = NOTHING }: { to: string | null; full?: boolean; none?: string }): VNode {
+  if (to === null) return <span class="muted">{none}</span>
+  return (
+    <a class="mono" href={href('search', { q: to })} title={to}>
+      {full ? to : shorten(to)}
+    </a>
+  )
+}
+
+export function Time({ at }: { at: string | null }): VNode {
+  if (at === null) return <span class="muted">{NOTHING}</span>
+  return (
+    <time dateTime={at} title={`${utc(at)} UTC`}>
+      {moment(at)}
+    </time>
+  )
+}
+
+export function Amount(props: { amount: string; decimals?: number | null; symbol?: string | null }): VNode {
+  const { amount, decimals = null, symbol } = props
+  return (
+    <span class="amount" title={`${amount} in the smallest unit`}>
+      {amountText(amount, decimals)} <bdi class="muted">{decimals === null ? 'units' : symbol && shorten(symbol)}</bdi>
+    </span>
+  )
+}
+
+export function Progress({ source: { name, first_block, block, target } }: { source: SourceStatus }): VNode {
+  const before = (first_block ?? 0) - 1
+  const share = block === null || target === null ? 0 : block >= target ? 1 : (block - before) / (target - before)
+  return (
+    <span class="progress" title={`Block ${count(block)} of ${count(target)}`}>
+      <progress value={share} aria-label={`Progress of ${name}`} />
+      {Math.floor(share * 100)}%
+    </span>
+  )
+}
+
+/** Too long to be a word, and not a number. Which text is an address, only the server knows. */
+const LOOKS_LIKE_AN_ID = /^(?!\d+$)(\w{32,66}|[\w-]+(\.[a-z][\w-]*)+|<\d+,\d+>)$/
+const DEEPEST = 8
+
+/** Decoded data of any shape. It comes from a chain, and is only ever text. */
+export function Tree({ value, depth = 0 }: { value: unknown; depth?: number }): VNode {
+  if (typeof value === 'string' && LOOKS_LIKE_AN_ID.test(value)) return <Ref to={value} full />
+  const entries = typeof value === 'object' && value !== null && depth < DEEPEST ? Object.entries(value) : []
+  if (entries.length === 0) return <bdi class="mono">{value === '' ? '""' : textOf(value)}</bdi>
+  return (
+    <dl class="tree">
+      {entries.map(([name, item]) => (
+        <div key={name}>
+          <dt>{name}</dt>
+          <dd>
+            <Tree value={item} depth={depth + 1} />
+          </dd>
+        </div>
+      ))}
+    </dl>
+  )
+}
+
+const BRIEF_ARGUMENTS = 6
+
+/** The same on one line, cut short. A number is never cut in its middle, where it would read as another. */
+export function Brief({ value }: { value: unknown }): VNode {
+  const only = Array.isArray(value) && value.length === 1 ? value[0] : value
+  const entries = typeof only === 'object' ? Object.entries(only ?? {}) : [['', only] as const]
+  const briefly = (text: string): string => (/^(?!\d+$)\w+$/.test(text) ? shorten(text) : text.slice(0, 200))
+  return (
+    <span class="brief">
+      {entries.slice(0, BRIEF_ARGUMENTS).map(([name, item]) => (
+        <span key={name}>
+          <bdi class="muted">{name}</bdi> <bdi class="mono">{briefly(textOf(item))}</bdi>
+        </span>
+      ))}
+    </span>
+  )
+}
