@@ -40,7 +40,7 @@ export async function publishViews(tx: Transaction, versionId: number): Promise<
       continue
     }
     const columns = inExistingOrder(offered, existing)
-    if (columns) replacements.push(statementsFor(name, relation, { ...offered, columns }))
+    if (columns) replacements.push(statementsFor(name, relation, { ...offered, columns }, existing))
     else rebuilds.set(name, () => tx.rows(statementsFor(name, relation, offered)))
   }
   await tx.rows(replacements.join(';\n'))
@@ -80,11 +80,13 @@ function inExistingOrder({ columns }: Layout, existing: Layout | null): Layout['
   return kept.length < before.length ? null : [...kept, ...columns.filter((column) => !kept.includes(column))]
 }
 
-function statementsFor(name: string, relation: string, layout: Layout): string {
+/** Readers wait while these run, so comments that stay are not written again. */
+function statementsFor(name: string, relation: string, layout: Layout, existing: Layout | null = null): string {
+  const changed = layout.columns.filter((column) => !existing?.columns.some((old) => isDeepStrictEqual(old, column)))
   const list = layout.columns.map((column) => escapeIdentifier(column.name))
   return [
     `create or replace view ${escapeIdentifier(name)} as select ${list} from ${escapeIdentifier(relation)}`,
-    ...commentStatements(name, layout),
+    ...commentStatements(name, { ...layout, columns: changed }),
   ].join(';\n')
 }
 
