@@ -1,6 +1,7 @@
 import type { Adapter, JsonObject } from '#core'
 import { type AntelopeContract, type AntelopeTuning, schemas } from './config.ts'
 import { spellName } from './names.ts'
+import { NETWORKS } from './networks.ts'
 import { AntelopeSource } from './source.ts'
 
 const adapter: Adapter<AntelopeContract, JsonObject, AntelopeTuning> = {
@@ -8,6 +9,7 @@ const adapter: Adapter<AntelopeContract, JsonObject, AntelopeTuning> = {
   defaults: { pollIntervalMs: 250 },
   protocols: ['ws:', 'wss:'],
   separateTokenIds: true,
+  networks: async () => NETWORKS,
   schemas,
   create: (config, context) => new AntelopeSource(config, context),
   spellAddress: spellName,

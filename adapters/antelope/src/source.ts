@@ -5,6 +5,7 @@ import {
   type ChainSource,
   ConfigError,
   type DecodedBlock,
+  type DiscoveredContract,
   type EventShape,
   isNodeFault,
   type RawBatch,
@@ -14,6 +15,7 @@ import {
 } from '#core'
 import type { AntelopeConfig } from './config.ts'
 import { Decoder } from './decode.ts'
+import { discoverContract } from './discover.ts'
 import { ContractHistory } from './history.ts'
 import { loadRows } from './initial-rows.ts'
 import { type AntelopeRaw, type Block, countItems, pack } from './raw.ts'
@@ -140,6 +142,10 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
     const header = created ? await this.blockAt(block, signal) : null
     // An account may be older than a token that it holds, so only a younger account settles the question.
     return { ...info, existedBefore: created && header && created >= header.time ? false : null }
+  }
+
+  discoverContract(address: string, signal: AbortSignal): Promise<DiscoveredContract> {
+    return discoverContract(this.rpc, address, signal)
   }
 
   async describeEvents(signal: AbortSignal, { offline = false } = {}): Promise<EventShape[]> {

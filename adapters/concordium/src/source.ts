@@ -4,6 +4,7 @@ import {
   type ChainCursor,
   type ChainSource,
   type DecodedBlock,
+  type DiscoveredContract,
   type EventShape,
   isNodeFault,
   type JsonObject,
@@ -17,6 +18,7 @@ import { cis2Schema } from './cis2.ts'
 import { type ConcordiumContract, type ConcordiumTuning, isCis2 } from './config.ts'
 import { allows, ContractRules } from './contract-rules.ts'
 import { decodeBlocks } from './decode.ts'
+import { discoverContract } from './discover.ts'
 import { Lookups } from './lookups.ts'
 import { firstHeight, type Header } from './node/endpoint-queries.ts'
 import { Nodes } from './node/nodes.ts'
@@ -100,6 +102,10 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     const name = info && (cborJson(info.stateCbor) as JsonObject | null)?.name
     const decimals = info?.decimals ?? null
     return { name: typeof name === 'string' ? name : null, symbol: info?.id ?? null, decimals, existedBefore }
+  }
+
+  discoverContract(address: string, signal: AbortSignal): Promise<DiscoveredContract> {
+    return discoverContract(this.services, address, signal)
   }
 
   async describeEvents(signal: AbortSignal, { offline = false } = {}): Promise<EventShape[]> {

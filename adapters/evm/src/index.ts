@@ -8,6 +8,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   blockTimeMs: 12_000,
   defaults: { pollIntervalMs: 1000 },
   protocols: ['https:', 'http:'],
+  networks: async () => (await import('./networks.ts')).networks(),
   schemas,
   create: createSource,
   spellAddress,

@@ -71,6 +71,8 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
       return header ? { number, hash: header.hash, time: header.time * 1000 } : null
     },
     creationBlock: async (signal) => (addresses.includes('*') ? null : findCreationBlock(rpc, addresses, signal)),
+    discoverContract: async (address, signal) =>
+      (await import('./discover.ts')).discoverContract(rpc, config, context, address, signal),
     tokenInfo: async ({ token }, block, signal) =>
       token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
     describeEvents: async () => eventShapes(contracts, config.transactions !== false),

@@ -1,6 +1,7 @@
 import type { JsonRpcProvider } from 'near-api-js'
 import {
   type Connection,
+  type DiscoveredContract,
   type Endpoint,
   EndpointPool,
   httpFailure,
@@ -10,7 +11,7 @@ import {
   type SourceContext,
   type TokenInfo,
 } from '#core'
-import type { Standard } from './config.ts'
+import { STANDARDS, type Standard } from './config.ts'
 import { isObject } from './exact-json.ts'
 
 const METADATA_METHODS: Record<Standard, string> = {
@@ -48,12 +49,7 @@ export class Rpc {
   async tokenInfo(token: string, standards: Standard[], block: number, signal: AbortSignal): Promise<TokenInfo> {
     const provider = await this.provider(signal)
     let metadata: unknown
-    for (const standard of standards) {
-      const method = METADATA_METHODS[standard]
-      metadata ??= await provider
-        .callFunction({ contractId: token, method, args: {}, blockQuery: { finality: 'final' } })
-        .catch((error: unknown) => reasonOf(error) && undefined)
-    }
+    for (const standard of standards) metadata ??= await metadataOf(provider, token, standard)
     const { name, symbol, decimals } = isObject(metadata) ? metadata : {}
     return {
       name: typeof name === 'string' ? name : null,
@@ -62,6 +58,22 @@ export class Rpc {
         typeof decimals === 'number' && Number.isInteger(decimals) && decimals >= 0 && decimals < 256 ? decimals : null,
       existedBefore: await existsAt(provider, token, block - 1),
     }
+  }
+
+  async discoverContract(accountId: string, signal: AbortSignal): Promise<DiscoveredContract> {
+    const provider = await this.provider(signal)
+    const reason = await provider
+      .viewAccount({ accountId, blockQuery: { finality: 'final' } })
+      .then(() => null, reasonOf)
+    if (reason === 'UNKNOWN_ACCOUNT') return { exists: false }
+    const found = { exists: true, name: accountId.replace(/\.(near|testnet)$/, ''), standard: [] as string[] }
+    for (const standard of STANDARDS) {
+      const metadata = await metadataOf(provider, accountId, standard)
+      if (!isObject(metadata)) continue
+      found.standard.push(standard)
+      if (typeof metadata.symbol === 'string') found.name = metadata.symbol
+    }
+    return found
   }
 
   /** The first height, from `first` to `head`, by which one of the accounts exists. Needs an archival node. */
@@ -106,6 +118,13 @@ export class Rpc {
     const reason = isObject(error) && isObject(error.cause) ? String(error.cause.name) : ''
     throw ANSWERS.test(reason) ? new Refusal(endpoint, reason) : httpFailure(endpoint, reply)
   }
+}
+
+/** Undefined when the contract lacks the standard's method. */
+function metadataOf(provider: JsonRpcProvider, contractId: string, standard: Standard): Promise<unknown> {
+  return provider
+    .callFunction({ contractId, method: METADATA_METHODS[standard], args: {}, blockQuery: { finality: 'final' } })
+    .catch((error: unknown) => reasonOf(error) && undefined)
 }
 
 function reasonOf(error: unknown): string {

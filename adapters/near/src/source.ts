@@ -4,6 +4,7 @@ import {
   type ChainCursor,
   type ChainSource,
   type DecodedBlock,
+  type DiscoveredContract,
   type EventShape,
   isNodeFault,
   type RawBatch,
@@ -91,6 +92,11 @@ export class NearSource implements ChainSource<NearRaw> {
     if (!this.rpc) return { name: null, symbol: null, decimals: null, existedBefore: null }
     const standards: Standard[] = tokenId === null ? ['nep141'] : ['nep171', 'nep245']
     return this.rpc.tokenInfo(token, standards, block, signal)
+  }
+
+  async discoverContract(account: string, signal: AbortSignal): Promise<DiscoveredContract> {
+    const note = 'Without rpc_urls its standard and creation cannot be looked up. Its events are decoded all the same.'
+    return this.rpc ? this.rpc.discoverContract(account, signal) : { exists: null, note }
   }
 
   async describeEvents(): Promise<EventShape[]> {

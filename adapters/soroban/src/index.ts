@@ -1,9 +1,11 @@
 import type { Adapter, ChainSource, SourceConfig, SourceContext } from '#core'
 import { type SorobanContract, schemas } from './config.ts'
 import { Decoder } from './decoder.ts'
+import { discoverContract } from './discover.ts'
 import { Fetcher } from './fetcher.ts'
 import { HeadReader } from './head.ts'
 import { LedgersRoute } from './ledgers-route.ts'
+import { NETWORKS } from './networks.ts'
 import type { SorobanRaw } from './raw.ts'
 import { RpcClient } from './rpc.ts'
 import { selectionOf, selectorsOf } from './selection.ts'
@@ -28,6 +30,7 @@ function create(config: SourceConfig<SorobanContract>, context: SourceContext): 
     decode: (batch) => decoder.decode(batch.raw),
     blockAt: (number, signal) => ledgers.header(number, signal),
     describeEvents: async () => config.contracts.flatMap(eventShapes),
+    discoverContract: (address, signal) => discoverContract(rpc, address, signal),
     tokenInfo: async ({ token }, _block, signal) => {
       if (!rpc.passphrase) await head.read(signal)
       const asset = decoder.assetsOn(rpc.passphrase).assetOf(token)
@@ -40,6 +43,7 @@ const soroban: Adapter<SorobanContract> = {
   blockTimeMs: 5_000,
   defaults: { pollIntervalMs: 2_000 },
   protocols: ['http:', 'https:'],
+  networks: async () => NETWORKS,
   schemas,
   create,
   spellAddress,

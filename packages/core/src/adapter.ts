@@ -1,5 +1,6 @@
 import type { z } from 'zod'
 import type { ChainSource } from './chain-source.ts'
+import type { NetworkPreset } from './discovery.ts'
 import type { Connection, PoolObserver } from './endpoints/types.ts'
 import type { EventPatterns } from './event-patterns.ts'
 import type { Logger } from './logger.ts'
@@ -67,6 +68,8 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   protocols: readonly string[]
   /** True where each token id of a contract is a currency of its own, so that `tokenInfo` is asked for each. */
   separateTokenIds?: boolean
+  /** The family's networks that `chainsink init` and `chainsink add` know by name. */
+  networks?(): Promise<NetworkPreset[]>
   schemas(files: ConfigFiles): AdapterSchemas<Contract, Options, Tuning>
   /** Makes no request: connecting waits for the first call. */
   create(config: SourceConfig<Contract, Options, Tuning>, context: SourceContext): ChainSource

@@ -1,3 +1,4 @@
+import type { DiscoveredContract } from './discovery.ts'
 import type { BlockHeader, DecodedBlock, EventKind, Json, JsonObject, TableRow } from './records.ts'
 import type { TraceOptions, TransactionTrace } from './trace.ts'
 
@@ -111,6 +112,9 @@ export interface ChainSource<Raw = unknown> {
 
   /** The first block in which any configured contract exists; null when the chain cannot tell. */
   creationBlock?(signal: AbortSignal): Promise<number | null>
+
+  /** What is at an address now, for `chainsink add` and `chainsink check`. The address is spelled, and no pattern. */
+  discoverContract?(address: string, signal: AbortSignal): Promise<DiscoveredContract>
 
   tokenInfo?(token: { token: string; tokenId: string | null }, block: number, signal: AbortSignal): Promise<TokenInfo>
 

@@ -13,7 +13,7 @@ const OLDEST_SERVER = 150_000
 export async function migrate(db: Database): Promise<void> {
   await checkServer(db)
   const migrations = sqlFiles('migrations')
-  if (await hasPending(db, migrations)) await runMigrations(db, migrations)
+  if (await hasPendingMigrations(db, migrations)) await runMigrations(db, migrations)
 
   const layout = sqlFiles('version').length
   const versions = await listVersions(db)
@@ -42,7 +42,7 @@ export async function checkServer(db: Queryable): Promise<void> {
   }
 }
 
-async function hasPending(db: Database, migrations: Migration[]): Promise<boolean> {
+export async function hasPendingMigrations(db: Database, migrations = sqlFiles('migrations')): Promise<boolean> {
   const table = `${escapeIdentifier(db.schema)}._migrations`
   const [found] = await db.rows('select where to_regclass($1) is not null', [table])
   if (!found) return true

@@ -18,6 +18,8 @@ export interface Instance {
   /** Both are null for an instance of a version that is not known. */
   name: string | null
   module: string | null
+  /** Entrypoints, as `contract.entrypoint`. */
+  methods?: string[]
 }
 
 /** Gives at most `limit` messages, or null for NOT_FOUND. */
@@ -106,8 +108,9 @@ export class EndpointQueries {
     if (!info) return null
     const { version } = info
     if (version.oneofKind === undefined) return { name: null, module: null }
-    const { name, sourceModule } = version.oneofKind === 'v0' ? version.v0 : version.v1
-    return { name: contractName(name), module: hex32(sourceModule, 'the module reference') }
+    const { name, sourceModule, methods } = version.oneofKind === 'v0' ? version.v0 : version.v1
+    const module = hex32(sourceModule, 'the module reference')
+    return { name: contractName(name), module, methods: methods.map(({ value }) => value) }
   }
 
   /** Null for a module of a version that is not known. */

@@ -65,18 +65,23 @@ function readText(hex: string): string | null {
   return textFromBytes(Buffer.from(hex.slice(2).replace(/(00)+$/, ''), 'hex')).text || null
 }
 
+/** What a contract returns for each input now; `0x` where it reverts. */
+export function callViews(rpc: RpcClient, to: string, inputs: string[], signal: AbortSignal): Promise<string[]> {
+  const calls = inputs.map((data): Call => ['eth_call', { to, data }, 'latest'])
+  return rpc.ask(calls, signal, (answers) =>
+    answers.map((answer) =>
+      means(answer, 'reverted', 'unsupported') ? '0x' : readBytes(resultOf(answer), 'return value'),
+    ),
+  )
+}
+
 export async function fetchTokenInfo(
   rpc: RpcClient,
   token: string,
   block: number,
   signal: AbortSignal,
 ): Promise<TokenInfo> {
-  const calls = Object.values(SELECTORS).map((data): Call => ['eth_call', { to: token, data }, 'latest'])
-  const [name = '0x', symbol = '0x', decimals = '0x'] = await rpc.ask(calls, signal, (answers) =>
-    answers.map((answer) =>
-      means(answer, 'reverted', 'unsupported') ? '0x' : readBytes(resultOf(answer), 'return value'),
-    ),
-  )
+  const [name = '0x', symbol = '0x', decimals = '0x'] = await callViews(rpc, token, Object.values(SELECTORS), signal)
   const before = block === 0 ? [] : await unlessPruned(deployedAt(rpc, [token], block - 1, signal))
   return {
     name: readText(name),

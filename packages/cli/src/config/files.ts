@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { existsSync, readFileSync, statSync } from 'node:fs'
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { ConfigError, type ConfigFiles, describeError } from '#core'
 
@@ -17,6 +17,21 @@ export function findFile(path: string, directory: string): string {
   const portable = path.trim().replaceAll('\\', '/')
   const spellings = [path, portable, portable.normalize('NFC'), portable.normalize('NFD')]
   return resolve(directory, spellings.find((spelling) => existsSync(resolve(directory, spelling))) ?? path)
+}
+
+/** A file's text with its byte-order mark and line endings, and a way to write it back in its own encoding. */
+export function openText(file: string): { text: string; save(text: string): void } {
+  const bytes = readBytes(file)
+  decodeText(bytes, file)
+  const encoding = detectEncoding(bytes)
+  const save = (text: string): void => {
+    if (!readBytes(file).equals(bytes))
+      throw new ConfigError(`${file} was changed meanwhile.`, { remedy: 'Try again.' })
+    const encoded = Buffer.from(text, encoding === 'utf-8' ? 'utf8' : 'utf16le')
+    // In place, so that links, mounts, owner and mode stay.
+    writeFileSync(file, encoding === 'utf-16be' ? encoded.swap16() : encoded)
+  }
+  return { text: new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes), save }
 }
 
 function readBytes(file: string): Buffer {

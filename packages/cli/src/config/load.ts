@@ -28,9 +28,19 @@ export async function loadConfig(
       remedy: 'Name one with --config, or run `chainsink init` to write one.',
     })
   }
+  return loadConfigText(configFiles(dirname(path)).text(basename(path)), path, env, flags)
+}
+
+/** `loadConfig` as if the file at an absolute path held this text. */
+export async function loadConfigText(
+  text: string,
+  path: string,
+  env: NodeJS.ProcessEnv = process.env,
+  flags: Override[] = [],
+): Promise<Config> {
   const directory = dirname(path)
   const files = configFiles(directory)
-  const draft = readToml(files.text(basename(path)), basename(path))
+  const draft = readToml(text.replace(/^\ufeff+/, '').replace(/\r\n?/g, '\n'), basename(path))
 
   const schema = rootSchema(files)
   const rootKeys: RootKeys = new Map(

@@ -21,7 +21,7 @@ export function readToml(text: string, name: string): Draft {
 
   const addPairs = (pairs: AST.TOMLKeyValue[], parent: KeyPath): void => {
     for (const { key, value } of pairs) {
-      addValue(value, [...parent, ...key.keys.map((part) => (part.type === 'TOMLBare' ? part.name : part.value))])
+      addValue(value, [...parent, ...keyParts(key)])
     }
   }
   const addValue = (node: AST.TOMLContentNode | AST.TOMLTable, path: KeyPath): void => {
@@ -42,7 +42,7 @@ export function readToml(text: string, name: string): Draft {
     }
   }
 
-  for (const node of parse(text, name).body[0].body) {
+  for (const node of parseToml(text, name).body[0].body) {
     if (node.type === 'TOMLTable') addValue(node, node.resolvedKey)
     else addPairs([node], [])
   }
@@ -66,7 +66,11 @@ function scalar(node: AST.TOMLValue): unknown {
   return node.kind === 'integer' && !Number.isSafeInteger(node.value) ? node.bigint : node.value
 }
 
-function parse(text: string, name: string): AST.TOMLProgram {
+export function keyParts(key: AST.TOMLKey): string[] {
+  return key.keys.map((part) => (part.type === 'TOMLBare' ? part.name : part.value))
+}
+
+export function parseToml(text: string, name: string): AST.TOMLProgram {
   try {
     return parseTOML(text, { tomlVersion: '1.1' })
   } catch (error) {

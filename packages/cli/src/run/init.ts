@@ -1,20 +1,43 @@
-import { copyFileSync, existsSync, mkdirSync } from 'node:fs'
-import { dirname } from 'node:path'
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
+import { dirname, resolve } from 'node:path'
 import { ChainsinkError, ConfigError } from '#core'
-import { migrate, packagePath } from '#sink'
+import { migrate } from '#sink'
 import type { GlobalOptions } from '../commands/define.ts'
+import { findFile } from '../config/files.ts'
 import { loadConfig } from '../config/load.ts'
+import { addedLines, addToConfig } from '../onboarding/add-contract.ts'
+import { askForContract } from '../onboarding/questions.ts'
+import type { ContractRequest } from '../onboarding/request.ts'
+import { refreshSchema, starterConfig } from '../onboarding/starter.ts'
 import { openStore } from '../store.ts'
 import { createLogger } from '../terminal/logger.ts'
 import { setUpSchema } from '../wiring.ts'
 
-export async function init(options: GlobalOptions): Promise<void> {
-  if (!existsSync(options.config)) {
-    mkdirSync(dirname(options.config), { recursive: true })
-    copyFileSync(packagePath('config.toml'), options.config)
-    console.log(`Wrote ${options.config}.`)
+type InitOptions = GlobalOptions & Partial<ContractRequest>
+
+async function writeConfig({ config: file, ...flags }: InitOptions): Promise<void> {
+  const { network, address } = flags
+  const hasFlags = Object.keys(flags).length > 0
+  if (existsSync(findFile(file, process.cwd()))) {
+    const hint = `To index another contract: chainsink add ${network ?? 'NETWORK'} ${address ?? 'ADDRESS'}`
+    if (hasFlags) console.log(`${file} exists, and is left as it is. ${hint}`)
+    return
   }
+  const folder = dirname(resolve(file))
+  let request = network !== undefined && address !== undefined ? { ...flags, network, address } : null
+  if (!request && process.stdin.isTTY && process.stdout.isTTY) request = await askForContract(flags, folder)
+  else if (!request && hasFlags)
+    throw new ConfigError('Give both --network and --address, or no flag for an example config.')
+  if (request) return console.log(addedLines(await addToConfig(file, request), file).join('\n'))
+  mkdirSync(folder, { recursive: true })
+  writeFileSync(file, starterConfig({ sources: true }), { flag: 'wx' })
+  console.log(`Wrote ${file}.`)
+}
+
+export async function init(options: InitOptions): Promise<void> {
+  await writeConfig(options)
   const config = await loadConfig(options.config)
+  await refreshSchema(findFile(options.config, process.cwd()))
   const log = createLogger(config.logLevel)
   const store = await openStore(config, log)
   try {

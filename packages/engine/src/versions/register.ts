@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { ConfigError, type Logger, type SourceSettings } from '#core'
 import {
   addCursor,
+  type Cursor,
   clashBetween,
   configuredPart,
   createVersion,
@@ -52,14 +53,33 @@ export function registerVersion(db: Database, config: VersionConfig, log: Logger
   })
 }
 
+/** Throws what `registerVersion` would for a change that needs a bump, and only reads. */
+export async function checkVersion(db: Database, config: VersionConfig): Promise<void> {
+  const version = (await listVersions(db)).find(({ appVersion }) => appVersion === config.appVersion)
+  if (!version) return
+  const conflicts = [
+    ...compareTrees(version.definition, asStored(config.definition)),
+    ...sourceConflicts(await listCursors(db, version.id), config),
+  ]
+  if (conflicts.length > 0) throw refusal(config, conflicts)
+}
+
+function sourceConflicts(cursors: Cursor[], config: VersionConfig): Conflict[] {
+  return cursors.flatMap(({ source, position, config: stored }) => {
+    if (!position || position.block < position.firstBlock) return []
+    const settings = config.sources.find(({ name }) => name === source)
+    if (!settings) return [{ path: ['sources', source], what: 'is no longer there' }]
+    const { conflicts } = compareSource(configuredPart(stored), storedSource(settings), position)
+    return conflicts.map(({ path, what }) => ({ path: ['sources', source, ...path], what }))
+  })
+}
+
 async function registerSources(tx: Transaction, version: Version, config: VersionConfig): Promise<Conflict[]> {
   const cursors = await listCursors(tx, version.id, 'for update')
-  const conflicts: Conflict[] = []
+  const conflicts = sourceConflicts(cursors, config)
   for (const cursor of cursors.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
     const { position } = cursor
-    if (position && position.block >= position.firstBlock) {
-      conflicts.push({ path: ['sources', cursor.source], what: 'is no longer there' })
-    } else {
+    if (!position || position.block < position.firstBlock) {
       await tx.rows('delete from _cursors where version_id = $1 and source = $2', [version.id, cursor.source])
     }
   }
@@ -78,9 +98,6 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
       await resetCursor(tx, lane, current)
     } else {
       const changes = compareSource(configuredPart(cursor.config), configured, cursor.position)
-      conflicts.push(
-        ...changes.conflicts.map(({ path, what }) => ({ path: ['sources', settings.name, ...path], what })),
-      )
       await reviseCursor(tx, lane, current, changes.addsContracts)
     }
   }

@@ -5,7 +5,7 @@ import { list, MAX_TIMER_MS } from './table.ts'
 
 export const blockNumber = fields.integer()
 
-const startBlock = z.unknown().transform((value, context): number | 'latest' => {
+export const startBlock = z.unknown().transform((value, context): number | 'latest' => {
   if (typeof value === 'string' && value.trim().toLowerCase() === 'latest') return 'latest'
   const block = blockNumber.safeParse(value)
   if (!block.success) context.addIssue('must be a block number or "latest"')

@@ -1,0 +1,11 @@
+import type { NetworkPreset } from '#core'
+
+export const NETWORKS: NetworkPreset[] = [
+  {
+    name: 'concordium',
+    aliases: ['concordium-mainnet'],
+    testnet: false,
+    keys: { urls: ['https://grpc.mainnet.concordium.software:20000'] },
+  },
+  { name: 'concordium-testnet', testnet: true, keys: { urls: ['https://grpc.testnet.concordium.com:20000'] } },
+]

@@ -1,0 +1,18 @@
+import type { NetworkPreset } from '#core'
+
+export const NETWORKS: NetworkPreset[] = [
+  {
+    name: 'stellar',
+    aliases: ['stellar-mainnet', 'soroban', 'soroban-mainnet'],
+    testnet: false,
+    keys: { urls: ['https://mainnet.sorobanrpc.com'], requests_per_second: 2 },
+    network: { passphrase: 'Public Global Stellar Network ; September 2015' },
+  },
+  {
+    name: 'stellar-testnet',
+    aliases: ['soroban-testnet'],
+    testnet: true,
+    keys: { urls: ['https://soroban-testnet.stellar.org'], requests_per_second: 2 },
+    network: { passphrase: 'Test SDF Network ; September 2015' },
+  },
+]
