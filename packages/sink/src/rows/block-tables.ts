@@ -13,6 +13,8 @@ export interface BlockTable {
   key: string[]
   /** Present for partitioned tables: each leaf's secondary indexes. */
   leafIndexes?: string[]
+  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the block is enough. */
+  keyedByEvents?: true
   /** Selects the rows that `write` makes, where the table holds others too. */
   ownRows?: string
   /** Writes a block's rows. `row` begins one. */
@@ -89,6 +91,7 @@ export const TRANSFERS: BlockTable = {
     'amount',
   ],
   key: ['event_index', 'transfer_index'],
+  keyedByEvents: true,
   leafIndexes: [
     `(${spelled('from_address')})`,
     `(${spelled('to_address')})`,

@@ -13,6 +13,8 @@ interface Leaf {
 }
 
 const HALF_A_YEAR_MS = 182 * 24 * 3600 * 1000
+/** Rows are never updated, so index pages need no room kept free. */
+const PACKED = 'with (fillfactor = 100)'
 const INDEX_BUILDERS = 2
 /** Enough to know the busiest contracts and accounts until autovacuum takes a fuller sample. */
 const QUICK_STATISTICS = 10
@@ -51,13 +53,15 @@ export class Partitions {
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
     await this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
-      `alter table ${leaf} add primary key (${keyList(table)}) with (fillfactor = 100)`,
+      table.keyedByEvents
+        ? `create index on ${leaf} (block_number) ${PACKED}; ${replicateByRow(leaf)}`
+        : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
       ...(indexed ? indexStatements(table, leaf) : []),
     ])
   }
 
   ensureArchive(blocks: number[]): Promise<void> {
-    return this.ensure('_archive', blocks, true, () => [])
+    return this.ensure('_archive', blocks, true, (leaf) => [replicateByRow(leaf)])
   }
 
   /** Builds the indexes that were put off, also those of a run that was killed. */
@@ -143,5 +147,13 @@ function holds(leaf: Leaf, block: number): boolean {
 }
 
 function indexStatements(table: BlockTable | undefined, leaf: string): string[] {
-  return (table?.leafIndexes ?? []).map((index, at) => `create index if not exists ${leaf}_i${at} on ${leaf} ${index}`)
+  return (table?.leafIndexes ?? []).map((index, at) => {
+    const definition = index.startsWith('using') ? index : index.replace(/( where .*)?$/, ` ${PACKED}$1`)
+    return `create index if not exists ${leaf}_i${at} on ${leaf} ${definition}`
+  })
+}
+
+/** Under logical replication, PostgreSQL refuses to delete from a table that has neither this nor a primary key. */
+function replicateByRow(leaf: string): string {
+  return `alter table ${leaf} replica identity full`
 }
