@@ -66,4 +66,5 @@ if (!process.env[GUARD]) {
   run('Compiling', process.execPath, [tsc])
   run('Checking the dashboard', process.execPath, [tsc, '--project', join(root, 'packages', 'dashboard')])
   run('Bundling the dashboard', process.execPath, [join(root, 'scripts', 'bundle-dashboard.js')])
+  run("Writing the config's JSON Schema", process.execPath, [join(root, 'scripts', 'write-schema.js')])
 }

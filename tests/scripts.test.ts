@@ -75,6 +75,7 @@ describe('the build script', () => {
       'tools/npm': '#!/bin/sh\necho "npm $1"',
       'node_modules/typescript/bin/tsc': 'console.log("compiled")',
       'scripts/bundle-dashboard.js': '',
+      'scripts/write-schema.js': '',
       ...files,
     })
     cpSync(join(ROOT, 'scripts/build.js'), join(dir, 'scripts/build.js'))

@@ -1,0 +1,8 @@
+import { defineConfig } from 'vitest/config'
+import base from '../../vitest.config.ts'
+
+/** These install every dependency twice, so they are no part of `npm test`. */
+export default defineConfig({
+  ssr: base.ssr,
+  test: { include: ['tests/packaging/*.check.ts'], setupFiles: base.test?.setupFiles, testTimeout: 900_000 },
+})
