@@ -19,6 +19,26 @@ describe('parseExact', () => {
     )
   })
 
+  it('refuses damaged text exactly when JSON.parse does', () => {
+    const noise = fc.string({ unit: fc.constantFrom(...'"\\[]{},:-.e09'), maxLength: 3 })
+    const isJson = (text) => {
+      try {
+        return JSON.parse(text) !== undefined
+      } catch {
+        return false
+      }
+    }
+    fc.assert(
+      fc.property(fc.json({ maxDepth: 4 }), fc.nat(), noise, (json, place, inserted) => {
+        const text = `[${json},${2n ** 70n}]`
+        const at = place % text.length
+        const damaged = text.slice(0, at) + inserted + text.slice(at + 1)
+        expect(parseExact(damaged) !== undefined).toBe(isJson(damaged))
+      }),
+      options,
+    )
+  })
+
   it.each([
     ['9007199254740991', 9007199254740991],
     ['9007199254740993', '9007199254740993'],

@@ -1,9 +1,11 @@
 import fc from 'fast-check'
-import { encodeAbiParameters, toEventSelector } from 'viem/utils'
+import { encodeAbiParameters, toEventSelector, toFunctionSelector } from 'viem/utils'
 import { expect, it } from 'vitest'
 import { word } from '#devnet/evm/chain'
+import { compileCall } from './call-decoder.ts'
 import { Misfit } from './codec.ts'
 import { compileEvent } from './event-decoder.ts'
+import { decodeRevert } from './revert.ts'
 import { KNOWN_TOPICS, STANDARD_EVENTS } from './standards.ts'
 import { type AbiParameter, signatureOf } from './types.ts'
 
@@ -108,6 +110,24 @@ it('answers damaged data with a misfit or a result no larger than the data', () 
     { seed: 2, numRuns: 300 },
   )
   expect(misfits).toBeGreaterThan(100)
+})
+
+it('reads calls and reverts as viem encodes them, and survives any other bytes', () => {
+  const builtIn = fc.constantFrom('0x08c379a0', '0x4e487b71')
+  fc.assert(
+    fc.property(sample, hex(), builtIn, ({ event, data, expected }, noise, other) => {
+      const item = { ...event, type: 'function' as const }
+      const selector = toFunctionSelector(item as any)
+      const errors = [compileCall(item)]
+      const { kind, args } = decodeRevert({ output: selector + data.slice(2) }, errors)
+      expect([kind, Object.values(args!)]).toEqual(['custom', expected])
+      for (const start of [selector, other]) {
+        const output = start + noise.slice(2) + data.slice(2)
+        expect(JSON.stringify(decodeRevert({ output }, errors).args).length).toBeLessThan(4 * output.length + 100)
+      }
+    }),
+    { seed: 3, numRuns: 100 },
+  )
 })
 
 it('refuses offsets that would multiply one large value', () => {

@@ -1,0 +1,65 @@
+import { once } from 'node:events'
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net'
+
+/** Within a transaction that moves a cursor. At `after-commit` it has committed, and the reply is lost. */
+export type Moment = 'midway' | 'before-commit' | 'after-commit'
+
+const COMMIT = 'Q\0\0\0\x0bcommit\0'
+const MOVES_CURSOR = /update _cursors set first_block/
+
+/** A loopback TCP proxy before PostgreSQL, which cuts connections at chosen moments. */
+export async function startProxy(serverUrl: string) {
+  const target = new URL(serverUrl)
+  const sockets = new Set<Socket>()
+  const traps: { at: Moment; sprung(): void }[] = []
+
+  function relay(client: Socket) {
+    const server = connect({ host: target.hostname, port: Number(target.port), noDelay: true })
+    const cut = () => {
+      for (const socket of [client, server]) {
+        sockets.delete(socket)
+        socket.destroy()
+      }
+    }
+    for (const socket of [client, server]) sockets.add(socket.on('error', cut).on('close', cut))
+
+    let movedCursor = false
+    let onReply: (() => void) | undefined
+    client.on('data', (bytes) => {
+      const text = bytes.toString('latin1')
+      const commits = movedCursor && text.includes(COMMIT)
+      movedCursor = MOVES_CURSOR.test(text) || (movedCursor && !text.includes(COMMIT) && !text.includes('rollback\0'))
+      const trap = (traps[0]?.at === 'midway' ? movedCursor : commits) ? traps.shift() : undefined
+      const spring = () => {
+        trap?.sprung()
+        cut()
+      }
+      if (trap?.at === 'after-commit') onReply = spring
+      else if (trap) return spring()
+      server.write(bytes)
+    })
+    server.on('data', (bytes) => (onReply ? onReply() : client.write(bytes)))
+  }
+
+  const listener = createServer({ noDelay: true }, relay)
+  await once(listener.listen(0, '127.0.0.1'), 'listening')
+  const cutAll = () => {
+    for (const socket of sockets) socket.destroy()
+  }
+  return {
+    url: Object.assign(new URL(serverUrl), { port: (listener.address() as AddressInfo).port }).href,
+    cutAll,
+    /** Cuts the next connection that reaches this moment, right after calling `sprung`. */
+    trap: (at: Moment, sprung: () => void) => void traps.push({ at, sprung }),
+    async holdingTraps(work: () => Promise<void>) {
+      const held = traps.splice(0)
+      await work()
+      traps.push(...held)
+    },
+    disarm: () => void traps.splice(0),
+    async close() {
+      cutAll()
+      await once(listener.close(), 'close')
+    },
+  }
+}

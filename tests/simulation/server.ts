@@ -1,0 +1,45 @@
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import pg from 'pg'
+import { silentLogger } from '#core/logger'
+import { serverFolder } from '#sink/embedded/folder'
+import { openEmbedded } from '#sink/embedded/index'
+import { closeAtEnd } from '../support/cleanup.ts'
+import { untilEmbeddedStops } from '../support/embedded.ts'
+import { queryAt } from '../support/query.ts'
+import { until } from '../support/until.ts'
+
+export type Server = Awaited<ReturnType<typeof startServer>>
+
+/** A PostgreSQL server that nothing else uses, so that it can be restarted. */
+export async function startServer() {
+  const folder = mkdtempSync(join(tmpdir(), 'chainsink-simulation-'))
+  const { url, close } = await openEmbedded(folder, silentLogger)
+  const pool = new pg.Pool({ connectionString: url, max: 2, options: '-c search_path=chainsink' }).on('error', () => {})
+  closeAtEnd(async () => {
+    await pool.end()
+    await close()
+    await untilEmbeddedStops(folder)
+    rmSync(folder, { recursive: true, force: true })
+  })
+  const startedAt = async () => (await queryAt(url, 'select pg_postmaster_start_time()::text as at'))[0].at
+
+  return {
+    url,
+    rows: async (sql: string, parameters?: unknown[]): Promise<any[]> => (await pool.query(sql, parameters)).rows,
+    async empty() {
+      await queryAt(url, 'drop schema if exists chainsink cascade')
+      // Or a crash would replay every earlier seed.
+      await queryAt(url, 'checkpoint')
+    },
+    /** Its supervisor brings it back. After a crash it recovers from its write-ahead log. */
+    async restart(crash: boolean) {
+      const before = await startedAt()
+      const pid = Number.parseInt(readFileSync(join(serverFolder(folder).data, 'postmaster.pid'), 'utf8'), 10)
+      process.kill(pid, crash ? 'SIGQUIT' : 'SIGINT')
+      const isBack = async () => (await startedAt().catch(() => before)) !== before
+      await until(isBack, { what: 'PostgreSQL to come back', intervalMs: 200 })
+    },
+  }
+}
