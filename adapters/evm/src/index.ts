@@ -1,5 +1,6 @@
 import type { Adapter } from '#core'
 import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
+import { eventForms } from './event-forms.ts'
 import { eventPatterns } from './patterns.ts'
 import { createSource } from './source.ts'
 import { spellAddress, spellHash } from './spelling.ts'
@@ -14,6 +15,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   spellAddress,
   spellHash,
   eventPatterns,
+  eventForms,
 }
 
 export default adapter

@@ -2,7 +2,7 @@ import type { z } from 'zod'
 import type { ChainSource } from './chain-source.ts'
 import type { NetworkPreset } from './discovery.ts'
 import type { Connection, PoolObserver } from './endpoints/types.ts'
-import type { EventPatterns } from './event-patterns.ts'
+import type { EventForm, EventPatterns } from './event-patterns.ts'
 import type { Logger } from './logger.ts'
 import type { JsonObject } from './records.ts'
 
@@ -79,4 +79,6 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   spellHash(text: string): string | null
   /** For filters of `/v1/events` that no column answers, such as `topic1`, or a `contract` name without fixed addresses. */
   eventPatterns?(definition: SourceDefinition<Contract, Options>): EventPatterns
+  /** For rule files that name an event by its signature: every form that its rows can have. What it throws is for the user. */
+  eventForms?(definition: SourceDefinition<Contract, Options>, signature: string): EventForm[]
 }

@@ -18,3 +18,20 @@ export interface EventPattern {
  * A parameter that means nothing on the chain gives none.
  */
 export type EventPatterns = (parameter: string, values: readonly string[]) => EventPattern[]
+
+/** Where rows of one form hold an argument, as text. */
+export interface ArgumentPlace {
+  column: 'args' | 'meta'
+  path: string[]
+  /** Where it is only a part of the text there: that part, counted from 0, behind a prefix. */
+  slice?: { start: number; length: number; prefix: string }
+  /** A user's value as it reads there. It throws for one that cannot be there. */
+  spell(text: string): string
+}
+
+/** One way in which an event is stored, such as decoded or raw. */
+export interface EventForm {
+  pattern: EventPattern
+  /** By the names in the signature. An address reads as `spellAddress` gives it. */
+  args: Map<string, ArgumentPlace>
+}

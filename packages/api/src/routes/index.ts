@@ -1,6 +1,8 @@
 import type { Route } from '../route.ts'
+import { activityRoutes } from './activities.ts'
 import { adminRoutes } from './admin/index.ts'
 import { authRoutes } from './auth.ts'
+import { blockRoutes } from './blocks.ts'
 import { dashboardRoutes } from './dashboard.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
@@ -17,6 +19,8 @@ export const routes: readonly Route[] = [
   ...eventRoutes,
   ...streamRoutes,
   ...tokenRoutes,
+  ...blockRoutes,
+  ...activityRoutes,
   ...viewRoutes,
   ...tableRoutes,
   ...traceRoutes,

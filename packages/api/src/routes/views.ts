@@ -1,7 +1,6 @@
-import { pipeline } from 'node:stream/promises'
 import type { Response } from 'express'
 import { z } from 'zod'
-import { ChainsinkError, fields } from '#core'
+import { fields } from '#core'
 import {
   aggregateView,
   badParameter,
@@ -19,15 +18,11 @@ import {
   type ViewQuery,
   viewSchema,
 } from '#sink/queries/index'
+import { sendDownload } from '../download.ts'
 import { keysetFields, listJson, listSchema, pagingFields } from '../paging.ts'
 import { defineRoute, type Services } from '../route.ts'
 
 const LARGEST_PAGE = 1000
-/** A client that stops reading would hold a connection and a snapshot for ever. */
-const STALL_MS = 60_000
-
-/** How many downloads each server has under way. */
-const downloads = new WeakMap<Services, number>()
 
 const querySchema = z.looseObject({
   limit: fields
@@ -78,29 +73,10 @@ async function download(name: string, query: Query, response: Response, services
   for (const key of ['cursor', 'page'] as const) {
     if (query[key] !== undefined) throw badParameter(key, 'cannot be combined with format=csv')
   }
-  const running = downloads.get(services) ?? 0
-  // Each holds a connection for as long as its client takes, and the other routes need some.
-  if (running >= Math.ceil(services.db.pool.options.max / 2)) {
-    response.setHeader('Retry-After', '5')
-    throw new ChainsinkError('rate_limited', 'Too many downloads are under way.', { remedy: 'Try again shortly.' })
-  }
-  downloads.set(services, running + 1)
-  try {
-    await services.reader.read(async (snapshot) => {
-      const view = await findView(snapshot, name)
-      const pieces = exportView(snapshot, view, toViewQuery(view, query), 'csv')
-      // Until the first rows are there, a failure can still have its status.
-      const first = await pieces.next()
-      response.attachment(`${view.name.replace(/\W/g, '_')}.csv`).setTimeout(STALL_MS, () => response.destroy())
-      if (response.req.method === 'HEAD') return void response.end()
-      response.write(first.value)
-      await pipeline(pieces, response, { signal: services.closing }).catch((error: NodeJS.ErrnoException) => {
-        if (error.code !== 'ERR_STREAM_PREMATURE_CLOSE' && !services.closing.aborted) throw error
-      })
-    })
-  } finally {
-    downloads.set(services, (downloads.get(services) ?? 1) - 1)
-  }
+  await sendDownload(response, services, async (snapshot) => {
+    const view = await findView(snapshot, name)
+    return { name: view.name, pieces: exportView(snapshot, view, toViewQuery(view, query), 'csv') }
+  })
 }
 
 export const viewRoutes = [

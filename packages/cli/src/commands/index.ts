@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { defineActivities } from './activities.ts'
 import { defineAnalyst } from './analyst.ts'
 import { defineControls } from './controls.ts'
 import { defineInit } from './init.ts'
@@ -17,5 +18,6 @@ export function defineCommands(program: Command): void {
   defineTypes(program)
   defineInspect(program)
   defineAnalyst(program)
+  defineActivities(program)
   defineControls(program)
 }

@@ -2,11 +2,11 @@ import { createWriteStream, existsSync, renameSync, rmSync, statSync } from 'nod
 import { pipeline } from 'node:stream/promises'
 import { z } from 'zod'
 import { ChainsinkError, ConfigError, fields } from '#core'
-import { exportView, findView, listViews, parseFilters, parseOrder, Reader } from '#sink/queries/index'
+import { exportView, findView, listViews, parseFilters, parseOrder, Reader, type Snapshot } from '#sink/queries/index'
 import type { GlobalOptions } from '../commands/define.ts'
 import { loadAdapter } from '../config/adapters.ts'
 import { readRequest } from '../control.ts'
-import { withStore } from '../store.ts'
+import { type CommandContext, withStore } from '../store.ts'
 import { tableLines } from '../terminal/table.ts'
 
 interface ExportOptions extends GlobalOptions {
@@ -23,12 +23,12 @@ export async function exportRows(name: string | undefined, options: ExportOption
   const { format, order, select, output } = options
   const { limit } = readRequest(z.object({ limit: fields.integer(1).optional() }), options)
   const filters = readFilters(options.where ?? [])
-  await withStore(options, async ({ db, config }) => {
+  await withStore(options, async (context) => {
     if (name === undefined) {
-      const views = (await listViews(db)).map((view) => [view.name, view.description])
+      const views = (await listViews(context.db)).map((view) => [view.name, view.description])
       return console.log(tableLines(['view', 'description'], views).join('\n'))
     }
-    await new Reader(db, (chain) => loadAdapter(chain, config.directory)).read(async (snapshot) => {
+    await readWithoutTimeout(context, async (snapshot) => {
       const view = await findView(snapshot, name)
       const query = {
         where: parseFilters(view, filters),
@@ -37,12 +37,22 @@ export async function exportRows(name: string | undefined, options: ExportOption
         limit,
       }
       const pieces = exportView(snapshot, view, query, format === 'csv' ? 'csv' : 'jsonl')
-      await write(format === 'json' ? asArray(pieces) : pieces, output)
-    }, NO_TIMEOUT)
-  }).catch((error: unknown) => {
-    const isUsage = error instanceof ChainsinkError && ['bad_parameter', 'not_found'].includes(error.code)
-    throw isUsage ? new ConfigError(error.message) : error
-  })
+      await writeOutput(format === 'json' ? asArray(pieces) : pieces, output)
+    })
+  }).catch(asUsage)
+}
+
+export function readWithoutTimeout(
+  { db, config }: CommandContext,
+  work: (snapshot: Snapshot) => Promise<void>,
+): Promise<void> {
+  return new Reader(db, (chain) => loadAdapter(chain, config.directory)).read(work, NO_TIMEOUT)
+}
+
+/** What the API would refuse as a bad request is bad usage here. */
+export function asUsage(error: unknown): never {
+  const isUsage = error instanceof ChainsinkError && ['bad_parameter', 'not_found'].includes(error.code)
+  throw isUsage ? new ConfigError(error.message) : error
 }
 
 function readFilters(given: string[]): [string, string[]][] {
@@ -66,7 +76,7 @@ async function* asArray(lines: AsyncIterable<string>): AsyncGenerator<string> {
 }
 
 /** Half an export must not pass for a whole one, or replace an earlier one. A pipe or a device cannot be renamed over. */
-async function write(pieces: AsyncIterable<string>, output: string | undefined): Promise<void> {
+export async function writeOutput(pieces: AsyncIterable<string>, output: string | undefined): Promise<void> {
   if (output === undefined || output === '-') return pipeline(pieces, process.stdout, { end: false })
   if (existsSync(output) && !statSync(output).isFile()) return pipeline(pieces, createWriteStream(output))
   const unfinished = `${output}.${process.pid}.part`

@@ -2,7 +2,9 @@ import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join, sep } from 'node:path'
 import { ConfigError, describeError } from '#core'
 import { packagePath } from '#sink'
+import { activityViews } from '#sink/activities/index'
 import { parseViewFile, type ViewDefinition, ViewError } from '#sink/views/index'
+import { loadRules } from '../activities/rule-files.ts'
 import { configFiles } from '../config/files.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
@@ -21,7 +23,7 @@ export interface Definitions {
 }
 
 /** Views that code makes from the config. Each gives its origin as `pack NAME`, which keeps typed views off its name. */
-const GENERATED: ((config: Config) => ViewDefinition[])[] = []
+const GENERATED: ((config: Config) => ViewDefinition[])[] = [(config) => activityViews(loadRules(config).books)]
 
 /** Anything larger beside the config is a dump. */
 const LARGEST_BESIDE_CONFIG = 2 ** 20

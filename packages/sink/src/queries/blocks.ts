@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { type BlockView, spliceJson } from './block-view.ts'
 import { type Filter, rangeFields, toFilter } from './filter.ts'
+import { anyOf, bigIndex, someText } from './parameters.ts'
 
 export const blocksView: BlockView = {
   name: 'blocks',
@@ -21,8 +22,15 @@ export const blocksView: BlockView = {
     ),
 }
 
-export const blockFilterSchema = z.strictObject(rangeFields)
+export const blockFilterSchema = z.strictObject({
+  ...rangeFields,
+  block_number: anyOf(bigIndex).optional().describe('The block, ledger or height.'),
+  block_hash: anyOf(someText).optional().describe('A block hash in any spelling.'),
+})
 
 export function blockFilter(given: z.output<typeof blockFilterSchema>): Filter {
-  return toFilter(given, [])
+  return toFilter(given, [
+    { column: 'block_number', values: given.block_number },
+    { column: 'block_hash', values: given.block_hash, spelling: 'hash' },
+  ])
 }

@@ -1,4 +1,4 @@
-import { type Adapter, ChainsinkError, type EventPatterns } from '#core'
+import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
 import { readCursor } from '../cursors.ts'
 import { type Database, type Queryable, sqlState } from '../database.ts'
 import { activeVersion } from '../versions.ts'
@@ -114,18 +114,22 @@ export class Reader {
     const cursor = await readCursor(db, { versionId, source })
     if (!cursor) throw new Error(`Source "${source}" vanished within a snapshot`)
     const adapter = await this.adapterFor(cursor.config.definition.chain).catch((error) => missing(source, error))
-    const contracts = new Map<string, string[]>()
-    for (const { name, address } of cursor.config.definition.contracts) {
-      if (name !== undefined) contracts.set(name, [...(contracts.get(name) ?? []), ...address])
-    }
-    const spelling: Spelling = {
-      contracts,
-      spellAddress: (text) => adapter.spellAddress(text),
-      spellHash: (text) => adapter.spellHash(text),
-      eventPatterns: adapter.eventPatterns?.(cursor.config.definition),
-    }
+    const spelling = spellingFor(adapter, cursor.config.definition)
     this.spellings.set(key, { revision, spelling })
     return spelling
+  }
+}
+
+export function spellingFor(adapter: Awaited<ReturnType<AdapterLookup>>, definition: SourceDefinition): Spelling {
+  const contracts = new Map<string, string[]>()
+  for (const { name, address } of definition.contracts) {
+    if (name !== undefined) contracts.set(name, [...(contracts.get(name) ?? []), ...address])
+  }
+  return {
+    contracts,
+    spellAddress: (text) => adapter.spellAddress(text),
+    spellHash: (text) => adapter.spellHash(text),
+    eventPatterns: adapter.eventPatterns?.(definition),
   }
 }
 

@@ -1,7 +1,9 @@
-import { z } from 'zod'
+import type { z } from 'zod'
+import { fields } from '#core'
 import { type BlockView, spliceJson } from './block-view.ts'
-import { type Filter, rangeFields, toFilter } from './filter.ts'
-import { anyOf, someText } from './parameters.ts'
+import { blockFilter, blockFilterSchema } from './blocks.ts'
+import { type Filter, toFilter } from './filter.ts'
+import { anyOf, bigIndex, someText } from './parameters.ts'
 
 const PLAIN_COLUMNS = [
   'block_hash',
@@ -35,19 +37,28 @@ export const transactionsView: BlockView = {
     ),
 }
 
-export const transactionFilterSchema = z.strictObject({
-  ...rangeFields,
+export const transactionFilterSchema = blockFilterSchema.extend({
   tx_hash: anyOf(someText).optional().describe('A transaction hash in any spelling.'),
   from: anyOf(someText).optional().describe('The sender, in any spelling.'),
   to: anyOf(someText).optional().describe('The receiver in any spelling, or the name of a configured contract.'),
   address: anyOf(someText).optional().describe('The sender or the receiver.'),
+  nonce: anyOf(bigIndex).optional().describe("The sender's sequence number. Give from too."),
+  deployer: anyOf(someText).optional().describe('The sender of a transaction that created a contract.'),
+  created_contract: anyOf(someText).optional().describe('The contract that it deployed.'),
+  success: fields.flag().optional().describe('Whether it took effect.'),
 })
 
 export function transactionFilter(given: z.output<typeof transactionFilterSchema>): Filter {
   return toFilter(given, [
+    ...blockFilter(given).matches,
     { column: 'tx_hash', values: given.tx_hash, spelling: 'hash' },
     { column: 'from_address', values: given.from, spelling: 'address' },
     { column: 'to_address', values: given.to, spelling: 'contract' },
     { column: 'from_address', orColumns: ['to_address'], values: given.address, spelling: 'address' },
+    { column: 'nonce', values: given.nonce },
+    { column: 'from_address', values: given.deployer, spelling: 'address' },
+    { column: 'created_contract', values: given.deployer && ['*'], wildcards: true },
+    { column: 'created_contract', values: given.created_contract, spelling: 'contract' },
+    { column: 'success', values: given.success === undefined ? undefined : [String(given.success)] },
   ])
 }

@@ -28,6 +28,10 @@ export function spelled(column: string): string {
   return `coalesce('0x' || encode(${column}_hex, 'hex'), ${column}_text)`
 }
 
+function whereSet(expression: string): string {
+  return `(${expression}) where ${expression} is not null`
+}
+
 function pair(column: string): string[] {
   return [`${column}_hex`, `${column}_text`]
 }
@@ -56,6 +60,7 @@ export const EVENTS: BlockTable = {
     `(${spelled('tx_hash')})`,
     `(${spelled('contract')}, block_number)`,
     '(name, block_number)',
+    whereSet(`_actor(kind, name, args, coalesce(meta, '{}'))`),
     'using brin (block_time)',
   ],
   write(block, row) {
@@ -173,7 +178,8 @@ const TRANSACTIONS: BlockTable = {
     '(tx_hash)',
     '(from_address, block_number)',
     '(to_address, block_number)',
-    '(created_contract) where created_contract is not null',
+    whereSet('created_contract'),
+    whereSet(`(_sponsor(coalesce(meta, '{}')) collate "C")`),
     'using brin (block_time)',
   ],
   write(block, row) {

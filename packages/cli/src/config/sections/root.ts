@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { type ConfigFiles, fields } from '#core'
+import { activities } from './activities.ts'
 import { api } from './api.ts'
 import { database } from './database.ts'
 import { delivery, subscriptions } from './delivery.ts'
@@ -31,6 +32,7 @@ export function rootSchema(_files: ConfigFiles) {
     retention: retention.prefault({}),
     schedule: schedule.optional(),
     views: views().prefault({}),
+    activities: activities.prefault({}),
     delivery: delivery.prefault({}),
     subscriptions: subscriptions.default({}),
     // Their keys depend on the adapter: see `sources.ts`.

@@ -1,0 +1,84 @@
+import { existsSync } from 'node:fs'
+import { ChainsinkError, ConfigError, type SourceSettings } from '#core'
+import {
+  accountingCsv,
+  activityFilterSchema,
+  type RuleFile,
+  streamActivities,
+  type Trial,
+  tryRules,
+} from '#sink/activities/index'
+import { loadRules, rulePaths, shippedRulePath } from '../activities/rule-files.ts'
+import type { GlobalOptions } from '../commands/define.ts'
+import { findFile } from '../config/files.ts'
+import { SHIPPED_RULES } from '../config/sections/activities.ts'
+import { suggest } from '../config/suggest.ts'
+import { type ControlOptions, print, readRequest } from '../control.ts'
+import { withStore } from '../store.ts'
+import { asUsage, readWithoutTimeout, writeOutput } from './export.ts'
+
+export async function exportActivities(account: string, options: GlobalOptions & { output?: string }): Promise<void> {
+  const filter = readRequest(activityFilterSchema, options)
+  await withStore(options, (context) =>
+    readWithoutTimeout(context, async (snapshot) => {
+      const sources = await snapshot.sources()
+      if (sources.every(({ spelling }) => spelling.spellAddress(account.trim()) === null)) {
+        throw new ConfigError(`"${account}" is not an address on any source's chain.`)
+      }
+      await writeOutput(accountingCsv(streamActivities(snapshot, { ...filter, account })), options.output)
+    }),
+  ).catch(asUsage)
+}
+
+interface TrialOptions extends ControlOptions {
+  source?: string
+  account?: string
+}
+
+/** The file need not be in the config. It goes first, as a user's own file would. */
+export function tryRuleFile(written: string, hash: string, options: TrialOptions): Promise<void> {
+  return withStore(options, async ({ config, db }) => {
+    const names = config.sources.map(({ name }) => name)
+    if (options.source !== undefined && !names.includes(options.source)) {
+      throw new ConfigError(`--source "${options.source}" is not a source. ${suggest(options.source, names)}`)
+    }
+    const candidates = [process.cwd(), config.directory].map((directory) => findFile(written, directory))
+    if (SHIPPED_RULES.includes(written)) candidates.unshift(shippedRulePath(written))
+    const path = candidates.find(existsSync) ?? (candidates[0] as string)
+    const configured = rulePaths(config)
+    const paths = [...new Set(configured.includes(path) ? configured : [path, ...configured])]
+    const { files, books } = loadRules(config, paths)
+
+    const found: Trial[][] = []
+    for (const [at, book] of books.entries()) {
+      const { name, adapter } = config.sources[at] as SourceSettings
+      const spelled = adapter.spellHash(hash.trim())
+      if (spelled === null || (options.source ?? name) !== name) continue
+      const trials = await tryRules(db, book, files[paths.indexOf(path)] as RuleFile, spelled)
+      const only = options.account && (adapter.spellAddress(options.account) ?? options.account)
+      if (trials) found.push(trials.filter(({ account }) => !only || account === only))
+    }
+    if (found.length === 0) {
+      throw new ChainsinkError('not_found', `No indexed row belongs to transaction ${hash}.`, {
+        remedy: 'Rules read what is stored: index its block and its contracts first.',
+      })
+    }
+    print(options, found.flat(), (trials) => (trials.length > 0 ? trials.flatMap(trialLines) : [nobody(options)]))
+  })
+}
+
+function nobody({ account }: TrialOptions): string {
+  return `The transaction is no activity of ${account ?? 'any account'}. A rule can name one with adds_account.`
+}
+
+function trialLines({ source, account, activity: { type, platform, verified }, rules }: Trial): string[] {
+  const origin =
+    verified === null ? 'no rule matches' : `${platform ?? 'no platform'}, ${verified ? '' : 'not '}verified`
+  return [
+    `${account} on ${source}: ${type} (${origin})`,
+    ...rules.flatMap(({ rule, type, matches, checks, beaten_by }) => [
+      `  ${rule} ${type}: ${matches ? 'matches' : 'does not match'}${beaten_by ? `, but ${beaten_by} goes first` : ''}`,
+      ...checks.map(({ passed, reason }) => `    ${passed ? 'ok  ' : 'FAIL'} ${reason}`),
+    ]),
+  ]
+}

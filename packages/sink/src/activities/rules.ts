@@ -1,0 +1,60 @@
+/** Rule files as they are written. See docs/activities.md. */
+
+/** In place of a value: the account whose activity it is. */
+export const ACCOUNT = '$account'
+/** In place of a value: any, as long as there is one. */
+export const ANY = '*'
+
+/** Values, of which any may match, by dotted path. */
+export type Values = Record<string, string[]>
+
+/** A row of `events`. Every part that is given must hold for the same row. */
+export interface RowTest {
+  /** Names or signatures. */
+  event?: string[]
+  kind?: 'event' | 'call'
+  contract?: string[]
+  args?: Values
+  args_not?: Values
+  meta?: Values
+  /** Whether the row made a row of `transfers`. */
+  transfer?: boolean
+  /** The account at `$account` has an activity even if nothing else in the transaction names it. */
+  adds_account?: boolean
+}
+
+export interface Rule {
+  type: string
+  tag: string
+  description?: string
+  priority: number
+  /** Whether the account sent tokens, received tokens, and sent the transaction. */
+  sent?: boolean
+  received?: boolean
+  signed?: boolean
+  present: RowTest[]
+  absent: RowTest[]
+}
+
+export interface NativeCoin {
+  symbol?: string
+  decimals?: number
+  /** `transactions.value` is a payment that `transfers` does not hold. */
+  count_value?: boolean
+}
+
+export interface RuleFile {
+  /** For messages. */
+  name: string
+  platform?: string
+  chain?: string
+  sources?: string[]
+  rules: Rule[]
+  /** Rows whose transfers are the transaction's fee. */
+  fees: RowTest[]
+  native?: NativeCoin
+  /** How many blocks apart the rows of one transaction can lie. */
+  transaction_span?: number
+  /** Notes a mistake at a key of the file. */
+  report(path: (string | number)[], problem: string): void
+}
