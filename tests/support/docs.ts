@@ -2,7 +2,10 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ROOT } from './paths.ts'
 
-/** The SQL examples of a page in docs/. */
-export function sqlExamples(page: string) {
-  return [...readFileSync(join(ROOT, 'docs', page), 'utf8').matchAll(/```sql\n(.*?)```/gs)].map(([, sql]) => sql!)
+/** The examples in one language of a page in docs/. */
+export function codeBlocks(page: string, language: string) {
+  const fence = new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 'gs')
+  return [...readFileSync(join(ROOT, 'docs', page), 'utf8').matchAll(fence)].map(([, code]) => code!)
 }
+
+export const sqlExamples = (page: string) => codeBlocks(page, 'sql')

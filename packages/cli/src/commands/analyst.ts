@@ -13,6 +13,7 @@ export function defineAnalyst(program: Command): void {
     ],
   )
     .addOption(new Option('--format <format>', 'how to write rows').choices(['csv', 'json', 'jsonl']).default('csv'))
+    .addOption(new Option('--json', 'the same as --format json').implies({ format: 'json' }))
     .option(
       '--where <filter>',
       'COLUMN=value or COLUMN.OPERATOR=value; repeat it for more',

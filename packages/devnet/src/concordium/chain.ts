@@ -24,6 +24,7 @@ export interface Block {
 
 export interface Instance {
   name: string
+  entrypoints?: string[]
   /** Oldest first, beginning with its creation. */
   code: { height: number; module: Uint8Array }[]
 }

@@ -28,6 +28,8 @@ export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions
 
   while (chain.head < FIRST_BLOCK - 1) chain.addBlock()
   chain.addBlock([init(ALPHA_INDEX, 'alpha', chain.deploy(wasmModule())), createToken(TOKENS[1], 'Beta', 6)])
+  const alpha = chain.instances.get(BigInt(ALPHA_INDEX))
+  if (alpha) alpha.entrypoints = ['transfer', 'updateOperator', 'balanceOf', 'operatorOf', 'tokenMetadata', 'supports']
 
   const transactionOf = ({ token, from, to, amount }: GeneratedTransfer): Transaction => {
     const mint = { to: account(to).bytes, amount }

@@ -112,7 +112,8 @@ class NodeQueries {
       'Instance',
     )
     const owner = value(new Uint8Array(32))
-    const v1 = { owner, amount: u64(0), methods: [], name: value(instance.name), sourceModule: value(module) }
+    const methods = (instance.entrypoints ?? []).map((name) => value(`${instance.name.replace('init_', '')}.${name}`))
+    const v1 = { owner, amount: u64(0), methods, name: value(instance.name), sourceModule: value(module) }
     return { version: { oneofKind: 'v1', v1 } }
   }
 
