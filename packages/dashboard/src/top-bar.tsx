@@ -3,7 +3,7 @@ import { useEffect, useRef } from 'preact/hooks'
 import { ROOT } from './lib/api.ts'
 import { go, href, type Route } from './lib/route.ts'
 import { toggleTheme } from './lib/theme.ts'
-import { onValues } from './ui/form.tsx'
+import { onValues, VERBATIM } from './ui/form.tsx'
 import { Icon } from './ui/icon.tsx'
 
 const PAGES = [
@@ -44,9 +44,7 @@ function SearchBox({ text }: { text?: string }): VNode {
         aria-label="Search"
         aria-keyshortcuts="/"
         placeholder="Contract, account or transaction"
-        autocomplete="off"
-        autocapitalize="off"
-        spellcheck={false}
+        {...VERBATIM}
       />
       <kbd>/</kbd>
     </form>

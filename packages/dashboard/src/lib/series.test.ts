@@ -11,7 +11,7 @@ it('adds points up by time, with zero where there is none', () => {
 
 it('gives an axis that covers the values and zero', () => {
   expect(ticksFor(0, 0)).toEqual([0, 1, 2, 3, 4])
-  expect(ticksFor(1, 1)).toEqual([0, 1])
+  expect(ticksFor(1, 1)).toEqual([0, 1, 2, 3, 4])
   expect(ticksFor(-30, 170)).toEqual([-50, 0, 50, 100, 150, 200])
   expect(ticksFor(1e30, 7e30).at(-1)).toBeGreaterThan(7e30)
 })

@@ -15,6 +15,7 @@ export interface Point {
 const DAY = 86_400
 const STEP_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1_800, 3_600, 10_800, 21_600, DAY, 7 * DAY]
 const MOST_BUCKETS = 60
+const TICKS = 4
 
 /** Adds points up in equal spans of time, of which an empty one is zero. */
 export function overTime(points: Point[], names: string[], leastStep = 1): Plot & { step: number } {
@@ -37,13 +38,13 @@ export function overTime(points: Point[], names: string[], leastStep = 1): Plot 
   return { labels, series: [...sums].map(([name, values]) => ({ name, values })), step }
 }
 
-/** Round values for an axis that covers `low`, `high` and zero. */
+/** Round values for an axis that covers `low`, `high` and zero. Small counts stay small: one block of lag is no peak. */
 export function ticksFor(low: number, high: number): number[] {
-  const [least, most] = [Math.min(low, 0), high <= 0 && low >= 0 ? 4 : Math.max(high, 0)]
-  const rough = (most - least) / 4
+  const isCount = low >= 0 && Number.isInteger(high)
+  const [least, most] = [Math.min(low, 0), Math.max(high, isCount ? TICKS : 0)]
+  const rough = (most - least) / TICKS
   const power = 10 ** Math.floor(Math.log10(rough))
-  const fitting = ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10) * power
-  const step = Number.isInteger(least) && Number.isInteger(most) ? Math.max(fitting, 1) : fitting
+  const step = ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10) * power
   const first = Math.floor(least / step)
   return Array.from({ length: Math.ceil(most / step) - first + 1 }, (_, at) => (first + at) * step)
 }

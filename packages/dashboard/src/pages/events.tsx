@@ -49,12 +49,7 @@ export function EventsPage({ params, status }: { params: Params; status?: Status
   return (
     <>
       <PageHead title="Events" note="As they are indexed. What a reorg undoes is struck out, and goes." />
-      <form
-        key={href('form', params)}
-        class="filters"
-        aria-label="Filters"
-        onSubmit={onValues((values) => go('events', values))}
-      >
+      <form class="filters" aria-label="Filters" onSubmit={onValues((values) => go('events', values))}>
         <Field name="source" label="Source" value={source} options={[...sources]} placeholder="All" submits />
         <Field
           name="kind"

@@ -99,7 +99,7 @@ function Totals({ sources }: { sources: SourceStatus[] }): VNode {
         'None with an error'
       ),
     ],
-    ['Largest lag', count(worst?.lag ?? null), worst?.lag ? `Blocks, on ${worst.name}` : 'Blocks behind the chain'],
+    ['Largest lag', count(worst?.lag ?? null), worst?.lag ? `Blocks, on ${worst.name}` : 'Blocks behind'],
     [
       'Dead letters',
       count(letters),

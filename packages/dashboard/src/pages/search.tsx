@@ -59,7 +59,7 @@ function BalanceTable({ rows, by }: { rows: Balance[]; by: 'token' | 'holder' })
           ...(rows.some((row) => row.token_id !== null)
             ? [{ title: 'Token id', cell: (row: Balance) => row.token_id }]
             : []),
-          { title: 'Last change', class: 'number', cell: (row) => count(row.block_number) },
+          { title: 'Changed in block', class: 'number', cell: (row) => count(row.block_number) },
           { title: 'Balance', class: 'number whole', cell: (row) => <Amount {...row} /> },
           { title: 'History', cell: coverage },
         ]}

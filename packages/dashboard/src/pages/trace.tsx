@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import type { Trace, TraceCall, TraceError, TraceLog } from '#client'
-import { amountText, count, NOTHING } from '../lib/format.ts'
+import { amountText, count, NOTHING, shorten, textOf } from '../lib/format.ts'
 import type { Loaded } from '../lib/use-load.ts'
 import { Icon } from '../ui/icon.tsx'
 import { Card, Facts } from '../ui/layout.tsx'
@@ -12,9 +12,7 @@ const OPEN_DEPTH = 3
 
 const digits = (amount: string | null): string => (amount === null ? NOTHING : amountText(amount, null))
 
-function reasonOf({ name, args, reason, kind }: TraceError): string {
-  return reason ?? (name ? `${name} ${JSON.stringify(args ?? {})}` : `No reason given (${kind})`)
-}
+const reasonOf = ({ reason }: TraceError): string => reason ?? 'No reason was given.'
 
 function Log({ log }: { log: TraceLog }): VNode {
   return (
@@ -26,31 +24,32 @@ function Log({ log }: { log: TraceLog }): VNode {
   )
 }
 
+/** What went in and came out: decoded if it could be, and without what is empty. */
+function dataOf({ to, value, args, input, returns, output, error }: TraceCall): object {
+  const given = args ? { arguments: args } : { input }
+  const taken = returns ? { returns } : { output }
+  const entries = Object.entries({ to, value, ...given, ...(!error && taken) })
+  return Object.fromEntries(entries.filter(([, item]) => !['null', '0', '0x', '{}'].includes(textOf(item))))
+}
+
 function Call({ call, revertPath }: { call: TraceCall; revertPath?: string }): VNode {
   const logsAt = (position: number): VNode[] =>
     call.events.filter((log) => log.position === position).map((log, at) => <Log key={`${position} ${at}`} log={log} />)
   const isOpen = call.path.split('.').length <= OPEN_DEPTH || `${revertPath}.`.startsWith(`${call.path}.`)
-  const shown = (decoded: object | null, raw: string): unknown => decoded ?? (raw === '0x' ? {} : raw)
-  const data = Object.entries({
-    to: call.to,
-    value: call.value === '0' ? null : call.value,
-    arguments: shown(call.args, call.input),
-    returns: call.error ? null : shown(call.returns, call.output),
-  }).filter(([, value]) => value !== null && Object.keys(value as object).length > 0)
   return (
     <li>
       <details open={isOpen}>
         <summary>
           <Icon name="chevron" />
           <span class="tag">{call.type.toLowerCase()}</span>
-          <bdi class="mono muted">{call.contract ?? call.to}</bdi>
+          <bdi class="mono muted">{call.contract ?? shorten(call.to ?? '')}</bdi>
           <bdi>{call.name}</bdi>
           {call.inferred && <Badge word="inferred" title="The name is a guess from the selector." />}
           {call.reverted && <Badge word="reverted" />}
           {call.gas_used && <span class="gas muted">{digits(call.gas_used)} gas</span>}
         </summary>
         <div>
-          <Tree value={Object.fromEntries(data)} />
+          <Tree value={dataOf(call)} />
           {call.error && <p class="error">{reasonOf(call.error)}</p>}
           <ul>
             {call.calls.flatMap((inner, at) => [

@@ -10,6 +10,7 @@ import { Icon } from '../ui/icon.tsx'
 import { Card, Choice, PageHead } from '../ui/layout.tsx'
 import { Await, Empty } from '../ui/states.tsx'
 import { type Column, Table, usePages } from '../ui/table.tsx'
+import { LOOKS_LIKE_AN_ID, Ref } from '../ui/values.tsx'
 import { isNumeric, QuickChart } from './quick-chart.tsx'
 
 const ROWS_A_PAGE = 50
@@ -43,6 +44,7 @@ function queryOf(params: Params): ViewQuery {
 function Cell({ value = null }: { value?: Json }): VNode {
   if (value === null) return <i class="muted">null</i>
   const text = textOf(value)
+  if (LOOKS_LIKE_AN_ID.test(text)) return <Ref to={text} />
   return (
     <bdi class={/^-?[\d.]+$/.test(text) ? '' : 'clipped'} title={text.length > 24 ? text : undefined}>
       {text}

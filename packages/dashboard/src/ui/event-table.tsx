@@ -75,7 +75,7 @@ export function EventTable({ events, retracted = [], opened = false }: EventTabl
         columns={[
           { title: 'Event', cell: opener },
           { title: 'Source', cell: ({ source }) => source },
-          { title: 'Block', class: 'number', cell: (event) => count(event.block_number) },
+          { title: 'Block', class: 'number block', cell: (event) => count(event.block_number) },
           { title: 'Contract', class: 'extra', cell: (event) => <Ref to={event.contract} /> },
           { title: 'Arguments', class: 'wide', cell: (event) => <Brief value={event.args} /> },
           { title: 'Time (UTC)', class: 'number', cell: (event) => <Time at={event.block_time} /> },

@@ -1,10 +1,11 @@
 import type { VNode } from 'preact'
+import { useId, useLayoutEffect, useRef } from 'preact/hooks'
 import type { Params } from '../lib/route.ts'
 
 export interface FieldProps {
   name: string
   label: string
-  /** What it begins with. */
+  /** What it holds, until the user changes it. */
   value?: string
   placeholder?: string
   required?: boolean
@@ -15,36 +16,32 @@ export interface FieldProps {
   submits?: boolean
 }
 
+const BLOCK_INPUT = { inputMode: 'numeric', pattern: '\\d{1,15}', title: 'A block number' }
+export const VERBATIM = { autocomplete: 'off', autocapitalize: 'off', spellcheck: false } as const
+
 export function Field({ label, value, type = 'text', options, submits, placeholder, ...common }: FieldProps): VNode {
-  const kind = type === 'block' ? { inputMode: 'numeric', pattern: '\\d{1,15}', title: 'A block number' } : { type }
+  const control = useRef<HTMLInputElement & HTMLSelectElement>(null)
+  const id = useId()
+  // Set only when it changes, so that drawing the page again takes neither what is being typed nor the focus.
+  useLayoutEffect(() => {
+    if (control.current) control.current.value = value ?? options?.[0] ?? ''
+  }, [value])
+  const kind: object = type === 'block' ? BLOCK_INPUT : { type }
   return (
-    // biome-ignore lint/a11y/noLabelWithoutControl: either branch is one
-    <label class="field">
-      <span>{label}</span>
+    <div class="field">
+      <label for={id}>{label}</label>
       {options ? (
-        <select {...common} onChange={(event) => submits && event.currentTarget.form?.requestSubmit()}>
+        <select {...common} id={id} ref={control} onChange={() => submits && control.current?.form?.requestSubmit()}>
           {options.map((option) => (
-            <option
-              key={option}
-              value={option}
-              ref={(node) => void node?.toggleAttribute('selected', option === value)}
-            >
+            <option key={option} value={option}>
               {option || placeholder}
             </option>
           ))}
         </select>
       ) : (
-        <input
-          {...common}
-          {...(kind as object)}
-          defaultValue={value}
-          placeholder={placeholder}
-          autocomplete="off"
-          autocapitalize="off"
-          spellcheck={false}
-        />
+        <input {...common} {...kind} {...VERBATIM} id={id} ref={control} placeholder={placeholder} />
       )}
-    </label>
+    </div>
   )
 }
 

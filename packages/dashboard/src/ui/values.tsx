@@ -59,13 +59,17 @@ export function Progress({ source: { name, first_block, block, target } }: { sou
 }
 
 /** Too long to be a word, and not a number. Which text is an address, only the server knows. */
-const LOOKS_LIKE_AN_ID = /^(?!\d+$)(\w{32,66}|[\w-]+(\.[a-z][\w-]*)+|<\d+,\d+>)$/
+export const LOOKS_LIKE_AN_ID = /^(?!\d+$)(\w{32,66}|[\w-]+(\.[a-z][\w-]*)+|<\d+,\d+>)$/
 const DEEPEST = 8
+
+/** jsonb keeps keys by length, which puts `to` before `from`. */
+const entriesOf = (value: object): [string, unknown][] =>
+  Object.entries(value).sort(([a], [b]) => Number(b === 'from') - Number(a === 'from'))
 
 /** Decoded data of any shape. It comes from a chain, and is only ever text. */
 export function Tree({ value, depth = 0 }: { value: unknown; depth?: number }): VNode {
   if (typeof value === 'string' && LOOKS_LIKE_AN_ID.test(value)) return <Ref to={value} full />
-  const entries = typeof value === 'object' && value !== null && depth < DEEPEST ? Object.entries(value) : []
+  const entries = typeof value === 'object' && value !== null && depth < DEEPEST ? entriesOf(value) : []
   if (entries.length === 0) return <bdi class="mono">{value === '' ? '""' : textOf(value)}</bdi>
   return (
     <dl class="tree">
@@ -83,11 +87,14 @@ export function Tree({ value, depth = 0 }: { value: unknown; depth?: number }): 
 
 const BRIEF_ARGUMENTS = 6
 
-/** The same on one line, cut short. A number is never cut in its middle, where it would read as another. */
+/** A long word loses its middle. A number never does, since it would read as another. */
+const briefly = (text: string): string => text.slice(0, 200).replace(/\b(?!\d+\b)\w{30,}/g, (word) => shorten(word))
+
+/** The same on one line, without what is empty. */
 export function Brief({ value }: { value: unknown }): VNode {
   const only = Array.isArray(value) && value.length === 1 ? value[0] : value
-  const entries = typeof only === 'object' ? Object.entries(only ?? {}) : [['', only] as const]
-  const briefly = (text: string): string => (/^(?!\d+$)\w+$/.test(text) ? shorten(text) : text.slice(0, 200))
+  const all = typeof only === 'object' ? entriesOf(only ?? {}) : [['', only] as const]
+  const entries = all.filter(([, item]) => item !== null && item !== '')
   return (
     <span class="brief">
       {entries.slice(0, BRIEF_ARGUMENTS).map(([name, item]) => (
