@@ -54,10 +54,17 @@ function moduleReference(text: string): string {
   return reference
 }
 
+/** Base64 that was saved as UTF-16 is read as text; anything else as it is. */
+function schemaBytes(files: ConfigFiles, path: string): Buffer {
+  const bytes = Buffer.from(files.bytes(path))
+  const isUtf16 = /^(\xff\xfe|\xfe\xff|\0)?\0?([\w+/=\s]\0){8}/.test(bytes.toString('latin1', 0, 20))
+  return isUtf16 ? Buffer.from(files.text(path)) : bytes
+}
+
 function readSchemaFile(files: ConfigFiles, path: string): Record<string, string> {
   const remedy = 'Use a module or schema from `cargo concordium build` with an event type, as bytes or base64'
   try {
-    const types = fileEventTypes(Buffer.from(files.bytes(path)))
+    const types = fileEventTypes(schemaBytes(files, path))
     if (types.size > 0) return Object.fromEntries(types)
   } catch (error) {
     if (!(error instanceof FormatError)) throw error

@@ -65,8 +65,9 @@ function readEntries(content: Buffer | string): xdr.ScSpecEntry[] {
 function readContent(source: string, files: ConfigFiles): Buffer | string {
   if (INLINE_SPEC.test(source)) return source
   const bytes = Buffer.from(files.bytes(source))
-  // Wasm and XDR both start with a zero byte, which no text does.
-  return bytes[0] === 0 ? bytes : files.text(source).trim()
+  // Wasm and XDR both start with a zero byte. So does big-endian UTF-16, but with one character before its next.
+  const isUtf16 = bytes[1] !== 0 && bytes[2] === 0
+  return bytes[0] === 0 && !isUtf16 ? bytes : files.text(source).trim()
 }
 
 /** The events that a Wasm file, a spec file or base64 spec XDR declares. */

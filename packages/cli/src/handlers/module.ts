@@ -18,8 +18,19 @@ const keptByNode = new Map<string, string>()
 
 async function loaderFor(file: string): Promise<Jiti> {
   const [{ createJiti }, chainsink] = await Promise.all([import('jiti'), import('../index.ts')])
-  // `chainsink` is the running copy, whether or not the folder has one installed.
-  return createJiti(file, { moduleCache: false, virtualModules: { chainsink } })
+  const compiler = createJiti(file)
+  return createJiti(file, {
+    moduleCache: false,
+    // `chainsink` is the running copy, whether or not the folder has one installed.
+    virtualModules: { chainsink },
+    // jiti reads every file as UTF-8. The compiler caches by the text that it is given.
+    fsCache: false,
+    transform: (options) => {
+      const { filename, source } = options
+      const isUtf16 = filename && source.includes('\0')
+      return { code: compiler.transform({ ...options, source: isUtf16 ? configFiles('.').text(filename) : source }) }
+    },
+  })
 }
 
 /** The module and all that it imports by relative path, without running any of it. Line endings do not count. */
@@ -42,6 +53,8 @@ export async function readCode(entry: string): Promise<Code> {
 export async function importHandlers(entry: string, code: Code): Promise<Handlers> {
   for (const [path, digest] of Object.entries(code).filter(([path]) => !TYPESCRIPT.test(path))) {
     const file = `${dirname(entry)}/${path}`
+    if (configFiles('.').bytes(file).includes(0))
+      throw new ConfigError(`${path} is saved as UTF-16, which Node cannot load.`, { remedy: 'Save it as UTF-8.' })
     if ((keptByNode.get(file) ?? digest) !== digest)
       throw new ConfigError(`${path} has changed since this process loaded it.`, { remedy: 'Restart the process.' })
     keptByNode.set(file, digest)
