@@ -14,7 +14,10 @@ let secrets: string[] = []
 /** From now on, `redact` masks this value wherever it appears. */
 export function registerSecret(secret: string): void {
   if (secret.length < SHORTEST_SECRET || secrets.includes(secret)) return
-  secrets = [...secrets, secret].sort((a, b) => b.length - a.length)
+  // Nodes echo it inside JSON, where some also escape a slash, or inside a URL.
+  const inJson = JSON.stringify(secret).slice(1, -1)
+  const spellings = [secret, inJson, inJson.replaceAll('/', '\\/'), encodeURIComponent(Buffer.from(secret).toString())]
+  secrets = [...new Set([...secrets, ...spellings])].sort((a, b) => b.length - a.length)
 }
 
 /** Registers the parts of a URL that providers put keys in: nodes echo them in error messages. */
@@ -27,6 +30,9 @@ export function registerUrlSecrets(url: string): void {
   const query = search.split(/[?&]/).map((pair) => pair.slice(pair.indexOf('=') + 1))
   const parts = [username, ...path, ...query, ...searchParams.values()].filter(looksLikeKey)
   if (password !== username) parts.push(password)
+  // How HTTP, WebSocket and gRPC send them. A WebSocket library may leave the escapes in.
+  const login = `${username}:${password}`
+  if (login !== ':') parts.push(...[login, percentDecode(login)].map((text) => Buffer.from(text).toString('base64')))
   for (const part of parts.filter((candidate) => candidate !== hostname)) {
     registerSecret(part)
     registerSecret(percentDecode(part))

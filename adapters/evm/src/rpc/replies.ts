@@ -1,3 +1,4 @@
+import { redact } from '#core'
 import type { Log } from '../raw.ts'
 
 // What these throw inside an attempt counts against the endpoint.
@@ -37,7 +38,7 @@ export function resultOf(answer: unknown): unknown {
 }
 
 function malformed(what: string, value: unknown): never {
-  throw new Error(`the reply has ${JSON.stringify(value)?.slice(0, 80) ?? 'nothing'} as its ${what}`)
+  throw new Error(`the reply has ${redact(JSON.stringify(value) ?? 'nothing').slice(0, 80)} as its ${what}`)
 }
 
 function readHex(pattern: RegExp, value: unknown, what: string): string {

@@ -1,4 +1,4 @@
-import { type BlockSpan, isNodeFault, NodeError, prefetch } from '#core'
+import { type BlockSpan, isNodeFault, NodeError, prefetch, redact } from '#core'
 import { chunks } from '../filters.ts'
 import type { Block, RawTransaction } from '../raw.ts'
 import type { Call, RpcClient } from '../rpc/client.ts'
@@ -127,7 +127,7 @@ export class TransactionFetcher {
         const trace = byHash.has(undefined) ? traces[index] : byHash.get(fields.hash)
         if (!trace?.result && sent.from === ZERO_ADDRESS) return undefined
         if (!trace?.result) {
-          const why = trace?.error ? `: ${String(trace.error).slice(0, 200)}` : ''
+          const why = trace?.error ? `: ${redact(String(trace.error)).slice(0, 200)}` : ''
           throw new NodeError('behind', `${session.endpoint.label} gave no trace of ${sent.hash}${why}.`)
         }
         const root = readFrame(trace.result)
