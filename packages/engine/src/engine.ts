@@ -1,5 +1,5 @@
 import { ChainsinkError, childController, describeError, Wakeup } from '#core'
-import { listVersions, Presence, type Version } from '#sink'
+import { listVersions, OUTAGE_REMEDY, Presence, type Version } from '#sink'
 import { keepBeating } from './heartbeat.ts'
 import { Lanes } from './lane/lanes.ts'
 import { judgeOnce, type Outcome } from './once.ts'
@@ -43,7 +43,10 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
         if (signal.aborted) break
         if (options.once && failures >= ONCE_FAILURES_BEFORE_GIVING_UP) throw error
         if (failures++ % 30 === 0)
-          log.warn({ error: describeError(error) }, 'cannot coordinate through the database; trying again')
+          log.warn(
+            { error: describeError(error), remedy: OUTAGE_REMEDY },
+            'cannot coordinate through the database; trying again',
+          )
       }
       if (options.once && switcher.blocked) throw new ChainsinkError('views_blocked', switcher.blocked)
       if (outcome?.errors.length) throw new ChainsinkError('sources_failed', outcome.errors.join('\n'))

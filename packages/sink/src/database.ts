@@ -27,6 +27,8 @@ export interface DatabaseOptions {
 export type Topic = 'feed' | 'control'
 
 const CONNECT_TIMEOUT_MS = 10_000
+/** The system's default would leave a query to a machine that has vanished waiting for two hours. */
+const PROBE_AFTER_MS = 10_000
 
 export class Database implements Queryable {
   readonly schema: string
@@ -109,7 +111,12 @@ export class Database implements Queryable {
   }
 
   private clientConfig(): pg.ClientConfig {
-    return { connectionString: this.options.url, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, keepAlive: true }
+    return {
+      connectionString: this.options.url,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: PROBE_AFTER_MS,
+    }
   }
 
   private async prepare(client: pg.ClientBase): Promise<void> {

@@ -1,6 +1,6 @@
 import { Registry } from 'prom-client'
 import { z } from 'zod'
-import { readStatus, type SourceState, type Status } from '#sink'
+import { OUTAGE_REMEDY, readStatus, type SourceState, type Status } from '#sink'
 import { probeStatus } from '../probe-status.ts'
 import { defineRoute, type Route } from '../route.ts'
 
@@ -45,7 +45,7 @@ const statusSchema = z.object({
 const healthSchema = z.object({ status: z.literal('ok') })
 
 function whyUnready(status: Status | null): string | null {
-  if (!status) return 'The database cannot be reached.'
+  if (!status) return `The database cannot be reached. ${OUTAGE_REMEDY}`
   if (status.app_version === null) return 'The database holds no version yet.'
   const unready = status.sources.filter((source) => UNREADY.includes(source.state))
   return unready.map((source) => `Source "${source.name}" is ${source.state}.`).join(' ') || null

@@ -1,5 +1,13 @@
 import { backoffMs, ChainsinkError, describeError, type Logger, pause, type SourceSettings } from '#core'
-import { type Cursor, type Projection, readCursor, reportProgress, StaleWriterError, type Version } from '#sink'
+import {
+  type Cursor,
+  describeWriteError,
+  type Projection,
+  readCursor,
+  reportProgress,
+  StaleWriterError,
+  type Version,
+} from '#sink'
 import type { EngineContext } from '../types.ts'
 import { openSource, openWriter } from './open-source.ts'
 import { Progress } from './progress.ts'
@@ -120,13 +128,14 @@ export class LaneRunner {
       this.lostLane = true
       return true
     }
-    progress.noteError(error)
+    const said = describeWriteError(error)
+    progress.noteError(said)
     const permanent = error instanceof ChainsinkError && !error.retryable
     progress.failures++
     const final = permanent || (this.options.once && progress.failures >= FAILURES_BEFORE_GIVING_UP)
     progress.state = final ? 'failed' : 'retrying'
-    if (final) log.error({ error: describeError(error) }, 'source stopped')
-    else log.warn({ error: describeError(error) }, 'source failed; trying again')
+    if (final) log.error({ error: said }, 'source stopped')
+    else log.warn({ error: said }, 'source failed; trying again')
     return final
   }
 

@@ -3,6 +3,7 @@ import { ChainsinkError, describeError } from '#core/errors'
 import type { Logger } from '#core/logger'
 import { registerUrlSecrets } from '#core/redact'
 import { backoffMs, sleep } from '#core/timing'
+import { describeWriteError } from '../outage.ts'
 import { attach, nextNotice } from './attach.ts'
 import { createServerFolder, type ServerFolder } from './folder.ts'
 import type { Attachment } from './lease.ts'
@@ -50,7 +51,7 @@ async function readyUrl(attachment: Attachment, log: Logger): Promise<string | n
       await detach(attachment)
       throw new Error(notice.reason)
     }
-    log.warn({ reason: notice.reason }, 'embedded database is restarting')
+    log.warn({ reason: describeWriteError(notice.reason) }, 'embedded database is restarting')
   }
   attachment.socket.destroy()
   return null
