@@ -1,5 +1,5 @@
 import { isSafeNumber } from 'lossless-json'
-import { type Json, type JsonObject, MAX_JSON_DEPTH } from '#core'
+import { type Json, type JsonObject, MAX_JSON_DEPTH, nestsPast } from '#core'
 
 const MAY_ROUND = /(?:^|[:,[])\s*-?(?:[\d.]{16}|[\d.]+[eE])/
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
@@ -31,9 +31,4 @@ function quoteIfInexact(token: string): string {
 function isExact(number: string): boolean {
   if (/^-?\d+$/.test(number)) return Number.isSafeInteger(Number(number))
   return String(Number(number)) === number || (number.length < 40 && isSafeNumber(number))
-}
-
-function nestsPast(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || value === null) return false
-  return depth === 0 || Object.values(value).some((child) => nestsPast(child, depth - 1))
 }

@@ -17,6 +17,7 @@ const STATUS_BY_CODE: Record<string, number> = {
   upgrade_required: 426,
   rate_limited: 429,
   quota_exceeded: 429,
+  too_many_streams: 429,
   not_initialised: 503,
   query_timeout: 504,
 }

@@ -7,6 +7,7 @@ import type { BlockView, Reader } from '#sink/queries/index'
 import type { Target } from '#sink/subscriptions/index'
 import type { Gate, Pass } from './access/gate.ts'
 import type { Plans } from './access/plans.ts'
+import type { StreamLimits } from './access/stream-slots.ts'
 import type { Metrics } from './metrics.ts'
 import type { FeedHub } from './stream/hub.ts'
 
@@ -21,6 +22,10 @@ export interface ApiContext {
   /** Whether reading needs a key too. */
   requireKey?: boolean
   plans?: Plans
+  /** Omitted: none. */
+  streamLimits?: StreamLimits
+  /** The ranges of proxies whose `X-Forwarded-For` names the client. A mounted router goes by its app's `trust proxy`. */
+  trustedProxies?: string[]
   /** This process's config, against which a contract added at run time is tried. */
   sources?: SourceSettings[]
   adapterFor(chain: string): Promise<Adapter>

@@ -1,4 +1,3 @@
-import { promisify } from 'node:util'
 import cors from 'cors'
 import express, {
   type ErrorRequestHandler,
@@ -13,11 +12,11 @@ import { handleLogged } from './access/admin-log.ts'
 import { searchOf, TOKEN_PARAMETER } from './access/credentials.ts'
 import { sendSignIn, wantsPage } from './access/sign-in.ts'
 import { toFailure } from './errors.ts'
+import { readJsonBody } from './request-limits.ts'
 import type { Route, Services } from './route.ts'
 import { parseQuery, validate } from './validate.ts'
 
 const NO_PARAMETERS = z.object({})
-const readJsonBody = promisify(express.json({ limit: '1mb' }))
 
 /** Serves the routes. A path that is not theirs is passed on, so it can be mounted in another app. */
 export function createRouter(services: Services): Router {
@@ -64,8 +63,7 @@ function handlerOf(route: Route, shared: Services): RequestHandler {
     search.delete(TOKEN_PARAMETER)
     // Monitors add parameters of their own to get past caches.
     const query = route.access === 'probe' ? {} : parseQuery(route.query ?? NO_PARAMETERS, String(search))
-    if (route.body) await readJsonBody(request, response)
-    const body = route.body && validate(route.body, request.body ?? {})
+    const body = route.body && validate(route.body, await readJsonBody(request, response))
     const reply = await handleLogged(route, { params, query, body, key: pass.key, pass, request, response }, services)
     if (route.status) response.status(route.status)
     if (reply !== undefined) response.type(type).send(typeof reply === 'string' ? reply : JSON.stringify(reply))

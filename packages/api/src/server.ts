@@ -5,6 +5,7 @@ import express, { type Router } from 'express'
 import { ChainsinkError, describeError } from '#core'
 import { type BlockView, Reader } from '#sink/queries/index'
 import { Gate } from './access/gate.ts'
+import { LARGEST_HEAD_KIB, refuseUnparsed } from './request-limits.ts'
 import type { ApiContext, Services } from './route.ts'
 import { createRouter, errorHandler } from './router.ts'
 import { routes } from './routes/index.ts'
@@ -41,11 +42,16 @@ export function createApi(context: ApiContext): Api {
   const services: Services = { ...context, reader, gate, hubOf, routes, closing: closing.signal }
   const router = createRouter(services)
 
-  const app = express().disable('x-powered-by').disable('etag').use(router)
+  const app = express().disable('x-powered-by').disable('etag')
+  app.set('trust proxy', context.trustedProxies ?? []).use(router)
   app.use(() => {
     throw new ChainsinkError('not_found', 'There is no such route.', { remedy: 'See /docs.' })
   }, errorHandler(services))
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS, IncomingMessage: WebSocketAwareMessage }, app)
+  const server = createServer(
+    { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: LARGEST_HEAD_KIB * 1024, IncomingMessage: WebSocketAwareMessage },
+    app,
+  )
+  server.on('clientError', refuseUnparsed)
   routeUpgrades(server)
 
   return {

@@ -94,7 +94,7 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
   const replica = role === 'api' ? await store.openReplica() : undefined
   const metrics = createMetrics(db)
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
-  const { corsOrigins, requireKey, plans } = config.api
+  const { corsOrigins, requireKey, plans, trustedProxies, maxStreams, maxStreamsPerClient } = config.api
   const sealTarget = targetSealer(config)
   const tracer = new Tracer(config.sources, (source) => ({
     log: log.child({ source }),
@@ -109,6 +109,8 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
     corsOrigins,
     requireKey,
     plans,
+    trustedProxies,
+    streamLimits: { maxStreams, maxStreamsPerClient },
     sources: config.sources,
     adapterFor,
     sealTarget,

@@ -23,3 +23,9 @@ export function textFromBytes(bytes: Uint8Array): { text: string; altered: boole
 
 /** Decoders keep anything nested deeper than this raw: JSON.stringify and jsonb both recurse. */
 export const MAX_JSON_DEPTH = 200
+
+/** Whether more than `depth` lists and objects lie within each other. It looks no deeper than that. */
+export function nestsPast(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  return depth === 0 || Object.values(value).some((child) => nestsPast(child, depth - 1))
+}

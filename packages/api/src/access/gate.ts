@@ -9,6 +9,7 @@ import { KeyWatch } from './key-watch.ts'
 import { findPlan, type Plan, type Plans } from './plans.ts'
 import { Quotas, quotaExceeded } from './quotas.ts'
 import { Rates } from './rates.ts'
+import { StreamSlots } from './stream-slots.ts'
 
 /** What a request was let in with. Whatever stays open goes on answering to it. */
 export interface Pass {
@@ -21,7 +22,11 @@ export interface Pass {
   countRequest(): Promise<void>
   /** Counts up to this many streamed messages, and gives how many may be sent. */
   countMessages(wanted: number): Promise<number>
+  /** Counts something that stays open, until the function that it gives is called. Throws when over a limit. */
+  takeStream(): () => void
 }
+
+type Allowance = Omit<Pass, 'takeStream'>
 
 const SEND_AS = 'and send it as "Authorization: Bearer" or "X-Api-Key".'
 const MAKE_KEY = `Make one with "chainsink keys create", ${SEND_AS}`
@@ -39,16 +44,18 @@ export class Gate {
   private readonly rates = new Rates()
   private readonly watch: KeyWatch
   private readonly reader: Reader
-  private readonly keyless: Pass
+  private readonly slots: StreamSlots
+  private readonly keyless: Allowance
   private readonly closing: AbortSignal
 
-  constructor({ requireKey = false, plans = {} }: ApiContext, reader: Reader, closing: AbortSignal) {
+  constructor({ requireKey = false, plans = {}, streamLimits }: ApiContext, reader: Reader, closing: AbortSignal) {
     this.requireKey = requireKey
     this.plans = plans
     this.reader = reader
     this.closing = closing
     this.quotas = new Quotas(reader.db)
     this.watch = new KeyWatch(reader.db, closing)
+    this.slots = new StreamSlots(streamLimits)
     this.keyless = {
       key: null,
       plan: {},
@@ -60,12 +67,22 @@ export class Gate {
 
   /** Runs before anything else of a request is read. Throws unless it may go on. */
   async admit(access: Access, request: Request, response: Response): Promise<Pass> {
-    if (!needsKey(access, this.requireKey)) return this.keyless
+    if (!needsKey(access, this.requireKey)) return this.withStreams(this.keyless, request, response)
     // Shared caches take only Authorization as a sign that a reply is not for everyone.
     response.setHeader('Cache-Control', 'no-store')
     const pass = this.passFor(await this.identify(access, credentialOf(request)), response)
     await pass.countRequest()
-    return pass
+    return this.withStreams(pass, request, response)
+  }
+
+  private withStreams(allowance: Allowance, request: Request, response: Response): Pass {
+    const takeStream = (): (() => void) => {
+      // A reply that is queued behind another is never told that its connection has closed.
+      if (!response.socket)
+        throw new ChainsinkError('bad_request', 'A stream cannot be pipelined behind another request.')
+      return this.slots.take(allowance.key ? `key ${allowance.key.id}` : String(request.ip))
+    }
+    return { ...allowance, takeStream }
   }
 
   private async identify(access: Access, credential: Credential | undefined): Promise<ApiKey> {
@@ -91,7 +108,7 @@ export class Gate {
     return key
   }
 
-  private passFor(key: ApiKey, response: Response): Pass {
+  private passFor(key: ApiKey, response: Response): Allowance {
     const plan = key.plan === null ? {} : findPlan(this.plans, key.plan)
     if (!plan) {
       throw new ChainsinkError('forbidden', `The plan "${key.plan}" of this key is not in the server's config.`, {

@@ -1,6 +1,8 @@
 import {
+  type DocumentNode,
   type ExecutionArgs,
   type FieldNode,
+  GraphQLError,
   type GraphQLField,
   type GraphQLObjectType,
   getArgumentValues,
@@ -8,16 +10,20 @@ import {
   getOperationAST,
   getVariableValues,
   Kind,
+  Lexer,
+  parse,
   SchemaMetaFieldDef,
   type SelectionSetNode,
+  Source,
+  TokenKind,
   TypeMetaFieldDef,
   TypeNameMetaFieldDef,
 } from 'graphql'
-import { ChainsinkError } from '#core'
+import { ChainsinkError, MAX_JSON_DEPTH } from '#core'
 import { keysetFields } from '../paging.ts'
 
 /** Validation takes time by the square of a document's length. */
-export const MOST_TOKENS = 2_000
+const MOST_TOKENS = 2_000
 /** The introspection query that tools send is 15 deep. */
 const DEEPEST = 16
 const MOST_COST = 50_000
@@ -25,6 +31,18 @@ const READ_COST = 1_000
 /** Roughly how long the lists of introspection are. */
 const INTROSPECTED: Record<string, number> = { types: 20, fields: 5, inputFields: 5 }
 const META_FIELDS = [SchemaMetaFieldDef, TypeMetaFieldDef, TypeNameMetaFieldDef]
+
+const NESTING: Record<string, number> = { '[': 1, '{': 1, ']': -1, '}': -1 }
+
+/** The parser recurses, and would run out of stack on brackets before it had counted its tokens. */
+export function parseWithinLimits(text: string | Source): DocumentNode {
+  const lexer = new Lexer(typeof text === 'string' ? new Source(text) : text)
+  for (let tokens = 0, depth = 0; tokens < MOST_TOKENS && lexer.advance().kind !== TokenKind.EOF; tokens++) {
+    depth += NESTING[lexer.token.kind] ?? 0
+    if (depth > MAX_JSON_DEPTH) throw new GraphQLError(`The document is nested more than ${MAX_JSON_DEPTH} deep.`)
+  }
+  return parse(text, { maxTokens: MOST_TOKENS })
+}
 
 interface Place {
   type: GraphQLObjectType

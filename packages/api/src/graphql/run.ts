@@ -51,6 +51,8 @@ export async function runQuery(args: ExecutionArgs): Promise<Result> {
 export async function runSubscription(args: ExecutionArgs): Promise<Result | AsyncGenerator<Result>> {
   try {
     checkLimits(args)
+    const { pass, signal } = contextOf(args)
+    if (!signal.aborted) signal.addEventListener('abort', pass.takeStream())
     const source = await createSourceEventStream(args)
     return Symbol.asyncIterator in source ? results(source, args) : finish(source, args)
   } catch (error) {

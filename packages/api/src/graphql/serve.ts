@@ -1,19 +1,18 @@
 import { pipeline } from 'node:stream/promises'
 import type { Response as Reply } from 'express'
-import { parse } from 'graphql'
 import { createYoga, type Plugin, type YogaServerInstance } from 'graphql-yoga'
 import { childController } from '#core'
 import { listViews } from '#sink/queries/index'
 import type { Call, Services } from '../route.ts'
 import type { RequestContext } from './context.ts'
-import { MOST_TOKENS } from './limits.ts'
+import { parseWithinLimits } from './limits.ts'
 import { present, runQuery, runSubscription } from './run.ts'
 import { buildSchema } from './schema.ts'
 
 const ENDPOINT = 'http://localhost/graphql'
 
 const ownExecution: Plugin = {
-  onParse: ({ setParseFn }) => setParseFn((source) => parse(source, { maxTokens: MOST_TOKENS })),
+  onParse: ({ setParseFn }) => setParseFn(parseWithinLimits),
   onExecute: ({ setExecuteFn }) => setExecuteFn(runQuery),
   onSubscribe: ({ setSubscribeFn }) => setSubscribeFn(runSubscription),
 }

@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { fields } from '#core'
 import { badParameter } from '#sink/queries/index'
 import { wantsPage } from '../access/sign-in.ts'
+import { refuseDeepJson } from '../request-limits.ts'
 import { defineRoute } from '../route.ts'
 
 const object = z.record(z.string(), z.unknown()).nullish()
@@ -40,6 +41,7 @@ export const graphqlRoutes = [
     async handle(call, services) {
       if (wantsPage(call.request)) return (await import('../graphql/explorer.ts')).sendExplorer(call.response)
       if (call.query.query === undefined) throw badParameter('query', 'is required. A browser gets the explorer here')
+      refuseDeepJson(call.query)
       return (await import('../graphql/serve.ts')).serveGraphql(call, call.query, services)
     },
   }),

@@ -11,6 +11,8 @@ const KEEP_ALIVE_MS = 60_000
 const handshakes = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: LONGEST_MESSAGE_BYTES })
 
 export function acceptSocket(request: Request, head: Buffer, pass: Pass, services: Services): void {
+  if (request.socket.destroyed) return
+  request.socket.once('close', pass.takeStream())
   request.socket.setKeepAlive(true, KEEP_ALIVE_MS)
   handshakes.handleUpgrade(request, request.socket, head, (socket) => new Connection(socket, pass, services))
 }

@@ -88,8 +88,9 @@ export class Connection {
     const channel = CHANNELS[request.channel]
     const filter = wildcardFilter(channel, request.filter)
     const start = await this.services.hubOf(channel.view).locate(filter, request.after ?? undefined)
+    const freeStream = this.pass.takeStream()
     await this.send(JSON.stringify({ type: 'subscribed', id, position: formatPosition(start) }))
-    void this.follow(id, channel, filter, start)
+    void this.follow(id, channel, filter, start).finally(freeStream)
   }
 
   private async follow(id: SubscriptionId, channel: Channel, filter: Filter, start: FeedPosition): Promise<void> {

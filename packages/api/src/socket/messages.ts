@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { ChainsinkError } from '#core'
 import type { Filter } from '#sink/queries/index'
 import { optionalToken } from '../paging.ts'
+import { refuseDeepJson } from '../request-limits.ts'
 import { CHANNEL_NAMES, type Channel } from '../stream/channels.ts'
 import { validate } from '../validate.ts'
 
@@ -41,7 +42,7 @@ export function idOf(message: unknown): SubscriptionId | null {
 }
 
 export function readRequest(message: unknown): SocketRequest {
-  return validate(requestSchema, message)
+  return validate(requestSchema, refuseDeepJson(message))
 }
 
 /** A channel's filter with wildcards: `*` alone is any value, and within a value any run of characters. */

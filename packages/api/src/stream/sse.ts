@@ -20,6 +20,8 @@ export async function serveStream(
   filter: Filter,
   { metrics, log, heartbeatMs = HEARTBEAT_MS }: Services,
 ): Promise<void> {
+  if (response.destroyed) return
+  response.once('close', pass.takeStream())
   const start = await hub.locate(filter, request.get('Last-Event-ID') || query.after)
   if (response.destroyed) return
   response.setHeader('Content-Type', 'text/event-stream; charset=utf-8')

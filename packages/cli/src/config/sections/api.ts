@@ -2,7 +2,7 @@ import { isIP } from 'node:net'
 import { z } from 'zod'
 import { fields } from '#core'
 import { rate } from './source.ts'
-import { list, safeName, table } from './table.ts'
+import { addressRange, list, safeName, table } from './table.ts'
 
 function readHost(text: string): string {
   const host = text.replace(/^\[(.*)\]$/, '$1')
@@ -29,5 +29,13 @@ export const api = table({
   port: fields.integer(0, 65_535).default(3000),
   cors_origins: list(fields.converted(readOrigin)).default([]),
   require_key: fields.flag().default(false),
+  max_streams: fields.integer(1).default(20_000),
+  max_streams_per_client: fields.integer(1).default(5_000),
+  trusted_proxies: list(
+    addressRange().refine(
+      (range) => !/\/0+$/.test(range),
+      'would let any client name itself: give the range of the proxies',
+    ),
+  ).default([]),
   plans: z.record(safeName, plan).default({}),
 })

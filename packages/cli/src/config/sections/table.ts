@@ -1,4 +1,6 @@
+import { isIP } from 'node:net'
 import { z } from 'zod'
+import { fields } from '#core'
 
 type CamelCase<Key> = Key extends `${infer Head}_${infer Tail}` ? `${Head}${Capitalize<CamelCase<Tail>>}` : Key
 export type CamelKeys<Value> = { [Key in keyof Value as CamelCase<Key>]: Value[Key] }
@@ -29,4 +31,14 @@ export const MAX_TIMER_MS = 2 ** 31 - 1
 /** A list that may be empty, or one item in its place. */
 export function list<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
   return z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(item))
+}
+
+/** An IP address or a range, as a range. `expected` completes "is not …". */
+export function addressRange(expected = 'an IP address'): z.ZodType<string> {
+  return fields.converted((text) => {
+    const [, address = '', given] = /^([^/%]+)(?:\/(\d+))?$/.exec(text) ?? []
+    const bits = isIP(address) === 4 ? 32 : 128
+    if (isIP(address) && Number(given ?? bits) <= bits) return `${address}/${given ?? bits}`
+    throw new Error(`"${text}" is not ${expected} or a range such as 10.0.0.0/8`)
+  })
 }
