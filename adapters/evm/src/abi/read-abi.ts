@@ -89,7 +89,9 @@ function toParameters(list: unknown): AbiParameter[] {
   })
 }
 
-function toItem({ type = 'function', name, inputs = [], outputs, anonymous }: Fields): AbiItem[] {
+function toItem({ type: written = 'function', name, inputs = [], outputs, anonymous }: Fields): AbiItem[] {
+  // Other types are passed over, so an entry typed "Event" would be lost without a word.
+  const type = String(written).trim().toLowerCase()
   if (type !== 'event' && type !== 'function' && type !== 'error') return []
   if (typeof name !== 'string' || !name) throw new Error(`an entry of type ${type} has no name`)
   try {
