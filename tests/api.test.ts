@@ -1,16 +1,10 @@
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { CHAINS, type Chain, sourceConfig, startNetwork } from '#devnet/networks'
 import type { SimulatedNetwork } from '#devnet/simulated-network'
+import { describeInBrowser, openPage } from './support/browser.ts'
 import { closeAtEnd } from './support/cleanup.ts'
-import { describeWith } from './support/optional.ts'
 import { createProject, type Project } from './support/project.ts'
 import { openStream } from './support/sse.ts'
-
-const chromium = process.env.PATH?.split(delimiter)
-  .map((folder) => join(folder, 'chromium'))
-  .find(existsSync)
 
 const networks = {} as Record<Chain, SimulatedNetwork>
 let project: Project
@@ -85,17 +79,9 @@ describe('the API over five simulated chains', () => {
   })
 })
 
-describeWith(Boolean(chromium), 'chromium on the PATH')('the explorer', () => {
+describeInBrowser('the explorer', () => {
   it('runs a request without asking any other host for anything', async () => {
-    const playwright = await import('playwright-core')
-    const browser = await playwright.chromium.launch({ executablePath: chromium })
-    closeAtEnd(() => browser.close())
-    const page = await browser.newPage()
-    const [origins, errors] = [new Set<string>(), [] as string[]]
-    page.on('request', (request) => origins.add(new URL(request.url()).origin))
-    page.on('console', (message) => message.type() === 'error' && errors.push(message.text()))
-    page.setDefaultTimeout(100_000)
-
+    const { page, origins, errors } = await openPage()
     await page.goto(`${cli.url}/docs#/Events/listEvents`)
     const [reply] = await Promise.all([page.waitForResponse(/\/v1\/events/), page.click('button.execute')])
     expect((await reply.json()).data.length).toBeGreaterThanOrEqual(60)

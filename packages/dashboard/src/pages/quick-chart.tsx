@@ -57,8 +57,8 @@ export function QuickChart({ view: { name, columns }, query }: { view: View; que
         <Chart title={`Chart of ${name}`} kind="bars" {...plot} />
         <p class="footnote muted">
           {next_cursor
-            ? `Of the first ${count(MOST_ROWS)} rows only: filter or sort to choose them.`
-            : `Of all ${plural(data.length, 'row')}.`}
+            ? `From the first ${count(MOST_ROWS)} rows only: filter or sort to choose them.`
+            : `From ${plural(data.length, 'row')}.`}
           {plot.omitted ? ` ${plural(plot.omitted, 'smaller group')} left out.` : ''}
         </p>
       </>

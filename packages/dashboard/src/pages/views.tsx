@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
+import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 import type { Json, JsonObject, View, ViewQuery } from '#client'
 import { api } from '../lib/api.ts'
 import { textOf } from '../lib/format.ts'
@@ -14,6 +14,7 @@ import { LOOKS_LIKE_AN_ID, Ref } from '../ui/values.tsx'
 import { isNumeric, QuickChart } from './quick-chart.tsx'
 
 const ROWS_A_PAGE = 50
+const SCROLL_MARGIN = 120
 const OPERATORS: Record<string, string> = {
   '=': 'eq',
   '≠': 'ne',
@@ -140,6 +141,12 @@ function Browser({ views, params }: { views: View[]; params: Params }): VNode {
   const name = params.name ?? 'events'
   const view = views.find((one) => one.name === name)
   const listed = views.filter((one) => one.name.includes(text.trim().toLowerCase()))
+  const list = useRef<HTMLDivElement>(null)
+  // A link may name a view that is far down the list.
+  useLayoutEffect(() => {
+    const current = list.current?.querySelector<HTMLElement>('[aria-current]')
+    if (current) list.current?.scrollTo(current.offsetLeft - SCROLL_MARGIN, current.offsetTop - SCROLL_MARGIN)
+  }, [])
   return (
     <div class="browser">
       <nav aria-label="Views">
@@ -148,7 +155,7 @@ function Browser({ views, params }: { views: View[]; params: Params }): VNode {
           placeholder="Find a view"
           onInput={(event) => setText(event.currentTarget.value)}
         />
-        <div>
+        <div ref={list}>
           {listed.map((one) => (
             <a
               key={one.name}

@@ -7,7 +7,7 @@ export function welcome(url: string, chains: DemoChain[], files: { config: strin
 chainsink is running at ${url} and follows:
 ${chains.map(({ name, description }) => `  ${name.padEnd(width)}  ${description}`).join('\n')}
 
-Open the API explorer at ${url}/docs, or try in another terminal:
+Open the dashboard at ${url} or the API explorer at ${url}/docs, or try in another terminal:
   curl '${url}/v1/events?source=anvil&name=Transfer&limit=3'
   curl -N '${url}/v1/events/stream'
   npx chainsink status --config ${files.config}

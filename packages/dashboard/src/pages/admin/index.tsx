@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { createClient } from '#client'
+import { type ApiError, createClient } from '#client'
 import { ROOT } from '../../lib/api.ts'
 import { href, type Params } from '../../lib/route.ts'
 import { Field, onValues } from '../../ui/form.tsx'
@@ -15,6 +15,12 @@ import { Versions } from './versions.tsx'
 
 const PANELS = Object.entries({ Sources, Versions, 'Dead letters': DeadLetters, Subscriptions, Keys })
 
+/** The API's own words go on to say how to send a header. */
+const REFUSALS: Record<string, string> = {
+  unauthorized: 'The key is unknown, revoked or expired.',
+  forbidden: 'This key may not use the controls.',
+}
+
 interface AdminPageProps extends Partial<Pick<PanelProps, 'admin'>>, Pick<PanelProps, 'status'> {
   params: Params
   /** Without a client, it locks again. */
@@ -25,7 +31,10 @@ function Unlock({ onUnlock }: Pick<AdminPageProps, 'onUnlock'>): VNode {
   const [error, setError] = useState<Error>()
   const tryKey = ({ key }: Params): void => {
     const { admin } = createClient({ url: ROOT, key })
-    admin.versions().then(() => onUnlock(admin), setError)
+    admin.versions().then(
+      () => onUnlock(admin),
+      (failure: ApiError) => setError(new Error(REFUSALS[failure.code] ?? failure.message)),
+    )
   }
   return (
     <form class="card unlock" onSubmit={onValues(tryKey)}>

@@ -65,7 +65,7 @@ export function Keys({ admin }: PanelProps): VNode {
             rowKey={({ id }) => id}
             columns={[
               { title: 'Name', cell: ({ name }) => <strong>{name ?? NOTHING}</strong> },
-              { title: 'Key', cell: ({ prefix }) => <span class="mono">{prefix}…</span> },
+              { title: 'Begins with', cell: ({ prefix }) => <span class="mono">{prefix}</span> },
               { title: 'Access', cell: (key) => <Badge word={key.admin ? 'admin' : 'read'} /> },
               { title: 'Plan', cell: ({ plan }) => plan ?? NOTHING },
               { title: 'State', cell: (key) => <Badge word={stateOf(key)} /> },
