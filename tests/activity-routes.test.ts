@@ -126,6 +126,12 @@ describe('activities', async () => {
     expect(amounts((await of('ann.near', 'order=asc'))[0].sent)).toEqual([String(2n ** 128n)])
   })
 
+  it('stores an approval whose owner is too long for an index', async () => {
+    const owner = Array.from({ length: 500 }, (_, at) => hash(at)).join('')
+    await near.commit([block(3, [{ txHash: 'D', name: 'approve', args: { owner } }])])
+    expect((await get('/v1/events?source=near&name=approve')).body.data[0].args).toEqual({ owner })
+  })
+
   it('finds an account by indexes, classifies only a page, and streams a long history', async () => {
     const busy = address('busy')
     const filled = Array.from({ length: 12 }, (_, at) => {
@@ -147,7 +153,7 @@ describe('activities', async () => {
       (node) => (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops'],
     )
     expect(Math.max(...read)).toBeGreaterThanOrEqual(12)
-    expect(Math.max(...read)).toBeLessThan(500)
+    expect(scans.filter((_, at) => read[at] >= 500)).toEqual([])
 
     const explaining = (snapshot) => ({
       ...snapshot,

@@ -17,7 +17,7 @@ const label = z
 /** A long signature may be written over several lines. */
 const event = z.preprocess((value) => (typeof value === 'string' ? value.replace(/\s+/g, ' ') : value), line)
 const value = z.preprocess(
-  (given) => (Number.isInteger(given) || ['bigint', 'boolean'].includes(typeof given) ? String(given) : given),
+  (given) => (Number.isSafeInteger(given) || ['bigint', 'boolean'].includes(typeof given) ? String(given) : given),
   z.string().regex(/^\P{Cc}*$/u, 'must be text on one line'),
 )
 
@@ -52,7 +52,7 @@ function checkRow(test: RowTest, context: z.RefinementCtx): void {
   if (test.adds_account && !places.flat().includes(ACCOUNT)) {
     refuse(`needs "${ACCOUNT}" as the contract or as a value, to say which account`, 'adds_account')
   }
-  const misspelt = places.flat().find((text) => /^\$\{?acc/i.test(text) && text !== ACCOUNT)
+  const misspelt = places.flat().find((text) => /^\$\{?ac+o/i.test(text) && text !== ACCOUNT)
   if (misspelt) refuse(`has "${misspelt}". Did you mean "${ACCOUNT}"?`)
 }
 
