@@ -70,6 +70,12 @@ describe('a bump of app_version', () => {
       if (reply.status !== 200) throw new Error(reply.text)
       return reply.body.total
     })
+    // Back to back and slower than the switch's first wait, with the views taken in both orders.
+    const stopSlow = underLoad(async () => {
+      const sql =
+        'select count(*)::int as n, pg_sleep(0.15) from chainsink.transfers where exists (table chainsink.events)'
+      return (await project.query(sql))[0].n
+    })
     const stopSql = underLoad(async () => {
       const [{ n, transfers }] = await project.query(
         'select n, (select count(*)::int from chainsink.transfers) as transfers from mine',
@@ -86,7 +92,7 @@ describe('a bump of app_version', () => {
     for (const network of networks) network.mine(2, 2)
     await expectAllIndexed()
 
-    for (const { counts, failures } of [await stopRest(), await stopSql()]) {
+    for (const { counts, failures } of [await stopRest(), await stopSlow(), await stopSql()]) {
       expect(failures).toEqual([])
       expect(counts[0]).toBe(400)
       expect(counts).toEqual(counts.toSorted((a, b) => a - b))

@@ -223,7 +223,9 @@ describe('with the rest of the indexer', () => {
     const version = await own.addVersion('2')
     const next = await own.addSource('chain', { version })
     for (const one of [block(1, 2), block(2, 1), ...blocks(3, 4, 1, { fork: 'b' })]) await next.commit([one], 2)
-    expect(await switchVersion(own.db, version.id, { holdMs: 0, hashAt: async () => null })).toBe('switched')
+    expect(await switchVersion(own.db, version.id, { holdMs: 0, readerWaitMs: 800, hashAt: async () => null })).toBe(
+      'switched',
+    )
     await pruneFeed(own.db, 0, new AbortController().signal)
     expect(await subscription.read()).toEqual([
       'invalidated 3.0',

@@ -207,7 +207,9 @@ describe('the stream', () => {
     await next.commit(blocks(1, 3, [{ name: 'New' }]), 2)
     await untilBlock(client, 2)
     await until(
-      async () => (await switchVersion(own.db, version.id, { holdMs: 0, hashAt: async () => null })) === 'switched',
+      async () =>
+        (await switchVersion(own.db, version.id, { holdMs: 0, readerWaitMs: 800, hashAt: async () => null })) ===
+        'switched',
     )
     await next.commit([block(4, [{ name: 'New' }])], 2)
     await untilBlock(client, 4)

@@ -17,6 +17,7 @@ const SHORTEST_HOLD_MS = 3000
 export async function activateIfReady(
   context: EngineContext,
   version: Version,
+  readerWaitMs: number,
   signal: AbortSignal,
 ): Promise<SwitchOutcome | 'backfilling'> {
   const { db } = context
@@ -30,6 +31,7 @@ export async function activateIfReady(
 
   return switchVersion(db, version.id, {
     holdMs: Math.max(SHORTEST_HOLD_MS, ...context.sources.map((source) => 2 * source.pollIntervalMs)),
+    readerWaitMs,
     hashAt: async (name, block) => {
       const cursor = cursors.find(({ source }) => source === name)
       const settings = context.sources.find((source) => source.name === name)

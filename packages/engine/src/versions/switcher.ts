@@ -5,13 +5,16 @@ import { activateIfReady } from './activate.ts'
 
 /** After holding the old version still in vain, let it run for a while. */
 const REST_AFTER_HOLD_MS = 5000
+/** Each try waits longer for running queries, so that an unbroken run of short ones cannot put the switch off for ever. */
+const READER_WAIT_MS = { step: 100, most: 800 }
 
 /** Switches to a version that has caught up, when the config or an operator says so. */
 export class Switcher {
   /** Why the last switch that was due could not be made, if only an operator can change that. */
   blocked: string | null = null
   private restUntil = 0
-  private warnedOfReaders = false
+  /** Tries in a row that queries have put off. */
+  private putOff = 0
   private readonly context: EngineContext
   private readonly options: EngineOptions
 
@@ -36,9 +39,9 @@ export class Switcher {
         return false
       }
       if (outcome === 'behind' || outcome === 'blocked') this.restUntil = Date.now() + REST_AFTER_HOLD_MS
-      if (outcome === 'readers' && !this.warnedOfReaders)
+      if (outcome === 'readers' && this.putOff === 0)
         log.info(fields, 'the switch waits for a query that is using the views')
-      this.warnedOfReaders = outcome === 'readers'
+      this.putOff = outcome === 'readers' ? this.putOff + 1 : 0
     }
     return due.length > 0
   }
@@ -46,7 +49,8 @@ export class Switcher {
   private async tryOne(version: Version, signal: AbortSignal): Promise<SwitchOutcome | 'backfilling' | 'blocked'> {
     const { db, log } = this.context
     try {
-      return await activateIfReady(this.context, version, signal)
+      const readerWaitMs = Math.min(READER_WAIT_MS.most, READER_WAIT_MS.step * (1 + this.putOff))
+      return await activateIfReady(this.context, version, readerWaitMs, signal)
     } catch (error) {
       if (!(error instanceof ChainsinkError && error.code === 'views_blocked')) throw error
       const blocked = `The switch to version "${version.appVersion}" is blocked. ${error.message}`

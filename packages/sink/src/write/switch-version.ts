@@ -1,14 +1,17 @@
 import { sleep } from '#core'
 import { type Cursor, type Lane, listCursors, type Position, recentBlocks, savePosition } from '../cursors.ts'
-import { type Database, lockNamed, notify, type Queryable, sqlState, type Transaction } from '../database.ts'
+import { type Database, lockNamed, notify, type Transaction } from '../database.ts'
 import { publishViews } from '../publish.ts'
 import { activeVersion, listVersions } from '../versions.ts'
 import { appendFeed, type FeedEntry } from './feed.ts'
 import { saveOrphans } from './row-diff.ts'
+import { hasLongReader, isLockTimeout, lockViews } from './view-locks.ts'
 
 export interface SwitchOptions {
   /** How long the old version may be held still for the new one to draw level. */
   holdMs: number
+  /** How long running queries are waited for, while new ones queue. A slower one puts the switch off. */
+  readerWaitMs: number
   /** Asks the node, for an old version that stopped on a block which was not final. */
   hashAt(source: string, block: number): Promise<string | null>
 }
@@ -16,36 +19,17 @@ export interface SwitchOptions {
 /** `readers`: a query is using the views. `behind`: a source has not drawn level. Try again later after either. */
 export type SwitchOutcome = 'switched' | 'obsolete' | 'behind' | 'readers'
 
-/** The longest that any reader waits for the switch, for each view. */
-const LOCK_WAIT_MS = 100
 const LEVEL_POLL_MS = 25
-const LOCK_NOT_AVAILABLE = '55P03'
 
 /** Makes a version active: all views, the status and the feed change in one transaction. */
 export async function switchVersion(db: Database, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
-  if (await hasLongReader(db)) return 'readers'
+  if (await hasLongReader(db, options.readerWaitMs)) return 'readers'
   try {
     return await db.transaction((tx) => switchWithin(tx, versionId, options))
   } catch (error) {
-    if (sqlState(error) === LOCK_NOT_AVAILABLE) return 'readers'
+    if (isLockTimeout(error)) return 'readers'
     throw error
   }
-}
-
-/** New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view. */
-async function hasLongReader(db: Queryable): Promise<boolean> {
-  const holders = async (): Promise<string[]> => {
-    const rows = await db.rows<{ holder: string }>(
-      `select distinct virtualtransaction as holder from pg_locks
-       where database = (select oid from pg_database where datname = current_database())
-         and relation in (select to_regclass(quote_ident(name)) from _version_views)`,
-    )
-    return rows.map((row) => row.holder)
-  }
-  const before = await holders()
-  if (before.length === 0) return false
-  await sleep(LOCK_WAIT_MS)
-  return (await holders()).some((holder) => before.includes(holder))
 }
 
 async function switchWithin(tx: Transaction, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
@@ -71,7 +55,7 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
     entries.push(...(await bridge(tx, before, before.position, cursor, cursor.position, `orphans_${at}`, options)))
   }
 
-  await tx.rows(`set local lock_timeout = ${LOCK_WAIT_MS}`)
+  await lockViews(tx, options.readerWaitMs)
   await publishViews(tx, versionId)
   await tx.rows('set local lock_timeout = 0')
   // Unfinished versions that this one has overtaken are retired too, so that none of them takes over later.
