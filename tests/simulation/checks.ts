@@ -45,7 +45,7 @@ const SNAPSHOT = `select app_version as version,
 
 /** One statement, so one state. */
 export async function readSnapshot(server: Server, source: Source): Promise<Snapshot> {
-  const [row] = await server.rows(SNAPSHOT, [source.name])
+  const [row] = await server.prepared('snapshot', SNAPSHOT, [source.name])
   return { ...row, transfers: row.transfers.map((one: any) => ({ ...one, amount: BigInt(one.amount) })) }
 }
 

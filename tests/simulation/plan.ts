@@ -77,7 +77,11 @@ export function planFor(seed: number): Plan {
       const lag = { do: 'lag', endpoint: between(0, 1) } as const
       return [mine(), { ...lag, blocks: between(1, 20) }, nodeFaults([0, 1]), mine(), wait, { ...lag, blocks: 0 }]
     },
-    () => [{ do: 'split-twin' }, reorg(), mine(), nodeFaults([0, 1]), mine(), wait, { do: 'join-twin' }],
+    () => {
+      // The deepest of these leave the twin with orphans at heights that are final by then.
+      const fork = chance(0.5) ? reorg() : ({ do: 'reorg', depth: pick([12, DEEPEST_REORG]) } as const)
+      return [{ do: 'split-twin' }, fork, mine(), nodeFaults([0, 1]), mine(), wait, { do: 'join-twin' }]
+    },
     () => [{ do: 'cut-commit', at: moment() }, chance(0.5) ? reorg() : mine(0), mine()],
     () => [mine(), { do: 'cut-database' }, mine(0)],
     () => [mine(), { do: 'rescan', from: random(), to: random() }, reorg(), mine(0)],

@@ -10,13 +10,15 @@ import { untilEmbeddedStops } from '../support/embedded.ts'
 import { queryAt } from '../support/query.ts'
 import { until } from '../support/until.ts'
 
+const OPTIONS = '-c search_path=chainsink -c plan_cache_mode=force_generic_plan'
+
 export type Server = Awaited<ReturnType<typeof startServer>>
 
 /** A PostgreSQL server that nothing else uses, so that it can be restarted. */
 export async function startServer() {
   const folder = mkdtempSync(join(tmpdir(), 'chainsink-simulation-'))
   const { url, close } = await openEmbedded(folder, silentLogger)
-  const pool = new pg.Pool({ connectionString: url, max: 2, options: '-c search_path=chainsink' }).on('error', () => {})
+  const pool = new pg.Pool({ connectionString: url, max: 1, options: OPTIONS }).on('error', () => {})
   closeAtEnd(async () => {
     await pool.end()
     await close()
@@ -28,6 +30,8 @@ export async function startServer() {
   return {
     url,
     rows: async (sql: string, parameters?: unknown[]): Promise<any[]> => (await pool.query(sql, parameters)).rows,
+    /** Planned once for each connection. */
+    prepared: async (name: string, text: string, values: unknown[]) => (await pool.query({ name, text, values })).rows,
     async empty() {
       await queryAt(url, 'drop schema if exists chainsink cascade')
       // Or a crash would replay every earlier seed.

@@ -39,8 +39,8 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
 
   /** Each has its own window size, since their logs differ in density. */
   function logFetcher(dense: boolean): ChildrenTools['fetch'] {
-    const fetcher = new RangeFetcher(rpc, dense, config.tuning)
-    return (range, selectors, signal) => fetcher.fetch(range, selectors, tracker.head, signal)
+    const fetcher = new RangeFetcher(rpc, tracker, dense, config.tuning)
+    return (range, selectors, signal) => fetcher.fetch(range, selectors, signal)
   }
   const fetchLogs = logFetcher(addresses.includes('*'))
   const tools = { rpc, log: context.log, search: logFetcher(false), fetch: logFetcher(false) }
@@ -67,7 +67,8 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
         addTransactions ? addTransactions(block, decodeLogs(block)) : decodeLogs(block),
       ),
     async blockAt(number, signal) {
-      const [header] = (await unlessPruned(fetchHeaders(rpc, [number], signal))) ?? []
+      const vouch = tracker.vouchIfFinal(number)
+      const [header] = (await unlessPruned(fetchHeaders(rpc, [number], signal, undefined, vouch))) ?? []
       return header ? { number, hash: header.hash, time: header.time * 1000 } : null
     },
     creationBlock: async (signal) => (addresses.includes('*') ? null : findCreationBlock(rpc, addresses, signal)),

@@ -30,6 +30,8 @@ export class ShipClient {
   private readonly needsDeltas: boolean
   private readonly sockets = new Set<ShipSocket>()
   private idle: ShipSocket[] = []
+  /** The newest block that any endpoint has called irreversible. */
+  private final = 0
 
   constructor(config: AntelopeConfig, { log, observer }: SourceContext) {
     this.connection = config.connection
@@ -53,6 +55,7 @@ export class ShipClient {
       this.borrow(endpoint, attempt, async (socket, status) => {
         const coverage = coverageOf(endpoint, status, this.needsDeltas)
         this.pool.reportHead(endpoint, coverage.head)
+        this.final = Math.max(this.final, coverage.final)
         const head =
           coverage.head === status.head.number ? status.head : await askHeader(socket, coverage.head, attempt)
         return { network: networkOf(status), ...coverage, headHash: head.id }
@@ -64,10 +67,12 @@ export class ShipClient {
   header(number: number, signal: AbortSignal): Promise<Header> {
     return this.pool.request({ method: 'get_block_header', signal }, (endpoint, attempt) =>
       this.borrow(endpoint, attempt, (socket, status) => {
-        const { oldest, head } = coverageOf(endpoint, status, false)
+        const { oldest, final, head } = coverageOf(endpoint, status, false)
         const first = Math.max(oldest, FIRST_LOGGED_BLOCK)
         if (number < first) throw historyUnavailable(endpoint, number, first)
-        if (number > head) throw behind(endpoint, number, head)
+        // An endpoint that is behind may still hold an orphan at a height that is irreversible.
+        const newest = number <= this.final ? final : head
+        if (number > newest) throw behind(endpoint, number, newest)
         return askHeader(socket, number, attempt)
       }),
     )

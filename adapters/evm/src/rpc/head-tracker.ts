@@ -1,6 +1,6 @@
-import type { ChainCursor } from '#core'
+import { type ChainCursor, type Endpoint, NodeError } from '#core'
 import type { RpcClient, Session } from './client.ts'
-import { headerCall } from './headers.ts'
+import { headerCall, type Vouch } from './headers.ts'
 import { means, RpcError } from './provider-errors.ts'
 import { type Header, readHeader, resultOf } from './replies.ts'
 
@@ -14,6 +14,8 @@ export class HeadTracker {
   private final = 0
   private nodeTellsFinality = false
   private depth: number | null
+  /** The newest block that each endpoint has itself called final. */
+  private readonly finalAt = new Map<Endpoint, number>()
   private readonly rpc: RpcClient
 
   constructor(rpc: RpcClient, confirmations: number | null) {
@@ -36,17 +38,52 @@ export class HeadTracker {
           oldest: 0,
           final: Math.min(this.final, head.number),
           head: head.number,
-          headHash: head.hash,
+          // Its head may be an orphan at a height that another endpoint has called final.
+          ...(!(head.number <= this.final && this.lacksFinal(session.endpoint, head.number)) && {
+            headHash: head.hash,
+          }),
           headTime: head.time * 1000,
         }
       },
     )
   }
 
-  private async finalBlock(answer: unknown, head: Header, session: Session): Promise<number> {
+  /**
+   * For reading a final block. An endpoint that is behind may still hold an orphan at that height,
+   * so one that tells finality is asked only for what it calls final itself.
+   */
+  vouch(block: number): Vouch {
+    return async (session) => {
+      const { endpoint } = session
+      const known = this.finalAt.get(endpoint)
+      if (this.rpc.connection.urls.length === 1 || (known !== undefined && !this.lacksFinal(endpoint, block))) return
+      const [answer] = await session.send([headerCall('finalized')])
+      this.noteFinal(answer, endpoint)
+      if (this.lacksFinal(endpoint, block))
+        throw new NodeError('behind', `${endpoint.label} does not have block ${block} as final yet.`)
+    }
+  }
+
+  /** `vouch`, if the block is known to be final. */
+  vouchIfFinal(block: number): Vouch | undefined {
+    return block <= this.final ? this.vouch(block) : undefined
+  }
+
+  private lacksFinal(endpoint: Endpoint, block: number): boolean {
+    const told = this.finalAt.get(endpoint) ?? 0
+    return this.rpc.connection.urls.length > 1 && told > 0 && told < block
+  }
+
+  private noteFinal(answer: unknown, endpoint: Endpoint): number {
     if (means(answer, 'throttled')) throw answer
     // Some nodes without finality answer with the genesis block for ever.
     const told = answer === null || answer instanceof RpcError ? 0 : readHeader(answer).number
+    this.finalAt.set(endpoint, told)
+    return told
+  }
+
+  private async finalBlock(answer: unknown, head: Header, session: Session): Promise<number> {
+    const told = this.noteFinal(answer, session.endpoint)
     this.nodeTellsFinality ||= told > 0
     // Once it has, a guess could run ahead of what the chain itself calls final.
     if (this.nodeTellsFinality) return told

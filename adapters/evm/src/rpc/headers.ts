@@ -5,6 +5,9 @@ import type { Call, RpcClient, Session } from './client.ts'
 import { means } from './provider-errors.ts'
 import { type Header, readHeader, resultOf } from './replies.ts'
 
+/** Throws if the session's endpoint is not to be believed about the blocks that are about to be read. */
+export type Vouch = (session: Session) => Promise<void>
+
 export const headerCall = (block: number | 'latest' | 'finalized'): Call => [
   'eth_getBlockByNumber',
   typeof block === 'number' ? quantity(block) : block,
@@ -39,10 +42,14 @@ export async function fetchHeaders(
   numbers: readonly number[],
   signal: AbortSignal,
   check: (header: Header | null, number: number) => void = () => {},
+  vouch?: Vouch,
 ): Promise<Header[]> {
   const found: Header[] = []
   for (const batch of chunks(numbers, rpc.batchSize)) {
-    const headers = await rpc.ask(batch.map(headerCall), signal, async (answers, session) => {
+    const calls = batch.map(headerCall)
+    const headers = await rpc.attempt(calls, signal, async (session) => {
+      await vouch?.(session)
+      const answers = await session.send(calls)
       const read: Header[] = []
       for (const [position, number] of batch.entries()) {
         const header = await headerFrom(answers[position], number, session)

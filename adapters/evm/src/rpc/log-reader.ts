@@ -5,7 +5,7 @@ import { quantity } from '../spelling.ts'
 import { assemble } from './assemble.ts'
 import { bloomHints } from './bloom.ts'
 import type { Call, RpcClient, Session } from './client.ts'
-import { fetchHeaders, headerCall, headerFrom } from './headers.ts'
+import { fetchHeaders, headerCall, headerFrom, type Vouch } from './headers.ts'
 import { means, RpcError } from './provider-errors.ts'
 import { fetchReceipts } from './receipts.ts'
 import { type Header, type PlacedLog, readLogs, resultOf } from './replies.ts'
@@ -34,9 +34,9 @@ export class LogReader {
   }
 
   /** Every header of the span, known to be of one branch. */
-  async headers({ from, to }: BlockSpan, signal: AbortSignal): Promise<Header[]> {
+  async headers({ from, to }: BlockSpan, signal: AbortSignal, vouch?: Vouch): Promise<Header[]> {
     const numbers = Array.from({ length: to - from + 1 }, (_, offset) => from + offset)
-    const headers = await fetchHeaders(this.rpc, numbers, signal)
+    const headers = await fetchHeaders(this.rpc, numbers, signal, undefined, vouch)
     const stray = headers.find((header, position) => position > 0 && header.parentHash !== headers[position - 1]?.hash)
     if (stray) throw replaced(stray.number)
     return headers
@@ -46,7 +46,13 @@ export class LogReader {
    * Many nodes silently cut a range at their own head, so the last header is asked for in the same
    * batch: behind a balancer, that reaches the same node. The logs must agree with `held`.
    */
-  async byRange(span: BlockSpan, filters: LogFilter[], held: Header[], signal: AbortSignal): Promise<Fetched> {
+  async byRange(
+    span: BlockSpan,
+    filters: LogFilter[],
+    held: Header[],
+    signal: AbortSignal,
+    vouch?: Vouch,
+  ): Promise<Fetched> {
     const where = { fromBlock: quantity(span.from), toBlock: quantity(span.to) }
     const calls = [headerCall(span.to), ...filters.map((filter) => logsCall(filter, where))]
     const single = span.from === span.to
@@ -56,6 +62,7 @@ export class LogReader {
       if (strikes > this.rpc.connection.urls.length && !single) {
         throw new NodeError('too_large', `eth_getLogs keeps failing for blocks ${span.from} to ${span.to}.`)
       }
+      await vouch?.(session)
       strikes++
       try {
         const [first, ...answers] = await session.send(calls, single ? undefined : LARGEST_RANGE_REPLY)
@@ -100,8 +107,8 @@ export class LogReader {
   }
 
   /** For one block with more logs than `eth_getLogs` will give. */
-  async byReceipts(span: BlockSpan, filters: LogFilter[], signal: AbortSignal): Promise<Fetched> {
-    const headers = await this.headers(span, signal)
+  async byReceipts(span: BlockSpan, filters: LogFilter[], signal: AbortSignal, vouch?: Vouch): Promise<Fetched> {
+    const headers = await this.headers(span, signal, vouch)
     const receipts = headers[0] ? await fetchReceipts(this.rpc, headers[0], signal) : []
     const logs = receipts.flatMap((receipt) => readLogs(receipt.logs))
     const wanted = logs.filter((log) => filters.some((filter) => matchesFilter(filter, log)))

@@ -3,6 +3,7 @@ import type { EvmTuning } from '../config.ts'
 import { logFilters } from '../filters.ts'
 import type { Block } from '../raw.ts'
 import type { RpcClient } from './client.ts'
+import type { HeadTracker } from './head-tracker.ts'
 import { fetchHeaders } from './headers.ts'
 import { explainMissingHistory } from './history.ts'
 import { type Fetched, LogReader } from './log-reader.ts'
@@ -36,19 +37,21 @@ const countLogs = (blocks: readonly Block[]): number => blocks.reduce((sum, { lo
 /** Cuts a range into windows that the node accepts, fetches several at once, and yields them in order. */
 export class RangeFetcher {
   private readonly rpc: RpcClient
+  private readonly tracker: HeadTracker
   private readonly reader: LogReader
   private readonly size: WindowSize
   private longestList = LONGEST_LIST
 
   /** `dense` starts with narrow windows, as for the logs of any address. */
-  constructor(rpc: RpcClient, dense: boolean, tuning: EvmTuning) {
+  constructor(rpc: RpcClient, tracker: HeadTracker, dense: boolean, tuning: EvmTuning) {
     this.rpc = rpc
+    this.tracker = tracker
     this.reader = new LogReader(rpc, tuning.check_bloom ?? true)
     this.size = new WindowSize(dense ? 16 : 500, tuning.max_block_range)
   }
 
-  /** `head` is the newest block seen so far, if any. */
-  async *fetch(range: BlockRange, selectors: readonly string[], head: number | null, signal: AbortSignal): Windows {
+  async *fetch(range: BlockRange, selectors: readonly string[], signal: AbortSignal): Windows {
+    const { head } = this.tracker
     const final = range.final ?? range.to
     const tip = head === null && final >= range.to ? range.to : Math.max(head ?? 0, range.to) - TIP_BLOCKS
     let next = range.from
@@ -103,21 +106,22 @@ export class RangeFetcher {
       1,
       ...filters.flatMap(({ address, topics = [] }) => [address, ...topics].map((list) => list?.length ?? 0)),
     )
+    const vouch = span.to <= (job.range.final ?? -1) ? this.tracker.vouch(span.to) : undefined
     try {
       const atTip = span.from > job.tip
       // The first header shows whether the range continues the caller's chain.
       const linked = span.from === job.range.from && job.range.parentHash ? [span.from] : []
       const headers = await (atTip || span.from > job.final
-        ? this.reader.headers(span, signal)
-        : fetchHeaders(this.rpc, linked, signal))
+        ? this.reader.headers(span, signal, vouch)
+        : fetchHeaders(this.rpc, linked, signal, undefined, vouch))
       const fetched = await (atTip
         ? this.reader.byHash(span, filters, headers, signal)
-        : this.reader.byRange(span, filters, headers, signal))
+        : this.reader.byRange(span, filters, headers, signal, vouch))
       return { span, longestList, fetched }
     } catch (error) {
       if (!isNodeFault(error, 'too_large')) throw error
       if (widthOf(span) > 1 || means(error, 'too_many_addresses')) return { span, longestList, refusal: error }
-      return { span, longestList, fetched: await this.reader.byReceipts(span, filters, signal) }
+      return { span, longestList, fetched: await this.reader.byReceipts(span, filters, signal, vouch) }
     }
   }
 }

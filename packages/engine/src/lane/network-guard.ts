@@ -1,4 +1,11 @@
-import { type BlockHeader, type ChainCursor, type ChainSource, ChainsinkError, networkDifference } from '#core'
+import {
+  type BlockHeader,
+  type ChainCursor,
+  type ChainSource,
+  ChainsinkError,
+  NodeError,
+  networkDifference,
+} from '#core'
 import { type Anchor, type Cursor, type Database, learnNetwork, listSources, saveAnchor } from '#sink'
 import { headerAt } from './open-source.ts'
 
@@ -10,6 +17,13 @@ const NEW_NETWORK = 'Check its urls. To index the new network, give the source a
 /** The error for a block that was final and is no longer on the node's chain. */
 export function finalBlockReplaced(cursor: Cursor, chain: ChainCursor, block: number): ChainsinkError {
   const { source } = cursor
+  // A node that does not call the block final may yet leave its fork, so that is no reason to stop.
+  if (block > chain.final && cursor.config.confirmations === null) {
+    const message = `The node of source "${source}" has another block ${block} than the final one, and does not call its own final.`
+    return new NodeError('behind', message, {
+      remedy: 'If this lasts, the node is stuck on a fork: take it out of urls.',
+    })
+  }
   if (chain.final === chain.head && cursor.config.confirmations === null) {
     const message = `The network of source "${source}" was reset, or is another one: final block ${block} is not the one that was seen before.`
     return new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })

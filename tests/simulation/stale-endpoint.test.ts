@@ -1,0 +1,53 @@
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { loadAdapter } from '#cli/config/adapters'
+import { type ChainCursor, defaultConnection, silentLogger } from '#core'
+import { finalBlockReplaced } from '#engine/lane/network-guard'
+import { Source } from './source.ts'
+
+const { signal } = new AbortController()
+
+describe.each(['evm', 'antelope'] as const)('an %s endpoint with orphans at heights that are final', (chain) => {
+  /** The good endpoint tells where the chain stands, then fails once, so that the stale one is asked next. */
+  async function afterFailover() {
+    const source = await Source.start({ chain, follow: 'head', history: 30, twinFirst: false, addsContract: false }, 1)
+    onTestFinished(() => source.close())
+    source.splitTwin()
+    source.reorg(10)
+    source.mine(12, 0)
+
+    const adapter = await loadAdapter(chain, '.')
+    const schema = adapter.schemas({} as any).contract
+    const config = {
+      ...{ name: chain, chain, transactions: false, options: {}, tuning: {}, startBlock: null, confirmations: null },
+      contracts: source.network.contracts.map((contract) => schema.parse(contract)),
+      connection: defaultConnection(adapter, source.config().urls),
+    }
+    const open = adapter.create(config as any, { log: silentLogger, observer: { onRequest() {} }, countSkipped() {} })
+    onTestFinished(async () => open.close?.())
+    const { final } = await open.cursor(signal)
+    const { hash } = (await open.blockAt!(final, signal))!
+    let faults = 1
+    source.endpoints[0]!.behaviour.fault = () => (faults-- > 0 ? 'drop' : null)
+    return { open, final, hash, network: source.network }
+  }
+
+  it('is not read from', async () => {
+    const { open, final, network } = await afterFailover()
+    const amounts: bigint[] = []
+    for await (const batch of open.fetchRange({ from: network.firstBlock, to: final, final }, signal))
+      amounts.push(...open.decode(batch).flatMap((block) => block.transfers?.map(({ amount }) => amount) ?? []))
+    expect(amounts).toEqual(network.transfers().flatMap(({ block, amount }) => (block <= final ? amount : [])))
+  })
+
+  it('is not believed about their hashes', async () => {
+    const { open, final, hash } = await afterFailover()
+    expect(await open.blockAt!(final, signal)).toMatchObject({ hash })
+  })
+})
+
+it('stops a source over a final block only when the node calls its own final too', () => {
+  const cursor: any = { source: 'eth', config: { confirmations: null } }
+  const chain = { final: 20, head: 36 } as ChainCursor
+  expect(finalBlockReplaced(cursor, chain, 21).retryable).toBe(true)
+  expect(finalBlockReplaced(cursor, chain, 20)).toMatchObject({ code: 'deep_reorg', retryable: false })
+})
