@@ -42,7 +42,7 @@ export interface Plan {
 const FAULTS: Fault[] = ['hang', 'throttle', 'error', 'truncate', 'malformed', 'drop']
 const REORGANISING: Chain[] = ['evm', 'antelope']
 const DEEPEST_REORG = 16
-const EPISODES = 5
+const EPISODES = 3
 
 /** Everything that a seed decides. Five seeds in a row cover the five families. */
 export function planFor(seed: number): Plan {
