@@ -1,4 +1,4 @@
-import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { beforeAll, expect, it, onTestFinished } from 'vitest'
@@ -37,7 +37,9 @@ function brokenBuild(file: string, line: string, replacement: string) {
   onTestFinished(() => rmSync(root, { recursive: true }))
   const filter = (path: string) => !path.endsWith('.d.ts')
   for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), join(root, name), { recursive: true, filter })
-  for (const name of ['node_modules', 'sql', 'views']) symlinkSync(join(ROOT, name), join(root, name), 'junction')
+  for (const { name } of readdirSync(ROOT, { withFileTypes: true }).filter((entry) => !entry.isFile())) {
+    if (name !== 'dist') symlinkSync(join(ROOT, name), join(root, name), 'junction')
+  }
   const path = join(root, 'dist/packages', file)
   const code = readFileSync(path, 'utf8')
   expect(code).toContain(line)
