@@ -7,6 +7,7 @@ import {
   type DecodedBlock,
   type DiscoveredContract,
   type EventShape,
+  firstBlockWhere,
   isNodeFault,
   type RawBatch,
   type SourceContext,
@@ -117,17 +118,12 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
 
     const { oldest, head } = await this.cursor(signal)
     const timeOf = async (number: number): Promise<number> => (await this.ship.header(number, signal)).time
-    let low = Math.max(oldest, FIRST_LOGGED_BLOCK)
+    const low = Math.max(oldest, FIRST_LOGGED_BLOCK)
     if (oldest > 0 && (await timeOf(low)) > created) {
       this.context.log.warn({ oldest }, "the contract is older than the node's history; set start_block to index any")
       return null
     }
-    for (let high = head; low < high; ) {
-      const middle = Math.floor((low + high) / 2)
-      if ((await timeOf(middle)) < created) low = middle + 1
-      else high = middle
-    }
-    return low
+    return firstBlockWhere(low, head, async (number) => (await timeOf(number)) >= created)
   }
 
   async tokenInfo(

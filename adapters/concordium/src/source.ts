@@ -6,6 +6,7 @@ import {
   type DecodedBlock,
   type DiscoveredContract,
   type EventShape,
+  firstBlockWhere,
   isNodeFault,
   type JsonObject,
   type RawBatch,
@@ -20,7 +21,7 @@ import { allows, ContractRules } from './contract-rules.ts'
 import { decodeBlocks } from './decode.ts'
 import { discoverContract } from './discover.ts'
 import { Lookups } from './lookups.ts'
-import { firstHeight, type Header } from './node/endpoint-queries.ts'
+import type { Header } from './node/endpoint-queries.ts'
 import { Nodes } from './node/nodes.ts'
 import { cborJson, tokenLayouts } from './plt.ts'
 import { type FetchServices, RangeFetcher } from './range-fetcher.ts'
@@ -82,7 +83,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
         const fields = { address, block: final }
         this.services.context.log.warn(fields, 'no such contract or token yet; check the address and the network')
       } else if (earliest === null || (await exists(earliest)))
-        earliest = await firstHeight(0, earliest ?? final, exists)
+        earliest = await firstBlockWhere(0, earliest ?? final, exists)
     }
     // A search that ended at the oldest block of a node without history has not found the creation.
     if (earliest) await this.header(earliest - 1, signal)

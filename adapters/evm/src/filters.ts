@@ -1,4 +1,4 @@
-import { selectorCovers } from '#core'
+import { chunks, selectorCovers } from '#core'
 import type { TopicFilter } from './abi/topics.ts'
 import { type Contract, keepsEverything } from './contracts.ts'
 import type { Log } from './raw.ts'
@@ -46,10 +46,6 @@ export function logSelectors(contracts: readonly Contract[]): string[] {
         ),
       ),
   )
-}
-
-export function chunks<Item>(items: readonly Item[], size: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, i) => items.slice(i * size, (i + 1) * size))
 }
 
 /** Every way to take one part of each list. */

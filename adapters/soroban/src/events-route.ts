@@ -1,4 +1,4 @@
-import { type BlockSpan, isNodeFault } from '#core'
+import { type BlockSpan, chunks, isNodeFault } from '#core'
 import { type EventPage, type EventsReply, type PlacedEvent, readEventPage } from './event-page.ts'
 import { inExecutionOrder, type RawLedger, type Selection, type Stretch } from './raw.ts'
 import type { RpcClient } from './rpc.ts'
@@ -14,10 +14,6 @@ const FILTERS_PER_REQUEST = 5
 const PAGE_SHARE = 0.6
 
 type Filter = { contractIds: string[] }
-
-function chunks<Item>(items: Item[], size: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size))
-}
 
 /** The filters of each request. All have one form: before v27.1.1 a mix of forms lost events. */
 function filterGroups(contracts: Selection['contracts']): Filter[][] {

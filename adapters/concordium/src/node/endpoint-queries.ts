@@ -1,4 +1,4 @@
-import { type Endpoint, NodeError } from '#core'
+import { type Endpoint, firstBlockWhere, NodeError } from '#core'
 import { type ContractAddress, hex } from '../addresses.ts'
 import type { RawBlockMeta } from '../raw.ts'
 import type * as Wire from './messages.ts'
@@ -31,16 +31,6 @@ export type Call = <Name extends keyof Queries>(
 
 const bytes = (text: string): { value: Uint8Array } => ({ value: Buffer.from(text, 'hex') })
 const given = (hash: string): Wire.BlockHashInput => ({ blockHashInput: { oneofKind: 'given', given: bytes(hash) } })
-
-/** The lowest height in the range for which `holds` is true, given that it is true at `high` and stays true. */
-export async function firstHeight(low: number, high: number, holds: (at: number) => Promise<boolean>): Promise<number> {
-  while (low < high) {
-    const middle = Math.floor((low + high) / 2)
-    if (await holds(middle)) high = middle
-    else low = middle + 1
-  }
-  return high
-}
 
 /** Checked queries to one endpoint, for the length of one attempt. */
 export class EndpointQueries {
@@ -159,7 +149,7 @@ export class EndpointQueries {
     const { final } = await this.consensus()
     const serves = async (at: number): Promise<boolean> => (await this.blockInfo(at)) !== null
     const lacksHistory = number < final && !(await serves(0)) && (await serves(final))
-    const oldest = lacksHistory ? await firstHeight(0, final, serves) : 0
+    const oldest = lacksHistory ? await firstBlockWhere(0, final, serves) : 0
     if (oldest <= number) return this.behind(`does not have block ${number} yet`)
     return new NodeError(
       'history_unavailable',

@@ -1,17 +1,14 @@
 import { type ConfigFiles, describeError } from '#core'
+import { type Fields, isFields } from '../rpc/replies.ts'
 import { viem } from '../viem.ts'
 import { compileCodec } from './codec.ts'
 import { type AbiItem, type AbiParameter, signatureOf } from './types.ts'
-
-type Fields = Record<string, unknown>
 
 const KEYWORD = /^(event|function|error|struct|constructor|fallback|receive)\b/
 const SIGNATURE = /^(struct\s.*\}|[\w$\s]+\(.*\)[\w\s]*);?$/s
 const ANONYMOUS = /\s+anonymous$/
 /** Where Hardhat, Foundry, Truffle, solc's metadata and explorers keep the ABI. */
 const WRAPPER_KEYS = ['abi', 'ABI', 'result', 'output']
-
-const isFields = (value: unknown): value is Fields => typeof value === 'object' && value !== null
 
 /** The `abi` key: files, signatures and JSON entries in any mix, as one list. What it throws is for the user. */
 export function readAbi(value: unknown, files: ConfigFiles): AbiItem[] {

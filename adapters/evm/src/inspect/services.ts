@@ -1,5 +1,6 @@
 import {
   type Connection,
+  chunks,
   type Endpoint,
   EndpointPool,
   type HttpReply,
@@ -14,7 +15,6 @@ import {
 import { readAbi } from '../abi/read-abi.ts'
 import type { AbiItem } from '../abi/types.ts'
 import type { InspectSettings } from '../config.ts'
-import { chunks } from '../filters.ts'
 import { type Fields, isFields, readFields, readList } from '../rpc/replies.ts'
 import { spellAddress } from '../spelling.ts'
 import { AnswerCache } from './cache.ts'

@@ -1,9 +1,8 @@
-import { NodeError, type TokenInfo, textFromBytes } from '#core'
+import { chunks, firstBlockWhere, NodeError, type TokenInfo, textFromBytes } from '#core'
 import { compileCodec, Misfit, Reader, readSequence } from '../abi/codec.ts'
-import { chunks } from '../filters.ts'
 import { quantity } from '../spelling.ts'
 import type { Call, RpcClient } from './client.ts'
-import { fetchHeight, firstBlockWhere, unlessPruned } from './history.ts'
+import { fetchHeight, unlessPruned } from './history.ts'
 import { means } from './provider-errors.ts'
 import { readBytes, resultOf } from './replies.ts'
 

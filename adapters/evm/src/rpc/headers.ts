@@ -1,5 +1,4 @@
-import { NodeError } from '#core'
-import { chunks } from '../filters.ts'
+import { chunks, NodeError } from '#core'
 import { quantity } from '../spelling.ts'
 import type { Call, RpcClient, Session } from './client.ts'
 import { means } from './provider-errors.ts'

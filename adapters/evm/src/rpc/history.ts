@@ -1,22 +1,8 @@
-import { isNodeFault, NodeError } from '#core'
+import { firstBlockWhere, isNodeFault, NodeError } from '#core'
 import type { LogFilter } from '../filters.ts'
 import { quantity } from '../spelling.ts'
 import type { Call, RpcClient } from './client.ts'
 import { readQuantity, resultOf } from './replies.ts'
-
-/** The lowest block from `low` to `high` that passes a test which, once true, stays true. `high` is assumed to pass. */
-export async function firstBlockWhere(
-  low: number,
-  high: number,
-  test: (block: number) => Promise<boolean>,
-): Promise<number> {
-  while (low < high) {
-    const middle = Math.floor((low + high) / 2)
-    if (await test(middle)) high = middle
-    else low = middle + 1
-  }
-  return low
-}
 
 export function fetchHeight(rpc: RpcClient, signal: AbortSignal): Promise<number> {
   return rpc.ask([['eth_blockNumber']], signal, ([answer]) => readQuantity(resultOf(answer), 'block number'))

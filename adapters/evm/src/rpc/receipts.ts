@@ -1,5 +1,4 @@
-import { NodeError } from '#core'
-import { chunks } from '../filters.ts'
+import { chunks, NodeError } from '#core'
 import type { Call, RpcClient, Session } from './client.ts'
 import { means } from './provider-errors.ts'
 import { type Fields, type Header, isFields, readList, resultOf } from './replies.ts'

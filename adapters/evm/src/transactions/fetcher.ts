@@ -1,5 +1,4 @@
-import { type BlockSpan, isNodeFault, NodeError, prefetch, redact } from '#core'
-import { chunks } from '../filters.ts'
+import { type BlockSpan, chunks, isNodeFault, NodeError, prefetch, redact } from '#core'
 import type { Block, RawTransaction } from '../raw.ts'
 import type { Call, RpcClient } from '../rpc/client.ts'
 import { headerFrom } from '../rpc/headers.ts'

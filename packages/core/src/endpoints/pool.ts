@@ -98,11 +98,6 @@ export class EndpointPool {
     this.options.log.warn({ endpoint: state.label, head }, 'endpoint does not advance; trying the next')
   }
 
-  /** For transports that hold a connection: whether new work should go to another endpoint. */
-  prefersAnother(endpoint: Endpoint): boolean {
-    return this.best(this.endpoints) !== endpoint
-  }
-
   /** For a fault found outside `request`, such as a stream that broke. */
   reportFailure(endpoint: Endpoint, error: NodeError): void {
     this.endpoints.find((candidate) => candidate === endpoint)?.failed(error)
