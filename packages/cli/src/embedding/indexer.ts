@@ -12,7 +12,7 @@ export interface IndexerOptions {
 }
 
 export interface Indexer {
-  /** The whole HTTP API as express middleware. It passes on paths that are not its own. */
+  /** The HTTP API as express middleware. It passes on paths that are not its own. `/v1/ws` needs `listen`. */
   readonly router: (request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void) => void
   /** Serves the API on `api.host` and `api.port`, for a program without a server of its own. Gives the URL. */
   listen(): Promise<string>

@@ -6,24 +6,36 @@ import { TableAccess } from './table-access.ts'
 import type { HandlerEvent } from './types.ts'
 
 const METHODS = ['get', 'find', 'insert', 'set', 'update', 'delete'] as const
+export const USED_LATE = 'A handler used a table after it had returned: an await is missing'
 const ignore = (): void => {}
 
 /**
  * Runs handlers on one event, and keeps all of their writes or none. Calls on tables run in the order they were
  * made, awaited or not. One that fails fails the event even if it is caught, so a missing `await` loses nothing.
+ * A call made after the handlers have returned is refused: with a rejection, or through `usedLate`, once.
  */
 export async function handleEvent(
   event: HandlerEvent,
   registrations: Registration[],
   tables: UserTable[],
   cache: RowCache,
+  usedLate?: () => void,
 ): Promise<void> {
   const failures: unknown[] = []
   let queue: Promise<void> = Promise.resolve()
   let open = true
+  let reported = false
+
+  function refuse(): Promise<never> {
+    if (!usedLate) return Promise.reject(new Error(USED_LATE))
+    if (!reported) usedLate()
+    reported = true
+    // Nothing waits for the caller, so a rejection would go unhandled and end the process.
+    return new Promise(ignore)
+  }
 
   function enqueue(work: () => Promise<unknown>): Promise<unknown> {
-    if (!open) return Promise.reject(new Error('A handler used a table after it had returned: an await is missing.'))
+    if (!open) return refuse()
     const result = queue.then(work)
     queue = result.then(ignore, (error) => void failures.push(error))
     return result

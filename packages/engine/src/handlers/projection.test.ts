@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events'
 import fc from 'fast-check'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { silentLogger } from '#core'
@@ -138,6 +139,24 @@ describe('handlers', () => {
     await db.rows('update _cursors set patch_from = 1, patch_to = 1 where source = $1', [lane.source])
     await lane.commit(failing)
     await expect(lane.rebuild(1)).rejects.toMatchObject({ code: 'handler_failed' })
+  })
+
+  test('a call made after the handler has returned is dropped, and is a dead letter of the next commit', async () => {
+    const gate = new EventEmitter()
+    const forgetful = defineHandlers({ tables }).on({}, ({ args: { id } }: any, store) => {
+      if (id === 'late') void once(gate, 'open').then(() => store.counts.insert({ id, total: 1n }))
+      else return store.counts.insert({ id, total: 1n })
+    })
+    const lane = await openLane(handling(forgetful))
+    await lane.commit([blockOf(1, [add('late')])])
+    await lane.commit([blockOf(2, [add('late')])])
+    gate.emit('open')
+    await lane.rewind(2)
+    await lane.commit([blockOf(2, [add('a')])])
+    expect(await lane.rows('id', 'counts')).toEqual([['a']])
+    expect(await lane.rows('block_number, error', 'dead_letters')).toEqual([
+      ['1', expect.stringContaining('an await is missing')],
+    ])
   })
 
   test.each(['outage', 'hang'])('one %s fails the commit, even if caught, and is no dead letter', async (fault) => {

@@ -9,7 +9,7 @@ import {
   withdrawLetters,
 } from '#sink/user-tables/index'
 import type { Handlers, Registration } from './define.ts'
-import { handleEvent } from './handle-event.ts'
+import { handleEvent, USED_LATE } from './handle-event.ts'
 import { RowCache } from './row-cache.ts'
 import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
 import type { HandlerEvent } from './types.ts'
@@ -44,6 +44,8 @@ export class HandlerProjection implements Projection {
   private readonly handlers: Handlers
   private readonly registrations: (Registration & { takes: EventTest })[]
   private readonly options: HandlerOptions
+  /** Events whose handlers used a table too late, until a commit can record that. */
+  private late: HandlerEvent[] = []
 
   constructor(handlers: Handlers, scope: SourceScope, options: HandlerOptions) {
     this.handlers = handlers
@@ -63,6 +65,7 @@ export class HandlerProjection implements Projection {
   }
 
   async rewind(tx: Transaction, lane: Lane, from: number, final: number): Promise<void> {
+    this.forgetLate(from)
     if (from > final) await new UserRows(tx, lane).undo(this.handlers.tables, from)
     else await this.rebuild(tx, lane, { from, to: from }, final)
   }
@@ -72,6 +75,7 @@ export class HandlerProjection implements Projection {
     const rows = new UserRows(tx, lane)
     const from = changed.from > final ? changed.from : 0
     await (from > 0 ? rows.undo(this.handlers.tables, from) : rows.clear(this.handlers.tables))
+    this.forgetLate(from)
     const resolutions = await withdrawLetters(tx, lane, from)
     const stops = async (): Promise<boolean> => this.options.onError === 'stop'
     await this.replay(tx, lane, { span: { from, to: Number.MAX_SAFE_INTEGER }, final, resolutions, stops })
@@ -93,11 +97,8 @@ export class HandlerProjection implements Projection {
     for await (const page of storedEvents(tx, lane, span, namesIn(this.registrations))) {
       cache.preload = page.length * PRELOADED_ROWS_PER_EVENT
       const letters: HandlerLetter[] = []
-      for (const event of page) {
+      const record = async (event: HandlerEvent, error: string): Promise<void> => {
         const { block_number, event_index } = event
-        const error = await this.handle(event, cache).catch(fail)
-        if (outages.length > 0) throw outages[0]
-        if (error === null) continue
         if (!resolutions[`${block_number}:${event_index}`] && (await stops())) {
           throw new ChainsinkError('handler_failed', `A handler failed on ${placeOf(event)}: ${error}.`, {
             remedy: 'Mend it and change app_version, or set on_handler_error = "dead_letter" to go on.',
@@ -105,12 +106,28 @@ export class HandlerProjection implements Projection {
         }
         letters.push({ block_number, event_index, error })
       }
+      for (const event of page) {
+        const error = await this.handle(event, cache).catch(fail)
+        if (outages.length > 0) throw outages[0]
+        if (error !== null) await record(event, error)
+      }
+      // One beyond the span is left from a commit that failed, and will be handled again.
+      for (const event of this.late.splice(0)) if (event.block_number <= span.to) await record(event, USED_LATE)
       for (const [table, states] of cache.takeUnsaved()) await rows.save(table, states)
       await rows.remember(cache.takeUndo(), final)
       if (letters.length === 0) continue
       await addLetters(tx, lane, letters, resolutions)
       this.options.log.warn({ dead_letters: letters.length, ...letters[0] }, 'a handler failed')
     }
+  }
+
+  private noteLate(event: HandlerEvent): void {
+    this.late.push(event)
+    this.options.log.error({ event: placeOf(event), error: USED_LATE }, 'a call on a table was dropped')
+  }
+
+  private forgetLate(fromBlock: number): void {
+    this.late = this.late.filter((event) => event.block_number < fromBlock)
   }
 
   /** Why the event failed; null if it did not. Slowness says nothing about the event, so that is tried again. */
@@ -123,7 +140,7 @@ export class HandlerProjection implements Projection {
         const message = `A handler took longer than ${timeoutMs / 1000} s on ${placeOf(event)}.`
         reject(new ChainsinkError('handler_timeout', message, { retryable: true }))
       }, timeoutMs)
-      handleEvent(event, registrations, this.handlers.tables, cache)
+      handleEvent(event, registrations, this.handlers.tables, cache, () => this.noteLate(event))
         .then(
           () => null,
           (error) => storableText(describeError(error).slice(0, MAX_ERROR_LENGTH)),

@@ -24,7 +24,7 @@ export async function withdrawLetters(tx: Transaction, lane: Lane, fromBlock: nu
   return removed?.resolutions ?? {}
 }
 
-/** A letter that an operator had resolved stays so when its event fails again. */
+/** An event keeps its first letter. One that an operator had resolved stays so when its event fails again. */
 export async function addLetters(
   tx: Transaction,
   lane: Lane,
@@ -35,7 +35,8 @@ export async function addLetters(
   await tx.rows(
     `insert into ${versioned(lane.versionId, 'dead_letter_rows')} (source, stage, block_number, event_index, error, resolved_at)
      select $1, 'handler', * from json_to_recordset($2)
-       as letter(block_number bigint, event_index bigint, error text, resolved_at timestamptz)`,
+       as letter(block_number bigint, event_index bigint, error text, resolved_at timestamptz)
+     on conflict do nothing`,
     [lane.source, JSON.stringify(rows)],
   )
 }
