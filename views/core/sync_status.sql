@@ -11,7 +11,7 @@ select
   end as state,
   case when c.block_num >= c.first_block then c.block_num end as block,
   case when c.final_block >= c.first_block then c.final_block end as final_block,
-  p.head,
+  case when c.block_num >= c.first_block and c.block_num > p.head then c.block_num else p.head end as head,
   case when p.target <= c.block_num then 0 else p.target - c.block_num end as lag,
   c.events,
   p.reported_at

@@ -20,10 +20,10 @@ beforeAll(async () => {
   await eth.commit(blocks(1, 5, 2), 3)
 })
 
-function report(state: SourceState) {
+function report(state: SourceState, head = 9) {
   const rates = { blocksPerSecond: 1, eventsPerSecond: 2 }
   const ages = { errorAgeMs: null, caughtUpAgeMs: null }
-  return reportProgress(store.db, eth.lane, { state, head: 9, target: 9, error: null, ...rates, ...ages })
+  return reportProgress(store.db, eth.lane, { state, head, target: head, error: null, ...rates, ...ages })
 }
 
 async function mount(prefix: string, router: express.Router) {
@@ -34,6 +34,11 @@ async function mount(prefix: string, router: express.Router) {
 }
 
 describe('operations', () => {
+  it('never shows a head below the block, however old the last report is', async () => {
+    await report('live', 4)
+    expect((await store.get('/v1/status')).body.sources).toMatchObject([{ block: 5, head: 5, target: 5, lag: 0 }])
+  })
+
   it('gives the status as the OpenAPI document describes it', async () => {
     await report('backfilling')
     const { body } = await store.get('/v1/status')

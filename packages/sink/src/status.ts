@@ -135,8 +135,11 @@ export async function readVersionProgress(db: Queryable, version: Version): Prom
          case when s.paused then 'paused'
            when p.state in ('done', 'failed') or running then p.state
            else 'stopped' end as state,
-         c.first_block, case when c.block_num >= c.first_block then c.block_num end as block,
-         case when c.final_block >= c.first_block then c.final_block end as final, p.head, p.target, lag,
+         c.first_block, block,
+         case when c.final_block >= c.first_block then c.final_block end as final,
+         -- The head is reported once a second, and the cursor with every commit.
+         case when p.head < block then block else p.head end as head,
+         case when p.target < block then block else p.target end as target, lag,
          case when running then p.blocks_per_second else 0 end as blocks_per_second,
          case when running then p.events_per_second else 0 end as events_per_second,
          case when lag = 0 then 0 when running then ceil(lag / nullif(p.blocks_per_second, 0)) end as seconds_left,
@@ -147,6 +150,7 @@ export async function readVersionProgress(db: Queryable, version: Version): Prom
          p.error, p.error_at
        from _cursors c join _sources s on s.name = c.source left join _progress p using (version_id, source),
          lateral (select p.state <> 'stopped' and p.reported_at > now() - ${SILENCE} as running,
+           case when c.block_num >= c.first_block then c.block_num end as block,
            case when p.target <= c.block_num then 0 else p.target - c.block_num end as lag) derived
        where c.version_id = $1 order by c.source) status`,
     [version.id],
