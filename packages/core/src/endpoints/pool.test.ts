@@ -1,6 +1,6 @@
 import { getEventListeners, once } from 'node:events'
 import { createServer } from 'node:http'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { until } from '../../../../tests/support/until.ts'
 import {
   defaultConnection,
@@ -208,6 +208,18 @@ describe('identity', () => {
     await expect(ask()).rejects.toThrow(/another network: its chain is test, not main/)
     expect([first.times.length, second.times.length]).toEqual([3, 0])
     expect(pool.network).toEqual({ chain: 'main' })
+  })
+
+  it('reports a node that never answers after one timeout of the default length', async () => {
+    const node = await startNode()
+    node.network = 'silent'
+    const { ask, logged, faults } = poolOf([node], { identify: true })
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+    onTestFinished(() => void vi.useRealTimers())
+    const failure = ask().catch((error) => error)
+    await vi.advanceTimersByTimeAsync(30_000)
+    expect((await failure).message).toMatch(/no reply within 30000 ms/)
+    expect([faults(), logged.length]).toEqual([['timeout'], 1])
   })
 
   it('lets each caller abort alone while the check is shared', async () => {

@@ -33,6 +33,8 @@ export type Attempt<Result> = (endpoint: Endpoint, signal: AbortSignal) => Promi
 const CALLER_FAULTS: readonly NodeFault[] = ['too_large', 'chain_changed', 'refused']
 const TRIES_PER_ENDPOINT = 4
 const THROTTLED_TRIES_PER_ENDPOINT = 12
+/** An endpoint that leaves even the identity check unanswered for this long gets no further try. */
+const LONGEST_SILENCE_MS = 30_000
 
 /** The first key on which two network identities disagree, in words; null when they agree. */
 export function networkDifference(expected: Record<string, string>, found: Record<string, string>): string | null {
@@ -74,9 +76,13 @@ export class EndpointPool {
         if (CALLER_FAULTS.includes(error.fault) || request.passThrough?.includes(error.fault)) throw error
         // History is only given up on when no endpoint could still come back with it.
         if (!failure || error.fault !== 'history_unavailable') failure = error
-        tries.set(endpoint, (tries.get(endpoint) ?? 0) + shareOfTries(error.fault))
+        const timedOut = error.fault === 'timeout'
+        const silent = timedOut && this.options.identify && !endpoint.verified
+        const silence = silent ? this.options.connection.timeoutMs / LONGEST_SILENCE_MS : 0
+        tries.set(endpoint, (tries.get(endpoint) ?? 0) + Math.max(shareOfTries(error.fault), silence))
         if (error.fault !== 'history_unavailable') endpoint.failed(error)
-        this.options.log.debug(
+        // Other faults are quick, so they are soon either overcome or reported.
+        this.options.log[timedOut ? 'warn' : 'debug'](
           { endpoint: endpoint.label, method: request.method, error: error.message },
           'request failed',
         )
