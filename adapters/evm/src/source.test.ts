@@ -49,6 +49,22 @@ describe('cursor', () => {
     expect((await openSource([pruned.url]).cursor(signal)).network).toEqual({ chain_id: '31337' })
   })
 
+  it.each([
+    { status: 200, body: '{"jsonrpc":"2.0","error":{"code":-32601,"message":"method not found"}}' },
+    { status: 200, body: '{"jsonrpc":"2.0","result":null}' },
+    { status: 400, body: 'Bad request' },
+    { status: 500, body: '' },
+  ])('sends single calls to a node that answers a batch with $status $body', async (refusal) => {
+    const node = await serve(chainOf(20, 1))
+    const plain = await serveHttpNode(async (_request, body) =>
+      body.toString().startsWith('[')
+        ? refusal
+        : { body: await (await fetch(node.url, { method: 'POST', body: body.toString() })).text() },
+    )
+    onTestFinished(() => plain.close())
+    expect((await read(openSource([plain.url]), { from: 1, to: 4 })).amounts).toEqual([1, 2, 3, 4])
+  })
+
   it('never takes blocks from an endpoint of another chain', async () => {
     const first = await serve(chainOf(20, 1))
     const stranger = await serve(Object.assign(chainOf(20, 1), { chainId: 5 }))

@@ -6,6 +6,8 @@ import { type AbiItem, type AbiParameter, signatureOf } from './types.ts'
 
 const KEYWORD = /^(event|function|error|struct|constructor|fallback|receive)\b/
 const SIGNATURE = /^(struct\s.*\}|[\w$\s]+\(.*\)[\w\s]*);?$/s
+/** A signature, also a broken one. A path such as `token (2).json` is not. */
+const MEANT_AS_SIGNATURE = /^[\w$\s]+\((?!.*\.\w+$)|^(event|function|error) [^./]*$/s
 const ANONYMOUS = /\s+anonymous$/
 /** Where Hardhat, Foundry, Truffle, solc's metadata and explorers keep the ABI. */
 const WRAPPER_KEYS = ['abi', 'ABI', 'result', 'output']
@@ -15,7 +17,7 @@ export function readAbi(value: unknown, files: ConfigFiles): AbiItem[] {
   const entries = [value].flat().flatMap((entry) => {
     if (typeof entry !== 'string') return unwrap(entry)
     const text = entry.trim()
-    if (SIGNATURE.test(text)) return [text]
+    if (SIGNATURE.test(text) || MEANT_AS_SIGNATURE.test(text)) return [text]
     return /^[[{]/.test(text) ? parseDocument(text, 'the text') : parseDocument(files.text(text), text)
   })
   const signatures = entries.filter((entry) => typeof entry === 'string')

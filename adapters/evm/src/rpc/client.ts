@@ -8,6 +8,7 @@ import {
   httpRequest,
   isNodeFault,
   jsonBody,
+  type Logger,
   NodeError,
   retryAfterMs,
   type SourceContext,
@@ -36,16 +37,19 @@ export class RpcClient {
   private readonly configuredBatchSize: number
   /** What endpoints have turned out to accept. */
   private readonly batchSizes = new Map<Endpoint, number>()
+  private readonly introduced = new Set<Endpoint>()
+  private readonly log: Logger
   private lastEndpoint: Endpoint | undefined
 
   constructor(connection: Connection, context: SourceContext, batchSize = DEFAULT_BATCH_SIZE) {
     this.connection = connection
     this.configuredBatchSize = batchSize
+    this.log = context.log
     this.pool = new EndpointPool({
       connection,
       log: context.log,
       observer: context.observer,
-      identify: (endpoint, signal) => identify(this.session(endpoint, signal)),
+      identify: (endpoint, signal) => this.introduce(this.session(endpoint, signal)),
     })
   }
 
@@ -96,6 +100,29 @@ export class RpcClient {
       if (error instanceof NodeError) return error
       throw error
     }
+  }
+
+  /** Nodes without batches refuse one in many ways. A first batch that fails twice, around a call that works, is that. */
+  private async introduce(session: Session): Promise<Record<string, string>> {
+    const { endpoint, signal } = session
+    const tryBatch = (): Promise<Record<string, string> | null> =>
+      identify(session).catch((error: unknown) => {
+        const explained = signal.aborted || isNodeFault(error, 'throttled') || means(error, 'no_access')
+        if (explained || this.introduced.has(endpoint)) throw error
+        return null
+      })
+    let network = await tryBatch()
+    if (!network) {
+      readQuantity(resultOf((await session.send([['eth_chainId']]))[0]), 'chain id')
+      network = await tryBatch()
+    }
+    if (!network) {
+      this.log.info({ endpoint: endpoint.label }, 'endpoint takes no batches; sending single calls')
+      this.batchSizes.set(endpoint, 1)
+      network = await identify(session)
+    }
+    this.introduced.add(endpoint)
+    return network
   }
 
   private session(endpoint: Endpoint, signal: AbortSignal): Session {
