@@ -79,7 +79,9 @@ export function readEventPage(
     events.push({ ledger, closeTime, event: [step, counter, ...texts] })
   }
 
-  // Only the cursor tells how far the node looked: a short or empty page does not mean the range is done.
+  // A node that marks no end of a ledger hands the cursor back when nothing follows it.
+  if (reply.events?.length === 0 && reply.cursor === after) return { events, cursor: after, completeTo: to }
+  // Otherwise only the cursor tells how far the node looked: a short or empty page does not mean the range is done.
   const end = parseEventId(reply.cursor)
   const marksEnd = end.counter === END_OF_LEDGER
   const follows = marksEnd ? reply.cursor > previous : reply.cursor === previous && previous !== after

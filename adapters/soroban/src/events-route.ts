@@ -1,4 +1,4 @@
-import { type BlockSpan, chunks, isNodeFault } from '#core'
+import { type BlockSpan, chunks, isNodeFault, NodeError } from '#core'
 import { type EventPage, type EventsReply, type PlacedEvent, readEventPage } from './event-page.ts'
 import { inExecutionOrder, type RawLedger, type Selection, type Stretch } from './raw.ts'
 import type { RpcClient } from './rpc.ts'
@@ -35,8 +35,8 @@ function byLedger(events: PlacedEvent[]): RawLedger[] {
 /** Reads ledgers through getEvents, which reaches back only as far as a node's retention. */
 export class EventsRoute {
   readonly stride = new Stride(100, LEDGERS_PER_SCAN)
-  /** Older ledgers have been found to be out of this route's reach. */
-  oldest = 0
+  /** Names the oldest ledger in this route's reach, once an older one has been asked for. */
+  edge: PrunedError | null = null
   private readonly rpc: RpcClient
   private pageSize = EVENTS_PER_PAGE
 
@@ -102,20 +102,20 @@ export class EventsRoute {
     const params = place.after
       ? { filters, pagination: { cursor: place.after, limit } }
       : { startLedger: place.from, endLedger: place.to + 1, filters, pagination: { limit } }
-    const edges: number[] = []
+    const edges: PrunedError[] = []
     try {
       return await this.rpc.request('getEvents', signal, async (call, endpoint) => {
         try {
           return readEventPage(await call<EventsReply>('getEvents', params), endpoint, place)
         } catch (error) {
-          if (error instanceof PrunedError) edges.push(error.oldest)
-          throw error
+          if (error instanceof PrunedError) edges.push(error)
+          throw isNodeFault(error, 'refused') ? new NodeError('unusable', error.message) : error
         }
       })
     } catch (error) {
       // Even if another endpoint is merely down, the one that answered may have the ledger through getLedgers.
       if (edges.length === 0 || signal.aborted || isNodeFault(error, 'too_large')) throw error
-      this.oldest = Math.min(...edges)
+      this.edge = edges.reduce((a, b) => (b.oldest < a.oldest ? b : a))
       return null
     }
   }

@@ -1,8 +1,9 @@
-import { type BlockSpan, prefetch, type RawBatch } from '#core'
+import { type BlockSpan, isNodeFault, prefetch, type RawBatch } from '#core'
 import { EventsRoute } from './events-route.ts'
 import type { LedgersRoute } from './ledgers-route.ts'
 import type { Selection, SorobanRaw, Stretch } from './raw.ts'
 import type { RpcClient } from './rpc.ts'
+import { PrunedError } from './rpc-errors.ts'
 
 /** Covers ranges with batches, taking each window by the route that can serve it. */
 export class Fetcher {
@@ -48,14 +49,20 @@ export class Fetcher {
   }
 
   private needsLedgers(from: number, selection: Selection): boolean {
-    return selection.transactions !== false || from < this.events.oldest
+    return selection.transactions !== false || from < (this.events.edge?.oldest ?? 0)
   }
 
   private async read(window: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
     // Ledgers count from 1, and nodes take 0 for a missing parameter.
     if (window.from === 0) return { to: 0, ledgers: [] }
     const stretch = this.needsLedgers(window.from, selection) ? null : await this.events.read(window, selection, signal)
-    return stretch ?? this.ledgers.read(window, selection, signal)
+    try {
+      return stretch ?? (await this.ledgers.read(window, selection, signal))
+    } catch (error) {
+      // Without getLedgers, only getEvents has said how far back the node reaches.
+      const vague = isNodeFault(error, 'history_unavailable') && !(error instanceof PrunedError)
+      throw (vague && this.events.edge) || error
+    }
   }
 
   /** Ledgers are final on close and getEvents gives no hashes, so batches carry none, whatever their route. */

@@ -1,4 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { serveHttpNode } from '#devnet/http-node'
 import { accountAddress, contractAddress, scv, startNetwork } from '#devnet/soroban/network'
 import { alteredEndpoint, index, openSource, signal, startNode } from './test/harness.ts'
 
@@ -45,6 +46,14 @@ describe('getEvents', () => {
     const { node, source, idsOf } = await chain([3, 10, 25, 9])
     node.settings.maxEventsLimit = 10
     expect((await index(source, 1000, 1002)).ids).toEqual(idsOf(1002))
+  })
+
+  it('finishes with a node whose cursor is always that of its last event', async () => {
+    const { node, idsOf } = await chain([2, 0, 3, 0])
+    const url = await alteredEndpoint(node, ({ result }, { params }) => {
+      if (result?.events) result.cursor = result.events.at(-1)?.id ?? params.pagination.cursor ?? ''
+    })
+    expect((await index(openSource([url], [{ address: A }]), 1000, 1003)).ids).toEqual(idsOf())
   })
 
   it('finishes when the last page is exactly full at the tip', async () => {
@@ -167,6 +176,19 @@ describe('history below the retention', () => {
     await expect(index(source, 0, 1003)).rejects.toThrow(/oldest ledger is 1002/)
   })
 
+  it('passes over an endpoint without getLedgers, and names its oldest ledger when it is the only one', async () => {
+    const { node, urls, idsOf } = await chain([1, 1, 1, 1])
+    Object.assign(node.settings, { retainFrom: 1002, datastore: true })
+    const plain = await alteredEndpoint(node, (reply, { method }) => {
+      if (method === 'getLedgers') reply.error = { code: -32601, message: 'method not found' }
+    })
+    expect((await index(openSource([plain, ...urls], [{ address: A }]), 1000, 1003)).ids).toEqual(idsOf())
+    await expect(index(openSource([plain], [{ address: A }]), 1000, 1003)).rejects.toMatchObject({
+      retryable: false,
+      message: expect.stringContaining('oldest ledger is 1002'),
+    })
+  })
+
   it('prefers an endpoint that still has the events', async () => {
     const { node, urls, idsOf } = await chain([1, 1, 1])
     node.endpoints[0]!.settings.retainFrom = 1002
@@ -226,6 +248,24 @@ describe('the head', () => {
     expect((await source.cursor(signal)).head).toBe(1001)
     expect((await source.cursor(signal)).head).toBe(1002)
   })
+
+  it.each([200, 403])(
+    'is read through a gateway that refuses getHealth and getLedgers with HTTP %i',
+    async (status) => {
+      const { node } = await chain([0, 0, 0])
+      const refusal = {
+        status,
+        body: '{"jsonrpc":"2.0","id":1,"error":{"code":-32000,"message":"Method not allowed"}}',
+      }
+      const gateway = await serveHttpNode((_request, body) =>
+        /getHealth|getLedgers/.test(body.toString()) ? refusal : node.answer({ behaviour: {}, settings: {} }, body),
+      )
+      onTestFinished(() => gateway.close())
+      const source = openSource([gateway.url], [{ address: A }])
+      expect((await source.cursor(signal)).head).toBe(1002)
+      expect(await source.blockAt!(1002, signal)).toBeNull()
+    },
+  )
 
   it('gives headers that tell a reset network apart', async () => {
     const seen = []

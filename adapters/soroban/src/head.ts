@@ -20,6 +20,7 @@ export class HeadReader {
     const { pool } = this.rpc
     return this.rpc.request('getHealth', signal, async (call, endpoint) => {
       const health = await call<Health>('getHealth').catch((error: unknown) => {
+        if (isNodeFault(error, 'refused')) return null
         if (!isNodeFault(error, 'behind')) throw error
         // A node that is catching up calls itself unhealthy, yet serves what it has. Others are preferred.
         pool.reportFailure(endpoint, error)

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { type BlockHeader, type BlockSpan, isNodeFault } from '#core'
+import { type BlockHeader, type BlockSpan, isNodeFault, NodeError } from '#core'
 import type { RawLedger, Selection, Stretch } from './raw.ts'
 import { type Call, type RpcClient, wholeNumber } from './rpc.ts'
 import { PageLimitError } from './rpc-errors.ts'
@@ -17,9 +17,19 @@ interface WireLedger {
   metadataXdr: string
 }
 
+/** An endpoint without the method lacks the history, which another may have. */
+function askOthers(error: unknown): never {
+  if (!isNodeFault(error, 'refused')) throw error
+  throw new NodeError('history_unavailable', error.message, {
+    remedy: 'Add an endpoint that serves getLedgers to urls.',
+  })
+}
+
 /** Always by `startLedger`: this method's cursor fails at the tip. */
 async function getLedgers(call: Call, startLedger: number, limit: number): Promise<[WireLedger, ...WireLedger[]]> {
-  const reply = await call<{ ledgers?: WireLedger[] }>('getLedgers', { startLedger, pagination: { limit } })
+  const reply = await call<{ ledgers?: WireLedger[] }>('getLedgers', { startLedger, pagination: { limit } }).catch(
+    askOthers,
+  )
   const [first, ...rest] = reply.ledgers?.slice(0, limit) ?? []
   if (first?.sequence !== startLedger || rest.some(({ sequence }, at) => sequence !== startLedger + at + 1)) {
     throw new Error(`the reply does not hold the ledgers from ${startLedger} without a gap`)
@@ -71,7 +81,7 @@ export class LedgersRoute {
         return { number, hash: spellHash(ledger.hash), time }
       })
     } catch (error) {
-      if (isNodeFault(error, 'history_unavailable', 'refused')) return null
+      if (isNodeFault(error, 'history_unavailable')) return null
       throw error
     }
   }

@@ -36,12 +36,14 @@ export function behindError(endpoint: Endpoint, ledger: number, latest: number):
 /** How getEvents and getLedgers word a ledger that is too old or too new. */
 const RANGE_FORMS = [/within the ledger range: (\d+) - (\d+)/, /oldest ledger: (\d+) and the latest ledger: (\d+)/]
 
+export const NO_SUCH_METHOD = /method.{0,40}not (?:found|supported|allowed|available)|(?:unknown|unsupported) method/i
+
 /** Codes say little: -32600 is a bad range, a bad limit and a failed database read alike. */
 const FAULTS: [RegExp, NodeFault][] = [
   [/exceeded processing limit/i, 'too_large'],
   [/rate.?limit|too many requests/i, 'throttled'],
   [/since last known ledger closed is too high/i, 'behind'],
-  [/method not found/i, 'refused'],
+  [NO_SUCH_METHOD, 'refused'],
 ]
 const METHOD_NOT_FOUND = -32601
 

@@ -8,7 +8,7 @@ import {
   NodeError,
   type SourceContext,
 } from '#core'
-import { type RpcFailure, rpcError } from './rpc-errors.ts'
+import { NO_SUCH_METHOD, type RpcFailure, rpcError } from './rpc-errors.ts'
 
 /** One JSON-RPC call to the endpoint that an attempt was given. */
 export type Call = <Result>(method: string, params?: object) => Promise<Result>
@@ -50,7 +50,11 @@ export class RpcClient {
       const json = { jsonrpc: '2.0', id: 1, method, params }
       const reply = await httpRequest(endpoint, this.connection, { json }, signal)
       if (reply.status === 504) throw new NodeError('timeout', `${endpoint.label} gave up on ${method} (HTTP 504).`)
-      if (reply.status !== 200) throw httpFailure(endpoint, reply)
+      if (reply.status !== 200) {
+        const failure = httpFailure(endpoint, reply)
+        // A gateway that lets only some methods through says so with a failing status.
+        throw NO_SUCH_METHOD.test(failure.message) ? new NodeError('refused', failure.message) : failure
+      }
       const body = jsonBody(endpoint, reply) as { result?: Result; error?: RpcFailure } | null
       if (body?.error) throw rpcError(endpoint, method, params, body.error)
       if (typeof body?.result !== 'object' || body.result === null) throw new Error('the reply has no result')
