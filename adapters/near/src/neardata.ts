@@ -13,6 +13,8 @@ export class Neardata {
   readonly archives: Archives
   /** The newest height that each endpoint has been seen to have. */
   private readonly heads = new Map<Endpoint, number>()
+  /** Mirrors and caches that serve whole blocks only. */
+  private readonly withoutHeaders = new Set<Endpoint>()
 
   constructor({ connection, tuning }: NearConfig, { log, observer }: SourceContext) {
     const identify = (endpoint: Endpoint, signal: AbortSignal): Promise<Record<string, string>> =>
@@ -44,15 +46,15 @@ export class Neardata {
 
   header(height: number, signal: AbortSignal): Promise<Header | null> {
     return this.transport.pool.request({ method: 'headers', signal }, async (endpoint, attemptSignal) => {
-      const block = jsonBody(endpoint, await this.get(endpoint, height, '/headers', attemptSignal))
-      return block === null ? null : atHeight(height, readHeader(block))
+      const block = jsonBody(endpoint, await this.get(endpoint, height, attemptSignal, true))
+      return block === null ? null : atHeight(height, headerIn(block))
     })
   }
 
   /** With `insist`, an endpoint that has no block there is passed over, and `history_unavailable` thrown if all are. */
   block(height: number, wanted: Wanted, signal: AbortSignal, insist = false): Promise<Extract | null> {
     return this.transport.pool.request({ method: 'block', signal }, async (endpoint, attemptSignal) => {
-      const reply = await this.get(endpoint, height, '', attemptSignal)
+      const reply = await this.get(endpoint, height, attemptSignal)
       const block = extract(reply.body.toString(), wanted)
       if (!block && insist) throw new NodeError('history_unavailable', `${endpoint.label} has no block ${height}.`)
       this.archives.sawBlockFrom(endpoint, reply.url)
@@ -61,26 +63,40 @@ export class Neardata {
   }
 
   private async headOf(endpoint: Endpoint, signal: AbortSignal): Promise<Header> {
-    const reply = await this.transport.get(endpoint, '/v0/last_block/final/headers', signal)
+    const reply = await this.getHeaders(endpoint, '/v0/last_block/final', signal)
     if (NO_SUCH_ROUTE.includes(reply.status)) {
       throw new NodeError('unavailable', httpFailure(endpoint, reply).message, {
         remedy: 'Check that urls names a neardata server: JSON-RPC nodes belong in rpc_urls.',
       })
     }
     if (reply.status !== 200) throw httpFailure(endpoint, reply)
-    const head = readHeader(jsonBody(endpoint, reply))
+    const head = headerIn(jsonBody(endpoint, reply))
     this.heads.set(endpoint, head.height)
     return head
   }
 
-  private async get(endpoint: Endpoint, height: number, suffix: string, signal: AbortSignal): Promise<Reply> {
+  /** The block at `path` without its shards, where the server offers that. */
+  private async getHeaders(endpoint: Endpoint, path: string, signal: AbortSignal): Promise<Reply> {
+    if (this.withoutHeaders.has(endpoint)) return this.transport.get(endpoint, path, signal)
+    const reply = await this.transport.get(endpoint, `${path}/headers`, signal)
+    if (!NO_SUCH_ROUTE.includes(reply.status) || reply.body.includes('BLOCK_')) return reply
+    await this.transport.pool.pace(endpoint, signal)
+    const whole = await this.transport.get(endpoint, path, signal)
+    if (whole.status === 200) this.withoutHeaders.add(endpoint)
+    return whole
+  }
+
+  private async get(endpoint: Endpoint, height: number, signal: AbortSignal, headersOnly = false): Promise<Reply> {
     // The server holds a request for a height just above its head open, with no time limit.
     if (height > (this.heads.get(endpoint) ?? -1)) {
       const head = await this.headOf(endpoint, signal)
       if (height > head.height) throw behind(endpoint, height)
       await this.transport.pool.pace(endpoint, signal)
     }
-    const reply = await this.transport.get(endpoint, `/v0/block/${height}${suffix}`, signal)
+    const path = `/v0/block/${height}`
+    const reply = await (headersOnly
+      ? this.getHeaders(endpoint, path, signal)
+      : this.transport.get(endpoint, path, signal))
     if (reply.status === 200) return reply
     const body = reply.status === 404 ? reply.body.toString() : ''
     if (body.includes('BLOCK_DOES_NOT_EXIST')) throw behind(endpoint, height)
@@ -106,6 +122,10 @@ export class Neardata {
     const height = /\/v0\/block\/(\d+)$/.exec(reply.url.pathname)?.[1]
     return height ? { first_block: height } : {}
   }
+}
+
+function headerIn(body: unknown): Header {
+  return readHeader(isObject(body) && isObject(body.block) ? body.block : body)
 }
 
 function behind(endpoint: Endpoint, height: number): NodeError {

@@ -95,6 +95,19 @@ describe('fetching', () => {
     })
   })
 
+  it('reads headers from whole blocks where a mirror serves nothing else', async () => {
+    const chain = chainOf(1003)
+    const mirror = await serveHttpNode(({ url }) => {
+      const height = url === '/v0/last_block/final' ? chain.head : Number(/^\/v0\/block\/(\d+)$/.exec(url)?.[1])
+      return height ? { body: chain.messageJson(height) } : { status: 404, body: '' }
+    })
+    onTestFinished(() => mirror.close())
+    const source = open(mirror.url)
+    expect((await source.cursor(signal)).head).toBe(1003)
+    expect((await source.blockAt(1001, signal)).hash).toBe(chain.header(1001).hash)
+    expect(heights(await read(source, { from: 1000, to: 1003 }))).toEqual(span(1000, 1003))
+  })
+
   it('says so when the URL is no neardata server', async () => {
     const source = open(`${(await serve(chainOf(1000))).url}/rpc`)
     await expect(source.cursor(signal)).rejects.toThrow(/HTTP 404.*JSON-RPC nodes belong in rpc_urls/)
