@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { TOKEN_ABI } from '#devnet/antelope/abis'
+import { loadRules, rulePaths } from '../activities/rule-files.ts'
 import { declaredIn } from '../handlers/declared.ts'
 import { readDefinitions } from '../views/definitions.ts'
 import { load } from './test/project.ts'
@@ -76,6 +77,15 @@ describe('files as people save them', () => {
     ])
   })
 
+  it.each(FORMS)('give the same rules with %s', async (_form, save) => {
+    const rules = `chain = "EVM"\n[[rules]]\ntype = "paid"\ndescription = "Payé"\npresent.event = "Paid(address to)"\n`
+    const toml = `activities.rules = "règles 1"\n${sourceOf('evm', TOKEN)}`
+    const config = await load(toml, {}, { 'règles 1/own.toml': save(rules) })
+    expect(loadRules(config, rulePaths(config).slice(0, 1)).files).toMatchObject([
+      { chain: 'evm', rules: [{ type: 'paid', description: 'Payé' }] },
+    ])
+  })
+
   it.each(FORMS)('give the same handlers with %s', async (_form, save) => {
     const clean = JSON.stringify(await handlersSavedAs(asIs))
     expect(clean).toContain('holder')
@@ -107,7 +117,7 @@ abi = "reply.json"`
     {},
     {
       '.env': `RPC_URL = "http://127.0.0.1:1"\r\nexport DATABASE_URL='host=db dbname=app'\r\n`,
-      'reply.json': JSON.stringify({ status: '1', message: 'OK', result: EVM_ABI }),
+      'reply.json': JSON.stringify({ status: '1', message: 'OK', result: EVM_ABI.replace('"event"', '" Event "') }),
     },
   )
   const clean = await load(sourceOf('evm', TOKEN, 'abi = "abi.json"'), {}, { 'abi.json': EVM_ABI })
