@@ -40,7 +40,10 @@ export async function startServer() {
     /** Its supervisor brings it back. After a crash it recovers from its write-ahead log. */
     async restart(crash: boolean) {
       const before = await startedAt()
-      const pid = Number.parseInt(readFileSync(join(serverFolder(folder).data, 'postmaster.pid'), 'utf8'), 10)
+      const pid = Number.parseInt(
+        readFileSync(join(serverFolder(join(folder, 'postgres')).data, 'postmaster.pid'), 'utf8'),
+        10,
+      )
       process.kill(pid, crash ? 'SIGQUIT' : 'SIGINT')
       const isBack = async () => (await startedAt().catch(() => before)) !== before
       await until(isBack, { what: 'PostgreSQL to come back', intervalMs: 200 })
