@@ -1,5 +1,5 @@
 import type { JsonObject } from '#core'
-import { viem } from '../viem.ts'
+import { keccak256 } from '../keccak.ts'
 import { type Codec, compileCodec, Misfit, named, Reader, readSequence } from './codec.ts'
 import { type AbiItem, type AbiParameter, argKeys, signatureOf } from './types.ts'
 
@@ -51,7 +51,7 @@ export function compileCall(item: AbiItem): CallDecoder {
   return {
     item,
     signature,
-    selector: selectorOf(viem().keccak256(Buffer.from(signature))),
+    selector: selectorOf(keccak256(Buffer.from(signature))),
     decode: (data) => read(`0x${data.slice(SELECTOR_END)}`),
   }
 }

@@ -1,5 +1,5 @@
 import type { Json } from '#core'
-import { viem } from '../viem.ts'
+import { keccak256 } from '../keccak.ts'
 import { compileCodec, Misfit, Reader, readSequence, wordReader } from './codec.ts'
 import { KNOWN_TOPICS } from './standards.ts'
 import { type AbiItem, argKeys, signatureOf } from './types.ts'
@@ -43,7 +43,7 @@ function topicReader(type: string): (topic: string) => Json {
 
 export function compileEvent(event: AbiItem): EventDecoder {
   const signature = signatureOf(event)
-  const topic0 = event.anonymous ? null : (KNOWN_TOPICS.get(signature) ?? viem().keccak256(Buffer.from(signature)))
+  const topic0 = event.anonymous ? null : (KNOWN_TOPICS.get(signature) ?? keccak256(Buffer.from(signature)))
   const topicReaders = event.inputs.map(({ indexed, type }) => (indexed ? topicReader(type) : null))
   const codecs = event.inputs.filter(({ indexed }) => !indexed).map((input) => compileCodec(input))
   const firstTopic = topic0 ? 1 : 0

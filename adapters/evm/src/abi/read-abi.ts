@@ -1,6 +1,6 @@
+import { parseAbiItem } from 'abitype'
 import { type ConfigFiles, describeError } from '#core'
 import { type Fields, isFields } from '../rpc/replies.ts'
-import { viem } from '../viem.ts'
 import { compileCodec } from './codec.ts'
 import { type AbiItem, type AbiParameter, signatureOf } from './types.ts'
 
@@ -65,7 +65,7 @@ function parseSignatures(signatures: string[]): Fields[] {
     .filter((signature) => !structs.includes(signature))
     .map((signature) => {
       try {
-        const item = viem().parseAbiItem([signature.replace(ANONYMOUS, ''), ...structs]) as Fields
+        const item = parseAbiItem([signature.replace(ANONYMOUS, ''), ...structs]) as Fields
         return { ...item, anonymous: ANONYMOUS.test(signature) }
       } catch {
         throw new Error(

@@ -1,5 +1,5 @@
+import { keccak256 } from '../keccak.ts'
 import { spellAddress, spellHash } from '../spelling.ts'
-import { viem } from '../viem.ts'
 import { Misfit, wordReader } from './codec.ts'
 import { type AbiItem, argKeys } from './types.ts'
 
@@ -31,9 +31,9 @@ function wordOf(type: string, text: string): string | undefined {
 
 /** The topic that an indexed parameter has for a value. What it throws is for the user. */
 function topicOf(type: string, written: string): string {
-  if (type === 'string') return viem().keccak256(Buffer.from(written))
+  if (type === 'string') return keccak256(Buffer.from(written))
   const text = written.trim()
-  if (type === 'bytes' && BYTES.test(text)) return viem().keccak256(text as `0x${string}`)
+  if (type === 'bytes' && BYTES.test(text)) return keccak256(Buffer.from(text.slice(2), 'hex'))
   const isWord = wordReader(type) !== null
   const word = isWord ? wordOf(type, text) : spellHash(text)?.slice(2)
   if (word) return `0x${word}`

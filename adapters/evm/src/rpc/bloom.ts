@@ -1,5 +1,5 @@
 import type { LogFilter } from '../filters.ts'
-import { viem } from '../viem.ts'
+import { keccak256 } from '../keccak.ts'
 import type { Header } from './replies.ts'
 
 /** Only addresses and topics that are being indexed are looked up, which bounds this. */
@@ -8,7 +8,7 @@ const bitsOf = new Map<string, number[]>()
 function mayHold(bloom: Buffer, item: string): boolean {
   let bits = bitsOf.get(item)
   if (!bits) {
-    const hash = Buffer.from(viem().keccak256(item as `0x${string}`, 'bytes'))
+    const hash = Buffer.from(keccak256(Buffer.from(item.slice(2), 'hex')).slice(2), 'hex')
     bits = [0, 2, 4].map((at) => hash.readUInt16BE(at) % 2048)
     bitsOf.set(item, bits)
   }

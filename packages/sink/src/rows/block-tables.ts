@@ -13,7 +13,7 @@ export interface BlockTable {
   key: string[]
   /** Present for partitioned tables: each leaf's secondary indexes. */
   leafIndexes?: string[]
-  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the block is enough. */
+  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the event is enough. */
   keyedByEvents?: true
   /** Selects the rows that `write` makes, where the table holds others too. */
   ownRows?: string

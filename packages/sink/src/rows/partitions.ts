@@ -54,7 +54,7 @@ export class Partitions {
     const indexed = !this.deferIndexes || table === ROW_CHANGES
     await this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
       table.keyedByEvents
-        ? `create index on ${leaf} (block_number) ${PACKED}; ${replicateByRow(leaf)}`
+        ? `create index on ${leaf} (block_number, event_index) ${PACKED}; ${replicateByRow(leaf)}`
         : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
       ...(indexed ? indexStatements(table, leaf) : []),
     ])
