@@ -60,7 +60,12 @@ export class Describer {
 
   private async run(): Promise<void> {
     const { signal } = this.controller
-    while (!signal.aborted) await pause(Math.max(POLL_MS, (await this.askInTurn(false)) / SEARCH_SHARE), signal)
+    // One slow search may only have met a busy moment, so it takes two in a row to slow the pace.
+    for (let previousMs = 0; !signal.aborted; ) {
+      const searchMs = await this.askInTurn(false)
+      await pause(Math.max(POLL_MS, Math.min(searchMs, previousMs) / SEARCH_SHARE), signal)
+      previousMs = searchMs
+    }
   }
 
   /** Gives the milliseconds that the search took. */
