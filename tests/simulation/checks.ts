@@ -95,17 +95,23 @@ export function checkWholeBlocks(source: Source, seen: Snapshot) {
   }
   same(`${name}: events differ from transfers`, seen.events, placed(transfers))
   same(`${name}: balances differ from transfers`, seen.balances, expectedState(transfers).balances)
-  same(`${name}: table rows differ from transfers`, seen.tableRows, source.keepsTables ? tableRowsOf(transfers) : {})
   same(`${name}: there are dead letters`, seen.deadLetters, 0)
-  // An added contract's history reaches the user's tables once it is complete.
-  checkUserTables(source, seen, plan.addsContract ? [network.tokens[0]] : network.tokens)
+  // These need an added contract's whole history, of which a rescan can bring in any part first.
+  checkTables(source, seen, plan.addsContract ? [network.tokens[0]] : network.tokens)
 }
 
-function checkUserTables({ name }: Source, { transfers, declared, trails }: Snapshot, tokens: string[]) {
+function checkTables({ name, keepsTables }: Source, seen: Snapshot, tokens: string[]) {
+  const { transfers, declared, trails } = seen
   for (const token of tokens) {
     const own = transfers.filter((one) => one.token === token)
     const rows = declared.filter(([contract]) => contract === token)
     same(`${name}: the declared table differs from transfers`, rows, placed(own))
+    const tableRows = Object.entries(seen.tableRows).filter(([key]) => key.startsWith(`${token} `))
+    same(
+      `${name}: table rows differ from transfers`,
+      Object.fromEntries(tableRows),
+      tableRowsOf(keepsTables ? own : []),
+    )
     same(`${name}: the handler's table differs from transfers`, trails[token], trailsOf(own)[token])
   }
 }
@@ -116,7 +122,7 @@ export function checkCaughtUp(source: Source, seen: Snapshot, version: string, s
   const expected = network.transfers().filter(({ block }) => block <= target)
   same(`${name}: transfers differ from the chain`, seen.transfers, expected)
   same(`${name}: it has not caught up`, [seen.version, seen.cursor, seen.jobs], [version, target, 0])
-  checkUserTables(source, seen, network.tokens)
+  checkTables(source, seen, network.tokens)
 
   const held = stream.events
     .filter((event) => event.source === name && event.kind !== 'state')
