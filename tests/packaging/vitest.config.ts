@@ -4,5 +4,10 @@ import base from '../../vitest.config.ts'
 /** These install every dependency twice, so they are no part of `npm test`. */
 export default defineConfig({
   ssr: base.ssr,
-  test: { include: ['tests/packaging/*.check.ts'], setupFiles: base.test?.setupFiles, testTimeout: 900_000 },
+  test: {
+    include: ['tests/packaging/*.check.ts'],
+    setupFiles: base.test?.setupFiles,
+    testTimeout: 900_000,
+    hookTimeout: 300_000,
+  },
 })

@@ -11,7 +11,9 @@ import { readBytes, resultOf } from './rpc/replies.ts'
 const supports = (id: string): string => `0x01ffc9a7${id.padEnd(64, '0')}`
 const INTERFACES = ['ffffffff', '80ac58cd', 'd9b67a26'].map(supports)
 const TRUE = `0x${'1'.padStart(64, '0')}`
-const DEPOSIT = String(KNOWN_TOPICS.get('Deposit(address,uint256)')).slice(2)
+/** As a function dispatcher has them: PUSH4 and the selector. */
+const OWNER_OF = '636352211e'
+const TRANSFER = '63a9059cbb'
 
 export async function discoverContract(
   rpc: RpcClient,
@@ -25,9 +27,9 @@ export async function discoverContract(
   )
   if (code === '0x') return { exists: false }
   const token = await fetchTokenInfo(rpc, address, 0, signal)
-  const standard = standardsOf(token, await callViews(rpc, address, INTERFACES, signal))
+  const standard = standardsOf(code, token, await callViews(rpc, address, INTERFACES, signal))
   // Not chosen here: wrappers that also log a Transfer for each deposit would have it counted twice.
-  const wraps = standard.includes('erc20') && code.includes(DEPOSIT)
+  const wraps = standard.includes('erc20') && logs(code, 'Deposit(address,uint256)')
   const hint = 'It may wrap a coin. If, like WETH9, it logs no Transfer for a Deposit, set standard = "weth".'
   const found = { exists: true, name: token.symbol, standard, ...(wraps && { note: hint }) }
 
@@ -48,10 +50,19 @@ export async function discoverContract(
   return standard.length > 0 ? found : { ...found, note }
 }
 
-function standardsOf(token: TokenInfo, interfaces: string[]): Standard[] {
+function standardsOf(code: string, token: TokenInfo, interfaces: string[]): Standard[] {
   const [anything, erc721, erc1155] = interfaces.map((answer) => answer === TRUE)
   const declared = (['erc721', 'erc1155'] as const).filter((_, at) => !anything && [erc721, erc1155][at])
   if (declared.length > 0) return declared
+  // Without ERC-165, a contract that is no proxy still shows the events that it logs.
+  if (logs(code, 'TransferSingle(address,address,address,uint256,uint256)')) return ['erc1155']
+  const transfers = logs(code, 'Transfer(address,address,uint256)')
+  if (transfers && code.includes(OWNER_OF)) return ['erc721']
   // Price feeds have decimals too, but no symbol.
-  return token.decimals === null || token.symbol === null ? [] : ['erc20']
+  const isNamed = token.decimals !== null && token.symbol !== null
+  return isNamed || (transfers && code.includes(TRANSFER)) ? ['erc20'] : []
+}
+
+function logs(code: string, event: string): boolean {
+  return code.includes(String(KNOWN_TOPICS.get(event)).slice(2))
 }

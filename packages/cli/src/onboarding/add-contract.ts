@@ -133,7 +133,7 @@ function advice(
   const { creationBlock: created, cursor } = found
   const notes: string[] = []
   if (!cursor)
-    notes.push(`The entry works as it is. Once "chainsink check" passes, review its standard and start_block.`)
+    notes.push('The entry works as it is. Set its standard and start_block before the first start, if you know them.')
   if (!existing && request.url === undefined && preset?.note) notes.push(preset.note)
   if (existing && (request.url ?? request.rpcUrl) !== undefined) {
     notes.push(`The URL was used for these lookups only: "${name}" keeps the endpoints that it has in ${file}.`)

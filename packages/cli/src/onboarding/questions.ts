@@ -1,4 +1,4 @@
-import { createInterface } from 'node:readline/promises'
+import { createInterface } from 'node:readline'
 import { ChainsinkError, ConfigError } from '#core'
 import { type ContractRequest, findTarget, readEntry } from './request.ts'
 
@@ -13,14 +13,19 @@ export async function askForContract(flags: Partial<ContractRequest>, folder: st
   if (flags.network !== undefined) await findTarget(request, [], folder)
 
   const terminal = createInterface({ input: process.stdin, output: process.stdout })
-  const closed = new AbortController()
-  terminal.once('close', () => closed.abort())
+  // Unlike `question`, this keeps what is typed or pasted ahead.
+  const lines = terminal[Symbol.asyncIterator]()
+  let isOpen = true
+  terminal.once('close', () => {
+    isOpen = false
+  })
   /** Asks again for as long as `accept` refuses the answer. */
   const ask = async <Result>(question: string, accept: (answer: string) => Promise<Result>): Promise<Result> => {
     for (;;) {
-      const answer = await terminal.question(`${question}: `, { signal: closed.signal }).catch(() => {
-        throw new ChainsinkError('cancelled', 'Cancelled. Nothing was written.')
-      })
+      terminal.setPrompt(`${question}: `)
+      if (isOpen) terminal.prompt(true)
+      const { done, value: answer } = await lines.next()
+      if (done) throw new ChainsinkError('cancelled', 'Cancelled. Nothing was written.')
       try {
         return await accept(answer.trim())
       } catch (error) {
