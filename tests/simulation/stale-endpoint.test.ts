@@ -7,7 +7,7 @@ import { Source } from './source.ts'
 const { signal } = new AbortController()
 
 describe.each(['evm', 'antelope'] as const)('an %s endpoint with orphans at heights that are final', (chain) => {
-  /** The good endpoint tells where the chain stands, then fails once, so that the stale one is asked next. */
+  /** The good endpoint tells where the chain stands, then fails until the stale one has been asked. */
   async function afterFailover() {
     const source = await Source.start({ chain, follow: 'head', history: 30, twinFirst: false, addsContract: false }, 1)
     onTestFinished(() => source.close())
@@ -26,8 +26,12 @@ describe.each(['evm', 'antelope'] as const)('an %s endpoint with orphans at heig
     onTestFinished(async () => open.close?.())
     const { final } = await open.cursor(signal)
     const { hash } = (await open.blockAt!(final, signal))!
-    let faults = 1
-    source.endpoints[0]!.behaviour.fault = () => (faults-- > 0 ? 'drop' : null)
+    const [good, stale] = source.endpoints
+    good!.behaviour.fault = () => 'error'
+    stale!.behaviour.fault = () => {
+      good!.behaviour.fault = undefined
+      return null
+    }
     return { open, final, hash, network: source.network }
   }
 
