@@ -24,7 +24,7 @@ async function* eachNetwork(): AsyncGenerator<Network> {
   for (const chain of FAMILIES) {
     const networks = await networksOf(chain)
     for (const network of networks) {
-      const isTaken = earlier.some((other) => isNamed(other, network.name))
+      const isTaken = earlier.some((other) => isNamed(other, network.name.replace(/-testnet$/, '')))
       yield isTaken ? { ...network, name: `${network.name}-${chain}` } : network
     }
     earlier.push(...networks)

@@ -25,7 +25,10 @@ export async function askForContract(flags: Partial<ContractRequest>, folder: st
       terminal.setPrompt(`${question}: `)
       if (isOpen) terminal.prompt(true)
       const { done, value: answer } = await lines.next()
-      if (done) throw new ChainsinkError('cancelled', 'Cancelled. Nothing was written.')
+      if (done) {
+        console.log()
+        throw new ChainsinkError('cancelled', 'Cancelled. Nothing was written.')
+      }
       try {
         return await accept(answer.trim())
       } catch (error) {
