@@ -83,12 +83,19 @@ describe('a bump of app_version', () => {
       if (n !== transfers) throw new Error(`${n} events but ${transfers} transfers`)
       return n
     })
-    const miner = setInterval(() => {
+    // Paced by the old version, so that a slow machine is not outrun by its chains.
+    const stopMining = underLoad(async () => {
       for (const network of networks) network.mine(1, 2)
-    }, 700)
+      const [{ head, chain }] = networks
+      const seen = () =>
+        project.query('select from chainsink.events where source = $1 and block_number = $2', [chain, head])
+      await until(async () => (await seen()).length > 0, { intervalMs: 200 })
+      return sleep(700, head)
+    })
     project.writeConfig({ app_version: '2', sources })
     await project.start()
-    await untilActive(project, '2').finally(() => clearInterval(miner))
+    await untilActive(project, '2')
+    expect((await stopMining()).failures).toEqual([])
     for (const network of networks) network.mine(2, 2)
     await expectAllIndexed()
 
