@@ -12,8 +12,8 @@ describe.each(['evm', 'antelope'] as const)('an %s endpoint with orphans at heig
     const source = await Source.start({ chain, follow: 'head', history: 30, twinFirst: false, addsContract: false }, 1)
     onTestFinished(() => source.close())
     source.splitTwin()
-    source.reorg(10)
-    source.mine(12, 0)
+    source.reorg(12)
+    source.mine(8, 0)
 
     const adapter = await loadAdapter(chain, '.')
     const schema = adapter.schemas({} as any).contract
@@ -35,12 +35,24 @@ describe.each(['evm', 'antelope'] as const)('an %s endpoint with orphans at heig
     return { open, final, hash, network: source.network }
   }
 
-  it('is not read from', async () => {
+  it.each([
+    ['final blocks', (final: number, first: number) => ({ from: first, to: final })],
+    ['the blocks after them', (final: number) => ({ from: final + 1, to: final + 1 })],
+  ])('is not asked for %s', async (_name, spanOf) => {
     const { open, final, network } = await afterFailover()
+    const { from, to } = spanOf(final, network.firstBlock)
     const amounts: bigint[] = []
-    for await (const batch of open.fetchRange({ from: network.firstBlock, to: final, final }, signal))
+    for await (const batch of open.fetchRange({ from, to, final }, signal))
       amounts.push(...open.decode(batch).flatMap((block) => block.transfers?.map(({ amount }) => amount) ?? []))
-    expect(amounts).toEqual(network.transfers().flatMap(({ block, amount }) => (block <= final ? amount : [])))
+    expect(amounts).toEqual(
+      network.transfers().flatMap(({ block, amount }) => (block >= from && block <= to ? amount : [])),
+    )
+  })
+
+  it("does not lend its head to the other's final block", async () => {
+    const { open, final } = await afterFailover()
+    const chain = await open.cursor(signal)
+    expect(chain.final).toBe(final - 8)
   })
 
   it('is not believed about their hashes', async () => {

@@ -130,6 +130,8 @@ export class ShipClient {
       const coverage = coverageOf(endpoint, status, selection.wantsRows)
       if (from < coverage.oldest) throw historyUnavailable(endpoint, from, coverage.oldest)
       const irreversibleOnly = from <= final
+      // Reversible blocks are committed with the final one, so they too must be of its fork.
+      if (!irreversibleOnly && coverage.final < final) throw behind(endpoint, final, coverage.final)
       const newest = irreversibleOnly ? Math.min(final, coverage.final) : coverage.head
       if (from > newest) throw behind(endpoint, from, newest)
       const request = { from, to: Math.min(to, newest), irreversibleOnly }

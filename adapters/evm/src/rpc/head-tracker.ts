@@ -7,7 +7,7 @@ import { type Header, readHeader, resultOf } from './replies.ts'
 /** Where neither the node nor the config says, a block is final this many blocks and seconds back. */
 const FALLBACK = { blocks: 200, seconds: 180, mostBlocks: 5000 }
 
-/** Where the chain stands. The final block never moves back. */
+/** Where the chain stands. The final block moves back only with a change of endpoint. */
 export class HeadTracker {
   /** The head last seen; null before the first look. */
   head: number | null = null
@@ -36,7 +36,8 @@ export class HeadTracker {
         return {
           network: { ...this.rpc.pool.network },
           oldest: 0,
-          final: Math.min(this.final, head.number),
+          // Another endpoint's final block need not be on this one's fork.
+          final: Math.min(this.lacksFinal(session.endpoint, this.final) ? final : this.final, head.number),
           head: head.number,
           // Its head may be an orphan at a height that another endpoint has called final.
           ...(!(head.number <= this.final && this.lacksFinal(session.endpoint, head.number)) && {

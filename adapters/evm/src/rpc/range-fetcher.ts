@@ -106,7 +106,9 @@ export class RangeFetcher {
       1,
       ...filters.flatMap(({ address, topics = [] }) => [address, ...topics].map((list) => list?.length ?? 0)),
     )
-    const vouch = span.to <= (job.range.final ?? -1) ? this.tracker.vouch(span.to) : undefined
+    // Blocks above the final one are committed with it, so they too must be of its fork.
+    const { final } = job.range
+    const vouch = final === undefined ? undefined : this.tracker.vouch(Math.min(span.to, final))
     try {
       const atTip = span.from > job.tip
       // The first header shows whether the range continues the caller's chain.
