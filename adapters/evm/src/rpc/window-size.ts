@@ -2,7 +2,7 @@ import type { Endpoint, NodeError } from '#core'
 import { means } from './provider-errors.ts'
 
 /** Well under the 10,000 logs that many providers stop at. Larger replies outlive the young heap, and cost more to collect. */
-const TARGET_LOGS = 6000
+const TARGET_LOGS = 5000
 const GROWTH = 4
 
 /** How many blocks to ask for at once. It learns from every reply and refusal. */
