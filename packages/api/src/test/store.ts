@@ -100,7 +100,6 @@ export async function openStore(context: Partial<ApiContext> = {}) {
           hash,
           final,
           rows,
-          blocks: added,
           archive: [],
           hashes,
         })

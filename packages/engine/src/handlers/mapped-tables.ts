@@ -1,4 +1,4 @@
-import type { BlockSpan, DecodedBlock, Logger } from '#core'
+import type { BlockSpan, Logger } from '#core'
 import type { Lane, Projection, Transaction } from '#sink'
 import {
   type Cells,
@@ -9,7 +9,6 @@ import {
   UserTable,
   type ValueType,
 } from '#sink/user-tables/index'
-import { spanOfEvents } from './projection.ts'
 import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
 import { logStamps } from './table-access.ts'
 import type { HandlerEvent, Selector } from './types.ts'
@@ -73,9 +72,8 @@ export class MappedTables implements Projection {
     return this.mapped.length === 0
   }
 
-  async apply(tx: Transaction, lane: Lane, blocks: DecodedBlock[]): Promise<void> {
-    const span = spanOfEvents(blocks)
-    if (span) await this.fill(tx, lane, span)
+  async apply(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
+    await this.fill(tx, lane, span)
   }
 
   async rewind(tx: Transaction, lane: Lane, fromBlock: number): Promise<void> {

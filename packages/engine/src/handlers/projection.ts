@@ -1,4 +1,4 @@
-import { type BlockSpan, ChainsinkError, type DecodedBlock, describeError, type Logger, storableText } from '#core'
+import { type BlockSpan, ChainsinkError, describeError, type Logger, storableText } from '#core'
 import { type Lane, type Projection, readCursor, type Transaction } from '#sink'
 import {
   addLetters,
@@ -33,12 +33,6 @@ const MAX_ERROR_LENGTH = 2000
 /** Reading this many rows at once costs about as much as looking one up. */
 const PRELOADED_ROWS_PER_EVENT = 8
 
-/** Where the blocks that have events lie; null if none has. */
-export function spanOfEvents(blocks: DecodedBlock[]): BlockSpan | null {
-  const numbers = blocks.filter(({ events }) => events.length > 0).map(({ number }) => number)
-  return numbers[0] === undefined ? null : { from: numbers[0], to: numbers.at(-1) as number }
-}
-
 /** Runs a version's handlers on one source. Sources share tables but no row, so each is undone by itself. */
 export class HandlerProjection implements Projection {
   private readonly handlers: Handlers
@@ -57,11 +51,10 @@ export class HandlerProjection implements Projection {
     return this.registrations.length === 0
   }
 
-  async apply(tx: Transaction, lane: Lane, blocks: DecodedBlock[], final: number): Promise<void> {
-    const span = spanOfEvents(blocks)
+  async apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void> {
     // While an added contract's history is missing a failure proves nothing. The rebuild that follows decides.
     const stops = async (): Promise<boolean> => this.options.onError === 'stop' && !(await readCursor(tx, lane))?.patch
-    if (span) await this.replay(tx, lane, { span, final, resolutions: {}, stops })
+    await this.replay(tx, lane, { span, final, resolutions: {}, stops })
   }
 
   async rewind(tx: Transaction, lane: Lane, from: number, final: number): Promise<void> {

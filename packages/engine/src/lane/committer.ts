@@ -46,7 +46,6 @@ export class Committer {
       hash: null,
       final: this.final,
       rows,
-      blocks: [],
       hashes: [],
       archive: [],
       items: 0,
@@ -54,10 +53,7 @@ export class Committer {
     }
     const commit = this.waiting
     this.linger ??= setTimeout(() => this.startNext(), LINGER_MS)
-    for (const block of chunk.blocks) {
-      rows.add(block)
-      if (this.writer.projections.length > 0) commit.blocks.push(block)
-    }
+    for (const block of chunk.blocks) rows.add(block)
     commit.to = chunk.to
     commit.hash = chunk.lastHash
     if (chunk.lastHash !== null) commit.hashes.push({ number: chunk.to, hash: chunk.lastHash })

@@ -211,7 +211,6 @@ export class Session {
           hash,
           final: chain.final,
           rows,
-          blocks: [],
           hashes: [],
           archive: [],
         }),

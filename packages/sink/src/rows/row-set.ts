@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { from as copyFrom } from 'pg-copy-streams'
-import type { DecodedBlock } from '#core'
+import type { BlockSpan, DecodedBlock } from '#core'
 import type { Transaction } from '../database.ts'
 import { BalanceChanges } from './balances.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, EVENTS } from './block-tables.ts'
@@ -39,6 +39,12 @@ export class RowSet {
 
   get eventCount(): number {
     return this.count(EVENTS)
+  }
+
+  /** Where the blocks that have events lie; null if none has. */
+  get eventSpan(): BlockSpan | null {
+    const numbers = this.all.find(({ table }) => table === EVENTS)?.blockNumbers ?? []
+    return numbers[0] === undefined ? null : { from: numbers[0], to: numbers.at(-1) as number }
   }
 
   count(table: BlockTable): number {

@@ -1,4 +1,3 @@
-import type { DecodedBlock } from '#core'
 import { type ArchiveEntry, appendArchive } from '../archive/write.ts'
 import { type Position, savePosition } from '../cursors.ts'
 import type { Transaction } from '../database.ts'
@@ -17,8 +16,6 @@ export interface Commit {
   /** The chain's final block, read before these blocks were fetched. */
   final: number
   rows: RowSet
-  /** The same blocks as in `rows`, where the writer has projections. */
-  blocks: DecodedBlock[]
   /** The hashes that are known, in order. Those of blocks that are not final must all be. */
   hashes: { number: number; hash: string }[]
   archive: ArchiveEntry[]
@@ -39,7 +36,8 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
     await rows.copy(tx, (table) => versioned(lane.versionId, table.name))
     await rows.balances.apply(tx, lane)
     if (rows.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
-    for (const projection of writer.projections) await projection.apply(tx, lane, commit.blocks, next.final)
+    const { eventSpan } = rows
+    if (eventSpan) for (const projection of writer.projections) await projection.apply(tx, lane, eventSpan, next.final)
     await appendArchive(tx, lane, commit.archive)
     await rememberHashes(tx, writer, commit.hashes, next.final)
     await savePosition(tx, lane, next, rows.eventCount)

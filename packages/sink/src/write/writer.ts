@@ -1,4 +1,4 @@
-import type { BlockSpan, DecodedBlock } from '#core'
+import type { BlockSpan } from '#core'
 import { type Lane, type LockedLane, lockLane, type Position, StaleWriterError } from '../cursors.ts'
 import type { Database, Transaction } from '../database.ts'
 import { assertLease } from '../leases.ts'
@@ -6,8 +6,8 @@ import type { Partitions } from '../rows/partitions.ts'
 
 /** Tables derived from a lane's events by code outside the sink. Each call is inside the lane's transaction. */
 export interface Projection {
-  /** The blocks' own rows are already written. Those above `final` may yet be rewound. */
-  apply(tx: Transaction, lane: Lane, blocks: DecodedBlock[], final: number): Promise<void>
+  /** The events within `span` have just been written. Those above `final` may yet be rewound. */
+  apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void>
   /** Everything from `fromBlock` on has been removed. It is at or below `final` only for `--start-block`. */
   rewind(tx: Transaction, lane: Lane, fromBlock: number, final: number): Promise<void>
   /** The stored events within `span` were replaced, or put there without `apply`. */
