@@ -193,10 +193,17 @@ describe('controls of running sources', () => {
       )[0]
     expect((await cli.get('/v1/events/stream?after=0', { method: 'HEAD' })).status).toBe(200)
     await project.query(`update chainsink._feed set created_at = now() - interval '2 days' where position <= 3;
-      update chainsink._archive set created_at = now() - interval '2 days'`)
+      update chainsink._archive set created_at = now() - interval '2 days';
+      insert into chainsink._admin_jobs (kind, request, outcome, created_at, finished_at) values
+        ('old: ended long ago', '{}', 'done', now() - interval '40 days', now() - interval '31 days'),
+        ('old: ended lately', '{}', 'failed', now() - interval '40 days', now() - interval '29 days'),
+        ('old: queued', '{}', null, now() - interval '40 days', null);
+      insert into chainsink._admin_log (action, details, via, actor, started_at) values
+        ('beyond', '{}', 'cli', 'old', now() - interval '366 days'),
+        ('within', '{}', 'cli', 'old', now() - interval '364 days')`)
     const before = await counts()
     await restart({
-      retention: { feed: '1d', archive: '24h' },
+      retention: { feed: '1d', archive: '24h', admin_log: '365d' },
       schedule: { windows: 'mon-sun', time_zone: 'Asia/Tokyo' },
     })
     await cli.waitFor(() => cli.logs.some(({ msg }) => msg === 'pruned'))
@@ -205,6 +212,13 @@ describe('controls of running sources', () => {
     // The batches of blocks that are not final stay.
     expect(after.archive).toBeGreaterThan(0)
     expect(after.archive).toBeLessThan(before.archive)
+    expect(await project.query(`select kind from chainsink._admin_jobs where kind like 'old%' order by id`)).toEqual([
+      { kind: 'old: ended lately' },
+      { kind: 'old: queued' },
+    ])
+    expect(await project.query(`select action from chainsink._admin_log where actor = 'old'`)).toEqual([
+      { action: 'within' },
+    ])
     expect(await cli.get('/v1/events/stream?after=2')).toMatchObject({
       status: 410,
       body: { error: { code: 'position_pruned' } },

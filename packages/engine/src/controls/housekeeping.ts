@@ -1,5 +1,13 @@
 import { describeError, pause } from '#core'
-import { dropVersion, expiredVersions, pruneArchive, pruneFeed, type Retention } from '#sink/admin/index'
+import {
+  dropVersion,
+  expiredVersions,
+  pruneAdminLog,
+  pruneArchive,
+  pruneFeed,
+  pruneJobs,
+  type Retention,
+} from '#sink/admin/index'
 import type { EngineContext, EngineOptions } from '../types.ts'
 
 const SHORTEST_REST_MS = 1000
@@ -23,14 +31,20 @@ export async function keepRetention(
 
 async function prune(
   { db, log }: EngineContext,
-  { feed, archive, retiredVersions }: Retention,
+  { feed, archive, retiredVersions, jobs, adminLog }: Retention,
   ownVersion: string,
   signal: AbortSignal,
 ): Promise<void> {
   const warn = (error: unknown): undefined => void log.warn({ error: describeError(error) }, 'retention not applied')
-  const entries = feed !== null && (await pruneFeed(db, feed, signal).catch(warn))
-  const batches = archive !== null && (await pruneArchive(db, archive, signal).catch(warn))
-  if (entries || batches) log.info({ feed_entries: entries || 0, archive_batches: batches || 0 }, 'pruned')
+  const remove = async (pruner: typeof pruneFeed, keepMs: number | null): Promise<number> =>
+    keepMs === null ? 0 : ((await pruner(db, keepMs, signal).catch(warn)) ?? 0)
+  const removed = {
+    feed_entries: await remove(pruneFeed, feed),
+    archive_batches: await remove(pruneArchive, archive),
+    jobs: await remove(pruneJobs, jobs),
+    admin_log_entries: await remove(pruneAdminLog, adminLog),
+  }
+  if (Object.values(removed).some((count) => count > 0)) log.info(removed, 'pruned')
 
   const expired = retiredVersions === null ? [] : await expiredVersions(db, retiredVersions).catch(warn)
   for (const appVersion of expired?.filter((name) => name !== ownVersion) ?? []) {

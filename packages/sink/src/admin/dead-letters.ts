@@ -39,7 +39,7 @@ const eventLetters: DeadLetterKind = {
     ]),
 }
 
-export const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters, deliveryLetters]
+const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters, deliveryLetters]
 
 const COLUMNS = 'id, stage, source, block_number::float8, event_index::text, error, created_at, resolved_at'
 const ORDER = 'order by source, block_number, length(event_index), event_index, id'

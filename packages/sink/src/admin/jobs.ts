@@ -48,7 +48,9 @@ export async function addJob<Kind extends JobKind>(
 export async function readJob(db: Queryable, id: number): Promise<Job> {
   const [job] = await db.rows<Job>(`select ${COLUMNS} from _admin_jobs where id = $1::bigint`, [id])
   if (job) return job
-  throw new ChainsinkError('not_found', `There is no job ${id}.`)
+  throw new ChainsinkError('not_found', `There is no job ${id}.`, {
+    remedy: 'GET /v1/admin/jobs shows the ids. A job that has ended is kept for retention.jobs.',
+  })
 }
 
 export function newestJobs(db: Queryable, limit: number): Promise<Job[]> {

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { fields } from '#core'
 import { instant } from '../queries/parameters.ts'
+import { spanMs } from './span.ts'
 
 /** What the operator's controls take. A command's flags and a route's body are checked by the same schema. */
 
@@ -8,11 +9,9 @@ const oneLine = z.string().regex(/^\P{Cc}{1,100}$/u, 'must be 1 to 100 character
 
 export const idRequest = z.object({ id: fields.integer(1) })
 
-const UNIT_MS: Record<string, number> = { s: 1_000, min: 60_000, h: 3_600_000, d: 86_400_000 }
-
 const expiry = fields.converted((text) => {
-  const [, count, unit = ''] = /^(\d{1,6}) *(s|min|h|d)$/i.exec(text) ?? []
-  const time = count ? Date.now() + Number(count) * (UNIT_MS[unit.toLowerCase()] ?? 0) : instant.safeParse(text).data
+  const span = spanMs(text)
+  const time = span === null ? instant.safeParse(text).data : Date.now() + span
   if (time === undefined) throw new Error('must be a span such as 90d, 12h, 30min or 45s, or a time such as 2030-01-31')
   if (time <= Date.now()) throw new Error('must be in the future. A span needs its unit, as in 90d')
   return new Date(time)

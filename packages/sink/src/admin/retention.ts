@@ -5,15 +5,12 @@ export interface Retention {
   archive: number | null
   feed: number | null
   retiredVersions: number | null
+  jobs: number | null
+  adminLog: number | null
 }
 
-/**
- * What keeps the feed from being pruned. Each query gives one bigint: the lowest `FeedPosition.entry`
- * from which some stored reader has yet to go on, or null.
- */
-export const FEED_HOLDS: string[] = [
-  `select min((progress #>> '{position,entry}')::bigint) from _subscriptions where ended_at is null`,
-]
+/** The lowest feed entry from which a subscription has yet to go on, or null. */
+const SLOWEST_SUBSCRIPTION = `select min((progress #>> '{position,entry}')::bigint) from _subscriptions where ended_at is null`
 
 const ROWS_PER_DELETE = 5000
 const CUTOFF = `now() - $1::float8 * interval '1 ms'`
@@ -23,7 +20,7 @@ export async function pruneFeed(db: Queryable, keepMs: number, signal: AbortSign
   const limits = [
     `select position - 1 from _feed where created_at >= ${CUTOFF} order by _feed.position limit 1`,
     'select position from _feed_head',
-    ...FEED_HOLDS,
+    SLOWEST_SUBSCRIPTION,
   ]
   // The mark moves first and by itself: every commit waits for that row, and readers must never meet a gap above it.
   await db.rows(
@@ -43,6 +40,18 @@ export function pruneArchive(db: Queryable, keepMs: number, signal: AbortSignal)
       and (c.patch_from is not null or coalesce(c.final_block, -1) < _archive.to_block))`
   const key = 'source, filter_id, from_block, id'
   return deleteInSteps(db, { table: '_archive', key, condition, values: [keepMs] }, signal)
+}
+
+/** Returns how many went. A job that is queued or running stays, however old. */
+export function pruneJobs(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
+  const condition = `finished_at < ${CUTOFF}`
+  return deleteInSteps(db, { table: '_admin_jobs', key: 'id', condition, values: [keepMs] }, signal)
+}
+
+/** Returns how many entries went. */
+export function pruneAdminLog(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
+  const condition = `coalesce(finished_at, started_at) < ${CUTOFF}`
+  return deleteInSteps(db, { table: '_admin_log', key: 'id', condition, values: [keepMs] }, signal)
 }
 
 /** Versions retired for longer than that. One that a process has in its config is spared: it would be indexed anew. */
