@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
+import { SlowFirst } from './tests/support/slow-first.ts'
 
 export default defineConfig({
   // Vite would pick graphql's ES build, while Node gives graphql-yoga the CommonJS one, and the two cannot mix.
@@ -9,6 +10,9 @@ export default defineConfig({
     include: ['{adapters,packages,tests,examples}/**/*.test.ts'],
     globalSetup: 'tests/support/global-setup.ts',
     setupFiles: 'tests/support/file-setup.ts',
+    // Loading the chains' SDKs for each file costs more than most files' tests. See file-setup.ts.
+    isolate: false,
+    sequence: { sequencer: SlowFirst },
     // Tests wait on processes and the database for much of their time.
     maxWorkers: Math.min(8, availableParallelism() + 1),
     testTimeout: 120_000,

@@ -23,6 +23,12 @@ async function run(cwd: string, command: string, ...args: string[]) {
   return (await promisify(execFile)(command, args, { cwd, env, maxBuffer: 2 ** 26 })).stdout
 }
 
+/** Packing builds the checkout, so a run beside other tests is given a tarball that was made before them. */
+async function pack(dir: string) {
+  const [{ filename }] = JSON.parse(await run(ROOT, 'npm', 'pack', '--json', '--pack-destination', dir))
+  return join(dir, filename)
+}
+
 function emptyProject() {
   const dir = mkdtempSync(join(tmpdir(), 'chainsink-install-'))
   closeAtEnd(async () => {
@@ -102,8 +108,7 @@ async function expectWorkingInstall(dir: string, specifier: string) {
 
 it("works when installed from npm pack's tarball", async () => {
   const dir = emptyProject()
-  const [{ filename }] = JSON.parse(await run(ROOT, 'npm', 'pack', '--json', '--pack-destination', dir))
-  await expectWorkingInstall(dir, `./${filename}`)
+  await expectWorkingInstall(dir, process.env.CHAINSINK_TEST_TARBALL ?? (await pack(dir)))
 })
 
 it('works when installed from a git URL', async () => {

@@ -1,0 +1,18 @@
+import { relative } from 'node:path'
+import { BaseSequencer, type TestSpecification } from 'vitest/node'
+import { ROOT } from './paths.ts'
+
+/** The folders whose files take longest, slowest first. */
+const SLOW = [/^tests.simulation\b/, /^tests\b/, /^packages.(sink.src.embedded|delivery|api)\b/]
+
+function rank({ moduleId }: TestSpecification): number {
+  const at = SLOW.findIndex((folder) => folder.test(relative(ROOT, moduleId)))
+  return at < 0 ? SLOW.length : at
+}
+
+/** Without timings from an earlier run vitest goes by a file's size, and would end on one slow file alone. */
+export class SlowFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b))
+  }
+}
