@@ -6,6 +6,7 @@ import { serveChain } from '#devnet/concordium/node'
 import { init, moduleWithEvents, rejected, update, updated } from '#devnet/concordium/transactions'
 import { parseViewFile } from '#sink/views/index'
 import { closeAtEnd } from './support/cleanup.ts'
+import { uncommentedColumns } from './support/comments.ts'
 import { testDatabase } from './support/database.ts'
 import { sqlExamples } from './support/docs.ts'
 import { ROOT } from './support/paths.ts'
@@ -76,6 +77,10 @@ describeRecorded('track-and-trace with its real schema, through the CLI', () => 
       ['Nonce', { account: admin, nonce: String(MAX_ID) }],
       [null, null],
     ])
+  })
+
+  it('comments every column', async () => {
+    expect(await uncommentedColumns(project)).toEqual([])
   })
 
   it('lists the items created', async () => {

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { NearNode } from '#devnet/near/node'
 import { closeAtEnd } from './support/cleanup.ts'
+import { uncommentedColumns } from './support/comments.ts'
 import { sqlExamples } from './support/docs.ts'
 import {
   batch,
@@ -124,6 +125,10 @@ describe('the House of Stake views', () => {
     const views = { 'near-governance': { source: 'dao', venear: VENEAR, voting: VOTING } }
     project = await createProject({ sources: { dao: source, other: source }, views })
     expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
+  })
+
+  it('comments every column', async () => {
+    expect(await uncommentedColumns(project)).toEqual([])
   })
 
   it('proposals', async () => {

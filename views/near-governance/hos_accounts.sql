@@ -57,4 +57,17 @@ select
     (select nullif(denominator, 0) from growth)
   ) as extra
 from accounts
-where deposit is not null
+where deposit is not null;
+
+comment on column hos_accounts.account_id is 'The registered account.';
+comment on column hos_accounts.deposit is 'Its storage deposit, in yoctoNEAR.';
+comment on column hos_accounts.locked is 'The latest total in its lockup, in yoctoNEAR; null before any update.';
+comment on column hos_accounts.principal is 'The deposit and what is locked, in yoctoNEAR.';
+comment on column hos_accounts.growing_since is 'The last lockup update, else the deployment, else the deposit.';
+comment on column hos_accounts.is_delegating is 'Whether its latest delegation call was delegate_all.';
+comment on column hos_accounts.delegatee_id is 'The account that it delegates to; null for none.';
+comment on column hos_accounts.lockup_receipt_id is 'The receipt that confirmed its first lockup; null without a lockup.';
+comment on column hos_accounts.lockup_block_height is 'The block of that receipt.';
+comment on column hos_accounts.lockup_block_hash is 'The hash of that block.';
+comment on column hos_accounts.lockup_deployed_at is 'When that block was made.';
+comment on column hos_accounts.extra is 'The estimated growth until now, in yoctoNEAR; null if the call that set the rate is not indexed.';

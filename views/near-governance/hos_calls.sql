@@ -53,4 +53,19 @@ left join lateral (
   order by e.event_index
   offset c.nth - 1
   limit 1
-) logged on true
+) logged on true;
+
+comment on column hos_calls.block_height is 'The block of the receipt.';
+comment on column hos_calls.block_hash is 'The hash of that block.';
+comment on column hos_calls.block_time is 'When that block was made.';
+comment on column hos_calls.event_index is 'The position in its block, as in events.';
+comment on column hos_calls.receipt_id is 'The receipt that made the call.';
+comment on column hos_calls.contract is 'The account that was called.';
+comment on column hos_calls.hos_contract_address is 'The voting contract, or else the veNEAR contract, also for a lockup.';
+comment on column hos_calls.method is 'The method that was called.';
+comment on column hos_calls.args is 'Its arguments; null unless they are JSON.';
+comment on column hos_calls.success is 'False if the receipt failed.';
+comment on column hos_calls.predecessor_id is 'The caller, which need not be the signer.';
+comment on column hos_calls.meta is 'As in events.';
+comment on column hos_calls.event is 'The data of the event that the call logged; null for none.';
+comment on column hos_calls.proposal_id is 'From that event, else from the arguments; null where there is none.';

@@ -55,4 +55,18 @@ cross join lateral (
   ) logs
   -- Where a receipt batches several changes, each logged two: one for either side.
   where c.is_change and least((nth + 1) / 2, c.changes) = c.nth_change
-) logged
+) logged;
+
+comment on column hos_delegations.block_height is 'The block of the receipt.';
+comment on column hos_delegations.block_hash is 'The hash of that block.';
+comment on column hos_delegations.block_time is 'When that block was made.';
+comment on column hos_delegations.event_index is 'The position in its block, as in events.';
+comment on column hos_delegations.receipt_id is 'The receipt that made the call.';
+comment on column hos_delegations.hos_contract_address is 'The voting or the veNEAR contract.';
+comment on column hos_delegations.method is 'delegate_all or undelegate.';
+comment on column hos_delegations.delegator_id is 'The account that made the call.';
+comment on column hos_delegations.delegatee_id is 'The account that it delegates to; null for none.';
+comment on column hos_delegations.is_latest is 'Whether this is the delegator''s present state.';
+comment on column hos_delegations.events is 'ft_mint or ft_burn for each change that the call logged; null for none.';
+comment on column hos_delegations.owners is 'Whose balance each changed.';
+comment on column hos_delegations.amounts is 'By how much, in yoctoNEAR.';

@@ -18,4 +18,10 @@ cross join lateral (
   limit 1
 ) mint
 where c.contract = :'venear' and c.method = 'storage_deposit' and c.success
-order by mint.owner_id, mint.block_height, mint.event_index
+order by mint.owner_id, mint.block_height, mint.event_index;
+
+comment on column hos_deposits.account_id is 'The account that was registered.';
+comment on column hos_deposits.amount is 'Its storage deposit, in yoctoNEAR.';
+comment on column hos_deposits.block_time is 'When it was paid.';
+comment on column hos_deposits.block_height is 'The block of the receipt.';
+comment on column hos_deposits.event_index is 'The position of the mint in its block.';

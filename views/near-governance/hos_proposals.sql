@@ -14,4 +14,16 @@ select
   c.block_time
 from hos_calls c
 cross join lateral (select coalesce(c.args -> 'metadata', c.args -> 0) as metadata) given
-where c.contract = :'voting' and c.method = 'create_proposal' and c.success and c.event is not null
+where c.contract = :'voting' and c.method = 'create_proposal' and c.success and c.event is not null;
+
+comment on column hos_proposals.proposal_id is 'The proposal''s number in the voting contract.';
+comment on column hos_proposals.title is 'As its creator gave it.';
+comment on column hos_proposals.description is 'As its creator gave it.';
+comment on column hos_proposals.link is 'As its creator gave it.';
+comment on column hos_proposals.voting_options is 'The choices, as a list.';
+comment on column hos_proposals.creator_id is 'The account that created it.';
+comment on column hos_proposals.receipt_id is 'The receipt that made the call.';
+comment on column hos_proposals.hos_contract_address is 'The voting or the veNEAR contract.';
+comment on column hos_proposals.block_height is 'The block of the receipt.';
+comment on column hos_proposals.block_hash is 'The hash of that block.';
+comment on column hos_proposals.block_time is 'When that block was made.';

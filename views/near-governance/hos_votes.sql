@@ -12,4 +12,15 @@ select distinct on (proposal_id, predecessor_id)
   block_time
 from hos_calls
 where contract = :'voting' and method = 'vote' and success and event is not null
-order by proposal_id, predecessor_id, block_height desc, event_index desc
+order by proposal_id, predecessor_id, block_height desc, event_index desc;
+
+comment on column hos_votes.proposal_id is 'The proposal''s number in the voting contract.';
+comment on column hos_votes.voter_id is 'The account that voted.';
+comment on column hos_votes.vote_option is 'The position of the choice among the proposal''s voting_options, from 0.';
+comment on column hos_votes.voting_power is 'What the contract counted, as of the approval''s snapshot, in yoctoNEAR.';
+comment on column hos_votes.account is 'The account record that the voter proved.';
+comment on column hos_votes.receipt_id is 'The receipt that made the call.';
+comment on column hos_votes.hos_contract_address is 'The voting or the veNEAR contract.';
+comment on column hos_votes.block_height is 'The block of the receipt.';
+comment on column hos_votes.block_hash is 'The hash of that block.';
+comment on column hos_votes.block_time is 'When that block was made.';

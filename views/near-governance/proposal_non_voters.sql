@@ -7,4 +7,8 @@ from (
   select proposal_id, account_id from hos_proposals cross join voters
   except
   select proposal_id, voter_id from hos_votes
-) absent
+) absent;
+
+comment on column proposal_non_voters.id is 'The MD5 of proposal_id, _ and registered_voter_id.';
+comment on column proposal_non_voters.proposal_id is 'The proposal''s number in the voting contract.';
+comment on column proposal_non_voters.registered_voter_id is 'An account with a lockup that has not voted on it.';

@@ -23,4 +23,22 @@ select
   v.block_height,
   v.block_hash
 from hos_votes v
-left join titles using (proposal_id)
+left join titles using (proposal_id);
+
+comment on column proposal_voting_history.id is 'The receipt id. Calls batched in one receipt share it.';
+comment on column proposal_voting_history.receipt_id is 'The receipt that made the call.';
+comment on column proposal_voting_history.proposal_id is 'The proposal''s number in the voting contract.';
+comment on column proposal_voting_history.proposal_name is 'The proposal''s title; null if its creation is not indexed.';
+comment on column proposal_voting_history.voter_id is 'The account that voted.';
+comment on column proposal_voting_history.vote_option is 'The position of the choice among the proposal''s voting_options, from 0.';
+comment on column proposal_voting_history.voting_power is 'What the contract counted, as of the approval''s snapshot, in yoctoNEAR.';
+comment on column proposal_voting_history.voted_at is 'When the vote was cast.';
+comment on column proposal_voting_history.voted_date is 'That day, in UTC.';
+comment on column proposal_voting_history.near_balance is 'The voter''s own principal, as proved, in yoctoNEAR.';
+comment on column proposal_voting_history.extra_venear_balance is 'The growth on it, in yoctoNEAR.';
+comment on column proposal_voting_history.delegated_near_balance is 'The principal delegated to the voter, as proved, in yoctoNEAR.';
+comment on column proposal_voting_history.delegated_extra_venear_balance is 'The growth on that, in yoctoNEAR.';
+comment on column proposal_voting_history.delegator_account_id is 'The account that the voter delegates to; null for none.';
+comment on column proposal_voting_history.hos_contract_address is 'The voting or the veNEAR contract.';
+comment on column proposal_voting_history.block_height is 'The block of the receipt.';
+comment on column proposal_voting_history.block_hash is 'The hash of that block.';

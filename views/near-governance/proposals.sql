@@ -68,4 +68,36 @@ select
 from hos_proposals p
 left join approvals a using (proposal_id)
 left join rejections r using (proposal_id)
-left join tallies t using (proposal_id)
+left join tallies t using (proposal_id);
+
+comment on column proposals.id is 'The receipt id. Calls batched in one receipt share it.';
+comment on column proposals.receipt_id is 'The receipt that created it.';
+comment on column proposals.proposal_id is 'The proposal''s number in the voting contract.';
+comment on column proposals.proposal_title is 'As its creator gave it.';
+comment on column proposals.proposal_description is 'As its creator gave it.';
+comment on column proposals.proposal_url is 'As its creator gave it.';
+comment on column proposals.voting_options is 'The choices, as a list.';
+comment on column proposals.creator_id is 'The account that created it.';
+comment on column proposals.created_at is 'When it was created.';
+comment on column proposals.status is 'Created, Rejected, Approved (voting has not begun), Voting or Finished, by the database''s clock.';
+comment on column proposals.is_approved is 'Whether an approval took effect.';
+comment on column proposals.approved_at is 'When that approval was asked for.';
+comment on column proposals.approver_id is 'The reviewer who approved it.';
+comment on column proposals.voting_start_at is 'When voting starts; null until it is approved.';
+comment on column proposals.voting_end_at is 'When voting ends; null until it is approved.';
+comment on column proposals.voting_duration_ns is 'How long voting lasts, in nanoseconds.';
+comment on column proposals.total_venear_at_approval is 'All veNEAR at the approval''s snapshot, in yoctoNEAR.';
+comment on column proposals.is_rejected is 'Whether a reviewer rejected it.';
+comment on column proposals.rejected_at is 'When it was rejected.';
+comment on column proposals.rejecter_id is 'The reviewer who rejected it.';
+comment on column proposals.has_votes is 'Whether anyone has voted.';
+comment on column proposals.num_distinct_voters is 'How many accounts have voted.';
+comment on column proposals.listagg_distinct_voters is 'Those accounts, sorted and joined by commas.';
+comment on column proposals.num_for_votes is 'How many latest votes chose option 0.';
+comment on column proposals.num_against_votes is 'How many latest votes chose option 1.';
+comment on column proposals.for_voting_power is 'The power of the latest votes for option 0, in yoctoNEAR.';
+comment on column proposals.against_voting_power is 'The power of the latest votes for option 1, in yoctoNEAR.';
+comment on column proposals.abstain_voting_power is 'The power of the latest votes for option 2, in yoctoNEAR.';
+comment on column proposals.hos_contract_address is 'The voting or the veNEAR contract.';
+comment on column proposals.block_height is 'The block of the receipt.';
+comment on column proposals.block_hash is 'The hash of that block.';

@@ -51,4 +51,24 @@ select
   lockup_block_height as block_height,
   lockup_block_hash as block_hash
 from voters
-where lockup_receipt_id is not null
+where lockup_receipt_id is not null;
+
+comment on column registered_voters.id is 'The MD5 of the receipt id.';
+comment on column registered_voters.receipt_id is 'The receipt that confirmed its first lockup.';
+comment on column registered_voters.registered_voter_id is 'The account.';
+comment on column registered_voters.registered_at is 'When its first lockup was deployed.';
+comment on column registered_voters.registered_date is 'That day, in UTC.';
+comment on column registered_voters.initial_voting_power is 'Its storage deposit, in yoctoNEAR.';
+comment on column registered_voters.voting_power_from_locks_unlocks is 'The latest total in its lockup, in yoctoNEAR.';
+comment on column registered_voters.has_locked_unlocked_near is 'Whether its lockup has ever reported a total.';
+comment on column registered_voters.principal_balance is 'The deposit and what is locked, in yoctoNEAR.';
+comment on column registered_voters.extra_venear_on_principal is 'The estimated growth on that, in yoctoNEAR; null if the rate is not indexed.';
+comment on column registered_voters.is_actively_delegating is 'Whether its latest delegation call was delegate_all.';
+comment on column registered_voters.delegatee_id is 'The account that it delegates to; null for none.';
+comment on column registered_voters.voting_power_from_delegations is 'The principal of its current delegators, in yoctoNEAR.';
+comment on column registered_voters.delegated_extra_venear is 'The estimated growth on that, in yoctoNEAR.';
+comment on column registered_voters.current_voting_power is 'An estimate in yoctoNEAR of own and delegated principal and growth; 0 while delegating.';
+comment on column registered_voters.proposal_participation_rate is 'Votes on the ten latest approved proposals, divided by 10; null if it never voted.';
+comment on column registered_voters.hos_contract_address is 'The voting or the veNEAR contract.';
+comment on column registered_voters.block_height is 'The block of the receipt.';
+comment on column registered_voters.block_hash is 'The hash of that block.';

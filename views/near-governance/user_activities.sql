@@ -83,4 +83,19 @@ select
   block_height,
   block_hash,
   event_index
-from activities
+from activities;
+
+comment on column user_activities.id is 'The receipt id; for a delegation''s log, the MD5 of it, _ and the owner.';
+comment on column user_activities.receipt_id is 'The receipt that made the call.';
+comment on column user_activities.account_id is 'The caller, or the account that a callback or log names.';
+comment on column user_activities.method_name is 'The method that was called.';
+comment on column user_activities.event_type is 'The method or its event, with _ft_mint or _ft_burn where one was logged.';
+comment on column user_activities.event_status is 'succeeded or failed.';
+comment on column user_activities.near_amount is 'The amount asked for, minted or burnt, in yoctoNEAR; null for all, or none.';
+comment on column user_activities.locked_near_balance is 'In yoctoNEAR, what lock_near added, or the new total after on_lockup_update.';
+comment on column user_activities.event_timestamp is 'When it happened.';
+comment on column user_activities.event_date is 'That day, in UTC.';
+comment on column user_activities.hos_contract_address is 'The veNEAR contract.';
+comment on column user_activities.block_height is 'The block of the receipt.';
+comment on column user_activities.block_hash is 'The hash of that block.';
+comment on column user_activities.event_index is 'The position in its block, as in events.';

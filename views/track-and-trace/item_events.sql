@@ -24,4 +24,16 @@ WHERE source = :'source'
   AND contract IN (:'contract', '<' || :'contract' || '>', '<' || :'contract' || ',0>')
   AND kind = 'event'
   AND name IN ('ItemCreated', 'ItemStatusChanged')
-  AND key.item_key IS NOT NULL
+  AND key.item_key IS NOT NULL;
+
+COMMENT ON COLUMN item_events.source IS 'The name of the source in the config.';
+COMMENT ON COLUMN item_events.contract IS 'The track-and-trace contract.';
+COMMENT ON COLUMN item_events.block_number IS 'The block of the event.';
+COMMENT ON COLUMN item_events.event_index IS 'The position in its block, as in events.';
+COMMENT ON COLUMN item_events.block_time IS 'When the block was made.';
+COMMENT ON COLUMN item_events.tx_hash IS 'The transaction.';
+COMMENT ON COLUMN item_events.name IS 'ItemCreated or ItemStatusChanged.';
+COMMENT ON COLUMN item_events.item_key IS 'The id as the event has it: 8 bytes of hex, the least significant first.';
+COMMENT ON COLUMN item_events.item_id IS 'The item''s number; null if item_key is of another form.';
+COMMENT ON COLUMN item_events.status IS 'The status that the event gave the item.';
+COMMENT ON COLUMN item_events.args IS 'The event''s decoded arguments.';

@@ -26,4 +26,16 @@ FROM (
     lag(status) OVER (PARTITION BY item_id, item_key ORDER BY block_number, event_index) AS previous_status
   FROM item_events
 ) AS history
-WHERE name = 'ItemStatusChanged'
+WHERE name = 'ItemStatusChanged';
+
+COMMENT ON COLUMN item_status_changed_events.source IS 'The name of the source in the config.';
+COMMENT ON COLUMN item_status_changed_events.contract IS 'The track-and-trace contract.';
+COMMENT ON COLUMN item_status_changed_events.block_number IS 'The block of the event.';
+COMMENT ON COLUMN item_status_changed_events.event_index IS 'The position in its block, as in events.';
+COMMENT ON COLUMN item_status_changed_events.block_time IS 'When the block was made.';
+COMMENT ON COLUMN item_status_changed_events.tx_hash IS 'The transaction.';
+COMMENT ON COLUMN item_status_changed_events.item_id IS 'The item''s number; null if item_key is of another form.';
+COMMENT ON COLUMN item_status_changed_events.item_key IS 'The id as the event has it: 8 bytes of hex, the least significant first.';
+COMMENT ON COLUMN item_status_changed_events.previous_status IS 'The status before; null if no earlier event is indexed.';
+COMMENT ON COLUMN item_status_changed_events.new_status IS 'Produced, InTransit, InStore or Sold.';
+COMMENT ON COLUMN item_status_changed_events.additional_data IS 'The attached bytes, in hex.';
