@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { blockSchema, transactionSchema } from '#api/routes/blocks'
 import { loadRules } from '#cli/activities/rule-files'
 import { parseConfig } from '#cli/config/load'
+import { createClient } from '#client'
 import { activitySchema, activityViews, readActivities, wholeTokens } from '#sink/activities/index'
 import { Reader } from '#sink/queries/index'
 import { applyViews, declareViews } from '#sink/views/index'
@@ -122,6 +123,13 @@ describe('activities', async () => {
     expect(await of('ann.near', 'to_block=1&order=asc')).toEqual(rows.slice(0, 2))
     expect(await of('ann.near', 'from_block=3')).toEqual(rows.slice(4))
     expect(await of('ann.near', 'type=contract_call')).toEqual(rows.slice(4))
+    const listing = createClient({ url: store.url }).activities('ann.near', {
+      type: 'transfer',
+      order: 'asc',
+      limit: 3,
+    })
+    const first = await listing.page()
+    expect([...first.data, ...(await listing.page(first.next_cursor)).data]).toEqual(rows.slice(0, 4))
     await near.rewind(3)
     expect(amounts((await of('ann.near', 'order=asc'))[0].sent)).toEqual([String(2n ** 128n)])
   })

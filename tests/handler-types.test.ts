@@ -4,7 +4,7 @@ import { abiEvent } from '#cli'
 import { spawnNode } from './support/child.ts'
 import { ROOT } from './support/paths.ts'
 
-test('arguments and rows have the types that their ABI and tables give, and the examples compile', async () => {
+test('arguments and rows have the types that their ABI and tables give, the client has the API’s, and the examples compile', async () => {
   const tsc = spawnNode([join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', 'tests/types'], { cwd: ROOT })
   expect(await tsc.exited, tsc.describe()).toBe(0)
 })

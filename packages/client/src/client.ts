@@ -4,6 +4,8 @@ import { type Change, type StreamOptions, streamChanges } from './stream.ts'
 import type { Trace } from './trace-types.ts'
 import { type CallOptions, type ClientOptions, path, type RequestOptions, Transport } from './transport.ts'
 import type {
+  Activity,
+  ActivityFilter,
   Balance,
   ChainEvent,
   CountedPage,
@@ -89,6 +91,15 @@ export class Client {
     options?: CallOptions,
   ): Promise<Balance & { at_block: number }> {
     return this.request('GET', path`/v1/tokens/${token}/balances/${holder}`, { ...options, query })
+  }
+
+  /** What each transaction meant for an account, on every source. */
+  activities(
+    account: string,
+    query?: ActivityFilter & Omit<Paging, 'exact_count'>,
+    options?: CallOptions,
+  ): Listing<Activity> {
+    return listing(this.#transport, path`/v1/accounts/${account}/activities`, query, options)
   }
 
   /** A transaction's call tree, from the node. */

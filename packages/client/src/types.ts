@@ -116,6 +116,44 @@ export interface Balance extends TokenFacts {
   block_number: number | null
 }
 
+export interface ActivityFilter extends Omit<RangeFilter, 'tx_hash'> {
+  platform?: AnyOf<string>
+  type?: AnyOf<string>
+  tag?: AnyOf<string>
+}
+
+export interface ActivityAmount {
+  /** The token's contract, or `native`. */
+  token: string
+  token_id: string | null
+  amount: string
+  symbol: string | null
+  decimals: number | null
+}
+
+/** What one transaction meant for one account. */
+export interface Activity {
+  source: string
+  account: string
+  block_number: number
+  block_time: string
+  tx_hash: string | null
+  final: boolean
+  success: boolean | null
+  /** Null, like `description` and `verified`, when no rule matched. */
+  platform: string | null
+  /** Such as `swap` or `transfer`. */
+  type: string
+  tag: string
+  description: string | null
+  /** False when the rule takes events from any contract. */
+  verified: boolean | null
+  sent: ActivityAmount[]
+  received: ActivityAmount[]
+  /** Null if the account paid none, or it is unknown. */
+  fee: ActivityAmount | null
+}
+
 export interface SourceStatus {
   name: string
   chain: string
