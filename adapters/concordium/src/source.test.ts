@@ -148,6 +148,15 @@ describe('when no endpoint can answer', () => {
     const { source } = openSource([url], { connection: { headers: { 'X-Team': 'blue' } } })
     await expect(source.cursor(signal)).rejects.toThrow("UNAUTHENTICATED: blue me:***. Check the endpoint's key")
   })
+
+  it('sends a password with a bare % as it is', async () => {
+    const logins: string[] = []
+    const node = await serve(chainTo(1), {
+      intercept: ({ headers }) => void logins.push(atob(headers.authorization!.slice(6))),
+    })
+    await openSource([node.url.replace('//', '//me:100%sure%21@')]).source.cursor(signal)
+    expect(new Set(logins)).toEqual(new Set(['me:100%sure!']))
+  })
 })
 
 it('finds the first block in which any configured contract or token exists', async () => {

@@ -44,7 +44,7 @@ export class Decoder {
 
   decode(raw: NearRaw): DecodedBlock[] {
     if (raw.format !== 1) {
-      throw new ChainsinkError('unknown_format', `The archive holds NEAR blocks in format ${raw.format}.`, {
+      throw new ChainsinkError('archive_format', `The archive holds NEAR blocks in format ${raw.format}.`, {
         remedy: 'A newer release wrote them: upgrade chainsink.',
       })
     }

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module'
+import { unescape as percentDecode } from 'node:querystring'
 import { pathToFileURL } from 'node:url'
 import type * as Grpc from '@grpc/grpc-js'
 import type { BinaryReadOptions } from '@protobuf-ts/runtime'
@@ -142,7 +143,7 @@ export class Transport {
     for (const [key, value] of Object.entries(this.connection.headers)) metadata.set(key, value)
     const { username, password } = new URL(endpoint.url)
     if (username || password) {
-      const credentials = `${decodeURIComponent(username)}:${decodeURIComponent(password)}`
+      const credentials = percentDecode(`${username}:${password}`)
       metadata.set('authorization', `Basic ${Buffer.from(credentials).toString('base64')}`)
     }
     return metadata
