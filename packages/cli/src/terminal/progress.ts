@@ -1,6 +1,6 @@
 import { type Logger, pause } from '#core'
 import { type Database, readStatus, type Status } from '#sink'
-import { keepFooter, setFooter } from './footer.ts'
+import { footerWidth, keepFooter, setFooter } from './footer.ts'
 import { statusLines } from './status-lines.ts'
 
 const REDRAW_MS = 1000
@@ -13,7 +13,7 @@ export function showProgress(db: Database, log: Logger): { stop(): Promise<void>
   const show = async (): Promise<void> => {
     // The engine reports an outage.
     const status = await readStatus(db).catch(() => null)
-    if (status && onTerminal) setFooter(['', ...statusLines(status, { pastErrors: false })])
+    if (status && onTerminal) setFooter(['', ...statusLines(status, { pastErrors: false, width: footerWidth() })])
     else if (status) logBackfills(status, log)
   }
   const loop = async (): Promise<void> => {

@@ -2,19 +2,33 @@ import type { SourceStatus, Status } from '#sink'
 import { type Cell, printable, tableLines } from './table.ts'
 
 const HEADING = ['source', 'state', 'block', 'head', 'done', 'lag', 'blocks/s', 'events/s', 'time left', 'events']
+/** Left out in this order where the table would not fit. */
+const DISPENSABLE = ['head', 'blocks/s', 'lag', 'events/s', 'events', 'block']
 const HEALTHY = ['backfilling', 'live', 'done']
 
 /** Progress as a table for each version, with the last errors beneath. */
-export function statusLines(status: Status, { pastErrors = true } = {}): string[] {
+export function statusLines(status: Status, { pastErrors = true, width = Number.POSITIVE_INFINITY } = {}): string[] {
   if (status.app_version === null) return ['No version has been started yet.']
   const versions = [{ ...status, status: 'active' }, ...status.backfilling]
   return versions.flatMap((version, at) => [
     ...(at > 0 ? [''] : []),
     `version ${printable(version.app_version ?? '')} (${version.status})`,
-    ...tableLines(HEADING, version.sources.map(row)),
+    ...fittedTable(version.sources.map(row), width),
     ...('blocked' in version && version.blocked ? [printable(version.blocked)] : []),
     ...version.sources.flatMap((source) => notes(source, pastErrors)).map(printable),
   ])
+}
+
+/** Drops whole columns, since a number that is cut short reads as another. */
+function fittedTable(rows: Cell[][], width: number): string[] {
+  for (let dropped = 0; ; dropped++) {
+    const isKept = (_cell: Cell, at: number): boolean => !DISPENSABLE.slice(0, dropped).includes(HEADING[at] as string)
+    const lines = tableLines(
+      HEADING.filter(isKept),
+      rows.map((cells) => cells.filter(isKept)),
+    )
+    if (dropped === DISPENSABLE.length || lines.every((line) => line.length <= width)) return lines
+  }
 }
 
 function row(source: SourceStatus): Cell[] {
