@@ -152,6 +152,16 @@ describeInBrowser('the dashboard', () => {
     await rowOf(card('Balances'), '-1 OLDpartial').waitFor()
     await rowOf(card('Transfers'), '0.000000000000000007 <b>$</b>').waitFor()
 
+    const sent = rowOf(card('Activities'), /^transfer.*eth.*0\.000000000000000007 <b>\$<\/b>\s*–$/)
+    await sent.waitFor()
+    await rowOf(card('Activities'), /^mint.*–1,234,567.890123456789012345 /).waitFor()
+    const [history] = await Promise.all([page.waitForEvent('download'), follow('CSV')])
+    expect(readFileSync(await history.path(), 'utf8')).toContain(',1234567.890123456789012345,')
+    await sent.getByRole('link').click()
+    const parties = card('Activities in the transaction')
+    await rowOf(parties, new RegExp(`${bob.slice(-6)}.*–0\\.000000000000000007`)).waitFor()
+    expect(await parties.locator('tbody tr').count()).toBe(2)
+
     await search('usdc')
     await card(`Holders of ${HTML} on eth`).waitFor()
     await card('Events of the contract').getByRole('button', { name: 'Transfer' }).last().press('Enter')

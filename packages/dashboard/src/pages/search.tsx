@@ -1,14 +1,16 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { ApiError, type Balance, type CallOptions, type Page, type Token, type Trace, type Transfer } from '#client'
-import { api } from '../lib/api.ts'
+import { api, ROOT } from '../lib/api.ts'
 import { count, plural } from '../lib/format.ts'
 import { href } from '../lib/route.ts'
 import { useLoad } from '../lib/use-load.ts'
 import { EventTable } from '../ui/event-table.tsx'
+import { Icon } from '../ui/icon.tsx'
 import { Card, PageHead } from '../ui/layout.tsx'
 import { Await, Empty, Loading } from '../ui/states.tsx'
 import { type Paged, Table, usePages } from '../ui/table.tsx'
 import { Amount, Badge, Ref, Time } from '../ui/values.tsx'
+import { ActivityTable, activitiesIn, activitiesOf } from './activities.tsx'
 import { TraceCard } from './trace.tsx'
 
 const limit = 20
@@ -129,10 +131,12 @@ function Results({ text }: { text: string }): VNode {
   const ofContract = usePages((options) => api.events({ contract: text, limit }, options), [])
   const balances = usePages((options) => api.balances(text, { limit }, options), [])
   const transfers = usePages((options) => api.transfers({ address: text, limit }, options), [])
+  const parties = usePages((options) => activitiesIn(text, limit, options), [])
+  const history = usePages((options) => activitiesOf(text, limit, options), [])
   const tokens = usePages((options) => api.tokens({ token: text, limit: 5 }, options), [])
   const trace = useLoad((options) => traceOf(text, options), [])
 
-  const lists = [inTransaction, moved, ofContract, balances, transfers, tokens]
+  const lists = [inTransaction, moved, parties, ofContract, balances, history, transfers, tokens]
   const failure = lists.find(({ error }) => error)?.error
   if (failure && lists.every(({ error }) => error)) {
     const reload = (): void => {
@@ -142,9 +146,18 @@ function Results({ text }: { text: string }): VNode {
   }
   const isWaiting = [...lists, trace].some(({ value, error }) => value === undefined && !error)
   const follow = <a href={href('events', { contract: text })}>Follow live</a>
+  const download = (
+    <a class="button" href={`${ROOT}v1/accounts/${encodeURIComponent(text)}/activities?format=csv`} download>
+      <Icon name="download" />
+      CSV
+    </a>
+  )
   return (
     <>
       {(trace.value || trace.error) && <TraceCard trace={trace} />}
+      <Section title="Activities in the transaction" pages={parties}>
+        {(rows) => <ActivityTable rows={rows} by="account" />}
+      </Section>
       <Section title="Events of the transaction" pages={inTransaction}>
         {(rows) => <EventTable events={rows} opened={rows.length <= 3} />}
       </Section>
@@ -153,6 +166,9 @@ function Results({ text }: { text: string }): VNode {
       </Section>
       <Section title="Balances" pages={balances}>
         {(rows) => <BalanceTable rows={rows} by="token" />}
+      </Section>
+      <Section title="Activities" pages={history} actions={download}>
+        {(rows) => <ActivityTable rows={rows} by="tx_hash" />}
       </Section>
       <Section title="Transfers" pages={transfers}>
         {(rows) => <TransferTable rows={rows} />}

@@ -103,7 +103,7 @@ export interface Paged<Reply> extends Loaded<Reply> {
 
 /** One page of a listing at a time, from the first again when `inputs` change. */
 export function usePages<Row, Reply extends Page<Row>>(
-  list: (options: CallOptions) => Listing<Row, Reply>,
+  list: (options: CallOptions) => Pick<Listing<Row, Reply>, 'page'>,
   inputs: unknown[],
 ): Paged<Reply> {
   const key = JSON.stringify(inputs)

@@ -6,7 +6,7 @@ import { href } from '../lib/route.ts'
 const TONES = {
   good: ['live', 'done', 'active', 'final', 'succeeded', 'added'],
   busy: ['starting', 'backfilling', 'replaying', 'running', 'queued', 'admin', 'connecting'],
-  warn: ['paused', 'waiting', 'retrying', 'reconnecting', 'partial', 'changed', 'inferred'],
+  warn: ['paused', 'waiting', 'retrying', 'reconnecting', 'partial', 'changed', 'inferred', 'unverified'],
   bad: ['failed', 'failing', 'stalled', 'retracted', 'reverted', 'removed', 'revoked', 'expired'],
 }
 
