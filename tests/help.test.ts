@@ -1,39 +1,47 @@
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { Command } from 'commander'
+import type { Command } from 'commander'
 import { expect, it } from 'vitest'
-import { defineCommands } from '../packages/cli/src/commands/index.ts'
 import { spawnNode } from './support/child.ts'
+import { commandLine, commandsBelow, usageError } from './support/command-line.ts'
+import { readPage } from './support/docs.ts'
 import { BIN, ROOT } from './support/paths.ts'
 
-/** These print no data, or data of one fixed format. */
-const WITHOUT_JSON = /^(init|start|types|schema|activities|pause|resume|snapshot|restore|keys revoke|versions drop)$/
+/** These print no data: only a line on what they did. */
+const WITHOUT_JSON = /^(init|start|pause|resume|snapshot|restore|keys revoke|versions drop)$/
 
-function commandsBelow(parent: Command, prefix = ''): [string, Command][] {
-  return parent.commands.flatMap((command): [string, Command][] => [
-    [prefix + command.name(), command],
-    ...commandsBelow(command, `${prefix}${command.name()} `),
-  ])
-}
+const program = commandLine()
 
-const program = new Command('chainsink')
-defineCommands(program)
-const commands = commandsBelow(program)
-
-it.each(commands)('%s has help with an example, JSON output and a line in the manual', (name, command) => {
+function helpOf(command: Command) {
   let help = ''
   command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp()
-  expect(command.description()).not.toBe('')
-  const examples = help.split(/\nExamples?:\n/)[1] ?? ''
-  expect(examples).toContain(`  chainsink ${name}`)
-  if (command.commands.length > 0) return
+  return help
+}
 
-  const flags = command.options.map(({ long }) => long)
-  expect(flags).toEqual(
-    expect.arrayContaining(examples.match(/(?<= )--[a-z-]+/g)?.filter((flag) => flag !== '--config') ?? []),
-  )
-  if (!WITHOUT_JSON.test(name)) expect(flags).toContain('--json')
-  expect(readFileSync(join(ROOT, 'docs/cli.md'), 'utf8')).toMatch(new RegExp(`^\\|[^|]*\`${name}[ \`]`, 'm'))
+it.each(commandsBelow(program))(
+  '%s has help with an example, JSON output and a line in the manual',
+  (name, command) => {
+    expect(command.description()).not.toBe('')
+    const examples =
+      helpOf(command)
+        .split(/\nExamples?:\n/)[1]
+        ?.trim()
+        .split('\n') ?? []
+    expect(examples).not.toEqual([])
+    for (const example of examples) {
+      expect(example).toContain(`chainsink ${name}`)
+      expect(usageError(example.replace('chainsink ', '')), example).toBeNull()
+    }
+    if (command.commands.length > 0) return
+
+    expect(command.options.some(({ long }) => long === '--json')).toBe(!WITHOUT_JSON.test(name))
+    expect(readPage('cli.md')).toMatch(new RegExp(`^\\|[^|]*\`${name}[ \`]`, 'm'))
+  },
+)
+
+it('tells a newcomer how to begin, and where the manual is', () => {
+  const [, examples, folder] = /\nExamples:\n(.*)\n\nThe manual is in (.*)\n$/s.exec(helpOf(program)) ?? []
+  expect(examples).toBe('  chainsink init\n  chainsink start')
+  expect(folder).toBe(join(ROOT, 'docs'))
 })
 
 it('loads only commander and the declarations to print help', async () => {

@@ -111,6 +111,12 @@ describe.concurrent('from one address', () => {
     await anvil.rpc('anvil_setCode', proxy, '0x60043560e01c6380ac58cd1460005260206000f3')
     expect((await add(proxy)).contract).toMatchObject({ name: 'token', standard: 'erc721' })
     expect((await add(NOBODY)).notes[0]).toContain('has no contract at')
+    const plain = `0x${'78'.repeat(20)}`
+    await anvil.rpc('anvil_setCode', plain, '0x00')
+    project.writeFile('Vault.abi.json', JSON.stringify(items.abi))
+    const described = await add(plain, { abi: join(project.dir, 'Vault.abi.json') })
+    expect(described.contract).toMatchObject({ name: 'vault', abi: 'Vault.abi.json' })
+    expect(described.notes.join()).not.toContain('--abi')
 
     const before = text()
     expect(await add(coin.address.toUpperCase())).toMatchObject({ added: false })
@@ -201,16 +207,23 @@ describe.concurrent('check', () => {
 })
 
 describeWith(process.platform === 'linux', "util-linux's script")('on a terminal', () => {
-  it('asks until the answers will do, even when they are typed ahead', async () => {
+  it('asks until the answers will do, even when they are typed ahead, and then draws the progress', async () => {
     const network = await minedNetwork('concordium', 2, 1)
     const { project, text } = await emptyFolder({ embedded: false })
-    const command = `'${process.execPath}' '${BIN}' init --url ${network.endpoints[0]!.keys.urls[0]}`
+    const chainsink = `'${process.execPath}' '${BIN}'`
+    const command = `stty cols 64 && ${chainsink} init --url ${network.endpoints[0]!.keys.urls[0]} && ${chainsink} start --once`
     const env = { ...process.env, DATABASE_URL: project.database!.url }
     const session = promisify(execFile)('script', ['-qec', command, '/dev/null'], { cwd: project.dir, env })
     closeAtEnd(async () => void session.child.kill())
     session.child.stdin!.write('concordium-tesnet\nconcordium-testnet\n<8901\n8901\n')
     const { stdout } = await session
-    expect(stdout).toMatch(/Did you mean "concordium-testnet"\?.*is not a Concordium contract.*Next: chainsink start/s)
+    expect(stdout).toMatch(
+      /Did you mean "concordium-testnet"\?.*is not a Concordium contract.*Next: (npx )?chainsink start/s,
+    )
     expect(parse(text()).sources).toMatchObject({ 'concordium-testnet': { contracts: [{ standard: 'cis2' }] } })
+    const [heading, row] = stdout.trimEnd().split('\r\n').slice(-2)
+    expect(heading).toMatch(/^source +state +block +done +time left +events$/)
+    expect(row).toMatch(new RegExp(`^concordium-testnet +\\w+ +${network.head.toLocaleString('en-US')} +100% +\\d+$`))
+    expect(stdout).toMatch(/\d\d:\d\d:\d\d info {2}caught up source=concordium-testnet/)
   })
 })

@@ -1,5 +1,5 @@
-import { type Command, Option } from 'commander'
-import { defineCommand } from './define.ts'
+import type { Command } from 'commander'
+import { addFormats, defineCommand } from './define.ts'
 
 /** The commands for people who read the data: `export` and `analyst`. */
 export function defineAnalyst(program: Command): void {
@@ -12,8 +12,6 @@ export function defineAnalyst(program: Command): void {
       'export events --where name=Transfer --where block_number.gte=18000000 --format jsonl',
     ],
   )
-    .addOption(new Option('--format <format>', 'how to write rows').choices(['csv', 'json', 'jsonl']).default('csv'))
-    .addOption(new Option('--json', 'the same as --format json').implies({ format: 'json' }))
     .option(
       '--where <filter>',
       'COLUMN=value or COLUMN.OPERATOR=value; repeat it for more',
@@ -23,7 +21,7 @@ export function defineAnalyst(program: Command): void {
     .option('--select <columns>', 'the columns to write, separated by commas')
     .option('--limit <rows>', 'the most rows to write')
     .option('-o, --output <file>', 'write to a file, which appears only when it is complete')
-  exporting.action(async (view?: string) =>
+  addFormats(exporting, ['csv', 'json', 'jsonl']).action(async (view?: string) =>
     (await import('../run/export.ts')).exportRows(view, exporting.optsWithGlobals()),
   )
 

@@ -1,15 +1,24 @@
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 
 /** Every command's options include the global ones. */
 export interface GlobalOptions {
   config: string
 }
 
-/** Adds a command whose help ends with examples, each written without the leading `chainsink`. */
-export function defineCommand(parent: Command, usage: string, description: string, examples: string[]): Command {
+/** Each example is written without the leading `chainsink`. */
+export function exampleText(examples: string[]): string {
   const lines = examples.map((example) => `  chainsink ${example}`)
-  return parent
-    .command(usage)
-    .description(description)
-    .addHelpText('after', `\n${lines.length > 1 ? 'Examples' : 'Example'}:\n${lines.join('\n')}`)
+  return `\n${lines.length > 1 ? 'Examples' : 'Example'}:\n${lines.join('\n')}`
+}
+
+/** Adds a command whose help ends with examples. */
+export function defineCommand(parent: Command, usage: string, description: string, examples: string[]): Command {
+  return parent.command(usage).description(description).addHelpText('after', exampleText(examples))
+}
+
+/** Adds `--format`, whose default is the first choice, and `--json` as short for one of them. */
+export function addFormats(command: Command, choices: [string, ...string[]]): Command {
+  return command
+    .addOption(new Option('--format <format>', 'how to print it').choices(choices).default(choices[0]))
+    .addOption(new Option('--json', 'the same as --format json').implies({ format: 'json' }))
 }

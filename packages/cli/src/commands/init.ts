@@ -8,7 +8,7 @@ function contractOptions(command: Command): Command {
     .option('--url <url>', "your own node, in place of the network's public endpoints")
     .option('--rpc-url <url>', 'on NEAR and Antelope, the node that answers questions about contracts')
     .option('--chain <family>', 'the family or adapter of a network that has no preset')
-    .option('--name <name>', "names the contract's SQL views (default: its symbol or name)")
+    .option('--name <name>', "names the contract's SQL views (default: its symbol, or its ABI file's name)")
     .option('--standard <names>', 'such as erc20 (default: what the contract says it is)')
     .option('--abi <file>', 'an ABI, spec or schema that decodes its events')
     .option('--sourcify [url]', "look for an EVM contract's ABI on Sourcify")
@@ -45,9 +45,9 @@ export function defineInit(program: Command): void {
   ]).option('--json', 'print JSON')
   networks.action(async (text?: string) => (await import('../run/networks.ts')).networks(text, networks.opts()))
 
-  defineCommand(program, 'schema', "print the config's JSON Schema, for editors", [
-    'schema > config.schema.json',
-  ]).action(async () =>
-    console.log(JSON.stringify(await (await import('../config/json-schema.ts')).configJsonSchema())),
-  )
+  defineCommand(program, 'schema', "print the config's JSON Schema, for editors", ['schema > config.schema.json'])
+    .option('--json', 'print JSON, as it does anyway')
+    .action(async () =>
+      console.log(JSON.stringify(await (await import('../config/json-schema.ts')).configJsonSchema())),
+    )
 }

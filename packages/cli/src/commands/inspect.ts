@@ -1,5 +1,5 @@
-import { type Command, Option } from 'commander'
-import { defineCommand } from './define.ts'
+import type { Command } from 'commander'
+import { addFormats, defineCommand } from './define.ts'
 
 export function defineInspect(program: Command): void {
   const command = defineCommand(program, 'inspect <hash>', "show a transaction's calls, events and revert reason", [
@@ -17,9 +17,7 @@ export function defineInspect(program: Command): void {
     .option('--etherscan [url]', 'look for ABIs on Etherscan, with ETHERSCAN_API_KEY, or on an API like it')
     .option('--signatures [url]', 'guess the remaining names from a signature database')
     .option('--storage', 'also show the storage slots that changed')
-    .addOption(new Option('--format <format>', 'how to print it').choices(['tree', 'json', 'summary']).default('tree'))
-    .addOption(new Option('--json', 'the same as --format json').implies({ format: 'json' }))
-  command.action(async (hash: string) => {
+  addFormats(command, ['tree', 'json', 'summary']).action(async (hash: string) => {
     const configGiven = program.getOptionValueSource('config') !== 'default'
     await (await import('../run/inspect.ts')).inspect(hash, { ...command.optsWithGlobals(), configGiven })
   })

@@ -1,5 +1,5 @@
-import { type Command, Option } from 'commander'
-import { defineCommand } from './define.ts'
+import type { Command } from 'commander'
+import { addFormats, defineCommand } from './define.ts'
 
 export function defineSql(program: Command): void {
   const command = defineCommand(
@@ -8,7 +8,7 @@ export function defineSql(program: Command): void {
     'run a query and print its rows; without one, show how to connect',
     ['sql "select name, count(*) from events group by name"'],
   )
-    .addOption(new Option('--format <format>', 'how to print rows').choices(['table', 'json', 'csv']).default('table'))
-    .addOption(new Option('--json', 'the same as --format json').implies({ format: 'json' }))
-  command.action(async (query?: string) => (await import('../run/sql.ts')).sql(query, command.optsWithGlobals()))
+  addFormats(command, ['table', 'json', 'csv']).action(async (query?: string) =>
+    (await import('../run/sql.ts')).sql(query, command.optsWithGlobals()),
+  )
 }

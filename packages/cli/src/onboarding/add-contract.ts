@@ -49,7 +49,8 @@ export async function addToConfig(file: string, request: ContractRequest): Promi
   const settings = draft.sources.find(({ name }) => name === source) as SourceSettings
   const found = await discover(lookupSettings(settings, target, request, folder), target.preset?.network)
 
-  entry.name ??= freeName(found.name ?? (found.standard?.length ? 'token' : 'contract'), taken)
+  const abiName = request.abi && basename(request.abi).split('.')[0]
+  entry.name ??= freeName(found.name ?? (abiName || (found.standard?.length ? 'token' : 'contract')), taken)
   entry.standard ??= found.standard?.length
     ? found.standard.length > 1
       ? found.standard
@@ -64,7 +65,8 @@ export async function addToConfig(file: string, request: ContractRequest): Promi
   mkdirSync(folder, { recursive: true })
   if (original) original.save(result)
   else writeFileSync(path, result, { flag: 'wx' })
-  const notes = [...found.notes, ...advice(target, request, found, start, basename(path))]
+  const unmet = found.notes.filter((note) => !request.abi || !note.includes('--abi'))
+  const notes = [...unmet, ...advice(target, request, found, start, basename(path))]
   return { added: true, source, contract: entry, start_block: start, creation_block: found.creationBlock, notes }
 }
 

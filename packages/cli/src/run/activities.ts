@@ -9,15 +9,15 @@ import {
   tryRules,
 } from '#sink/activities/index'
 import { loadRules, rulePaths, shippedRulePath } from '../activities/rule-files.ts'
-import type { GlobalOptions } from '../commands/define.ts'
 import { findFile } from '../config/files.ts'
 import { SHIPPED_RULES } from '../config/sections/activities.ts'
 import { suggest } from '../config/suggest.ts'
 import { type ControlOptions, print, readRequest } from '../control.ts'
 import { withStore } from '../store.ts'
-import { asUsage, readWithoutTimeout, writeOutput } from './export.ts'
+import { asUsage, inJson, jsonLines, type OutputOptions, readWithoutTimeout, writeOutput } from './export.ts'
 
-export async function exportActivities(account: string, options: GlobalOptions & { output?: string }): Promise<void> {
+export async function exportActivities(account: string, options: OutputOptions): Promise<void> {
+  const { format, output } = options
   const filter = readRequest(activityFilterSchema, options)
   await withStore(options, (context) =>
     readWithoutTimeout(context, async (snapshot) => {
@@ -25,7 +25,8 @@ export async function exportActivities(account: string, options: GlobalOptions &
       if (sources.every(({ spelling }) => spelling.spellAddress(account.trim()) === null)) {
         throw new ConfigError(`"${account}" is not an address on any source's chain.`)
       }
-      await writeOutput(accountingCsv(streamActivities(snapshot, { ...filter, account })), options.output)
+      const batches = streamActivities(snapshot, { ...filter, account })
+      await writeOutput(format === 'csv' ? accountingCsv(batches) : inJson(jsonLines(batches), format), output)
     }),
   ).catch(asUsage)
 }

@@ -1,4 +1,5 @@
 import { createWriteStream, existsSync, renameSync, rmSync, statSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { z } from 'zod'
 import { ChainsinkError, ConfigError, fields } from '#core'
@@ -9,12 +10,15 @@ import { readRequest } from '../control.ts'
 import { type CommandContext, withStore } from '../store.ts'
 import { tableLines } from '../terminal/table.ts'
 
-interface ExportOptions extends GlobalOptions {
+export interface OutputOptions extends GlobalOptions {
   format: 'csv' | 'json' | 'jsonl'
+  output?: string
+}
+
+interface ExportOptions extends OutputOptions {
   where?: string[]
   order?: string
   select?: string
-  output?: string
 }
 
 const NO_TIMEOUT = 0
@@ -25,8 +29,9 @@ export async function exportRows(name: string | undefined, options: ExportOption
   const filters = readFilters(options.where ?? [])
   await withStore(options, async (context) => {
     if (name === undefined) {
-      const views = (await listViews(context.db)).map((view) => [view.name, view.description])
-      return console.log(tableLines(['view', 'description'], views).join('\n'))
+      const views = (await listViews(context.db)).map(({ name, description }) => ({ name, description }))
+      if (format === 'csv') return console.log(tableLines(['view', 'description'], views.map(Object.values)).join('\n'))
+      return writeOutput(inJson(jsonLines([views]), format), output)
     }
     await readWithoutTimeout(context, async (snapshot) => {
       const view = await findView(snapshot, name)
@@ -37,16 +42,20 @@ export async function exportRows(name: string | undefined, options: ExportOption
         limit,
       }
       const pieces = exportView(snapshot, view, query, format === 'csv' ? 'csv' : 'jsonl')
-      await writeOutput(format === 'json' ? asArray(pieces) : pieces, output)
+      await writeOutput(format === 'csv' ? pieces : inJson(pieces, format), output)
     })
   }).catch(asUsage)
 }
 
+export function readerOf({ db, config }: CommandContext): Reader {
+  return new Reader(db, (chain) => loadAdapter(chain, config.directory))
+}
+
 export function readWithoutTimeout(
-  { db, config }: CommandContext,
+  context: CommandContext,
   work: (snapshot: Snapshot) => Promise<void>,
 ): Promise<void> {
-  return new Reader(db, (chain) => loadAdapter(chain, config.directory)).read(work, NO_TIMEOUT)
+  return readerOf(context).read(work, NO_TIMEOUT)
 }
 
 /** What the API would refuse as a bad request is bad usage here. */
@@ -65,7 +74,13 @@ function readFilters(given: string[]): [string, string[]][] {
   return [...filters]
 }
 
-async function* asArray(lines: AsyncIterable<string>): AsyncGenerator<string> {
+export async function* jsonLines(batches: AsyncIterable<object[]> | object[][]): AsyncGenerator<string> {
+  for await (const batch of batches) yield batch.map((row) => `${JSON.stringify(row)}\n`).join('')
+}
+
+/** JSON lines as they are, or as one array. */
+export async function* inJson(lines: AsyncIterable<string>, format: 'json' | 'jsonl'): AsyncGenerator<string> {
+  if (format === 'jsonl') return yield* lines
   let before = '[\n'
   for await (const piece of lines) {
     if (piece === '') continue
@@ -79,6 +94,7 @@ async function* asArray(lines: AsyncIterable<string>): AsyncGenerator<string> {
 export async function writeOutput(pieces: AsyncIterable<string>, output: string | undefined): Promise<void> {
   if (output === undefined || output === '-') return pipeline(pieces, process.stdout, { end: false })
   if (existsSync(output) && !statSync(output).isFile()) return pipeline(pieces, createWriteStream(output))
+  if (!existsSync(dirname(output))) throw new ConfigError(`--output: there is no folder ${dirname(output)}.`)
   const unfinished = `${output}.${process.pid}.part`
   try {
     await pipeline(pieces, createWriteStream(unfinished))

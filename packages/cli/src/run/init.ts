@@ -11,6 +11,7 @@ import type { ContractRequest } from '../onboarding/request.ts'
 import { refreshSchema, starterConfig } from '../onboarding/starter.ts'
 import { openStore } from '../store.ts'
 import { createLogger } from '../terminal/logger.ts'
+import { START } from '../terminal/next-step.ts'
 import { setUpSchema } from '../wiring.ts'
 
 type InitOptions = GlobalOptions & Partial<ContractRequest>
@@ -54,5 +55,6 @@ export async function init(options: InitOptions): Promise<void> {
   } finally {
     await store.close()
   }
-  console.log(`Schema "${config.database.schema}" is ready. Next: chainsink start`)
+  const dashboard = config.api.port === 0 ? '' : `, which serves the dashboard on port ${config.api.port}`
+  console.log(`Schema "${config.database.schema}" is ready.\nNext: ${START}${dashboard}`)
 }

@@ -1,26 +1,33 @@
-import type { QueryArrayResult } from 'pg'
-import { csvLine } from '#core'
+import type { DatabaseError, QueryArrayResult } from 'pg'
+import { ChainsinkError, ConfigError, csvLine, describeError } from '#core'
+import { type Database, sqlState } from '#sink'
+import { listViews } from '#sink/queries/view-catalog'
 import { jsonValue } from '#sink/queries/view-query'
 import type { GlobalOptions } from '../commands/define.ts'
+import { nearest } from '../config/suggest.ts'
 import { withStore } from '../store.ts'
-import { connectionLines } from '../terminal/connection.ts'
+import { connectionLines, loginOf } from '../terminal/connection.ts'
 import { tableLines } from '../terminal/table.ts'
 
 type Row = (string | null)[]
+
+const UNDEFINED_TABLE = '42P01'
 
 export async function sql(
   query: string | undefined,
   options: GlobalOptions & { format: 'table' | 'json' | 'csv' },
 ): Promise<void> {
   if (query === undefined) {
-    return withStore(options, async ({ url, config: { database } }) =>
-      console.log(connectionLines(url, database.schema, database.url === null).join('\n')),
-    )
+    const login = await withStore(options, async ({ url, config: { database } }) => loginOf(url, database))
+    return console.log(options.format === 'json' ? JSON.stringify(login, null, 2) : connectionLines(login).join('\n'))
   }
   // Every value is taken as PostgreSQL's own text, so that none is rounded on the way.
   const types = { getTypeParser: () => (text: string) => text }
-  const results = await withStore(options, ({ db }) => db.pool.query({ text: query, rowMode: 'array', types }))
-  const { fields, rows, command } = [results].flat().at(-1) as QueryArrayResult<Row>
+  const results = await withStore(options, ({ db }) =>
+    db.pool.query({ text: query, rowMode: 'array', types }).catch((error: unknown) => explain(error, db)),
+  )
+  const { fields, rows, command, rowCount } = [results].flat().at(-1) as QueryArrayResult<Row>
+  if (command === null) throw new ConfigError('The query is empty.')
   const names = fields.map((field) => field.name)
 
   if (options.format === 'json') {
@@ -32,8 +39,22 @@ export async function sql(
   } else {
     console.log(
       fields.length === 0
-        ? command
+        ? `${command} ${rowCount ?? ''}`.trim()
         : [...tableLines(names, rows), `(${rows.length} ${rows.length === 1 ? 'row' : 'rows'})`].join('\n'),
     )
   }
+}
+
+/** Adds the server's hint, which names a misspelt column, or else the view that was probably meant. */
+async function explain(error: unknown, db: Database): Promise<never> {
+  let remedy = (error as DatabaseError).hint
+  if (!remedy && sqlState(error) === UNDEFINED_TABLE) {
+    const written = /"(.*)"/.exec(describeError(error))?.[1]?.split('.').at(-1) ?? ''
+    const meant = nearest(
+      written,
+      (await listViews(db)).map(({ name }) => name),
+    )
+    remedy = meant && meant !== written ? `Did you mean "${meant}"?` : 'To list the views: chainsink export'
+  }
+  throw remedy ? new ChainsinkError('query_failed', `${describeError(error)}.`, { remedy, cause: error }) : error
 }

@@ -7,7 +7,7 @@ import { createLogger } from '../terminal/logger.ts'
 
 const DESCRIBE_TIMEOUT_MS = 60_000
 
-export async function types(options: GlobalOptions): Promise<void> {
+export async function types(options: GlobalOptions & { json?: boolean }): Promise<void> {
   const config = await loadConfig(options.config)
   const limits = { log: createLogger(config.logLevel), timeoutMs: DESCRIBE_TIMEOUT_MS }
   const shapes: EventShape[] = []
@@ -18,5 +18,5 @@ export async function types(options: GlobalOptions): Promise<void> {
   }
   if (shapes.length === 0)
     throw new ConfigError('No contract has known events.', { remedy: 'Give one a name, and an abi or a standard.' })
-  process.stdout.write(eventsModule(shapes))
+  process.stdout.write(options.json ? `${JSON.stringify(shapes, null, 2)}\n` : eventsModule(shapes))
 }

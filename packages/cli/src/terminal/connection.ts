@@ -1,4 +1,5 @@
 import pg from 'pg'
+import type { Config } from '../config/types.ts'
 
 /** Settings that other clients need too. Any other may be a secret. */
 const HARMLESS = /[?&](sslmode=[\w-]+)/
@@ -13,13 +14,25 @@ export function connectionUrl(configured: string, login: { user?: string; passwo
   return `postgresql://${name}${password}@${address}:${port}/${encodeURIComponent(database)}${settings ? `?${settings}` : ''}`
 }
 
-/** What `chainsink sql` says without a query. Only the embedded server's password is shown: nobody could know it otherwise. */
-export function connectionLines(url: string, schema: string, embedded: boolean): string[] {
-  const shown = connectionUrl(url, { password: embedded ? decodeURIComponent(new URL(url).password) : null })
+interface Login {
+  url: string
+  schema: string
+  embedded: boolean
+}
+
+/** Only the embedded server's password is shown: nobody could know it otherwise. */
+export function loginOf(url: string, { url: configured, schema }: Config['database']): Login {
+  const embedded = configured === null
+  const password = embedded ? decodeURIComponent(new URL(url).password) : null
+  return { url: connectionUrl(url, { password }), schema, embedded }
+}
+
+/** What `chainsink sql` says without a query. */
+export function connectionLines({ url, schema, embedded }: Login): string[] {
   return [
     'Connect with psql or a BI tool:',
     '',
-    `  psql '${shown.replaceAll("'", '%27')}'`,
+    `  psql '${url.replaceAll("'", '%27')}'`,
     '',
     `The views are in schema "${schema}".`,
     embedded
