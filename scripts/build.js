@@ -64,6 +64,7 @@ if (!process.env[GUARD]) {
   install()
   const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc')
   run('Compiling', process.execPath, [tsc])
+  run('Bundling', process.execPath, [join(root, 'scripts', 'bundle-program.js')])
   run('Checking the dashboard', process.execPath, [tsc, '--project', join(root, 'packages', 'dashboard')])
   run('Bundling the dashboard', process.execPath, [join(root, 'scripts', 'bundle-dashboard.js')])
   run("Writing the config's JSON Schema", process.execPath, [join(root, 'scripts', 'write-schema.js')])

@@ -67,7 +67,7 @@ test('an embedded indexer serves its router, and its iterator retracts and resum
 
 test('a program that embeds it gets no signal handlers, and ends by itself after stop', async () => {
   const program = `
-    import { createIndexer } from '${pathToFileURL(join(ROOT, 'dist/packages/cli/src/index.js'))}'
+    import { createIndexer } from '${pathToFileURL(join(ROOT, 'dist/bundle/index.js'))}'
     const indexer = await createIndexer('config.toml')
     const url = await indexer.listen()
     const halfRead = indexer.events({ filter: { from_block: 0 } })

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Command } from 'commander'
 import { expect, it } from 'vitest'
@@ -53,8 +54,9 @@ it('loads only commander and the declarations to print help', async () => {
   expect(await child.exited).toBe(0)
   expect(child.stdout).toContain('chainsink add ethereum')
   const files = child.stderr.split('\n').filter((url) => url.startsWith('file:'))
-  expect(files.length).toBeGreaterThan(5)
-  expect(
-    files.filter((url) => !/\/commander\/|\/bin\/chainsink.js$|\/cli\/src\/(main.js$|commands\/)/.test(url)),
-  ).toEqual([])
+  // A bundled file names each module in it.
+  const modules = files.flatMap((url) => readFileSync(new URL(url), 'utf8').match(/(?<=^\/\/#region ).*/gm) ?? url)
+  expect(modules.length).toBeGreaterThan(5)
+  const allowed = /\/commander\/|\/bin\/chainsink.js$|rolldown.runtime|\/cli\/src\/(main.ts$|commands\/)/
+  expect(modules.filter((module) => !allowed.test(module))).toEqual([])
 })

@@ -4,6 +4,14 @@ import { suggest } from './suggest.ts'
 
 export const BUILT_IN_CHAINS = ['evm', 'soroban', 'near', 'concordium', 'antelope'] as const
 
+const BUILT_IN: Record<(typeof BUILT_IN_CHAINS)[number], () => Promise<{ default: unknown }>> = {
+  evm: () => import('#adapters/evm'),
+  soroban: () => import('#adapters/soroban'),
+  near: () => import('#adapters/near'),
+  concordium: () => import('#adapters/concordium'),
+  antelope: () => import('#adapters/antelope'),
+}
+
 /** Networks that people name in place of their family. */
 const NETWORKS: Record<string, RegExp> = {
   evm: /^(eth|ethereum|polygon|base|arbitrum|optimism|bsc|avalanche|gnosis|sepolia|anvil)$/i,
@@ -29,7 +37,8 @@ export function spellChain(chain: string): string {
 /** Loads a built-in family, or the module that `chain` names, as seen from `directory`. */
 export async function loadAdapter(chain: string, directory: string): Promise<Adapter> {
   const name = spellChain(chain)
-  if (BUILT_IN_CHAINS.some((builtIn) => builtIn === name)) return (await import(`#adapters/${name}`)).default
+  const family = BUILT_IN_CHAINS.find((builtIn) => builtIn === name)
+  if (family) return (await BUILT_IN[family]()).default as Adapter
 
   const file = await resolveModule(name, directory)
   if (file === null) throw new ConfigError(describeUnknown(name, directory))
