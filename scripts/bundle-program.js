@@ -56,7 +56,7 @@ const built = await build({
   resolve: { conditionNames: ['chainsink-source', 'node', 'default'] },
   // As Node 21 and later have it. Without it, pg loads all of `fetch` to find out where it runs.
   transform: { define: { navigator: '{ userAgent: "Node.js" }' } },
-  output: { dir: output, keepNames: true },
+  output: { dir: output, keepNames: true, comments: false },
 })
 const modules = built.output.flatMap((chunk) => chunk.moduleIds ?? [])
 writeFileSync(join(output, 'LICENCES.txt'), licences(modules).join('\n'))

@@ -55,7 +55,7 @@ it('loads only commander and the declarations to print help', async () => {
   expect(child.stdout).toContain('chainsink add ethereum')
   const files = child.stderr.split('\n').filter((url) => url.startsWith('file:'))
   // A bundled file names each module in it.
-  const modules = files.flatMap((url) => readFileSync(new URL(url), 'utf8').match(/(?<=^\/\/#region ).*/gm) ?? url)
+  const modules = files.flatMap((url) => readFileSync(new URL(url), 'utf8').match(/(?<=^\/\/ )\S+\.[jt]s$/gm) ?? url)
   expect(modules.length).toBeGreaterThan(5)
   const allowed = /\/commander\/|\/bin\/chainsink.js$|rolldown.runtime|\/cli\/src\/(main.ts$|commands\/)/
   expect(modules.filter((module) => !allowed.test(module))).toEqual([])
