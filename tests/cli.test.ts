@@ -37,7 +37,7 @@ describe('the command line', () => {
     expect(await print('csv')).toBe(
       `n,big,j,negative,text,nothing\r\n0,9007199254740993,"{""a"": 9007199254740993}",-5,"'=1+1\n\x1b",\r\n`,
     )
-    expect(await print('table')).toMatch(/^0 {2}9007199254740993 .* =1\+1\\x0a\\x1b$/m)
+    expect(await print('table')).toMatch(/^0 {2}9007199254740993 .* =1\+1\\u000a\\u001b$/m)
   })
 
   it('says what is wrong with the database, without its password', async () => {

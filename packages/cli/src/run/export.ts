@@ -1,5 +1,4 @@
-import { createWriteStream, existsSync, renameSync, rmSync, statSync } from 'node:fs'
-import { dirname } from 'node:path'
+import { createWriteStream, existsSync, statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import { z } from 'zod'
 import { ChainsinkError, ConfigError, fields } from '#core'
@@ -9,6 +8,7 @@ import { loadAdapter } from '../config/adapters.ts'
 import { readRequest } from '../control.ts'
 import { type CommandContext, withStore } from '../store.ts'
 import { tableLines } from '../terminal/table.ts'
+import { writeWhole } from './whole-file.ts'
 
 export interface OutputOptions extends GlobalOptions {
   format: 'csv' | 'json' | 'jsonl'
@@ -90,16 +90,9 @@ export async function* inJson(lines: AsyncIterable<string>, format: 'json' | 'js
   yield before === '[\n' ? '[]\n' : '\n]\n'
 }
 
-/** Half an export must not pass for a whole one, or replace an earlier one. A pipe or a device cannot be renamed over. */
+/** A pipe or a device cannot be renamed over. */
 export async function writeOutput(pieces: AsyncIterable<string>, output: string | undefined): Promise<void> {
   if (output === undefined || output === '-') return pipeline(pieces, process.stdout, { end: false })
   if (existsSync(output) && !statSync(output).isFile()) return pipeline(pieces, createWriteStream(output))
-  if (!existsSync(dirname(output))) throw new ConfigError(`--output: there is no folder ${dirname(output)}.`)
-  const unfinished = `${output}.${process.pid}.part`
-  try {
-    await pipeline(pieces, createWriteStream(unfinished))
-    renameSync(unfinished, output)
-  } finally {
-    rmSync(unfinished, { force: true })
-  }
+  await writeWhole(output, pieces)
 }

@@ -3,7 +3,8 @@ import { ChainsinkError, ConfigError, describeError } from '#core'
 import type { GlobalOptions } from '../commands/define.ts'
 import type { Config } from '../config/types.ts'
 import { type InspectOptions, inspectTransaction } from '../inspect.ts'
-import { inert, traceJson, traceSummary, traceTree } from '../terminal/trace.ts'
+import { printable } from '../terminal/table.ts'
+import { traceJson, traceSummary, traceTree } from '../terminal/trace.ts'
 
 type Flags = GlobalOptions & Omit<InspectOptions, 'config'> & { format: keyof typeof FORMATS; configGiven: boolean }
 
@@ -26,7 +27,7 @@ export async function inspect(hash: string, flags: Flags): Promise<void> {
   } catch (error) {
     if (!(error instanceof ChainsinkError)) throw error
     // It may quote the node.
-    const message = inert(describeError(error))
+    const message = printable(describeError(error))
     throw ['bad_config', 'bad_parameter'].includes(error.code)
       ? new ConfigError(message)
       : new ChainsinkError(error.code, message)

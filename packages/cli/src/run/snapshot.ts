@@ -1,4 +1,4 @@
-import { open, rename, rm } from 'node:fs/promises'
+import { open } from 'node:fs/promises'
 import { ChainsinkError, describeError } from '#core'
 import { listVersions } from '#sink'
 import { openSnapshot, restoreSnapshot, SNAPSHOT_MARK, takeSnapshot } from '#sink/snapshot/index'
@@ -8,12 +8,13 @@ import { logCommand, withAdminLog } from '../control.ts'
 import { stopSignal } from '../stop-signal.ts'
 import { openStore } from '../store.ts'
 import { createLogger } from '../terminal/logger.ts'
+import { writeWhole } from './whole-file.ts'
 
 export async function snapshot(path: string, options: GlobalOptions): Promise<void> {
   const bytes = await withAdminLog(options, 'snapshot', { file: path }, async ({ db, log }) => {
     try {
       await refuseOtherFile(path)
-      return await writeWhole(path, takeSnapshot(db), stopSignal(log))
+      return await writeWhole(path, takeSnapshot(db), { mode: 0o600, signal: stopSignal(log) })
     } catch (cause) {
       throw new ChainsinkError('snapshot_failed', `${path} was not written: ${describeError(cause)}`, { cause })
     }
@@ -31,27 +32,6 @@ async function refuseOtherFile(path: string): Promise<void> {
     throw new Error('it exists, and is not a snapshot. Choose another name.')
   } finally {
     await file.close()
-  }
-}
-
-/** The name is given only to a complete file that is on the disk. Returns its size. */
-async function writeWhole(path: string, content: AsyncIterable<Buffer>, signal: AbortSignal): Promise<number> {
-  const partial = `${path}.${process.pid}.partial`
-  const file = await open(partial, 'w', 0o600)
-  try {
-    for await (const bytes of content) {
-      signal.throwIfAborted()
-      await file.appendFile(bytes)
-    }
-    await file.sync()
-    const { size } = await file.stat()
-    await file.close()
-    await rename(partial, path)
-    return size
-  } catch (error) {
-    await file.close()
-    await rm(partial, { force: true })
-    throw error
   }
 }
 

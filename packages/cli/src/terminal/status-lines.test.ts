@@ -40,12 +40,12 @@ it('leaves whole columns out on a narrow terminal, and keeps the time left', () 
 })
 
 it("shows the next version, and errors that still hold, with a node's control characters as text", () => {
-  const failure = { error: 'no \x1b[2J', error_at: '2025-01-02T03:04:05.678Z' }
+  const failure = { error: 'no \x1b[2J\u202e', error_at: '2025-01-02T03:04:05.678Z' }
   const status: Status = {
     ...statusOf({ ...ethereum, ...failure, state: 'live', dead_letters: 2, adding: { from: 1, to: 5000 } }),
     backfilling: [{ app_version: '2', status: 'backfilling', sources: [{ ...ethereum, ...failure, state: 'failed' }] }],
   }
-  const error = 'ethereum: last error, at 2025-01-02T03:04:05Z: no \\x1b[2J'
+  const error = 'ethereum: last error, at 2025-01-02T03:04:05Z: no \\u001b[2J\\u202e'
   expect(statusLines(status, { pastErrors: false }).filter((line) => /^(version|ethereum:)/.test(line))).toEqual([
     'version 1.0.0 (active)',
     'ethereum: backfilling added contracts, blocks 1 to 5,000 to go',

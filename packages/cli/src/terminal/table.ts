@@ -2,9 +2,12 @@ export type Cell = string | number | null
 
 const NUMBER = /^-?\d[\d,]*(\.\d+)?$/
 
-/** Text from a chain must not move the cursor or change colours. */
+const ACTIVE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu
+
+/** Text from a chain must not move the cursor, change colours or reverse a line. Within JSON it keeps its meaning. */
 export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`)
+  const unit = (half: string): string => `\\u${half.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return text.replace(ACTIVE, (character) => character.split('').map(unit).join(''))
 }
 
 /** Aligned columns under a heading; those that hold only numbers align right. */

@@ -1,14 +1,8 @@
 import type { JsonObject, TraceDecoding, TraceEvent, TraceFrame, TraceRevert, TransactionTrace } from '#core'
+import { printable } from './table.ts'
 
 const LONGEST_VALUE = 140
 /** Control characters, line separators, and format characters such as those that reverse the direction of text. */
-const ACTIVE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu
-
-/** Text that cannot act on a terminal. Within JSON it keeps its meaning. */
-export function inert(text: string): string {
-  const unit = (half: string): string => `\\u${half.charCodeAt(0).toString(16).padStart(4, '0')}`
-  return text.replace(ACTIVE, (character) => character.split('').map(unit).join(''))
-}
 
 const grouped = (amount: string): string => BigInt(amount).toLocaleString('en-US')
 const clip = (text: string): string => (text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text)
@@ -108,7 +102,7 @@ export function traceTree(trace: TransactionTrace): string {
     section('Storage', changes.length > 0 ? changes : ['no change'])
   }
   if (missing.length > 0) section('Missing', missing)
-  return lines.map(inert).join('\n')
+  return lines.map(printable).join('\n')
 }
 
 export function traceSummary(trace: TransactionTrace): string {
@@ -124,9 +118,9 @@ export function traceSummary(trace: TransactionTrace): string {
     gas && `gas ${grouped(gas)}`,
     traced && missing.length > 0 && 'incomplete',
   )
-  return inert(`${hash} ${outcome(trace)} (${facts})`)
+  return printable(`${hash} ${outcome(trace)} (${facts})`)
 }
 
 export function traceJson(trace: TransactionTrace): string {
-  return JSON.stringify(trace, null, 2).split('\n').map(inert).join('\n')
+  return JSON.stringify(trace, null, 2).split('\n').map(printable).join('\n')
 }
