@@ -179,7 +179,14 @@ describeInBrowser('the dashboard', () => {
   })
 
   it('browses, filters, charts and downloads a view', async () => {
+    await page.route('**/v1/views', (route) => route.abort(), { times: 1 })
     await follow('Views')
+    await sees(page.getByRole('alert'), 'The server cannot be reached.')
+    await rowOf(card('events'), /\d{4}-\d\d-\d\d \d\d:\d\d:\d\d/)
+      .first()
+      .waitFor()
+    const names = await page.getByRole('navigation', { name: 'Views' }).getByRole('link').allTextContents()
+    expect(names.slice(0, 5)).toEqual(['events', 'transfers', 'balances', 'tokens', 'activities'])
     await follow('notes')
     await rowOf(card('notes'), HTML).waitFor()
     await follow('usdc_transfer')

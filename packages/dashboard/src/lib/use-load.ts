@@ -8,6 +8,8 @@ export interface Loaded<Value> {
   reload(): void
 }
 
+const RECONNECT_MS = 3_000
+
 /** Whether the tab can be seen. A hidden one asks for nothing and holds no stream. */
 export function useVisible(): boolean {
   const [visible, setVisible] = useState(!document.hidden)
@@ -19,7 +21,7 @@ export function useVisible(): boolean {
   return visible
 }
 
-/** Loads whenever `inputs` change, and with `everyMs` again that long after each answer. */
+/** Loads whenever `inputs` change, and with `everyMs` again that long after each answer. It outlasts a restart of the server. */
 export function useLoad<Value>(
   load: (options: CallOptions) => Promise<Value>,
   inputs: unknown[],
@@ -47,7 +49,9 @@ export function useLoad<Value>(
         return
       }
       setState((before) => ({ ...(before.key === key && before), key, ...outcome }))
-      if (everyMs) timer = setTimeout(run, Math.max(everyMs, (wait ?? 0) * 1000))
+      const isAway = outcome.error instanceof ApiError && outcome.error.code === 'unreachable'
+      const again = everyMs ?? (isAway ? RECONNECT_MS : undefined)
+      if (again) timer = setTimeout(run, Math.max(again, (wait ?? 0) * 1000))
     }
     run()
     return () => {

@@ -1,53 +1,45 @@
 import type { VNode } from 'preact'
-import type { CallOptions, Listing, Page } from '#client'
+import type { Activity, ActivityAmount, CallOptions, Listing } from '#client'
 import { api } from '../lib/api.ts'
 import { NOTHING } from '../lib/format.ts'
 import { type Column, Table } from '../ui/table.tsx'
 import { Amount, Badge, Ref, Time } from '../ui/values.tsx'
 
-interface Moved {
-  token: string
-  token_id: string | null
-  amount: string
-  symbol: string | null
-  decimals: number | null
-}
-
 /** What the route and the SQL view have in common. Only the route gives a fee its symbol and decimals. */
-interface Activity {
-  source: string
-  account: string
-  block_time: string
-  tx_hash: string | null
-  success: boolean | null
-  platform: string | null
-  type: string
-  description: string | null
-  verified: boolean | null
-  sent: Moved[]
-  received: Moved[]
-  fee?: Moved | null
-}
+type Row = Pick<Activity, (typeof SHARED)[number]> & Partial<Pick<Activity, 'fee'>>
 
-const SHARED = 'source account block_time tx_hash success platform type description verified sent received'.split(' ')
+const SHARED = [
+  'source',
+  'account',
+  'block_time',
+  'tx_hash',
+  'success',
+  'platform',
+  'type',
+  'description',
+  'verified',
+  'sent',
+  'received',
+] as const
 const UNVERIFIED = 'The rule takes this event from any contract, so anyone could have caused the label.'
 
-export function activitiesOf(account: string, limit: number, options: CallOptions): Pick<Listing<Activity>, 'page'> {
-  const route = `/v1/accounts/${encodeURIComponent(account)}/activities`
-  return { page: (cursor) => api.request<Page<Activity>>('GET', route, { ...options, query: { limit, cursor } }) }
+/** The view has no index on the hash, so it needs the accounts. */
+export function activitiesIn(hash: string, accounts: string[], options: CallOptions): Pick<Listing<Row>, 'page'> {
+  if (accounts.length === 0) return { page: async () => ({ data: [], next_cursor: null, limit: 0 }) }
+  return api.rows<Row>('activities', { where: { account: accounts, tx_hash: hash }, select: [...SHARED] }, options)
 }
 
-export function activitiesIn(hash: string, limit: number, options: CallOptions): Listing<Activity> {
-  return api.rows<Activity>('activities', { where: { tx_hash: hash }, select: SHARED, limit }, options)
+function TokenName({ token }: { token: string }): VNode {
+  return token === 'native' ? <span class="muted">native</span> : <Ref to={token} />
 }
 
-function Amounts({ list }: { list: Moved[] }): VNode {
-  if (list.length === 0) return <span class="muted">{NOTHING}</span>
+function Amounts({ list }: { list: ActivityAmount[] }): VNode {
+  if (list.length === 0) return <span class="muted nothing">{NOTHING}</span>
   return (
     <>
       {list.map((moved) => (
         <div key={`${moved.token} ${moved.token_id}`}>
-          <Amount {...moved} /> {(moved.decimals === null || !moved.symbol) && <Ref to={moved.token} />}{' '}
+          <Amount {...moved} /> {(moved.decimals === null || !moved.symbol) && <TokenName token={moved.token} />}{' '}
           <bdi class="muted">{moved.token_id !== moved.symbol && moved.token_id}</bdi>
         </div>
       ))}
@@ -55,7 +47,7 @@ function Amounts({ list }: { list: Moved[] }): VNode {
   )
 }
 
-function Label({ activity: { type, platform, description, verified, success } }: { activity: Activity }): VNode {
+function Label({ activity: { type, platform, description, verified, success } }: { activity: Row }): VNode {
   return (
     <span title={description ?? undefined}>
       <strong class="label">{type.replaceAll('_', ' ')}</strong> <span class="muted">{platform}</span>{' '}
@@ -66,8 +58,8 @@ function Label({ activity: { type, platform, description, verified, success } }:
 }
 
 /** `by` is what tells the rows apart: an account's transactions, or a transaction's accounts. */
-export function ActivityTable({ rows, by }: { rows: Activity[]; by: 'tx_hash' | 'account' }): VNode {
-  const amounts = (title: string, listOf: (row: Activity) => Moved[]): Column<Activity>[] =>
+export function ActivityTable({ rows, by }: { rows: Row[]; by: 'tx_hash' | 'account' }): VNode {
+  const amounts = (title: string, listOf: (row: Row) => ActivityAmount[]): Column<Row>[] =>
     rows.some((row) => listOf(row).length > 0)
       ? [{ title, class: 'number whole', cell: (row) => <Amounts list={listOf(row)} /> }]
       : []

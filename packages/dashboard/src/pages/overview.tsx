@@ -150,7 +150,7 @@ export function OverviewPage({
           {!value && (error ? <Empty icon="alert" title="The status is not available" /> : <Loading />)}
           {value && (
             <Empty title="No sources yet">
-              Add one to <code>config.toml</code>, and run <code>chainsink start</code>.
+              Run <code>chainsink add NETWORK ADDRESS</code>, and then <code>chainsink start</code>.
             </Empty>
           )}
         </div>

@@ -10,7 +10,7 @@ import { Card, PageHead } from '../ui/layout.tsx'
 import { Await, Empty, Loading } from '../ui/states.tsx'
 import { type Paged, Table, usePages } from '../ui/table.tsx'
 import { Amount, Badge, Ref, Time } from '../ui/values.tsx'
-import { ActivityTable, activitiesIn, activitiesOf } from './activities.tsx'
+import { ActivityTable, activitiesIn } from './activities.tsx'
 import { TraceCard } from './trace.tsx'
 
 const limit = 20
@@ -131,12 +131,14 @@ function Results({ text }: { text: string }): VNode {
   const ofContract = usePages((options) => api.events({ contract: text, limit }, options), [])
   const balances = usePages((options) => api.balances(text, { limit }, options), [])
   const transfers = usePages((options) => api.transfers({ address: text, limit }, options), [])
-  const parties = usePages((options) => activitiesIn(text, limit, options), [])
-  const history = usePages((options) => activitiesOf(text, limit, options), [])
+  const history = usePages((options) => api.activities(text, { limit: 10 }, options), [])
   const tokens = usePages((options) => api.tokens({ token: text, limit: 5 }, options), [])
   const trace = useLoad((options) => traceOf(text, options), [])
+  const named = [trace.value?.from, ...(moved.value?.data ?? []).flatMap((row) => [row.from_address, row.to_address])]
+  const accounts = [...new Set(named.filter((account) => typeof account === 'string'))].sort()
+  const parties = usePages((options) => activitiesIn(text, accounts, options), accounts)
 
-  const lists = [inTransaction, moved, parties, ofContract, balances, history, transfers, tokens]
+  const lists = [inTransaction, moved, ofContract, balances, history, transfers, tokens]
   const failure = lists.find(({ error }) => error)?.error
   if (failure && lists.every(({ error }) => error)) {
     const reload = (): void => {

@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 import type { Json, JsonObject, View, ViewQuery } from '#client'
 import { api } from '../lib/api.ts'
-import { textOf } from '../lib/format.ts'
+import { shorten, textOf, utc } from '../lib/format.ts'
 import { go, href, type Params } from '../lib/route.ts'
 import { useLoad } from '../lib/use-load.ts'
 import { Field, onValues } from '../ui/form.tsx'
@@ -15,6 +15,11 @@ import { isNumeric, QuickChart } from './quick-chart.tsx'
 
 const ROWS_A_PAGE = 50
 const SCROLL_MARGIN = 120
+const ISO_TIME = /^\d{4}-[\d-]+T[\d:.]+Z$/
+/** The search finds nothing by these. */
+const BLOCK_HASHES = ['block_hash', 'parent_hash', 'block_id']
+/** These stand first, so that contracts' typed views do not bury them. */
+const MAIN_VIEWS = ['events', 'transfers', 'balances', 'tokens']
 const OPERATORS: Record<string, string> = {
   '=': 'eq',
   '≠': 'ne',
@@ -42,9 +47,16 @@ function queryOf(params: Params): ViewQuery {
   return { where: Object.fromEntries(where), order: params.order }
 }
 
-function Cell({ value = null }: { value?: Json }): VNode {
+function Cell({ value = null, column }: { value?: Json; column: View['columns'][number] }): VNode {
   if (value === null) return <i class="muted">null</i>
   const text = textOf(value)
+  if (column.type.startsWith('timestamp with') && ISO_TIME.test(text)) return <time title={text}>{utc(text)}</time>
+  if (BLOCK_HASHES.includes(column.name))
+    return (
+      <bdi class="mono" title={text}>
+        {shorten(text)}
+      </bdi>
+    )
   if (LOOKS_LIKE_AN_ID.test(text)) return <Ref to={text} />
   return (
     <bdi class={/^-?[\d.]+$/.test(text) ? '' : 'clipped'} title={text.length > 24 ? text : undefined}>
@@ -56,7 +68,8 @@ function Cell({ value = null }: { value?: Json }): VNode {
 function Rows({ view, params }: { view: View; params: Params }): VNode {
   const query = queryOf(params)
   const pages = usePages((options) => api.rows(view.name, { ...query, limit: ROWS_A_PAGE }, options), [query])
-  const columns = view.columns.map(({ name, type, description }): Column<JsonObject> => {
+  const columns = view.columns.map((column): Column<JsonObject> => {
+    const { name, type, description } = column
     const sort = params.order === name ? 'ascending' : params.order === `-${name}` ? 'descending' : undefined
     const order = sort === 'descending' ? name : sort ? undefined : `-${name}`
     const head = (
@@ -69,7 +82,7 @@ function Rows({ view, params }: { view: View; params: Params }): VNode {
       head,
       sort,
       class: isNumeric(type) ? 'number' : '',
-      cell: (row) => <Cell value={row[name]} />,
+      cell: (row) => <Cell value={row[name]} column={column} />,
     }
   })
   return (
@@ -140,7 +153,8 @@ function Browser({ views, params }: { views: View[]; params: Params }): VNode {
   const [text, setText] = useState('')
   const name = params.name ?? 'events'
   const view = views.find((one) => one.name === name)
-  const listed = views.filter((one) => one.name.includes(text.trim().toLowerCase()))
+  const main = MAIN_VIEWS.flatMap((wanted) => views.filter((one) => one.name === wanted))
+  const listed = [...new Set([...main, ...views])].filter((one) => one.name.includes(text.trim().toLowerCase()))
   const list = useRef<HTMLDivElement>(null)
   // A link may name a view that is far down the list.
   useLayoutEffect(() => {
@@ -161,6 +175,7 @@ function Browser({ views, params }: { views: View[]; params: Params }): VNode {
               key={one.name}
               href={href('views', { name: one.name })}
               title={one.name}
+              class={one === main.at(-1) ? 'last-main' : undefined}
               aria-current={one === view ? 'page' : undefined}
             >
               {one.name}
