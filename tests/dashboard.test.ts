@@ -126,6 +126,15 @@ describeInBrowser('the dashboard', () => {
     expect(policy).toMatch(/^default-src 'none'(?!.*(unsafe|\*|http))/)
   })
 
+  it('says why a source that is up to date shows nothing', async () => {
+    expect(await page.getByRole('alert').count()).toBe(0)
+    const status = await client.status()
+    const json = { ...status, sources: status.sources.map((source) => ({ ...source, events: 0 })) }
+    await page.route('**/v1/status', (route) => route.fulfill({ json }))
+    await sees(page.getByRole('alert'), `there is no event since block ${usdc.block} of eth.`)
+    await page.unroute('**/v1/status')
+  })
+
   it('follows filtered events, and shows a retracted one going', async () => {
     await follow('Events')
     await page.getByLabel('Argument').fill(`to=${bob}`)

@@ -8,7 +8,7 @@ import type { Sample } from '../lib/use-status.ts'
 import { colourOf } from '../ui/chart.tsx'
 import { EventTable } from '../ui/event-table.tsx'
 import { Card, PageHead } from '../ui/layout.tsx'
-import { Await, Empty, Loading } from '../ui/states.tsx'
+import { Await, Empty, Loading, Notice } from '../ui/states.tsx'
 import { Table } from '../ui/table.tsx'
 import { Badge, Progress, Time } from '../ui/values.tsx'
 import { EventsChart, LagChart } from './overview-charts.tsx'
@@ -125,6 +125,20 @@ function Totals({ sources }: { sources: SourceStatus[] }): VNode {
   )
 }
 
+/** A first run from the latest block can stay empty for long, and looks broken unless it says why. */
+function NothingYet({ sources }: { sources: SourceStatus[] }): VNode | null {
+  if (!sources.every(({ state, events }) => CURRENT.includes(state) && events === 0)) return null
+  const starts = sources.map(({ name, first_block }) => `block ${count(first_block)} of ${name}`)
+  return (
+    <Notice tone="warn">
+      <span>
+        Up to date, but there is no event since {starts.join(' or ')}. For earlier ones, lower <code>start_block</code>{' '}
+        and change <code>app_version</code>. If some are missing, run <code>chainsink check</code>.
+      </span>
+    </Notice>
+  )
+}
+
 function LatestEvents(): VNode {
   const latest = useLoad((options) => api.events({ limit: LATEST_ROWS }, options).page(), [], 5_000)
   return (
@@ -161,6 +175,7 @@ export function OverviewPage({
   return (
     <>
       {head}
+      <NothingYet sources={value.sources} />
       <Totals sources={value.sources} />
       <div class="pair">
         <EventsChart names={names} samples={samples} />
