@@ -1,0 +1,193 @@
+import pg from 'pg'
+import { beforeAll, describe, expect, it, vi } from 'vitest'
+import { silentLogger } from '#core'
+import { Database, switchVersion } from '#sink'
+import { readBatch } from '#sink/queries/batch'
+import { Reader } from '#sink/queries/index'
+import { closeAtEnd } from '../../../tests/support/cleanup.ts'
+import { address, block, blocks, openStore, places, type Store, type TestSource } from './test/store.ts'
+
+let store: Store
+let eth: TestSource
+beforeAll(async () => {
+  store = await openStore()
+  eth = await store.addSource('eth', { contracts: [{ name: 'token', address: [address('usdc')] }] })
+  await eth.commit(blocks(1, 5, 2), 3)
+})
+
+const page = async (query: string) => (await store.get(`/v1/events?${query}`)).body
+
+function poolOf(poolSize: number) {
+  const db = new Database({ url: store.database.url, schema: 'chainsink', poolSize, log: silentLogger })
+  closeAtEnd(() => db.close())
+  return db
+}
+
+describe('a page in one round trip', () => {
+  it('takes one query, and shows each commit and rewind at once', async () => {
+    const look = async () => {
+      const query = vi.spyOn(pg.Client.prototype, 'query')
+      const { data, total } = await page('name=Transfer&limit=1')
+      const queries = query.mock.calls.length
+      query.mockRestore()
+      return [data[0].block_number, data[0].final, total, queries]
+    }
+    await page('')
+    expect(await look()).toEqual([5, false, 10, 1])
+    await eth.commit([block(6, 2)], 6)
+    expect(await look()).toEqual([6, true, 12, 1])
+    await eth.commit([block(7, 2)], 6)
+    expect(await look()).toEqual([7, false, 14, 1])
+    await eth.rewind(7)
+    expect(await look()).toEqual([6, true, 12, 1])
+  })
+
+  it('gives rows, total and finality of one moment while blocks arrive', async () => {
+    let writing = true
+    const write = async () => {
+      for (let number = 7; number <= 30; number++) await eth.commit([block(number, 2)], number - 1)
+      writing = false
+    }
+    const read = async () => {
+      while (writing) {
+        const { data, total } = await page('limit=3')
+        const top = data[0].block_number
+        expect([total, ...places(data)]).toEqual([2 * top, `eth ${top}.1`, `eth ${top}.0`, `eth ${top - 1}.1`])
+        expect(data.map(({ final }: any) => final)).toEqual([top === 6, top === 6, true])
+      }
+    }
+    await Promise.all([write(), read(), read()])
+  })
+
+  it("notices a change of a source's config", async () => {
+    expect((await page('contract=token')).total).toBe(60)
+    await store.db.rows(
+      `update _cursors set config = replace(config::text, '"token"', '"coin"')::json, revision = revision + 1`,
+    )
+    expect([(await page('contract=token')).total, (await page('contract=coin')).total]).toEqual([0, 60])
+  })
+
+  it('notices a new version, whether or not the old one has been dropped', async () => {
+    const idle = await store.serve()
+    await idle.get('/v1/events')
+    const version = await store.addVersion('2')
+    await (await store.addSource('eth', { version })).commit(blocks(1, 30, [{ name: 'Renamed' }]), 30)
+    const hashAt = async () => null
+    expect(await switchVersion(store.db, version.id, { holdMs: 0, readerWaitMs: 900, hashAt })).toBe('switched')
+    const renamed = { total: 30, data: [{ name: 'Renamed' }] }
+    expect(await page('limit=1')).toMatchObject(renamed)
+    await store.db.rows('drop view _v1_events cascade')
+    expect((await idle.get('/v1/events?limit=1')).body).toMatchObject(renamed)
+  })
+})
+
+describe('prepared statements', () => {
+  it('are bounded, survive an error, and are given up where the server forgets them', async () => {
+    const db = poolOf(1)
+    const reader = new Reader(db, () => Promise.reject())
+    const prepared = async () => (await db.rows('select from pg_prepared_statements')).length
+    for (let n = 0; n < 70; n++) expect(await reader.rows(`select ${n % 60} as n`)).toEqual([{ n: n % 60 }])
+    expect(await prepared()).toBe(50)
+
+    const divide = (by: number) =>
+      readBatch(db.pool, [
+        ['select 6 / $1 as n', [by]],
+        ['select 1 as after', []],
+      ])
+    await expect(divide(0)).rejects.toThrow('division by zero')
+    expect(await divide(2)).toEqual([[{ n: 3 }], [{ after: 1 }]])
+
+    await db.rows('deallocate all')
+    expect(await divide(3)).toEqual([[{ n: 2 }], [{ after: 1 }]])
+    expect(await prepared()).toBe(0)
+  })
+
+  it('have a time limit, which does not stay on the connection', async () => {
+    const db = poolOf(1)
+    const sql = `select current_setting('statement_timeout') as time`
+    expect(await new Reader(db, () => Promise.reject()).rows(sql)).toEqual([{ time: '10s' }])
+    expect(await db.rows(sql)).toEqual([{ time: '0' }])
+    const limit = `select set_config('statement_timeout', '20', true)`
+    await expect(
+      readBatch(db.pool, [
+        [limit, []],
+        ['select pg_sleep(60)', []],
+      ]),
+    ).rejects.toThrow('statement timeout')
+  })
+})
+
+describe('searching arguments', () => {
+  const [ann, bob] = [address('ann'), address('bob')]
+  let own: Store
+  const found = async (query: string) => places(await own.walk(`/v1/events?order=asc&${query}`))
+  const withArgs = (...all: any[]) => all.map((args) => ({ args }))
+  beforeAll(async () => {
+    own = await openStore()
+  })
+
+  it('finds an account in any spelling, and no lookalike, also once lists hold it', async () => {
+    const source = await own.addSource('plain')
+    const shouted = `0x${ann.slice(2).toUpperCase()}`
+    await source.commit([
+      block(1, withArgs({ to: ann }, { from: ann, to: bob }, { to: 'Word' }, { to: 'word' }, { to: 7 }, { to: '7' })),
+      block(25, withArgs({ to: ann, from: bob }, { to: { to: ann } }, ann)),
+    ])
+    for (const spelled of [ann, shouted, ann.slice(2)]) {
+      expect(await found(`arg.to=${spelled}&limit=1`)).toEqual(['plain 1.0', 'plain 25.0'])
+    }
+    expect(await found(`arg.to=${ann}&arg.from=${bob}`)).toEqual(['plain 25.0'])
+    expect(await found('arg.to=Word')).toEqual(['plain 1.2'])
+    expect(await found('arg.to=7')).toEqual(['plain 1.4', 'plain 1.5'])
+
+    await source.commit([block(26, withArgs({ to: [bob, ann] }))])
+    expect(await found(`arg.to=${ann}`)).toEqual(['plain 1.0', 'plain 25.0', 'plain 26.0'])
+    await source.commit([block(27, withArgs([{ from: ann }]))])
+    expect(await found(`arg.from=${ann}&from_time=0`)).toEqual(['plain 1.1', 'plain 27.0'])
+  })
+
+  it('gives the newest matches of a value that is common, rare, or common only long ago', async () => {
+    const many = (count: number, tag: string) => Array.from({ length: count }, () => ({ args: { tag } }))
+    const source = await own.addSource('tags')
+    await source.commit([block(1, many(3, 'rare')), block(2, many(5_100, 'old')), block(3, many(400, 'new'))])
+    const newest = async (tag: string) => {
+      const { data, total, approximate } = (await own.get(`/v1/events?source=tags&arg.tag=${tag}&limit=2`)).body
+      return [...places(data), approximate ? 'many' : total]
+    }
+    expect(await newest('rare')).toEqual(['tags 1.2', 'tags 1.1', 3])
+    expect(await newest('old')).toEqual(['tags 2.5099', 'tags 2.5098', 'many'])
+    expect(await newest('new')).toEqual(['tags 3.399', 'tags 3.398', 400])
+  })
+})
+
+describe('overload', () => {
+  it('refuses data requests while the queue is full, serves those in it, and recovers', async () => {
+    const { get, url } = await store.serve({ db: poolOf(2) })
+    const leave = new AbortController()
+    const { replies, refused, stream } = await store.db.transaction(async (tx) => {
+      await tx.rows('lock _v2_event_rows')
+      const replies = Array.from({ length: 120 }, () => get('/v1/events?limit=1'))
+      // No other reply can come while the table is locked.
+      const refused = await Promise.race(replies)
+      expect((await get('/healthz/live')).status).toBe(200)
+      return { replies, refused, stream: fetch(`${url}/v1/events/stream`, { signal: leave.signal }) }
+    })
+    expect(refused).toMatchObject({ status: 503, body: { error: { code: 'overloaded', retry_after: 1 } } })
+    expect(refused.headers.get('retry-after')).toBe('1')
+    expect(new Set((await Promise.all(replies)).map(({ status }) => status))).toEqual(new Set([200, 503]))
+    expect((await stream).status).toBe(200)
+    leave.abort()
+    expect((await get('/v1/events?limit=1')).status).toBe(200)
+  })
+
+  it('opens more connections for reads that wait behind slow ones', async () => {
+    const reader = new Reader(poolOf(4), () => Promise.reject())
+    const slow = await store.db.transaction(async (tx) => {
+      await tx.rows('lock _v2_event_rows')
+      const slow = [1, 2, 3].map(() => reader.rows('select from _v2_events limit 1'))
+      expect(await reader.rows('select 1 as n')).toEqual([{ n: 1 }])
+      return slow
+    })
+    expect(await Promise.all(slow)).toHaveLength(3)
+  })
+})
