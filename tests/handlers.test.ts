@@ -124,4 +124,21 @@ describe('tables and handlers through the command', () => {
     expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
     await expectTables(2n)
   })
+
+  test('a rejection that nothing awaits ends the process, and is named with its line', async () => {
+    const stray = `import { defineHandlers } from 'chainsink'
+
+const notify = async (): Promise<void> => {
+  throw new Error('the chat is down')
+}
+export default defineHandlers({ tables: {} }).on({ contract: 'alpha', event: 'Transfer' }, () => void notify())
+`
+    project.writeFile('v3/handlers.ts', stray)
+    configure({ app_version: '3', handlers: 'v3/handlers.ts' })
+    const { code, stderr } = await project.run('start', '--once')
+    expect(stderr).toMatch(
+      /Nothing awaited or caught this failure: the chat is down \(at \S+v3.handlers\.ts:4\)\. If a handler/,
+    )
+    expect(code).toBe(1)
+  })
 })

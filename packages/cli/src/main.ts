@@ -10,7 +10,10 @@ export async function main(argv: string[]): Promise<never> {
   // A reader such as `head` that has seen enough is no failure.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : EXIT_FAILED))
   for (const event of ['uncaughtException', 'unhandledRejection']) {
-    process.on(event, (error) => void reportFailure(error).then(exit))
+    process.on(event, async (error) => {
+      const { explainStray } = await import('./handlers/stray-failure.ts')
+      await exit(await reportFailure(explainStray(error)))
+    })
   }
   const { version, description } = createRequire(import.meta.url)('chainsink/package.json')
   const program = new Command('chainsink')
