@@ -50,7 +50,8 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const { views, companion } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
       // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
       const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
-      await views?.apply({ timeoutMs: VIEW_WAIT_MS })
+      // A run that serves nothing needs views from its start only for subscriptions.
+      if (!options.once || Object.keys(config.subscriptions).length > 0) await views?.apply({ timeoutMs: VIEW_WAIT_MS })
       return { views, companion: indexes ? await openDelivery(config, store, log, metrics) : undefined }
     })
     return {

@@ -27,6 +27,8 @@ export interface DatabaseOptions {
 export type Topic = 'feed' | 'control'
 
 const CONNECT_TIMEOUT_MS = 10_000
+/** A new connection costs as much as dozens of queries. */
+const IDLE_MS = 300_000
 /** The system's default would leave a query to a machine that has vanished waiting for two hours. */
 const PROBE_AFTER_MS = 10_000
 
@@ -48,6 +50,7 @@ export class Database implements Queryable {
     this.pool = new pg.Pool({
       ...this.clientConfig(),
       max: options.poolSize,
+      idleTimeoutMillis: IDLE_MS,
       onConnect: (client) => this.prepare(client),
     })
     // An idle connection that breaks is dropped; the next query reports the outage.

@@ -98,7 +98,7 @@ export class ViewKeeper {
   /** Keeps the views while `work` runs. After a run that is `once`, all are brought up to date. */
   async beside(work: () => Promise<void>, once: boolean, stop: AbortSignal): Promise<void> {
     const controller = childController(stop)
-    const keeping = once ? undefined : this.keep(controller.signal)
+    const keeping = once ? this.update(false, controller.signal) : this.keep(controller.signal)
     try {
       await work()
     } finally {
