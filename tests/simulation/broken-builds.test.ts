@@ -52,8 +52,8 @@ it('passes the build as it is', async () => {
 })
 
 it('catches a cursor that is committed apart from the rows', async () => {
-  const cursorFirst = `await savePosition(tx, lane, next); await tx.rows('commit'); await tx.rows('begin'); $&`
-  const root = brokenBuild('sink/src/write/commit.js', 'await rows.copy(', cursorFirst)
+  const cursorFirst = `await savePosition(tx, lane, { ...position, block: commit.to, hash: commit.hash }); await tx.rows('commit'); await tx.rows('begin'); $&`
+  const root = brokenBuild('sink/src/write/commit.js', 'await storePart(', cursorFirst)
   await expect(simulateOn(root)).rejects.toThrow(/^evm: block \d+ is not whole/)
 })
 

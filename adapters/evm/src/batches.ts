@@ -5,7 +5,7 @@ import type { Windows } from './rpc/range-fetcher.ts'
 const ITEMS_PER_BATCH = 10_000
 
 function countItems({ logs, kept, facts }: Block): number {
-  return logs.length + (kept ? 1 + kept.transactions.length : 0) + (facts?.length ?? 0)
+  return logs.count + (kept ? 1 + kept.transactions.length : 0) + (facts?.length ?? 0)
 }
 
 function toBatch({ from, to }: BlockSpan, blocks: Block[], final: number): RawBatch<EvmRaw> {
@@ -16,7 +16,7 @@ function toBatch({ from, to }: BlockSpan, blocks: Block[], final: number): RawBa
     parentHash: first?.number === from ? (first.parentHash ?? null) : null,
     lastHash: last?.number === to ? last.hash : null,
     items: blocks.reduce((sum, block) => sum + countItems(block), 0),
-    raw: pack(blocks.filter((block) => block.number > final || countItems(block) > 0)),
+    ...pack(blocks.filter((block) => block.number > final || countItems(block) > 0)),
   }
 }
 

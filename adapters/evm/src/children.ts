@@ -2,7 +2,9 @@ import { type BlockRange, type BlockSpan, ChainsinkError, type Fact, isNodeFault
 import { Misfit } from './abi/codec.ts'
 import type { CompiledFactory } from './contracts.ts'
 import { fewestSelectors } from './filters.ts'
+import { NO_LOGS, packLogs, unpackLogs } from './packed-logs.ts'
 import type { Block } from './raw.ts'
+import { mergeLogs } from './rpc/assemble.ts'
 import type { RpcClient } from './rpc/client.ts'
 import { findCreationBlock } from './rpc/contract-state.ts'
 import { fetchHeaders } from './rpc/headers.ts'
@@ -74,7 +76,9 @@ export class Children {
       }
       for await (const [part, found] of this.tools.fetch({ ...span, final: this.range.final }, selectors, signal)) {
         for (const block of found) {
-          block.logs = block.logs.filter(({ address }) => this.keysOf(address, block.number).length > 0)
+          block.logs = packLogs(
+            unpackLogs(block.logs).filter(({ address }) => this.keysOf(address, block.number).length > 0),
+          )
         }
         const own = blocks.filter(({ number }) => number >= part.from && number <= part.to)
         yield [part, mergeBlocks(own, found)]
@@ -90,7 +94,7 @@ export class Children {
           to,
           ...(trace?.calls ?? []).map((call) => call.to),
         ])
-        for (const address of new Set([...block.logs.map((log) => log.address), ...(called ?? [])])) {
+        for (const address of new Set([...unpackLogs(block.logs).map((log) => log.address), ...(called ?? [])])) {
           const keys = address ? this.keysOf(address, block.number) : []
           if (!address || keys.length === 0) continue
           block.children ??= {}
@@ -156,7 +160,13 @@ export class Children {
     if (blocks[0]?.number !== from) {
       const [header] = await fetchHeaders(this.tools.rpc, [from], signal)
       if (header)
-        blocks.unshift({ number: from, hash: header.hash, parentHash: header.parentHash, time: header.time, logs: [] })
+        blocks.unshift({
+          number: from,
+          hash: header.hash,
+          parentHash: header.parentHash,
+          time: header.time,
+          logs: NO_LOGS,
+        })
     }
     if (blocks[0]) blocks[0].facts = facts
     return blocks.length > 0
@@ -167,7 +177,7 @@ export class Children {
 function learn({ factory, born }: Family, { number, logs }: Block): Fact[] {
   const { address, decoder, position, startBlock = 0 } = factory
   const facts: Fact[] = []
-  for (const log of number < startBlock ? [] : logs) {
+  for (const log of number < startBlock ? [] : unpackLogs(logs)) {
     if (log.address !== address || log.topics[0] !== decoder.topic0) continue
     const result = decoder.decode(log.topics, log.data)
     if (result instanceof Misfit) {
@@ -189,8 +199,8 @@ function mergeBlocks(first: Block[], second: Block[]): Block[] {
   for (const block of second) {
     const other = merged.get(block.number)
     if (other && other.hash !== block.hash) throw replaced(block.number)
-    const logs = new Map([...(other?.logs ?? []), ...block.logs].map((log) => [log.index, log]))
-    merged.set(block.number, { ...block, ...other, logs: [...logs.values()].sort((a, b) => a.index - b.index) })
+    const logs = other ? mergeLogs(block.number, [other.logs, block.logs]) : block.logs
+    merged.set(block.number, { ...block, ...other, logs })
   }
   return [...merged.values()].sort((a, b) => a.number - b.number)
 }

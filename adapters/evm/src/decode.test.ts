@@ -1,6 +1,7 @@
 import { encodeAbiParameters, keccak256, parseAbiParameters, toEventSelector } from 'viem/utils'
 import { describe, expect, it } from 'vitest'
 import { word } from '#devnet/evm/chain'
+import { packLogs } from './packed-logs.ts'
 import { pack } from './raw.ts'
 import { ALICE, BOB, OTHER, openSource, TOKEN } from './test/harness.ts'
 
@@ -19,10 +20,15 @@ const unknown = log('Other()', [], '0x01')
 const rawOf = ({ topics, data }: any) => ({ name: null, args: null, meta: { topics, data } })
 
 function batchOf(logs: object[]) {
-  const raw = pack([
-    { number: 1, hash: word(1), time: 5, logs: logs.map((one: any, index) => ({ index, txHash: word(2), ...one })) },
-  ])
-  return { from: 1, to: 1, parentHash: null, lastHash: null, items: logs.length, raw }
+  const packed = packLogs(logs.map((one: any, index) => ({ index, txHash: word(2), ...one })))
+  return {
+    from: 1,
+    to: 1,
+    parentHash: null,
+    lastHash: null,
+    items: logs.length,
+    ...pack([{ number: 1, hash: word(1), time: 5, logs: packed }]),
+  }
 }
 
 function decode(contracts: object | object[], ...logs: object[]) {
@@ -190,19 +196,23 @@ describe('ABIs', () => {
 
 describe('the archive format', () => {
   const source = openSource(['http://127.0.0.1:1'])
-  const stored = {
-    format: 1,
-    words: [word(2), TOKEN, ...fungible.topics],
-    blocks: [{ number: 1, hash: word(1), time: 5, logs: [[0, 0, 1, word(MAX), 2, 3, 4]] }],
-  }
+  const address = (hex: string) => `14 ${hex.slice(2)}`
+  // Index 300 with three topics, then index 301 with the same fields but no transaction and no amount.
+  const first = `ac02 03 21 01 02 02 ${address(TOKEN)} 02 20 ${'ff'.repeat(32)} 02 20 ${fungible.topics[0].slice(2)}
+    0e ${address(ALICE)} 0e ${address(BOB)}`
+  const bytes = Buffer.from(`${first} ad02 03 01 00 22 00 00 00 00`.replace(/\s/g, ''), 'hex')
+  const stored = { format: 1, blocks: [{ number: 1, hash: word(1), time: 5, logs: [2, bytes.length] }] }
 
   it('stays readable', () => {
-    expect(source.decode({ ...batchOf([]), raw: stored })).toMatchObject([
+    expect(source.decode({ ...batchOf([]), raw: stored, bytes })).toMatchObject([
       {
         number: 1,
         hash: word(1),
         time: 5000,
-        transfers: [{ txHash: word(2), token: TOKEN, from: ALICE, to: BOB, amount: MAX }],
+        transfers: [
+          { eventIndex: 300n, txHash: word(2), token: TOKEN, from: ALICE, to: BOB, amount: MAX },
+          { eventIndex: 301n, txHash: null, token: TOKEN, from: ALICE, to: BOB, amount: 0n },
+        ],
       },
     ])
   })

@@ -3,7 +3,8 @@ import { Misfit, named } from './abi/codec.ts'
 import type { DecodedValues, EventDecoder } from './abi/event-decoder.ts'
 import { isBare, wantedNames } from './config.ts'
 import { type Contract, factoriesOf, keepsEverything, layoutOf, planner } from './contracts.ts'
-import type { Block, Log } from './raw.ts'
+import type { Log } from './packed-logs.ts'
+import type { Block } from './raw.ts'
 import { type TransferRule, transferRule } from './transfers.ts'
 
 interface Candidate {
@@ -134,7 +135,7 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
 }
 
 /** Turns the logs of fetched blocks into rows under one config. */
-export function blockDecoder(contracts: readonly Contract[]): (block: Block) => DecodedBlock {
+export function blockDecoder(contracts: readonly Contract[]): (block: Block<Log[]>) => DecodedBlock {
   const planFor = planner(contracts, makePlan)
   const isOwn = ({ key }: Fact): boolean => contracts.some(({ factory }) => factory && key.includes(factory.key))
   return ({ number, hash, parentHash = null, time, logs, children, facts }) => {

@@ -1,7 +1,7 @@
 import { chunks, selectorCovers } from '#core'
 import type { TopicFilter } from './abi/topics.ts'
 import { type Contract, keepsEverything } from './contracts.ts'
-import type { Log } from './raw.ts'
+import type { Log } from './packed-logs.ts'
 
 /** The filter of one `eth_getLogs`. No list is ever empty: nodes disagree on what that means. */
 export interface LogFilter {

@@ -1,14 +1,6 @@
-import { ChainsinkError, type Fact, type JsonObject } from '#core'
+import { ChainsinkError, type Fact, type JsonObject, type RawBatch } from '#core'
 import type { Failure } from './abi/revert.ts'
-
-export interface Log {
-  index: number
-  /** Null where the node gives none. */
-  txHash: string | null
-  address: string
-  topics: string[]
-  data: string
-}
+import { type Log, NO_LOGS, type PackedLogs, unpackLogs } from './packed-logs.ts'
 
 /** A call that can change something, made by a transaction or within it. Amounts are decimal text. */
 export interface RawCall {
@@ -47,14 +39,14 @@ export interface RawTransaction {
 }
 
 /** A block with the logs that matched, in order. All hex is lower case with `0x`. */
-export interface Block<Entry = Log> {
+export interface Block<Logs = PackedLogs> {
   number: number
   hash: string
   /** Present when the header was fetched. */
   parentHash?: string
   /** Seconds. */
   time: number
-  logs: Entry[]
+  logs: Logs
   /** The header's details, and the transactions that matched. */
   kept?: { meta: JsonObject; traced: boolean; transactions: RawTransaction[] }
   /** For each child of a factory that appears in this block, the keys of its factories. */
@@ -62,55 +54,34 @@ export interface Block<Entry = Log> {
   facts?: Fact[]
 }
 
-/** The transaction hash, the address and the topics are positions in `EvmRaw.words`. */
-type PackedLog = [index: number, txHash: number | null, address: number, data: string, ...topics: number[]]
-
-/** What the archive stores. New optional keys may be added to a block without a new format number. */
+/** What the archive stores, with the blocks' logs in `RawBatch.bytes`. New optional keys need no new format number. */
 export interface EvmRaw {
   format: 1
-  /** Hashes, addresses and topics: most repeat, and further apart than a compressor looks. */
-  words: string[]
-  blocks: Block<PackedLog>[]
+  /** `logs` is how many the block has, and how many bytes they take. */
+  blocks: Block<[count: number, length: number]>[]
 }
 
-export function pack(blocks: readonly Block[]): EvmRaw {
-  const words: string[] = []
-  const positions = new Map<string, number>()
-  const place = (word: string): number => {
-    let position = positions.get(word)
-    if (position === undefined) {
-      position = words.push(word) - 1
-      positions.set(word, position)
-    }
-    return position
+export function pack(blocks: readonly Block[]): Pick<RawBatch<EvmRaw>, 'raw' | 'bytes'> {
+  return {
+    raw: {
+      format: 1,
+      blocks: blocks.map((block) => ({ ...block, logs: [block.logs.count, block.logs.bytes.length] })),
+    },
+    bytes: Buffer.concat(blocks.map(({ logs }) => logs.bytes)),
   }
-  // A transaction's logs are neighbours, so its hash needs no look-up.
-  let lastTx = 0
-  const placeTx = (hash: string): number => {
-    if (words[lastTx] !== hash) lastTx = words.push(hash) - 1
-    return lastTx
-  }
-  const packLog = ({ index, txHash, address, data, topics }: Log): PackedLog => {
-    const packed: PackedLog = [index, txHash === null ? null : placeTx(txHash), place(address), data]
-    for (const topic of topics) packed.push(place(topic))
-    return packed
-  }
-  return { format: 1, words, blocks: blocks.map((block) => ({ ...block, logs: block.logs.map(packLog) })) }
 }
 
-export function unpack({ format, words, blocks }: EvmRaw): Block[] {
-  if (format !== 1) {
-    throw new ChainsinkError('unknown_format', `The archive holds EVM data in format ${format}.`, {
+/** One block at a time, so that its logs can be collected as soon as they are decoded. */
+export function* unpack({ raw, bytes = NO_LOGS.bytes }: RawBatch<EvmRaw>): Generator<Block<Log[]>> {
+  if (raw.format !== 1) {
+    throw new ChainsinkError('archive_format', `The archive holds EVM data in format ${raw.format}.`, {
       remedy: 'It was written by a newer release: upgrade chainsink.',
     })
   }
-  const word = (position: number): string => words[position] as string
-  const unpackLog = (packed: PackedLog): Log => ({
-    index: packed[0],
-    txHash: packed[1] === null ? null : word(packed[1]),
-    address: word(packed[2]),
-    data: packed[3],
-    topics: (packed.slice(4) as number[]).map(word),
-  })
-  return blocks.map((block) => ({ ...block, logs: block.logs.map(unpackLog) }))
+  let at = 0
+  for (const block of raw.blocks) {
+    const [count, length] = block.logs
+    yield { ...block, logs: unpackLogs({ count, bytes: bytes.subarray(at, at + length) }) }
+    at += length
+  }
 }

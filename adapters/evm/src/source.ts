@@ -1,4 +1,12 @@
-import { type BlockRange, type ChainSource, ConfigError, type SourceContext, type TokenInfo } from '#core'
+import {
+  type BlockRange,
+  type ChainSource,
+  ConfigError,
+  type DecodedBlock,
+  type RawBatch,
+  type SourceContext,
+  type TokenInfo,
+} from '#core'
 import { toBatches } from './batches.ts'
 import { Children, type ChildrenTools, factorySelector } from './children.ts'
 import type { EvmConfig } from './config.ts'
@@ -55,6 +63,11 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     return children ? children.mark(windows) : windows
   }
 
+  function* decodeEach(batch: RawBatch<EvmRaw>): Generator<DecodedBlock> {
+    for (const block of unpack(batch))
+      yield addTransactions ? addTransactions(block, decodeLogs(block)) : decodeLogs(block)
+  }
+
   let inspector: Promise<Inspector> | undefined
 
   return {
@@ -62,10 +75,8 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     usesFacts,
     cursor: (signal) => tracker.cursor(signal),
     fetchRange: (range, signal) => toBatches(fetchWindows(range, signal), range),
-    decode: (batch) =>
-      unpack(batch.raw).map((block) =>
-        addTransactions ? addTransactions(block, decodeLogs(block)) : decodeLogs(block),
-      ),
+    decode: (batch) => [...decodeEach(batch)],
+    decodeEach,
     async blockAt(number, signal) {
       const vouch = tracker.vouchIfFinal(number)
       const [header] = (await unlessPruned(fetchHeaders(rpc, [number], signal, undefined, vouch))) ?? []

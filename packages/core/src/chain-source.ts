@@ -47,6 +47,8 @@ export interface RawBatch<Raw = unknown> extends BlockSpan {
   items: number
   /** Plain JSON data that survives `JSON.stringify`. Its shape is a stored format: keep reading old ones. */
   raw: Raw
+  /** Stored with `raw`, for bulk data that would be slow or large as JSON. */
+  bytes?: Buffer
 }
 
 export interface TokenInfo {
@@ -93,6 +95,12 @@ export interface ChainSource<Raw = unknown> {
    * config's filters here. No value from the chain may make it throw.
    */
   decode(batch: RawBatch<Raw>): DecodedBlock[]
+
+  /**
+   * The same blocks one at a time, so that a large batch is never in memory decoded whole.
+   * Only `batch.parentHash` then links a batch to the one before.
+   */
+  decodeEach?(batch: RawBatch<Raw>): Iterable<DecodedBlock>
 
   /**
    * What `fetchRange` keeps, as paths such as `logs/0xabc…/0xddf2…`. An archived path serves every

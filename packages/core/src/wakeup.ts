@@ -1,5 +1,7 @@
 import { childController, pause } from './timing.ts'
 
+const NEVER: AbortSignal = new AbortController().signal
+
 /** A wait that can be cut short. A ring that comes while nobody waits cuts the next wait short. */
 export class Wakeup {
   private rung = false
@@ -10,7 +12,7 @@ export class Wakeup {
     this.waiting?.abort()
   }
 
-  async wait(ms: number, signal: AbortSignal): Promise<void> {
+  async wait(ms: number, signal = NEVER): Promise<void> {
     if (!this.rung) {
       const controller = childController(signal)
       this.waiting = controller

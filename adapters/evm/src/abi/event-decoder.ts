@@ -21,24 +21,10 @@ export interface EventDecoder {
   decode(topics: readonly string[], data: string): DecodedValues | Misfit
 }
 
-const REMEMBERED_ADDRESSES = 50_000
-/** The same holders come up again and again, and one string for each saves the most memory. */
-const addresses = new Map<string, Json>()
-
 function topicReader(type: string): (topic: string) => Json {
   const readWord = wordReader(type)
   // An indexed string, array or tuple is only its hash.
-  if (!readWord) return (topic) => topic
-  if (type !== 'address') return (topic) => readWord(topic.slice(2))
-  return (topic) => {
-    let address = addresses.get(topic)
-    if (address === undefined) {
-      if (addresses.size >= REMEMBERED_ADDRESSES) addresses.clear()
-      address = readWord(topic.slice(2))
-      addresses.set(topic, address)
-    }
-    return address
-  }
+  return readWord ? (topic) => readWord(topic.slice(2)) : (topic) => topic
 }
 
 export function compileEvent(event: AbiItem): EventDecoder {

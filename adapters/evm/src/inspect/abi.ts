@@ -4,7 +4,7 @@ import { Misfit, named } from '../abi/codec.ts'
 import { compileEvent, type EventDecoder } from '../abi/event-decoder.ts'
 import { decodeRevert, type Failure } from '../abi/revert.ts'
 import type { AbiItem } from '../abi/types.ts'
-import type { Log } from '../raw.ts'
+import type { Log } from '../packed-logs.ts'
 
 export type Origin = 'config' | 'sourcify' | 'etherscan' | 'standard' | 'signatures'
 

@@ -9,18 +9,11 @@ import {
   type TransactionTrace,
 } from '#core'
 import type { EvmConfig } from '../config.ts'
-import type { Log, RawTransaction } from '../raw.ts'
+import type { Log } from '../packed-logs.ts'
+import type { RawTransaction } from '../raw.ts'
 import type { Call, RpcClient } from '../rpc/client.ts'
-import {
-  type Fields,
-  isFields,
-  readAmount,
-  readFields,
-  readHash,
-  readLogs,
-  readQuantity,
-  resultOf,
-} from '../rpc/replies.ts'
+import { logsOf, readLogs } from '../rpc/logs.ts'
+import { type Fields, isFields, readAmount, readFields, readHash, readQuantity, resultOf } from '../rpc/replies.ts'
 import { callTracer, type Frame, failureOf, listFrames, readFrame } from '../transactions/frames.ts'
 import { readTransaction } from '../transactions/read.ts'
 import { explainCall, explainFailure, explainLog } from './abi.ts'
@@ -115,7 +108,7 @@ export class Inspector {
         receipt,
         number,
         blockHash: readHash(receipt.blockHash, 'block hash'),
-        logs: readLogs(receipt.logs),
+        logs: logsOf(readLogs(receipt.logs)),
       }
     })
     if (mined !== 'pending') return mined

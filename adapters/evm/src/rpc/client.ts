@@ -12,6 +12,7 @@ import {
   NodeError,
   retryAfterMs,
   type SourceContext,
+  type StreamedLists,
 } from '#core'
 import { diagnose, means, RpcError } from './provider-errors.ts'
 import { isFields, readHeader, readQuantity, resultOf } from './replies.ts'
@@ -23,7 +24,13 @@ export interface Session {
   endpoint: Endpoint
   signal: AbortSignal
   /** The result of each call, or an `RpcError` in its place. As few requests as the batch size allows. */
-  send(calls: readonly Call[], maxReplyBytes?: number): Promise<unknown[]>
+  send(calls: readonly Call[], long?: LongReply): Promise<unknown[]>
+}
+
+/** How to take results that may be very long lists. */
+export interface LongReply {
+  maxBytes: number
+  reader: StreamedLists['reader']
 }
 
 const DEFAULT_BATCH_SIZE = 100
@@ -128,14 +135,16 @@ export class RpcClient {
   private session(endpoint: Endpoint, signal: AbortSignal): Session {
     this.lastEndpoint = endpoint
     let sent = 0
-    const send = async (calls: readonly Call[], maxReplyBytes = Number.POSITIVE_INFINITY): Promise<unknown[]> => {
-      const connection = { ...this.connection, maxReplyBytes: Math.min(maxReplyBytes, this.connection.maxReplyBytes) }
+    const send = async (calls: readonly Call[], long?: LongReply): Promise<unknown[]> => {
+      const maxReplyBytes = Math.min(long?.maxBytes ?? Number.POSITIVE_INFINITY, this.connection.maxReplyBytes)
+      const connection = { ...this.connection, maxReplyBytes }
+      const lists = long && { key: 'result', reader: long.reader }
       const results: unknown[] = []
       while (results.length < calls.length) {
         const size = this.batchSizes.get(endpoint) ?? this.configuredBatchSize
         const batch = calls.slice(results.length, results.length + size)
         if (sent++ > 0) await this.pool.pace(endpoint, signal)
-        const answers = await exchange(endpoint, connection, batch, signal)
+        const answers = await exchange(endpoint, connection, batch, lists, signal)
         if (answers) results.push(...answers)
         else this.batchSizes.set(endpoint, Math.ceil(batch.length / 2))
       }
@@ -159,11 +168,12 @@ async function exchange(
   endpoint: Endpoint,
   connection: Connection,
   calls: readonly Call[],
+  lists: StreamedLists | undefined,
   signal: AbortSignal,
 ): Promise<unknown[] | null> {
   const requests = calls.map(([method, ...params], id) => ({ jsonrpc: '2.0', id: id + 1, method, params }))
   const isBatch = requests.length > 1
-  const reply = await httpRequest(endpoint, connection, { json: isBatch ? requests : requests[0] }, signal)
+  const reply = await httpRequest(endpoint, connection, { json: isBatch ? requests : requests[0], lists }, signal)
   const failure = (method: string, error: unknown): RpcError => {
     const { message, data, code } = isFields(error) ? error : { message: error, data: undefined, code: undefined }
     const text = [message, data]

@@ -1,14 +1,16 @@
 import { type BlockSpan, type Endpoint, isNodeFault, NodeError } from '#core'
 import { type LogFilter, matchesFilter } from '../filters.ts'
+import { packLogs, unpackLogs } from '../packed-logs.ts'
 import type { Block } from '../raw.ts'
 import { quantity } from '../spelling.ts'
 import { assemble } from './assemble.ts'
 import { bloomHints } from './bloom.ts'
 import type { Call, RpcClient, Session } from './client.ts'
 import { fetchHeaders, headerCall, headerFrom, type Vouch } from './headers.ts'
+import { LogListReader, type LogRun, readLogs } from './logs.ts'
 import { means, RpcError } from './provider-errors.ts'
 import { fetchReceipts } from './receipts.ts'
-import { type Header, type PlacedLog, readLogs, resultOf } from './replies.ts'
+import { type Header, resultOf } from './replies.ts'
 
 /** The blocks of a span that have logs or whose header was fetched, and who served them. */
 export interface Fetched {
@@ -56,6 +58,7 @@ export class LogReader {
     const where = { fromBlock: quantity(span.from), toBlock: quantity(span.to) }
     const calls = [headerCall(span.to), ...filters.map((filter) => logsCall(filter, where))]
     const single = span.from === span.to
+    const maxBytes = single ? Number.POSITIVE_INFINITY : LARGEST_RANGE_REPLY
     let strikes = 0
     const fetched = await this.rpc.attempt(calls, signal, async (session) => {
       // A timeout or an unknown error that repeats is how many nodes say "too much".
@@ -65,7 +68,7 @@ export class LogReader {
       await vouch?.(session)
       strikes++
       try {
-        const [first, ...answers] = await session.send(calls, single ? undefined : LARGEST_RANGE_REPLY)
+        const [first, ...answers] = await session.send(calls, { maxBytes, reader: () => new LogListReader() })
         const last = await headerFrom(first, span.to, session)
         const known = held.find(({ number }) => number === span.to)
         if (known && known.hash !== last?.hash) throw replaced(span.to)
@@ -89,8 +92,8 @@ export class LogReader {
     if (queries.length === 0) return { blocks: assemble(span, [], headers) }
     const calls = queries.map(({ header, filter }) => logsCall(filter, { blockHash: header.hash }))
     return this.rpc.ask(calls, signal, async (answers, session) => {
-      const lists: PlacedLog[][] = []
-      const unfiltered = new Map<Header, PlacedLog[]>()
+      const lists: LogRun[][] = []
+      const unfiltered = new Map<Header, LogRun[]>()
       for (const [position, { header, filter }] of queries.entries()) {
         const answer = answers[position]
         if (means(answer, 'behind', 'unknown')) await throwIfReplaced(header, session)
@@ -100,7 +103,7 @@ export class LogReader {
         if (!doubtful || !bloomHints(header, filter)) continue
         const all = unfiltered.get(header) ?? (await secondLook(header, session))
         unfiltered.set(header, all)
-        lists.push(all.filter((log) => matchesFilter(filter, log)))
+        lists.push(matching(all, [filter]))
       }
       return { blocks: assemble(span, lists.flat(), headers) }
     })
@@ -111,15 +114,14 @@ export class LogReader {
     const headers = await this.headers(span, signal, vouch)
     const receipts = headers[0] ? await fetchReceipts(this.rpc, headers[0], signal) : []
     const logs = receipts.flatMap((receipt) => readLogs(receipt.logs))
-    const wanted = logs.filter((log) => filters.some((filter) => matchesFilter(filter, log)))
-    return { blocks: assemble(span, wanted, headers) }
+    return { blocks: assemble(span, matching(logs, filters), headers) }
   }
 
   /** Where a bloom hints at logs that the range did not bring, the block is asked for by hash. */
   private async confirmAbsence(
     headers: Header[],
     filters: LogFilter[],
-    lists: PlacedLog[][],
+    lists: LogRun[][],
     session: Session,
   ): Promise<void> {
     if (!this.checkBloom) return
@@ -146,6 +148,13 @@ export class LogReader {
   }
 }
 
+function matching(runs: LogRun[], filters: LogFilter[]): LogRun[] {
+  return runs.flatMap((run) => {
+    const wanted = unpackLogs(run.logs).filter((log) => filters.some((filter) => matchesFilter(filter, log)))
+    return wanted.length > 0 ? { ...run, logs: packLogs(wanted) } : []
+  })
+}
+
 /** A hash that the node does not know is either too new for it or an orphan. */
 export async function throwIfReplaced({ number, hash }: Header, session: Session): Promise<void> {
   const [answer] = await session.send([headerCall(number)])
@@ -153,7 +162,7 @@ export async function throwIfReplaced({ number, hash }: Header, session: Session
 }
 
 /** Some nodes answer `[]` for a block they have not indexed yet. No logs at all under a bloom gives that away. */
-async function secondLook(header: Header, session: Session): Promise<PlacedLog[]> {
+async function secondLook(header: Header, session: Session): Promise<LogRun[]> {
   const [answer] = await session.send([logsCall({}, { blockHash: header.hash })])
   // Public endpoints may insist on a filter; then the first answer is all there is.
   if (answer instanceof RpcError && !means(answer, 'behind', 'throttled')) return []

@@ -32,7 +32,7 @@ interface Job {
 type Outcome = { span: BlockSpan; longestList: number } & ({ fetched: Fetched } | { refusal: NodeError })
 
 const widthOf = ({ from, to }: BlockSpan): number => to - from + 1
-const countLogs = (blocks: readonly Block[]): number => blocks.reduce((sum, { logs }) => sum + logs.length, 0)
+const countLogs = (blocks: readonly Block[]): number => blocks.reduce((sum, { logs }) => sum + logs.count, 0)
 
 /** Cuts a range into windows that the node accepts, fetches several at once, and yields them in order. */
 export class RangeFetcher {

@@ -1,5 +1,4 @@
 import { redact } from '#core'
-import type { Log } from '../raw.ts'
 
 // What these throw inside an attempt counts against the endpoint.
 
@@ -14,14 +13,6 @@ export interface Header {
   bloom: string | null
   /** Null where the node does not list them. */
   transactions: unknown[] | null
-}
-
-/** A log with the block that the node says it is in. */
-export interface PlacedLog extends Log {
-  block: number
-  blockHash: string
-  /** Seconds; 0 where the node does not say. */
-  time: number
 }
 
 const ADDRESS = /^0x[0-9a-f]{40}$/
@@ -77,7 +68,7 @@ export function readList(value: unknown, what: string): unknown[] {
 }
 
 /** Some chains count in milliseconds; as seconds, such a time would lie past the year 5000. */
-function readTime(value: unknown): number {
+export function readTime(value: unknown): number {
   const time = readQuantity(value, 'timestamp')
   return time > 1e11 ? Math.floor(time / 1000) : time
 }
@@ -92,44 +83,4 @@ export function readHeader(block: unknown): Header {
     bloom: typeof block.logsBloom === 'string' && block.logsBloom.length === 514 ? block.logsBloom : null,
     transactions: Array.isArray(block.transactions) ? block.transactions : null,
   }
-}
-
-/** Reads values that mostly repeat: each is checked once, and its copies can be collected at once. */
-function repeatedHex(pattern: RegExp, what: string): (value: unknown) => string {
-  const known = new Map<unknown, string>()
-  let last: string | undefined
-  return (value) => {
-    if (last !== undefined && value === last) return last
-    last = known.get(value)
-    if (last === undefined) {
-      last = readHex(pattern, value, what)
-      known.set(value, last)
-    }
-    return last
-  }
-}
-
-/** Logs marked `removed` belong to a block that was replaced, and are left out. */
-export function readLogs(result: unknown): PlacedLog[] {
-  const readBlockHash = repeatedHex(HASH, 'block hash')
-  const readEmitter = repeatedHex(ADDRESS, 'address')
-  const readSelector = repeatedHex(HASH, 'topic')
-  const readArgument = repeatedHex(HASH, 'topic')
-  const readTopic = (topic: unknown, position: number): string => (position ? readArgument : readSelector)(topic)
-  const logs: PlacedLog[] = []
-  for (const log of readList(result, 'list of logs')) {
-    if (!isFields(log)) return malformed('log', log)
-    if (log.removed === true) continue
-    logs.push({
-      block: readQuantity(log.blockNumber, 'block number'),
-      blockHash: readBlockHash(log.blockHash),
-      time: log.blockTimestamp == null ? 0 : readTime(log.blockTimestamp),
-      index: readQuantity(log.logIndex, 'log index'),
-      txHash: log.transactionHash == null ? null : readHex(HASH, log.transactionHash, 'transaction hash'),
-      address: readEmitter(log.address),
-      topics: readList(log.topics, 'topics').map(readTopic),
-      data: readBytes(log.data, 'log data'),
-    })
-  }
-  return logs
 }

@@ -65,7 +65,7 @@ export async function read(source: ChainSource, range: BlockRange) {
   for await (const batch of source.fetchRange(range, signal)) {
     if (batch.from !== next || batch.to < batch.from) throw new Error(`${batch.from}-${batch.to} follows ${next - 1}`)
     next = batch.to + 1
-    batches.push(JSON.parse(JSON.stringify(batch)))
+    batches.push({ ...JSON.parse(JSON.stringify({ ...batch, bytes: undefined })), bytes: batch.bytes })
   }
   if (next !== range.to + 1) throw new Error(`the batches end at ${next - 1}`)
   const blocks = batches.flatMap((batch) => source.decode(batch))

@@ -49,7 +49,7 @@ const orNull = (amount: string | null): bigint | null => (amount === null ? null
 export function transactionDecoder(
   config: EvmConfig,
   contracts: readonly Contract[],
-): (block: Block, rows: DecodedBlock) => DecodedBlock {
+): (block: Block<unknown>, rows: DecodedBlock) => DecodedBlock {
   const wanted = Array.isArray(config.transactions) ? new Set(config.transactions) : null
   const traced = config.options.traces === true
   const planFor = planner(contracts, makePlan)
@@ -62,7 +62,7 @@ export function transactionDecoder(
   }
 
   /** Null when the config does not ask for the call. One that moves value is a row, for its transfer to derive from. */
-  function callRow(transaction: RawTransaction, call: RawCall, block: Block): DecodedEvent | null {
+  function callRow(transaction: RawTransaction, call: RawCall, block: Block<unknown>): DecodedEvent | null {
     const { type, from, to, value, input, undone } = call
     if (to === null) return null
     const plan = planFor(to, block.children)

@@ -1,4 +1,5 @@
 import { type BlockSpan, chunks, isNodeFault, NodeError, prefetch, redact } from '#core'
+import { NO_LOGS } from '../packed-logs.ts'
 import type { Block, RawTransaction } from '../raw.ts'
 import type { Call, RpcClient } from '../rpc/client.ts'
 import { headerFrom } from '../rpc/headers.ts'
@@ -47,7 +48,7 @@ export class TransactionFetcher {
           if ((held.get(number)?.hash ?? hash) !== hash) throw replaced(number)
           const transactions = await this.fetchTransactions(full, wanted, taskSignal)
           const kept = !wanted || transactions.length > 0 ? { ...full.kept, transactions } : undefined
-          blocks.push({ logs: [], ...held.get(number), number, hash, parentHash, time, kept })
+          blocks.push({ logs: NO_LOGS, ...held.get(number), number, hash, parentHash, time, kept })
         }
         for (let number = span.from; number <= span.to; number++) {
           if (held.has(number) && !blocks.some((block) => block.number === number)) throw replaced(number)

@@ -1,5 +1,6 @@
 import type { Failure } from '../abi/revert.ts'
-import type { Log, RawCall, RawTransaction } from '../raw.ts'
+import type { Log } from '../packed-logs.ts'
+import type { RawCall, RawTransaction } from '../raw.ts'
 import { type Fields, readAddress, readAmount, readBytes, readFields, readHash, readList } from '../rpc/replies.ts'
 
 /** A log within a frame, after `position` of the frame's own calls. */

@@ -97,7 +97,6 @@ export const statusRoutes = [
     tag: 'Operations',
     summary: 'Prometheus metrics',
     access: 'read',
-    essential: true,
     response: Registry.PROMETHEUS_CONTENT_TYPE,
     handle: (_call, { metrics }) => metrics.scrape(),
   }),

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import type { DecodedBlock } from '../records.ts'
 import { missingSelectors } from '../selectors.ts'
 import { MAX_JSON_DEPTH } from '../text.ts'
-import { assertSameRows, type Check, decodeAll, rowsOf, stored, union } from './probe.ts'
+import { archived, assertSameRows, type Check, decodeAll, rowsOf, union } from './probe.ts'
 
 const LARGEST_INDEX = 2n ** 63n - 1n
 
@@ -62,16 +62,18 @@ export const decodingChecks: Check[] = [
     async run(probe) {
       const { source, span } = await probe.begin()
       const batches = await probe.fetch(source, span)
-      const archived = stored(batches)
+      const copies = archived(batches)
       const expected = rowsOf(decodeAll(source, batches))
       assert(expected.length > 0, 'No event was found')
-      assert.deepEqual(stored(batches), archived, 'decode changed its batch')
+      assert.deepEqual(archived(batches), copies, 'decode changed its batch')
       assertSameRows(rowsOf(decodeAll(source, batches)), expected, 'Decoding again gave other rows')
+      const oneByOne = batches.flatMap((batch) => [...(source.decodeEach?.(batch) ?? source.decode(batch))])
+      assertSameRows(rowsOf(oneByOne), expected, 'decodeEach gave other rows than decode')
 
       const requests = probe.requests
       const offline = probe.open()
       // Backwards, so that nothing can be carried from one batch to the next.
-      const blocks = archived.toReversed().map((batch) => offline.decode(batch))
+      const blocks = copies.toReversed().map((batch) => offline.decode(batch))
       assertSameRows(rowsOf(blocks.reverse().flat()), expected, 'A new source decoded the archive to other rows')
       await offline.close?.()
       assert.equal(probe.requests, requests, 'create or decode made a request')
@@ -146,7 +148,7 @@ export const decodingChecks: Check[] = [
 
       const narrower = probe.subject.source.contracts.map((contract) => probe.open([contract]))
       for (const fetcher of [source, ...narrower]) {
-        const archive = stored(await probe.fetch(fetcher, span))
+        const archive = archived(await probe.fetch(fetcher, span))
         for (const reader of [source, ...narrower]) {
           if (reader === fetcher || missingSelectors(fetcher.selectors ?? [], reader.selectors ?? []).length > 0)
             continue

@@ -33,9 +33,13 @@ export interface Check {
 const FEWEST_FINAL_BLOCKS = 4
 const localFiles: ConfigFiles = { text: (path) => readFileSync(path, 'utf8'), bytes: (path) => readFileSync(path) }
 
-/** As the archive and the version table give a value back. */
+/** As the database gives a value back. */
 export function stored<Value>(value: Value): Value {
   return JSON.parse(JSON.stringify(value))
+}
+
+export function archived(batches: RawBatch[]): RawBatch[] {
+  return batches.map(({ bytes, ...rest }) => ({ ...stored(rest), ...(bytes && { bytes: Buffer.from(bytes) }) }))
 }
 
 /** What the checks share: sources made as the engine makes them, and ways to read from them. */

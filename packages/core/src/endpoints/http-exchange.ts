@@ -1,13 +1,17 @@
 import { type IncomingMessage, request as plainRequest } from 'node:http'
 import { pipeline, type Readable } from 'node:stream'
 import { createBrotliDecompress, createUnzip } from 'node:zlib'
+import { JsonStream, parseJson, type StreamedLists } from './json-stream.ts'
 
 // node:http rather than fetch: on a backfill, fetch's start-up and web streams cost a tenth of all CPU time.
 
 export interface HttpReply {
   status: number
   headers: ReplyHeaders
+  /** Without the items of `lists` that were read on arrival. */
   body: Buffer
+  /** The whole body, parsed. */
+  json(): unknown
 }
 
 export interface ReplyHeaders {
@@ -22,20 +26,25 @@ export interface Exchange {
   body: string | undefined
   /** Counted after decompression. */
   maxReplyBytes: number
+  lists?: StreamedLists
 }
 
 /** One request on a kept-alive connection. Null when the reply is larger than allowed. */
 export async function exchange(request: Exchange, signal: AbortSignal): Promise<HttpReply | null> {
   const response = await send(request, signal)
+  const status = response.statusCode ?? 0
+  const stream = request.lists && status === 200 ? new JsonStream(request.lists) : null
   const chunks: Buffer[] = []
   let size = 0
   for await (const chunk of decompressed(response)) {
     size += chunk.length
     if (size > request.maxReplyBytes) return null
-    chunks.push(chunk)
+    if (stream) stream.write(chunk)
+    else chunks.push(chunk)
   }
   const get = (name: string): string | null => response.headers[name]?.toString() ?? null
-  return { status: response.statusCode ?? 0, headers: { get }, body: Buffer.concat(chunks, size) }
+  const body = stream?.held() ?? Buffer.concat(chunks, size)
+  return { status, headers: { get }, body, json: () => (stream ? stream.end() : parseJson(body)) }
 }
 
 async function send(request: Exchange, signal: AbortSignal): Promise<IncomingMessage> {

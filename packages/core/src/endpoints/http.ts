@@ -1,8 +1,8 @@
-import { isAscii } from 'node:buffer'
 import { unescape as percentDecode } from 'node:querystring'
 import { NodeError } from '../errors.ts'
 import { redact, registerSecret } from '../redact.ts'
 import { exchange, type HttpReply, type ReplyHeaders } from './http-exchange.ts'
+import type { ListReader, StreamedLists } from './json-stream.ts'
 import type { Connection, Endpoint } from './types.ts'
 
 export interface HttpRequest {
@@ -11,9 +11,11 @@ export interface HttpRequest {
   /** Sent as JSON by POST; without it the request is a GET. */
   json?: unknown
   redirect?: 'follow' | 'manual'
+  /** For a reply that may be very long. */
+  lists?: StreamedLists
 }
 
-export type { HttpReply }
+export type { HttpReply, ListReader, StreamedLists }
 
 const MAX_REDIRECTS = 5
 const REDIRECTS = [301, 302, 303, 307, 308]
@@ -34,7 +36,7 @@ export async function httpRequest(
   for (let hops = 0; ; hops++) {
     // Keys are for the host that they were configured for.
     const headers = url.origin === origin ? { ...credentials, ...typed } : typed
-    const reply = await exchange({ url, headers, body, maxReplyBytes }, signal)
+    const reply = await exchange({ url, headers, body, maxReplyBytes, lists: request.lists }, signal)
     if (!reply) {
       throw new NodeError('too_large', `${endpoint.label} sent a reply of over ${maxReplyBytes} bytes.`, {
         remedy: 'If one block is this large, raise max_reply_mb for the source.',
@@ -70,7 +72,7 @@ export function retryAfterMs(headers: ReplyHeaders): number | undefined {
 }
 
 /** The usual meaning of a failing status, for when the body says nothing more exact. */
-export function httpFailure(endpoint: Endpoint, reply: HttpReply): NodeError {
+export function httpFailure(endpoint: Endpoint, reply: Omit<HttpReply, 'json'>): NodeError {
   const excerpt = reply.body.toString('utf8', 0, 2000).replace(/\s+/g, ' ').trim()
   const message = `${endpoint.label} answered HTTP ${reply.status}${excerpt ? `: ${clip(excerpt)}` : ''}.`
   const options = { retryAfterMs: retryAfterMs(reply.headers) }
@@ -90,8 +92,7 @@ function clip(text: string): string {
 /** The body as JSON. A truncated or malformed one is the endpoint's fault. */
 export function jsonBody(endpoint: Endpoint, reply: HttpReply): unknown {
   try {
-    // ASCII needs no decoding, which on large replies takes as long as parsing them.
-    return JSON.parse(reply.body.toString(isAscii(reply.body) ? 'latin1' : 'utf8'))
+    return reply.json()
   } catch {
     throw new NodeError('unavailable', `${endpoint.label} sent a reply that is not JSON.`, {
       remedy: "If this persists, check that the URL is the node's API.",

@@ -1,28 +1,41 @@
-import { inSpan } from '#core'
+import { setImmediate } from 'node:timers/promises'
+import { type SpanAttributes, startSpan, Wakeup } from '#core'
 import { type Chunk, type Commit, commitBlocks, type Position, RowSet, type Writer } from '#sink'
 import { blockAttributes } from '../read/spans.ts'
 
-/** With one commit running and one waiting, these bound a backfill's memory. */
-const MAX_COMMIT_BYTES = 16 * 2 ** 20
-const MAX_COMMIT_ITEMS = 40_000
-/** How long a commit waits to fill. Each one writes all its holders' balances, so few large ones are cheaper. */
+/** From this size on, rows go to the database while later ones of their commit are still being decoded. */
+const LEAST_SENT_BYTES = 2 ** 20
+/** These bound a backfill's memory: what waits to be sent, and the balances that wait for their commit's end. */
+const MAX_UNSENT_BYTES = 16 * 2 ** 20
+const MAX_UNSENT_ITEMS = 40_000
+const MAX_HOLDERS = 40_000
+/** How long a commit takes in more blocks. Each one writes all its holders' balances, so few large ones are cheaper. */
 const LINGER_MS = 1000
+/** The same, once rows have come fast enough to be sent ahead. */
+const STREAM_MS = 2000
+/** How long decoding may keep the database's and the API's sockets waiting. */
+const TURN_MS = 4
 
-interface Waiting extends Commit {
-  items: number
+interface Group extends Commit {
   /** Nothing more may join it. */
   closed: boolean
-  /** It goes as soon as the database is free. */
-  due?: boolean
+  /** Resolves when it holds all of its last chunk. If that fails, it must not be committed. */
+  whole?: Promise<void>
 }
+
+const isFull = ({ rows, archive }: Group): boolean =>
+  rows.byteCount >= MAX_UNSENT_BYTES || archive.reduce((sum, { items }) => sum + items, 0) >= MAX_UNSENT_ITEMS
 
 /** Commits chunks in order, in groups, while the next ones are fetched and decoded. */
 export class Committer {
   private position: Position
-  private waiting: Waiting | null = null
+  /** The one whose turn it is, and at most one more. */
+  private readonly groups: Group[] = []
   private running: Promise<void> | null = null
-  private linger: NodeJS.Timeout | undefined
   private failure: { error: unknown } | null = null
+  private turnEndsAt = 0
+  private readonly grown = new Wakeup()
+  private readonly room = new Wakeup()
   private readonly writer: Writer
   private readonly final: number
   private readonly observer: { committed(position: Position, events: number): void; failed(): void }
@@ -36,72 +49,109 @@ export class Committer {
 
   /** Resolves when there is room for the next chunk. With `alone`, it gets a transaction of its own. */
   async add(chunk: Chunk, alone: boolean): Promise<void> {
-    if (alone) this.closeWaiting()
-    while (this.waiting?.closed && this.running) await this.running
+    if (alone) this.close(this.groups.at(-1))
+    while (!this.hasRoom() && !this.failure) await this.room.wait(LINGER_MS)
     this.throwIfFailed()
 
-    const rows = this.waiting?.rows ?? new RowSet(this.writer.lane.source)
-    this.waiting ??= {
-      to: chunk.to,
-      hash: null,
-      final: this.final,
-      rows,
-      hashes: [],
-      archive: [],
-      items: 0,
-      closed: false,
-    }
-    const commit = this.waiting
-    this.linger ??= setTimeout(() => this.startNext(), LINGER_MS)
-    for (const block of chunk.blocks) rows.add(block)
-    commit.to = chunk.to
-    commit.hash = chunk.lastHash
-    if (chunk.lastHash !== null) commit.hashes.push({ number: chunk.to, hash: chunk.lastHash })
-    commit.archive.push(...chunk.archive)
-    commit.items += chunk.archive.reduce((sum, entry) => sum + entry.items, 0)
-    commit.closed = alone || rows.byteCount >= MAX_COMMIT_BYTES || commit.items >= MAX_COMMIT_ITEMS
-    if (commit.closed) this.startNext()
-  }
-
-  /** Waits for all that was added. With `abandon`, only for the commit that is open. */
-  async finish(abandon: boolean): Promise<void> {
-    if (abandon) this.takeWaiting()
-    this.closeWaiting()
-    while (this.running) await this.running
-    this.throwIfFailed()
-  }
-
-  private closeWaiting(): void {
-    if (this.waiting) this.waiting.closed = true
-    this.startNext()
-  }
-
-  private takeWaiting(): Waiting | null {
-    const { waiting } = this
-    clearTimeout(this.linger)
-    this.linger = undefined
-    this.waiting = null
-    return waiting
-  }
-
-  private startNext(): void {
-    if (this.waiting) this.waiting.due = true
-    const commit = this.running ? null : this.takeWaiting()
-    if (commit && !this.failure) this.running = this.run(commit)
-  }
-
-  private async run(commit: Commit): Promise<void> {
+    const group = this.openGroup()
+    group.whole = this.fill(group, chunk)
+    this.running ??= this.run()
     try {
-      const blocks = blockAttributes(this.writer.lane.source, { from: this.position.block + 1, to: commit.to })
-      const attributes = { ...blocks, 'chainsink.events': commit.rows.eventCount }
-      this.position = await inSpan('commit', attributes, () => commitBlocks(this.writer, this.position, commit))
-      this.observer.committed(this.position, commit.rows.eventCount)
+      await group.whole
+    } catch (error) {
+      this.close(group)
+      throw error
+    }
+    if (alone || group.rows.balances.size >= MAX_HOLDERS) this.close(group)
+    this.grown.ring()
+  }
+
+  /** Waits for all that was added. With `abandon`, only for the commit whose turn it is. */
+  async finish(abandon: boolean): Promise<void> {
+    if (abandon) this.groups.splice(1)
+    this.close(this.groups.at(-1))
+    await this.running
+    this.throwIfFailed()
+  }
+
+  private async fill(group: Group, chunk: Chunk): Promise<void> {
+    for (const block of chunk.blocks) {
+      group.rows.add(block)
+      if (performance.now() < this.turnEndsAt) continue
+      await setImmediate()
+      this.turnEndsAt = performance.now() + TURN_MS
+    }
+    group.to = chunk.to
+    group.hash = chunk.lastHash
+    if (chunk.lastHash !== null) group.hashes.push({ number: chunk.to, hash: chunk.lastHash })
+    group.archive.push(...chunk.archive)
+  }
+
+  private hasRoom(): boolean {
+    const newest = this.groups.at(-1)
+    return newest?.closed ? this.groups.length < 2 : !(newest && isFull(newest))
+  }
+
+  private openGroup(): Group {
+    const newest = this.groups.at(-1)
+    if (newest && !newest.closed) return newest
+    const rows = new RowSet(this.writer.lane.source)
+    const group: Group = { to: 0, hash: null, final: this.final, rows, hashes: [], archive: [], closed: false }
+    group.growing = { taken: this.room.ring, next: () => this.untilWorthSending(group) }
+    this.groups.push(group)
+    return group
+  }
+
+  private close(group: Group | undefined): void {
+    if (group) group.closed = true
+    this.grown.ring()
+    this.room.ring()
+  }
+
+  /** False once the group can grow no more. */
+  private async untilWorthSending(group: Group): Promise<boolean> {
+    while (!group.closed && group.rows.byteCount < LEAST_SENT_BYTES && !isFull(group)) await this.grown.wait(LINGER_MS)
+    if (!group.closed) return true
+    await group.whole
+    return false
+  }
+
+  private async run(): Promise<void> {
+    try {
+      for (let [group] = this.groups; group; [group] = this.groups) {
+        await this.commit(group)
+        this.groups.shift()
+        this.room.ring()
+      }
     } catch (error) {
       this.failure = { error }
+      this.room.ring()
       this.observer.failed()
     }
     this.running = null
-    if (this.waiting?.due) this.startNext()
+  }
+
+  private async commit(group: Group): Promise<void> {
+    let timer = setTimeout(() => this.close(group), LINGER_MS)
+    // A slow source holds no transaction open while it waits for its node.
+    await this.untilWorthSending(group).finally(() => clearTimeout(timer))
+    timer = setTimeout(() => this.close(group), STREAM_MS)
+    const from = this.position.block + 1
+    const attributes = (): SpanAttributes => ({
+      ...blockAttributes(this.writer.lane.source, { from, to: group.to }),
+      'chainsink.events': group.rows.eventCount,
+    })
+    const span = startSpan('commit', {})
+    try {
+      this.position = await commitBlocks(this.writer, this.position, group)
+      span.end(attributes())
+    } catch (error) {
+      span.end(attributes(), error)
+      throw error
+    } finally {
+      clearTimeout(timer)
+    }
+    this.observer.committed(this.position, group.rows.eventCount)
   }
 
   private throwIfFailed(): void {

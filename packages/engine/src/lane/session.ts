@@ -236,7 +236,7 @@ export class Session {
     const refresh = setInterval(() => this.poll(fetching.signal).catch(() => {}), HEAD_REFRESH_MS)
     try {
       for await (const chunk of reader.read(
-        { from: block + 1, to, final: chain.final, parentHash: hash },
+        { from: block + 1, to, final: chain.final, parentHash: hash, lazily: true },
         fetching.signal,
       )) {
         fetching.signal.throwIfAborted()

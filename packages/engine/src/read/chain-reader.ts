@@ -3,13 +3,10 @@ import {
   type BlockRange,
   type BlockSpan,
   type ChainSource,
-  ChainsinkError,
   type DecodedBlock,
-  describeError,
   type Json,
   NodeError,
   type RawBatch,
-  startSpan,
 } from '#core'
 import {
   archiveEntry,
@@ -21,9 +18,10 @@ import {
   readArchive,
   readFacts,
 } from '#sink'
+import { coverageFault, decodeBatch } from './decode-batch.ts'
 import type { Era, LaneSource } from './eras.ts'
 import { mergeChunks } from './merge-chunks.ts'
-import { blockAttributes, traceFetching } from './spans.ts'
+import { traceFetching } from './spans.ts'
 
 export interface ReadRequest extends BlockSpan {
   /** Blocks above this one can still be replaced, and always come from the node. */
@@ -32,6 +30,8 @@ export interface ReadRequest extends BlockSpan {
   parentHash: string | null
   /** Ignore the archive. */
   refetch?: boolean
+  /** The caller reads each chunk's blocks once, so they may be decoded as it does. */
+  lazily?: boolean
 }
 
 /** Reads a lane's blocks, from the archive where it has them and from the node where not, and checks that they link up. */
@@ -83,13 +83,15 @@ export class ChainReader {
     let hash = request.parentHash
     for (const segment of await this.plan(request)) {
       const { from, to, missing } = segment
-      const streams = segment.filterIds.map((filterId) => this.replay(filterId, segment, signal))
+      const single = segment.filterIds.length + Math.min(1, missing.length) === 1
+      const lazily = single && !facts && request.lazily === true && this.source.decodeEach !== undefined
+      const streams = segment.filterIds.map((filterId) => this.replay(filterId, segment, lazily, signal))
       if (missing.length > 0) {
         const only = missing.length < this.selectors.length ? missing : undefined
         const range = { from, to, final: request.final, parentHash: hash, only, facts: facts && new Map(facts) }
-        streams.push(this.fetch(range, missing, signal))
+        streams.push(this.fetch(range, missing, lazily, signal))
       }
-      for await (const chunk of streams.length === 1 && streams[0] ? streams[0] : mergeChunks(streams)) {
+      for await (const chunk of single && streams[0] ? streams[0] : mergeChunks(streams)) {
         if (chunk.from !== next || chunk.to < next || chunk.to > to) throw coverageFault(next, chunk)
         if (hash !== null && chunk.parentHash !== null && chunk.parentHash !== hash) {
           throw new NodeError('chain_changed', `Block ${next} follows ${chunk.parentHash}, not ${hash}.`)
@@ -142,6 +144,7 @@ export class ChainReader {
   private async *fetch(
     range: BlockRange & { final: number },
     selectors: string[],
+    lazily: boolean,
     signal: AbortSignal,
   ): AsyncGenerator<Chunk> {
     const filterId = await this.filterId(selectors)
@@ -149,14 +152,19 @@ export class ChainReader {
       const { from, to, lastHash } = batch
       const final = to <= range.final
       const archive = [archiveEntry(batch, filterId, final)]
-      const blocks = this.decode(batch)
-      if (blocks.some((block) => block.number < from || block.number > to)) throw coverageFault(from, batch)
-      const parentHash = batch.parentHash ?? (blocks[0]?.number === from ? blocks[0].parentHash : null)
+      const blocks = this.decode(batch, batch, lazily)
+      const first: DecodedBlock | undefined = Array.isArray(blocks) ? blocks[0] : undefined
+      const parentHash = batch.parentHash ?? (first?.number === from ? first.parentHash : null)
       yield { from, to, parentHash, lastHash, final, blocks, archive }
     }
   }
 
-  private async *replay(filterId: number, span: BlockSpan, signal: AbortSignal): AsyncGenerator<Chunk> {
+  private async *replay(
+    filterId: number,
+    span: BlockSpan,
+    lazily: boolean,
+    signal: AbortSignal,
+  ): AsyncGenerator<Chunk> {
     for await (const { from, to, lastHash, batch } of readArchive(
       this.db,
       this.cursor.source,
@@ -164,7 +172,7 @@ export class ChainReader {
       span,
       signal,
     )) {
-      const blocks = batch ? this.decode(batch).filter((block) => block.number >= from && block.number <= to) : []
+      const blocks = batch ? this.decode(batch, { from, to }, lazily) : []
       yield {
         from,
         to,
@@ -177,17 +185,9 @@ export class ChainReader {
     }
   }
 
-  private decode(batch: RawBatch): DecodedBlock[] {
-    const span = startSpan('decode', blockAttributes(this.cursor.source, batch))
-    try {
-      const blocks = this.source.decode(batch)
-      span.end()
-      return blocks
-    } catch (cause) {
-      span.end({}, cause)
-      const message = `Blocks ${batch.from} to ${batch.to} could not be decoded: ${describeError(cause)}`
-      throw new ChainsinkError('decode_failed', message, { cause, retryable: true })
-    }
+  private decode(batch: RawBatch, wanted: BlockSpan, lazily: boolean): Iterable<DecodedBlock> {
+    const blocks = decodeBatch(this.source, this.cursor.source, batch, wanted)
+    return lazily ? blocks : [...blocks]
   }
 
   private async filterId(selectors: string[]): Promise<number> {
@@ -196,13 +196,4 @@ export class ChainReader {
     this.filterIds.set(key, id)
     return id
   }
-}
-
-function coverageFault(due: number, got: BlockSpan | null): ChainsinkError {
-  const what = got ? `gave a batch for ${got.from} to ${got.to} that does not fit` : 'ended its range'
-  return new ChainsinkError(
-    'adapter_fault',
-    `The adapter ${what} where block ${due} was due, so nothing from there on was stored.`,
-    { retryable: true },
-  )
 }

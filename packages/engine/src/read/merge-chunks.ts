@@ -19,11 +19,11 @@ export async function* mergeChunks(streams: AsyncGenerator<Chunk>[]): AsyncGener
         parentHash: current.find((chunk) => chunk.parentHash !== null)?.parentHash ?? null,
         lastHash: current.find((chunk) => chunk.to === to && chunk.lastHash !== null)?.lastHash ?? null,
         final: true,
-        blocks: mergeBlocks(current.flatMap((chunk) => chunk.blocks.filter((block) => block.number <= to))),
+        blocks: mergeBlocks(current.flatMap((chunk) => [...chunk.blocks].filter((block) => block.number <= to))),
         archive: current.flatMap((chunk) => chunk.archive),
       }
       for (const [at, chunk] of current.entries()) {
-        const blocks = chunk.blocks.filter((block) => block.number > to)
+        const blocks = [...chunk.blocks].filter((block) => block.number > to)
         heads[at] = chunk.to > to ? { ...chunk, from: to + 1, parentHash: null, blocks, archive: [] } : undefined
       }
     }

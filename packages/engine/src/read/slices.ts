@@ -18,7 +18,7 @@ export async function* slices(span: BlockSpan, all: AsyncIterable<Chunk>): Async
   let began = Date.now()
   for await (const chunk of all) {
     chunks.push(chunk)
-    events += chunk.blocks.reduce((sum, block) => sum + block.events.length, 0)
+    for (const block of chunk.blocks) events += block.events.length
     if (chunk.to < span.to && events < SLICE_EVENTS && Date.now() - began < SLICE_MS) continue
     yield { span: { from, to: chunk.to }, chunks }
     from = chunk.to + 1

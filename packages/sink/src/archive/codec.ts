@@ -9,20 +9,28 @@ const decompress = promisify(brotliDecompress)
 const CHUNK_BYTES = 1 << 20
 const SMALLEST_CHUNK_BYTES = 1024
 
-/** Compresses off the main thread. The wide window is what finds repeated addresses. */
-export function packBatch(batch: RawBatch): Promise<Buffer> {
-  const json = Buffer.from(JSON.stringify(batch))
-  return compress(json, {
-    chunkSize: Math.min(CHUNK_BYTES, json.length + SMALLEST_CHUNK_BYTES),
+/** JSON text has no zero byte, so one can part it from the batch's bytes. */
+const SEPARATOR = Buffer.of(0)
+
+/** Compresses off the main thread. */
+export function packBatch({ bytes, ...rest }: RawBatch): Promise<Buffer> {
+  const json = Buffer.from(JSON.stringify(rest))
+  const whole = bytes ? Buffer.concat([json, SEPARATOR, bytes]) : json
+  return compress(whole, {
+    chunkSize: Math.min(CHUNK_BYTES, whole.length + SMALLEST_CHUNK_BYTES),
     params: {
-      [constants.BROTLI_PARAM_QUALITY]: 1,
+      // Level 2 looks further for repeats. On bytes, which are dense already, that costs little.
+      [constants.BROTLI_PARAM_QUALITY]: bytes ? 2 : 1,
       [constants.BROTLI_PARAM_LGWIN]: 22,
-      [constants.BROTLI_PARAM_SIZE_HINT]: json.length,
+      [constants.BROTLI_PARAM_SIZE_HINT]: whole.length,
     },
   })
 }
 
 export async function unpackBatch(payload: Buffer): Promise<RawBatch> {
   const chunkSize = Math.min(4 * CHUNK_BYTES, 8 * payload.length + SMALLEST_CHUNK_BYTES)
-  return JSON.parse((await decompress(payload, { chunkSize })).toString())
+  const whole = await decompress(payload, { chunkSize })
+  const end = whole.indexOf(SEPARATOR)
+  if (end < 0) return JSON.parse(whole.toString())
+  return { ...JSON.parse(whole.toString('utf8', 0, end)), bytes: whole.subarray(end + 1) }
 }

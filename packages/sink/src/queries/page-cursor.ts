@@ -9,10 +9,6 @@ export function decodeCursor<State>(cursor: string, schema: z.ZodType<State>): S
   try {
     return schema.parse(JSON.parse(Buffer.from(cursor, 'base64url').toString()))
   } catch {
-    throw badCursor()
+    throw badParameter('cursor', 'must be the next_cursor of an earlier reply, unchanged')
   }
-}
-
-export function badCursor(): Error {
-  return badParameter('cursor', 'must be the next_cursor of an earlier reply, unchanged')
 }

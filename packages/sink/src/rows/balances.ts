@@ -15,13 +15,17 @@ const RECENT_TRANSFERS = 5000
 
 /** The net effect of a commit's transfers, so that each holder is written once. */
 export class BalanceChanges {
+  /** How many balances change. */
+  size = 0
   private readonly tokens = new Map<string, Map<string | null, Map<string, Change>>>()
 
   add(block: DecodedBlock): void {
     for (const { token, tokenId, from, to, amount } of block.transfers ?? []) {
       const holders = entry(entry(this.tokens, token), tokenId)
+      const before = holders.size
       if (from !== null) move(holders, from, -amount, block.number)
       if (to !== null) move(holders, to, amount, block.number)
+      this.size += holders.size - before
     }
   }
 

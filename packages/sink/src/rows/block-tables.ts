@@ -13,7 +13,7 @@ export interface BlockTable {
   key: string[]
   /** Present for partitioned tables: each leaf's secondary indexes. */
   leafIndexes?: string[]
-  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the event is enough. */
+  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the block is enough. */
   keyedByEvents?: true
   /** Selects the rows that `write` makes, where the table holds others too. */
   ownRows?: string
@@ -57,7 +57,7 @@ export const EVENTS: BlockTable = {
   key: ['event_index'],
   leafIndexes: [
     'using gin (searchable(args) jsonb_path_ops)',
-    `(${spelled('tx_hash')})`,
+    `using hash ((${spelled('tx_hash')})) with (fillfactor = 100)`,
     `(${spelled('contract')}, block_number)`,
     '(name, block_number)',
     whereSet(`_actor(kind, name, args, coalesce(meta, '{}'))`),
@@ -202,7 +202,7 @@ const TRANSACTIONS: BlockTable = {
   },
 }
 
-export const FACTS: BlockTable = {
+const FACTS: BlockTable = {
   name: 'facts',
   columns: ['key', 'value'],
   key: ['key'],

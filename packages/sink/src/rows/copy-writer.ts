@@ -1,6 +1,8 @@
 import { storableKey } from './storable.ts'
 
 const SEGMENT_BYTES = 256 * 1024
+const SMALL_SEGMENT_BYTES = 16 * 1024
+const FEW_ROWS = 100
 const HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1')
 const TRAILER = Buffer.from([0xff, 0xff])
 const POSTGRES_EPOCH_MS = Date.UTC(2000, 0, 1)
@@ -13,14 +15,25 @@ const LONGEST_PACKED = 130
 /** The value of each lower-case hex digit, by character code; negative for any other character. */
 const HEX_DIGITS = Int16Array.from({ length: 128 }, (_, code) => '0123456789abcdef'.indexOf(String.fromCharCode(code)))
 
+const MOST_SPARES = 96
+
+/** Segments that have been sent. Using them again is much cheaper than having the system map fresh memory. */
+const spares: ArrayBufferLike[] = []
+
+/** For segments that nothing will read again. */
+export function recycle(segments: Buffer[]): void {
+  for (const { buffer } of segments)
+    if (buffer.byteLength === SEGMENT_BYTES && spares.length < MOST_SPARES) spares.push(buffer)
+}
+
 /** Encodes rows in PostgreSQL's binary COPY format, which spares the server all parsing but jsonb's. */
 export class CopyWriter {
   rowCount = 0
   private readonly columnCount: number
-  private readonly full: Buffer[] = []
+  private full: Buffer[] = []
   private fullBytes = 0
-  private bytes = Buffer.alloc(0)
-  private view = new DataView(new ArrayBuffer(0))
+  private bytes: Buffer = Buffer.alloc(0)
+  private view: DataView = new DataView(new ArrayBuffer(0))
   private at = 0
 
   constructor(columnCount: number) {
@@ -31,9 +44,14 @@ export class CopyWriter {
     return this.fullBytes + this.at
   }
 
-  /** The whole stream, header and trailer included. */
-  segments(): Buffer[] {
-    return [HEADER, ...this.full, this.bytes.subarray(0, this.at), TRAILER]
+  /** The rows since the last call as a whole stream, header and trailer included. */
+  take(): Buffer[] {
+    const segments = [HEADER, ...this.full, this.bytes.subarray(0, this.at), TRAILER]
+    this.full = []
+    this.fullBytes = 0
+    this.bytes = Buffer.alloc(0)
+    this.at = 0
+    return segments
   }
 
   row(): this {
@@ -179,8 +197,10 @@ export class CopyWriter {
   private beginSegment(length: number): void {
     if (this.at > 0) this.full.push(this.bytes.subarray(0, this.at))
     this.fullBytes += this.at
-    // Most commits at the head hold a few rows, so segments start small.
-    this.bytes = Buffer.allocUnsafe(Math.max(length, Math.min(SEGMENT_BYTES, 2048 + this.fullBytes)))
+    // Most commits at the head hold a few rows.
+    const size = Math.max(length, this.rowCount > FEW_ROWS ? SEGMENT_BYTES : SMALL_SEGMENT_BYTES)
+    const spare = size === SEGMENT_BYTES ? spares.pop() : undefined
+    this.bytes = spare ? Buffer.from(spare) : Buffer.allocUnsafeSlow(size)
     this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length)
     this.at = 0
   }

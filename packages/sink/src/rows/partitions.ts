@@ -1,9 +1,8 @@
-import { prefetch } from '#core'
 import type { Lane } from '../cursors.ts'
 import { type Database, escapeLiteral, lockNamed, type Transaction } from '../database.ts'
 import { versioned } from '../versions.ts'
 import { BLOCK_TABLES, type BlockTable, keyList, ROW_CHANGES } from './block-tables.ts'
-import type { RowSet } from './row-set.ts'
+import type { EncodedRows } from './row-set.ts'
 
 interface Leaf {
   id: number
@@ -16,6 +15,8 @@ const HALF_A_YEAR_MS = 182 * 24 * 3600 * 1000
 /** Rows are never updated, so index pages need no room kept free. */
 const PACKED = 'with (fillfactor = 100)'
 const INDEX_BUILDERS = 2
+/** On a smaller leaf, PostgreSQL's parallel workers cost more than they save. */
+const LEAST_SHARED_BUILD = '256MB'
 /** Enough to know the busiest contracts and accounts until autovacuum takes a fuller sample. */
 const QUICK_STATISTICS = 10
 
@@ -44,23 +45,27 @@ export class Partitions {
     this.span = span
   }
 
-  async ensureFor(rows: RowSet): Promise<void> {
-    for (const { table, blockNumbers } of rows.tables) await this.ensureTable(table, blockNumbers)
+  /** Like the two below, it names the leaves that it had to make or look up. */
+  async ensureFor(rows: EncodedRows[]): Promise<string[]> {
+    const met: string[] = []
+    for (const { table, blockNumbers } of rows) met.push(...(await this.ensureTable(table, blockNumbers)))
+    return met
   }
 
-  async ensureTable(table: BlockTable, blocks: number[]): Promise<void> {
-    if (!table.leafIndexes) return
+  async ensureTable(table: BlockTable, blocks: number[]): Promise<string[]> {
+    if (!table.leafIndexes) return []
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
-    await this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
+    return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
       table.keyedByEvents
-        ? `create index on ${leaf} (block_number, event_index) ${PACKED}; ${replicateByRow(leaf)}`
+        ? `create index on ${leaf} (block_number) ${PACKED}; ${replicateByRow(leaf)}`
         : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
-      ...(indexed ? indexStatements(table, leaf) : []),
+      // A vacuum would take time from the load, and then hold up the building of the indexes.
+      ...(indexed ? indexStatements(table, leaf) : [`alter table ${leaf} set (autovacuum_enabled = false)`]),
     ])
   }
 
-  ensureArchive(blocks: number[]): Promise<void> {
+  ensureArchive(blocks: number[]): Promise<string[]> {
     return this.ensure('_archive', blocks, true, (leaf) => [replicateByRow(leaf)])
   }
 
@@ -75,14 +80,29 @@ export class Partitions {
     if (leaves.length === 0) return
     const names = leaves.map(({ id, parent }) => `${parent}_p${id}`)
     const builds = leaves.flatMap(({ id, parent }) => indexStatements(tables.get(parent), `${parent}_p${id}`))
+    await this.inParallel(
+      builds.map((sql) => `set local min_parallel_table_scan_size = '${LEAST_SHARED_BUILD}'; ${sql}`),
+      signal,
+    )
     // The planner has statistics for an expression only once its index has been analysed.
-    for (const statements of [
-      builds,
-      names.map((name) => `set local default_statistics_target = ${QUICK_STATISTICS}; analyze ${name}`),
-    ]) {
-      for await (const _ of prefetch(statements, INDEX_BUILDERS, (sql) => this.db.rows(sql), signal));
-    }
+    await this.inParallel(
+      names.map(
+        (name) =>
+          `set local default_statistics_target = ${QUICK_STATISTICS}; analyze ${name}; alter table ${name} reset (autovacuum_enabled)`,
+      ),
+      signal,
+    )
     await this.db.rows('update _partitions set indexed = true where id = any($1)', [leaves.map(({ id }) => id)])
+  }
+
+  private async inParallel(statements: string[], signal: AbortSignal): Promise<void> {
+    const builder = async (): Promise<void> => {
+      for (let sql = statements.shift(); sql; sql = statements.shift()) {
+        signal.throwIfAborted()
+        await this.db.rows(sql)
+      }
+    }
+    await Promise.all(Array.from({ length: INDEX_BUILDERS }, builder))
   }
 
   private async ensure(
@@ -90,20 +110,23 @@ export class Partitions {
     blocks: number[],
     indexed: boolean,
     setUp: (leaf: string) => string[],
-  ): Promise<void> {
+  ): Promise<string[]> {
+    const met: string[] = []
     for (const block of blocks) {
       if (this.known.get(parent)?.some((leaf) => holds(leaf, block))) continue
-      const leaves = await this.db.transaction(async (tx) => {
+      const leaf = await this.db.transaction(async (tx) => {
         await lockNamed(tx, `partitions of ${parent}`)
         const existing = await tx.rows<Leaf>(
           'select id, from_block::float8 as from, to_block::float8 as to from _partitions where parent = $1 and source = $2 order by id',
           [parent, this.lane.source],
         )
-        if (existing.some((leaf) => holds(leaf, block))) return existing
-        return [...existing, await this.create(tx, parent, block, existing, indexed, setUp)]
+        return existing.find((leaf) => holds(leaf, block)) ?? this.create(tx, parent, block, existing, indexed, setUp)
       })
-      this.known.set(parent, leaves)
+      // Only the one, so that a leaf which another writer made is named too when its turn comes.
+      this.known.set(parent, [...(this.known.get(parent) ?? []), leaf])
+      met.push(`${parent}_p${leaf.id}`)
     }
+    return met
   }
 
   private async create(

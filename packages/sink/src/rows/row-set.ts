@@ -5,11 +5,12 @@ import type { BlockSpan, DecodedBlock } from '#core'
 import type { Transaction } from '../database.ts'
 import { BalanceChanges } from './balances.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, EVENTS } from './block-tables.ts'
-import { CopyWriter } from './copy-writer.ts'
+import { CopyWriter, recycle } from './copy-writer.ts'
 
-export interface TableRows {
+/** One table's rows, ready for COPY. */
+export interface EncodedRows {
   table: BlockTable
-  writer: CopyWriter
+  segments: Buffer[]
   /** The blocks that have rows here, in order. */
   blockNumbers: number[]
 }
@@ -17,53 +18,65 @@ export interface TableRows {
 /** The rows of consecutive blocks, encoded as they arrive so that the decoded objects can be freed. */
 export class RowSet {
   readonly balances = new BalanceChanges()
+  /** Where the blocks that have events lie; null if none has. */
+  eventSpan: BlockSpan | null = null
   private readonly source: string
-  private readonly all: TableRows[] = BLOCK_TABLES.map((table) => ({
+  private readonly tables = BLOCK_TABLES.map((table) => ({
     table,
     writer: new CopyWriter(table.columns.length + 2),
-    blockNumbers: [],
+    blockNumbers: [] as number[],
   }))
 
   constructor(source: string) {
     this.source = source
   }
 
-  /** The tables that have rows. */
-  get tables(): TableRows[] {
-    return this.all.filter(({ writer }) => writer.rowCount > 0)
-  }
-
+  /** Of the rows that have not been taken. */
   get byteCount(): number {
-    return this.all.reduce((sum, { writer }) => sum + writer.byteCount, 0)
+    return this.tables.reduce((sum, { writer }) => sum + writer.byteCount, 0)
   }
 
   get eventCount(): number {
     return this.count(EVENTS)
   }
 
-  /** Where the blocks that have events lie; null if none has. */
-  get eventSpan(): BlockSpan | null {
-    const numbers = this.all.find(({ table }) => table === EVENTS)?.blockNumbers ?? []
-    return numbers[0] === undefined ? null : { from: numbers[0], to: numbers.at(-1) as number }
-  }
-
+  /** Taken rows included. */
   count(table: BlockTable): number {
-    return this.all.find((rows) => rows.table === table)?.writer.rowCount ?? 0
+    return this.tables.find((rows) => rows.table === table)?.writer.rowCount ?? 0
   }
 
   add(block: DecodedBlock): void {
-    for (const { table, writer, blockNumbers } of this.all) {
+    for (const { table, writer, blockNumbers } of this.tables) {
       const before = writer.rowCount
       table.write(block, () => writer.row().text(this.source).bigint(block.number))
       if (writer.rowCount > before) blockNumbers.push(block.number)
     }
+    if (block.events.length > 0) this.eventSpan = { from: this.eventSpan?.from ?? block.number, to: block.number }
     this.balances.add(block)
   }
 
-  async copy(tx: Transaction, destination: (table: BlockTable) => string): Promise<void> {
-    for (const { table, writer } of this.tables) {
-      const sql = `copy ${destination(table)} (${columnList(table)}) from stdin (format binary)`
-      await pipeline(Readable.from(writer.segments()), tx.client.query(copyFrom(sql)))
-    }
+  /** The rows added since the last call. */
+  take(): EncodedRows[] {
+    return this.tables
+      .filter(({ blockNumbers }) => blockNumbers.length > 0)
+      .map(({ table, writer, blockNumbers }) => ({
+        table,
+        segments: writer.take(),
+        blockNumbers: blockNumbers.splice(0),
+      }))
+  }
+}
+
+/** Uses the rows up. */
+export async function copyRows(
+  tx: Transaction,
+  rows: EncodedRows[],
+  destination: (table: BlockTable) => string,
+): Promise<void> {
+  for (const { table, segments } of rows) {
+    const sql = `copy ${destination(table)} (${columnList(table)}) from stdin (format binary)`
+    await pipeline(Readable.from(segments), tx.client.query(copyFrom(sql)))
+    // Only now that the server has answered is it certain that the socket is done with them.
+    recycle(segments.splice(0))
   }
 }

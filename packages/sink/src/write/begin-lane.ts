@@ -4,7 +4,7 @@ import { escapeLiteral, type Transaction } from '../database.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
-import { RowSet } from '../rows/row-set.ts'
+import { copyRows, RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
 import { addedRows, applyDiff, beginDiff, markRemoved } from './row-diff.ts'
 import { lockForWriting, type Writer } from './writer.ts'
@@ -94,8 +94,9 @@ export function loadInitialRows(writer: Writer, pages: AsyncIterable<TableRow[]>
       const rows = new RowSet(lane.source)
       const rowChanges = page.map((row) => ({ ...row, eventIndex: eventIndex++, present: true }))
       rows.add({ number: FIRST_LOAD_BLOCK, hash: null, parentHash: null, time: 0, events: [], rowChanges })
-      await writer.partitions.ensureFor(rows)
-      await rows.copy(tx, addedRows)
+      const encoded = rows.take()
+      await writer.partitions.ensureFor(encoded)
+      await copyRows(tx, encoded, addedRows)
     }
     await lockForWriting(tx, writer)
     await markRemoved(tx, lane, (table) => (table === ROW_CHANGES ? `block_number = ${FIRST_LOAD_BLOCK}` : 'false'))

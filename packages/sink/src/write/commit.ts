@@ -1,9 +1,9 @@
 import { type ArchiveEntry, appendArchive } from '../archive/write.ts'
-import { type Position, savePosition } from '../cursors.ts'
+import { type Lane, type Position, savePosition } from '../cursors.ts'
 import type { Transaction } from '../database.ts'
-import { ROW_CHANGES } from '../rows/block-tables.ts'
+import { BLOCK_TABLES, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
-import type { RowSet } from '../rows/row-set.ts'
+import { copyRows, type EncodedRows, type RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
 import { appendFeed } from './feed.ts'
 import { lockAt, type Writer } from './writer.ts'
@@ -19,32 +19,50 @@ export interface Commit {
   /** The hashes that are known, in order. Those of blocks that are not final must all be. */
   hashes: { number: number; hash: string }[]
   archive: ArchiveEntry[]
+  /** For a commit that blocks are still being added to. Its rows and archive are taken out of it as they come. */
+  growing?: {
+    taken(): void
+    /** Resolves when there is more to take: with false if that is the last. */
+    next(): Promise<boolean>
+  }
+}
+
+interface Part {
+  rows: EncodedRows[]
+  archive: ArchiveEntry[]
+  /** The partitions for it that this writer had not met before. */
+  newLeaves: string[]
 }
 
 /** Rows, all that derives from them, the archive, the cursor and the feed change together or not at all. */
 export async function commitBlocks(writer: Writer, after: Position, commit: Commit): Promise<Position> {
-  const { lane, partitions } = writer
-  const { rows, to, hash } = commit
-  await partitions.ensureFor(rows)
-  await partitions.ensureArchive(commit.archive.map((entry) => entry.from))
+  const { lane } = writer
+  const first = await takePart(writer, commit)
 
   return writer.db.transaction(async (tx) => {
     const { position, active } = await lockAt(tx, writer, after)
+    await storePart(tx, lane, first)
+    for (let more = commit.growing !== undefined; more; ) {
+      more = (await commit.growing?.next()) ?? false
+      const part = await takePart(writer, commit)
+      // An open transaction learns of a new partition only when it takes a lock that it does not hold yet.
+      if (part.newLeaves.length > 0) await tx.rows(`lock table ${part.newLeaves} in row exclusive mode`)
+      await storePart(tx, lane, part)
+    }
+
+    const { rows, to, hash } = commit
     const from = position.block + 1
     const next = { ...position, block: to, hash, final: Math.max(position.final, Math.min(commit.final, to)) }
-
-    await rows.copy(tx, (table) => versioned(lane.versionId, table.name))
     await rows.balances.apply(tx, lane)
     if (rows.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
     const { eventSpan } = rows
     if (eventSpan) for (const projection of writer.projections) await projection.apply(tx, lane, eventSpan, next.final)
-    await appendArchive(tx, lane, commit.archive)
     await rememberHashes(tx, writer, commit.hashes, next.final)
     await savePosition(tx, lane, next, rows.eventCount)
 
     if (active) {
       const { source } = lane
-      const visible = rows.tables.some(({ table }) => table.view)
+      const visible = BLOCK_TABLES.some((table) => table.view && rows.count(table) > 0)
       await appendFeed(tx, lane.versionId, [
         ...(visible ? [{ type: 'added', source, from, to } as const] : []),
         { type: 'finalized', source, from: position.final + 1, to: next.final },
@@ -52,6 +70,21 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
     }
     return next
   })
+}
+
+async function takePart({ partitions }: Writer, commit: Commit): Promise<Part> {
+  const [rows, archive] = [commit.rows.take(), commit.archive.splice(0)]
+  commit.growing?.taken()
+  const newLeaves = [
+    ...(await partitions.ensureFor(rows)),
+    ...(await partitions.ensureArchive(archive.map((entry) => entry.from))),
+  ]
+  return { rows, archive, newLeaves }
+}
+
+async function storePart(tx: Transaction, lane: Lane, { rows, archive }: Part): Promise<void> {
+  await copyRows(tx, rows, (table) => versioned(lane.versionId, table.name))
+  await appendArchive(tx, lane, archive)
 }
 
 /** Keeps the hashes that a reorg could need: those above `final`, and the newest at or below it. */

@@ -3,7 +3,7 @@ import { type ArchiveEntry, carveArchive, insertArchive } from '../archive/write
 import { recentBlocks, StaleWriterError, savePosition } from '../cursors.ts'
 import { escapeLiteral, type Transaction } from '../database.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, keyList } from '../rows/block-tables.ts'
-import { RowSet } from '../rows/row-set.ts'
+import { copyRows, RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
 import { appendFeed } from './feed.ts'
 import {
@@ -25,7 +25,8 @@ export interface Chunk extends BlockSpan {
   lastHash: string | null
   /** False for a block that could still be replaced when it was fetched. */
   final: boolean
-  blocks: DecodedBlock[]
+  /** Decoded on the way, and so for one reading only, if that was asked for. */
+  blocks: Iterable<DecodedBlock>
   archive: ArchiveEntry[]
 }
 
@@ -108,9 +109,10 @@ async function stage(
     last = chunk
     const rows = new RowSet(writer.lane.source)
     for (const block of chunk.blocks) rows.add(block)
-    await rows.copy(tx, addedRows)
+    const encoded = rows.take()
+    await copyRows(tx, encoded, addedRows)
     if (purpose === 'compare') continue
-    await writer.partitions.ensureFor(rows)
+    await writer.partitions.ensureFor(encoded)
     await writer.partitions.ensureArchive(chunk.archive.map((entry) => entry.from))
     archived.push(...(await insertArchive(tx, writer.lane, chunk.archive)))
   }
