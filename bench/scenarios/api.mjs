@@ -1,10 +1,9 @@
 // Pages of /v1/events at a fixed rate, first on an idle server, then while it backfills a new version.
-import { Agent, get } from 'node:http'
-import { buffer } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { seededRandom } from '#devnet/transfer-generator'
 import { HOLDERS, holderAddress, LOGS_PER_BLOCK, LOGS_PER_TX, TOKEN, transactionHash } from '../chain/generate.mjs'
 import { meters, serve } from '../contestants/chainsink.mjs'
+import { client } from '../lib/http-client.mjs'
 import { percentiles } from '../lib/statistics.mjs'
 import { check } from '../lib/verify.mjs'
 
@@ -15,17 +14,8 @@ const DEPTHS = [0.25, 0.5, 0.75, 0.9]
 const WARM_UP_ROUNDS = 100
 const TIMEOUT_MS = 30_000
 
-const agent = new Agent({ keepAlive: true, maxSockets: 1000 })
-
-function request(url) {
-  return new Promise((resolve, reject) => {
-    const read = (response) => buffer(response).then((body) => resolve({ status: response.statusCode, body }), reject)
-    get(url, { agent, signal: AbortSignal.timeout(TIMEOUT_MS) }, read).on('error', reject)
-  })
-}
-
 /** For each kind, a maker of requests: a path, how many rows it must give, and what must hold for each. */
-async function requestMakers({ db, node }, url) {
+async function requestMakers({ db, node }, http) {
   const random = seededRandom(1)
   const below = (limit) => Math.floor(random() * limit)
   const counts = await db.rows('select to_address, count(*)::int from chainsink.transfers group by 1')
@@ -33,7 +23,7 @@ async function requestMakers({ db, node }, url) {
   const deepPages = []
   for (const depth of DEPTHS) {
     const block = Math.ceil(node.blocks * (1 - depth))
-    const { body } = await request(`${url}/v1/events?to_block=${block + 1}&limit=${LOGS_PER_BLOCK}`)
+    const { body } = await http.get(`/v1/events?to_block=${block + 1}&limit=${LOGS_PER_BLOCK}`)
     const holds = (row) => row.block_number <= block && row.block_number > block - PAGE / LOGS_PER_BLOCK
     deepPages.push([`?cursor=${JSON.parse(body).next_cursor}`, block * LOGS_PER_BLOCK, holds])
   }
@@ -53,7 +43,7 @@ async function requestMakers({ db, node }, url) {
 }
 
 /** An open loop: a request is timed from when it was due, whether or not those before it have been answered. */
-async function load(url, makers, seconds, goOn = () => true) {
+async function load(http, makers, seconds, goOn = () => true) {
   const replies = []
   const began = performance.now()
   for (let sent = 0; sent < seconds * REQUESTS_PER_SECOND && goOn(); sent++) {
@@ -62,7 +52,7 @@ async function load(url, makers, seconds, goOn = () => true) {
     const from = Math.min(due, performance.now())
     const kind = KINDS[sent % KINDS.length]
     const [path, matches, holds] = makers[kind]()
-    const reply = request(`${url}/v1/events${path}`).catch((error) => ({ status: error.message }))
+    const reply = http.get(`/v1/events${path}`).catch((error) => ({ status: error.message }))
     replies.push(reply.then((answer) => ({ ...answer, kind, path, matches, holds, ms: performance.now() - from })))
   }
   return Promise.all(replies)
@@ -85,22 +75,24 @@ function record(trials, scenario, replies, usage) {
 }
 
 /** One request at a time, so that a server that is still compiling its code builds up no queue. */
-async function warmUp({ url }, makers) {
+async function warmUp(http, makers) {
   for (let round = 0; round < WARM_UP_ROUNDS; round++) {
-    for (const kind of KINDS) await request(`${url}/v1/events${makers[kind]()[0]}`)
+    for (const kind of KINDS) await http.get(`/v1/events${makers[kind]()[0]}`)
   }
 }
 
 async function idle(trials, run) {
   const server = await serve({ ...run, profile: trials.profileName('api') })
+  const http = client(server.url, TIMEOUT_MS)
   try {
-    const makers = await requestMakers(run, server.url)
-    await warmUp(server, makers)
+    const makers = await requestMakers(run, http)
+    await warmUp(http, makers)
     await run.db.settle()
     const usage = meters(run.db, server)
-    record(trials, 'api', await load(server.url, makers, trials.options.seconds), usage())
+    record(trials, 'api', await load(http, makers, trials.options.seconds), usage())
     return makers
   } finally {
+    http.close()
     await server.stop()
   }
 }
@@ -108,6 +100,7 @@ async function idle(trials, run) {
 /** The same process serves one version and backfills the next. The load ends early if the backfill does. */
 async function duringBackfill(trials, run, makers) {
   const server = await serve({ ...run, version: 2, profile: trials.profileName('api-backfill') })
+  const http = client(server.url, TIMEOUT_MS)
   let backfilling = true
   const look = async () => {
     const query = `select status = 'backfilling' from chainsink.versions where app_version = '2.0.0'`
@@ -116,15 +109,16 @@ async function duringBackfill(trials, run, makers) {
   let watch
   try {
     await server.until(() => run.db.value(`select true from chainsink.cursors where app_version = '2.0.0'`))
-    await warmUp(server, makers)
+    await warmUp(http, makers)
     const usage = meters(run.db, server)
     await look()
     watch = setInterval(look, 100)
-    const replies = await load(server.url, makers, trials.options.seconds, () => backfilling)
+    const replies = await load(http, makers, trials.options.seconds, () => backfilling)
     if (replies.length === 0) console.error('The backfill ended before the load began. Give more --blocks.')
     record(trials, 'api-backfill', replies, usage())
   } finally {
     clearInterval(watch)
+    http.close()
     await server.stop()
   }
 }

@@ -22,11 +22,13 @@ const STATUS_BY_CODE: Record<string, number> = {
   query_timeout: 504,
 }
 
+const OVERLOAD_WAIT_SECONDS = 1
+
 export const errorSchema = z.object({
   error: z.object({
     code: z.string(),
     message: z.string(),
-    retry_after: z.int().optional().describe('With 429: the seconds to wait, as in Retry-After.'),
+    retry_after: z.int().optional().describe('With 429 and overloaded: the seconds to wait, as in Retry-After.'),
   }),
 })
 
@@ -40,7 +42,8 @@ export function toFailure(thrown: unknown, log: Logger): Failure {
   const error = thrown instanceof ChainsinkError ? thrown : fromExpress(thrown)
   if (!error) log.error({ error: describeError(thrown) }, 'request failed')
   const { code, message } = error ?? { code: 'internal', message: 'The request failed. The log says why.' }
-  const wait = error instanceof LimitError && { retry_after: error.retryAfterSeconds }
+  const seconds = error instanceof LimitError ? error.retryAfterSeconds : code === 'overloaded' && OVERLOAD_WAIT_SECONDS
+  const wait = seconds && { retry_after: seconds }
   return { status: STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500), body: { error: { code, message, ...wait } } }
 }
 

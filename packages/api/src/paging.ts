@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { type BlockView, badParameter, type Filter, type Reader, readPage, spliceJson } from '#sink/queries/index'
+import { type BlockView, badParameter, type Filter, fetchPage, type Reader, spliceJson } from '#sink/queries/index'
 
 /** A loop's first turn often sends an empty one. */
 export const optionalToken = z
@@ -49,9 +49,8 @@ export async function pageJson(reader: Reader, view: BlockView, filter: Filter, 
   const { limit, order, cursor, page = 1 } = paging
   if (cursor !== undefined && page > 1) throw badParameter('page', 'cannot be combined with cursor')
   const count = paging.exact_count ? 'exact' : 'cheap'
-  const { rows, nextCursor, total } = await reader.read((snapshot) =>
-    readPage(snapshot, view, { filter, limit, order, cursor, offset: (page - 1) * limit, count }),
-  )
+  const request = { filter, limit, order, cursor, offset: (page - 1) * limit, count } as const
+  const { rows, nextCursor, total } = await fetchPage(reader, view, request)
   return listJson(
     rows.map((row) => row.json),
     {

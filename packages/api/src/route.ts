@@ -81,6 +81,8 @@ export interface Route<
   summary: string
   description?: string
   access: Access
+  /** It is served under overload too, as are streams and all routes whose access is not `read`. */
+  essential?: boolean
   /** It also answers without `/v1`, marked as deprecated. */
   unversioned?: boolean
   params?: Params

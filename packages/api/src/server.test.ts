@@ -94,6 +94,7 @@ describe('operations', () => {
     for (const path of ['/v1/events', '/v1/events/stream', '/v1/status']) {
       expect(await get(path)).toMatchObject({ status: 503, body: { error: { code: 'database_unavailable' } } })
     }
+    expect((await get('/v1/status')).body.error.message).toContain('Check that PostgreSQL is running')
     expect((await get('/healthz/ready')).status).toBe(503)
     expect((await get('/healthz/live')).status).toBe(200)
     expect((await get('/metrics')).text).toContain('chainsink_database_up 0')

@@ -5,11 +5,12 @@ import express, { type Router } from 'express'
 import { ChainsinkError, describeError } from '#core'
 import { type BlockView, Reader } from '#sink/queries/index'
 import { Gate } from './access/gate.ts'
+import { messageClassesFor } from './message-classes.ts'
 import { LARGEST_HEAD_KIB, refuseUnparsed } from './request-limits.ts'
 import type { ApiContext, Services } from './route.ts'
 import { createRouter, errorHandler } from './router.ts'
 import { routes } from './routes/index.ts'
-import { routeUpgrades, WebSocketAwareMessage } from './socket/upgrade.ts'
+import { routeUpgrades } from './socket/upgrade.ts'
 import { FeedHub } from './stream/hub.ts'
 
 export interface Api {
@@ -48,7 +49,7 @@ export function createApi(context: ApiContext): Api {
     throw new ChainsinkError('not_found', 'There is no such route.', { remedy: 'See /docs.' })
   }, errorHandler(services))
   const server = createServer(
-    { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: LARGEST_HEAD_KIB * 1024, IncomingMessage: WebSocketAwareMessage },
+    { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: LARGEST_HEAD_KIB * 1024, ...messageClassesFor(app) },
     app,
   )
   server.on('clientError', refuseUnparsed)

@@ -93,7 +93,7 @@ export class Gate {
       })
     }
     const { kind, text } = credential
-    const key = await this.reader.read((snapshot) => (kind === 'key' ? findKey : findKeyByToken)(snapshot, text))
+    const key = await (kind === 'key' ? findKey : findKeyByToken)(this.reader, text)
     if (!key && kind === 'token') {
       throw new ChainsinkError('unauthorized', 'The token is not valid, or it or its key has ended.', {
         remedy: `Get a new one from POST /v1/auth/token. "${TOKEN_PARAMETER}" never takes a key itself.`,

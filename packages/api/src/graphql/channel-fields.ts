@@ -113,7 +113,7 @@ export function channelFields(channel: Channel, info: ViewInfo): { query: Field;
           })
           return { rows: rows.map(shown), nextCursor }
         },
-        count: async (snapshot) => (await countScans(snapshot, await scansOf(snapshot, view, filter), 'exact')).count,
+        count: async (snapshot) => countScans(snapshot, await scansOf(snapshot, view, filter)),
         sum: async (snapshot, column) => sumScans(snapshot, await scansOf(snapshot, view, filter), column),
       }
     },

@@ -97,6 +97,7 @@ export const statusRoutes = [
     tag: 'Operations',
     summary: 'Prometheus metrics',
     access: 'read',
+    essential: true,
     response: Registry.PROMETHEUS_CONTENT_TYPE,
     handle: (_call, { metrics }) => metrics.scrape(),
   }),

@@ -35,6 +35,7 @@ export const streamRoutes = [
     name: 'openSocket',
     summary: 'A WebSocket for events, blocks, transactions and transfers',
     description: 'Send { "type": "subscribe", "id": 1, "channel": "events", "filter": { "name": "Transfer" } }.',
+    essential: true,
     status: 101,
     response: 'application/json',
     async handle({ request, response, pass }, services) {

@@ -42,7 +42,8 @@ export class Row {
     this.view = view
     this.source = source
     this.columns = columns
-    this.key = keyColumns(view).map((column) => String(columns[column]))
+    this.key = [String(columns.block_number)]
+    for (const column of view.order) this.key.push(String(columns[column]))
     this.block = Number(columns.block_number)
     this.time = Math.round(Number(columns.epoch) * 1000)
   }
@@ -54,7 +55,7 @@ export class Row {
   /** The same in every version, and different on each fork. Some chains' hashes begin with the height. */
   get id(): string {
     const hash = this.columns.block_hash
-    return [this.source.name, ...this.key, ...(hash ? [String(hash).slice(-12)] : [])].join(':')
+    return `${this.source.name}:${this.key.join(':')}${hash ? `:${String(hash).slice(-12)}` : ''}`
   }
 
   /** The same row as it reads once it is final, or while it is not. */
@@ -75,8 +76,17 @@ export class Row {
   }
 }
 
-/** A JSON object of `plain` values followed by `raw` ones, which are JSON text already. */
+/** A JSON object of `plain` values followed by `raw` ones, which are JSON text already and whose names need no escape. */
 export function spliceJson(plain: Record<string, unknown>, raw: Record<string, unknown>): string {
-  const members = Object.entries(raw).map(([name, json]) => `${JSON.stringify(name)}:${json ?? null}`)
-  return `{${[JSON.stringify(plain).slice(1, -1), ...members].filter(Boolean).join(',')}}`
+  let json = JSON.stringify(plain).slice(0, -1)
+  for (const name in raw) json += `${json.length > 1 ? ',' : ''}"${name}":${raw[name] ?? null}`
+  return `${json}}`
+}
+
+let lastTime = { time: Number.NaN, text: '' }
+
+/** Formatting a date takes as long as the rest of a row's JSON, and neighbouring rows mostly share their block. */
+export function isoTime(time: number): string {
+  if (time !== lastTime.time) lastTime = { time, text: new Date(time).toISOString() }
+  return lastTime.text
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { type BlockView, spliceJson } from './block-view.ts'
+import { type BlockView, isoTime, spliceJson } from './block-view.ts'
 import { type Filter, rangeFields, toFilter } from './filter.ts'
 import { anyOf, bigIndex, someText } from './parameters.ts'
 
@@ -15,7 +15,7 @@ export const blocksView: BlockView = {
         block_number: block,
         block_hash: columns.block_hash,
         parent_hash: columns.parent_hash,
-        block_time: new Date(time),
+        block_time: isoTime(time),
         final,
       },
       { meta: columns.meta },

@@ -13,9 +13,13 @@ export interface Condition {
   test(row: Row): boolean
   /** Set when PostgreSQL can only guess how many rows pass, as it does for jsonb. */
   guessed?: boolean
+  /** The same test through the index on an `accountKey`. It misses rows whose key is `LISTED`. */
+  byAccount?: { key: string; sql(bind: Bind): string }
 }
 
-export function statement(build: (bind: Bind) => string): [sql: string, parameters: unknown[]] {
+export type Statement = [sql: string, parameters: unknown[]]
+
+export function statement(build: (bind: Bind) => string): Statement {
   const parameters: unknown[] = []
   return [build((value) => `$${parameters.push(value)}`), parameters]
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { type BlockView, spliceJson } from './block-view.ts'
+import { type BlockView, isoTime, spliceJson } from './block-view.ts'
 import { type Filter, rangeFields, toFilter } from './filter.ts'
 import { anyOf, bigIndex, someText, splitPath, valuesByPath } from './parameters.ts'
 
@@ -24,7 +24,7 @@ export const eventsView: BlockView = {
         block_number: block,
         event_index: columns.event_index,
         block_hash: columns.block_hash,
-        block_time: new Date(time),
+        block_time: isoTime(time),
         tx_hash: columns.tx_hash,
         contract: columns.contract,
         kind: columns.kind,

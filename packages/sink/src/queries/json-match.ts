@@ -1,5 +1,6 @@
-import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
-import type { Condition } from './conditions.ts'
+import { EVENTS, UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
+import { ACCOUNT_ARGUMENTS, ACCOUNT_INDEXES, accountHash, accountKey, foldCase } from './account-key.ts'
+import type { Bind, Condition } from './conditions.ts'
 
 /**
  * Equality at a path inside jsonb, in SQL and in memory. As in jsonpath's lax mode, a key is also
@@ -22,7 +23,7 @@ export function isArrayIndex(key: string): boolean {
 }
 
 /** A jsonpath predicate, which the GIN index answers. A numeric key may be an object's or an array's. */
-export function jsonPredicate(path: string[], forms: string[]): string {
+function jsonPredicate(path: string[], forms: string[]): string {
   let routes = ['$']
   for (const key of path) {
     const steps = [`.${JSON.stringify(key)}`, ...(isArrayIndex(key) ? [`[${key}]`] : [])]
@@ -74,5 +75,20 @@ export function jsonEquals(column: string, path: string[], forms: string[]): Con
     sql: (bind) => `${searched} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
     test: (row) => valuesAt(row.comparable(column), path).some((value) => wanted.has(value)),
     guessed: true,
+    byAccount: column === 'args' ? byAccount(path, forms) : undefined,
   }
+}
+
+const ACCOUNTS_INDEXED = ACCOUNT_INDEXES.every((index) => EVENTS.leafIndexes?.includes(index))
+
+/** An index gives the order for one key only, so the forms must be spellings of one string. */
+function byAccount([name = '', ...deeper]: string[], forms: string[]): Condition['byAccount'] {
+  if (!ACCOUNTS_INDEXED || deeper.length > 0 || !ACCOUNT_ARGUMENTS.includes(name)) return undefined
+  if (!forms.every((form) => form.startsWith('"'))) return undefined
+  const texts = forms.map((form) => JSON.parse(form) as string)
+  if (new Set(texts.map(foldCase)).size !== 1) return undefined
+  const key = accountKey(name)
+  // coalesce keeps the planner from counting the test twice, and from taking the other index.
+  const exactly = (bind: Bind): string => `coalesce(args -> '${name}' = any(${bind(forms)}::jsonb[]), false)`
+  return { key, sql: (bind) => `${key} = ${accountHash(bind(texts[0]))} and ${exactly(bind)}` }
 }

@@ -9,6 +9,10 @@ export function decodeCursor<State>(cursor: string, schema: z.ZodType<State>): S
   try {
     return schema.parse(JSON.parse(Buffer.from(cursor, 'base64url').toString()))
   } catch {
-    throw badParameter('cursor', 'must be the next_cursor of an earlier reply, unchanged')
+    throw badCursor()
   }
+}
+
+export function badCursor(): Error {
+  return badParameter('cursor', 'must be the next_cursor of an earlier reply, unchanged')
 }

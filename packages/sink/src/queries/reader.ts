@@ -1,8 +1,12 @@
 import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
 import { readCursor } from '../cursors.ts'
 import { type Database, type Queryable, sqlState } from '../database.ts'
+import { OUTAGE_REMEDY } from '../outage.ts'
 import { activeVersion } from '../versions.ts'
+import { readBatch } from './batch.ts'
+import type { Statement } from './conditions.ts'
 import { badParameter } from './parameters.ts'
+import { overloaded, Turns } from './turns.ts'
 
 /** How one source writes what users type. The same object serves until the source's config changes. */
 export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
@@ -28,6 +32,15 @@ export interface Snapshot extends Queryable {
   sources(versionId?: number): Promise<SourceView[]>
 }
 
+/** Statements of which none needs another's result, and what to make of their rows. */
+export interface Plan<Result> {
+  statements: Statement[]
+  /** `sources` are those of the snapshot that the statements read. */
+  finish(results: unknown[][], sources: SourceView[]): Result
+}
+
+type StoredSource = Omit<SourceView, 'spelling'> & { revision: number }
+
 export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>>
 
 const READ_TIMEOUT_MS = 10_000
@@ -36,29 +49,100 @@ const UNDEFINED_TABLE = '42P01'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */
 const OUTAGE = /^(08|53|57P|40)/
 
+/**
+ * - A plan that is kept would look for a rare value as for a common one, and so read a whole table.
+ * - Parallel workers take longer to start than a page takes to read.
+ * - PostgreSQL 18 hands reads to its I/O workers, which doubles the cost of scattered pages that the
+ *   system has cached. A setting other than the stock one is respected.
+ */
+const BATCH_SETTINGS = `select set_config('statement_timeout', '${READ_TIMEOUT_MS}', true),
+  set_config('plan_cache_mode', 'force_custom_plan', true),
+  set_config('max_parallel_workers_per_gather', '0', true),
+  case when current_setting('io_method', true) = 'worker' and current_setting('effective_io_concurrency') = '16'
+    then set_config('effective_io_concurrency', '0', true) end`
+
+const SOURCES = `select version_id as "versionId", source as name, revision, coalesce(first_block, 0)::float8 as "firstBlock",
+  coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8 from _cursors`
+const ACTIVE_SOURCES = `${SOURCES} where version_id = (select id from _versions where status = 'active')`
+const SOURCES_OF_VERSION = `${SOURCES}
+  where version_id = (select id from _versions where id = $1 or status = 'active' order by status = 'active' limit 1)`
+
 /** The way into the read layer. It keeps nothing that the database could not tell it again. */
-export class Reader {
+export class Reader implements Queryable {
   readonly db: Database
   /** For reads that must not lag, and for notifications. It is this reader itself unless `db` is a replica. */
   readonly primary: Reader
   private readonly adapterFor: AdapterLookup
+  private readonly turns: Turns
   private readonly spellings = new Map<string, { revision: number; spelling: Spelling }>()
+  /** The active version's sources, as last read. */
+  private lastSources: SourceView[] = []
 
   constructor(db: Database, adapterFor: AdapterLookup, replica?: Database) {
     this.db = replica ?? db
     this.primary = replica ? new Reader(db, adapterFor) : this
     this.adapterFor = adapterFor
+    this.turns = new Turns(this.db.pool)
+  }
+
+  /** Throws `overloaded` while reads queue, so that a request can be refused before it joins them. */
+  refuseIfOverloaded(): void {
+    if (this.turns.overloaded || this.primary.turns.overloaded) throw overloaded()
   }
 
   /** Runs `work` on one snapshot. An outage is `database_unavailable`, a slow statement `query_timeout`. */
   async read<Result>(work: (snapshot: Snapshot) => Promise<Result>, timeoutMs = READ_TIMEOUT_MS): Promise<Result> {
+    const attempt = (): Promise<Result> => this.turns.take(() => this.attempt(work, timeoutMs))
     try {
-      return await this.attempt(work, timeoutMs)
+      return await attempt()
     } catch (error) {
       // A version was dropped after the snapshot saw it; the next snapshot will not.
-      if (sqlState(error) === UNDEFINED_TABLE) return this.attempt(work, timeoutMs)
+      if (sqlState(error) === UNDEFINED_TABLE) return attempt()
       throw error
     }
+  }
+
+  /**
+   * Reads in one round trip, by planning for the sources as they last were and checking them in the same snapshot.
+   * Their `block`, `final` and `events` may have moved on, so no statement's rows may depend on those.
+   * Null if `plan` gives none, or the sources have changed otherwise: use `read` then.
+   */
+  async readAtOnce<Result>(plan: (sources: SourceView[]) => Plan<Result | null> | null): Promise<Result | null> {
+    const expected = this.lastSources
+    const planned = expected.length > 0 ? plan(expected) : null
+    if (!planned) return null
+    try {
+      const [stored, ...results] = await this.batch([[ACTIVE_SOURCES, []], ...planned.statements])
+      const sources = this.movedOn(expected, stored as StoredSource[])
+      return sources && planned.finish(results, sources)
+    } catch (error) {
+      if (sqlState(error) === UNDEFINED_TABLE) return null
+      throw error
+    }
+  }
+
+  /** One statement on a snapshot of its own, in one round trip. It fails as `read` does. */
+  async rows<Row>(sql: string, parameters: unknown[] = []): Promise<Row[]> {
+    return (await this.batch([[sql, parameters]]))[0] as Row[]
+  }
+
+  private async batch(statements: Statement[]): Promise<unknown[][]> {
+    const send = (): Promise<unknown[][]> =>
+      readBatch(this.db.pool, [[BATCH_SETTINGS, []], ...statements]).catch((error) => {
+        throw explain(error, READ_TIMEOUT_MS)
+      })
+    return (await this.turns.take(send)).slice(1)
+  }
+
+  /** The expected sources with their progress as stored, or null if anything else differs. */
+  private movedOn(expected: SourceView[], stored: StoredSource[]): SourceView[] | null {
+    const sources = expected.flatMap(({ versionId, name, spelling, firstBlock }) => {
+      const now = stored.find((source) => source.name === name)
+      const cached = this.spellings.get(`${versionId} ${name}`)
+      const same = now?.versionId === versionId && now.firstBlock === firstBlock
+      return same && cached?.spelling === spelling && cached.revision === now.revision ? { ...now, spelling } : []
+    })
+    return sources.length === expected.length && sources.length === stored.length ? sources : null
   }
 
   private async attempt<Result>(work: (snapshot: Snapshot) => Promise<Result>, timeoutMs: number): Promise<Result> {
@@ -91,19 +175,18 @@ export class Reader {
   }
 
   private async readSources(db: Queryable, versionId?: number): Promise<SourceView[]> {
-    const rows = await db.rows<Omit<SourceView, 'spelling'> & { revision: number }>(
-      `select version_id as "versionId", source as name, revision, coalesce(first_block, 0)::float8 as "firstBlock",
-         coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8
-       from _cursors
-       where version_id = (select id from _versions where id = $1 or status = 'active' order by status = 'active' limit 1)`,
-      [versionId ?? null],
-    )
+    const active = versionId === undefined
+    const rows = await (active
+      ? db.rows<StoredSource>(ACTIVE_SOURCES)
+      : db.rows<StoredSource>(SOURCES_OF_VERSION, [versionId]))
     if (rows.length === 0) await activeVersion(db)
     const sources: SourceView[] = []
     for (const { revision, ...source } of rows) {
       sources.push({ ...source, spelling: await this.spellingOf(db, source.versionId, source.name, revision) })
     }
-    return sources.sort((a, b) => (a.name < b.name ? -1 : 1))
+    sources.sort((a, b) => (a.name < b.name ? -1 : 1))
+    if (active) this.lastSources = sources
+    return sources
   }
 
   /** Cached, since a stored config holds whole ABIs. */
@@ -166,7 +249,7 @@ function explain(error: unknown, timeoutMs: number): unknown {
 
 export function databaseUnavailable(cause: unknown): ChainsinkError {
   return new ChainsinkError('database_unavailable', 'The database cannot be reached.', {
-    remedy: 'Try again shortly.',
+    remedy: OUTAGE_REMEDY,
     retryable: true,
     cause,
   })

@@ -1,18 +1,21 @@
 import type { BlockSpan } from '#core'
 import type { Queryable } from '../database.ts'
 import { versioned } from '../versions.ts'
+import { LISTED } from './account-key.ts'
 import { type BlockView, type Key, keyColumns, Row, selectList } from './block-view.ts'
-import { type Bind, type Condition, conditionsOf, statement } from './conditions.ts'
+import { type Bind, type Condition, conditionsOf, type Statement, statement } from './conditions.ts'
 import type { Filter } from './filter.ts'
 import type { SourceView } from './reader.ts'
 
 export type Order = 'asc' | 'desc'
 
-/** The rows of one source that a filter selects. */
+/** The rows of one source that a filter selects. `to` is infinite where they run up to the newest block. */
 export interface Scan extends BlockSpan {
   view: BlockView
   source: SourceView
   conditions: Condition[]
+  /** Set when it follows one account's index. */
+  byAccount?: true
 }
 
 export interface Slice {
@@ -25,7 +28,7 @@ export interface Slice {
 const WHOLE: Omit<Slice, 'limit'> = { order: 'asc', after: [] }
 /** So few that sorting them all is quick. */
 const FEW_ROWS = 5_000
-const SAMPLED_ROWS = 1_000
+const SAMPLED_ROWS = 300
 const COMMON_HITS = 4
 
 /** A scan of some blocks. Time filters are applied row by row, so keep the span short. */
@@ -39,12 +42,33 @@ export function scanWithin(view: BlockView, source: SourceView, filter: Filter, 
   }
 }
 
+/** A scan that stays right as blocks arrive. It too applies time filters row by row. */
+export function scanOnwards(view: BlockView, source: SourceView, filter: Filter): Scan {
+  return scanWithin(view, source, filter, { from: source.firstBlock, to: Infinity })
+}
+
 /** A scan of all that a source holds, with time filters turned into block bounds. */
 export async function scanSource(db: Queryable, view: BlockView, source: SourceView, filter: Filter): Promise<Scan> {
-  const scan = scanWithin(view, source, filter, { from: source.firstBlock, to: source.block })
+  const scan = scanOnwards(view, source, filter)
   if (filter.fromTime !== undefined) scan.from = await firstBlockAt(db, scan, filter.fromTime)
   if (filter.toTime !== undefined) scan.to = (await firstBlockAt(db, scan, filter.toTime + 1)) - 1
-  return scan
+  const quicker = accountScan(scan)
+  return quicker && (await db.rows(...quicker.objection)).length === 0 ? quicker.scan : scan
+}
+
+/** The same scan through an account's index. It is the same only if `objection` finds no row. */
+export function accountScan(scan: Scan): { scan: Scan; objection: Statement } | undefined {
+  const replaced = scan.conditions.find(({ byAccount }) => byAccount)
+  if (!replaced?.byAccount) return undefined
+  const { key, sql } = replaced.byAccount
+  const conditions = scan.conditions.map((one) => (one === replaced ? { sql, test: one.test } : one))
+  // Asked for the key itself, the planner may expect to meet it early in the table, and read it all.
+  const lowest = `select ${key} as key from ${versioned(scan.source.versionId, scan.view.name)}
+    where source = $1 and ${key} is not null order by 1 limit 1`
+  return {
+    scan: { ...scan, conditions, byAccount: true },
+    objection: [`select from (${lowest}) lowest where key = ${LISTED}`, [scan.source.name]],
+  }
 }
 
 /** `from … where …` for the scan's rows, or for those beyond a key. */
@@ -58,50 +82,50 @@ export function scanSql(scan: Scan, bind: Bind, { order, after }: Omit<Slice, 'l
     if (order === 'asc') from = Math.max(from, Number(after[0]))
     else to = Math.min(to, Number(after[0]))
   }
-  tests.push(`source = ${bind(scan.source.name)}`, `block_number between ${bind(from)} and ${bind(to)}`)
+  tests.push(`source = ${bind(scan.source.name)}`, `block_number >= ${bind(from)}`)
+  if (to < Infinity) tests.push(`block_number <= ${bind(to)}`)
   return `from ${versioned(scan.source.versionId, scan.view.name)} where ${tests.join(' and ')}`
 }
 
-/** `from … where … order by … limit …` for a slice of the scan's rows. */
+/** `from … order by … limit …` for a slice of the scan's rows. */
 export function sliceSql(scan: Scan, slice: Slice, bind: Bind): string {
+  return scan.conditions.some(({ guessed }) => guessed) ? guessedSql(scan, slice, bind) : orderedSql(scan, slice, bind)
+}
+
+function orderedSql(scan: Scan, slice: Slice, bind: Bind): string {
   return `${scanSql(scan, bind, slice)} ${orderSql(scan, slice, bind)}`
 }
 
-function orderSql({ view }: Scan, { order, limit }: Slice, bind: Bind): string {
+export function orderSql({ view }: Scan, { order, limit }: Slice, bind: Bind): string {
   return `order by ${keyColumns(view).map((column) => `${column} ${order}`)} limit ${bind(limit)}`
 }
 
 /**
- * Whether to look for the rows in no order first, judged by the nearest ones. Asked for an order,
- * a planner that takes a rare value for a common one walks the primary key of a whole partition.
+ * Asked for an order, a planner that takes a rare value for a common one walks the primary key of a
+ * whole partition. So if the nearest rows hardly match, all matches are first looked for in no order.
+ * Only one branch of the union runs.
  */
-export async function seemsRare(db: Queryable, scan: Scan, start: Omit<Slice, 'limit'>): Promise<boolean> {
-  if (!scan.conditions.some((condition) => condition.guessed)) return false
-  const hits = await db.rows(
-    ...statement((bind) => {
-      const nearest = sliceSql({ ...scan, conditions: [] }, { ...start, limit: SAMPLED_ROWS }, bind)
-      const tests = scan.conditions.map((condition) => condition.sql(bind))
-      return `select from (select * ${nearest}) nearest where ${tests.join(' and ')} limit ${COMMON_HITS}`
-    }),
-  )
-  return hits.length < COMMON_HITS
+function guessedSql(scan: Scan, slice: Slice, bind: Bind): string {
+  const nearest = orderedSql({ ...scan, conditions: [] }, { ...slice, limit: SAMPLED_ROWS }, bind)
+  const tests = scan.conditions.map((condition) => condition.sql(bind)).join(' and ')
+  const [matching, inOrder] = [scanSql(scan, bind, slice), orderSql(scan, slice, bind)]
+  return `from (
+    with rare as (
+      select count(*) < ${COMMON_HITS} from (select from (select * ${nearest}) nearest where ${tests} limit ${COMMON_HITS}) hits),
+    few as (select * from (select * ${matching} limit ${FEW_ROWS + 1}) unsorted where (table rare)),
+    complete as (select (table rare) and count(*) <= ${FEW_ROWS} from few)
+    select * from few where (table complete)
+    union all select * from (select * ${matching} ${inOrder}) walked where not (table complete)) either ${inOrder}`
+}
+
+export function sliceStatement(scan: Scan, slice: Slice): Statement {
+  return statement((bind) => `select ${selectList(scan.view)} ${sliceSql(scan, slice, bind)}`)
 }
 
 export async function readSlice(db: Queryable, scan: Scan, slice: Slice): Promise<Row[]> {
   if (scan.from > scan.to) return []
-  const read = async (sql: (bind: Bind) => string): Promise<Row[]> => {
-    const rows = await db.rows<Row['columns']>(...statement((bind) => `select ${selectList(scan.view)}${sql(bind)}`))
-    return rows.map((columns) => new Row(scan.view, scan.source, columns))
-  }
-  if (await seemsRare(db, scan, slice)) {
-    const rows = await read(
-      (bind) => `, found from (
-        select *, count(*) over () as found from (select * ${scanSql(scan, bind, slice)} limit ${FEW_ROWS + 1}) few
-        ${orderSql(scan, slice, bind)}) sorted ${orderSql(scan, slice, bind)}`,
-    )
-    if (Number(rows[0]?.columns.found ?? 0) <= FEW_ROWS) return rows
-  }
-  return read((bind) => ` ${sliceSql(scan, slice, bind)}`)
+  const rows = await db.rows<Row['columns']>(...sliceStatement(scan, slice))
+  return rows.map((columns) => new Row(scan.view, scan.source, columns))
 }
 
 /** Bisects the primary key for the block from which rows are at `time` or later. Block times never fall. */
@@ -118,7 +142,7 @@ async function firstBlockAt(db: Queryable, scan: Scan, time: number): Promise<nu
          order by block_number limit 1) probe on true
        where low < high)
      select max(low)::float8 as block from search`,
-    [scan.source.name, scan.from, scan.to, new Date(time).toISOString()],
+    [scan.source.name, scan.from, Math.min(scan.to, scan.source.block), new Date(time).toISOString()],
   )
   return found?.block ?? scan.from
 }

@@ -1,6 +1,6 @@
 import type { z } from 'zod'
 import { fields } from '#core'
-import { type BlockView, spliceJson } from './block-view.ts'
+import { type BlockView, isoTime, spliceJson } from './block-view.ts'
 import { blockFilter, blockFilterSchema } from './blocks.ts'
 import { type Filter, toFilter } from './filter.ts'
 import { anyOf, bigIndex, someText } from './parameters.ts'
@@ -29,7 +29,7 @@ export const transactionsView: BlockView = {
         source: source.name,
         block_number: block,
         tx_index: columns.tx_index,
-        block_time: new Date(time),
+        block_time: isoTime(time),
         ...Object.fromEntries(PLAIN_COLUMNS.map((column) => [column, columns[column]])),
         final,
       },

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import type { BlockView } from './block-view.ts'
+import { type BlockView, isoTime } from './block-view.ts'
 import { type Filter, rangeFields, toFilter } from './filter.ts'
 import { anyOf, someText } from './parameters.ts'
 
@@ -14,7 +14,7 @@ export const transfersView: BlockView = {
       block_number: block,
       event_index: columns.event_index,
       transfer_index: columns.transfer_index,
-      block_time: new Date(time),
+      block_time: isoTime(time),
       tx_hash: columns.tx_hash,
       token: columns.token,
       token_id: columns.token_id,

@@ -42,6 +42,7 @@ export const keyRoutes = [
     method: 'post',
     path: '/v1/admin/keys',
     name: 'createKey',
+    status: 201,
     summary: 'Make a key, which is shown only in this reply',
     body: keyRequest,
     response: keySchema.extend({ key: z.string() }),
