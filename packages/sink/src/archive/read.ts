@@ -1,7 +1,8 @@
 import { type BlockSpan, ChainsinkError, missingSelectors, prefetch, type RawBatch } from '#core'
-import type { Queryable } from '../database.ts'
+import { type Database, escapeLiteral, type Queryable } from '../database.ts'
 import { unpackBatch } from './codec.ts'
 import { type ArchiveFilter, listFilters } from './filters.ts'
+import { selectBytes } from './select-bytes.ts'
 
 /** A stretch of blocks over which the archive holds the same things. */
 export interface ArchiveSegment extends BlockSpan {
@@ -83,19 +84,19 @@ function chooseFilters(filters: ArchiveFilter[], wanted: readonly string[]): Omi
 
 /** One filter's batches over a span that `planReplay` found it to cover, in order and without overlap. */
 export async function* readArchive(
-  db: Queryable,
+  db: Database,
   source: string,
   filterId: number,
   span: BlockSpan,
   signal: AbortSignal,
 ): AsyncGenerator<ArchivedBatch> {
-  const load = async (rows: Row[]): Promise<{ row: Row; payload: Buffer | undefined }[]> => {
-    const stored = await db.rows<{ id: string; payload: string }>(
-      `select id, encode(payload, 'base64') as payload from _archive
-       where source = $1 and filter_id = $2 and from_block = any($3) and id = any($4) and items > 0`,
-      [source, filterId, rows.map((row) => row.storedFrom), rows.map((row) => row.id)],
+  const load = async (rows: Row[]): Promise<{ row: Row; payload?: Buffer | null }[]> => {
+    const stored = await selectBytes(
+      db,
+      `select id::text, payload from _archive where source = ${escapeLiteral(source)} and filter_id = ${filterId}
+         and from_block in (${rows.map((row) => row.storedFrom)}) and id in (${rows.map((row) => row.id)}) and items > 0`,
     )
-    const payloads = new Map(stored.map(({ id, payload }) => [id, Buffer.from(payload, 'base64')]))
+    const payloads = new Map(stored.map(([id, payload]) => [String(id), payload]))
     return rows.map((row) => ({ row, payload: payloads.get(row.id) }))
   }
   for (let next = span.from; next <= span.to; ) {

@@ -57,9 +57,7 @@ export class Partitions {
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
     return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
-      table.keyedByEvents
-        ? `create index on ${leaf} (block_number) ${PACKED}; ${replicateByRow(leaf)}`
-        : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
+      table.keyedByEvents ? replicateByRow(leaf) : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
       // A vacuum would take time from the load, and then hold up the building of the indexes.
       ...(indexed ? indexStatements(table, leaf) : [`alter table ${leaf} set (autovacuum_enabled = false)`]),
     ])
