@@ -146,6 +146,35 @@ describe('searching arguments', () => {
     expect(await found(`arg.from=${ann}&from_time=0`)).toEqual(['plain 1.1', 'plain 27.0'])
   })
 
+  it('pages through a busy account and a quiet one, across groups of blocks, and counts them', async () => {
+    const source = await own.addSource('far', { span: 10_000 })
+    const to = (account: string, count: number) => Array.from({ length: count }, () => ({ args: { to: account } }))
+    const numbers = [4_094, 4_095, 4_096, 9_999, 10_000, 20_000]
+    await source.commit(numbers.map((number, at) => block(number, [...to(ann, 30), ...to(bob, at % 3 ? 800 : 5)])))
+    // An update moves a row to the end of its table, out of chain order.
+    await own.db.rows(`update _v1_event_rows set kind = kind where source = 'far' and event_index % 7 = 0`)
+    await source.commit([block(20_001, to(bob, 1_700))])
+    const inSql = `select * from events where source = 'far' and args ->> 'to' = $1 order by block_number, event_index`
+    for (const [account, limit] of [
+      [ann, 25],
+      [bob, 500],
+    ] as const) {
+      const all = places(await own.db.rows(inSql, [account]))
+      const path = `/v1/events?source=far&arg.to=${account}`
+      expect(places(await own.walk(`${path}&limit=${limit}&order=asc`))).toEqual(all)
+      expect(places(await own.walk(`${path}&limit=${limit}`))).toEqual(all.toReversed())
+      expect(places((await own.get(`${path}&limit=4&page=11`)).body.data)).toEqual(all.toReversed().slice(40, 44))
+      expect((await own.get(`${path}&limit=1&exact_count=true`)).body.total).toBe(all.length)
+    }
+    const count = async (query: string) => (await own.get(`/v1/events?source=far&arg.to=${ann}&${query}`)).body
+    expect(await count('limit=1&from_block=4095&to_block=9999')).toMatchObject({ total: 90, approximate: false })
+    expect(await count('limit=1')).toMatchObject({ total: 180, approximate: false })
+    await own.db.rows(`update _cursors set events = 1000000 where source = 'far'`)
+    await count('limit=1')
+    expect(await count('limit=1')).toMatchObject({ approximate: true })
+    expect(await count('limit=200&from_block=2')).toMatchObject({ total: 180, approximate: false })
+  })
+
   it('gives the newest matches of a value that is common, rare, or common only long ago', async () => {
     const many = (count: number, tag: string) => Array.from({ length: count }, () => ({ args: { tag } }))
     const source = await own.addSource('tags')

@@ -10,12 +10,15 @@ const COMMIT: Statement = ['commit', []]
 /** Each takes memory in the server, for as long as its connection lasts. */
 const MOST_PREPARED = 50
 const LONGEST_PREPARED = 8_000
+/** A plan made for a small table must not last while a backfill fills it. */
+const PREPARED_LIFE_MS = 5_000
 const NO_SUCH_STATEMENT = '26000'
 
 /** A statement with no name is parsed each time. */
 interface Prepared {
   name: string
-  parsed: boolean
+  /** When it must be parsed again. */
+  expires: number
 }
 
 interface Step {
@@ -57,7 +60,7 @@ async function send(
   const steps = statements.map(([text, values]) => ({
     text,
     values: values.map((value) => utils.prepareValue(value)),
-    prepared: known && text.length <= LONGEST_PREPARED ? recall(known, text) : { name: '', parsed: false },
+    prepared: known && text.length <= LONGEST_PREPARED ? recall(known, text) : { name: '', expires: 0 },
   }))
   // Those of this batch stay, however many they are.
   const evicted = known ? evict(known, Math.max(MOST_PREPARED, steps.length)) : []
@@ -67,14 +70,14 @@ async function send(
     })
   } catch (error) {
     // The server skipped all that followed the error.
-    for (const { prepared } of steps) prepared.parsed = false
+    for (const { prepared } of steps) prepared.expires = 0
     throw error
   }
 }
 
 /** A name stands for one text only, even on a server connection that a pooler shares out. */
 function recall(known: Map<string, Prepared>, text: string): Prepared {
-  const prepared = known.get(text) ?? { name: createHash('sha256').update(text).digest('base64url'), parsed: false }
+  const prepared = known.get(text) ?? { name: createHash('sha256').update(text).digest('base64url'), expires: 0 }
   known.delete(text)
   known.set(text, prepared)
   return prepared
@@ -102,14 +105,15 @@ class Batch extends pg.Query {
   }
 
   override submit = (connection: pg.Connection): void => {
+    const now = performance.now()
     connection.stream.cork()
     for (const { name } of this.evicted) connection.close({ type: 'S', name }, true)
     for (const { text, values, prepared } of this.steps) {
       const { name } = prepared
-      if (!prepared.parsed) {
+      if (prepared.expires <= now) {
         if (name) connection.close({ type: 'S', name }, true)
         connection.parse({ name, text, types: [] }, true)
-        prepared.parsed = true
+        prepared.expires = now + PREPARED_LIFE_MS
       }
       connection.bind({ statement: name, values }, true)
       connection.describe({ type: 'P' }, true)

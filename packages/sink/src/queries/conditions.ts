@@ -13,8 +13,17 @@ export interface Condition {
   test(row: Row): boolean
   /** Set when PostgreSQL can only guess how many rows pass, as it does for jsonb. */
   guessed?: boolean
-  /** The same test through the index on an `accountKey`. It misses rows whose key is `LISTED`. */
-  byAccount?: { key: string; sql(bind: Bind): string }
+  /** Set when few rows pass, whatever the value. */
+  alwaysRare?: boolean
+  /** Set when an index on `accountKey` finds the rows, those aside whose key is `LISTED`. */
+  account?: Account
+}
+
+export interface Account {
+  /** One of `ACCOUNT_ARGUMENTS`. */
+  argument: string
+  /** Strings that differ only in letter case. */
+  spellings: string[]
 }
 
 export type Statement = [sql: string, parameters: unknown[]]
@@ -101,6 +110,7 @@ function columnCondition({ column, values: written, spelling: as, wildcards }: M
       const value = columns[column]
       return value != null && (values.has(String(value)) || patterns.some((fits) => fits(String(value))))
     },
+    alwaysRare: column === 'tx_hash' && values.size === 1 && globs.length === 0,
   }
 }
 

@@ -1,6 +1,6 @@
-import { EVENTS, UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
-import { ACCOUNT_ARGUMENTS, ACCOUNT_INDEXES, accountHash, accountKey, foldCase } from './account-key.ts'
-import type { Bind, Condition } from './conditions.ts'
+import { UNINDEXED_ARGUMENTS } from '../rows/block-tables.ts'
+import { ACCOUNT_ARGUMENTS, foldCase } from './account-key.ts'
+import type { Account, Condition } from './conditions.ts'
 
 /**
  * Equality at a path inside jsonb, in SQL and in memory. As in jsonpath's lax mode, a key is also
@@ -75,20 +75,14 @@ export function jsonEquals(column: string, path: string[], forms: string[]): Con
     sql: (bind) => `${searched} @@ ${bind(jsonPredicate(path, forms))}::jsonpath`,
     test: (row) => valuesAt(row.comparable(column), path).some((value) => wanted.has(value)),
     guessed: true,
-    byAccount: column === 'args' ? byAccount(path, forms) : undefined,
+    account: column === 'args' ? accountOf(path, forms) : undefined,
   }
 }
 
-const ACCOUNTS_INDEXED = ACCOUNT_INDEXES.every((index) => EVENTS.leafIndexes?.includes(index))
-
-/** An index gives the order for one key only, so the forms must be spellings of one string. */
-function byAccount([name = '', ...deeper]: string[], forms: string[]): Condition['byAccount'] {
-  if (!ACCOUNTS_INDEXED || deeper.length > 0 || !ACCOUNT_ARGUMENTS.includes(name)) return undefined
+/** An index gives the order for one account only. */
+function accountOf([argument = '', ...deeper]: string[], forms: string[]): Account | undefined {
+  if (deeper.length > 0 || !ACCOUNT_ARGUMENTS.includes(argument)) return undefined
   if (!forms.every((form) => form.startsWith('"'))) return undefined
-  const texts = forms.map((form) => JSON.parse(form) as string)
-  if (new Set(texts.map(foldCase)).size !== 1) return undefined
-  const key = accountKey(name)
-  // coalesce keeps the planner from counting the test twice, and from taking the other index.
-  const exactly = (bind: Bind): string => `coalesce(args -> '${name}' = any(${bind(forms)}::jsonb[]), false)`
-  return { key, sql: (bind) => `${key} = ${accountHash(bind(texts[0]))} and ${exactly(bind)}` }
+  const spellings = forms.map((form) => JSON.parse(form) as string)
+  return new Set(spellings.map(foldCase)).size === 1 ? { argument, spellings } : undefined
 }

@@ -5,7 +5,16 @@ import { type Filter, selectsSource } from './filter.ts'
 import { badCursor, decodeCursor, encodeCursor } from './page-cursor.ts'
 import { badParameter, isInt64 } from './parameters.ts'
 import type { Plan, Reader, Snapshot, SourceView } from './reader.ts'
-import { accountScan, type Order, type Scan, type Slice, scanOnwards, sliceSql, sliceStatement } from './scan.ts'
+import {
+  accountScan,
+  hasOnePlan,
+  type Order,
+  type Scan,
+  type Slice,
+  scanOnwards,
+  sliceSql,
+  sliceStatement,
+} from './scan.ts'
 import { scansOf } from './sums.ts'
 import { countCheaply, countScans, type Tally, type Total, tallyStatement } from './total.ts'
 
@@ -69,6 +78,7 @@ function planAtOnce(
   const page = planPage(scans, start, request)
   return {
     statements: [...objections, ...page.statements],
+    keepPlans: scans.every((scan) => hasOnePlan(scan, start.positions.size > 0)),
     finish: (results, now) =>
       results.splice(0, objections.length).flat().length > 0 ? null : page.finish(results, now),
   }

@@ -35,6 +35,8 @@ export interface Snapshot extends Queryable {
 /** Statements of which none needs another's result, and what to make of their rows. */
 export interface Plan<Result> {
   statements: Statement[]
+  /** Whether PostgreSQL may use the plans that it made for other values. Planning can be half of the work. */
+  keepPlans?: boolean
   /** `sources` are those of the snapshot that the statements read. */
   finish(results: unknown[][], sources: SourceView[]): Result
 }
@@ -48,18 +50,6 @@ const QUERY_CANCELED = '57014'
 const UNDEFINED_TABLE = '42P01'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */
 const OUTAGE = /^(08|53|57P|40)/
-
-/**
- * - A plan that is kept would look for a rare value as for a common one, and so read a whole table.
- * - Parallel workers take longer to start than a page takes to read.
- * - PostgreSQL 18 hands reads to its I/O workers, which doubles the cost of scattered pages that the
- *   system has cached. A setting other than the stock one is respected.
- */
-const BATCH_SETTINGS = `select set_config('statement_timeout', '${READ_TIMEOUT_MS}', true),
-  set_config('plan_cache_mode', 'force_custom_plan', true),
-  set_config('max_parallel_workers_per_gather', '0', true),
-  case when current_setting('io_method', true) = 'worker' and current_setting('effective_io_concurrency') = '16'
-    then set_config('effective_io_concurrency', '0', true) end`
 
 const SOURCES = `select version_id as "versionId", source as name, revision, coalesce(first_block, 0)::float8 as "firstBlock",
   coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8 from _cursors`
@@ -112,8 +102,9 @@ export class Reader implements Queryable {
     const planned = expected.length > 0 ? plan(expected) : null
     if (!planned) return null
     try {
-      const [stored, ...results] = await this.batch([[ACTIVE_SOURCES, []], ...planned.statements])
+      const [stored, ...results] = await this.batch([[ACTIVE_SOURCES, []], ...planned.statements], planned.keepPlans)
       const sources = this.movedOn(expected, stored as StoredSource[])
+      if (sources && this.lastSources === expected) this.lastSources = sources
       return sources && planned.finish(results, sources)
     } catch (error) {
       if (sqlState(error) === UNDEFINED_TABLE) return null
@@ -126,9 +117,9 @@ export class Reader implements Queryable {
     return (await this.batch([[sql, parameters]]))[0] as Row[]
   }
 
-  private async batch(statements: Statement[]): Promise<unknown[][]> {
+  private async batch(statements: Statement[], keepPlans = false): Promise<unknown[][]> {
     const send = (): Promise<unknown[][]> =>
-      readBatch(this.db.pool, [[BATCH_SETTINGS, []], ...statements]).catch((error) => {
+      readBatch(this.db.pool, [batchSettings(keepPlans), ...statements]).catch((error) => {
         throw explain(error, READ_TIMEOUT_MS)
       })
     return (await this.turns.take(send)).slice(1)
@@ -225,6 +216,21 @@ export async function selectSources(snapshot: Snapshot, names: string[] | undefi
   const known = (await snapshot.rows<{ name: string }>('select name from _sources order by 1')).map((row) => row.name)
   if (names.every((name) => known.includes(name))) return selected
   throw badParameter('source', `must be one of: ${known.join(', ')}`)
+}
+
+/**
+ * - Left to itself, PostgreSQL keeps the plan for a common value, and reads a whole table for a rare one.
+ * - Parallel workers take longer to start than a page takes to read.
+ * - PostgreSQL 18 hands reads to its I/O workers, which doubles the cost of scattered pages that the
+ *   system has cached. A setting other than the stock one is respected.
+ */
+function batchSettings(keepPlans: boolean): Statement {
+  const sql = `select set_config('statement_timeout', '${READ_TIMEOUT_MS}', true),
+    set_config('plan_cache_mode', 'force_${keepPlans ? 'generic' : 'custom'}_plan', true),
+    set_config('max_parallel_workers_per_gather', '0', true),
+    case when current_setting('io_method', true) = 'worker' and current_setting('effective_io_concurrency') = '16'
+      then set_config('effective_io_concurrency', '0', true) end`
+  return [sql, []]
 }
 
 /** Stands in for an adapter that does not load, so that only requests which need its spelling fail. */

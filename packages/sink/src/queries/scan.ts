@@ -1,9 +1,9 @@
 import type { BlockSpan } from '#core'
-import type { Queryable } from '../database.ts'
+import { escapeLiteral, type Queryable } from '../database.ts'
 import { versioned } from '../versions.ts'
-import { LISTED } from './account-key.ts'
+import { accountKey, GROUP_BLOCKS, hasAccountKey, keyOf, LISTED } from './account-key.ts'
 import { type BlockView, type Key, keyColumns, Row, selectList } from './block-view.ts'
-import { type Bind, type Condition, conditionsOf, type Statement, statement } from './conditions.ts'
+import { type Account, type Bind, type Condition, conditionsOf, type Statement, statement } from './conditions.ts'
 import type { Filter } from './filter.ts'
 import type { SourceView } from './reader.ts'
 
@@ -14,8 +14,8 @@ export interface Scan extends BlockSpan {
   view: BlockView
   source: SourceView
   conditions: Condition[]
-  /** Set when it follows one account's index. */
-  byAccount?: true
+  /** Set by `accountScan`. */
+  account?: Account
 }
 
 export interface Slice {
@@ -28,6 +28,8 @@ export interface Slice {
 const WHOLE: Omit<Slice, 'limit'> = { order: 'asc', after: [] }
 /** So few that sorting them all is quick. */
 const FEW_ROWS = 5_000
+/** An account with this many rows beyond a slice, in the same groups of blocks, is quicker found by walking. */
+const BUSY_ROWS = 1_000
 const SAMPLED_ROWS = 300
 const COMMON_HITS = 4
 
@@ -58,37 +60,68 @@ export async function scanSource(db: Queryable, view: BlockView, source: SourceV
 
 /** The same scan through an account's index. It is the same only if `objection` finds no row. */
 export function accountScan(scan: Scan): { scan: Scan; objection: Statement } | undefined {
-  const replaced = scan.conditions.find(({ byAccount }) => byAccount)
-  if (!replaced?.byAccount) return undefined
-  const { key, sql } = replaced.byAccount
-  const conditions = scan.conditions.map((one) => (one === replaced ? { sql, test: one.test } : one))
-  // Asked for the key itself, the planner may expect to meet it early in the table, and read it all.
-  const lowest = `select ${key} as key from ${versioned(scan.source.versionId, scan.view.name)}
-    where source = $1 and ${key} is not null order by 1 limit 1`
+  // Of several arguments, the index on all of them finds the rarest.
+  const [only, ...others] = scan.conditions.filter(({ guessed }) => guessed)
+  if (!only?.account || others.length > 0) return undefined
+  const { account, test } = only
+  const { argument, spellings } = account
+  const sql = (bind: Bind): string =>
+    unplanned(`args -> '${argument}' = any(${bind(spellings.map((one) => JSON.stringify(one)))}::jsonb[])`)
+  // Asked for that key itself, the planner may expect to meet it early in the table, and read it all.
+  const lowest = `select ${accountKey(argument)} as key ${sourceSql(scan)} and ${hasAccountKey(argument)} order by 1 limit 1`
   return {
-    scan: { ...scan, conditions, byAccount: true },
-    objection: [`select from (${lowest}) lowest where key = ${LISTED}`, [scan.source.name]],
+    scan: { ...scan, account, conditions: scan.conditions.map((one) => (one === only ? { sql, test } : one)) },
+    objection: [`select from (${lowest}) lowest where key = ${LISTED}`, []],
   }
 }
 
 /** `from … where …` for the scan's rows, or for those beyond a key. */
 export function scanSql(scan: Scan, bind: Bind, { order, after }: Omit<Slice, 'limit'> = WHOLE): string {
   let { from, to } = scan
-  const tests = scan.conditions.map((condition) => condition.sql(bind))
+  let place: string[] = []
   if (after.length > 0) {
     const key = after.map((part) => `${bind(part)}::bigint`)
-    tests.push(`(${keyColumns(scan.view).slice(0, key.length)}) ${order === 'asc' ? '>' : '<'} (${key})`)
+    place.push(`(${keyColumns(scan.view).slice(0, key.length)}) ${order === 'asc' ? '>' : '<'} (${key})`)
     // A row comparison alone would prune no partition.
     if (order === 'asc') from = Math.max(from, Number(after[0]))
     else to = Math.min(to, Number(after[0]))
   }
-  tests.push(`source = ${bind(scan.source.name)}`, `block_number >= ${bind(from)}`)
-  if (to < Infinity) tests.push(`block_number <= ${bind(to)}`)
-  return `from ${versioned(scan.source.versionId, scan.view.name)} where ${tests.join(' and ')}`
+  place.push(`block_number >= ${bind(from)}`)
+  if (to < Infinity) place.push(`block_number <= ${bind(to)}`)
+  if (scan.account) {
+    const { argument, spellings } = scan.account
+    const [low, high] = [from, Math.min(to, Number.MAX_SAFE_INTEGER)].map((block) =>
+      keyOf(bind(spellings[0]), `${bind(block)}::bigint`),
+    )
+    place = [
+      hasAccountKey(argument),
+      `${accountKey(argument)} between ${low} and ${high}`,
+      unplanned(place.join(' and ')),
+    ]
+  }
+  return `${sourceSql(scan)} and ${[...scan.conditions.map((condition) => condition.sql(bind)), ...place].join(' and ')}`
+}
+
+/** The name is spelled out, so that a plan which is kept neither holds nor locks other sources' partitions. */
+function sourceSql({ source, view }: Scan): string {
+  return `from ${versioned(source.versionId, view.name)} where source = ${escapeLiteral(source.name)}`
+}
+
+/** For a test that an index has nearly settled. The planner then neither counts it twice nor turns to another index. */
+function unplanned(test: string): string {
+  return `coalesce(${test}, false)`
+}
+
+/** Whether one plan suits the scan's statements whatever their values. A common name and a rare one need two. */
+export function hasOnePlan({ account, conditions, to }: Scan, resumes: boolean): boolean {
+  if (conditions.length === (account ? 1 : 0)) return true
+  // Between two bounds that it cannot see, the planner expects few rows, and may read them all.
+  return to === Infinity && !resumes && conditions.every(({ alwaysRare }) => alwaysRare)
 }
 
 /** `from … order by … limit …` for a slice of the scan's rows. */
 export function sliceSql(scan: Scan, slice: Slice, bind: Bind): string {
+  if (scan.account) return accountSql(scan, scan.account, slice, bind)
   return scan.conditions.some(({ guessed }) => guessed) ? guessedSql(scan, slice, bind) : orderedSql(scan, slice, bind)
 }
 
@@ -98,6 +131,30 @@ function orderedSql(scan: Scan, slice: Slice, bind: Bind): string {
 
 export function orderSql({ view }: Scan, { order, limit }: Slice, bind: Bind): string {
   return `order by ${keyColumns(view).map((column) => `${column} ${order}`)} limit ${bind(limit)}`
+}
+
+/**
+ * The index orders groups of blocks, so whole groups are read and then sorted. If that is too many rows,
+ * they lie close together, and the primary key is walked from there instead. Only one branch of the union runs.
+ */
+function accountSql(scan: Scan, { argument }: Account, slice: Slice, bind: Bind): string {
+  const { order, limit } = slice
+  const [most, inOrder] = [`${bind(limit + BUSY_ROWS)}::bigint`, orderSql(scan, slice, bind)]
+  const fromFirstGroup =
+    order === 'asc'
+      ? `block_number >= (select min(block_number) & ${-GROUP_BLOCKS} from groups)`
+      : `block_number <= (select max(block_number) | ${GROUP_BLOCKS - 1} from groups)`
+  // A limit that the planner cannot see makes it favour the plan that gives its first rows soonest.
+  return `from (
+    with groups as (
+      select * from (select *, ${accountKey(argument)} as key ${scanSql(scan, bind, slice)}
+        order by key ${order} limit (select ${most})) keyed
+      order by key ${order} fetch first ${bind(limit)} rows with ties),
+    complete as (select count(*) < ${most} from groups)
+    select * from groups where (table complete)
+    union all select *, 0 from (
+      select * ${scanSql({ ...scan, account: undefined }, bind, slice)} and ${fromFirstGroup} ${inOrder}) walked
+    where not (table complete)) either ${inOrder}`
 }
 
 /**

@@ -40,7 +40,7 @@ export async function countScans(db: Queryable, scans: Scan[]): Promise<number> 
 /** The scan's newest rows, each with a `Tally`, so that a first page and its total read the table once. */
 export function tallyStatement(scan: Scan, limit: number): Statement {
   const slice = { order: 'desc' as const, after: [], limit }
-  const scattered = scan.byAccount && scan.source.events > LARGE_SOURCE_EVENTS
+  const scattered = scan.account && scan.source.events > LARGE_SOURCE_EVENTS
   const most = Math.max(limit, (scattered ? COUNTED_SCATTERED_ROWS : COUNTED_ROWS) + 1)
   return statement((bind) => {
     const inOrder = orderSql(scan, slice, bind)

@@ -1,4 +1,5 @@
 import { type DecodedBlock, storableText } from '#core'
+import { ACCOUNT_INDEXES } from '../queries/account-key.ts'
 import type { CopyWriter } from './copy-writer.ts'
 import { storableEvent, storableJson } from './storable.ts'
 
@@ -62,6 +63,7 @@ export const EVENTS: BlockTable = {
     '(name, block_number)',
     whereSet(`_actor(kind, name, args, coalesce(meta, '{}'))`),
     'using brin (block_time)',
+    ...ACCOUNT_INDEXES,
   ],
   write(block, row) {
     for (const event of block.events) {
