@@ -1,20 +1,5 @@
 import type { z } from 'zod'
-import {
-  type BlockView,
-  blockFilter,
-  blockFilterSchema,
-  blocksView,
-  eventFilter,
-  eventFilterSchema,
-  eventsView,
-  type Filter,
-  transactionFilter,
-  transactionFilterSchema,
-  transactionsView,
-  transferFilter,
-  transferFilterSchema,
-  transfersView,
-} from '#sink/queries/index'
+import { type BlockView, type Filter, ROW_TYPES, type RowType } from '#sink/queries/index'
 import { validate } from '../validate.ts'
 
 /** A kind of row that can be followed. */
@@ -27,20 +12,16 @@ export interface Channel {
   filterOf(given: unknown): Filter
 }
 
-function channel<Schema extends z.ZodObject>(
-  view: BlockView,
-  item: string,
-  schema: Schema,
-  build: (given: z.output<Schema>) => Filter,
-): Channel {
-  return { view, item, schema, filterOf: (given) => build(validate(schema, given)) }
+function channel(item: keyof typeof ROW_TYPES): Channel {
+  const { view, schema, toFilter }: RowType = ROW_TYPES[item]
+  return { view, item, schema, filterOf: (given) => toFilter(validate(schema, given) as never) }
 }
 
 export const CHANNELS = {
-  events: channel(eventsView, 'event', eventFilterSchema, eventFilter),
-  blocks: channel(blocksView, 'block', blockFilterSchema, blockFilter),
-  transactions: channel(transactionsView, 'transaction', transactionFilterSchema, transactionFilter),
-  transfers: channel(transfersView, 'transfer', transferFilterSchema, transferFilter),
+  events: channel('event'),
+  blocks: channel('block'),
+  transactions: channel('transaction'),
+  transfers: channel('transfer'),
 }
 
 export type ChannelName = keyof typeof CHANNELS

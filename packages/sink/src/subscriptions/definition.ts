@@ -21,23 +21,6 @@ export interface Subscription {
   target: Target
 }
 
-interface Coverage {
-  view: queries.BlockView
-  schema: z.ZodObject
-  toFilter(given: never): queries.Filter
-}
-
-const COVERAGE: Record<MessageType, Coverage> = {
-  event: { view: queries.eventsView, schema: queries.eventFilterSchema, toFilter: queries.eventFilter },
-  transfer: { view: queries.transfersView, schema: queries.transferFilterSchema, toFilter: queries.transferFilter },
-  transaction: {
-    view: queries.transactionsView,
-    schema: queries.transactionFilterSchema,
-    toFilter: queries.transactionFilter,
-  },
-  block: { view: queries.blocksView, schema: queries.blockFilterSchema, toFilter: queries.blockFilter },
-}
-
 export interface Selection {
   view: queries.BlockView
   filter: queries.Filter
@@ -46,7 +29,7 @@ export interface Selection {
 }
 
 export function selectionOf({ type, filter: written, from_block }: Definition): Selection {
-  const { view, schema, toFilter } = COVERAGE[type]
+  const { view, schema, toFilter } = queries.ROW_TYPES[type]
   const filter = toFilter(schema.parse(from_block === undefined ? written : { ...written, from_block }) as never)
   const hashes = filter.matches.find(({ column }) => column === 'tx_hash')?.values
   return { view, filter, isWatch: type === 'transaction' && hashes?.length === 1 }
@@ -89,7 +72,7 @@ export function toSubscription(
   const report = (path: PropertyKey[], message: string): void => context.addIssue({ code: 'custom', path, message })
   const { type, when, from_block } = given
   const definition = { type, filter: normalise(given.filter), when, from_block }
-  const { schema } = COVERAGE[type]
+  const { schema } = queries.ROW_TYPES[type]
 
   const issues = schema.safeParse(definition.filter).error?.issues ?? []
   for (const issue of issues) {
