@@ -1,22 +1,32 @@
+export interface Listener {
+  /** Resolves at the next `wake`, or when the signal aborts. The caller checks that it has not already. */
+  next(): Promise<void>
+  close(): void
+}
+
 /** Lets any number of loops wait for the next time that something happens. */
 export class Broadcast {
-  private waiting = new Set<() => void>()
+  private readonly listeners = new Set<() => void>()
 
-  /** Resolves at the next `wake`, or as soon as the signal aborts. */
-  next(signal: AbortSignal): Promise<void> {
-    if (signal.aborted) return Promise.resolve()
-    return new Promise((resolve) => {
-      const done = (): void => {
-        this.waiting.delete(done)
-        signal.removeEventListener('abort', done)
-        resolve()
-      }
-      this.waiting.add(done)
-      signal.addEventListener('abort', done)
-    })
+  /** One for each loop: listening to a signal anew costs more than the rest of a wait. */
+  listen(signal: AbortSignal): Listener {
+    let waiting: (() => void) | undefined
+    const wake = (): void => waiting?.()
+    this.listeners.add(wake)
+    signal.addEventListener('abort', wake)
+    return {
+      next: () =>
+        new Promise((resolve) => {
+          waiting = resolve
+        }),
+      close: () => {
+        this.listeners.delete(wake)
+        signal.removeEventListener('abort', wake)
+      },
+    }
   }
 
   wake(): void {
-    for (const done of [...this.waiting]) done()
+    for (const wake of this.listeners) wake()
   }
 }

@@ -69,23 +69,22 @@ export class FeedHub {
     const wants = (item: FeedItem): boolean =>
       item.type === 'row' ? matches(item.row) : item.source === null || selectsSource(filter, item.source)
     const tail = this.join()
+    const advanced = tail.advanced.listen(signal)
     try {
       for (let position = start; !signal.aborted; ) {
         const shared = position.history ? 'gone' : tail.after(position)
         if (shared === 'later') {
-          await tail.advanced.next(signal)
+          await advanced.next()
           continue
         }
-        const isNew = (item: FeedItem): boolean => comparePositions(item.position, position) > 0
         const batch =
-          shared === 'gone'
-            ? await this.catchUp(filter, position, signal)
-            : { ...shared, items: shared.items.filter((item) => isNew(item) && wants(item)) }
+          shared === 'gone' ? await this.catchUp(filter, position, signal) : remainder(shared, position, wants)
         if (!batch) return
         position = batch.position
         yield batch
       }
     } finally {
+      advanced.close()
       this.leave()
     }
   }
@@ -133,4 +132,11 @@ export class FeedHub {
       else this.catchingUp--
     }
   }
+}
+
+/** What a subscriber wants of a shared batch, beyond its position. */
+function remainder(batch: FeedBatch, after: FeedPosition, wants: (item: FeedItem) => boolean): FeedBatch {
+  const { items, position, caughtUp } = batch
+  const first = items.findIndex((item) => comparePositions(item.position, after) > 0)
+  return { items: first < 0 ? [] : items.filter((item, at) => at >= first && wants(item)), position, caughtUp }
 }

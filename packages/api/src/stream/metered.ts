@@ -4,13 +4,17 @@ import type { Pass } from '../access/gate.ts'
 import { quotaExceeded } from '../access/quotas.ts'
 
 /** Counts rows against a key's quota, and throws after the last that it covers. Notices such as `retract` are free. */
-export async function* metered(
+export function metered(batches: AsyncIterable<FeedBatch>, pass: Pass, signal: AbortSignal): AsyncIterable<FeedBatch> {
+  const quota = pass.plan.dailyQuota
+  return quota === undefined ? batches : upToQuota(batches, pass, quota, signal)
+}
+
+async function* upToQuota(
   batches: AsyncIterable<FeedBatch>,
   pass: Pass,
+  quota: number,
   signal: AbortSignal,
 ): AsyncGenerator<FeedBatch> {
-  const quota = pass.plan.dailyQuota
-  if (quota === undefined) return yield* batches
   for await (const batch of batches) {
     const rows = batch.items.filter(({ type }) => type === 'row')
     const unpaid = rows[await countPatiently(pass, rows.length, signal)]

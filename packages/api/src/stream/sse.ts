@@ -68,7 +68,11 @@ export async function serveStream(
 async function send(response: ServerResponse, items: FeedItem[], signal: AbortSignal): Promise<void> {
   for (const chunk of chunksOf(items)) {
     signal.throwIfAborted()
-    if (!response.write(chunk)) await once(response, 'drain', { signal })
+    // Left alone, Node holds each write until every client's has been made, and the first ones wait for the last.
+    response.socket?.cork()
+    const hasRoom = response.write(chunk)
+    response.socket?.uncork()
+    if (!hasRoom) await once(response, 'drain', { signal })
   }
 }
 

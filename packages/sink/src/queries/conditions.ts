@@ -64,8 +64,12 @@ export function rowMatcher(filter: Filter): (row: Row) => boolean {
   return (row) => {
     if (!selectsSource(filter, row.source.name) || row.block < fromBlock || row.block > toBlock) return false
     const { spelling } = row.source
-    if (!spelled.has(spelling)) spelled.set(spelling, conditionsOf(filter, spelling))
-    return (spelled.get(spelling) as Condition[]).every((condition) => condition.test(row))
+    let conditions = spelled.get(spelling)
+    if (!conditions) {
+      conditions = conditionsOf(filter, spelling)
+      spelled.set(spelling, conditions)
+    }
+    return conditions.every((condition) => condition.test(row))
   }
 }
 
