@@ -7,7 +7,9 @@ create table _sources (
   network jsonb,
   -- A final block as { number, hash, time }, by which a reset network is recognised.
   anchor jsonb,
-  paused boolean not null default false
+  paused boolean not null default false,
+  -- Each token id of a contract is a currency of its own, with its own symbol and decimals.
+  separate_token_ids boolean not null default false
 );
 
 create table _versions (
@@ -24,7 +26,11 @@ create table _versions (
   withdrawn boolean not null default false,
   created_at timestamptz not null default now(),
   activated_at timestamptz,
-  retired_at timestamptz
+  retired_at timestamptz,
+  -- What keeps the switch to this version from happening, when it was last tried.
+  blocked text,
+  -- Where its handlers were last loaded from, relative to the config. Not in definition: it may change.
+  handlers_module text
 );
 create unique index _versions_one_active on _versions (status) where status = 'active';
 
@@ -55,6 +61,8 @@ create table _cursors (
   -- Blocks still to be indexed again because a contract was added.
   patch_from bigint,
   patch_to bigint,
+  -- The block at which indexing went on after the newest gap that an operator asked for.
+  skipped_to bigint,
   primary key (version_id, source)
 );
 
@@ -89,7 +97,10 @@ create table _processes (
   id integer primary key,
   app_version text not null,
   role text not null,
-  seen_at timestamptz not null default now()
+  seen_at timestamptz not null default now(),
+  -- What it is willing to do, as { name: rank }, and when it last said so.
+  offers jsonb not null default '{}',
+  offered_at timestamptz
 );
 
 create table _leases (

@@ -5,11 +5,6 @@ create table _published_views (
   name text primary key,
   relation text not null
 );
-insert into _published_views
-select name, relation from _version_views join _versions on id = version_id where status = 'active';
-
--- What keeps the switch to this version from happening, when it was last tried.
-alter table _versions add blocked text;
 
 -- The views of packs and of users' files. What is wanted is kept apart from what serves.
 create table _views (
