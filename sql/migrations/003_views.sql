@@ -21,7 +21,9 @@ create table _views (
   error text,
   refresh_seconds integer,
   refreshed_at timestamptz,
-  refreshed_version integer
+  refreshed_version integer,
+  -- Whether that version's backfill was over by then.
+  refreshed_caught_up boolean
 );
 
 create table _analyst_roles (name text primary key);

@@ -118,4 +118,18 @@ describe('loading views', async () => {
       { n: 3 },
     ])
   })
+
+  it('refreshes once when the backfill has ended, and not at a restart', async () => {
+    await db.rows(`create table m as select 1 as n; insert into _sources (name, chain) values ('s', 'evm');
+      insert into _cursors (version_id, source, config) values (1, 's', '{}');
+      insert into _progress (version_id, source, state) values (1, 's', 'backfilling')`)
+    await load({ slow: '-- refresh: 1h\nselect n from m' })
+    const seen: unknown[] = []
+    for (const caughtUp of [null, 'now', 'now', null, 'now']) {
+      await db.rows('with more as (update m set n = n + 1) update _progress set caught_up_at = $1', [caughtUp])
+      await refreshViews(db, false, new AbortController().signal)
+      seen.push(...(await db.rows<{ n: number }>('table slow')).map(({ n }) => n))
+    }
+    expect(seen).toEqual([1, 3, 3, 3, 3])
+  })
 })
