@@ -3,9 +3,9 @@ import {
   defaultConnection,
   fields,
   type JsonObject,
+  quietContext,
   type SourceSettings,
   type SourceTrace,
-  silentLogger,
   type TraceRequest,
 } from '#core'
 import { loadAdapter, spellChain } from './config/adapters.ts'
@@ -91,7 +91,7 @@ async function sourcesOf({ rpc, chain = 'evm', config, source: name }: InspectOp
  */
 export async function inspectTransaction(hash: string, options: InspectOptions): Promise<SourceTrace> {
   const sources = (await sourcesOf(options)).map((source) => withLookups(source, options))
-  const tracer = new Tracer(sources, () => ({ log: silentLogger, observer: { onRequest() {} }, countSkipped() {} }))
+  const tracer = new Tracer(sources, () => quietContext)
   try {
     return await tracer.trace(hash, options, options.signal ?? new AbortController().signal)
   } finally {

@@ -3,8 +3,8 @@ import {
   describeError,
   type Logger,
   type PoolObserver,
+  quietContext,
   type SourceSettings,
-  silentLogger,
 } from '#core'
 
 interface OneOffOptions {
@@ -16,11 +16,11 @@ interface OneOffOptions {
 /** Asks a source's nodes something, without the database and within a time limit. */
 export async function askSource<Result>(
   { adapter, definition, name, confirmations, connection, tuning }: SourceSettings,
-  { timeoutMs, log = silentLogger, observer = { onRequest: () => {} } }: OneOffOptions,
+  { timeoutMs, log = quietContext.log, observer = quietContext.observer }: OneOffOptions,
   work: (source: ChainSource, signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
   const config = { ...definition, name, confirmations, connection, tuning, startBlock: null }
-  const source = adapter.create(config, { log, observer, countSkipped: () => {} })
+  const source = adapter.create(config, { ...quietContext, log, observer })
   const signal = AbortSignal.timeout(timeoutMs)
   try {
     return await work(source, signal)

@@ -1,4 +1,4 @@
-import type { Logger } from '#core'
+import { type Logger, quietContext } from '#core'
 import { describeFromConfig, type EngineContext, registerVersion } from '#engine'
 import type { Database, Version } from '#sink'
 import type { Config } from './config/types.ts'
@@ -7,7 +7,7 @@ import { withinWindows } from './scan-windows.ts'
 import { ViewKeeper } from './views/keeper.ts'
 
 /** Makes the config's version known to a migrated database. */
-export async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
+async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
   return registerVersion(
     db,
     { appVersion: config.appVersion, sources: config.sources, ...(await userTablesOf(config)) },
@@ -25,7 +25,7 @@ export async function setUpSchema(config: Config, db: Database, log: Logger): Pr
   return views
 }
 
-const unobserved: EngineContext['sourceContext'] = () => ({ observer: { onRequest: () => {} }, countSkipped: () => {} })
+const unobserved: EngineContext['sourceContext'] = () => quietContext
 
 export function engineContext(config: Config, db: Database, log: Logger, sourceContext = unobserved): EngineContext {
   const mayScan = config.schedule && withinWindows(config.schedule)

@@ -37,9 +37,8 @@ export async function saveAnchor(db: Queryable, source: string, anchor: Anchor):
   await db.rows('update _sources set anchor = $2 where name = $1', [source, JSON.stringify(anchor)])
 }
 
-/** Pauses or resumes a source in every version and process. False when there is no such source. */
-export async function setPaused(db: Queryable, source: string, paused: boolean): Promise<boolean> {
-  const changed = await db.rows('update _sources set paused = $2 where name = $1 returning name', [source, paused])
+/** Pauses or resumes a source in every version and process. */
+export async function setPaused(db: Queryable, source: string, paused: boolean): Promise<void> {
+  await db.rows('update _sources set paused = $2 where name = $1', [source, paused])
   await notify(db, 'control')
-  return changed.length > 0
 }

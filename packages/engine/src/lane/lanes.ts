@@ -26,7 +26,7 @@ export interface LanesOptions {
 type WantedLane = Pick<RunnerOptions, 'version' | 'cursor'>
 type LaneParts = Pick<RunnerOptions, 'settings' | 'projections'>
 
-export function leaseName(lane: Lane): string {
+function leaseName(lane: Lane): string {
   return `source ${lane.source} of version ${lane.versionId}`
 }
 

@@ -1,4 +1,4 @@
-import { type BlockSpan, type ChainSource, NodeError, type SourceDefinition } from '#core'
+import { type BlockSpan, type ChainSource, NodeError, networkDifference, type SourceDefinition } from '#core'
 import { configuredPart, type StoredSource } from '#sink'
 
 /** Consecutive blocks for which the same contracts are indexed. */
@@ -72,10 +72,8 @@ export class Eras {
   /** It chooses among the endpoints by itself, and only the whole source's network has been checked. */
   private async confirm(held: OpenSource, signal: AbortSignal): Promise<void> {
     const [own, checked] = await Promise.all([held.source.cursor(signal), this.whole.cursor(signal)])
-    const differing = Object.keys(own.network).find(
-      (key) => own.network[key] !== (checked.network[key] ?? own.network[key]),
-    )
-    if (differing) throw new NodeError('unusable', `The endpoints of this source disagree on its ${differing}.`)
+    const difference = networkDifference(checked.network, own.network)
+    if (difference) throw new NodeError('unusable', `An endpoint of this source is on another network: ${difference}.`)
     held.confirmed = true
   }
 }
