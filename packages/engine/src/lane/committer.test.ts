@@ -83,3 +83,32 @@ it('commits nothing of a chunk that fails halfway, though its first rows were se
   await expect(committer.finish(false)).rejects.toThrow('no more')
   expect(await stored()).toEqual({ events: [1], balance: 1, cursor: 1 })
 })
+
+it('gives way when a new partition queues behind a statement that waits for the open commit', async () => {
+  const { committer, stored } = await open('queued')
+  await committer.add(chunk(1, 1), false)
+  await rowsAreWritten()
+  const vacuuming = db.rows(`vacuum full ${sink.versioned(versionId, 'event_rows')}`)
+  await until(async () => {
+    const waiting = await db.rows(
+      `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`,
+    )
+    return waiting.length > 0
+  })
+  await committer.add(chunk(2, 25), false)
+  await expect(committer.finish(false)).rejects.toThrow('lock timeout')
+  await vacuuming
+  expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
+})
+
+it('fails, and stores nothing, when the connection is lost between two parts of a commit', async () => {
+  const { committer, stored } = await open('lost')
+  await committer.add(chunk(1, 1), false)
+  await rowsAreWritten()
+  await db.rows(
+    `select pg_terminate_backend(pid, 5000) from pg_stat_activity where datname = current_database() and state = 'idle in transaction'`,
+  )
+  await committer.add(chunk(2, 2), false)
+  await expect(committer.finish(false)).rejects.toThrow(/connection/i)
+  expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
+})

@@ -45,26 +45,26 @@ export class Partitions {
     this.span = span
   }
 
-  /** Like the two below, it names the leaves that it had to make or look up. */
-  async ensureFor(rows: EncodedRows[]): Promise<string[]> {
+  /** Like the two below, it names the leaves that it had to make or look up. A `lockWaitMs` of 0 sets no limit. */
+  async ensureFor(rows: EncodedRows[], lockWaitMs = 0): Promise<string[]> {
     const met: string[] = []
-    for (const { table, blockNumbers } of rows) met.push(...(await this.ensureTable(table, blockNumbers)))
+    for (const { table, blockNumbers } of rows) met.push(...(await this.ensureTable(table, blockNumbers, lockWaitMs)))
     return met
   }
 
-  async ensureTable(table: BlockTable, blocks: number[]): Promise<string[]> {
+  async ensureTable(table: BlockTable, blocks: number[], lockWaitMs = 0): Promise<string[]> {
     if (!table.leafIndexes) return []
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
-    return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
+    return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, lockWaitMs, (leaf) => [
       table.keyedByEvents ? replicateByRow(leaf) : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
       // A vacuum would take time from the load, and then hold up the building of the indexes.
       ...(indexed ? indexStatements(table, leaf) : [`alter table ${leaf} set (autovacuum_enabled = false)`]),
     ])
   }
 
-  ensureArchive(blocks: number[]): Promise<string[]> {
-    return this.ensure('_archive', blocks, true, (leaf) => [replicateByRow(leaf)])
+  ensureArchive(blocks: number[], lockWaitMs = 0): Promise<string[]> {
+    return this.ensure('_archive', blocks, true, lockWaitMs, (leaf) => [replicateByRow(leaf)])
   }
 
   /** Builds the indexes that were put off, also those of a run that was killed. */
@@ -100,19 +100,28 @@ export class Partitions {
         await this.db.rows(sql)
       }
     }
-    await Promise.all(Array.from({ length: INDEX_BUILDERS }, builder))
+    const builders = Array.from({ length: INDEX_BUILDERS }, builder)
+    try {
+      await Promise.all(builders)
+    } finally {
+      // A builder that went on after a failure would meet the next try's.
+      statements.length = 0
+      await Promise.allSettled(builders)
+    }
   }
 
   private async ensure(
     parent: string,
     blocks: number[],
     indexed: boolean,
+    lockWaitMs: number,
     setUp: (leaf: string) => string[],
   ): Promise<string[]> {
     const met: string[] = []
     for (const block of blocks) {
       if (this.known.get(parent)?.some((leaf) => holds(leaf, block))) continue
       const leaf = await this.db.transaction(async (tx) => {
+        if (lockWaitMs > 0) await tx.rows(`set local lock_timeout = ${lockWaitMs}`)
         await lockNamed(tx, `partitions of ${parent}`)
         const existing = await tx.rows<Leaf>(
           'select id, from_block::float8 as from, to_block::float8 as to from _partitions where parent = $1 and source = $2 order by id',
