@@ -70,8 +70,9 @@ export interface LockedLane {
 
 /** Locks a lane until the transaction ends, provided that its config is still at `revision`. */
 export async function lockLane(tx: Transaction, lane: Lane, revision: number): Promise<LockedLane> {
+  // `for update` would also hold up rows that only refer to the cursor, for as long as a commit streams.
   const [cursor] = await tx.rows<{ position: Position | null }>(
-    `select ${POSITION} as position from _cursors where version_id = $1 and source = $2 and revision = $3 for update`,
+    `select ${POSITION} as position from _cursors where version_id = $1 and source = $2 and revision = $3 for no key update`,
     [lane.versionId, lane.source, revision],
   )
   if (!cursor) throw new StaleWriterError(`The config of source "${lane.source}" has changed.`)

@@ -1,6 +1,7 @@
 import { beforeAll, expect, it } from 'vitest'
 import { type DecodedBlock, silentLogger } from '#core'
 import * as sink from '#sink'
+import { saveShapes } from '#sink/views/typed-views'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { until } from '../../../../tests/support/until.ts'
@@ -49,7 +50,7 @@ async function open(source: string) {
     )
     return row as { events: number[]; balance: number | null; cursor: number }
   }
-  return { committer, stored }
+  return { committer, stored, lane }
 }
 
 const rowsAreWritten = () =>
@@ -111,4 +112,13 @@ it('fails, and stores nothing, when the connection is lost between two parts of 
   await committer.add(chunk(2, 2), false)
   await expect(committer.finish(false)).rejects.toThrow(/connection/i)
   expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
+})
+
+it('lets typed views be saved while a commit is open', async () => {
+  const { committer, lane } = await open('shapes')
+  await committer.add(chunk(1, 1), false)
+  await rowsAreWritten()
+  await saveShapes(db, (await sink.readCursor(db, lane))!, [], true)
+  await committer.finish(false)
+  expect(await db.rows('select source from _event_shapes')).toEqual([{ source: 'shapes' }])
 })
