@@ -14,7 +14,7 @@ export interface BlockTable {
   key: string[]
   /** Present for partitioned tables: each leaf's secondary indexes. */
   leafIndexes?: string[]
-  /** Its rows hang on events, whose primary key already refuses a repeat, so it needs none of its own. */
+  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the block is enough. */
   keyedByEvents?: true
   /** Selects the rows that `write` makes, where the table holds others too. */
   ownRows?: string
@@ -103,7 +103,6 @@ export const TRANSFERS: BlockTable = {
     `(${spelled('from_address')})`,
     `(${spelled('to_address')})`,
     `(${spelled('token')}, block_number)`,
-    '(block_number)',
     'using brin (block_time)',
   ],
   write(block, row) {

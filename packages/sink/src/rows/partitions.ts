@@ -57,7 +57,10 @@ export class Partitions {
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
     return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, lockWaitMs, (leaf) => [
-      table.keyedByEvents ? replicateByRow(leaf) : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
+      // Never put off: rewinds and subscriptions go by block during a load too.
+      table.keyedByEvents
+        ? `create index on ${leaf} (block_number) ${PACKED}; ${replicateByRow(leaf)}`
+        : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
       // A vacuum would take time from the load, and then hold up the building of the indexes.
       ...(indexed ? indexStatements(table, leaf) : [`alter table ${leaf} set (autovacuum_enabled = false)`]),
     ])
