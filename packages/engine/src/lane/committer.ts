@@ -1,5 +1,4 @@
-import { setImmediate } from 'node:timers/promises'
-import { type SpanAttributes, startSpan, Wakeup } from '#core'
+import { giveWay, type SpanAttributes, startSpan, Wakeup } from '#core'
 import { type Chunk, type Commit, commitBlocks, type Position, RowSet, type Writer } from '#sink'
 import { blockAttributes } from '../read/spans.ts'
 
@@ -78,7 +77,7 @@ export class Committer {
     for (const block of chunk.blocks) {
       group.rows.add(block)
       if (performance.now() < this.turnEndsAt) continue
-      await setImmediate()
+      await giveWay()
       this.turnEndsAt = performance.now() + TURN_MS
     }
     group.to = chunk.to

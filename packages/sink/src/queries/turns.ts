@@ -1,5 +1,5 @@
 import type pg from 'pg'
-import { ChainsinkError } from '#core'
+import { ChainsinkError, whileQueued } from '#core'
 
 const FIRST_CONNECTIONS = 2
 /** How long a read waits before another connection is opened, for each one in use. */
@@ -40,7 +40,7 @@ export class Turns {
     // The pool closes connections that stay idle.
     if (this.running === 0) this.allowed = Math.max(FIRST_CONNECTIONS, Math.min(this.allowed, this.pool.totalCount))
     if (this.running < this.allowed) this.running++
-    else await this.wait()
+    else await whileQueued(this.wait())
     try {
       return await work()
     } finally {
