@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { giveWay, whileQueued } from './give-way.ts'
+import { giveWay, isBusyServing, whileQueued } from './give-way.ts'
 
 it('stands back while a request is queued, but not for ever', async () => {
   const clock = vi.spyOn(performance, 'now').mockReturnValue(0)
@@ -19,4 +19,8 @@ it('stands back while a request is queued, but not for ever', async () => {
   await expect(resumed).resolves.toBeUndefined()
   serve()
   await stuck
+
+  expect(isBusyServing()).toBe(true)
+  clock.mockReturnValue(60_000)
+  expect(isBusyServing()).toBe(false)
 })

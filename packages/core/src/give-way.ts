@@ -6,11 +6,20 @@ const RECHECK_MS = 5
 /** So that long work still advances in a process that is never at rest. */
 const LONGEST_MS = 100
 
+const BUSY_FOR_MS = 10_000
+
 let waiting = 0
+let lastQueued = -Infinity
+
+/** Whether requests have lately had to queue, so that work in the database should take less of it. */
+export function isBusyServing(): boolean {
+  return performance.now() - lastQueued < BUSY_FOR_MS
+}
 
 /** Long work stands back until `wait` settles, since a user is waiting for it. */
 export async function whileQueued<Result>(wait: Promise<Result>): Promise<Result> {
   waiting++
+  lastQueued = performance.now()
   try {
     return await wait
   } finally {

@@ -1,3 +1,4 @@
+import { isBusyServing } from '#core'
 import type { Lane } from '../cursors.ts'
 import { type Database, escapeLiteral, lockNamed, type Transaction } from '../database.ts'
 import { versioned } from '../versions.ts'
@@ -97,10 +98,12 @@ export class Partitions {
   }
 
   private async inParallel(statements: string[], signal: AbortSignal): Promise<void> {
-    const builder = async (): Promise<void> => {
-      for (let sql = statements.shift(); sql; sql = statements.shift()) {
+    // Beside a busy API, one process builds at a time.
+    const builder = async (_: unknown, at: number): Promise<void> => {
+      while (statements.length > 0 && (at === 0 || !isBusyServing())) {
         signal.throwIfAborted()
-        await this.db.rows(sql)
+        const alone = isBusyServing() ? 'set local max_parallel_maintenance_workers = 0; ' : ''
+        await this.db.rows(`${alone}${statements.shift()}`)
       }
     }
     const builders = Array.from({ length: INDEX_BUILDERS }, builder)
