@@ -1,9 +1,9 @@
 import pg from 'pg'
 import { beforeAll, describe, expect, it, vi } from 'vitest'
 import { silentLogger } from '#core'
-import { Database, switchVersion } from '#sink'
+import { activeVersion, Database, switchVersion } from '#sink'
 import { readBatch } from '#sink/queries/batch'
-import { Reader } from '#sink/queries/index'
+import { eventFilter, eventsView, Reader, readPage } from '#sink/queries/index'
 import { closeAtEnd } from '../../../tests/support/cleanup.ts'
 import { address, block, blocks, openStore, places, type Store, type TestSource } from './test/store.ts'
 
@@ -78,6 +78,24 @@ describe('a page in one round trip', () => {
     expect(await page('limit=1')).toMatchObject(renamed)
     await store.db.rows('drop view _v1_events cascade')
     expect((await idle.get('/v1/events?limit=1')).body).toMatchObject(renamed)
+  })
+
+  it('is not failed by a source that has since been removed', async () => {
+    const evm = (await import('#adapters/evm')).default as any
+    const { get } = await store.serve({ adapterFor: async (chain) => (chain === 'evm' ? evm : Promise.reject()) })
+    await store.addSource('gone', { chain: 'near', version: await activeVersion(store.db) })
+    const path = `/v1/events?contract=${address('usdc')}`
+    expect((await get(path)).body.error.code).toBe('adapter_unavailable')
+    await store.db.rows(`delete from _cursors where source = 'gone'`)
+    expect((await get(path)).body.total).toBe(30)
+  })
+
+  it('takes a connection that the server refuses for an outage', async () => {
+    const url = `${store.database.url}_absent`
+    const db = new Database({ url, schema: 'chainsink', poolSize: 1, log: silentLogger })
+    closeAtEnd(() => db.close())
+    const reader = new Reader(db, () => Promise.reject())
+    await expect(reader.rows('select 1')).rejects.toMatchObject({ code: 'database_unavailable', retryable: true })
   })
 })
 
@@ -175,6 +193,42 @@ describe('searching arguments', () => {
     expect(await count('limit=200&from_block=2')).toMatchObject({ total: 180, approximate: false })
   })
 
+  it('finds the same rows by the index of accounts as by jsonpath', async () => {
+    const [{ twins }] = (await own.db.rows(
+      `select array_agg(word) as twins from (select 'w' || n as word from generate_series(1, 200000) n) words
+       group by hashtext(word) having count(*) > 1 limit 1`,
+    )) as [{ twins: string[] }]
+    const words = [...twins, 'É', 'é', 'İ', 'a"b\\', "o'$1", '{a,b}', 'NULL', 'null', '', ' ', '😀', '1e3', 'true', '7']
+    const values = [...words, null, true, 7, 1000, { to: 'é' }]
+    const events = withArgs(...values.map((to) => ({ to })), 'to', null, { from: 'é' })
+    const source = await own.addSource('odd', { span: 5_000 })
+    await source.commit([4_095, 4_096, 5_000, 8_192].map((number) => block(number, events)))
+    for (const word of words) {
+      const query = `source=odd&arg.to=${encodeURIComponent(word)}`
+      // A second value leaves the search to jsonpath.
+      const plain = await found(`${query}&arg.to=absent`)
+      expect(plain, word).toHaveLength(['true', '7'].includes(word) ? 8 : 4)
+      expect(await found(`${query}&limit=3`), word).toEqual(plain)
+      const within = await own.walk(`/v1/events?${query}&limit=1&from_block=4096&to_block=8191`)
+      expect(places(within), word).toEqual(plain.filter((place) => / (4096|5000)\./.test(place)).toReversed())
+    }
+  })
+
+  it('does not read all of a source for a page of an account while its indexes are put off', async () => {
+    const source = await own.addSource('loading')
+    source.partitions.deferIndexes = true
+    await source.commit(blocks(1, 100, withArgs(...Array(30).fill({ to: ann }))))
+    const reader = new Reader(own.db, async () => (await import('#adapters/evm')).default as any)
+    const filter = eventFilter({ source: ['loading'], arg: { 'arg.to': [ann] }, from_block: 50, to_block: 51 })
+    const touched = `select sum(seq_tup_read + idx_tup_fetch)::int as rows from pg_stat_xact_user_tables where relname ~ 'event_rows'`
+    await reader.read(async (snapshot) => {
+      const count = async () => (await snapshot.rows<{ rows: number }>(touched))[0]!.rows
+      const before = await count()
+      expect((await readPage(snapshot, eventsView, { filter, limit: 100 })).rows).toHaveLength(60)
+      expect((await count()) - before).toBeLessThan(3_000)
+    })
+  })
+
   it('gives the newest matches of a value that is common, rare, or common only long ago', async () => {
     const many = (count: number, tag: string) => Array.from({ length: count }, () => ({ args: { tag } }))
     const source = await own.addSource('tags')
@@ -193,18 +247,24 @@ describe('overload', () => {
   it('refuses data requests while the queue is full, serves those in it, and recovers', async () => {
     const { get, url } = await store.serve({ db: poolOf(2) })
     const leave = new AbortController()
-    const { replies, refused, stream } = await store.db.transaction(async (tx) => {
+    const { replies, refused, streams } = await store.db.transaction(async (tx) => {
       await tx.rows('lock _v2_event_rows')
       const replies = Array.from({ length: 120 }, () => get('/v1/events?limit=1'))
       // No other reply can come while the table is locked.
       const refused = await Promise.race(replies)
       expect((await get('/healthz/live')).status).toBe(200)
-      return { replies, refused, stream: fetch(`${url}/v1/events/stream`, { signal: leave.signal }) }
+      const init = { signal: leave.signal, headers: { accept: 'text/event-stream' } }
+      expect((await get('/v1/events', init)).status).toBe(503)
+      const paths = ['/v1/events/stream', '/v1/graphql?query=subscription{events{id}}']
+      const streams = paths.map((path) => fetch(url + path, init))
+      // By its reply, those before it have arrived.
+      await get('/healthz/live')
+      return { replies, refused, streams }
     })
     expect(refused).toMatchObject({ status: 503, body: { error: { code: 'overloaded', retry_after: 1 } } })
     expect(refused.headers.get('retry-after')).toBe('1')
     expect(new Set((await Promise.all(replies)).map(({ status }) => status))).toEqual(new Set([200, 503]))
-    expect((await stream).status).toBe(200)
+    expect((await Promise.all(streams)).map(({ status }) => status)).toEqual([200, 200])
     leave.abort()
     expect((await get('/v1/events?limit=1')).status).toBe(200)
   })

@@ -57,9 +57,11 @@ function handlerOf(route: Route, shared: Services): RequestHandler {
   const type = typeof route.response === 'string' ? route.response : 'application/json'
   // A browser's EventSource gives up for good on a 503.
   const refusable = route.access === 'read' && !route.essential && type !== 'text/event-stream'
+  const subscribes = ({ headers }: Request): boolean =>
+    route.tag === 'GraphQL' && headers.accept === 'text/event-stream'
   return async (request, response) => {
     response.locals.access = route.access
-    if (refusable) services.reader.refuseIfOverloaded()
+    if (refusable && !subscribes(request)) services.reader.refuseIfOverloaded()
     const pass = await services.gate.admit(route.access, request, response)
     const params = validate(route.params ?? NO_PARAMETERS, { ...request.params })
     const search = searchOf(request)

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import pg from 'pg'
 // @ts-expect-error: pg exports the file, but has no types for it.
 import utils from 'pg/lib/utils.js'
+import { describeError } from '#core'
 import { sqlState } from '../database.ts'
 import type { Statement } from './conditions.ts'
 
@@ -34,7 +35,8 @@ const forgetful = new WeakSet<pg.Pool>()
 
 /** Runs statements on one read-only snapshot in one round trip, and gives the rows of each. */
 export async function readBatch(pool: pg.Pool, statements: Statement[]): Promise<unknown[][]> {
-  const client = await pool.connect()
+  // Whatever the server's reason, it is an outage, and must not pass for a statement's error.
+  const client = await pool.connect().catch((cause) => Promise.reject(new Error(describeError(cause), { cause })))
   const known = forgetful.has(pool) ? null : (preparedOn.get(client) ?? new Map())
   if (known) preparedOn.set(client, known)
   let broken = false

@@ -25,6 +25,8 @@ export interface SourceView {
   block: number
   final: number
   events: number
+  /** Whether a load has put off the indexes of some of its events. */
+  unindexed?: boolean
 }
 
 export interface Snapshot extends Queryable {
@@ -52,7 +54,9 @@ const UNDEFINED_TABLE = '42P01'
 const OUTAGE = /^(08|53|57P|40)/
 
 const SOURCES = `select version_id as "versionId", source as name, revision, coalesce(first_block, 0)::float8 as "firstBlock",
-  coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8 from _cursors`
+  coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8,
+  exists (select from _partitions p where parent = '_v' || version_id || '_event_rows' and p.source = c.source and not indexed)
+    as unindexed from _cursors c`
 const ACTIVE_SOURCES = `${SOURCES} where version_id = (select id from _versions where status = 'active')`
 const SOURCES_OF_VERSION = `${SOURCES}
   where version_id = (select id from _versions where id = $1 or status = 'active' order by status = 'active' limit 1)`
@@ -94,12 +98,18 @@ export class Reader implements Queryable {
 
   /**
    * Reads in one round trip, by planning for the sources as they last were and checking them in the same snapshot.
-   * Their `block`, `final` and `events` may have moved on, so no statement's rows may depend on those.
+   * Their `block`, `final`, `events` and `unindexed` may have moved on, so no statement's rows may depend on those.
    * Null if `plan` gives none, or the sources have changed otherwise: use `read` then.
    */
   async readAtOnce<Result>(plan: (sources: SourceView[]) => Plan<Result | null> | null): Promise<Result | null> {
     const expected = this.lastSources
-    const planned = expected.length > 0 ? plan(expected) : null
+    let planned: ReturnType<typeof plan>
+    try {
+      planned = expected.length > 0 ? plan(expected) : null
+    } catch {
+      // The cause may be a source that is gone. If not, `read` meets it too.
+      return null
+    }
     if (!planned) return null
     try {
       const [stored, ...results] = await this.batch([[ACTIVE_SOURCES, []], ...planned.statements], planned.keepPlans)

@@ -60,6 +60,8 @@ export async function scanSource(db: Queryable, view: BlockView, source: SourceV
 
 /** The same scan through an account's index. It is the same only if `objection` finds no row. */
 export function accountScan(scan: Scan): { scan: Scan; objection: Statement } | undefined {
+  // Without the index, both statements would read every row, however few blocks are asked for.
+  if (scan.source.unindexed) return undefined
   // Of several arguments, the index on all of them finds the rarest.
   const [only, ...others] = scan.conditions.filter(({ guessed }) => guessed)
   if (!only?.account || others.length > 0) return undefined
