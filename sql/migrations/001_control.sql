@@ -50,6 +50,8 @@ create table _cursors (
   config json not null,
   -- Rises when config changes, which fences off a process that holds the old one.
   revision integer not null default 1,
+  -- Tells it from an earlier source of the same name, which had revisions of its own.
+  created_at timestamptz not null default clock_timestamp(),
   -- The lowest block held, carried-over rows included. Null, like those below, until the start is known.
   first_block bigint,
   -- Where this version's own indexing began.

@@ -90,6 +90,20 @@ describe('a page in one round trip', () => {
     expect((await get(path)).body.total).toBe(30)
   })
 
+  it("knows the contracts of a source that has taken a removed one's name", async () => {
+    const { get } = await store.serve()
+    const add = async (name: string) =>
+      store.addSource('again', {
+        contracts: [{ name, address: [address('x')] }],
+        version: await activeVersion(store.db),
+      })
+    await add('before')
+    expect((await get('/v1/events?source=again&contract=before')).status).toBe(200)
+    await store.db.rows(`delete from _cursors where source = 'again'`)
+    await (await add('after')).commit([block(1, [{ contract: address('x') }])])
+    expect((await get('/v1/events?source=again&contract=after')).body.total).toBe(1)
+  })
+
   it('takes a connection that the server refuses for an outage', async () => {
     const url = `${store.database.url}_absent`
     const db = new Database({ url, schema: 'chainsink', poolSize: 1, log: silentLogger })

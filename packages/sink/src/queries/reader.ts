@@ -43,7 +43,7 @@ export interface Plan<Result> {
   finish(results: unknown[][], sources: SourceView[]): Result
 }
 
-type StoredSource = Omit<SourceView, 'spelling'> & { revision: number }
+type StoredSource = Omit<SourceView, 'spelling'> & { revision: string }
 
 export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>>
 
@@ -53,7 +53,8 @@ const UNDEFINED_TABLE = '42P01'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */
 const OUTAGE = /^(08|53|57P|40)/
 
-const SOURCES = `select version_id as "versionId", source as name, revision, coalesce(first_block, 0)::float8 as "firstBlock",
+const SOURCES = `select version_id as "versionId", source as name, concat(revision, ' ', created_at) as revision,
+  coalesce(first_block, 0)::float8 as "firstBlock",
   coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8,
   exists (select from _partitions p where parent = '_v' || version_id || '_event_rows' and p.source = c.source and not indexed)
     as unindexed from _cursors c`
@@ -68,7 +69,7 @@ export class Reader implements Queryable {
   readonly primary: Reader
   private readonly adapterFor: AdapterLookup
   private readonly turns: Turns
-  private readonly spellings = new Map<string, { revision: number; spelling: Spelling }>()
+  private readonly spellings = new Map<string, { revision: string; spelling: Spelling }>()
   /** The active version's sources, as last read. */
   private lastSources: SourceView[] = []
 
@@ -191,7 +192,7 @@ export class Reader implements Queryable {
   }
 
   /** Cached, since a stored config holds whole ABIs. */
-  private async spellingOf(db: Queryable, versionId: number, source: string, revision: number): Promise<Spelling> {
+  private async spellingOf(db: Queryable, versionId: number, source: string, revision: string): Promise<Spelling> {
     const key = `${versionId} ${source}`
     const cached = this.spellings.get(key)
     if (cached?.revision === revision) return cached.spelling
