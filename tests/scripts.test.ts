@@ -75,6 +75,7 @@ describe('the build script', () => {
       'tools/npm': '#!/bin/sh\necho "npm $1"',
       'node_modules/typescript/bin/tsc': 'console.log("compiled")',
       'scripts/bundle-dashboard.js': '',
+      'scripts/bundle-program.js': '',
       'scripts/write-schema.js': '',
       ...files,
     })

@@ -5,6 +5,7 @@ import type { Match } from '../queries/filter.ts'
 import { splitPath } from '../queries/parameters.ts'
 import { patternCondition } from '../queries/patterns.ts'
 import { type Spelling, spellingFor } from '../queries/reader.ts'
+import { sameEvent } from '../rows/block-tables.ts'
 import { ACCOUNT, ANY, type RowTest } from './rules.ts'
 
 /** One part of a test, as SQL on a row `e` of `events` and the activity `p`, and in words. */
@@ -98,7 +99,7 @@ export class RowTestCompiler {
     if (test.transfer !== undefined) {
       steps.push({
         sql: `${test.transfer ? '' : 'not '}exists (select from transfers x
-          where x.source = e.source and x.block_number = e.block_number and x.event_index = e.event_index offset 0)`,
+          where x.source = e.source and ${sameEvent('x', 'e')} offset 0)`,
         words: `that made ${test.transfer ? 'a' : 'no'} transfer`,
       })
     }

@@ -1,3 +1,4 @@
+import { sameEvent } from '../rows/block-tables.ts'
 import { allOf, literal } from './row-test.ts'
 import { type CompiledRule, type Rulebook, ruleSql } from './rulebook.ts'
 
@@ -74,7 +75,7 @@ export function contextSql(books: Rulebook[]): string {
       select * from (
         select x.*, e.is_fee from e, lateral (
           select token, token_id, from_address, to_address, amount from transfers x
-          where x.source = e.source and x.block_number = e.block_number and x.event_index = e.event_index offset 0) x
+          where x.source = e.source and ${sameEvent('x', 'e')} offset 0) x
         union all
         select 'native', null, from_address, to_address, value, false from t
         where ${countsValue} and success and value > 0

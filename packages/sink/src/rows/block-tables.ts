@@ -14,7 +14,7 @@ export interface BlockTable {
   key: string[]
   /** Present for partitioned tables: each leaf's secondary indexes. */
   leafIndexes?: string[]
-  /** Its rows hang on events, whose primary key already refuses a repeat, so an index on the block is enough. */
+  /** Its rows hang on events, whose primary key already refuses a repeat, so it is indexed by `eventGroup`. */
   keyedByEvents?: true
   /** Selects the rows that `write` makes, where the table holds others too. */
   ownRows?: string
@@ -27,6 +27,21 @@ const MAX_ERROR_LENGTH = 2000
 /** The text of a hash or address, exactly as the views spell it: only then do they use its index. */
 export function spelled(column: string): string {
   return `coalesce('0x' || encode(${column}_hex, 'hex'), ${column}_text)`
+}
+
+/** Neighbouring events share an index entry, which makes the index of transfers a third the size of one on the event. */
+export function eventGroup(eventIndex: string): string {
+  return `(${eventIndex} >> 5)`
+}
+
+/** Joins rows of one event, by an index on either side. */
+export function sameEvent(one: string, other: string): string {
+  const sides = (spell: (alias: string) => string): string => `${spell(one)} = ${spell(other)}`
+  return [
+    sides((alias) => `${alias}.block_number`),
+    sides((alias) => `${alias}.event_index`),
+    sides((alias) => eventGroup(`${alias}.event_index`)),
+  ].join(' and ')
 }
 
 function whereSet(expression: string): string {

@@ -2,7 +2,7 @@ import { isBusyServing } from '#core'
 import type { Lane } from '../cursors.ts'
 import { type Database, escapeLiteral, lockNamed, type Transaction } from '../database.ts'
 import { versioned } from '../versions.ts'
-import { BLOCK_TABLES, type BlockTable, keyList, ROW_CHANGES } from './block-tables.ts'
+import { BLOCK_TABLES, type BlockTable, eventGroup, keyList, ROW_CHANGES } from './block-tables.ts'
 import type { EncodedRows } from './row-set.ts'
 
 interface Leaf {
@@ -60,7 +60,7 @@ export class Partitions {
     return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, lockWaitMs, (leaf) => [
       // Never put off: rewinds and subscriptions go by block during a load too.
       table.keyedByEvents
-        ? `create index on ${leaf} (block_number) ${PACKED}; ${replicateByRow(leaf)}`
+        ? `create index on ${leaf} (block_number, ${eventGroup('event_index')}) ${PACKED}; ${replicateByRow(leaf)}`
         : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
       // A vacuum would take time from the load, and then hold up the building of the indexes.
       ...(indexed ? indexStatements(table, leaf) : [`alter table ${leaf} set (autovacuum_enabled = false)`]),

@@ -2,7 +2,7 @@ import type { BlockSpan, DecodedBlock } from '#core'
 import { type ArchiveEntry, carveArchive, insertArchive } from '../archive/write.ts'
 import { recentBlocks, StaleWriterError, savePosition } from '../cursors.ts'
 import { escapeLiteral, type Transaction } from '../database.ts'
-import { BLOCK_TABLES, type BlockTable, columnList, keyList } from '../rows/block-tables.ts'
+import { BLOCK_TABLES, type BlockTable, columnList, keyList, sameEvent } from '../rows/block-tables.ts'
 import { copyRows, RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
 import { appendFeed } from './feed.ts'
@@ -139,6 +139,7 @@ async function keepOnlyDifferences(tx: Transaction, { lane }: Writer, span: Bloc
     const of = (alias: string, list: string): string => `(${list.replace(/\w+/g, `${alias}.$&`)})`
     // Compared as text, because json has no equality and nulls must count as equal.
     return `${of('stored', keyList(table))} = ${of('fresh', keyList(table))}
+      and ${table.keyedByEvents ? sameEvent('stored', 'fresh') : 'true'}
       and ${of('stored', columnList(table))}::text = ${of('fresh', columnList(table))}::text`
   }
   await tx.rows(BLOCK_TABLES.map((table) => `analyze ${addedRows(table)} (${keyList(table)})`).join(';'))
