@@ -1,26 +1,33 @@
-import { setTimeout } from 'node:timers/promises'
+import { performance } from 'node:perf_hooks'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { giveWay, isBusyServing, whileQueued } from './give-way.ts'
+import { giveWay, isBusyServing, noteRead } from './give-way.ts'
 
-it('stands back while a request is queued, but not for ever', async () => {
-  const clock = vi.spyOn(performance, 'now').mockReturnValue(0)
-  onTestFinished(() => clock.mockRestore())
-  const order: string[] = []
-  await Promise.all([
-    whileQueued(setTimeout(30)).then(() => order.push('request')),
-    giveWay().then(() => order.push('work')),
-  ])
-  expect(order).toEqual(['request', 'work'])
+it('stands back while many requests keep the event loop busy, but not for ever', async () => {
+  let now = 0
+  let loads: number[] = []
+  const usage = () => ({ idle: 0, active: 0, utilization: loads.shift() ?? 0 })
+  const spies = [
+    vi.spyOn(performance, 'now').mockImplementation(() => now),
+    vi.spyOn(performance, 'eventLoopUtilization').mockImplementation((since) => (since ? usage() : ({} as any))),
+  ]
+  onTestFinished(() => spies.forEach((spy) => void spy.mockRestore()))
+  /** How many of these loads it sits out. */
+  async function waitedFor(...next: number[]) {
+    loads = [...next]
+    await giveWay()
+    return next.length - loads.length
+  }
 
-  let serve = () => {}
-  const stuck = whileQueued(new Promise<void>((resolve) => (serve = resolve)))
+  for (let read = 0; read < 19; read++) noteRead()
+  expect(await waitedFor(1, 1, 0.5, 1)).toBe(0)
+  noteRead()
+  expect(await waitedFor(1, 1, 0.5, 1)).toBe(3)
+
+  loads = Array(1e5).fill(1)
   const resumed = giveWay()
-  clock.mockReturnValue(1_000)
-  await expect(resumed).resolves.toBeUndefined()
-  serve()
-  await stuck
-
-  expect(isBusyServing()).toBe(true)
-  clock.mockReturnValue(60_000)
+  setTimeout(() => (now = 500), 20)
+  await resumed
+  expect([isBusyServing(), loads.length > 0]).toEqual([true, true])
+  now = 1000
   expect(isBusyServing()).toBe(false)
 })

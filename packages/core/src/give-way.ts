@@ -1,40 +1,34 @@
+import { performance } from 'node:perf_hooks'
 import { setImmediate, setTimeout } from 'node:timers/promises'
 
-/** A turn of the event loop that is shorter had nothing to do. */
-const EMPTY_TURN_MS = 0.3
-const RECHECK_MS = 5
+/** From this many reads a second on, a process counts as busy serving. */
+const BUSY_READS = 20
+const SECOND_MS = 1000
+/** A busy process's event loop is kept this idle, so that requests find it free and do not queue. */
+const IDLE_SHARE = 0.35
+const RECHECK_MS = 4
 /** So that long work still advances in a process that is never at rest. */
-const LONGEST_MS = 100
+const LONGEST_MS = 200
 
-const BUSY_FOR_MS = 10_000
+/** When the latest reads began, oldest first. */
+const reads: number[] = []
+let lastRest = performance.eventLoopUtilization()
 
-let waiting = 0
-let lastQueued = -Infinity
+/** For each read that a user waits for. */
+export function noteRead(): void {
+  if (reads.push(performance.now()) > BUSY_READS) reads.shift()
+}
 
-/** Whether requests have lately had to queue, so that work in the database should take less of it. */
 export function isBusyServing(): boolean {
-  return performance.now() - lastQueued < BUSY_FOR_MS
+  return reads.length === BUSY_READS && performance.now() - (reads[0] as number) < SECOND_MS
 }
 
-/** Long work stands back until `wait` settles, since a user is waiting for it. */
-export async function whileQueued<Result>(wait: Promise<Result>): Promise<Result> {
-  waiting++
-  lastQueued = performance.now()
-  try {
-    return await wait
-  } finally {
-    waiting--
-  }
-}
-
-/**
- * For long work, between its slices: lets the process's requests go first. One turn is not enough,
- * since Node accepts one connection in each.
- */
+/** For long work, between its slices. Beside many requests it gets only the time that they leave over. */
 export async function giveWay(): Promise<void> {
-  for (const end = performance.now() + LONGEST_MS; performance.now() < end; ) {
-    const began = performance.now()
-    await (waiting > 0 ? setTimeout(RECHECK_MS) : setImmediate())
-    if (waiting === 0 && performance.now() - began < EMPTY_TURN_MS) return
+  await setImmediate()
+  for (const end = performance.now() + LONGEST_MS; isBusyServing() && performance.now() < end; ) {
+    await setTimeout(RECHECK_MS)
+    if (performance.eventLoopUtilization(lastRest).utilization < 1 - IDLE_SHARE) break
   }
+  lastRest = performance.eventLoopUtilization()
 }

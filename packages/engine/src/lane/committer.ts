@@ -5,8 +5,8 @@ import { blockAttributes } from '../read/spans.ts'
 /** From this size on, rows go to the database while later ones of their commit are still being decoded. */
 const LEAST_SENT_BYTES = 2 ** 20
 /** These bound a backfill's memory: what waits to be sent, and the balances that wait for their commit's end. */
-const MAX_UNSENT_BYTES = 16 * 2 ** 20
-const MAX_UNSENT_ITEMS = 40_000
+const MAX_UNSENT_BYTES = 8 * 2 ** 20
+const MAX_UNSENT_ITEMS = 20_000
 const MAX_HOLDERS = 40_000
 /** How long a commit takes in more blocks. Each one writes all its holders' balances, so few large ones are cheaper. */
 const LINGER_MS = 1000

@@ -1,5 +1,5 @@
 import type pg from 'pg'
-import { ChainsinkError, whileQueued } from '#core'
+import { ChainsinkError, noteRead } from '#core'
 
 const FIRST_CONNECTIONS = 2
 /** How long a read waits before another connection is opened, for each one in use. */
@@ -37,10 +37,11 @@ export class Turns {
   }
 
   async take<Result>(work: () => Promise<Result>): Promise<Result> {
+    noteRead()
     // The pool closes connections that stay idle.
     if (this.running === 0) this.allowed = Math.max(FIRST_CONNECTIONS, Math.min(this.allowed, this.pool.totalCount))
     if (this.running < this.allowed) this.running++
-    else await whileQueued(this.wait())
+    else await this.wait()
     try {
       return await work()
     } finally {

@@ -15,7 +15,7 @@ const LONGEST_PACKED = 130
 /** The value of each lower-case hex digit, by character code; negative for any other character. */
 const HEX_DIGITS = Int16Array.from({ length: 128 }, (_, code) => '0123456789abcdef'.indexOf(String.fromCharCode(code)))
 
-const MOST_SPARES = 96
+const MOST_SPARES = 64
 
 /** Segments that have been sent. Using them again is much cheaper than having the system map fresh memory. */
 const spares: ArrayBufferLike[] = []
