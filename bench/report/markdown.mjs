@@ -20,6 +20,7 @@ const LOAD_COLUMNS = {
   queries: 'Queries',
   cpu: 'CPU s of the whole load',
   postgresCpu: 'PostgreSQL CPU s',
+  backfilled: 'Events backfilled a second',
 }
 
 const format = (figure) => figure?.toLocaleString('en-US', { maximumFractionDigits: figure < 100 ? 2 : 0 }) ?? ''

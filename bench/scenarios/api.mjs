@@ -113,9 +113,12 @@ async function duringBackfill(trials, run, makers) {
     const usage = meters(run.db, server)
     await look()
     watch = setInterval(look, 100)
+    const reached = () => run.db.value(`select block_num::int from chainsink.cursors where app_version = '2.0.0'`)
+    const [before, began] = [await reached(), performance.now()]
     const replies = await load(http, makers, trials.options.seconds, () => backfilling)
+    const backfilled = (((await reached()) - before) * LOGS_PER_BLOCK * 1000) / (performance.now() - began)
     if (replies.length === 0) console.error('The backfill ended before the load began. Give more --blocks.')
-    record(trials, 'api-backfill', replies, usage())
+    record(trials, 'api-backfill', replies, { ...usage(), backfilled })
   } finally {
     clearInterval(watch)
     http.close()

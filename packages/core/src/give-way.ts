@@ -5,7 +5,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises'
 const BUSY_READS = 20
 const SECOND_MS = 1000
 /** A busy process's event loop is kept this idle, so that requests find it free and do not queue. */
-const IDLE_SHARE = 0.35
+const IDLE_SHARE = 0.4
 const RECHECK_MS = 4
 /** So that long work still advances in a process that is never at rest. */
 const LONGEST_MS = 200
