@@ -1,9 +1,11 @@
 import { setMaxListeners } from 'node:events'
 import { setTimeout as delay } from 'node:timers/promises'
 
-/** Rejects as soon as the signal aborts. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1
+
+/** Rejects as soon as the signal aborts. Node would warn of a time that is past or too far off, and wait 1 ms. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
-  return delay(ms, undefined, { signal })
+  return delay(Math.min(Math.max(ms, 0), LONGEST_TIMER_MS), undefined, { signal })
 }
 
 /** Like `sleep`, for loops that check the signal themselves: an abort only ends the wait. */
