@@ -206,7 +206,7 @@ describe('a bump of app_version', () => {
     const project = await createProject(first)
     expect((await project.run('start', '--once')).code).toBe(0)
 
-    network.endpoints[0]!.behaviour.latencyMs = 100
+    network.endpoints[0]!.behaviour.latencyMs = 400
     project.writeConfig({ app_version: '2', sources: { near: source } })
     const killed = project.spawn('start', '--once')
     await project.waitForBlock('near', network.firstBlock + 1)

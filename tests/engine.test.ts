@@ -56,7 +56,8 @@ describe('indexing', () => {
 
   it('continues exactly after SIGTERM and kill -9 in mid-backfill', async () => {
     const network = await minedNetwork('near', 240, 10)
-    network.endpoints[0]!.behaviour.latencyMs = 40
+    // A request brings ten blocks, and the backfill must outlast several commits.
+    network.endpoints[0]!.behaviour.latencyMs = 500
     const source = { ...sourceConfig(network), concurrency: 1, requests_per_second: 0 }
     const project = await createProject({ sources: { near: source } })
     const cursor = async () => Number((await project.query('select block_num from chainsink.cursors'))[0].block_num)
@@ -75,6 +76,7 @@ describe('indexing', () => {
           ).length === 0,
       )
       block = await cursor()
+      expect(block).toBeLessThan(network.head)
       expect(await storedState(project, 'near')).toEqual(
         expectedState(network.transfers().filter((t) => t.block <= block)),
       )
