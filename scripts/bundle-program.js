@@ -2,7 +2,7 @@
 // The command and every export are built together, so that they share one copy of each class.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
 
@@ -26,7 +26,7 @@ const packageOf = (specifier) => specifier.match(/^(@[^/]+\/)?[^/]+/)?.[0]
 
 function isExternal(specifier, importer) {
   if (!/^[@a-z]/.test(specifier) || COPIED.includes(packageOf(specifier))) return false
-  if (!importer?.includes('node_modules')) return packageOf(specifier) in manifest.dependencies
+  if (!relative(root, importer ?? root).includes('node_modules')) return packageOf(specifier) in manifest.dependencies
   // Drivers for other databases, which are never loaded.
   try {
     createRequire(importer).resolve(specifier)
