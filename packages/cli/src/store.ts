@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { ChainsinkError, describeError, type Logger } from '#core'
-import { Database, migrate, sqlState } from '#sink'
+import { Database, migrate, sqlState, UNDEFINED_TABLE } from '#sink'
 import type { GlobalOptions } from './commands/define.ts'
 import { loadConfig } from './config/load.ts'
 import type { Config } from './config/types.ts'
@@ -77,7 +77,7 @@ export async function withStore<Result>(
   const store = await openStore(config, log)
   try {
     await store.db.rows('select from _versions').catch((error: unknown) => {
-      if (sqlState(error) !== '42P01') throw error
+      if (sqlState(error) !== UNDEFINED_TABLE) throw error
       throw new ChainsinkError('not_initialised', `Schema "${config.database.schema}" has no chainsink tables yet.`, {
         remedy: 'Run "chainsink init" or "chainsink start".',
       })

@@ -168,6 +168,8 @@ export async function lockNamed(tx: Transaction, name: string): Promise<void> {
   await tx.rows(`select pg_advisory_xact_lock(hashtextextended(current_schema() || ':' || $1, 0))`, [name])
 }
 
+export const UNDEFINED_TABLE = '42P01'
+
 /** The SQLSTATE of a database error; undefined for any other. */
 export function sqlState(error: unknown): string | undefined {
   return error instanceof pg.DatabaseError ? error.code : undefined

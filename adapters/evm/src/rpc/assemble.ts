@@ -9,7 +9,6 @@ const sameLog = (a: Log, b: Log): boolean =>
 
 /** Several readings of a block's logs as one, in order and each log once. Throws when they contradict each other. */
 export function mergeLogs(block: number, readings: readonly PackedLogs[]): PackedLogs {
-  if (readings.length < 2) return readings[0] ?? NO_LOGS
   const merged: Log[] = []
   for (const log of readings.flatMap(unpackLogs).sort((a, b) => a.index - b.index)) {
     const previous = merged.at(-1)

@@ -1,6 +1,6 @@
 import type { DatabaseError, QueryArrayResult } from 'pg'
 import { ChainsinkError, ConfigError, csvLine, describeError } from '#core'
-import { type Database, sqlState } from '#sink'
+import { type Database, sqlState, UNDEFINED_TABLE } from '#sink'
 import { listViews } from '#sink/queries/view-catalog'
 import { jsonValue } from '#sink/queries/view-query'
 import type { GlobalOptions } from '../commands/define.ts'
@@ -10,8 +10,6 @@ import { connectionLines, loginOf } from '../terminal/connection.ts'
 import { tableLines } from '../terminal/table.ts'
 
 type Row = (string | null)[]
-
-const UNDEFINED_TABLE = '42P01'
 
 export async function sql(
   query: string | undefined,

@@ -2,6 +2,7 @@ export type Cell = string | number | null
 
 const NUMBER = /^-?\d[\d,]*(\.\d+)?$/
 
+/** Control characters, line separators, and format characters such as those that reverse the direction of text. */
 const ACTIVE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu
 
 /** Text from a chain must not move the cursor, change colours or reverse a line. Within JSON it keeps its meaning. */

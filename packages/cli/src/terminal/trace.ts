@@ -2,7 +2,6 @@ import type { JsonObject, TraceDecoding, TraceEvent, TraceFrame, TraceRevert, Tr
 import { printable } from './table.ts'
 
 const LONGEST_VALUE = 140
-/** Control characters, line separators, and format characters such as those that reverse the direction of text. */
 
 const grouped = (amount: string): string => BigInt(amount).toLocaleString('en-US')
 const clip = (text: string): string => (text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text)

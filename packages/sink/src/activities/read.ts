@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError } from '#core'
-import { sqlState } from '../database.ts'
+import { sqlState, UNDEFINED_TABLE } from '../database.ts'
 import { type Bind, spell, statement } from '../queries/conditions.ts'
 import { rangeFields, toFilter } from '../queries/filter.ts'
 import { decodeCursor, encodeCursor } from '../queries/page-cursor.ts'
@@ -73,7 +73,6 @@ const whole = z.string().refine(isInt64)
 const cursorSchema = z.tuple([z.enum(['asc', 'desc']), z.tuple([whole, anyText, whole, whole, whole, anyText])])
 
 const FETCHED_ROWS = 500
-const UNDEFINED_TABLE = '42P01'
 
 function activitiesSql(sources: SourceView[], query: ActivityQuery, order: Order, after: string[], bind: Bind): string {
   const { fromBlock, toBlock, fromTime, toTime } = toFilter(query, [])

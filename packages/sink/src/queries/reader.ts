@@ -1,6 +1,6 @@
 import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
 import { readCursor } from '../cursors.ts'
-import { type Database, type Queryable, sqlState } from '../database.ts'
+import { type Database, type Queryable, sqlState, UNDEFINED_TABLE } from '../database.ts'
 import { OUTAGE_REMEDY } from '../outage.ts'
 import { activeVersion } from '../versions.ts'
 import { readBatch } from './batch.ts'
@@ -49,7 +49,6 @@ export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddre
 
 const READ_TIMEOUT_MS = 10_000
 const QUERY_CANCELED = '57014'
-const UNDEFINED_TABLE = '42P01'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */
 const OUTAGE = /^(08|53|57P|40)/
 

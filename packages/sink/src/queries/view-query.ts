@@ -1,5 +1,5 @@
 import { ChainsinkError, csvLine, describeError } from '#core'
-import { escapeIdentifier, sqlState } from '../database.ts'
+import { escapeIdentifier, sqlState, UNDEFINED_TABLE } from '../database.ts'
 import type { Bind } from './conditions.ts'
 import { badParameter } from './parameters.ts'
 import type { Snapshot } from './reader.ts'
@@ -35,7 +35,6 @@ export interface ViewPage {
 }
 
 const FETCHED_ROWS = 1000
-const UNDEFINED_TABLE = '42P01'
 const BOOLEAN = 16
 const BIGINT = 20
 const TIMESTAMPTZ = 1184

@@ -36,12 +36,8 @@ export function eventGroup(eventIndex: string): string {
 
 /** Joins rows of one event, by an index on either side. */
 export function sameEvent(one: string, other: string): string {
-  const sides = (spell: (alias: string) => string): string => `${spell(one)} = ${spell(other)}`
-  return [
-    sides((alias) => `${alias}.block_number`),
-    sides((alias) => `${alias}.event_index`),
-    sides((alias) => eventGroup(`${alias}.event_index`)),
-  ].join(' and ')
+  const [a, b] = [`${one}.event_index`, `${other}.event_index`]
+  return `${one}.block_number = ${other}.block_number and ${a} = ${b} and ${eventGroup(a)} = ${eventGroup(b)}`
 }
 
 function whereSet(expression: string): string {

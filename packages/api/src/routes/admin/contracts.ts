@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { type ConfigFiles, type ContractConfig, fields, type SourceSettings, silentLogger } from '#core'
+import { type ConfigFiles, type ContractConfig, fields, quietContext, type SourceSettings } from '#core'
 import { listContracts, listSources } from '#sink'
 import { addContract, idRequest, removeContract, sourceRequest } from '#sink/admin/index'
 import { badParameter } from '#sink/queries/index'
@@ -39,7 +39,7 @@ async function tryOut(settings: SourceSettings, contract: ContractConfig): Promi
   const { name, definition, confirmations, connection, tuning } = settings
   const source = settings.adapter.create(
     { ...definition, contracts: [contract], name, confirmations, connection, tuning, startBlock: null },
-    { log: silentLogger, observer: { onRequest() {} }, countSkipped() {} },
+    quietContext,
   )
   await source.close?.()
   return { loadsRows: source.initialRows !== undefined }
