@@ -59,6 +59,20 @@ export interface TokenInfo {
   existedBefore: boolean | null
 }
 
+/** What names a row of `balances` within a source. */
+export interface Holding {
+  token: string
+  tokenId: string | null
+  holder: string
+}
+
+/** A balance as the chain itself gives it. */
+export interface ChainBalance {
+  amount: bigint
+  /** It is the balance at the end of one of these blocks. They are several only where the node does not say which. */
+  at: BlockSpan
+}
+
 export type ColumnType = 'text' | 'numeric' | 'boolean' | 'timestamptz' | 'jsonb'
 
 /** The layout of one kind of event, from which a typed view is made. */
@@ -125,6 +139,13 @@ export interface ChainSource<Raw = unknown> {
   discoverContract?(address: string, signal: AbortSignal): Promise<DiscoveredContract>
 
   tokenInfo?(token: { token: string; tokenId: string | null }, block: number, signal: AbortSignal): Promise<TokenInfo>
+
+  /**
+   * The balance at the end of `block`, for `verify --balances`. A node that has no state for that block
+   * answers for the newest that it has. Null when there is no way to ask: `balances` does not claim to hold
+   * the whole of that token, or its contract refuses the question.
+   */
+  balanceOf?(holding: Holding, block: number, signal: AbortSignal): Promise<ChainBalance | null>
 
   /**
    * The events of named contracts, from the config or the chain. `init` calls it with an aborted signal,

@@ -53,22 +53,35 @@ export type NodeFault =
   /** A definite answer, such as an unknown method: asking again will not help. */
   | 'refused'
 
+const OUTAGES: readonly NodeFault[] = ['timeout', 'throttled', 'unusable']
+
 export interface NodeErrorOptions extends ErrorOptions {
   retryAfterMs?: number
   /** For `too_large`: how many blocks the node says would fit. */
   suggestedBlocks?: number
+  /**
+   * The node is down, overloaded or restarting, and is waited for without end. Any other answer that
+   * keeps coming for a final block stops the source, so its `remedy` should name the key that helps.
+   */
+  outage?: boolean
+  /** The block that the answer is about, where it is about one. */
+  block?: number
 }
 
 export class NodeError extends ChainsinkError {
   readonly fault: NodeFault
   readonly retryAfterMs: number | undefined
   readonly suggestedBlocks: number | undefined
+  readonly outage: boolean
+  readonly block: number | undefined
 
   constructor(fault: NodeFault, message: string, options: NodeErrorOptions = {}) {
     super(fault, message, { ...options, retryable: fault !== 'history_unavailable' })
     this.fault = fault
     this.retryAfterMs = options.retryAfterMs
     this.suggestedBlocks = options.suggestedBlocks
+    this.outage = options.outage ?? OUTAGES.includes(fault)
+    this.block = options.block
   }
 }
 

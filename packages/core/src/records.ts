@@ -81,6 +81,17 @@ export interface Fact {
   value: Json
 }
 
+/**
+ * Something in a block that could concern a configured contract, and that the adapter could not read.
+ * It is logged as a warning and stored as a dead letter, so that a later release can rescan the block.
+ */
+export interface Skipped {
+  /** Where it stands among the block's events. Those that share an index become one dead letter. */
+  index: bigint
+  /** A whole sentence that says what it is, and in which transaction. */
+  reason: string
+}
+
 export interface BlockHeader {
   number: number
   /** Null where the node gives none. */
@@ -101,4 +112,6 @@ export interface DecodedBlock extends BlockHeader {
   /** Present only when the source keeps this block: it then becomes a row of `blocks`. */
   kept?: { meta: JsonObject | null; transactions: Transaction[] }
   facts?: Fact[]
+  /** The batch must count these among its `items`, or the archive forgets them. */
+  skipped?: Skipped[]
 }

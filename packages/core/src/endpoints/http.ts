@@ -81,7 +81,8 @@ export function httpFailure(endpoint: Endpoint, reply: Omit<HttpReply, 'json'>):
   if ([401, 402, 403].includes(reply.status)) {
     return new NodeError('unusable', message, { remedy: "Check the endpoint's key and quota." })
   }
-  return new NodeError('unavailable', message, options)
+  // A 500 is the node's own answer. Higher statuses come from a gateway that cannot reach it.
+  return new NodeError('unavailable', message, { ...options, outage: reply.status > 501 || reply.status === 408 })
 }
 
 /** Redacts before cutting, so that the cut cannot leave half a key behind. */

@@ -180,7 +180,7 @@ export class EndpointPool {
         ? new NodeError('timeout', `${where} gave no reply within ${timeoutMs} ms.`)
         : cause instanceof ChainsinkError
           ? cause
-          : new NodeError('unavailable', `${where} failed: ${describeError(cause)}.`, { cause })
+          : new NodeError('unavailable', `${where} failed: ${describeError(cause)}.`, { cause, outage: true })
       fault = error instanceof NodeError ? error.fault : 'refused'
       throw error
     } finally {
