@@ -49,6 +49,7 @@ export class SimulatedChain {
   /** Orphans stay here, as they do on geth. */
   private readonly byHash = new Map<string, SimulatedBlock>()
   private branch = 0
+  private forks = 0
 
   constructor(seed = 1) {
     this.seed = seed
@@ -101,6 +102,26 @@ export class SimulatedChain {
   rewind(depth: number): void {
     for (let dropped = 0; dropped < depth; dropped++) this.canonical.delete(this.head--)
     this.branch++
+  }
+
+  /**
+   * A copy that stands still, as a stuck backend's chain does. Its newest `depth` blocks are its own:
+   * they hold the same logs under other block and transaction hashes.
+   */
+  fork(depth: number): SimulatedChain {
+    const { head, oldest, finalityDepth, secondsPerBlock, chainId, contracts } = this
+    const settings = { head, oldest, finalityDepth, secondsPerBlock, chainId, contracts }
+    const copy = Object.assign(new SimulatedChain(this.seed), settings)
+    for (const block of this.filled(0, head - depth)) {
+      copy.canonical.set(block.number, block)
+      copy.byHash.set(block.hash, block)
+    }
+    copy.head = head - depth
+    copy.branch = -++this.forks
+    while (copy.head < head) {
+      copy.mine(this.block(copy.head + 1).logs.map(({ address, topics, data }) => ({ address, topics, data })))
+    }
+    return copy
   }
 
   private emptyHash(number: number): string {

@@ -32,6 +32,15 @@ export interface EvmNodeOptions {
   blockTimestamps?: boolean
   /** State is kept for this many blocks; for all when omitted. */
   stateBlocks?: number
+  /** Cuts every `eth_getLogs` reply to this many logs, with no error. It keeps the first ones unless told. */
+  silentCap?: { logs: number; keep?: 'first' | 'last' }
+  /**
+   * Blocks below `below` keep their headers, but their logs are `[]` and their receipts null, with no error.
+   * `reth` still refuses their logs by hash, and `erigon` their logs without a filter.
+   */
+  silentPruning?: { below: number; like?: 'reth' | 'erigon' }
+  /** Makes the URL a balancer: picks the chain, such as a `fork`, that answers a whole request. Undefined is the node's own. */
+  backend?: (calls: RpcCall[]) => SimulatedChain | undefined
   /** Stands between every call and its answer. */
   intercept?: (call: RpcCall, answer: () => unknown) => unknown
   port?: number
@@ -60,10 +69,13 @@ export class EvmNode {
   /** The number of calls so far, by method. */
   readonly calls: Record<string, number> = {}
   contentRequests: SimulatedNetwork['contentRequests'] = []
-  private readonly chain: SimulatedChain
+  readonly ownChain: SimulatedChain
+  /** The chain that answers the present request. */
+  private chain: SimulatedChain
   private server: HttpNode | undefined
 
   private constructor(chain: SimulatedChain, options: EvmNodeOptions) {
+    this.ownChain = chain
     this.chain = chain
     this.options = options
   }
@@ -89,6 +101,7 @@ export class EvmNode {
 
   private reply(body: Buffer): NodeReply {
     const request = JSON.parse(body.toString())
+    this.chain = this.options.backend?.([request].flat()) ?? this.ownChain
     if (Array.isArray(request) && request.length > (this.options.maxBatch ?? 1000)) {
       return {
         body: JSON.stringify([
@@ -127,11 +140,12 @@ export class EvmNode {
       }
       case 'eth_getBlockReceipts': {
         const block = this.find(params[0])
-        return block ? receiptReplies(block, timestamps) : null
+        return block && this.hasReceipts(block.number) ? receiptReplies(block, timestamps) : null
       }
       case 'eth_getTransactionReceipt': {
         const block = this.blockWith(params[0])
-        return block ? receiptReplies(block, timestamps).find((one) => one.transactionHash === params[0]) : null
+        if (!block || !this.hasReceipts(block.number)) return null
+        return receiptReplies(block, timestamps).find((one) => one.transactionHash === params[0])
       }
       case 'eth_getTransactionByHash': {
         const block = this.blockWith(params[0])
@@ -154,6 +168,10 @@ export class EvmNode {
       default:
         throw unknownMethod(method)
     }
+  }
+
+  private hasReceipts(number: number): boolean {
+    return number >= (this.options.silentPruning?.below ?? 0)
   }
 
   private blockWith(hash: string): SimulatedBlock | undefined {
@@ -203,6 +221,7 @@ export class EvmNode {
     const topics = query.topics?.map(choices) ?? []
     if (from > to) throw new RpcFailure(-32602, 'invalid block range params')
     if (from < this.chain.oldest) throw pruned()
+    if (!this.hasReceipts(from)) this.refusePruned(query)
     if (to - from >= maxBlockRange) throw new RpcFailure(-32602, `exceed maximum block range ${maxBlockRange}`)
     if (addresses.size > maxAddresses)
       throw new RpcFailure(-32000, 'exceed max addresses or topics per search position')
@@ -211,6 +230,7 @@ export class EvmNode {
     const found: [SimulatedBlock, SimulatedBlock['logs']][] = []
     let count = 0
     for (const block of pinned ? [pinned] : this.chain.filled(from, Math.min(to, this.head))) {
+      if (!this.hasReceipts(block.number)) continue
       const logs = block.logs.filter(
         (log) => allows(addresses, log.address) && topics.every((wanted, at) => allows(wanted, log.topics[at])),
       )
@@ -221,6 +241,15 @@ export class EvmNode {
       }
       found.push([block, logs])
     }
-    return found.flatMap(([block, logs]) => logReplies(block, logs, timestamps))
+    const replies = found.flatMap(([block, logs]) => logReplies(block, logs, timestamps))
+    const { silentCap } = this.options
+    if (!silentCap) return replies
+    return silentCap.keep === 'last' ? replies.slice(-silentCap.logs) : replies.slice(0, silentCap.logs)
+  }
+
+  private refusePruned({ blockHash, address, topics }: LogQuery): void {
+    const like = this.options.silentPruning?.like
+    if (like === 'reth' && blockHash) throw new RpcFailure(-32001, 'block not found')
+    if (like === 'erigon' && !address && !topics) throw new RpcFailure(-32000, 'old data not available due to pruning')
   }
 }
