@@ -111,6 +111,22 @@ describe('the stream', () => {
     }
   })
 
+  it('resumes inside a commit of several blocks, after a reorg that began inside it', async () => {
+    const source = await store.addSource('cleft')
+    const client = await stream('source=cleft')
+    await source.commit(blocks(1, 8, 2))
+    await untilBlock(client, 8)
+    client.disconnect()
+    client.frames.length = 11
+    client.lastEventId = client.frames.at(-1)!.id
+    await source.rewind(3)
+    await source.commit(blocks(3, 9, 2, { fork: 'b' }))
+    await client.resume()
+    await client.waitFor(({ messages }) => messages.filter((event) => event.block_number === 9).length === 2)
+    expect(client.events).toEqual(await stored('source=cleft'))
+    await client.close()
+  })
+
   it('leaves a stalled client behind without holding up others, and lets it catch up and rejoin', async () => {
     const source = await store.addSource('heavy')
     const [slow, quick] = [await stream('source=heavy'), await stream('source=heavy')]

@@ -40,7 +40,7 @@ interface Entry extends BlockSpan {
   source: string
 }
 
-/** Added entries of one source and version whose blocks follow on, so that one query reads them all. */
+/** Added entries of one source and version that follow on, with no retraction between. One query reads them all. */
 interface Run extends BlockSpan {
   versionId: number
   rows?: Row[]
@@ -123,8 +123,11 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
 function findRuns(entries: Entry[]): Map<Entry, Run> {
   const runs = new Map<Entry, Run>()
   const open = new Map<string, Run>()
-  for (const entry of entries.filter(({ type, from, to }) => type === 'added' && from <= to)) {
-    const { versionId, source, from, to } = entry
+  for (const entry of entries) {
+    const { type, versionId, source, from, to } = entry
+    // A run is read from the reader's last row on, and that row may lie beyond blocks which a retraction brings anew.
+    if (type === 'retracted') open.delete(source)
+    if (type !== 'added' || from > to) continue
     const last = open.get(source)
     const run = last?.versionId === versionId && last.to + 1 === from ? last : { versionId, from, to }
     run.to = to
