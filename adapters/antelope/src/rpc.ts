@@ -1,5 +1,7 @@
 import { z } from 'zod'
 import {
+  type Attempt,
+  type ChainBalance,
   type Connection,
   type Endpoint,
   EndpointPool,
@@ -21,7 +23,7 @@ const NOT_THERE = /account_query_exception|contract_table_query_exception|unknow
 const name = z.string().refine(isName)
 const utcTime = z.string().transform((text) => Date.parse(`${text.replace(/Z$/, '')}Z`))
 const REPLIES = {
-  get_info: z.object({ chain_id: z.string() }),
+  get_info: z.object({ chain_id: z.string(), head_block_num: z.number().optional() }),
   get_raw_abi: z.object({ account_name: z.string(), abi: z.string().nullish() }),
   get_account: z.object({ created: utcTime.pipe(z.number()) }),
   get_table_by_scope: z.object({ rows: z.array(z.object({ scope: name })), more: name }),
@@ -39,6 +41,12 @@ export interface TableId {
   account: string
   table: string
   scope: bigint
+}
+
+/** Both ends are included. */
+interface KeyRange {
+  from?: bigint
+  to?: bigint
 }
 
 export interface RowPage {
@@ -88,6 +96,27 @@ export class RpcClient {
     return data && data.length >= 40 ? { precision: data.readUInt8(8), issuer: new Reader(data).nameAt(32) } : null
   }
 
+  /**
+   * From the `accounts` table of a token contract. The node does not say which block a row is of, so its head is
+   * asked before and after. Null when the contract has no such table, or its rows are no balances.
+   */
+  async balance(account: string, symbol: string, holder: string, signal: AbortSignal): Promise<ChainBalance | null> {
+    const key = symbolCodeValue(symbol)
+    const request = rowsRequest({ account, table: 'accounts', scope: nameValue(holder) }, { from: key, to: key })
+    const asking = this.request('get_table_rows', signal, async (endpoint, attempt) => {
+      const before = (await this.post(endpoint, 'get_info', {}, attempt)).head_block_num
+      await this.pool.pace(endpoint, attempt)
+      const { rows } = await this.post(endpoint, 'get_table_rows', request, attempt)
+      await this.pool.pace(endpoint, attempt)
+      const after = (await this.post(endpoint, 'get_info', {}, attempt)).head_block_num
+      // A balance of nothing may have no row.
+      const amount = rows[0] ? amountIn(Buffer.from(rows[0].data, 'hex'), key) : 0n
+      if (amount === null || before === undefined || after === undefined) return null
+      return { amount, at: { from: Math.min(before, after), to: Math.max(before, after) } }
+    })
+    return unlessMissing(asking)
+  }
+
   /** Every scope that may hold rows of a table, once each, in pages. */
   async *scopes(account: string, table: string, signal: AbortSignal): AsyncGenerator<bigint[]> {
     let newest = -1n
@@ -104,18 +133,8 @@ export class RpcClient {
     }
   }
 
-  async rows(id: TableId, keys: { from?: bigint; to?: bigint }, signal: AbortSignal): Promise<RowPage> {
-    const request = {
-      code: id.account,
-      table: id.table,
-      scope: String(id.scope),
-      lower_bound: keys.from?.toString(),
-      upper_bound: keys.to?.toString(),
-      limit: PAGE_SIZE,
-      json: false,
-      show_payer: true,
-    }
-    const { rows, more, next_key } = await this.call('get_table_rows', request, signal)
+  async rows(id: TableId, keys: KeyRange, signal: AbortSignal): Promise<RowPage> {
+    const { rows, more, next_key } = await this.call('get_table_rows', rowsRequest(id, keys), signal)
     const next = more ? BigInt(next_key) : null
     if (next !== null && next <= (keys.from ?? -1n)) {
       throw new NodeError('unavailable', `Paging through ${id.account}'s table ${id.table} stopped at key ${next}.`, {
@@ -125,9 +144,13 @@ export class RpcClient {
     return { rows: rows.map(({ data, payer }) => ({ data: Buffer.from(data, 'hex'), payer })), next }
   }
 
-  private async call<Called extends Method>(method: Called, json: object, signal: AbortSignal): Promise<Reply<Called>> {
+  private call<Called extends Method>(method: Called, json: object, signal: AbortSignal): Promise<Reply<Called>> {
+    return this.request(method, signal, (endpoint, attempt) => this.post(endpoint, method, json, attempt))
+  }
+
+  private async request<Result>(method: Method, signal: AbortSignal, attempt: Attempt<Result>): Promise<Result> {
     Object.assign(this.pool.network, await this.network(signal))
-    return this.pool.request({ method, signal }, (endpoint, attempt) => this.post(endpoint, method, json, attempt))
+    return this.pool.request({ method, signal }, attempt)
   }
 
   private async post<Called extends Method>(
@@ -151,6 +174,24 @@ export class RpcClient {
     if (parsed.success) return parsed.data as Reply<Called>
     throw new NodeError('unavailable', `${endpoint.label} sent a reply to ${method} that is not of its form.`)
   }
+}
+
+function rowsRequest({ account, table, scope }: TableId, keys: KeyRange): object {
+  return {
+    code: account,
+    table,
+    scope: String(scope),
+    lower_bound: keys.from?.toString(),
+    upper_bound: keys.to?.toString(),
+    limit: PAGE_SIZE,
+    json: false,
+    show_payer: true,
+  }
+}
+
+/** The amount of the asset that a row begins with; null unless it is of this symbol code. */
+function amountIn(row: Buffer, symbolCode: bigint): bigint | null {
+  return row.length >= 16 && row.readBigUInt64LE(8) >> 8n === symbolCode ? row.readBigInt64LE() : null
 }
 
 async function unlessMissing<Result>(call: Promise<Result>): Promise<Result | null> {

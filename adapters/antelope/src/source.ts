@@ -1,6 +1,7 @@
 import {
   type BlockHeader,
   type BlockRange,
+  type ChainBalance,
   type ChainCursor,
   type ChainSource,
   ConfigError,
@@ -8,6 +9,7 @@ import {
   type DiscoveredContract,
   type EventShape,
   firstBlockWhere,
+  type Holding,
   isNodeFault,
   type RawBatch,
   type SourceContext,
@@ -138,6 +140,15 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
     const header = created ? await this.blockAt(block, signal) : null
     // An account may be older than a token that it holds, so only a younger account settles the question.
     return { ...info, existedBefore: created && header && created >= header.time ? false : null }
+  }
+
+  /** A node keeps no state but the present one, whatever block is asked for. */
+  async balanceOf(
+    { token, tokenId, holder }: Holding,
+    _block: number,
+    signal: AbortSignal,
+  ): Promise<ChainBalance | null> {
+    return this.rpc && tokenId !== null ? this.rpc.balance(token, tokenId, holder, signal) : null
   }
 
   discoverContract(address: string, signal: AbortSignal): Promise<DiscoveredContract> {

@@ -1,4 +1,6 @@
 import type { Json, Transfer } from '#core'
+import type { ContractAddress } from './addresses.ts'
+import { ByteReader, FormatError } from './schema/byte-reader.ts'
 import { EventSchema, type Reading } from './schema/event-schema.ts'
 import type { SchemaType } from './schema/types.ts'
 
@@ -6,6 +8,7 @@ import type { SchemaType } from './schema/types.ts'
 export type Movement = Pick<Transfer, 'tokenId' | 'from' | 'to' | 'amount'>
 
 const MAX_AMOUNT = 2n ** 256n - 1n
+const MAX_AMOUNT_BYTES = 37
 
 const tuple = (...items: SchemaType[]): SchemaType => ({ kind: 'tuple', items })
 const struct = (fields: Record<string, SchemaType>): SchemaType => ({ kind: 'struct', fields: Object.entries(fields) })
@@ -16,7 +19,7 @@ const variants = (firstTag: number, named: Record<string, SchemaType>): SchemaTy
 })
 
 const tokenId: SchemaType = { kind: 'bytes', size: { width: 1 } }
-const amount: SchemaType = { kind: 'leb128', maxBytes: 37, signed: false }
+const amount: SchemaType = { kind: 'leb128', maxBytes: MAX_AMOUNT_BYTES, signed: false }
 const address = variants(0, { Account: tuple({ kind: 'account' }), Contract: tuple({ kind: 'contract' }) })
 const metadataUrl = struct({
   url: { kind: 'string', width: 2 },
@@ -55,5 +58,28 @@ function movementOf(name: string | null, args: Json): Movement | null {
     from: name === 'Mint' ? null : name === 'Burn' ? fields.owner : fields.from,
     to: name === 'Burn' ? null : name === 'Mint' ? fields.owner : fields.to,
     amount: BigInt(fields.amount),
+  }
+}
+
+/** The parameter of `balanceOf`: a list of one query. The token's id and an account are hex. */
+export function balanceQuery(id: string, owner: ContractAddress | string): Buffer {
+  const query = Buffer.concat([Uint8Array.of(1, 0, id.length / 2), Buffer.from(id, 'hex')])
+  if (typeof owner === 'string') return Buffer.concat([query, Uint8Array.of(0), Buffer.from(owner, 'hex')])
+  const contract = Buffer.alloc(16)
+  contract.writeBigUInt64LE(owner.index)
+  contract.writeBigUInt64LE(owner.subindex, 8)
+  return Buffer.concat([query, Uint8Array.of(1), contract])
+}
+
+/** Null unless the reply is a list of one amount. */
+export function readBalanceReply(reply: Buffer): bigint | null {
+  const reader = new ByteReader(reply)
+  try {
+    const count = reader.uint(2)
+    const balance = reader.leb128(MAX_AMOUNT_BYTES)
+    return count === 1 && reader.left === 0 ? balance : null
+  } catch (error) {
+    if (error instanceof FormatError) return null
+    throw error
   }
 }

@@ -1,12 +1,14 @@
 import {
   type BlockHeader,
   type BlockRange,
+  type ChainBalance,
   type ChainCursor,
   type ChainSource,
   type DecodedBlock,
   type DiscoveredContract,
   type EventShape,
   firstBlockWhere,
+  type Holding,
   isNodeFault,
   type JsonObject,
   type RawBatch,
@@ -15,6 +17,7 @@ import {
   type TokenInfo,
 } from '#core'
 import { parseContract } from './addresses.ts'
+import { balanceOf } from './balances.ts'
 import { cis2Schema } from './cis2.ts'
 import { type ConcordiumContract, type ConcordiumTuning, isCis2 } from './config.ts'
 import { allows, ContractRules } from './contract-rules.ts'
@@ -103,6 +106,10 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     const name = info && (cborJson(info.stateCbor) as JsonObject | null)?.name
     const decimals = info?.decimals ?? null
     return { name: typeof name === 'string' ? name : null, symbol: info?.id ?? null, decimals, existedBefore }
+  }
+
+  balanceOf(holding: Holding, block: number, signal: AbortSignal): Promise<ChainBalance | null> {
+    return balanceOf(this.nodes, holding, block, signal)
   }
 
   discoverContract(address: string, signal: AbortSignal): Promise<DiscoveredContract> {

@@ -1,5 +1,5 @@
 import { type Endpoint, firstBlockWhere, NodeError } from '#core'
-import { type ContractAddress, hex } from '../addresses.ts'
+import { type ContractAddress, emitterKey, hex } from '../addresses.ts'
 import type { RawBlockMeta } from '../raw.ts'
 import type * as Wire from './messages.ts'
 import { hex32, present } from './present.ts'
@@ -28,6 +28,9 @@ export type Call = <Name extends keyof Queries>(
   request: Queries[Name][0],
   limit: number,
 ) => Promise<Iterable<Queries[Name][1]> | null>
+
+/** The most that a node allows an invocation by default. */
+const INVOKE_ENERGY = 1_000_000n
 
 const bytes = (text: string): { value: Uint8Array } => ({ value: Buffer.from(text, 'hex') })
 const given = (hash: string): Wire.BlockHashInput => ({ blockHashInput: { oneofKind: 'given', given: bytes(hash) } })
@@ -121,10 +124,36 @@ export class EndpointQueries {
 
   /** An account's own address, from any of its aliases. */
   async canonicalAccount(account: string, blockHash: string): Promise<string> {
-    const accountIdentifier = { accountIdentifierInput: { oneofKind: 'address', address: bytes(account) } } as const
-    const info = await this.ask('GetAccountInfo', { accountIdentifier, blockHash: given(blockHash) })
+    const info = await this.accountInfo(account, blockHash)
     if (!info) throw this.behind(`does not know an account of block ${blockHash} yet`)
     return hex32(info.address, "the account's address")
+  }
+
+  /** An account lists only the protocol-level tokens that it has had to do with. */
+  async tokenBalance(account: string, token: string, blockHash: string): Promise<bigint> {
+    const info = await this.accountInfo(account, blockHash)
+    const held = info?.tokens.find(({ tokenId }) => emitterKey(tokenId?.value ?? '') === emitterKey(token))
+    return held ? present(held.tokenAccountState?.balance, "a token's balance").value : 0n
+  }
+
+  /** What an entrypoint returns when tried at the end of the block; null when it rejects or returns nothing. */
+  async invoke(
+    instance: ContractAddress,
+    entrypoint: string,
+    parameter: Buffer,
+    blockHash: string,
+  ): Promise<Buffer | null> {
+    const reply = await this.ask('InvokeInstance', {
+      blockHash: given(blockHash),
+      instance,
+      amount: { value: 0n },
+      entrypoint: { value: entrypoint },
+      parameter: { value: parameter },
+      energy: { value: INVOKE_ENERGY },
+    })
+    if (!reply) throw this.behind(`does not have block ${blockHash} yet`)
+    const returned = reply.result.oneofKind === 'success' && reply.result.success.returnValue
+    return returned ? Buffer.from(returned) : null
   }
 
   behind(what: string): NodeError {
@@ -137,6 +166,11 @@ export class EndpointQueries {
   ): Promise<Queries[Name][1] | null> {
     const messages = await this.call(name, request, 1)
     return messages && present([...messages][0], 'a message')
+  }
+
+  private accountInfo(account: string, blockHash: string): Promise<Wire.AccountInfo | null> {
+    const accountIdentifier = { accountIdentifierInput: { oneofKind: 'address', address: bytes(account) } } as const
+    return this.ask('GetAccountInfo', { accountIdentifier, blockHash: given(blockHash) })
   }
 
   private blockInfo(number: number): Promise<Wire.BlockInfo | null> {

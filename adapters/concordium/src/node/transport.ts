@@ -16,6 +16,7 @@ export interface Queries {
   GetModuleSource: [Wire.ModuleSourceRequest, Wire.VersionedModuleSource]
   GetTokenInfo: [Wire.TokenInfoRequest, Wire.TokenInfo]
   GetAccountInfo: [Wire.AccountInfoRequest, Wire.AccountInfo]
+  InvokeInstance: [Wire.InvokeInstanceRequest, Wire.InvokeInstanceResponse]
 }
 
 /** The node has the query switched off, or is too old for it. */

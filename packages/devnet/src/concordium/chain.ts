@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { Ledger } from './ledger.ts'
 import type * as Wire from './protocol.ts'
 import { method } from './protocol.ts'
 
@@ -51,6 +52,8 @@ export class SimulatedChain {
   readonly instances = new Map<bigint, Instance>()
   /** By upper-case id. */
   readonly tokens = new Map<string, Token>()
+  /** What the nodes say that holders have. It is set by whoever makes the transactions. */
+  readonly ledger = new Ledger()
   /** Real nodes keep every block; this stands for one that does not. */
   oldest = 0
   /** Stamps new blocks, in milliseconds. */

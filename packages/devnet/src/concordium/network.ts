@@ -8,6 +8,7 @@ import { cis2Log, createToken, init, tokenEvent, tokenUpdate, update, updated, w
 
 const ALPHA_INDEX = 8901
 const TOKENS: [string, string] = [`<${ALPHA_INDEX},0>`, 'BETA']
+const LEDGER_TOKENS: [string, string] = [`${ALPHA_INDEX}/`, TOKENS[1]]
 const FIRST_BLOCK = 3
 /** Past what a float holds exactly, and small enough for a protocol-level token's 64 bits. */
 const SMALLEST_AMOUNT = 2n ** 53n
@@ -41,6 +42,9 @@ export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions
     const transfers = Array.from({ length: count }, () => generator.next())
     const { height, transactionHashes } = chain.addBlock(transfers.map(transactionOf))
     for (const [index, { token, from, to, amount }] of transfers.entries()) {
+      for (const holder of [from ?? to, to]) {
+        chain.ledger.set(LEDGER_TOKENS[token], account(holder).bytes, height, generator.balance(token, holder))
+      }
       expected.push({
         block: height,
         txHash: transactionHashes[index] as string,

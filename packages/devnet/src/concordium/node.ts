@@ -5,6 +5,7 @@ import type { Block, SimulatedChain } from './chain.ts'
 import { type GrpcServerOptions, StatusError, serveGrpc } from './grpc-server.ts'
 import type * as Wire from './protocol.ts'
 import { method, service } from './protocol.ts'
+import { leb128 } from './transactions.ts'
 
 export interface NodeRequest {
   method: string
@@ -131,12 +132,39 @@ class NodeQueries {
     return { tokenId: value(id), tokenState: { tokenModuleRef, decimals, totalSupply, moduleState: value(stateCbor) } }
   }
 
-  /** Only the account's own address is simulated. */
+  /** Only the account's own address and its protocol-level tokens are simulated. */
   GetAccountInfo({ blockHash, accountIdentifier }: Wire.AccountInfoRequest): Partial<Wire.AccountInfo> {
-    this.block(blockHash)
+    const { height } = this.block(blockHash)
     const input = accountIdentifier?.accountIdentifierInput
     const address = found(input?.oneofKind === 'address' && input.address, 'Account')
-    return { address: value(this.chain.canonicalAccount(address.value)) }
+    const own = this.chain.canonicalAccount(address.value)
+    const tokens = [...this.chain.ledger.holdings(own, height)].flatMap(([id, amount]) => {
+      const token = this.chain.tokens.get(id.toUpperCase())
+      if (!token) return []
+      return [{ tokenId: value(token.id), tokenAccountState: { balance: { value: amount, decimals: token.decimals } } }]
+    })
+    return { address: value(own), tokens }
+  }
+
+  /** Only CIS-2's `balanceOf` is simulated, with one query. */
+  InvokeInstance({
+    blockHash,
+    instance,
+    entrypoint,
+    parameter,
+  }: Wire.InvokeInstanceRequest): Wire.InvokeInstanceResponse {
+    const { height } = this.block(blockHash)
+    const contract = instance && this.chain.instances.get(instance.index)
+    const query = Buffer.from(parameter?.value ?? [])
+    const called = `init_${entrypoint?.value}` === `${contract?.name}.balanceOf`
+    if (!called || !contract?.entrypoints?.includes('balanceOf') || query.readUInt16LE() !== 1) {
+      return { result: { oneofKind: 'failure', failure: { usedEnergy: u64(300) } } }
+    }
+    const idEnd = 3 + query.readUInt8(2)
+    const token = `${instance?.index}/${query.toString('hex', 3, idEnd)}`
+    const amount = this.chain.ledger.holdings(query.subarray(idEnd + 1), height).get(token) ?? 0n
+    const returnValue = Buffer.concat([Uint8Array.of(1, 0), leb128(amount)])
+    return { result: { oneofKind: 'success', success: { returnValue, usedEnergy: u64(500), effects: [] } } }
   }
 
   private get best(): number {

@@ -104,7 +104,7 @@ export function tokenEvent(id: string, move: Move, decimals = 6, memo?: Uint8Arr
   return { tokenId, event: { oneofKind: 'transferEvent', transferEvent } }
 }
 
-function leb128(number: bigint | number): Uint8Array {
+export function leb128(number: bigint | number): Uint8Array {
   const bytes: number[] = []
   let rest = BigInt(number)
   for (; rest > 0x7fn; rest >>= 7n) bytes.push(Number(rest & 0x7fn) | 0x80)
