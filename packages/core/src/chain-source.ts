@@ -13,6 +13,8 @@ export interface ChainCursor {
   oldest: number
   /** The newest block that cannot be replaced. Equal to `head` on chains without reorgs. */
   final: number
+  /** Give it on chains with reorgs: a number alone may come from another fork's node than the stored blocks did. */
+  finalHash?: string
   head: number
   /** Required on chains with reorgs: it reveals one that does not lengthen the chain. */
   headHash?: string

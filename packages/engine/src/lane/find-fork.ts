@@ -3,6 +3,17 @@ import { type Cursor, type Database, type Position, recentBlocks } from '#sink'
 import { finalBlockReplaced } from './network-guard.ts'
 import { hashAt } from './open-source.ts'
 
+/** Whether a stored block is about to become final in place of the one that the node calls final. */
+export async function isFinalOrphaned(
+  db: Database,
+  cursor: Cursor,
+  position: Position,
+  { final, finalHash }: ChainCursor,
+): Promise<boolean> {
+  if (finalHash === undefined || final <= position.final || final > position.block) return false
+  return (await recentBlocks(db, cursor)).some(({ number, hash }) => number === final && hash !== finalHash)
+}
+
 /**
  * Compares the stored hashes with the node's, newest first, and gives the first block to undo;
  * null when the node contradicts none. A node that is merely behind contradicts none.
@@ -15,11 +26,15 @@ export async function findFork(
   chain: ChainCursor,
   signal: AbortSignal,
 ): Promise<number | null> {
-  if (chain.head === position.block && chain.headHash === position.hash) return null
-  const comparable = (await recentBlocks(db, cursor)).filter((block) => block.number <= chain.head)
+  // Whatever follows an orphan is one too, even if some node behind the same URL still serves it.
+  const newest = (await isFinalOrphaned(db, cursor, position, chain))
+    ? { number: chain.final, hash: chain.finalHash }
+    : { number: chain.head, hash: chain.headHash }
+  if (newest.number === position.block && newest.hash === position.hash) return null
+  const comparable = (await recentBlocks(db, cursor)).filter((block) => block.number <= newest.number)
   let contradicted = false
   for (const { number, hash } of comparable) {
-    const found = number === chain.head && chain.headHash ? chain.headHash : await hashAt(source, number, signal)
+    const found = number === newest.number && newest.hash ? newest.hash : await hashAt(source, number, signal)
     // Heights without a block repeat the hash below them, so equal hashes mean that nothing is lost.
     if (found === hash) return hash === comparable[0]?.hash ? null : Math.max(number, position.final) + 1
     if (found !== null && number <= position.final) throw finalBlockReplaced(cursor, chain, number)

@@ -6,10 +6,12 @@ import {
   describeError,
   isNodeFault,
   type Logger,
+  NodeError,
   pause,
   type SourceSettings,
 } from '#core'
 import {
+  type Chunk,
   type Cursor,
   commitBlocks,
   discardArchive,
@@ -26,7 +28,7 @@ import { SharedReader } from '../workers/shared-reader.ts'
 import { adoptArchive, begin } from './begin.ts'
 import { Committer } from './committer.ts'
 import { ContractBackfill } from './contract-backfill.ts'
-import { findFork } from './find-fork.ts'
+import { findFork, isFinalOrphaned } from './find-fork.ts'
 import { NetworkGuard } from './network-guard.ts'
 import type { Progress } from './progress.ts'
 import { SideTask } from './side-task.ts'
@@ -123,7 +125,10 @@ export class Session {
         polledAt = Date.now()
         chain = await this.poll(signal)
         await this.guard.check(chain, signal)
-        if (!reached || this.needsComparing(chain)) await this.undoReorg(chain, signal)
+        const mayHaveForked = !reached || this.needsComparing(chain)
+        if (mayHaveForked || (await isFinalOrphaned(writer.db, cursor, this.position, chain))) {
+          await this.undoReorg(chain, signal)
+        }
       }
     } finally {
       await Promise.all([history.stop(), describer.stop()])
@@ -240,6 +245,7 @@ export class Session {
         fetching.signal,
       )) {
         fetching.signal.throwIfAborted()
+        refuseOtherFinal(chunk, chain)
         await committer.add(chunk, !chunk.final && chunk.to > to - HEAD_BLOCKS)
       }
     } finally {
@@ -263,4 +269,9 @@ export class Session {
     this.options.progress.state = state
     this.options.changed()
   }
+}
+
+function refuseOtherFinal({ to, lastHash }: Chunk, { final, finalHash }: ChainCursor): void {
+  if (to !== final || !lastHash || !finalHash || lastHash === finalHash) return
+  throw new NodeError('chain_changed', `Block ${to} came as ${lastHash}, but the final one is ${finalHash}.`)
 }
