@@ -6,13 +6,15 @@ import {
   EndpointPool,
   httpFailure,
   httpRequest,
+  type Json,
+  type JsonObject,
   jsonBody,
   NodeError,
   type SourceContext,
   type TokenInfo,
 } from '#core'
 import { STANDARDS, type Standard } from './config.ts'
-import { isObject } from './exact-json.ts'
+import { isObject, parseExact } from './exact-json.ts'
 
 const METADATA_METHODS: Record<Standard, string> = {
   nep141: 'ft_metadata',
@@ -25,6 +27,7 @@ const ANSWERS =
   /^(UNKNOWN_(ACCOUNT|BLOCK)|GARBAGE_COLLECTED_BLOCK|NO_(GLOBAL_)?CONTRACT_CODE|CONTRACT_EXECUTION_ERROR)$/
 /** UNKNOWN_BLOCK means skipped and pruned alike; this many in a row are taken for pruned. */
 const SKIPS_TOLERATED = 10
+const NO_STATE = ['UNKNOWN_BLOCK', 'GARBAGE_COLLECTED_BLOCK']
 
 class Refusal extends NodeError {
   readonly reason: string
@@ -52,8 +55,8 @@ export class Rpc {
     for (const standard of standards) metadata ??= await metadataOf(provider, token, standard)
     const { name, symbol, decimals } = isObject(metadata) ? metadata : {}
     return {
-      name: typeof name === 'string' ? name : null,
-      symbol: typeof symbol === 'string' ? symbol : null,
+      name: labelOf(name),
+      symbol: labelOf(symbol),
       decimals:
         typeof decimals === 'number' && Number.isInteger(decimals) && decimals >= 0 && decimals < 256 ? decimals : null,
       existedBefore: await existsAt(provider, token, block - 1),
@@ -71,9 +74,44 @@ export class Rpc {
       const metadata = await metadataOf(provider, accountId, standard)
       if (!isObject(metadata)) continue
       found.standard.push(standard)
-      if (typeof metadata.symbol === 'string') found.name = metadata.symbol
+      found.name = labelOf(metadata.symbol) ?? found.name
     }
     return found
+  }
+
+  /**
+   * What a view method returns as of a height, or as of the final block where the node has no state for
+   * that one. Null when the contract refuses, or returns no JSON.
+   */
+  async view(
+    account: string,
+    method: string,
+    args: JsonObject,
+    height: number,
+    signal: AbortSignal,
+  ): Promise<{ value: Json; height: number } | null> {
+    const encoded = Buffer.from(JSON.stringify(args)).toString('base64')
+    const call = { request_type: 'call_function', account_id: account, method_name: method, args_base64: encoded }
+    let answer = await asOf<JsonObject>(height, async (block_id) => ({
+      block_height: block_id,
+      ...(await this.send('query', { ...call, block_id }, signal)),
+    }))
+    if (typeof answer === 'string' && NO_STATE.includes(answer)) {
+      answer = await this.send('query', { ...call, finality: 'final' }, signal).catch(reasonOf)
+    }
+    if (typeof answer === 'string' || !Array.isArray(answer.result)) return null
+    const value = parseExact(Buffer.from(answer.result as number[]).toString())
+    return value === undefined || typeof answer.block_height !== 'number'
+      ? null
+      : { value, height: answer.block_height }
+  }
+
+  /** The account's WebAssembly; null when it has none, or the node does not hand it out. */
+  async code(account: string, signal: AbortSignal): Promise<Buffer | null> {
+    const query = { request_type: 'view_code', account_id: account, finality: 'final' }
+    const answer = await this.send('query', query, signal).catch(() => signal.throwIfAborted())
+    const code = answer?.code_base64
+    return code && typeof code === 'string' ? Buffer.from(code, 'base64') : null
   }
 
   /** The first height, from `first` to `head`, by which one of the accounts exists. Needs an archival node. */
@@ -100,14 +138,17 @@ export class Rpc {
   /** The SDK's client over the pool: its own transport has no timeout, size limit or failover. */
   private async provider(signal: AbortSignal): Promise<JsonRpcProvider> {
     const { JsonRpcProvider } = await import('near-api-js')
-    const sendJsonRpc = (method: string, params: unknown): Promise<unknown> =>
-      this.pool.request({ method, signal }, (endpoint, attemptSignal) =>
-        this.exchange(endpoint, { jsonrpc: '2.0', id: 'chainsink', method, params }, attemptSignal),
-      )
+    const sendJsonRpc = (method: string, params: unknown): Promise<unknown> => this.send(method, params, signal)
     return Object.assign(new JsonRpcProvider({ url: '' }), { sendJsonRpc })
   }
 
-  private async exchange(endpoint: Endpoint, json: unknown, signal: AbortSignal): Promise<unknown> {
+  private send(method: string, params: unknown, signal: AbortSignal): Promise<JsonObject> {
+    return this.pool.request({ method, signal }, (endpoint, attemptSignal) =>
+      this.exchange(endpoint, { jsonrpc: '2.0', id: 'chainsink', method, params }, attemptSignal),
+    )
+  }
+
+  private async exchange(endpoint: Endpoint, json: unknown, signal: AbortSignal): Promise<JsonObject> {
     const reply = await httpRequest(endpoint, this.connection, { json }, signal)
     if (![200, 400, 422].includes(reply.status)) throw httpFailure(endpoint, reply)
     const body = jsonBody(endpoint, reply)
@@ -132,12 +173,26 @@ function reasonOf(error: unknown): string {
   throw error
 }
 
-/** Whether the account exists as of a height, which may be a skipped one; null when the node cannot tell. */
-async function existsAt(provider: JsonRpcProvider, accountId: string, height: number): Promise<boolean | null> {
+/** Bridged tokens carry over the NULs that pad a fixed-length name on their home chain. */
+function labelOf(text: Json | undefined): string | null {
+  return typeof text === 'string' ? text.replaceAll('\0', '') : null
+}
+
+/** Asks about the newest block at or below a height, which may be a skipped one. Text is the reason for a refusal. */
+async function asOf<Answer extends object>(
+  height: number,
+  ask: (blockId: number) => Promise<Answer>,
+): Promise<Answer | string> {
   for (let blockId = height; blockId > Math.max(0, height - SKIPS_TOLERATED); blockId--) {
-    const reason = await provider.viewAccount({ accountId, blockQuery: { blockId } }).then(() => null, reasonOf)
-    if (reason === null) return true
-    if (reason !== 'UNKNOWN_BLOCK') return reason === 'UNKNOWN_ACCOUNT' ? false : null
+    const answer = await ask(blockId).catch(reasonOf)
+    if (answer !== 'UNKNOWN_BLOCK') return answer
   }
-  return null
+  return 'UNKNOWN_BLOCK'
+}
+
+/** Whether the account exists as of a height; null when the node cannot tell. */
+async function existsAt(provider: JsonRpcProvider, accountId: string, height: number): Promise<boolean | null> {
+  const answer = await asOf(height, (blockId) => provider.viewAccount({ accountId, blockQuery: { blockId } }))
+  if (typeof answer !== 'string') return true
+  return answer === 'UNKNOWN_ACCOUNT' ? false : null
 }

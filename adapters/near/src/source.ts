@@ -1,17 +1,21 @@
 import {
   type BlockHeader,
   type BlockRange,
+  type ChainBalance,
   type ChainCursor,
   type ChainSource,
+  ConfigError,
   type DecodedBlock,
   type DiscoveredContract,
   type EventShape,
+  type Holding,
   isNodeFault,
   type RawBatch,
   type SourceContext,
   type TokenInfo,
 } from '#core'
 import { accountTest, selectorOf } from './accounts.ts'
+import { balanceOf } from './balances.ts'
 import { batches } from './batches.ts'
 import type { NearConfig, Standard } from './config.ts'
 import { Decoder } from './decode.ts'
@@ -90,8 +94,20 @@ export class NearSource implements ChainSource<NearRaw> {
     signal: AbortSignal,
   ): Promise<TokenInfo> {
     if (!this.rpc) return { name: null, symbol: null, decimals: null, existedBefore: null }
-    const standards: Standard[] = tokenId === null ? ['nep141'] : ['nep171', 'nep245']
-    return this.rpc.tokenInfo(token, standards, block, signal)
+    return this.rpc.tokenInfo(token, standardsFor(tokenId), block, signal)
+  }
+
+  async balanceOf(holding: Holding, block: number, signal: AbortSignal): Promise<ChainBalance | null> {
+    if (!this.rpc) {
+      throw new ConfigError(`The source "${this.config.name}" has no rpc_urls, and neardata cannot tell a balance.`, {
+        remedy: 'Set rpc_urls to a JSON-RPC endpoint of the same network.',
+      })
+    }
+    const entries = this.config.contracts.filter(({ address }) => accountTest(address)(holding.token))
+    const indexed = standardsFor(holding.tokenId).filter((standard) =>
+      entries.some((entry) => entry.standard?.includes(standard) ?? true),
+    )
+    return balanceOf(this.rpc, holding, indexed, block, signal)
   }
 
   async discoverContract(account: string, signal: AbortSignal): Promise<DiscoveredContract> {
@@ -111,4 +127,8 @@ export class NearSource implements ChainSource<NearRaw> {
     if (!selectors.some((selector) => selector.startsWith('transactions'))) return { receipts, transactions: false }
     return { receipts, transactions: Array.isArray(transactions) ? accountTest(transactions) : transactions }
   }
+}
+
+function standardsFor(tokenId: string | null): Standard[] {
+  return tokenId === null ? ['nep141'] : ['nep171', 'nep245']
 }

@@ -75,7 +75,7 @@ function sideOf(element: JsonObject, field: string | undefined): string | null |
   return isAccountId(account) ? account : undefined
 }
 
-function amountOf(value: Json | undefined): bigint | null {
+export function amountOf(value: Json | undefined): bigint | null {
   const digits = Number.isSafeInteger(value) ? String(value) : value
   if (typeof digits !== 'string' || !/^\d{1,39}$/.test(digits)) return null
   const amount = BigInt(digits)

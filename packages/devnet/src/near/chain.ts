@@ -22,6 +22,14 @@ export interface Receipt {
   txHash?: string
 }
 
+export interface Account {
+  createdAt: number
+  /** What its view methods return: always the same, or by their arguments and the height asked about. */
+  views?: Record<string, Json | ((args: JsonObject, height: number) => Json)>
+  /** Stands for its WebAssembly. */
+  code?: string
+}
+
 export interface BlockHeader {
   height: number
   hash: string
@@ -58,8 +66,8 @@ export function panic(message: string): Json {
 /** A simulated NEAR chain of final blocks. It starts with an empty genesis block. */
 export class NearChain {
   readonly genesis: number
-  /** Accounts that the JSON-RPC knows: when each was created, and what its view methods return. */
-  readonly accounts = new Map<string, { createdAt: number; views?: JsonObject }>()
+  /** Accounts that the JSON-RPC knows. */
+  readonly accounts = new Map<string, Account>()
   /** Blocks below this height are served as `null`, like those whose files a server has lost. */
   prunedBelow = 0
   private readonly blocks = new Map<number, Block>()

@@ -30,7 +30,11 @@ export class NearNetwork implements SimulatedNetwork {
     this.generator = new TransferGenerator(seed, holders)
     for (const [at, name] of ['Alpha', 'Beta'].entries()) {
       const ft_metadata = { spec: 'ft-1.0.0', name, symbol: name.toUpperCase(), decimals: 18 }
-      this.ledger.accounts.set(TOKENS[at] as string, { createdAt: this.firstBlock, views: { ft_metadata } })
+      const token = TOKENS[at] as string
+      const ft_balance_of = ({ account_id }: JsonObject, height: number): string =>
+        String(this.balanceAt(token, String(account_id), height))
+      const views = { ft_metadata, ft_balance_of }
+      this.ledger.accounts.set(token, { createdAt: this.firstBlock, views, code: '\0asm EVENT_JSON:' })
     }
   }
 
@@ -73,6 +77,16 @@ export class NearNetwork implements SimulatedNetwork {
 
   async close(): Promise<void> {
     await Promise.all(this.endpoints.map((endpoint) => endpoint.close()))
+  }
+
+  private balanceAt(token: string, holder: string, height: number): bigint {
+    let balance = 0n
+    for (const transfer of this.expected) {
+      if (transfer.token !== token || transfer.block > height) continue
+      if (transfer.to === holder) balance += transfer.amount
+      if (transfer.from === holder) balance -= transfer.amount
+    }
+    return balance
   }
 }
 

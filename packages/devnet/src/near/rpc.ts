@@ -1,14 +1,14 @@
 import type { Json } from '#core'
 import type { NodeReply } from '../http-node.ts'
-import type { NearChain } from './chain.ts'
+import { base64, type NearChain } from './chain.ts'
 
 interface RpcRequest {
   id: Json
   method: string
-  params: { request_type?: string; account_id?: string; method_name?: string; block_id?: number }
+  params: { request_type?: string; account_id?: string; method_name?: string; args_base64?: string; block_id?: number }
 }
 
-/** The part of NEAR's JSON-RPC that view calls need: `block`, and `query` for accounts and functions. */
+/** The part of NEAR's JSON-RPC that view calls need: `block`, and `query` for accounts, code and functions. */
 export function answerRpc(chain: NearChain, head: number, { id, method, params }: RpcRequest): NodeReply {
   const result = (value: string): NodeReply => ({
     body: `{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${value}}`,
@@ -34,7 +34,13 @@ export function answerRpc(chain: NearChain, head: number, { id, method, params }
   if (params.request_type === 'view_account') {
     return result(JSON.stringify({ amount: '1', locked: '0', code_hash: header.hash, storage_usage: 182, ...at }))
   }
-  const value = account.views?.[params.method_name ?? '']
+  if (params.request_type === 'view_code') {
+    if (account.code === undefined) return failure(200, 'HANDLER_ERROR', 'NO_CONTRACT_CODE', at)
+    return result(JSON.stringify({ code_base64: base64(account.code), hash: header.hash, ...at }))
+  }
+  const view = account.views?.[params.method_name ?? '']
+  const args = Buffer.from(params.args_base64 ?? '', 'base64').toString() || '{}'
+  const value = typeof view === 'function' ? view(JSON.parse(args), height) : view
   const outcome =
     value === undefined
       ? { error: 'wasm execution failed with error: MethodResolveError(MethodNotFound)' }
