@@ -1,27 +1,85 @@
 import { chunks, firstBlockWhere, NodeError, type TokenInfo, textFromBytes } from '#core'
 import { compileCodec, Misfit, Reader, readSequence } from '../abi/codec.ts'
-import { quantity } from '../spelling.ts'
+import { quantity, ZERO_ADDRESS } from '../spelling.ts'
 import type { Call, RpcClient } from './client.ts'
 import { fetchHeight, unlessPruned } from './history.ts'
-import { means } from './provider-errors.ts'
+import { means, type RpcError } from './provider-errors.ts'
 import { readBytes, resultOf } from './replies.ts'
+
+/** Besu answers null where it has no state. */
+function readState(answer: unknown, what: string): string {
+  if (answer === null) throw new NodeError('history_unavailable', `The node has no state to read the ${what} from.`)
+  return readBytes(resultOf(answer), what)
+}
 
 function readCode(answer: unknown): string {
   if (means(answer, 'unsupported')) throw new NodeError('history_unavailable', answer.message)
-  return readBytes(resultOf(answer), 'code')
+  return readState(answer, 'code')
 }
 
-/** The addresses that hold code at a block. */
+/** What a view returned; `0x` where it reverted. */
+export function readView(answer: unknown): string {
+  return means(answer, 'reverted', 'unsupported') ? '0x' : readState(answer, 'return value')
+}
+
+export const viewCall = (to: string, data: string, block: string): Call => ['eth_call', { to, data }, block]
+const codeCall = (address: string, block: string): Call => ['eth_getCode', address, block]
+
+/** Every client has its own words for missing state, so one that is not in the table may mean that too. */
+const mayLackState = (answer: unknown): answer is RpcError => means(answer, 'unknown', 'behind')
+
+/** Asks each endpoint once, and blames none. Undefined when they all lack, or may lack, the state for the calls. */
+export function askPastState(
+  rpc: RpcClient,
+  calls: readonly Call[],
+  signal: AbortSignal,
+  read: (answer: unknown) => string,
+): Promise<string[] | undefined> {
+  const request = rpc.attempt(calls, signal, async (session) => {
+    try {
+      return (await session.send(calls)).map(read)
+    } catch (error) {
+      throw mayLackState(error) ? new NodeError('history_unavailable', error.message, { cause: error }) : error
+    }
+  })
+  return unlessPruned(request)
+}
+
+/** Like `askPastState` for code, but words that are not known count only if they repeat while newer state is served. */
+async function insistOnCode(
+  rpc: RpcClient,
+  calls: readonly Call[],
+  signal: AbortSignal,
+): Promise<string[] | undefined> {
+  let servesNewest = false
+  const request = rpc.ask(calls, signal, async (answers, session) => {
+    if (answers.some(mayLackState)) {
+      const [newest] = await session.send([codeCall(ZERO_ADDRESS, 'latest')])
+      servesNewest = typeof newest === 'string'
+    }
+    return answers.map(readCode)
+  })
+  try {
+    return await unlessPruned(request)
+  } catch (error) {
+    if (mayLackState(error) && servesNewest) return undefined
+    throw error
+  }
+}
+
+/** The addresses that hold code at a block; undefined without that block's state. */
 async function deployedAt(
   rpc: RpcClient,
   addresses: readonly string[],
   block: number,
   signal: AbortSignal,
-): Promise<string[]> {
+  { insist = false } = {},
+): Promise<string[] | undefined> {
   const deployed: string[] = []
   for (const batch of chunks(addresses, rpc.batchSize)) {
-    const calls = batch.map((address): Call => ['eth_getCode', address, quantity(block)])
-    const codes = await rpc.ask(calls, signal, (answers) => answers.map(readCode))
+    const calls = batch.map((address) => codeCall(address, quantity(block)))
+    const codes = await (insist ? insistOnCode(rpc, calls, signal) : askPastState(rpc, calls, signal, readCode))
+    if (!codes) return undefined
     deployed.push(...batch.filter((_, position) => codes[position] !== '0x'))
   }
   return deployed
@@ -33,18 +91,25 @@ export async function findCreationBlock(
   addresses: readonly string[],
   signal: AbortSignal,
 ): Promise<number | null> {
-  const head = await fetchHeight(rpc, signal)
-  let oldest = (await unlessPruned(deployedAt(rpc, addresses, head, signal))) ?? []
-  if (oldest.length === 0) return null
-  // A pruned block counts as "not yet", and the answer stands only if the block before it was really seen.
-  let lastPruned = -1
-  const found = await firstBlockWhere(0, head, async (block) => {
-    const deployed = await unlessPruned(deployedAt(rpc, oldest, block, signal))
-    if (!deployed) lastPruned = block
-    if (deployed?.length) oldest = deployed
-    return Boolean(deployed?.length)
-  })
-  return found > 0 && lastPruned === found - 1 ? null : found
+  let last = await fetchHeight(rpc, signal)
+  let oldest = (await deployedAt(rpc, addresses, last, signal, { insist: true })) ?? []
+  while (oldest.length > 0) {
+    // A pruned block counts as "not yet", and the answer stands only if the block before it was really seen.
+    let lastPruned = -1
+    const found = await firstBlockWhere(0, last, async (block) => {
+      const deployed = await deployedAt(rpc, oldest, block, signal)
+      if (!deployed) lastPruned = block
+      if (deployed?.length) oldest = deployed
+      return Boolean(deployed?.length)
+    })
+    if (found === 0 || lastPruned !== found - 1) return found
+    // Giving up starts the source at the head, so a passing error must not be what decides it.
+    const before = await deployedAt(rpc, oldest, lastPruned, signal, { insist: true })
+    if (before?.length === 0) return found
+    oldest = before ?? []
+    last = lastPruned
+  }
+  return null
 }
 
 const SELECTORS = { name: '0x06fdde03', symbol: '0x95d89b41', decimals: '0x313ce567' }
@@ -58,20 +123,18 @@ function readReturned(type: string, hex: string): unknown {
   }
 }
 
-/** Early tokens, such as MKR, return their name as `bytes32`. */
+/** Early tokens, such as MKR, return their name as `bytes32`. Others return such a word, padding and all, as a string. */
 function readText(hex: string): string | null {
-  if (hex.length !== 66) return readReturned('string', hex) as string | null
-  return textFromBytes(Buffer.from(hex.slice(2).replace(/(00)+$/, ''), 'hex')).text || null
+  const bytes = hex.length === 66 ? hex : (readReturned('bytes', hex) as string | null)
+  if (bytes === null) return null
+  const padded = Buffer.from(bytes.slice(2), 'hex')
+  return textFromBytes(padded.subarray(padded.findIndex(Boolean), padded.findLastIndex(Boolean) + 1)).text || null
 }
 
 /** What a contract returns for each input now; `0x` where it reverts. */
 export function callViews(rpc: RpcClient, to: string, inputs: string[], signal: AbortSignal): Promise<string[]> {
-  const calls = inputs.map((data): Call => ['eth_call', { to, data }, 'latest'])
-  return rpc.ask(calls, signal, (answers) =>
-    answers.map((answer) =>
-      means(answer, 'reverted', 'unsupported') ? '0x' : readBytes(resultOf(answer), 'return value'),
-    ),
-  )
+  const calls = inputs.map((input) => viewCall(to, input, 'latest'))
+  return rpc.ask(calls, signal, (answers) => answers.map(readView))
 }
 
 export async function fetchTokenInfo(
@@ -81,7 +144,7 @@ export async function fetchTokenInfo(
   signal: AbortSignal,
 ): Promise<TokenInfo> {
   const [name = '0x', symbol = '0x', decimals = '0x'] = await callViews(rpc, token, Object.values(SELECTORS), signal)
-  const before = block === 0 ? [] : await unlessPruned(deployedAt(rpc, [token], block - 1, signal))
+  const before = block === 0 ? [] : await deployedAt(rpc, [token], block - 1, signal)
   return {
     name: readText(name),
     symbol: readText(symbol),

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { diagnose, PHRASES } from './provider-errors.ts'
+import { diagnose, PHRASES, RpcError } from './provider-errors.ts'
 
 const SAMPLES: [who: string, message: string, meaning: string, blocks?: number][] = [
   [
@@ -52,6 +52,7 @@ const SAMPLES: [who: string, message: string, meaning: string, blocks?: number][
   ['Optimism, geth', 'backend response too large', 'too_many'],
   ['1RPC', 'response size should not greater than 10000000 bytes', 'too_many'],
   ['batch limits', 'batch too large', 'batch_too_large'],
+  ['batch limits', 'The batch request was too large', 'batch_too_large'],
   ['spent quota', 'Monthly capacity limit exceeded.', 'no_access'],
   ['spent quota', 'daily request count exceeded, request rate limited', 'no_access'],
   ['bad key', 'Must be authenticated!', 'no_access'],
@@ -59,15 +60,35 @@ const SAMPLES: [who: string, message: string, meaning: string, blocks?: number][
   ['rate limits', 'Rate limit exceeded', 'throttled'],
   ['rate limits', 'request rate exceeds limit of 25', 'throttled'],
   ['Filecoin', 'requested epoch was a null round', 'null_round'],
-  ['geth, reth, Erigon', 'missing trie node 0a1b (path )', 'no_state'],
-  ['geth, reth, Erigon', 'state at block #17 is pruned', 'no_state'],
+  ['geth, reth', 'missing trie node 0a1b (path )', 'no_state'],
+  ['geth, reth', 'historical state 1f is not available', 'no_state'],
+  ['geth, reth', 'state at block #17 is pruned', 'no_state'],
+  ['geth, reth', 'upstream unavailable: missing trie node 0a1b', 'no_state'],
+  ['Erigon', 'old data not available due to pruning', 'pruned'],
+  ['Erigon', 'old data not available due to pruning: requested block 6134861', 'pruned'],
+  ['Nethermind', 'No state available for block 9 (0x1f)', 'no_state'],
+  ['Besu', 'World state unavailable', 'no_state'],
+  ['reth', 'no state found for block number 17', 'no_state'],
+  ['reth', 'insufficient changesets to revert to block #2. Available changeset range: 43..=48', 'no_state'],
+  ['Cosmos, Substrate', 'failed to load state at height 5; version does not exist', 'no_state'],
+  ['Cosmos, Substrate', 'State already discarded for 0x1f', 'no_state'],
+  ['plans without old state', 'Archive requests require a personal token', 'no_state'],
+  ['gateways', 'upstream unavailable', 'down'],
+  ['gateways', 'The archive node is unreachable', 'down'],
+  ['gateways', 'no backend is currently healthy to serve traffic', 'down'],
+  ['gateways', 'Service temporarily unavailable', 'down'],
+  ['overload', 'request timed out', 'down'],
+  ['overload', 'server is overloaded, try again', 'down'],
+  ['restarts', 'node is syncing. best block: 5', 'down'],
+  ['restarts', 'transaction indexing is in progress', 'down'],
+  ['revert reasons', 'execution reverted: unauthorized', 'reverted'],
   ['geth', 'pruned history unavailable', 'pruned'],
   ['geth, reth', 'block range extends beyond current head block', 'behind'],
   ['geth, reth', 'unknown block', 'behind'],
   ['Avalanche', 'requested to block 9 after last accepted block 8', 'behind'],
   ['Avalanche', 'cannot query unfinalized data', 'behind'],
   ['Hyperliquid', 'invalid block height: 9', 'behind'],
-  ['eth_call', 'execution reverted', 'reverted'],
+  ['eth_call', 'VM execution error', 'reverted'],
   ['unknown method', 'the method eth_getBlockReceipts does not exist/is not available', 'unsupported'],
 ]
 
@@ -89,3 +110,12 @@ it('goes by the code only when the text says nothing, and reads nothing into -32
   expect(diagnose('gone', 4444).meaning).toBe('pruned')
   expect(diagnose('limit exceeded', -32005).meaning).toBe('unknown')
 })
+
+it.each([...SAMPLES, ['no row', 'who knows', 'unknown']])(
+  'waits out, or offers a remedy for, %s: %s',
+  (_, text, meaning) => {
+    const error = new RpcError({ url: 'http://node', label: 'node' } as any, 'eth_call', text, diagnose(text))
+    expect(error.outage).toBe(['down', 'throttled', 'no_access'].includes(meaning))
+    expect(/urls|max_block_range|batch_size/.test(error.message.slice(error.reply.length))).toBe(!error.outage)
+  },
+)

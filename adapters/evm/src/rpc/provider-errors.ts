@@ -10,6 +10,8 @@ export type Meaning =
   | 'batch_too_large'
   | 'throttled'
   | 'no_access'
+  /** The node, or the one behind a gateway, is down, overloaded or not ready. */
+  | 'down'
   | 'behind'
   | 'pruned'
   | 'no_state'
@@ -23,6 +25,8 @@ const HEX_RANGE = String.raw`\[(?<from>0x[0-9a-f]+), ?(?<to>0x[0-9a-f]+)\]`
 
 /** The first row that matches decides, so a phrase that holds a hint comes before one that does not. */
 export const PHRASES: readonly (readonly [who: string, meaning: Meaning, pattern: string])[] = [
+  // What follows these words is the contract's own text, which can hold any phrase below.
+  ['revert reasons', 'reverted', '^execution reverted'],
   ['Alchemy, free plan', 'too_wide', `^(?!.*response size).*up to a ${COUNT} block range.*should work`],
   ['Alchemy', 'too_many', `this block range should work: ${HEX_RANGE}`],
   ['Infura, zkSync', 'too_many', `try with this block range ${HEX_RANGE}`],
@@ -54,7 +58,7 @@ export const PHRASES: readonly (readonly [who: string, meaning: Meaning, pattern
   [
     'batch limits',
     'batch_too_large',
-    'batch (?:is )?too large|batch (?:size|limit|of more)|batch.* not (?:supported|allowed)',
+    'batch (?:is |request was )?too large|batch (?:size|limit|of more)|batch.* not (?:supported|allowed)',
   ],
   [
     'spent quota',
@@ -68,11 +72,12 @@ export const PHRASES: readonly (readonly [who: string, meaning: Meaning, pattern
   ['Optimism, geth', 'too_many', 'response (?:is )?too (?:large|big)'],
   ['1RPC', 'too_many', 'response size (?:should not|exceeded)'],
   ['Filecoin', 'null_round', 'null round'],
-  [
-    'geth, reth, Erigon',
-    'no_state',
-    'missing trie node|historical state|state.{0,80} (?:pruned|(?:not |un)available)|archive',
-  ],
+  ['Erigon', 'pruned', 'not available due to pruning'],
+  ['Nethermind', 'no_state', 'no state available'],
+  ['Besu', 'no_state', 'world state unavailable'],
+  ['reth', 'no_state', 'no state found for block|insufficient changesets'],
+  ['Cosmos, Substrate', 'no_state', 'failed to load state at height|state already discarded'],
+  ['geth, reth', 'no_state', 'missing trie node|historical state|state.{0,80} (?:pruned|(?:not |un)available)'],
   ['geth', 'pruned', 'pruned|history (?:is )?(?:not |un)available'],
   ['geth, reth', 'behind', 'beyond current head|unknown block|(?:header|block)(?: for hash)? not found'],
   ['Avalanche', 'behind', 'after last accepted block|cannot query unfinalized data'],
@@ -83,6 +88,21 @@ export const PHRASES: readonly (readonly [who: string, meaning: Meaning, pattern
     'unsupported',
     'method.{0,60}(?:not (?:found|supported|available|allowed)|does not exist)|unsupported method',
   ],
+  // Gateways put such words around a node's own answer too, so they come after all of those.
+  [
+    'gateways',
+    'down',
+    '(?:upstream|backend|service|server|node|temporarily)s? (?:is |are )?(?:unavailable|unreachable|down)|' +
+      'no (?:healthy|available) (?:upstream|backend|node)|no backend.{0,30}(?:healthy|available)|' +
+      'bad gateway|upstream connect error|connection (?:refused|reset)',
+  ],
+  [
+    'overload',
+    'down',
+    'overloaded|(?:is|too) busy|too many (?:concurrent|connections)|request timed out|gateway time-?out|deadline exceeded',
+  ],
+  ['restarts', 'down', 'shutting down|(?:is|still) syncing|indexing is in progress'],
+  ['plans without old state', 'no_state', 'archiv(?:e|al)'],
 ]
 
 const PATTERNS = PHRASES.map(([who, meaning, pattern]) => ({ who, meaning, pattern: new RegExp(pattern, 'i') }))
@@ -90,20 +110,24 @@ const PATTERNS = PHRASES.map(([who, meaning, pattern]) => ({ who, meaning, patte
 /** Consulted only when the text says nothing: -32005 alone means both "too big" and "slow down". */
 const CODES: Record<number, Meaning> = { 3: 'reverted', 429: 'throttled', 4444: 'pruned', [-32601]: 'unsupported' }
 
-const FAULTS: Record<Meaning, NodeFault> = {
-  too_wide: 'too_large',
-  too_many: 'too_large',
-  too_many_addresses: 'too_large',
-  batch_too_large: 'unavailable',
-  throttled: 'throttled',
-  no_access: 'unusable',
-  behind: 'behind',
-  pruned: 'history_unavailable',
-  no_state: 'history_unavailable',
-  null_round: 'unavailable',
-  reverted: 'unavailable',
-  unsupported: 'unusable',
-  unknown: 'unavailable',
+const OTHER_NODE = 'If this persists, add another node to urls.'
+
+/** An outage is waited for. Any other answer can stop a source, so it comes with a remedy. */
+const OUTCOMES: Record<Meaning, { fault: NodeFault } & ({ outage: true } | { remedy: string })> = {
+  too_wide: { fault: 'too_large', remedy: 'If this persists, lower max_block_range.' },
+  too_many: { fault: 'too_large', remedy: 'If this persists, add a node with higher limits to urls.' },
+  too_many_addresses: { fault: 'too_large', remedy: 'If this persists, add a node with higher limits to urls.' },
+  batch_too_large: { fault: 'unavailable', remedy: 'If this persists, lower batch_size.' },
+  throttled: { fault: 'throttled', outage: true },
+  no_access: { fault: 'unusable', outage: true },
+  down: { fault: 'unavailable', outage: true },
+  behind: { fault: 'behind', remedy: 'If this persists, add a node that has the block to urls.' },
+  pruned: { fault: 'history_unavailable', remedy: 'Add a node with full history to urls, or raise start_block.' },
+  no_state: { fault: 'history_unavailable', remedy: 'Add an archive node to urls.' },
+  null_round: { fault: 'unavailable', remedy: OTHER_NODE },
+  reverted: { fault: 'unavailable', remedy: OTHER_NODE },
+  unsupported: { fault: 'unusable', remedy: 'Add a node that has this method to urls.' },
+  unknown: { fault: 'unavailable', remedy: OTHER_NODE },
 }
 
 export interface Diagnosis {
@@ -130,16 +154,18 @@ export function diagnose(text: string, code?: unknown): Diagnosis {
 export class RpcError extends NodeError {
   readonly meaning: Meaning
   readonly endpoint: Endpoint
+  /** The message without its remedy, for a caller that knows a better one. */
+  readonly reply: string
 
   constructor(endpoint: Endpoint, method: string, text: string, diagnosis: Diagnosis, options: NodeErrorOptions = {}) {
     const said = redact(text.slice(0, 2000))
       .replace(/\s+/g, ' ')
       .slice(0, 300)
       .replace(/[. ]+$/, '')
-    super(FAULTS[diagnosis.meaning], `${method} at ${endpoint.label} failed: ${said}.`, {
-      ...options,
-      suggestedBlocks: diagnosis.blocks,
-    })
+    const reply = `${method} at ${endpoint.label} failed: ${said}.`
+    const { fault, ...outcome } = OUTCOMES[diagnosis.meaning]
+    super(fault, reply, { outage: false, ...outcome, ...options, suggestedBlocks: diagnosis.blocks })
+    this.reply = reply
     this.meaning = diagnosis.meaning
     this.endpoint = endpoint
   }
