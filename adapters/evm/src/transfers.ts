@@ -16,10 +16,22 @@ function move(from: unknown, to: unknown, tokenId: unknown, amount: unknown): Mo
   }
 }
 
+/** One cheap log can claim 2^256 ids. This is twice what ERC721A and OpenZeppelin allow in a run. */
+const LONGEST_RUN = 10_000n
+
+function consecutiveMoves([fromId, toId, from, to]: Json[]): Move[] | Misfit {
+  const first = BigInt(fromId as string)
+  const length = BigInt(toId as string) - first + 1n
+  if (length < 1n) return new Misfit(`its last id, ${toId}, lies before its first, ${fromId}`)
+  if (length > LONGEST_RUN) return new Misfit(`its run of ${length} ids is longer than the limit of ${LONGEST_RUN}`)
+  return Array.from({ length: Number(length) }, (_, offset) => move(from, to, String(first + BigInt(offset)), 1))
+}
+
 /** By layout: ERC-20 and ERC-721 differ only in whether the last parameter is indexed. */
 const TOKEN_RULES: Record<string, TransferRule> = {
   'Transfer(address,address,uint256) ii-': ([from, to, value]) => [move(from, to, null, value)],
   'Transfer(address,address,uint256) iii': ([from, to, tokenId]) => [move(from, to, tokenId, 1)],
+  'ConsecutiveTransfer(uint256,uint256,address,address) i-ii': consecutiveMoves,
   'TransferSingle(address,address,address,uint256,uint256) iii--': ([, from, to, id, value]) => [
     move(from, to, id, value),
   ],

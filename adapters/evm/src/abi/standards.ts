@@ -9,6 +9,8 @@ export const KNOWN_TOPICS: ReadonlyMap<string, string> = new Map(
     'Transfer(address,address,uint256)': '0xddf252ad1be2c89b69c2b068fc378daa952ba7f163c4a11628f55a4df523b3ef',
     'Approval(address,address,uint256)': '0x8c5be1e5ebec7d5bd14f71427d1e84f3dd0314c0f7b2291e5b200ac8c7c3b925',
     'ApprovalForAll(address,address,bool)': '0x17307eab39ab6107e8899845ad3d59bd9653f200f220920489ca2b5937696c31',
+    'ConsecutiveTransfer(uint256,uint256,address,address)':
+      '0xdeaa91b6123d068f5821d0fb0678463d1a8a6079fe8af5de3ce5e896dcf9133d',
     'TransferSingle(address,address,address,uint256,uint256)':
       '0xc3d58168c5ae7397731d063d5bbf3d657854427343f4c083240f7aacaa2d0f62',
     'TransferBatch(address,address,address,uint256[],uint256[])':
@@ -46,6 +48,11 @@ export const STANDARD_EVENTS: Record<Standard, AbiItem[]> = {
     event('Transfer', 'address indexed from, address indexed to, uint256 indexed tokenId'),
     event('Approval', 'address indexed owner, address indexed approved, uint256 indexed tokenId'),
     APPROVAL_FOR_ALL,
+    // ERC-2309: a run of ids moves with this one log and no `Transfer`.
+    event(
+      'ConsecutiveTransfer',
+      'uint256 indexed fromTokenId, uint256 toTokenId, address indexed fromAddress, address indexed toAddress',
+    ),
   ],
   erc1155: [
     event('TransferSingle', `${MULTI_TOKEN_PARTIES}, uint256 id, uint256 value`),
