@@ -16,6 +16,7 @@ import { FetchPlan } from './fetch-plan.ts'
 import { fewestSelectors } from './filters.ts'
 import type { Inspector } from './inspect/inspector.ts'
 import { type EvmRaw, unpack } from './raw.ts'
+import { fetchBalance } from './rpc/balances.ts'
 import { RpcClient } from './rpc/client.ts'
 import { fetchTokenInfo, findCreationBlock } from './rpc/contract-state.ts'
 import { HeadTracker } from './rpc/head-tracker.ts'
@@ -87,6 +88,7 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
       (await import('./discover.ts')).discoverContract(rpc, config, context, address, signal),
     tokenInfo: async ({ token }, block, signal) =>
       token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
+    balanceOf: (holding, block, signal) => fetchBalance(rpc, config.contracts, holding, block, signal),
     describeEvents: async () => eventShapes(contracts, config.transactions !== false),
     async trace(hash, options, signal) {
       inspector ??= import('./inspect/inspector.ts').then(({ Inspector }) => new Inspector(rpc, config, context))

@@ -1,6 +1,7 @@
 import { type HttpNode, type NodeReply, serveHttpNode } from '../http-node.ts'
 import type { EndpointBehaviour, SimulatedNetwork } from '../simulated-network.ts'
 import type { SimulatedBlock, SimulatedChain } from './chain.ts'
+import { tokenView } from './token-views.ts'
 import { blockReply, hex, logReplies, receiptReplies, transactionReplies, transactionsOf } from './wire.ts'
 
 /** Throw it from `intercept` to answer a call with a JSON-RPC error. */
@@ -161,7 +162,10 @@ export class EvmNode {
         return this.contractAt(params[0], params[1]) ? '0x6080604052' : '0x'
       case 'eth_call': {
         const contract = this.contractAt(params[0].to, params[1])
-        const returned = contract ? contract.returns?.[(params[0].data ?? params[0].input).slice(0, 10)] : '0x'
+        if (!contract) return '0x'
+        const input = params[0].data ?? params[0].input
+        const returned =
+          contract.returns?.[input.slice(0, 10)] ?? tokenView(this.chain, params[0].to, input, this.height(params[1]))
         if (returned === undefined) throw new RpcFailure(3, 'execution reverted')
         return returned
       }
