@@ -1,6 +1,6 @@
 import { join } from 'node:path'
-import { ChainsinkError, describeError, type Logger } from '#core'
-import { Database, migrate, sqlState, UNDEFINED_TABLE } from '#sink'
+import { ChainsinkError, ConfigError, describeError, type Logger } from '#core'
+import { checkSameDatabase, Database, migrate, sqlState, UNDEFINED_TABLE } from '#sink'
 import type { GlobalOptions } from './commands/define.ts'
 import { loadConfig } from './config/load.ts'
 import type { Config } from './config/types.ts'
@@ -22,13 +22,22 @@ export interface Store {
 const CONNECTIONS_PER_SOURCE = 3
 
 export async function openStore(config: Config, log: Logger): Promise<Store> {
+  const { directUrl, schema } = config.database
+  if (directUrl !== null && config.database.url === null) {
+    throw new ConfigError(
+      `database.direct_url (${config.locate(['database', 'direct_url'])}) is set, but database.url is not.`,
+      {
+        remedy: "Set database.url to the pooler's address, or remove direct_url to use the embedded database.",
+      },
+    )
+  }
   const server =
     config.database.url === null
       ? await (await import('#sink/embedded/index')).openEmbedded(join(config.directory, '.chainsink'), log)
       : { url: config.database.url, close: async (): Promise<void> => {} }
   const pools: Database[] = []
   const openPool = (poolSize: number, processId?: number): Database => {
-    const pool = new Database({ url: server.url, schema: config.database.schema, poolSize, processId, log })
+    const pool = new Database({ url: server.url, directUrl, schema, poolSize, processId, log })
     pools.push(pool)
     return pool
   }
@@ -36,8 +45,7 @@ export async function openStore(config: Config, log: Logger): Promise<Store> {
     await Promise.all(pools.map((pool) => pool.close()))
     await server.close()
   }
-  const db = openPool(Math.max(config.database.poolSize, 4 + CONNECTIONS_PER_SOURCE * config.sources.length))
-  const reach = async (pool: Database, key: 'url' | 'replica_url'): Promise<Database> => {
+  const reach = async (pool: Database, key: 'url' | 'direct_url' | 'replica_url'): Promise<Database> => {
     await pool.rows('select').catch((cause: unknown) => {
       throw new ChainsinkError('database_unavailable', `Cannot connect to the database: ${describeError(cause)}.`, {
         remedy: `Check database.${key} (${config.locate(['database', key])}) and that the server is running.`,
@@ -47,19 +55,24 @@ export async function openStore(config: Config, log: Logger): Promise<Store> {
     return pool
   }
   const openReplica = async (): Promise<Database | undefined> => {
-    const { replicaUrl: url, schema, poolSize } = config.database
+    const { replicaUrl: url, poolSize } = config.database
     if (url === null) return undefined
     const replica = new Database({ url, schema, poolSize, log })
     pools.push(replica)
     return reach(replica, 'replica_url')
   }
   try {
+    const db = openPool(Math.max(config.database.poolSize, 4 + CONNECTIONS_PER_SOURCE * config.sources.length))
     await reach(db, 'url')
+    if (directUrl !== null) {
+      await reach(db.direct, 'direct_url')
+      await checkSameDatabase(db)
+    }
+    return { db, url: server.url, openPool, openReplica, close }
   } catch (error) {
     await close()
     throw error
   }
-  return { db, url: server.url, openPool, openReplica, close }
 }
 
 export interface CommandContext extends Store {

@@ -2,12 +2,15 @@ import type { Knex } from 'knex'
 import type pg from 'pg'
 import { ChainsinkError } from '#core'
 import { type Database, escapeIdentifier, lockNamed, type Queryable } from './database.ts'
+import { outwaitLocks } from './lock-waits.ts'
 import { sqlFiles } from './package-files.ts'
 import { applyLayout, listVersions } from './versions.ts'
 
 type Migration = ReturnType<typeof sqlFiles>[number]
 
 const OLDEST_SERVER = 150_000
+/** Another process's migration or restore may take long, and this one can do nothing until it ends. */
+const MIGRATION_PATIENCE_MS = 600_000
 
 /** Brings the schema and every version's tables up to date. Any number of processes may call it at once. */
 export async function migrate(db: Database): Promise<void> {
@@ -19,10 +22,12 @@ export async function migrate(db: Database): Promise<void> {
   const versions = await listVersions(db)
   if (versions.some((version) => version.layout > layout)) throw newerRelease(db)
   if (versions.every((version) => version.layout === layout)) return
-  await db.transaction(async (tx) => {
-    await lockNamed(tx, 'versions')
-    for (const version of await listVersions(tx)) await applyLayout(tx, version)
-  })
+  await outwaitLocks(() =>
+    db.transaction(async (tx) => {
+      await lockNamed(tx, 'versions')
+      for (const version of await listVersions(tx)) await applyLayout(tx, version)
+    }),
+  )
 }
 
 export async function checkServer(db: Queryable): Promise<void> {
@@ -62,14 +67,15 @@ async function runMigrations(db: Database, migrations: Migration[]): Promise<voi
       down: () => Promise.reject(new Error('Migrations only go forward')),
     }),
   }
-  const knex = createKnex({ client: 'pg', connectionPool: db.pool, log: { warn: () => {}, error: () => {} } })
   // knex's own lock fails at once instead of waiting, and does not cover creating its tables.
   const lock = await db.connect()
+  const pool = db.openSessionPool(2)
   try {
-    await claimSchema(lock, db.schema)
-    await knex.migrate.latest({ migrationSource, schemaName: db.schema, tableName: '_migrations' })
+    const knex = createKnex({ client: 'pg', connectionPool: pool, log: { warn: () => {}, error: () => {} } })
+    await outwaitLocks(() => claimSchema(lock, db.schema), MIGRATION_PATIENCE_MS)
+    await outwaitLocks(() => knex.migrate.latest({ migrationSource, schemaName: db.schema, tableName: '_migrations' }))
   } finally {
-    await lock.end()
+    await Promise.all([lock.end(), pool.end()])
   }
 }
 

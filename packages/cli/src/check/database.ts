@@ -7,7 +7,7 @@ import type { Config } from '../config/types.ts'
 import { userTablesOf } from '../handlers/wiring.ts'
 import { sentence } from '../one-off-source.ts'
 import { openStore, type Store } from '../store.ts'
-import { failed, ok, type Verdict } from './finding.ts'
+import { failed, ok, type Verdict, warning } from './finding.ts'
 
 /** What the database knows of a source. */
 export interface Indexed {
@@ -35,7 +35,16 @@ export async function checkDatabase(config: Config, compareVersion: boolean): Pr
     store = await openStore(config, silentLogger)
     await checkServer(store.db)
     report.verdicts.push(await checkAccess(store.db, config))
-    if (await store.openReplica()) report.verdicts.push(ok('The replica answers.'))
+    report.verdicts.push(...(await checkSessions(store.db)), ...(await checkTemporaryTables(store.db)))
+    const replica = await store.openReplica()
+    if (replica) report.verdicts.push(ok('The replica answers.'))
+    report.verdicts.push(
+      ...checkEncryption({
+        url: store.db,
+        direct_url: config.database.directUrl ? store.db.direct : undefined,
+        replica_url: replica,
+      }),
+    )
     await checkSchema(store.db, config, compareVersion, report)
   } catch (error) {
     report.needsBump = error instanceof ConfigError
@@ -82,6 +91,31 @@ async function checkAccess(db: Database, config: Config): Promise<Verdict> {
   return ok(
     `${config.database.url === null ? 'Embedded ' : ''}PostgreSQL ${server.version} answers, and may be written to.`,
   )
+}
+
+async function checkSessions(db: Database): Promise<Verdict[]> {
+  try {
+    await db.requireSessions()
+    return db.direct === db ? [] : [ok('database.direct_url leads to the same database, and keeps its sessions.')]
+  } catch (error) {
+    return [failed(sentence(error))]
+  }
+}
+
+async function checkTemporaryTables(db: Database): Promise<Verdict[]> {
+  const [lacking] = await db.rows<{ grant: string }>(
+    `select format('GRANT TEMPORARY ON DATABASE %I TO %I', current_database(), current_user) as grant
+     where not has_database_privilege(current_database(), 'temp')`,
+  )
+  const effect = 'Without the TEMP privilege all works, but readers of a materialized view wait while it is refreshed.'
+  return lacking ? [warning(effect, lacking.grant)] : []
+}
+
+function checkEncryption(pools: Record<string, Database | undefined>): Verdict[] {
+  return Object.entries(pools).flatMap(([key, db]) => {
+    const weakness = db?.server.weakness
+    return weakness ? [warning(`With database.${key}, ${weakness.message}.`, weakness.remedy)] : []
+  })
 }
 
 async function checkSchema(

@@ -1,4 +1,5 @@
 import pg from 'pg'
+import { withoutTlsParameters } from '#sink'
 import type { Config } from '../config/types.ts'
 
 /** Settings that other clients need too. Any other may be a secret. */
@@ -6,7 +7,7 @@ const HARMLESS = /[?&](sslmode=[\w-]+)/
 
 /** A URL for the same database, built afresh so that no secret of the configured one comes along. */
 export function connectionUrl(configured: string, login: { user?: string; password: string | null }): string {
-  const { host, port, database = '', user = '' } = new pg.Client(configured)
+  const { host, port, database = '', user = '' } = new pg.Client(withoutTlsParameters(configured))
   const address = host.includes(':') ? `[${host.replace(/^\[|\]$/g, '')}]` : encodeURIComponent(host)
   const password = login.password === null ? '' : `:${encodeURIComponent(login.password)}`
   const settings = HARMLESS.exec(configured)?.[1]

@@ -1,4 +1,5 @@
 import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-worker'
+import type pg from 'pg'
 import { ChainsinkError, describeError, pause, redact } from '#core'
 import { fetchTask, type Presence, queueSchema } from '#sink'
 import { whilePresent } from '../heartbeat.ts'
@@ -10,26 +11,28 @@ const TICK_MS = 1000
 /** Fetches the ranges that the owners of sources queue, until the signal aborts. */
 export async function runWorker(context: EngineContext, appVersion: string, signal: AbortSignal): Promise<void> {
   const workers = context.sources.map((settings) => new SourceWorker(context, settings))
+  // The queue listens on one connection, and prepares statements on the others.
+  const pool = context.db.openSessionPool(workers.length + 2)
+  // graphile-worker wants a listener here. The pool's own `onConnect` already does what that is for.
+  pool.on('connect', () => {})
   try {
     await whilePresent(context.db, { appVersion, role: 'worker' }, (presence) =>
-      serveQueue(context, workers, presence, signal),
+      serveQueue(context, pool, workers, presence, signal),
     )
   } finally {
-    await Promise.all(workers.map((worker) => worker.close()))
+    await Promise.all([pool.end(), ...workers.map((worker) => worker.close())])
   }
 }
 
 async function serveQueue(
   context: EngineContext,
+  pool: pg.Pool,
   workers: SourceWorker[],
   presence: Presence,
   signal: AbortSignal,
 ): Promise<void> {
   const { db, log } = context
-  // graphile-worker wants a listener here. The pool's own `onConnect` already does what that is for.
-  db.pool.on('connect', () => {})
-
-  let queue = await openQueue(context, workers, signal).catch((cause: unknown) => {
+  let queue = await openQueue(context, pool, workers, signal).catch((cause: unknown) => {
     const schema = queueSchema(db)
     throw new ChainsinkError('queue_unavailable', `The job queue cannot be set up: ${describeError(cause)}.`, {
       remedy: `The database user must be allowed to create the schema "${schema}".`,
@@ -39,7 +42,7 @@ async function serveQueue(
   log.info({ sources: workers.map(({ name }) => name) }, 'waiting for ranges to fetch')
   for (let failures = 0; !signal.aborted; await pause(TICK_MS, signal)) {
     try {
-      if (queue.ended) queue = await openQueue(context, workers, signal)
+      if (queue.ended) queue = await openQueue(context, pool, workers, signal)
       const ready = workers.filter((worker) => !worker.resting)
       await presence.offer(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
       failures = 0
@@ -52,6 +55,7 @@ async function serveQueue(
 
 async function openQueue(
   { db, log }: EngineContext,
+  pool: pg.Pool,
   workers: SourceWorker[],
   signal: AbortSignal,
 ): Promise<{ runner: Runner; ended: boolean }> {
@@ -64,7 +68,7 @@ async function openQueue(
     }
   }
   const runner = await run({
-    pgPool: db.pool,
+    pgPool: pool,
     schema: queueSchema(db),
     concurrency: workers.length,
     pollInterval: TICK_MS,

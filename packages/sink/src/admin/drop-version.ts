@@ -1,8 +1,9 @@
-import { ChainsinkError, sleep } from '#core'
+import { ChainsinkError } from '#core'
 import { runInAnyOrder } from '../any-order.ts'
 import { settleArchive, truncateArchive } from '../archive/write.ts'
 import { listCursors } from '../cursors.ts'
-import { type Database, lockNamed, notify, sqlState, type Transaction } from '../database.ts'
+import { type Database, lockNamed, notify, type Transaction } from '../database.ts'
+import { isLockConflict, outwaitLocks } from '../lock-waits.ts'
 import { findVersion, type Version, versioned } from '../versions.ts'
 
 export interface DropOptions {
@@ -12,23 +13,17 @@ export interface DropOptions {
   onlyRetired?: boolean
 }
 
-const RETRY_MS = 250
-const BUSY = ['55P03', '40P01']
 const HAS_DEPENDENTS = '2BP01'
 
 /** Removes a version's tables, views and cursors in one transaction. What it archived stays. */
 export async function dropVersion(db: Database, appVersion: string, options: DropOptions = {}): Promise<void> {
-  const deadline = Date.now() + (options.patienceMs ?? 10_000)
-  for (; ; await sleep(RETRY_MS)) {
-    try {
-      return await db.transaction((tx) => dropWithin(tx, appVersion, options))
-    } catch (error) {
-      if (!BUSY.includes(sqlState(error) ?? '')) throw error
-      if (Date.now() < deadline) continue
-      throw new ChainsinkError('conflict', `Version "${appVersion}" is in use by a query or a snapshot.`, {
-        remedy: 'Nothing was dropped. Try again when that has ended.',
-      })
-    }
+  try {
+    await outwaitLocks(() => db.transaction((tx) => dropWithin(tx, appVersion, options)), options.patienceMs ?? 10_000)
+  } catch (error) {
+    if (!isLockConflict(error)) throw error
+    throw new ChainsinkError('conflict', `Version "${appVersion}" is in use by a query or a snapshot.`, {
+      remedy: 'Nothing was dropped. Try again when that has ended.',
+    })
   }
 }
 

@@ -3,6 +3,7 @@ import pg from 'pg'
 // @ts-expect-error: pg exports the file, but has no types for it.
 import utils from 'pg/lib/utils.js'
 import { describeError } from '#core'
+import { settingsQuery } from '../connection/settings.ts'
 import { sqlState } from '../database.ts'
 import type { Statement } from './conditions.ts'
 
@@ -30,18 +31,22 @@ interface Step {
 
 /** Each connection's statements by their text, the last used last. */
 const preparedOn = new WeakMap<pg.PoolClient, Map<string, Prepared>>()
-/** Pools whose connections lose their statements, as through a pooler in transaction mode. */
+/** Pools whose connections lose their statements, although no pooler was found. */
 const forgetful = new WeakSet<pg.Pool>()
 
 /** Runs statements on one read-only snapshot in one round trip, and gives the rows of each. */
 export async function readBatch(pool: pg.Pool, statements: Statement[]): Promise<unknown[][]> {
   // Whatever the server's reason, it is an outage, and must not pass for a statement's error.
   const client = await pool.connect().catch((cause) => Promise.reject(new Error(describeError(cause), { cause })))
-  const known = forgetful.has(pool) ? null : (preparedOn.get(client) ?? new Map())
+  const settings = settingsQuery(client)
+  const opening: Statement[] = settings ? [BEGIN, [settings, []]] : [BEGIN]
+  const known = settings || forgetful.has(pool) ? null : (preparedOn.get(client) ?? new Map())
   if (known) preparedOn.set(client, known)
   let broken = false
   try {
-    return (await send(client, known, [BEGIN, ...statements, COMMIT])).slice(1, -1).map(({ rows }) => rows)
+    return (await send(client, known, [...opening, ...statements, COMMIT]))
+      .slice(opening.length, -1)
+      .map(({ rows }) => rows)
   } catch (error) {
     await client.query('rollback').catch(() => {
       broken = true

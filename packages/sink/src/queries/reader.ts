@@ -1,6 +1,6 @@
 import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
 import { readCursor } from '../cursors.ts'
-import { type Database, type Queryable, sqlState, UNDEFINED_TABLE } from '../database.ts'
+import { type Database, LOCK_NOT_AVAILABLE, type Queryable, sqlState, UNDEFINED_TABLE } from '../database.ts'
 import { OUTAGE_REMEDY } from '../outage.ts'
 import { activeVersion } from '../versions.ts'
 import { readBatch } from './batch.ts'
@@ -257,6 +257,13 @@ function missing(source: string, cause: unknown): Awaited<ReturnType<AdapterLook
 function explain(error: unknown, timeoutMs: number): unknown {
   const state = sqlState(error)
   if (state === undefined || OUTAGE.test(state)) return databaseUnavailable(error)
+  if (state === LOCK_NOT_AVAILABLE) {
+    return new ChainsinkError('database_unavailable', 'Another database session holds a lock that the query needs.', {
+      remedy: 'Try again. If it lasts, look in pg_stat_activity for a long transaction.',
+      retryable: true,
+      cause: error,
+    })
+  }
   if (state !== QUERY_CANCELED) return error
   return new ChainsinkError('query_timeout', `The query took longer than ${timeoutMs / 1000} s.`, {
     remedy: 'Narrow it by source, contract or block range.',

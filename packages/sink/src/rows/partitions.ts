@@ -20,6 +20,11 @@ const INDEX_BUILDERS = 2
 const LEAST_SHARED_BUILD = '256MB'
 /** Enough to know the busiest contracts and accounts until autovacuum takes a fuller sample. */
 const QUICK_STATISTICS = 10
+/**
+ * An open transaction may be waiting for the partition, which can queue behind a statement that waits for that
+ * transaction, such as VACUUM FULL. PostgreSQL cannot see that circle, so only a time limit ends it.
+ */
+const PARTITION_WAIT_MS = 3000
 
 /** About half a year of blocks, as a round number: few enough partitions to plan quickly, each small enough to maintain. */
 export function partitionSpan(blockTimeMs: number): number {
@@ -46,18 +51,18 @@ export class Partitions {
     this.span = span
   }
 
-  /** Like the two below, it names the leaves that it had to make or look up. A `lockWaitMs` of 0 sets no limit. */
-  async ensureFor(rows: EncodedRows[], lockWaitMs = 0): Promise<string[]> {
+  /** Like the two below, it names the leaves that it had to make or look up. */
+  async ensureFor(rows: EncodedRows[]): Promise<string[]> {
     const met: string[] = []
-    for (const { table, blockNumbers } of rows) met.push(...(await this.ensureTable(table, blockNumbers, lockWaitMs)))
+    for (const { table, blockNumbers } of rows) met.push(...(await this.ensureTable(table, blockNumbers)))
     return met
   }
 
-  async ensureTable(table: BlockTable, blocks: number[], lockWaitMs = 0): Promise<string[]> {
+  async ensureTable(table: BlockTable, blocks: number[]): Promise<string[]> {
     if (!table.leafIndexes) return []
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
-    return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, lockWaitMs, (leaf) => [
+    return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
       // Never put off: rewinds and subscriptions go by block during a load too.
       table.keyedByEvents
         ? `create index on ${leaf} (block_number, ${eventGroup('event_index')}) ${PACKED}; ${replicateByRow(leaf)}`
@@ -67,8 +72,8 @@ export class Partitions {
     ])
   }
 
-  ensureArchive(blocks: number[], lockWaitMs = 0): Promise<string[]> {
-    return this.ensure('_archive', blocks, true, lockWaitMs, (leaf) => [replicateByRow(leaf)])
+  ensureArchive(blocks: number[]): Promise<string[]> {
+    return this.ensure('_archive', blocks, true, (leaf) => [replicateByRow(leaf)])
   }
 
   /** Builds the indexes that were put off, also those of a run that was killed. */
@@ -103,7 +108,7 @@ export class Partitions {
       while (statements.length > 0 && (at === 0 || !isBusyServing())) {
         signal.throwIfAborted()
         const alone = isBusyServing() ? 'set local max_parallel_maintenance_workers = 0; ' : ''
-        await this.db.rows(`${alone}${statements.shift()}`)
+        await this.db.direct.rows(`${alone}${statements.shift()}`)
       }
     }
     const builders = Array.from({ length: INDEX_BUILDERS }, builder)
@@ -120,14 +125,13 @@ export class Partitions {
     parent: string,
     blocks: number[],
     indexed: boolean,
-    lockWaitMs: number,
     setUp: (leaf: string) => string[],
   ): Promise<string[]> {
     const met: string[] = []
     for (const block of blocks) {
       if (this.known.get(parent)?.some((leaf) => holds(leaf, block))) continue
-      const leaf = await this.db.transaction(async (tx) => {
-        if (lockWaitMs > 0) await tx.rows(`set local lock_timeout = ${lockWaitMs}`)
+      const leaf = await this.db.direct.transaction(async (tx) => {
+        await tx.rows(`set local lock_timeout = ${PARTITION_WAIT_MS}`)
         await lockNamed(tx, `partitions of ${parent}`)
         const existing = await tx.rows<Leaf>(
           'select id, from_block::float8 as from, to_block::float8 as to from _partitions where parent = $1 and source = $2 order by id',

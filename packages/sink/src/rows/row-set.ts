@@ -74,9 +74,18 @@ export async function copyRows(
   destination: (table: BlockTable) => string,
 ): Promise<void> {
   for (const { table, segments } of rows) {
-    const sql = `copy ${destination(table)} (${columnList(table)}) from stdin (format binary)`
-    await pipeline(Readable.from(segments), tx.client.query(copyFrom(sql)))
+    await copySegments(tx, table, destination(table), segments)
     // Only now that the server has answered is it certain that the socket is done with them.
     recycle(segments.splice(0))
   }
+}
+
+export async function copySegments(
+  tx: Transaction,
+  table: BlockTable,
+  destination: string,
+  segments: Buffer[],
+): Promise<void> {
+  const sql = `copy ${destination} (${columnList(table)}) from stdin (format binary)`
+  await pipeline(Readable.from(segments), tx.client.query(copyFrom(sql)))
 }

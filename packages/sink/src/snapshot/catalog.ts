@@ -132,6 +132,14 @@ const AFTER_ROWS: Queries = [
      order by c.oid`,
   ],
   [
+    'constraint',
+    `select relname, format('alter table %I replica identity %s', relname, case relreplident
+       when 'f' then 'full' when 'n' then 'nothing'
+       else (select 'using index ' || indexrelid::regclass from pg_index where indrelid = c.oid and indisreplident) end)
+     from ${RELATIONS} where relkind in ('r', 'p') and (relreplident in ('f', 'n')
+       or exists (select from pg_index where indrelid = c.oid and indisreplident)) order by c.oid`,
+  ],
+  [
     'trigger',
     `select relname, concat(pg_get_triggerdef(t.oid, true), case when tgenabled <> 'O' then
        format('; alter table %I %s trigger %I', relname,

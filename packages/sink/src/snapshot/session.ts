@@ -2,13 +2,13 @@ import type pg from 'pg'
 import { type Database, escapeIdentifier } from '../database.ts'
 import type { Manifest } from './file.ts'
 
-/** A connection of its own, without time limits, on which values read and print alike on every server. */
+/** A connection of its own on which values read and print alike on every server. */
 export async function connectForCopy(db: Database): Promise<pg.Client> {
   const client = await db.connect()
   try {
     await client.query(
-      `set statement_timeout = 0; set idle_in_transaction_session_timeout = 0; set row_security = off;
-       set intervalstyle = postgres; set extra_float_digits = 3; set bytea_output = hex; set check_function_bodies = off`,
+      `set row_security = off; set intervalstyle = postgres; set extra_float_digits = 3;
+       set bytea_output = hex; set check_function_bodies = off`,
     )
     return client
   } catch (error) {

@@ -1,5 +1,12 @@
 import { describeError } from '#core'
-import { type Database, lockNamed, type Queryable, sqlState, type Transaction } from '../database.ts'
+import {
+  type Database,
+  LOCK_NOT_AVAILABLE,
+  lockNamed,
+  type Queryable,
+  sqlState,
+  type Transaction,
+} from '../database.ts'
 import { grantToAnalysts, MISSING_GRANTS } from './analysts.ts'
 import { attempt, isPassing } from './attempt.ts'
 import { createView, type ViewDefinition, ViewError } from './definition.ts'
@@ -26,7 +33,6 @@ interface Pending {
 
 /** How long readers may have to queue behind a change. */
 const LOCK_WAIT_MS = 250
-const LOCK_NOT_AVAILABLE = '55P03'
 const INVALID_TABLE_DEFINITION = '42P16'
 
 const PENDING = `
@@ -133,7 +139,7 @@ export function changeViews<Result>(
     )
     let cancelling: Promise<unknown> | undefined
     const cancel = (): void => {
-      cancelling = db.rows('select pg_cancel_backend($1)', [backend?.pid]).catch(() => {})
+      cancelling = db.direct.rows('select pg_cancel_backend($1)', [backend?.pid]).catch(() => {})
     }
     signal?.throwIfAborted()
     signal?.addEventListener('abort', cancel)

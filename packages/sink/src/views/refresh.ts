@@ -7,7 +7,7 @@ import { changeViews } from './load.ts'
 interface Due {
   name: string
   origin: string
-  /** It has the unique index that lets readers go on during a refresh. */
+  /** Readers can go on during a refresh. That takes a unique index, and a temporary table. */
   concurrently: boolean
   /** How things stood before the refresh. */
   versionId: number
@@ -17,7 +17,7 @@ interface Due {
 function listDue(db: Queryable, all: boolean): Promise<Due[]> {
   return db.rows<Due>(
     `select name, origin, ${ACTIVE_ID} as "versionId", ${CAUGHT_UP} as "caughtUp",
-       relispopulated and exists (
+       relispopulated and has_database_privilege(current_database(), 'temp') and exists (
        select from pg_index where indrelid = oid and indisunique and indpred is null and indexprs is null) as concurrently
      from _views join pg_class on oid = to_regclass(format('%I.%I', current_schema(), name))
      where relkind = 'm' and applied is not null

@@ -1,12 +1,14 @@
 import type { TableRow } from '#core'
 import { type Lane, type Position, readCursor, StaleWriterError, savePosition } from '../cursors.ts'
 import { escapeLiteral, type Transaction } from '../database.ts'
+import { outwaitLocks } from '../lock-waits.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
-import { copyRows, RowSet } from '../rows/row-set.ts'
+import { RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
-import { addedRows, applyDiff, beginDiff, markRemoved } from './row-diff.ts'
+import { applyDiff, markRemoved } from './row-diff.ts'
+import { Staging } from './staging.ts'
 import { lockForWriting, type Writer } from './writer.ts'
 
 /** Below every real block, so that any indexed change overrides a row of the first load. */
@@ -85,21 +87,25 @@ async function carryOver(
 }
 
 /** Replaces the rows that were loaded from the node rather than indexed. */
-export function loadInitialRows(writer: Writer, pages: AsyncIterable<TableRow[]> | TableRow[][]): Promise<void> {
-  const { db, lane } = writer
-  return db.transaction(async (tx) => {
-    await beginDiff(tx, lane)
+export async function loadInitialRows(writer: Writer, pages: AsyncIterable<TableRow[]> | TableRow[][]): Promise<void> {
+  const { lane, partitions } = writer
+  const staging = new Staging(writer)
+  try {
     let eventIndex = 0n
     for await (const page of pages) {
       const rows = new RowSet(lane.source)
       const rowChanges = page.map((row) => ({ ...row, eventIndex: eventIndex++, present: true }))
       rows.add({ number: FIRST_LOAD_BLOCK, hash: null, parentHash: null, time: 0, events: [], rowChanges })
       const encoded = rows.take()
-      await writer.partitions.ensureFor(encoded)
-      await copyRows(tx, encoded, addedRows)
+      await outwaitLocks(() => partitions.ensureFor(encoded))
+      await staging.addRows(encoded)
     }
-    await lockForWriting(tx, writer)
-    await markRemoved(tx, lane, (table) => (table === ROW_CHANGES ? `block_number = ${FIRST_LOAD_BLOCK}` : 'false'))
-    await applyDiff(tx, lane, FIRST_LOAD_BLOCK)
-  })
+    await staging.apply(async (tx) => {
+      await lockForWriting(tx, writer)
+      await markRemoved(tx, lane, (table) => (table === ROW_CHANGES ? `block_number = ${FIRST_LOAD_BLOCK}` : 'false'))
+      await applyDiff(tx, lane, FIRST_LOAD_BLOCK)
+    })
+  } finally {
+    await staging.close()
+  }
 }

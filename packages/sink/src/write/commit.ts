@@ -8,12 +8,6 @@ import { versioned } from '../versions.ts'
 import { appendFeed } from './feed.ts'
 import { lockAt, type Writer } from './writer.ts'
 
-/**
- * A partition is made on another connection, which can queue behind a statement that waits for the
- * open commit, such as VACUUM FULL. PostgreSQL cannot see that circle, so only a time limit ends it.
- */
-const PARTITION_WAIT_MS = 3000
-
 /** Whole blocks that follow the cursor. */
 export interface Commit {
   /** The last block covered, and its hash. */
@@ -50,7 +44,7 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
     await storePart(tx, lane, first)
     for (let more = commit.growing !== undefined; more; ) {
       more = (await commit.growing?.next()) ?? false
-      const part = await takePart(writer, commit, PARTITION_WAIT_MS)
+      const part = await takePart(writer, commit)
       // An open transaction learns of a new partition only when it takes a lock that it does not hold yet.
       if (part.newLeaves.length > 0) await tx.rows(`lock table ${part.newLeaves} in row exclusive mode`)
       await storePart(tx, lane, part)
@@ -78,15 +72,12 @@ export async function commitBlocks(writer: Writer, after: Position, commit: Comm
   })
 }
 
-async function takePart({ partitions }: Writer, commit: Commit, lockWaitMs = 0): Promise<Part> {
+async function takePart({ partitions }: Writer, commit: Commit): Promise<Part> {
   const [rows, archive] = [commit.rows.take(), commit.archive.splice(0)]
   commit.growing?.taken()
   const newLeaves = [
-    ...(await partitions.ensureFor(rows, lockWaitMs)),
-    ...(await partitions.ensureArchive(
-      archive.map((entry) => entry.from),
-      lockWaitMs,
-    )),
+    ...(await partitions.ensureFor(rows)),
+    ...(await partitions.ensureArchive(archive.map((entry) => entry.from))),
   ]
   return { rows, archive, newLeaves }
 }

@@ -1,15 +1,15 @@
 import type { BlockSpan, DecodedBlock } from '#core'
-import { type ArchiveEntry, carveArchive, insertArchive } from '../archive/write.ts'
-import { recentBlocks, StaleWriterError, savePosition } from '../cursors.ts'
-import { escapeLiteral, type Transaction } from '../database.ts'
+import { type ArchiveEntry, carveArchive } from '../archive/write.ts'
+import { type Position, recentBlocks, StaleWriterError, savePosition } from '../cursors.ts'
+import { escapeLiteral, type Queryable, type Transaction } from '../database.ts'
+import { outwaitLocks } from '../lock-waits.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, keyList, sameEvent } from '../rows/block-tables.ts'
-import { copyRows, RowSet } from '../rows/row-set.ts'
+import { RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions.ts'
 import { appendFeed } from './feed.ts'
 import {
   addedRows,
   applyDiff,
-  beginDiff,
   countDiff,
   isMarkedRemoved,
   markRemoved,
@@ -17,6 +17,7 @@ import {
   removedRows,
   saveOrphans,
 } from './row-diff.ts'
+import { Staging } from './staging.ts'
 import { lockForWriting, type Writer } from './writer.ts'
 
 /** Consecutive blocks, decoded, with the batches that were fetched for them. */
@@ -54,82 +55,94 @@ const MAX_SPANS = 1000
 
 /**
  * Makes the stored rows of a range equal to `chunks`, in one transaction, touching only rows that differ.
- * The lane is locked only once everything has been fetched, so indexing goes on meanwhile.
+ * That begins only once everything has been fetched, so indexing goes on meanwhile.
  */
 export async function replaceRange(writer: Writer, replacement: Replacement): Promise<RangeDifference> {
-  const { lane } = writer
-  const { span, purpose } = replacement
-  // The rest of an archived batch that the range cuts through begins here.
-  if (purpose === 'correct') await writer.partitions.ensureArchive([span.to + 1])
-  return writer.db.transaction(async (tx) => {
-    await beginDiff(tx, lane)
-    const { last, archived } = await stage(tx, writer, replacement)
-
-    const { position, active } = await lockForWriting(tx, writer)
-    if (!position || position.block < span.to || !(await isOnStoredFork(tx, writer, last, replacement))) {
-      throw new StaleWriterError(
-        `Source "${lane.source}" was reorganised while blocks ${span.from} to ${span.to} were read.`,
-      )
-    }
-    await keepOnlyDifferences(tx, writer, span)
-    const difference = await describeDifference(tx)
-    if (purpose === 'compare') return difference
-    if (purpose === 'correct') await carveArchive(tx, lane, span, archived)
-
-    const from = difference.spans[0]?.from
-    if (from === undefined) return difference
-    const orphans =
-      active &&
-      purpose === 'correct' &&
-      (await saveOrphans(tx, lane, 'orphans', (table) => isMarkedRemoved(table, from)))
-    await savePosition(tx, lane, position, await applyDiff(tx, lane, from))
-    for (const projection of writer.projections)
-      await projection.rebuild(tx, lane, { from, to: span.to }, position.final)
-    if (orphans) {
-      const { source } = lane
-      const to = difference.spans.length < MAX_SPANS ? difference.spans.at(-1)?.to : span.to
-      await appendFeed(tx, lane.versionId, [
-        { type: 'retracted', source, from, to, orphans },
-        { type: 'added', source, from, to: position.block },
-        { type: 'finalized', source, from, to: position.final },
-      ])
-    }
-    return difference
-  })
+  const { span } = replacement
+  const staging = new Staging(writer)
+  try {
+    const last = await stage(staging, writer, replacement)
+    const settled = last !== undefined && (await isSettled(writer, last, replacement))
+    return await staging.apply(async (tx, archived) => {
+      const { position, active } = await lockForWriting(tx, writer)
+      if (!position || position.block < span.to || !last || !((await isOnStoredFork(tx, writer, last)) ?? settled)) {
+        throw new StaleWriterError(
+          `Source "${writer.lane.source}" was reorganised while blocks ${span.from} to ${span.to} were read.`,
+        )
+      }
+      return replaceLocked(tx, writer, replacement, { position, active, archived })
+    })
+  } finally {
+    await staging.close()
+  }
 }
 
-async function stage(
+async function replaceLocked(
   tx: Transaction,
   writer: Writer,
-  { chunks, purpose }: Replacement,
-): Promise<{ last: Chunk | undefined; archived: string[] }> {
+  { span, purpose }: Replacement,
+  { position, active, archived }: { position: Position; active: boolean; archived: string[] },
+): Promise<RangeDifference> {
+  const { lane } = writer
+  await keepOnlyDifferences(tx, writer, span)
+  const difference = await describeDifference(tx)
+  if (purpose === 'compare') return difference
+  if (purpose === 'correct') await carveArchive(tx, lane, span, archived)
+
+  const from = difference.spans[0]?.from
+  if (from === undefined) return difference
+  const orphans =
+    active &&
+    purpose === 'correct' &&
+    (await saveOrphans(tx, lane, 'orphans', (table) => isMarkedRemoved(tx, table, from)))
+  await savePosition(tx, lane, position, await applyDiff(tx, lane, from))
+  for (const projection of writer.projections) await projection.rebuild(tx, lane, { from, to: span.to }, position.final)
+  if (orphans) {
+    const { source } = lane
+    const to = difference.spans.length < MAX_SPANS ? difference.spans.at(-1)?.to : span.to
+    await appendFeed(tx, lane.versionId, [
+      { type: 'retracted', source, from, to, orphans },
+      { type: 'added', source, from, to: position.block },
+      { type: 'finalized', source, from, to: position.final },
+    ])
+  }
+  return difference
+}
+
+/** Gives the last chunk. */
+async function stage(
+  staging: Staging,
+  { lane, partitions }: Writer,
+  { span, chunks, purpose }: Replacement,
+): Promise<Chunk | undefined> {
+  // The rest of an archived batch that the range cuts through begins here.
+  if (purpose === 'correct') await outwaitLocks(() => partitions.ensureArchive([span.to + 1]))
   let last: Chunk | undefined
-  const archived: string[] = []
   for await (const chunk of chunks) {
     last = chunk
-    const rows = new RowSet(writer.lane.source)
+    const rows = new RowSet(lane.source)
     for (const block of chunk.blocks) rows.add(block)
     const encoded = rows.take()
-    await copyRows(tx, encoded, addedRows)
-    if (purpose === 'compare') continue
-    await writer.partitions.ensureFor(encoded)
-    await writer.partitions.ensureArchive(chunk.archive.map((entry) => entry.from))
-    archived.push(...(await insertArchive(tx, writer.lane, chunk.archive)))
+    if (purpose !== 'compare') {
+      await outwaitLocks(() => partitions.ensureFor(encoded))
+      await outwaitLocks(() => partitions.ensureArchive(chunk.archive.map((entry) => entry.from)))
+      await staging.addArchive(chunk.archive)
+    }
+    await staging.addRows(encoded)
   }
-  return { last, archived }
+  return last
 }
 
-/** Chunks link to each other, so the last one's hash speaks for all. */
-async function isOnStoredFork(
-  tx: Transaction,
-  writer: Writer,
-  last: Chunk | undefined,
-  { hashAt }: Replacement,
-): Promise<boolean> {
-  if (!last) return false
-  const stored = (await recentBlocks(tx, writer.lane)).find((block) => block.number === last.to)
-  if (stored && last.lastHash !== null) return stored.hash === last.lastHash
-  return last.final || (await hashAt(last.to)) === last.lastHash
+/** Chunks link to each other, so the last one's hash speaks for all. Null if the lane holds no hash to compare it with. */
+async function isOnStoredFork(db: Queryable, { lane }: Writer, last: Chunk): Promise<boolean | null> {
+  const stored = (await recentBlocks(db, lane)).find((block) => block.number === last.to)
+  return stored && last.lastHash !== null ? stored.hash === last.lastHash : null
+}
+
+/** Whether the chunk is known to stand for good. A lane forgets a block's hash only once it is final, so then the node's word holds. */
+async function isSettled(writer: Writer, last: Chunk, { hashAt }: Replacement): Promise<boolean> {
+  if (last.final) return true
+  return (await isOnStoredFork(writer.db, writer, last)) === null && (await hashAt(last.to)) === last.lastHash
 }
 
 async function keepOnlyDifferences(tx: Transaction, { lane }: Writer, span: BlockSpan): Promise<void> {
@@ -142,14 +155,14 @@ async function keepOnlyDifferences(tx: Transaction, { lane }: Writer, span: Bloc
       and ${table.keyedByEvents ? sameEvent('stored', 'fresh') : 'true'}
       and ${of('stored', columnList(table))}::text = ${of('fresh', columnList(table))}::text`
   }
-  await tx.rows(BLOCK_TABLES.map((table) => `analyze ${addedRows(table)} (${keyList(table)})`).join(';'))
+  await tx.rows(BLOCK_TABLES.map((table) => `analyze ${addedRows(tx, table)} (${keyList(table)})`).join(';'))
   await markRemoved(
     tx,
     lane,
-    (table) => `${within(table)} and not exists (select from ${addedRows(table)} fresh where ${identical(table)})`,
+    (table) => `${within(table)} and not exists (select from ${addedRows(tx, table)} fresh where ${identical(table)})`,
   )
   const dropUnchanged = (table: BlockTable): string =>
-    `delete from ${addedRows(table)} fresh using ${versioned(lane.versionId, table.name)} stored
+    `delete from ${addedRows(tx, table)} fresh using ${versioned(lane.versionId, table.name)} stored
      where stored.source = ${escapeLiteral(lane.source)} and ${within(table)} and ${identical(table)}`
   await tx.rows(BLOCK_TABLES.map(dropUnchanged).join(';\n'))
 }
@@ -157,7 +170,7 @@ async function keepOnlyDifferences(tx: Transaction, { lane }: Writer, span: Bloc
 async function describeDifference(tx: Transaction): Promise<RangeDifference> {
   const rows: RangeDifference['rows'] = {}
   for (const [table, counts] of await countDiff(tx)) if (table.view) rows[table.view] = counts
-  const blocks = BLOCK_TABLES.flatMap((table) => [removedRows(table), addedRows(table)]).map(
+  const blocks = BLOCK_TABLES.flatMap((table) => [removedRows(tx, table), addedRows(tx, table)]).map(
     (name) => `select block_number from ${name}`,
   )
   const spans = await tx.rows<BlockSpan>(

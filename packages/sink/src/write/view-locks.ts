@@ -1,8 +1,7 @@
 import { sleep } from '#core'
-import { type Queryable, sqlState, type Transaction } from '../database.ts'
+import { LOCK_NOT_AVAILABLE, type Queryable, sqlState, type Transaction } from '../database.ts'
 
 const STABLE_VIEWS = 'select to_regclass(quote_ident(name)) from _version_views'
-const LOCK_NOT_AVAILABLE = '55P03'
 const QUERY_CANCELED = '57014'
 
 /** New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view. */

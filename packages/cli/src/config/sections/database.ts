@@ -16,6 +16,8 @@ const optionalUrl = fields.converted((text) => (text === '' ? null : readDatabas
 export const database = table({
   /** Null: embedded PostgreSQL. */
   url: optionalUrl,
+  /** The same database without the pooler, where `url` leads to one in transaction mode. */
+  direct_url: optionalUrl,
   /** A hot standby for `--role api` to read from. */
   replica_url: optionalUrl,
   schema: fields.converted(readSchemaName).default('chainsink'),
