@@ -1,10 +1,11 @@
-import { once, setMaxListeners } from 'node:events'
+import { setMaxListeners } from 'node:events'
 import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import express, { type Router } from 'express'
-import { ChainsinkError, describeError } from '#core'
+import { ChainsinkError } from '#core'
 import { type BlockView, Reader } from '#sink/queries/index'
 import { Gate } from './access/gate.ts'
+import { bind } from './bind.ts'
 import { messageClassesFor } from './message-classes.ts'
 import { LARGEST_HEAD_KIB, refuseUnparsed } from './request-limits.ts'
 import type { ApiContext, Services } from './route.ts'
@@ -26,8 +27,6 @@ const CLOSE_GRACE_MS = 2_000
 const IDLE_SWEEP_MS = 20
 /** Longer than the minute for which load balancers usually keep a connection to reuse. */
 const KEEP_ALIVE_MS = 65_000
-/** Room for every stream client to reconnect at once after a restart. */
-const BACKLOG = 4_096
 
 export function createApi(context: ApiContext): Api {
   const closing = new AbortController()
@@ -58,7 +57,7 @@ export function createApi(context: ApiContext): Api {
   return {
     router,
     async listen(host, port) {
-      const url = await listen(server, host, port)
+      const url = await bind(server, host, port)
       if (!gate.requireKey && !isLoopback((server.address() as AddressInfo).address)) {
         context.log.warn({ host }, 'listening beyond loopback with no key required; set api.require_key = true')
       }
@@ -75,18 +74,6 @@ export function createApi(context: ApiContext): Api {
 /** Of the address that was bound, so that a host name counts as what it resolved to. */
 function isLoopback(address: string): boolean {
   return address === '::1' || /^(::ffff:)?127\./.test(address)
-}
-
-async function listen(server: Server, host: string, port: number): Promise<string> {
-  try {
-    await once(server.listen({ host, port, backlog: BACKLOG }), 'listening')
-  } catch (cause) {
-    throw new ChainsinkError('cannot_listen', `The API cannot listen on ${host}:${port}: ${describeError(cause)}.`, {
-      remedy: 'Choose another api.port (or PORT) or api.host.',
-      cause,
-    })
-  }
-  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`
 }
 
 async function stop(server: Server): Promise<void> {

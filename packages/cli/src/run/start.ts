@@ -3,7 +3,7 @@ import type { GlobalOptions } from '../commands/define.ts'
 import { loadConfig } from '../config/load.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
-import { listen } from '../listen.ts'
+import { reservePort } from '../listen.ts'
 import { openService, type Role } from '../service.ts'
 import { stopSignal } from '../stop-signal.ts'
 import { openTelemetry } from '../telemetry/index.ts'
@@ -28,11 +28,15 @@ export async function start(options: StartOptions): Promise<void> {
   const log = createLogger(config.logLevel)
   const signal = stopSignal(log)
 
+  const reservation = once ? null : await reservePort(config, role, port)
   const telemetry = await openTelemetry(role, log)
   const service = await openService(config, log, { role, once, startBlocks })
   const progress = showProgress(service.db, log)
   try {
-    if (service.api) log.info({ url: await listen(service.api, config, role, port) }, 'listening')
+    if (service.api && reservation) {
+      await reservation.release()
+      log.info({ url: await service.api.listen(config.api.host, reservation.port) }, 'listening')
+    }
     await service.run(signal)
   } finally {
     await progress.stop()
