@@ -16,6 +16,8 @@ type Counts = Record<'added' | 'removed' | 'changed', number>
 export interface VersionDiff extends Counts {
   a: string
   b: string
+  /** No table differs. The counts and `groups` are those of `events`. */
+  same: boolean
   sources: { name: string; to_block: number | null }[]
   groups: (Counts & {
     source: string
@@ -28,6 +30,12 @@ export interface VersionDiff extends Counts {
       a: JsonObject | null
       b: JsonObject | null
     }[]
+  })[]
+  tables: (Counts & {
+    table: string
+    source: string
+    not_compared: number
+    samples: { change: keyof Counts; key: JsonObject; a: JsonObject | null; b: JsonObject | null }[]
   })[]
 }
 

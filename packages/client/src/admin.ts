@@ -57,7 +57,9 @@ export class Admin {
     return this.#call('POST', '/rescan', { body })
   }
 
-  verify(body: Partial<Range> & { sample?: number; repair?: boolean } = {}): Promise<Job<{ ok: boolean }>> {
+  verify(
+    body: Partial<Range> & { sample?: number; repair?: boolean; balances?: number } = {},
+  ): Promise<Job<{ ok: boolean }>> {
     return this.#call('POST', '/verify', { body })
   }
 

@@ -48,7 +48,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
             'cannot coordinate through the database; trying again',
           )
       }
-      if (options.once && switcher.blocked) throw new ChainsinkError('views_blocked', switcher.blocked)
+      if (options.once && switcher.blocked) throw switcher.blocked
       if (outcome?.errors.length) throw new ChainsinkError('sources_failed', outcome.errors.join('\n'))
       if (outcome) return
     }

@@ -8,9 +8,12 @@ export function defineVersions(program: Command): void {
   const list = defineCommand(versions, 'list', 'list the versions', ['versions list'])
   list.action(async () => (await run()).list(list.optsWithGlobals()))
 
-  const diff = defineCommand(versions, 'diff <a> <b>', 'count the events that b adds, removes and changes', [
-    'versions diff 1.0.0 1.1.0',
-  ]).option('--samples <n>', 'rows to show of each sort, for each contract and name (default: 3)')
+  const diff = defineCommand(
+    versions,
+    'diff <a> <b>',
+    'count the rows that b adds, removes and changes, in every table',
+    ['versions diff 1.0.0 1.1.0'],
+  ).option('--samples <n>', 'rows to show of each sort, for each kind of event and table (default: 3)')
   diff.action(async (a: string, b: string) => (await run()).diff({ ...diff.optsWithGlobals(), a, b }))
 
   const activate = defineCommand(versions, 'activate <version>', 'catch a version up and switch to it', [

@@ -1,16 +1,20 @@
 import { activateVersion } from '#engine/controls/index'
 import {
+  type DiffCounts,
   type DiffGroup,
   diffRequest,
   diffVersions,
   dropVersion,
   summariseVersions,
+  type TableDiff,
   type VersionDiff,
 } from '#sink/admin/index'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog, withEngine } from '../control.ts'
 import { withStore } from '../store.ts'
 import { showProgress } from '../terminal/progress.ts'
 import { printable, tableLines } from '../terminal/table.ts'
+
+const COUNTS = ['added', 'removed', 'changed'] as const
 
 export async function list(options: ControlOptions): Promise<void> {
   print(options, await withStore(options, ({ db }) => summariseVersions(db)), (versions) =>
@@ -33,31 +37,41 @@ export async function diff(options: ControlOptions & { a: string; b: string }): 
   print(options, await withAdminLog(options, 'diffVersions', request, ({ db }) => diffVersions(db, request)), diffLines)
 }
 
-function diffLines({ a, b, added, removed, changed, sources, groups }: VersionDiff): string[] {
-  const heading = ['source', 'contract', 'name', 'added', 'removed', 'changed']
-  const rows = groups.map((group) => [
-    group.source,
-    group.contract,
-    group.name,
-    group.added,
-    group.removed,
-    group.changed,
-  ])
+function diffLines({ a, b, same, added, removed, changed, sources, groups, tables }: VersionDiff): string[] {
+  const events = `${added} events added, ${removed} removed, ${changed} changed`
+  const summary = same || groups.length > 0 ? `${events}.` : 'the events are the same, but other tables differ.'
+  const eventRows = groups.map((group) => [group.source, group.contract, group.name, ...countsOf(group)])
+  const tableRows = tables.map((table) => [table.source, table.table, ...countsOf(table), table.not_compared])
+  const samples = [...groups.flatMap(eventSamples), ...tables.flatMap(tableSamples)].map(printable)
   return [
-    `From ${a} to ${b}: ${added} events added, ${removed} removed, ${changed} changed.`,
+    `From ${a} to ${b}: ${summary}${same ? ' No other table differs.' : ''}`,
     ...sources.flatMap(({ name, to_block: to }) => (to === null ? [] : [`${name}: compared up to block ${to}`])),
-    ...(groups.length === 0 ? [] : ['', ...tableLines(heading, rows), '', ...groups.flatMap(sampleLines)]),
+    ...(groups.length > 0 ? ['', ...tableLines(['source', 'contract', 'name', ...COUNTS], eventRows)] : []),
+    ...(tables.length > 0 ? ['', ...tableLines(['source', 'table', ...COUNTS, 'too new to compare'], tableRows)] : []),
+    ...(samples.length > 0 ? ['', ...samples] : []),
   ]
 }
 
-function sampleLines({ source, samples }: DiffGroup): string[] {
-  return samples
-    .flatMap(({ change, block_number: block, event_index: index, a, b }) => [
-      `${change}: ${source} block ${block} event ${index}`,
-      ...(a ? [`  - ${JSON.stringify(a)}`] : []),
-      ...(b ? [`  + ${JSON.stringify(b)}`] : []),
-    ])
-    .map(printable)
+function countsOf(counts: DiffCounts): number[] {
+  return COUNTS.map((change) => counts[change])
+}
+
+function eventSamples({ source, samples }: DiffGroup): string[] {
+  return samples.flatMap((sample) => [
+    `${sample.change}: ${source} block ${sample.block_number} event ${sample.event_index}`,
+    ...sideLines(sample),
+  ])
+}
+
+function tableSamples({ source, table, samples }: TableDiff): string[] {
+  return samples.flatMap((sample) => [
+    `${sample.change}: ${source} ${table} ${JSON.stringify(sample.key)}`,
+    ...sideLines(sample),
+  ])
+}
+
+function sideLines({ a, b }: { a: object | null; b: object | null }): string[] {
+  return [...(a ? [`  - ${JSON.stringify(a)}`] : []), ...(b ? [`  + ${JSON.stringify(b)}`] : [])]
 }
 
 export async function activate(appVersion: string, options: ControlOptions): Promise<void> {

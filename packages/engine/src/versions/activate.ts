@@ -8,6 +8,7 @@ import {
   switchVersion,
   type Version,
 } from '#sink'
+import { refuseNewLetters } from '#sink/admin/index'
 import { hashAt, openSource } from '../lane/open-source.ts'
 import type { EngineContext } from '../types.ts'
 
@@ -25,9 +26,11 @@ export async function activateIfReady(
   if ((await caughtUpSources(db, version.id)).length < cursors.length) return 'backfilling'
 
   // Holding the old version still is only worth it for sources that are about to draw level.
-  const behind = sourcesBehind(await listCursors(db, (await activeVersion(db)).id), cursors)
+  const active = await activeVersion(db)
+  const behind = sourcesBehind(await listCursors(db, active.id), cursors)
   const { sources } = await readVersionProgress(db, version)
   if (sources.some(({ name, state }) => behind.includes(name) && state !== 'live')) return 'backfilling'
+  await refuseNewLetters(db, version, active)
 
   return switchVersion(db, version.id, {
     holdMs: Math.max(SHORTEST_HOLD_MS, ...context.sources.map((source) => 2 * source.pollIntervalMs)),

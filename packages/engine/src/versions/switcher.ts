@@ -8,10 +8,13 @@ const REST_AFTER_HOLD_MS = 5000
 /** Each try waits longer for running queries, so that an unbroken run of short ones cannot put the switch off for ever. */
 const READER_WAIT_MS = { step: 100, most: 800 }
 
+/** The errors that only an operator can clear, by code. */
+const STOPPED: Record<string, string> = { views_blocked: 'blocked', switch_held: 'held' }
+
 /** Switches to a version that has caught up, when the config or an operator says so. */
 export class Switcher {
   /** Why the last switch that was due could not be made, if only an operator can change that. */
-  blocked: string | null = null
+  blocked: ChainsinkError | null = null
   private restUntil = 0
   /** Tries in a row that queries have put off. */
   private putOff = 0
@@ -52,11 +55,22 @@ export class Switcher {
       const readerWaitMs = Math.min(READER_WAIT_MS.most, READER_WAIT_MS.step * (1 + this.putOff))
       return await activateIfReady(this.context, version, readerWaitMs, signal)
     } catch (error) {
-      if (!(error instanceof ChainsinkError && error.code === 'views_blocked')) throw error
-      const blocked = `The switch to version "${version.appVersion}" is blocked. ${error.message}`
-      if (blocked !== this.blocked)
-        log.error({ app_version: version.appVersion, error: error.message }, 'the switch is blocked')
-      await db.rows('update _versions set blocked = $2 where id = $1', [version.id, blocked])
+      if (!(error instanceof ChainsinkError && error.code in STOPPED)) throw error
+      const how = STOPPED[error.code]
+      const blocked = new ChainsinkError(
+        error.code,
+        `The switch to version "${version.appVersion}" is ${how}. ${error.message}`,
+      )
+      // A held version goes on indexing, so its count of dead letters can change at every try.
+      const isNews =
+        error.code === 'switch_held' ? error.code !== this.blocked?.code : blocked.message !== this.blocked?.message
+      if (isNews) log.error({ app_version: version.appVersion, error: error.message }, `the switch is ${how}`)
+      // An operator who has overridden a hold in the meantime must not be told of it.
+      await db.rows('update _versions set blocked = $2 where id = $1 and requested = $3', [
+        version.id,
+        blocked.message,
+        version.requested,
+      ])
       this.blocked = blocked
       return 'blocked'
     }

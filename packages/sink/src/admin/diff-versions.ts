@@ -2,13 +2,8 @@ import type { JsonObject } from '#core'
 import { type Cursor, listCursors } from '../cursors.ts'
 import type { Database, Queryable } from '../database.ts'
 import { findVersion, versioned } from '../versions.ts'
+import { type ComparedSource, type DiffCounts, diffTables, type TableDiff } from './diff-tables.ts'
 import type { DiffRequest } from './requests.ts'
-
-export interface DiffCounts {
-  added: number
-  removed: number
-  changed: number
-}
 
 export interface DiffSample {
   change: keyof DiffCounts
@@ -26,15 +21,18 @@ export interface DiffGroup extends DiffCounts {
   samples: DiffSample[]
 }
 
+/** Its own counts and `groups` are those of `events`. */
 export interface VersionDiff extends DiffCounts {
   a: string
   b: string
-  /** `to_block` is where the version that is behind stands; null when all rows of both were compared. */
-  sources: { name: string; to_block: number | null }[]
+  /** No table differs. */
+  same: boolean
+  sources: ComparedSource[]
   groups: DiffGroup[]
+  tables: TableDiff[]
 }
 
-/** What becomes of `events` in going from version `a` to version `b`. */
+/** What becomes of every table in going from version `a` to version `b`. */
 export function diffVersions(db: Database, request: DiffRequest): Promise<VersionDiff> {
   return db.snapshot(async (tx) => {
     const [a, b] = [await findVersion(tx, request.a), await findVersion(tx, request.b)]
@@ -47,7 +45,9 @@ export function diffVersions(db: Database, request: DiffRequest): Promise<Versio
     for (const source of sources) groups.push(...(await diffSource(tx, a.id, b.id, source, request.samples)))
     const total = (change: keyof DiffCounts): number => groups.reduce((sum, group) => sum + group[change], 0)
     const counts = { added: total('added'), removed: total('removed'), changed: total('changed') }
-    return { a: a.appVersion, b: b.appVersion, ...counts, sources, groups }
+    const tables = await diffTables(tx, [a.id, b.id], sources, request.samples)
+    const same = [counts, ...tables].every(({ added, removed, changed }) => added + removed + changed === 0)
+    return { a: a.appVersion, b: b.appVersion, same, ...counts, sources, groups, tables }
   })
 }
 
@@ -61,7 +61,7 @@ function diffSource(
   db: Queryable,
   a: number,
   b: number,
-  source: VersionDiff['sources'][number],
+  source: ComparedSource,
   samples: number,
 ): Promise<DiffGroup[]> {
   const rows = (id: number): string =>

@@ -1,19 +1,22 @@
 import { sleep } from '#core'
+import { refuseNewLetters } from '../admin/switch-hold.ts'
 import { type Cursor, type Lane, listCursors, type Position, recentBlocks, savePosition } from '../cursors.ts'
-import { type Database, lockNamed, notify, type Transaction } from '../database.ts'
+import { type Database, lockNamed, notify, type Queryable, type Transaction } from '../database.ts'
 import { publishViews } from '../publish.ts'
 import { activeVersion, listVersions } from '../versions.ts'
 import { appendFeed, type FeedEntry } from './feed.ts'
 import { saveOrphans } from './row-diff.ts'
 import { hasLongReader, isLockTimeout, lockViews } from './view-locks.ts'
 
+type HashAt = (source: string, block: number) => Promise<string | null>
+
 export interface SwitchOptions {
   /** How long the old version may be held still for the new one to draw level. */
   holdMs: number
   /** How long running queries are waited for, while new ones queue. A slower one puts the switch off. */
   readerWaitMs: number
-  /** Asks the node, for an old version that stopped on a block which was not final. */
-  hashAt(source: string, block: number): Promise<string | null>
+  /** Asks the node, for an old version that stopped on a block which was not final. No lock is held meanwhile. */
+  hashAt: HashAt
 }
 
 /** `readers`: a query is using the views. `behind`: a source has not drawn level. Try again later after either. */
@@ -24,12 +27,39 @@ const LEVEL_POLL_MS = 25
 /** Makes a version active: all views, the status and the feed change in one transaction. */
 export async function switchVersion(db: Database, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
   if (await hasLongReader(db, options.readerWaitMs)) return 'readers'
+  const known = await askHashes(db, versionId, options.hashAt)
+  const hashAt: HashAt = async (source, block) => {
+    const hash = known.get(`${source} ${block}`)
+    if (hash === undefined) throw new HashNotAsked()
+    return hash
+  }
   try {
-    return await db.transaction((tx) => switchWithin(tx, versionId, options))
+    return await db.transaction((tx) => switchWithin(tx, versionId, { ...options, hashAt }))
   } catch (error) {
     if (isLockTimeout(error)) return 'readers'
+    if (error instanceof HashNotAsked) return 'behind'
     throw error
   }
+}
+
+/** The cursors have moved since the node was asked. */
+class HashNotAsked extends Error {}
+
+/** Asks beforehand for the hashes that the switch will need. They are of blocks that are final in the new version. */
+async function askHashes(db: Database, versionId: number, ask: HashAt): Promise<Map<string, string | null>> {
+  const known = new Map<string, string | null>()
+  const remember: HashAt = async (source, block) => {
+    const hash = await ask(source, block)
+    known.set(`${source} ${block}`, hash)
+    return hash
+  }
+  const oldCursors = await listCursors(db, (await activeVersion(db)).id)
+  for (const cursor of await listCursors(db, versionId)) {
+    const before = oldCursors.find((candidate) => candidate.source === cursor.source)
+    if (before?.position && cursor.position)
+      await lastSharedBlock(db, before, before.position, cursor, cursor.position, remember)
+  }
+  return known
 }
 
 async function switchWithin(tx: Transaction, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
@@ -47,6 +77,7 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
   }
   const newCursors = await listCursors(tx, versionId, 'for update')
   if (sourcesBehind(oldCursors, newCursors).length > 0) return 'behind'
+  await refuseNewLetters(tx, version, old)
 
   const entries: FeedEntry[] = [{ type: 'version' }]
   for (const [at, cursor] of newCursors.entries()) {
@@ -96,7 +127,7 @@ async function bridge(
 ): Promise<FeedEntry[]> {
   const { source } = lane
   const entries: FeedEntry[] = []
-  const shared = await lastSharedBlock(tx, oldLane, old, lane, position, options)
+  const shared = await lastSharedBlock(tx, oldLane, old, lane, position, options.hashAt)
   if (shared < old.block) {
     const orphans = await saveOrphans(tx, oldLane, orphanTable, () => `block_number > ${shared}`)
     entries.push({ type: 'retracted', source, from: shared + 1, orphans })
@@ -110,18 +141,18 @@ async function bridge(
 }
 
 async function lastSharedBlock(
-  tx: Transaction,
+  db: Queryable,
   oldLane: Lane,
   old: Position,
   lane: Lane,
   position: Position,
-  options: SwitchOptions,
+  hashAt: HashAt,
 ): Promise<number> {
-  const held = new Map((await recentBlocks(tx, lane)).map((block) => [block.number, block.hash]))
-  for (const { number, hash } of await recentBlocks(tx, oldLane)) {
+  const held = new Map((await recentBlocks(db, lane)).map((block) => [block.number, block.hash]))
+  for (const { number, hash } of await recentBlocks(db, oldLane)) {
     if (number <= old.final) break
     if (number > position.block) continue
-    if (hash === (held.get(number) ?? (await options.hashAt(lane.source, number)))) return number
+    if (hash === (held.get(number) ?? (await hashAt(lane.source, number)))) return number
   }
   return old.final
 }

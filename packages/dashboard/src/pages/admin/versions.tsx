@@ -11,8 +11,15 @@ import { NextVersions } from '../overview.tsx'
 import { Jobs, useJobs } from './jobs.tsx'
 import { type PanelProps, REFRESH_MS } from './panel.ts'
 
-const countsOf = ({ added, removed, changed }: Pick<VersionDiff, 'added' | 'removed' | 'changed'>): string =>
-  `${plural(added, 'event')} added, ${count(removed)} removed, ${count(changed)} changed`
+type Counts = Pick<VersionDiff, 'added' | 'removed' | 'changed'>
+type Sample = Pick<VersionDiff['tables'][number]['samples'][number], 'a' | 'b'>
+
+const countsOf = ({ added, removed, changed }: Counts, noun = 'event'): string =>
+  `${plural(added, noun)} added, ${count(removed)} removed, ${count(changed)} changed`
+
+function Sides({ diff, sample: { a, b } }: { diff: VersionDiff; sample: Sample }): VNode {
+  return <Tree value={{ ...(a && { [`in ${diff.a}`]: a }), ...(b && { [`in ${diff.b}`]: b }) }} />
+}
 
 function Diff({ diff }: { diff: VersionDiff }): VNode {
   const bounds = diff.sources.flatMap(({ name, to_block }) =>
@@ -33,7 +40,24 @@ function Diff({ diff }: { diff: VersionDiff }): VNode {
               <p>
                 <Badge word={change} /> Block {count(block_number)}, index {event_index}
               </p>
-              <Tree value={{ ...(a && { [`in ${diff.a}`]: a }), ...(b && { [`in ${diff.b}`]: b }) }} />
+              <Sides diff={diff} sample={{ a, b }} />
+            </div>
+          ))}
+        </details>
+      ))}
+      {/* The stored result of an earlier release's job has no tables. */}
+      {diff.tables?.map((table) => (
+        <details key={`${table.source} ${table.table}`}>
+          <summary>
+            Table <bdi>{table.table}</bdi> on {table.source}: {countsOf(table, 'row')}
+            {table.not_compared > 0 && `, ${count(table.not_compared)} too new to compare`}
+          </summary>
+          {table.samples.map(({ change, key, a, b }) => (
+            <div key={`${change} ${JSON.stringify(key)}`}>
+              <p>
+                <Badge word={change} /> <span class="mono">{JSON.stringify(key)}</span>
+              </p>
+              <Sides diff={diff} sample={{ a, b }} />
             </div>
           ))}
         </details>
