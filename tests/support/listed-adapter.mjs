@@ -26,8 +26,14 @@ export default {
         const raw = blocks().filter(({ number }) => number >= from && number <= to)
         yield { from, to, parentHash: null, lastHash: null, items: raw.length, raw }
       },
+      // The newest block's `balances` are the state, and there is none for older blocks.
+      async balanceOf({ token, holder }) {
+        const { number, balances } = blocks().at(-1)
+        const amount = balances?.[token]?.[holder]
+        return amount === undefined ? null : { amount: BigInt(amount), at: { from: number, to: number } }
+      },
       decode: ({ raw }) =>
-        raw.map(({ events, transfers = [], ...block }) => ({
+        raw.map(({ events, transfers = [], skipped = [], ...block }) => ({
           hash: null,
           parentHash: null,
           time: 1_700_000_000_123,
@@ -37,6 +43,7 @@ export default {
             ...event,
             index: BigInt(event.index),
           })),
+          skipped: skipped.map(({ index, reason }) => ({ index: BigInt(index), reason })),
           transfers: transfers.map((transfer) => ({
             ...{ txHash: null, token: 't', tokenId: null, from: null, to: null },
             ...transfer,

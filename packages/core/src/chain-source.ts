@@ -61,10 +61,16 @@ export interface TokenInfo {
   existedBefore: boolean | null
 }
 
-/** What names a row of `balances` within a source. */
-export interface Holding {
+/** A token, as the engine asks a source about it. */
+export interface TokenRef {
   token: string
   tokenId: string | null
+  /** Reads the `args` of a stored event that moved it, for a token that is named nowhere else. */
+  sampleArgs?: () => Promise<Json>
+}
+
+/** What names a row of `balances` within a source. */
+export interface Holding extends TokenRef {
   holder: string
 }
 
@@ -140,7 +146,7 @@ export interface ChainSource<Raw = unknown> {
   /** What is at an address now, for `chainsink add` and `chainsink check`. The address is spelled, and no pattern. */
   discoverContract?(address: string, signal: AbortSignal): Promise<DiscoveredContract>
 
-  tokenInfo?(token: { token: string; tokenId: string | null }, block: number, signal: AbortSignal): Promise<TokenInfo>
+  tokenInfo?(token: TokenRef, block: number, signal: AbortSignal): Promise<TokenInfo>
 
   /**
    * The balance at the end of `block`, for `verify --balances`. A node that has no state for that block

@@ -53,7 +53,7 @@ export type NodeFault =
   /** A definite answer, such as an unknown method: asking again will not help. */
   | 'refused'
 
-const OUTAGES: readonly NodeFault[] = ['timeout', 'throttled', 'unusable']
+const OUTAGES: readonly NodeFault[] = ['timeout', 'throttled']
 
 export interface NodeErrorOptions extends ErrorOptions {
   retryAfterMs?: number

@@ -66,6 +66,7 @@ async function checkHistory(settings: SourceSettings, cursor: ChainCursor, index
   const requests: RequestReport[] = []
   const observer = { onRequest: (report: RequestReport) => void requests.push(report) }
   let from = indexed?.nextBlock ?? startBlock
+  let saysItLacks = false
   const lacking = (cause: string): Verdict[] => {
     // A new version of a source that has indexed replays the archive first.
     if (indexed?.network && indexed.nextBlock === undefined) {
@@ -87,7 +88,8 @@ async function checkHistory(settings: SourceSettings, cursor: ChainCursor, index
       async (source, signal) => (await source.creationBlock?.(signal)) ?? null,
     )
     const first = Math.min(typeof from === 'number' ? from : cursor.final, cursor.final)
-    if (first < cursor.oldest) return lacking(`History: block ${from} is needed, but its oldest is ${cursor.oldest}.`)
+    // The fetch is tried whatever the node calls its oldest block: some serve older ones from an archive.
+    saysItLacks = first < cursor.oldest
     const range = { from: first, to: Math.min(first + SAMPLE_BLOCKS - 1, cursor.final), facts: new Map() }
     const blocks = await askSource(settings, { timeoutMs: FETCH_MS, observer }, async (source, signal) => {
       const began = Date.now()
@@ -96,9 +98,10 @@ async function checkHistory(settings: SourceSettings, cursor: ChainCursor, index
       }
       return range.to - first + 1
     })
-    const oldest = cursor.oldest > 0 ? `; its oldest is ${cursor.oldest}` : ''
+    const oldest = cursor.oldest > 0 && !saysItLacks ? `; its oldest is ${cursor.oldest}` : ''
     return [ok(`History: it serves block ${first}${oldest}.`), checkLimits(settings, requests, blocks)]
   } catch (error) {
+    if (saysItLacks) return lacking(`History: block ${from} is needed, but its oldest is ${cursor.oldest}.`)
     if (isNodeFault(error, 'history_unavailable')) return lacking(`History: ${sentence(error)}`)
     const fix = requests.some(({ fault }) => fault === 'throttled')
       ? slowDown(settings)

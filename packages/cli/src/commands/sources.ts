@@ -22,12 +22,16 @@ export function defineSourceControls(program: Command): void {
 
   const verify = defineCommand(program, 'verify', 'compare stored blocks with the node; exit 1 if they differ', [
     'verify --sample',
+    'verify --balances',
     'verify --source ethereum --from 18000000 --repair',
   ])
     .option('--source <name>', 'only this source')
     .option('--from <block>', 'the first block')
     .option('--to <block>', 'the last block')
     .addOption(new Option('--sample [blocks]', 'compare only so many blocks of each source').preset(1000))
+    .addOption(
+      new Option('--balances [n]', "instead, compare so many balances of each source with the chain's own").preset(100),
+    )
     .option('--repair', 'rescan what differs')
   verify.action(async () => (await run()).verify(verify.optsWithGlobals()))
 

@@ -2,8 +2,10 @@ import type { BlockSpan } from '#core'
 import * as controls from '#engine/controls/index'
 import { pauseSource, rescanRequest, verifyRequest } from '#sink/admin/index'
 import { type ControlOptions, print, readRequest, withAdminLog, withEngine } from '../control.ts'
+import { printable } from '../terminal/table.ts'
 
 const FINDINGS_SHOWN = 50
+const BALANCES_SHOWN = 3
 
 export async function pause(verb: 'pause' | 'resume', source: string, options: ControlOptions): Promise<void> {
   await withAdminLog(options, `${verb}Source`, { source }, ({ db }) => pauseSource(db, source, verb === 'pause'))
@@ -31,9 +33,10 @@ export async function verify(options: ControlOptions): Promise<void> {
   const remedy = request.repair
     ? 'The node answers differently from one time to the next.'
     : 'Add --repair to rescan them.'
-  print(options, verdict, ({ ok, sources }) => [
+  print(options, verdict, ({ sources, balances = [] }) => [
     ...sources.flatMap(verdictLines),
-    ...(ok ? [] : [`Differences remain. ${remedy}`]),
+    ...(sources.every(({ ok }) => ok) ? [] : [`Differences remain. ${remedy}`]),
+    ...balances.flatMap(balanceLines).map(printable),
   ])
   if (!verdict.ok) process.exitCode = 1
 }
@@ -49,6 +52,27 @@ function verdictLines(verdict: controls.SourceVerdict): string[] {
     ...Object.entries(rows).map(([view, { missing, extra }]) => `  ${view}: ${missing} missing, ${extra} extra`),
     ...(wrongBalances ? [`  balances: ${wrongBalances} not the sum of their transfers`] : []),
     ...(reorganised ? [`  not compared, after a reorg that indexing will undo: ${blocks(reorganised)}`] : []),
+  ]
+}
+
+function balanceLines(verdict: controls.BalanceVerdict): string[] {
+  const { source, balances_compared: compared, tokens, not_compared: notCompared, error } = verdict
+  const outcome = tokens.length > 0 ? 'differs' : 'no difference'
+  const heading =
+    compared > 0 ? `compared ${compared} balances with the chain: ${outcome}` : 'has no balance to compare'
+  return [
+    `${source}: ${error === null ? heading : `balances could not be compared: ${error}`}`,
+    ...tokens.flatMap(({ token, symbol, compared: sampled, differences, explanation }) => [
+      `  ${token}${symbol ? ` (${symbol})` : ''}: ${differences.length} of ${sampled} differ`,
+      ...differences
+        .slice(0, BALANCES_SHOWN)
+        .map(
+          ({ holder, token_id: id, block, indexed, chain }) =>
+            `    ${holder}${id === null ? '' : `, id ${id},`} at block ${block}: ${indexed} indexed, ${chain} on the chain`,
+        ),
+      `    Likely reason: ${explanation}`,
+    ]),
+    ...notCompared.map((token) => `  ${token}: not compared, since the chain gives no such balance`),
   ]
 }
 

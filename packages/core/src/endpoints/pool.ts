@@ -74,8 +74,7 @@ export class EndpointPool {
         request.signal.throwIfAborted()
         if (!(error instanceof NodeError)) throw error
         if (CALLER_FAULTS.includes(error.fault) || request.passThrough?.includes(error.fault)) throw error
-        // History is only given up on when no endpoint could still come back with it.
-        if (!failure || error.fault !== 'history_unavailable') failure = error
+        if (!failure || hopeIn(error) >= hopeIn(failure)) failure = error
         const timedOut = error.fault === 'timeout'
         const silent = timedOut && this.options.identify && !endpoint.verified
         const silence = silent ? this.options.connection.timeoutMs / LONGEST_SILENCE_MS : 0
@@ -196,6 +195,12 @@ export class EndpointPool {
       })
     }
   }
+}
+
+/** A request fails with its most hopeful error, since nothing is given up on while an endpoint could still come back. */
+function hopeIn(error: NodeError): number {
+  if (error.fault === 'history_unavailable') return 0
+  return error.outage ? 2 : 1
 }
 
 /** How much of an endpoint's allowance, for one request, a failure uses up. */

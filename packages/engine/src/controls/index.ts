@@ -1,4 +1,5 @@
 export { activateVersion } from './activate-version.ts'
+export type { BalanceVerdict } from './balances/verify-balances.ts'
 export { runIndexer } from './indexer.ts'
 export { rescan } from './rescan.ts'
 export { retryDeadLetters } from './retry-letters.ts'

@@ -1,4 +1,13 @@
-import { type BlockSpan, type ChainSource, ChainsinkError, isNodeFault, sleep } from '#core'
+import {
+  type BlockSpan,
+  type ChainCursor,
+  type ChainSource,
+  ChainsinkError,
+  isNodeFault,
+  type Logger,
+  type SourceSettings,
+  sleep,
+} from '#core'
 import {
   type Chunk,
   type Cursor,
@@ -16,6 +25,7 @@ import { type Slice, slices } from '../read/slices.ts'
 import type { EngineContext } from '../types.ts'
 
 const TRIES = 3
+const LAG_TRIES = 15
 const RETRY_MS = 1000
 
 export function isReorg(error: unknown): boolean {
@@ -25,16 +35,18 @@ export function isReorg(error: unknown): boolean {
 /** Compares and corrects one lane's blocks from outside, without its lease, while it goes on being indexed. */
 export class LaneTools {
   readonly writer: Writer
-  private readonly cursor: Cursor
-  private readonly source: ChainSource
+  readonly cursor: Cursor
+  readonly source: ChainSource
   private readonly guard: NetworkGuard
+  private readonly log: Logger
   private readonly signal: AbortSignal
 
-  constructor(writer: Writer, cursor: Cursor, source: ChainSource, signal: AbortSignal) {
+  constructor(writer: Writer, cursor: Cursor, source: ChainSource, log: Logger, signal: AbortSignal) {
     this.writer = writer
     this.cursor = cursor
     this.source = source
     this.guard = new NetworkGuard(writer.db, cursor, source)
+    this.log = log
     this.signal = signal
   }
 
@@ -66,25 +78,33 @@ export class LaneTools {
     return replaceRange(writer, { span, chunks, purpose, hashAt: (block) => hashAt(source, block, signal) })
   }
 
-  private async *read({ from, to }: BlockSpan, refetch: boolean): AsyncGenerator<Chunk> {
+  /** Where the node stands. It must serve the network that was indexed, and have reached a block. */
+  async checkNode(block: number): Promise<ChainCursor> {
     const { writer, cursor, source, signal } = this
     const chain = await source.cursor(signal)
     // Another network's answer would replace good rows with none.
     await this.guard.check(chain, signal)
     // The guard cannot vouch for a node that has not reached the anchor.
     const anchor = (await listSources(writer.db)).find(({ name }) => name === cursor.source)?.anchor
-    const needed = Math.max(to, anchor?.number ?? 0)
-    if (chain.head < needed) {
-      throw new ChainsinkError(
-        'node_behind',
-        `The node of source "${cursor.source}" is at ${chain.head}, below ${needed}.`,
-        {
-          remedy: 'Wait for it, or use another in urls.',
-        },
-      )
-    }
+    const needed = Math.max(block, anchor?.number ?? 0)
+    if (chain.head >= needed) return chain
+    const message = `The node of source "${cursor.source}" is at ${chain.head}, below ${needed}.`
+    throw new ChainsinkError('node_behind', message, { remedy: 'Wait for it, or use another in urls.' })
+  }
+
+  /** Waits a little for a block that another of the chain's servers has already. */
+  async untilNodeHas(block: number): Promise<void> {
+    const { source, signal } = this
+    for (let tries = 1; tries < LAG_TRIES && (await source.cursor(signal)).head < block; tries++)
+      await sleep(RETRY_MS, signal)
+  }
+
+  /** The blocks from the node or, without `refetch`, from the archive where it has them. Nothing is stored. */
+  async *read({ from, to }: BlockSpan, refetch: boolean): AsyncGenerator<Chunk> {
+    const { writer, cursor, source, signal } = this
+    const chain = await this.checkNode(to)
     const request = { from, to, final: chain.final, parentHash: null, refetch }
-    yield* new ChainReader(writer.db, cursor, source).read(request, signal)
+    yield* new ChainReader(writer.db, cursor, source, this.log).read(request, signal)
   }
 }
 
@@ -93,7 +113,7 @@ export async function withLane<Result>(
   context: EngineContext,
   { version, cursor, writes }: { version: Version; cursor: Cursor; writes: boolean },
   signal: AbortSignal,
-  work: (tools: LaneTools) => Promise<Result>,
+  work: (tools: LaneTools, settings: SourceSettings) => Promise<Result>,
 ): Promise<Result> {
   const refusal = (reason: string): ChainsinkError =>
     new ChainsinkError('conflict', `Source "${cursor.source}" of version "${version.appVersion}" is frozen: ${reason}.`)
@@ -103,7 +123,11 @@ export async function withLane<Result>(
   if (!Array.isArray(projections)) throw refusal(projections.unavailable)
   const source = openSource(context, settings, cursor)
   try {
-    return await work(new LaneTools(openWriter(context, settings, cursor, projections, null), cursor, source, signal))
+    const writer = openWriter(context, settings, cursor, projections, null)
+    return await work(
+      new LaneTools(writer, cursor, source, context.log.child({ source: cursor.source }), signal),
+      settings,
+    )
   } finally {
     await source.close?.()
   }

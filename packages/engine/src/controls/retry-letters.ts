@@ -9,7 +9,10 @@ export interface Retried {
   remaining: number
 }
 
-/** Decodes the blocks of decoders' letters again, rebuilds handlers' tables, and leaves other kinds to themselves. */
+/**
+ * Decodes the blocks of decoders' letters again, fetches anew those in which something was skipped,
+ * rebuilds handlers' tables, and leaves other kinds to themselves.
+ */
 export async function retryDeadLetters(
   context: EngineContext,
   request: LetterRequest,
@@ -22,13 +25,13 @@ export async function retryDeadLetters(
 
   for (const cursor of await listCursors(db, version.id)) {
     // Decoding a carried-over block again could drop the rows of contracts that this version no longer has.
-    const undecoded = blocksOf(letters, cursor.source, 'decoder').filter(
-      (block) => block >= (cursor.position?.startBlock ?? 0),
-    )
+    const isOwn = (block: number): boolean => block >= (cursor.position?.startBlock ?? 0)
+    const incomplete = new Set(blocksOf(letters, cursor.source, 'skipped').filter(isOwn))
+    const unread = new Set([...blocksOf(letters, cursor.source, 'decoder').filter(isOwn), ...incomplete])
     const unhandled = blocksOf(letters, cursor.source, 'handler')
-    if (undecoded.length + unhandled.length === 0) continue
+    if (unread.size + unhandled.length === 0) continue
     await withLane(context, { version, cursor, writes: true }, signal, async (tools) => {
-      for (const block of undecoded) await tools.correct({ from: block, to: block }, false)
+      for (const block of unread) await tools.correct({ from: block, to: block }, incomplete.has(block))
       await handleAgain(tools, unhandled)
     })
   }

@@ -8,6 +8,7 @@ import {
   type VerifyRequest,
 } from '#sink/admin/index'
 import type { EngineContext } from '../types.ts'
+import { type BalanceVerdict, verifyBalances } from './balances/verify-balances.ts'
 import { isReorg, type LaneTools, withLane } from './lane-tools.ts'
 
 export interface Finding extends BlockSpan {
@@ -32,26 +33,33 @@ export interface SourceVerdict extends BlockSpan {
 
 export interface Verdict {
   ok: boolean
+  /** Empty when balances were compared instead of blocks. */
   sources: SourceVerdict[]
+  balances?: BalanceVerdict[]
 }
 
 const MAX_FINDINGS = 1000
 const SAMPLE_RUN = 10
 const LOG_EVERY_MS = 10_000
 
-/** Compares stored blocks with the node's and, with `repair`, rescans those that differ. */
+/** Compares stored blocks with the node's and, with `repair`, rescans those that differ. Or it compares `balances`. */
 export async function verify(context: EngineContext, request: VerifyRequest, signal: AbortSignal): Promise<Verdict> {
   const sources: SourceVerdict[] = []
+  const balances: BalanceVerdict[] = []
   for (const range of await selectRanges(context.db, request)) {
     if (range.cursor.patch) {
       throw new ChainsinkError('conflict', `Source "${range.cursor.source}" is still backfilling added contracts.`, {
         remedy: 'Verify it when that is done.',
       })
     }
+    if (request.balances) {
+      balances.push(await verifyBalances(context, range, request.balances, signal))
+      continue
+    }
     const lane = { ...range, writes: request.repair ?? false }
     sources.push(await withLane(context, lane, signal, (tools) => verifySource(tools, range, request, context.log)))
   }
-  return { ok: sources.every(({ ok }) => ok), sources }
+  return { ok: [...sources, ...balances].every(({ ok }) => ok), sources, ...(request.balances ? { balances } : {}) }
 }
 
 async function verifySource(

@@ -1,5 +1,6 @@
 import { type ChainSource, childController, describeError, type Logger, pause } from '#core'
 import { type Cursor, type Database, saveTokenInfo, type UnknownToken, unknownTokens } from '#sink'
+import { sampleArgs } from '#sink/token-sample'
 import { SideTask } from '../lane/side-task.ts'
 import { describeFromNode } from './typed-views.ts'
 
@@ -40,7 +41,10 @@ export class Describer {
     this.shapes = new SideTask(
       (signal) => describeFromNode(db, cursor, source, signal),
       parent,
-      (error) => log.warn({ error: describeError(error) }, 'typed views are not ready; trying again'),
+      (error) => {
+        log.warn({ error: describeError(error) }, 'typed views are not ready; trying again')
+        return 'retry'
+      },
     )
     this.running = this.run()
   }
@@ -103,7 +107,8 @@ export class Describer {
     const { token, sampleId: tokenId, block } = unknown
     const limited = childController(this.controller.signal)
     const timer = setTimeout(() => limited.abort(new Error('The node did not answer in time')), ASK_TIMEOUT_MS)
-    const info = await this.source.tokenInfo?.({ token, tokenId }, block, limited.signal).catch((error: unknown) => {
+    const asked = { token, tokenId, sampleArgs: () => sampleArgs(this.db, this.cursor, token) }
+    const info = await this.source.tokenInfo?.(asked, block, limited.signal).catch((error: unknown) => {
       if (!this.controller.signal.aborted)
         this.log.warn({ token, error: describeError(error) }, 'token details are not known yet')
     })

@@ -1,4 +1,4 @@
-import type { BlockSpan, ChainSource } from '#core'
+import type { BlockSpan, ChainSource, Logger } from '#core'
 import {
   type Cursor,
   loadInitialRows,
@@ -23,12 +23,19 @@ export class ContractBackfill {
   private readonly writer: Writer
   private readonly cursor: Cursor
   private readonly source: ChainSource
+  private readonly log: Logger
 
-  constructor(writer: Writer, cursor: Cursor, source: ChainSource, span: BlockSpan) {
+  constructor(writer: Writer, cursor: Cursor, source: ChainSource, span: BlockSpan, log: Logger) {
+    this.log = log
     this.writer = writer
     this.cursor = cursor
     this.source = source
     this.remaining = { ...span }
+  }
+
+  /** The first block that it has yet to read. */
+  get next(): number {
+    return this.remaining.from
   }
 
   /** The part that no reorg can touch, which may therefore run while the head is followed. */
@@ -73,7 +80,7 @@ export class ContractBackfill {
   private async read(to: number, final: number, signal: AbortSignal): Promise<void> {
     const { writer, remaining, source } = this
     if (remaining.from > to) return
-    const reader = new ChainReader(writer.db, this.cursor, source)
+    const reader = new ChainReader(writer.db, this.cursor, source, this.log)
     const request = { from: remaining.from, to, final, parentHash: null }
     for await (const slice of slices(request, reader.read(request, signal))) {
       await replaceRange(

@@ -11,6 +11,7 @@ import {
 import type { EngineContext } from '../types.ts'
 import { openSource, openWriter } from './open-source.ts'
 import { Progress } from './progress.ts'
+import { RepeatedAnswer } from './repeated-answer.ts'
 import { Session, type SessionOptions } from './session.ts'
 
 export interface RunnerOptions extends Pick<SessionOptions, 'once' | 'startOverride'> {
@@ -42,6 +43,7 @@ export class LaneRunner {
   private readonly context: EngineContext
   private readonly options: RunnerOptions
   private readonly log: Logger
+  private readonly repeats: RepeatedAnswer
 
   constructor(context: EngineContext, options: RunnerOptions) {
     this.context = context
@@ -49,6 +51,7 @@ export class LaneRunner {
     this.revision = options.cursor.revision
     this.log = context.log.child({ source: options.cursor.source, app_version: options.version.appVersion })
     this.progress = new Progress(options.settings.connection.stallMs)
+    this.repeats = new RepeatedAnswer(options.settings.connection.urls.length, !options.once)
     this.finished = this.run()
   }
 
@@ -84,7 +87,9 @@ export class LaneRunner {
 
   private async runSession(signal: AbortSignal): Promise<void> {
     const { context, options, progress, log } = this
-    const { settings, once, version } = options
+    const { once, version } = options
+    const { connection } = options.settings
+    const settings = { ...options.settings, connection: { ...connection, urls: this.repeats.inTurn(connection.urls) } }
     const cursor = await readCursor(context.db, options.cursor)
     if (cursor?.revision !== this.revision)
       throw new StaleWriterError(`The config of source "${settings.name}" has changed.`)
@@ -102,19 +107,23 @@ export class LaneRunner {
         override.applied()
       },
     }
+    const changed = (): void => void this.report().then(options.changed)
+    const session = new Session({
+      cursor,
+      settings,
+      source,
+      sideSource,
+      writer,
+      progress,
+      log,
+      once,
+      startOverride,
+      changed,
+    })
     try {
-      await new Session({
-        cursor,
-        settings,
-        source,
-        sideSource,
-        writer,
-        progress,
-        log,
-        once,
-        startOverride,
-        changed: () => void this.report().then(options.changed),
-      }).run(signal)
+      await session.run(signal)
+    } catch (error) {
+      throw this.repeats.judge(error, session.failedOn)
     } finally {
       for (const open of new Set([source, sideSource])) await open.close?.()
     }

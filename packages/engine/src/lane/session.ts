@@ -31,7 +31,9 @@ import { ContractBackfill } from './contract-backfill.ts'
 import { findFork, isFinalOrphaned } from './find-fork.ts'
 import { NetworkGuard } from './network-guard.ts'
 import type { Progress } from './progress.ts'
-import { SideTask } from './side-task.ts'
+import { type Question, RepeatedAnswer } from './repeated-answer.ts'
+import { ReplacedHistory } from './replaced-history.ts'
+import { type Retry, SideTask } from './side-task.ts'
 
 export interface SessionOptions {
   cursor: Cursor
@@ -65,6 +67,8 @@ const MAX_UNEXPLAINED_FORKS = 3
  * sure that the cursor is on that chain and commits what follows it: backfill and following are the same loop.
  */
 export class Session {
+  /** What it was asking the node about when it failed, if the answer to that cannot change. */
+  failedOn: Question | null = null
   private position!: Position
   private readonly options: SessionOptions
   private readonly guard: NetworkGuard
@@ -73,7 +77,7 @@ export class Session {
   constructor(options: SessionOptions) {
     this.options = options
     this.guard = new NetworkGuard(options.writer.db, options.cursor, options.source)
-    this.reader = new ChainReader(options.writer.db, options.cursor, options.source)
+    this.reader = new ChainReader(options.writer.db, options.cursor, options.source, options.log)
   }
 
   /** Returns when `end_block` is final or the signal aborts. */
@@ -85,21 +89,20 @@ export class Session {
     if (!writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
     await adoptArchive(writer, source, chain, signal)
 
-    let adding = cursor.patch && new ContractBackfill(writer, cursor, source, cursor.patch)
+    let adding = cursor.patch && new ContractBackfill(writer, cursor, source, cursor.patch, log)
+    const addingAt = (): Question | null => (adding && adding.next <= this.position.final ? adding.next : null)
     const finishAdding = async (): Promise<void> => {
-      if (adding) await progress.during(adding.finish(this.position, signal))
+      if (adding) await progress.during(this.asking(adding.finish(this.position, signal), addingAt))
       if (adding) log.info({}, 'added contracts are backfilled')
       adding = null
     }
     // Fetching the head needs the facts that the new contracts' history holds.
     if (source.usesFacts) await finishAdding()
+    const repeats = new RepeatedAnswer(settings.connection.urls.length, true)
     const history = new SideTask(
       (stop) => adding?.readFinal(this.position, stop),
       signal,
-      (error) => {
-        progress.noteError(error)
-        log.warn({ error: describeError(error) }, 'backfill of added contracts failed; trying again')
-      },
+      (error) => this.historyFailed(repeats.judge(error, addingAt())),
     )
 
     const describer = new Describer(writer.db, cursor, this.options.sideSource, log, signal)
@@ -108,7 +111,7 @@ export class Session {
       for (let forks = 0; !signal.aborted; ) {
         const reached = await this.catchUp(chain, forks < MAX_UNEXPLAINED_FORKS, signal)
         forks = reached ? 0 : forks + 1
-        if (once && adding) await progress.during(history.firstTry())
+        if (once && adding) await progress.during(this.asking(history.firstTry(), addingAt))
         if (reached && history.succeeded()) await finishAdding()
         if (reached) {
           const { endBlock } = cursor.config
@@ -135,6 +138,28 @@ export class Session {
     }
   }
 
+  private async asking<Result>(work: Promise<Result>, question: () => Question | null): Promise<Result> {
+    try {
+      return await work
+    } catch (error) {
+      this.failedOn = question()
+      throw error
+    }
+  }
+
+  /** The other contracts go on following the head, whatever becomes of the added ones' history. */
+  private historyFailed(error: unknown): Retry {
+    const { progress, log } = this.options
+    const fields = { error: describeError(error) }
+    progress.noteError(error)
+    if (error instanceof ChainsinkError && !error.retryable) {
+      log.error(fields, 'backfill of added contracts stopped until the source is restarted')
+      return 'give up'
+    }
+    log.warn(fields, 'backfill of added contracts failed; trying again')
+    return 'retry'
+  }
+
   private target(chain: ChainCursor): number {
     const { follow, endBlock } = this.options.cursor.config
     return Math.min(follow === 'final' ? chain.final : chain.head, endBlock ?? chain.head)
@@ -155,17 +180,26 @@ export class Session {
   /** Checks the network and finds where to go on: at `--start-block`, else after the cursor, else at `start_block`. */
   private async takePosition(chain: ChainCursor, signal: AbortSignal): Promise<void> {
     const { cursor, source, writer, progress, startOverride, log } = this.options
-    const override = startOverride?.block
+    let override = startOverride?.block
     if (cursor.position) this.moveTo(cursor.position)
+    const history =
+      cursor.position && override !== undefined && new ReplacedHistory(writer.db, cursor, cursor.position, source)
     try {
       await this.guard.check(chain, signal)
-      if (!cursor.position) this.moveTo(await progress.during(begin(writer, cursor, source, chain, override, signal)))
+      if (!cursor.position) {
+        const beginning = begin(writer, cursor, source, chain, override, signal)
+        this.moveTo(await progress.during(this.asking(beginning, () => 'beginning')))
+      }
+      if (history) await history.refuseIfReplaced(chain, signal)
       await this.undoReorg(chain, signal)
     } catch (error) {
       const isDeepReorg = error instanceof ChainsinkError && error.code === 'deep_reorg'
-      if (!isDeepReorg || override === undefined || !cursor.position) throw error
-      await whileLeased(writer, (tx) => discardArchive(tx, cursor.source, override))
+      if (!isDeepReorg || override === undefined || !history) throw error
+      const unshared = await history.firstUnshared(override, chain, signal)
+      log.warn({ from_block: unshared }, 'final blocks were replaced; discarding their archive')
+      await whileLeased(writer, (tx) => discardArchive(tx, cursor.source, unshared))
       await this.guard.setAnchor(chain, signal)
+      override = Math.min(override, Math.max(unshared, this.position.firstBlock))
     }
 
     const { startBlock, block } = this.position
@@ -206,6 +240,7 @@ export class Session {
         await this.index(chain, target, signal)
       } catch (error) {
         if (tolerateFork && isNodeFault(error, 'chain_changed')) return false
+        if (this.position.block < chain.final) this.failedOn = this.position.block + 1
         throw error
       }
     } else if (Math.min(chain.final, block) > final && chain.head >= block) {

@@ -1,6 +1,8 @@
 import { backoffMs, childController, pause } from '#core'
 
-/** Work that runs beside a lane's rounds, tried again until it succeeds, whose failures never stop the lane. */
+export type Retry = 'retry' | 'give up'
+
+/** Work that runs beside a lane's rounds, tried again until it succeeds or is given up, whose failures never stop the lane. */
 export class SideTask {
   private done = false
   private failure: unknown
@@ -11,7 +13,7 @@ export class SideTask {
   constructor(
     work: (signal: AbortSignal) => Promise<void> | undefined,
     parent: AbortSignal,
-    onError: (error: unknown) => void,
+    onError: (error: unknown) => Retry,
   ) {
     this.controller = childController(parent)
     const { signal } = this.controller
@@ -21,7 +23,7 @@ export class SideTask {
         this.done = true
       } catch (error) {
         this.failure = error
-        if (!signal.aborted) onError(error)
+        if (!signal.aborted && onError(error) === 'give up') this.controller.abort()
       }
     }
     this.settled = attempt()

@@ -5,8 +5,10 @@ import {
   type ChainSource,
   type DecodedBlock,
   type Json,
+  type Logger,
   NodeError,
   type RawBatch,
+  silentLogger,
 } from '#core'
 import {
   archiveEntry,
@@ -21,6 +23,7 @@ import {
 import { coverageFault, decodeBatch } from './decode-batch.ts'
 import type { Era, LaneSource } from './eras.ts'
 import { mergeChunks } from './merge-chunks.ts'
+import { SkipLog } from './skip-log.ts'
 import { traceFetching } from './spans.ts'
 
 export interface ReadRequest extends BlockSpan {
@@ -39,13 +42,18 @@ export class ChainReader {
   private readonly db: Database
   private readonly cursor: Cursor
   private readonly source: LaneSource
+  private readonly log: Logger
+  private readonly skips: SkipLog
   private readonly eraReaders = new WeakMap<ChainSource, ChainReader>()
   private readonly selectors: readonly string[]
   private readonly filterIds = new Map<string, number>()
   /** The facts as of the last block read, which at the head is where the next read begins. */
   private memory: { through: number; hash: string | null; facts: Map<string, Json> } | null = null
 
-  constructor(db: Database, cursor: Cursor, source: LaneSource) {
+  /** A reader whose blocks are stored takes a `log`, which is told what the adapter skipped. */
+  constructor(db: Database, cursor: Cursor, source: LaneSource, log = silentLogger) {
+    this.log = log
+    this.skips = new SkipLog(log)
     this.db = db
     this.cursor = cursor
     this.source = source
@@ -72,7 +80,7 @@ export class ChainReader {
 
   private readerOf({ source, definition }: Era): ChainReader {
     const cursor = { ...this.cursor, config: { ...this.cursor.config, definition } }
-    const reader = this.eraReaders.get(source) ?? new ChainReader(this.db, cursor, source)
+    const reader = this.eraReaders.get(source) ?? new ChainReader(this.db, cursor, source, this.log)
     this.eraReaders.set(source, reader)
     return reader
   }
@@ -186,7 +194,7 @@ export class ChainReader {
   }
 
   private decode(batch: RawBatch, wanted: BlockSpan, lazily: boolean): Iterable<DecodedBlock> {
-    const blocks = decodeBatch(this.source, this.cursor.source, batch, wanted)
+    const blocks = decodeBatch(this.source, this.cursor.source, batch, wanted, this.skips)
     return lazily ? blocks : [...blocks]
   }
 

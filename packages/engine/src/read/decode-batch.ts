@@ -7,6 +7,7 @@ import {
   type RawBatch,
   startSpan,
 } from '#core'
+import type { SkipLog } from './skip-log.ts'
 import { blockAttributes } from './spans.ts'
 
 /** The batch's blocks within `wanted`. `name` is the source's. */
@@ -15,13 +16,16 @@ export function* decodeBatch(
   name: string,
   batch: RawBatch,
   wanted: BlockSpan,
+  skips: SkipLog,
 ): Generator<DecodedBlock> {
   const span = startSpan('decode', blockAttributes(name, batch))
   let stray = false
   try {
     for (const block of source.decodeEach?.(batch) ?? source.decode(batch)) {
       stray ||= block.number < batch.from || block.number > batch.to
-      if (block.number >= wanted.from && block.number <= wanted.to) yield block
+      if (block.number < wanted.from || block.number > wanted.to) continue
+      skips.note(block)
+      yield block
     }
   } catch (cause) {
     span.end({}, cause)

@@ -51,6 +51,7 @@ function unite(a: DecodedBlock, b: DecodedBlock): DecodedBlock {
     transfers: union(a.transfers, b.transfers, (transfer) => transfer.eventIndex),
     rowChanges: union(a.rowChanges, b.rowChanges, (change) => change.eventIndex),
     facts: [...(a.facts ?? []), ...(b.facts ?? [])],
+    skipped: [...(a.skipped ?? []), ...(b.skipped ?? [])],
     kept:
       a.kept && b.kept
         ? { meta: a.kept.meta, transactions: union(a.kept.transactions, b.kept.transactions, (tx) => BigInt(tx.index)) }

@@ -31,7 +31,7 @@ export interface DeadLetterKind {
 const EVENT_ID = `concat_ws(':', stage, source, block_number, event_index)`
 
 const eventLetters: DeadLetterKind = {
-  stages: ['decoder', 'handler'],
+  stages: ['decoder', 'handler', 'skipped'],
   select: (versionId) => `select ${EVENT_ID} as id, * from ${versioned(versionId, 'dead_letter_rows')}`,
   resolve: (db, ids, versionId) =>
     db.rows(`update ${versioned(versionId, 'dead_letter_rows')} set resolved_at = now() where ${EVENT_ID} = any($1)`, [

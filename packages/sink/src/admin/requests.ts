@@ -39,14 +39,27 @@ const ofVersion = oneLine.optional().describe('Omitted: the active version.')
 
 export const rescanRequest = z.strictObject({ source: oneLine, from: block, to: block, app_version: ofVersion })
 
-export const verifyRequest = z.strictObject({
-  source: oneLine.optional().describe('Omitted: every source.'),
-  from: block.optional(),
-  to: block.optional(),
-  sample: fields.integer(1).optional().describe('Compare only this many blocks of each source.'),
-  repair: z.boolean().optional(),
-  app_version: ofVersion,
-})
+export const verifyRequest = z
+  .strictObject({
+    source: oneLine.optional().describe('Omitted: every source.'),
+    from: block.optional(),
+    to: block.optional(),
+    sample: fields.integer(1).optional().describe('Compare only this many blocks of each source.'),
+    repair: z.boolean().optional(),
+    balances: fields
+      .integer(1, 10_000)
+      .optional()
+      .describe("Instead of blocks, compare this many balances of each source with the chain's own."),
+    app_version: ofVersion,
+  })
+  .refine(
+    ({ balances, from, to, sample, repair }) =>
+      balances === undefined || (from ?? to ?? sample ?? (repair || undefined)) === undefined,
+    {
+      path: ['balances'],
+      error: 'compares no blocks, so it does not go with from, to, sample or repair',
+    },
+  )
 
 const letterFilter = { source: oneLine.optional(), stage: oneLine.optional() }
 

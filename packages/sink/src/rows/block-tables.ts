@@ -230,15 +230,18 @@ const DEAD_LETTERS: BlockTable = {
   name: 'dead_letter_rows',
   columns: ['event_index', 'stage', 'error'],
   key: ['event_index', 'stage'],
-  ownRows: `stage = 'decoder'`,
+  ownRows: `stage <> 'handler'`,
   write(block, row) {
-    for (const { index, error } of block.events) {
-      if (error !== undefined)
-        row()
-          .bigint(index)
-          .text('decoder')
-          .text(storableText(error.slice(0, MAX_ERROR_LENGTH)))
-    }
+    const letter = (index: bigint, stage: string, error: string): void =>
+      void row()
+        .bigint(index)
+        .text(stage)
+        .text(storableText(error.slice(0, MAX_ERROR_LENGTH)))
+    for (const { index, error } of block.events) if (error !== undefined) letter(index, 'decoder', error)
+    if (!block.skipped) return
+    const reasons = new Map<bigint, Set<string>>()
+    for (const { index, reason } of block.skipped) reasons.set(index, (reasons.get(index) ?? new Set()).add(reason))
+    for (const [index, all] of reasons) letter(index, 'skipped', [...all].sort().join(' '))
   },
 }
 

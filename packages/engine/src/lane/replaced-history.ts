@@ -1,0 +1,70 @@
+import { type ChainCursor, type ChainSource, ChainsinkError } from '#core'
+import type { Cursor, Database, Position } from '#sink'
+import { hasRowsBetween, newestStoredHash } from '#sink/write/stored-hashes'
+import { finalBlockReplaced } from './network-guard.ts'
+import { hashAt } from './open-source.ts'
+
+/** Holds a lane's final blocks against the node's, so that `--start-block` never joins two histories. */
+export class ReplacedHistory {
+  private readonly db: Database
+  private readonly cursor: Cursor
+  private readonly position: Position
+  private readonly source: ChainSource
+
+  constructor(db: Database, cursor: Cursor, position: Position, source: ChainSource) {
+    this.db = db
+    this.cursor = cursor
+    this.position = position
+    this.source = source
+  }
+
+  /** Also sees a new chain that is still shorter than the stored one, which contradicts no recent block. */
+  async refuseIfReplaced(chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    // The node's final block comes first, since only a difference there is sure to last.
+    for (const top of [chain.final, chain.head]) {
+      const stored = await newestStoredHash(this.db, this.cursor, Math.min(this.position.final, top))
+      if (!stored) continue
+      const found = await hashAt(this.source, stored.number, signal)
+      if (found !== null && found !== stored.hash) throw finalBlockReplaced(this.cursor, chain, stored.number)
+    }
+  }
+
+  /**
+   * The first block that is not known to be shared, given that the operator wants to go on at `wanted`.
+   * It lies lower where blocks without rows come between. It refuses to remove rows below `wanted`.
+   */
+  async firstUnshared(wanted: number, chain: ChainCursor, signal: AbortSignal): Promise<number> {
+    const shared = await this.lastShared(Math.min(wanted - 1, this.position.final, chain.head), signal)
+    if (!(await hasRowsBetween(this.db, this.cursor, shared, wanted))) return shared + 1
+    const { source } = this.cursor
+    const { firstBlock } = this.position
+    const restart = `--start-block ${source}=${Math.max(shared + 1, firstBlock)}`
+    const refusal = `--start-block ${wanted} would join two histories of source "${source}", so nothing was changed.`
+    if (shared >= firstBlock) {
+      throw new ChainsinkError('deep_reorg', `${refusal} The last block that the node confirms is ${shared}.`, {
+        remedy: `If the node's chain is right, start once with ${restart}.`,
+      })
+    }
+    throw new ChainsinkError('network_changed', `${refusal} The node confirms none of the indexed blocks.`, {
+      remedy: `Check its urls. If the network was reset, give the source a new name and bump app_version, or discard its rows and archive by starting once with ${restart}.`,
+    })
+  }
+
+  /** The newest block with a stored hash that the node confirms; -1 if there is none. */
+  private async lastShared(atMost: number, signal: AbortSignal): Promise<number> {
+    let shared = -1
+    // The top comes first, since the operator is usually right. Then the blocks in doubt are halved.
+    for (let low = 0, high = atMost, probe = atMost; low <= high; probe = Math.floor((low + high) / 2)) {
+      const stored = await newestStoredHash(this.db, this.cursor, probe)
+      if (!stored || stored.number < low) {
+        low = probe + 1
+      } else if ((await hashAt(this.source, stored.number, signal)) === stored.hash) {
+        shared = stored.number
+        low = probe + 1
+      } else {
+        high = stored.number - 1
+      }
+    }
+    return shared
+  }
+}
