@@ -44,6 +44,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
   try {
     const { db } = store
     await refuseStandby(db, config)
+    await db.requireSessions()
     await migrate(db)
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role)
     const { appVersion, autoActivate, retention } = config

@@ -22,7 +22,9 @@ export async function sql(
   // Every value is taken as PostgreSQL's own text, so that none is rounded on the way.
   const types = { getTypeParser: () => (text: string) => text }
   const results = await withStore(options, ({ db }) =>
-    db.pool.query({ text: query, rowMode: 'array', types }).catch((error: unknown) => explain(error, db)),
+    db.direct
+      .withClient((client) => client.query({ text: query, rowMode: 'array', types }))
+      .catch((error: unknown) => explain(error, db)),
   )
   const { fields, rows, command, rowCount } = [results].flat().at(-1) as QueryArrayResult<Row>
   if (command === null) throw new ConfigError('The query is empty.')

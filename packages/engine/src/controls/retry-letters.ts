@@ -1,4 +1,4 @@
-import { activeVersion, listCursors, lockForWriting } from '#sink'
+import { activeVersion, listCursors, lockForWriting, outwaitLocks, type Transaction } from '#sink'
 import { byKind, type DeadLetter, type LetterRequest, openLetters, selectLetters } from '#sink/admin/index'
 import type { EngineContext } from '../types.ts'
 import { type LaneTools, withLane } from './lane-tools.ts'
@@ -48,10 +48,11 @@ function blocksOf(letters: DeadLetter[], source: string, stage: string): number[
 async function handleAgain({ writer }: LaneTools, blocks: number[]): Promise<void> {
   const [from, to] = [blocks[0], blocks.at(-1)]
   if (from === undefined || to === undefined) return
-  await writer.db.transaction(async (tx) => {
+  const rebuild = async (tx: Transaction): Promise<void> => {
     const { position } = await lockForWriting(tx, writer)
     for (const projection of writer.projections) {
       await projection.rebuild(tx, writer.lane, { from, to }, position?.final ?? -1)
     }
-  })
+  }
+  await outwaitLocks(() => writer.db.transaction(rebuild))
 }

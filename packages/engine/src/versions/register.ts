@@ -14,6 +14,7 @@ import {
   liveProcesses,
   lockNamed,
   notify,
+  outwaitLocks,
   type RuntimeContract,
   reopenVersion,
   resetCursor,
@@ -31,26 +32,28 @@ import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
  * contracts added to a known one. Any other change of meaning is refused with nothing written.
  */
 export function registerVersion(db: Database, config: VersionConfig, log: Logger): Promise<Version> {
-  return db.transaction(async (tx) => {
-    await lockNamed(tx, 'versions')
-    await refuseChangedChains(tx, config)
-    const versions = await listVersions(tx)
-    const known = versions.find((version) => version.appVersion === config.appVersion)
-    const version = known ?? (await createVersion(tx, config.appVersion, config.definition))
+  return outwaitLocks(() => db.transaction((tx) => registerWithin(tx, config, log)))
+}
 
-    const conflicts = [
-      ...compareTrees(version.definition, asStored(config.definition)),
-      ...(await registerSources(tx, version, config)),
-    ]
-    if (conflicts.length > 0) throw refusal(config, conflicts)
-    await config.registered?.(tx, version, !known)
+async function registerWithin(tx: Transaction, config: VersionConfig, log: Logger): Promise<Version> {
+  await lockNamed(tx, 'versions')
+  await refuseChangedChains(tx, config)
+  const versions = await listVersions(tx)
+  const known = versions.find((version) => version.appVersion === config.appVersion)
+  const version = known ?? (await createVersion(tx, config.appVersion, config.definition))
 
-    const active = versions.find((candidate) => candidate.status === 'active')
-    if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')
-    if (active && version.status === 'retired') await considerRollback(tx, version, active, log)
-    await notify(tx, 'control')
-    return version
-  })
+  const conflicts = [
+    ...compareTrees(version.definition, asStored(config.definition)),
+    ...(await registerSources(tx, version, config)),
+  ]
+  if (conflicts.length > 0) throw refusal(config, conflicts)
+  await config.registered?.(tx, version, !known)
+
+  const active = versions.find((candidate) => candidate.status === 'active')
+  if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')
+  if (active && version.status === 'retired') await considerRollback(tx, version, active, log)
+  await notify(tx, 'control')
+  return version
 }
 
 /** Throws what `registerVersion` would for a change that needs a bump, and only reads. */

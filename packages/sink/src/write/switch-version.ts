@@ -1,7 +1,7 @@
 import { sleep } from '#core'
 import { refuseNewLetters } from '../admin/switch-hold.ts'
 import { type Cursor, type Lane, listCursors, type Position, recentBlocks, savePosition } from '../cursors.ts'
-import { type Database, lockNamed, notify, type Queryable, type Transaction } from '../database.ts'
+import { type Database, LOCK_WAIT_MS, lockNamed, notify, type Queryable, type Transaction } from '../database.ts'
 import { publishViews } from '../publish.ts'
 import { activeVersion, listVersions } from '../versions.ts'
 import { appendFeed, type FeedEntry } from './feed.ts'
@@ -30,20 +30,28 @@ export async function switchVersion(db: Database, versionId: number, options: Sw
   const known = await askHashes(db, versionId, options.hashAt)
   const hashAt: HashAt = async (source, block) => {
     const hash = known.get(`${source} ${block}`)
-    if (hash === undefined) throw new HashNotAsked()
+    // The cursors have moved since the node was asked.
+    if (hash === undefined) throw new PutOff('behind')
     return hash
   }
   try {
     return await db.transaction((tx) => switchWithin(tx, versionId, { ...options, hashAt }))
   } catch (error) {
-    if (isLockTimeout(error)) return 'readers'
-    if (error instanceof HashNotAsked) return 'behind'
+    if (error instanceof PutOff) return error.outcome
+    if (isLockTimeout(error)) return 'behind'
     throw error
   }
 }
 
-/** The cursors have moved since the node was asked. */
-class HashNotAsked extends Error {}
+/** Rolls back a switch that has begun to write. */
+class PutOff extends Error {
+  readonly outcome: SwitchOutcome
+
+  constructor(outcome: SwitchOutcome) {
+    super(`The switch is put off: ${outcome}`)
+    this.outcome = outcome
+  }
+}
 
 /** Asks beforehand for the hashes that the switch will need. They are of blocks that are final in the new version. */
 async function askHashes(db: Database, versionId: number, ask: HashAt): Promise<Map<string, string | null>> {
@@ -63,6 +71,8 @@ async function askHashes(db: Database, versionId: number, ask: HashAt): Promise<
 }
 
 async function switchWithin(tx: Transaction, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
+  // A source that is busy with a long commit must not keep the others' cursors locked.
+  await tx.rows(`set local lock_timeout = ${options.holdMs}`)
   await lockNamed(tx, 'versions')
   const version = (await listVersions(tx)).find((candidate) => candidate.id === versionId)
   if (version?.status !== 'backfilling') return 'obsolete'
@@ -86,9 +96,13 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
     entries.push(...(await bridge(tx, before, before.position, cursor, cursor.position, `orphans_${at}`, options)))
   }
 
-  await lockViews(tx, options.readerWaitMs)
-  await publishViews(tx, versionId)
-  await tx.rows('set local lock_timeout = 0')
+  try {
+    await lockViews(tx, options.readerWaitMs)
+    await publishViews(tx, versionId)
+  } catch (error) {
+    throw isLockTimeout(error) ? new PutOff('readers') : error
+  }
+  await tx.rows(`set local lock_timeout = ${LOCK_WAIT_MS}`)
   // Unfinished versions that this one has overtaken are retired too, so that none of them takes over later.
   await tx.rows(
     `update _versions set status = 'retired', retired_at = now(), requested = false, withdrawn = $2
