@@ -27,7 +27,7 @@ it('asks once for a collection, first for configured tokens, and only so many at
     async tokenInfo({ token }) {
       asked.push(token)
       if (token === failing) throw new Error('out of gas')
-      return { name: 'a\u0000\ud800', symbol: 'S', decimals: 2 ** 32 - 1, existedBefore: false }
+      return { name: 'a\u0000\ud800', symbol: 'S\u0000\u0000', decimals: 2 ** 32 - 1, existedBefore: false }
     },
   }
   const cursor = (await readCursor(db, source.lane))!
@@ -40,7 +40,12 @@ it('asks once for a collection, first for configured tokens, and only so many at
   expect(new Set(asked).size).toBe(asked.length)
   expect(asked.length).toBeGreaterThanOrEqual(103)
   expect(asked.length).toBeLessThanOrEqual(103 + (Date.now() - began) / 1000)
-  expect((await get(`/v1/tokens/${art}`)).body).toMatchObject({ name: 'a\ufffd\ufffd', decimals: null, partial: false })
+  expect((await get(`/v1/tokens/${art}`)).body).toMatchObject({
+    name: 'a\ufffd\ufffd',
+    symbol: 'S',
+    decimals: null,
+    partial: false,
+  })
   // The sender had no indexed balance.
   expect((await get(`/v1/tokens/${failing}`)).body).toMatchObject({ name: null, partial: true })
 })

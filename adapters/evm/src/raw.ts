@@ -34,8 +34,17 @@ export interface RawTransaction {
   fee: string | null
   meta: JsonObject
   failure?: Failure
-  /** `frames` counts all of them, the transaction's own included; `calls` are those within it. */
-  trace?: { frames: number; calls: RawCall[] }
+  /** The calls of a transaction that is a batch of them, as on Tempo. */
+  calls?: RawCall[]
+  /**
+   * `frames` counts all of them, the transaction's own included; `calls` are those within it.
+   * `own` is set where the node wraps the transaction's own calls in frames of its making.
+   */
+  trace?: { frames: number; calls: RawCall[]; own?: RawCall[] }
+  /** Why its trace, or a part of it, is missing. */
+  traceGap?: string
+  /** It has no receipt in this block. `ranIn` is the block that has it, where one does. */
+  noReceipt?: { ranIn: number | null }
 }
 
 /** A block with the logs that matched, in order. All hex is lower case with `0x`. */

@@ -23,8 +23,8 @@ export interface UnknownTokensRequest {
 
 const LONGEST_TEXT = 256
 const MOST_DECIMALS = 255
-/** Names of a fixed width are padded with NUL, which has become U+FFFD once the text is fit to store. */
-const PADDING = /^\ufffd+|\ufffd+$/g
+// biome-ignore lint/suspicious/noControlCharactersInRegex: names of a fixed width are padded with NUL
+const PADDING = /^\u0000+|\u0000+$/g
 
 /** A token that told nothing is asked again after a day, and one that failed ever more rarely. */
 export function unknownTokens(db: Queryable, lane: Lane, request: UnknownTokensRequest): Promise<UnknownToken[]> {
@@ -53,7 +53,7 @@ export async function saveTokenInfo(
   info: TokenInfo | null,
 ): Promise<void> {
   const text = (value: unknown): string | null =>
-    typeof value === 'string' ? storableText(value.slice(0, LONGEST_TEXT)).replace(PADDING, '') : null
+    typeof value === 'string' ? storableText(value.slice(0, LONGEST_TEXT).replace(PADDING, '')) : null
   const decimals = info?.decimals ?? -1
   await db.rows(
     `insert into _token_info as i

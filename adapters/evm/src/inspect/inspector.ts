@@ -16,6 +16,7 @@ import { logsOf, readLogs } from '../rpc/logs.ts'
 import { type Fields, isFields, readAmount, readFields, readHash, readQuantity, resultOf } from '../rpc/replies.ts'
 import { callTracer, type Frame, failureOf, listFrames, readFrame } from '../transactions/frames.ts'
 import { readTransaction } from '../transactions/read.ts'
+import { ownFrames } from '../transactions/trace.ts'
 import { explainCall, explainFailure, explainLog } from './abi.ts'
 import { Catalog, configuredAbis, isCall, type Library } from './catalog.ts'
 import { contractServices, signatureService } from './services.ts'
@@ -62,13 +63,15 @@ export class Inspector {
     const storage = options.storage ? await traceWith(diff, readStorage, 'Storage changes') : null
 
     const transaction = readTransaction(sent, receipt, 0, traced)
-    const root = traced ?? untracedFrame(transaction, sent)
+    const tracedCalls = traced && ownFrames(traced, transaction)
+    if (transaction.traceGap) missing.push(`Inner calls may be missing. ${transaction.traceGap}`)
+    const root = rootFrame(transaction, sent, tracedCalls ?? null)
     if (transaction.success === false) root.error ??= 'execution reverted'
     const catalog = new Catalog(this.library)
     const frames = listFrames(root).map(({ frame }) => frame)
     await catalog.load(this.rpc.pool.network.chain_id ?? '', frames, logs, signal)
     const call = describeFrame(root, '0', false, catalog)
-    const origin = call.error && (traced || transaction.failure) ? originOf(call) : null
+    const origin = call.error && (tracedCalls || transaction.failure) ? originOf(call) : null
     return {
       hash,
       block_number: mined.number,
@@ -81,7 +84,7 @@ export class Inspector {
       success: transaction.success,
       gas_used: transaction.gasUsed,
       fee: transaction.fee,
-      traced: traced !== undefined,
+      traced: Boolean(tracedCalls),
       call,
       events: logs.map((log) => ({ log_index: log.index, ...describeLog(log, catalog) })),
       revert: origin?.error ? { path: origin.path, address: origin.to, ...origin.error } : null,
@@ -116,6 +119,24 @@ export class Inspector {
       remedy: 'Try again once it is.',
     })
   }
+}
+
+/** The transaction's own call. A batch has several, which a frame of that name holds. */
+function rootFrame(transaction: RawTransaction, sent: Fields, traced: Frame[] | null): Frame {
+  const whole = untracedFrame(transaction, sent)
+  const told = { ...whole, gas: null, gasUsed: null, output: '0x', error: null }
+  const frames =
+    traced ??
+    transaction.calls?.map(({ type, to, value, input }) => ({
+      ...told,
+      type,
+      to: to ?? transaction.created,
+      value: BigInt(value),
+      input,
+    })) ??
+    []
+  if (frames.length > 1) return { ...whole, type: 'batch', to: null, value: 0n, input: '0x', calls: frames }
+  return traced?.[0] ?? whole
 }
 
 /** The transaction's own call, from what its receipt tells. */

@@ -113,9 +113,11 @@ it('goes by the code only when the text says nothing, and reads nothing into -32
 
 it.each([...SAMPLES, ['no row', 'who knows', 'unknown']])(
   'waits out, or offers a remedy for, %s: %s',
-  (_, text, meaning) => {
+  (who, text, meaning) => {
     const error = new RpcError({ url: 'http://node', label: 'node' } as any, 'eth_call', text, diagnose(text))
-    expect(error.outage).toBe(['down', 'throttled', 'no_access'].includes(meaning))
-    expect(/urls|max_block_range|batch_size/.test(error.message.slice(error.reply.length))).toBe(!error.outage)
+    expect(error.outage).toBe(meaning === 'down' || meaning === 'throttled' || who === 'spent quota')
+    expect(/urls|max_block_range|batch_size/.test(error.message.slice(error.reply.length))).toBe(
+      meaning !== 'down' && meaning !== 'throttled',
+    )
   },
 )

@@ -20,6 +20,8 @@ export type Meaning =
   | 'unsupported'
   | 'unknown'
 
+/** Unlike a bad key, it mends itself in time. */
+const SPENT_QUOTA = 'spent quota'
 const COUNT = String.raw`(?<width>\d[\d,]*k?)`
 const HEX_RANGE = String.raw`\[(?<from>0x[0-9a-f]+), ?(?<to>0x[0-9a-f]+)\]`
 
@@ -61,7 +63,7 @@ export const PHRASES: readonly (readonly [who: string, meaning: Meaning, pattern
     'batch (?:is |request was )?too large|batch (?:size|limit|of more)|batch.* not (?:supported|allowed)',
   ],
   [
-    'spent quota',
+    SPENT_QUOTA,
     'no_access',
     '(?:monthly|daily).{0,30}(?:limit|quota|exceeded)|quota (?:exceeded|reached)|out of credits',
   ],
@@ -119,7 +121,7 @@ const OUTCOMES: Record<Meaning, { fault: NodeFault } & ({ outage: true } | { rem
   too_many_addresses: { fault: 'too_large', remedy: 'If this persists, add a node with higher limits to urls.' },
   batch_too_large: { fault: 'unavailable', remedy: 'If this persists, lower batch_size.' },
   throttled: { fault: 'throttled', outage: true },
-  no_access: { fault: 'unusable', outage: true },
+  no_access: { fault: 'unusable', remedy: 'Check the key and plan of that endpoint in urls.' },
   down: { fault: 'unavailable', outage: true },
   behind: { fault: 'behind', remedy: 'If this persists, add a node that has the block to urls.' },
   pruned: { fault: 'history_unavailable', remedy: 'Add a node with full history to urls, or raise start_block.' },
@@ -164,7 +166,12 @@ export class RpcError extends NodeError {
       .replace(/[. ]+$/, '')
     const reply = `${method} at ${endpoint.label} failed: ${said}.`
     const { fault, ...outcome } = OUTCOMES[diagnosis.meaning]
-    super(fault, reply, { outage: false, ...outcome, ...options, suggestedBlocks: diagnosis.blocks })
+    super(fault, reply, {
+      outage: diagnosis.who === SPENT_QUOTA,
+      ...outcome,
+      ...options,
+      suggestedBlocks: diagnosis.blocks,
+    })
     this.reply = reply
     this.meaning = diagnosis.meaning
     this.endpoint = endpoint

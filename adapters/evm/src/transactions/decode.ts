@@ -1,4 +1,4 @@
-import type { DecodedBlock, DecodedEvent, JsonObject, Transaction } from '#core'
+import type { DecodedBlock, DecodedEvent, JsonObject, Skipped, Transaction } from '#core'
 import { type CallDecoder, compileCall, selectorOf } from '../abi/call-decoder.ts'
 import { Misfit } from '../abi/codec.ts'
 import { decodeRevert, type Failure } from '../abi/revert.ts'
@@ -38,9 +38,26 @@ function makePlan(named: Contract[], any: Contract[]): Plan {
   return { functions, listed: listed.length > 0, anyInput, factories: factoriesOf(named) }
 }
 
-function ownCall({ from, to, created, value, input, success, failure }: RawTransaction): RawCall {
-  const call: RawCall = { position: 0, type: to ? 'call' : 'create', from, to: to ?? created, value, input, failure }
-  return success === false ? { ...call, undone: true } : call
+/** The calls that the sender made: one, unless the transaction is a batch. */
+function ownCalls(transaction: RawTransaction): RawCall[] {
+  const { from, to, created, value, input, success, failure, calls, trace } = transaction
+  const single: RawCall = { position: 0, type: to ? 'call' : 'create', from, to, value, input }
+  return (trace?.own ?? calls ?? [single]).map((call) => ({
+    ...call,
+    to: call.to ?? created,
+    ...(success === false && { undone: true, failure: call.failure ?? failure }),
+  }))
+}
+
+const indexOf = ({ index }: RawTransaction, position: number): bigint =>
+  FIRST_CALL_INDEX + BigInt(index) * INDEXES_PER_TRANSACTION + BigInt(position)
+
+/** What could not be read of a transaction, as a sentence. */
+function gapIn({ hash, noReceipt, traceGap }: RawTransaction): string | undefined {
+  if (!noReceipt) return traceGap && `Calls within transaction ${hash} may be missing. ${traceGap}`
+  return noReceipt.ranIn === null
+    ? `No endpoint has a receipt for transaction ${hash}, so its calls and value are not counted.`
+    : `The block lists transaction ${hash}, which ran in block ${noReceipt.ranIn} and counts only there.`
 }
 
 const orNull = (amount: string | null): bigint | null => (amount === null ? null : BigInt(amount))
@@ -62,7 +79,12 @@ export function transactionDecoder(
   }
 
   /** Null when the config does not ask for the call. One that moves value is a row, for its transfer to derive from. */
-  function callRow(transaction: RawTransaction, call: RawCall, block: Block<unknown>): DecodedEvent | null {
+  function callRow(
+    transaction: RawTransaction,
+    call: RawCall,
+    internal: boolean,
+    block: Block<unknown>,
+  ): DecodedEvent | null {
     const { type, from, to, value, input, undone } = call
     if (to === null) return null
     const plan = planFor(to, block.children)
@@ -73,7 +95,7 @@ export function transactionDecoder(
     if (!asked && (undone || value === '0')) return null
     const misfit = result instanceof Misfit && known?.promised && !undone
     return {
-      index: FIRST_CALL_INDEX + BigInt(transaction.index) * INDEXES_PER_TRANSACTION + BigInt(call.position),
+      index: indexOf(transaction, call.position),
       txHash: transaction.hash,
       contract: to,
       kind: 'call',
@@ -84,7 +106,7 @@ export function transactionDecoder(
         from,
         ...(value !== '0' && { value }),
         ...(type !== 'call' && { type }),
-        ...(call.position > 0 && { internal: true }),
+        ...(internal && { internal }),
         ...(!fit?.exact && input !== '0x' && { input }),
         ...(plan.factories && { factories: plan.factories }),
         ...failureMeta(call.failure),
@@ -110,17 +132,25 @@ export function transactionDecoder(
     }
   }
 
-  return (block, rows) => {
+  return (block, logRows) => {
     // What was archived without traces is fetched again with them, and only that counts.
-    if (!block.kept || (traced && !block.kept.traced)) return rows
-    const transactions = block.kept.transactions
-      .map((transaction) => (traced ? transaction : { ...transaction, trace: undefined }))
-      .filter((transaction) => !wanted || involves(wanted, transaction))
+    if (!block.kept || (traced && !block.kept.traced)) return logRows
+    const isWanted = (transaction: RawTransaction): boolean => !wanted || involves(wanted, transaction)
+    const listed = block.kept.transactions.map((transaction) =>
+      traced ? transaction : { ...transaction, trace: undefined, traceGap: undefined },
+    )
+    const gaps = listed.flatMap((transaction): Skipped[] => {
+      const reason = (transaction.traceGap || isWanted(transaction)) && gapIn(transaction)
+      return reason ? [{ index: indexOf(transaction, 0), reason }] : []
+    })
+    const rows = gaps.length > 0 ? { ...logRows, skipped: [...(logRows.skipped ?? []), ...gaps] } : logRows
+    const transactions = listed.filter((transaction) => isWanted(transaction) && transaction.noReceipt?.ranIn == null)
     if (wanted && transactions.length === 0) return rows
     const { events, transfers = [] } = rows
-    for (const transaction of transactions) {
-      for (const call of [ownCall(transaction), ...(transaction.trace?.calls ?? [])]) {
-        const row = callRow(transaction, call, block)
+    for (const transaction of transactions.filter(({ noReceipt }) => !noReceipt)) {
+      const own = ownCalls(transaction)
+      for (const call of [...own, ...(transaction.trace?.calls ?? [])].sort((a, b) => a.position - b.position)) {
+        const row = callRow(transaction, call, !own.includes(call), block)
         if (!row) continue
         events.push(row)
         if (call.undone || call.value === '0') continue

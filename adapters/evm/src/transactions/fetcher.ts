@@ -1,16 +1,20 @@
-import { type BlockSpan, chunks, isNodeFault, NodeError, prefetch, redact } from '#core'
+import { type BlockSpan, chunks, isNodeFault, NodeError, prefetch } from '#core'
 import { NO_LOGS } from '../packed-logs.ts'
 import type { Block, RawTransaction } from '../raw.ts'
 import type { Call, RpcClient } from '../rpc/client.ts'
+import { Gap } from '../rpc/each-transaction.ts'
 import { headerFrom } from '../rpc/headers.ts'
-import { replaced, throwIfReplaced } from '../rpc/log-reader.ts'
-import { means } from '../rpc/provider-errors.ts'
+import { replaced } from '../rpc/log-reader.ts'
+import { means, RpcError } from '../rpc/provider-errors.ts'
 import type { Windows } from '../rpc/range-fetcher.ts'
-import { fetchReceipts } from '../rpc/receipts.ts'
+import { fetchExistingReceipts } from '../rpc/receipts.ts'
 import { type Fields, type Header, readFields, readList, resultOf } from '../rpc/replies.ts'
-import { quantity, ZERO_ADDRESS } from '../spelling.ts'
-import { callTracer, type Frame, failureOf, packTrace, readFrame } from './frames.ts'
-import { involves, readBlockMeta, readSent, readTransaction, type Sent } from './read.ts'
+import { quantity } from '../spelling.ts'
+import { callTracer, type Frame, failureOf, readFrame } from './frames.ts'
+import { involves, readBlockMeta, readTransaction } from './read.ts'
+import { readSent, type Sent } from './sent.ts'
+import { packTrace } from './trace.ts'
+import { fetchTraces, TRACE_REMEDY, TracerFailure } from './trace-fetcher.ts'
 
 /** Null: every transaction. */
 export type Wanted = ReadonlySet<string> | null
@@ -18,7 +22,7 @@ export type Wanted = ReadonlySet<string> | null
 interface FullBlock {
   header: Header
   kept: NonNullable<Block['kept']>
-  transactions: { fields: Fields; sent: Sent }[]
+  transactions: { fields: Fields; sent: Sent; index: number }[]
 }
 
 const BLOCKS_PER_REQUEST = 10
@@ -46,7 +50,9 @@ export class TransactionFetcher {
         for (const full of await this.fetchBlocks(span, taskSignal)) {
           const { number, hash, parentHash, time } = full.header
           if ((held.get(number)?.hash ?? hash) !== hash) throw replaced(number)
-          const transactions = await this.fetchTransactions(full, wanted, taskSignal)
+          const transactions = await this.fetchTransactions(full, wanted, taskSignal).catch((error: unknown) => {
+            throw aboutBlock(error, number)
+          })
           const kept = !wanted || transactions.length > 0 ? { ...full.kept, transactions } : undefined
           blocks.push({ logs: NO_LOGS, ...held.get(number), number, hash, parentHash, time, kept })
         }
@@ -78,7 +84,7 @@ export class TransactionFetcher {
           if (!header) continue
           const transactions = readList(header.transactions, 'list of transactions')
             .map((transaction) => readFields(transaction, 'transaction'))
-            .map((fields) => ({ fields, sent: readSent(fields) }))
+            .map((fields, index) => ({ fields, sent: readSent(fields), index }))
           const meta = readBlockMeta(answer as Fields, transactions.length)
           blocks.push({ header, transactions, kept: { meta, traced: this.traced, transactions: [] } })
         }
@@ -93,48 +99,33 @@ export class TransactionFetcher {
   }
 
   private async fetchTransactions(block: FullBlock, wanted: Wanted, signal: AbortSignal): Promise<RawTransaction[]> {
-    const roots = this.traced && block.transactions.length > 0 ? await this.fetchTraces(block, signal) : []
-    // Only its receipt says which contract a creation made.
-    const candidates = [...block.transactions.entries()].filter(([index, { sent }]) => {
-      const root = roots[index]
-      return !wanted || !sent.to || involves(wanted, { ...sent, trace: root && packTrace(root, false) })
+    const { header } = block
+    // Hedera can list a transaction twice.
+    const seen = new Set<string>()
+    const listed = block.transactions.filter(({ sent }) => !seen.has(sent.hash) && seen.add(sent.hash))
+    const all = listed.map(({ sent }) => sent)
+    const traces = this.traced && all.length > 0 ? await fetchTraces(this.rpc, header, all, signal) : undefined
+    // Only its receipt says which contract a creation made, and a trace that is missing may hide any address.
+    const candidates = listed.filter(({ sent }) => {
+      const root = traces?.get(sent.hash)
+      if (!wanted || !sent.to || root instanceof Gap) return true
+      return mayInvolve(wanted, { ...sent, ...(root && packTrace(root, sent, false)) })
     })
     if (candidates.length === 0) return []
-    const hashes = candidates.map(([, { fields }]) => fields.hash)
-    const receipts = await fetchReceipts(this.rpc, { ...block.header, transactions: hashes }, signal)
-    const byHash = new Map(receipts.map((receipt) => [receipt.transactionHash, receipt]))
-    const transactions = candidates
-      .map(([index, { fields }]) =>
-        readTransaction(fields, readFields(byHash.get(fields.hash), 'receipt'), index, roots[index]),
-      )
-      .filter((transaction) => !wanted || involves(wanted, transaction))
-    if (!this.traced) await this.addReasons(transactions, signal)
-    return transactions
-  }
-
-  /** One for each transaction, except for a chain's own pseudo-transactions, which some nodes do not trace. */
-  private async fetchTraces({ header, transactions }: FullBlock, signal: AbortSignal): Promise<(Frame | undefined)[]> {
-    return this.rpc.ask([['debug_traceBlockByHash', header.hash, callTracer()]], signal, async ([answer], session) => {
-      if (means(answer, 'unsupported', 'no_state', 'pruned')) {
-        throw new NodeError('history_unavailable', `Block ${header.number} cannot be traced: ${answer.message}`, {
-          remedy: 'Add an archive node with the debug API to urls, or remove traces.',
-        })
-      }
-      if (means(answer, 'behind', 'unknown')) await throwIfReplaced(header, session)
-      const traces = readList(resultOf(answer) ?? [], 'list of traces').map((trace) => readFields(trace, 'trace'))
-      const byHash = new Map(traces.map((trace) => [trace.txHash, trace]))
-      return transactions.map(({ fields, sent }, index) => {
-        const trace = byHash.has(undefined) ? traces[index] : byHash.get(fields.hash)
-        if (!trace?.result && sent.from === ZERO_ADDRESS) return undefined
-        if (!trace?.result) {
-          const why = trace?.error ? `: ${redact(String(trace.error)).slice(0, 200)}` : ''
-          throw new NodeError('behind', `${session.endpoint.label} gave no trace of ${sent.hash}${why}.`)
-        }
-        const root = readFrame(trace.result)
-        if (!trace.txHash && root.from !== sent.from) throw new Error(`the trace of ${sent.hash} is another's`)
-        return root
-      })
+    const hashes = candidates.map(({ sent }) => sent.hash)
+    const { receipts, absent } = await fetchExistingReceipts(this.rpc, { ...header, transactions: hashes }, signal)
+    const transactions = candidates.map(({ fields, sent, index }): RawTransaction => {
+      const receipt = receipts.get(sent.hash)
+      if (!receipt)
+        return { ...readTransaction(fields, null, index), noReceipt: { ranIn: absent.get(sent.hash) ?? null } }
+      const root = traces?.get(sent.hash)
+      if (!(root instanceof Gap)) return readTransaction(fields, receipt, index, root)
+      if (!(root instanceof TracerFailure) || isTracerBroken(traces)) throw noTrace(header, sent, root)
+      return { ...readTransaction(fields, receipt, index), traceGap: root.reply }
     })
+    const kept = transactions.filter((transaction) => !wanted || mayInvolve(wanted, transaction))
+    if (!this.traced) await this.addReasons(kept, signal)
+    return kept
   }
 
   /** Receipts hold no reason, so failed transactions are traced where the node will do it. */
@@ -143,11 +134,44 @@ export class TransactionFetcher {
     for (const batch of chunks(unexplained, REASONS_PER_REQUEST)) {
       if (Date.now() < this.noReasonsUntil) return
       const calls = batch.map(({ hash }): Call => ['debug_traceTransaction', hash, callTracer({ onlyTopCall: true })])
-      const roots = await this.rpc.askIfAble(calls, signal, (answers) => answers.map((one) => readFrame(resultOf(one))))
+      const roots = await this.rpc.askIfAble(calls, signal, (answers) => {
+        // One transaction that the tracer gives up on does not cost the others their reasons.
+        const isAble = answers.some((answer) => answer !== null && !(answer instanceof Error))
+        return answers.map((one) =>
+          isAble && (one === null || means(one, 'unknown')) ? null : readFrame(resultOf(one)),
+        )
+      })
       if (roots instanceof NodeError) this.noReasonsUntil = Date.now() + REASONS_PAUSE_MS
-      else for (const [at, root] of roots.entries()) (batch[at] as RawTransaction).failure = failureOf(root)
+      else
+        for (const [at, root] of roots.entries())
+          (batch[at] as RawTransaction).failure = root ? failureOf(root) : undefined
     }
   }
+}
+
+const mayInvolve = (wanted: ReadonlySet<string>, transaction: Sent & Partial<RawTransaction>): boolean =>
+  transaction.traceGap !== undefined || involves(wanted, transaction)
+
+/** A tracer that gives up on one transaction costs a dead letter. One that gives up on all of several is the node's fault. */
+const isTracerBroken = (traces: Map<string, Frame | Gap> = new Map()): boolean =>
+  traces.size > 1 && [...traces.values()].every((trace) => trace instanceof Gap)
+
+function noTrace({ number }: Header, { hash }: Sent, { reply }: Gap): NodeError {
+  const message = `No endpoint has the trace of ${hash} in block ${number}. ${reply}`
+  return new NodeError('behind', message, { block: number, remedy: TRACE_REMEDY })
+}
+
+/** An answer that may stop the source must say where, and what helps. */
+function aboutBlock(error: unknown, block: number): unknown {
+  if (!(error instanceof NodeError) || error.outage || error.block !== undefined || error.fault === 'chain_changed')
+    return error
+  const reply = error instanceof RpcError ? error.reply : error.message
+  return new NodeError(error.fault, `The transactions of block ${block} cannot be read: ${reply}`, {
+    block,
+    outage: false,
+    cause: error,
+    remedy: 'If this persists, add a node that serves them to urls, or do without traces or transactions.',
+  })
 }
 
 function* partsOf({ from, to }: BlockSpan): Generator<BlockSpan> {

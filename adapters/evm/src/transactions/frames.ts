@@ -1,6 +1,7 @@
+import { NodeError } from '#core'
 import type { Failure } from '../abi/revert.ts'
 import type { Log } from '../packed-logs.ts'
-import type { RawCall, RawTransaction } from '../raw.ts'
+import type { RawCall } from '../raw.ts'
 import { type Fields, readAddress, readAmount, readBytes, readFields, readHash, readList } from '../rpc/replies.ts'
 
 /** A log within a frame, after `position` of the frame's own calls. */
@@ -24,7 +25,6 @@ export interface Frame {
 
 /** The EVM allows 1,024 calls below the transaction's own, and a frame that fails for being one more. */
 const DEEPEST_FRAME = 1100
-const EFFECTIVE_TYPES: readonly string[] = ['call', 'create', 'create2', 'selfdestruct']
 
 export const callTracer = (tracerConfig: object = {}): object => ({ tracer: 'callTracer', tracerConfig })
 
@@ -39,8 +39,11 @@ function readLog(log: Fields, calls: number): FrameLog {
 
 export function readFrame(value: unknown, depth = 0): Frame {
   const frame = readFields(value, 'call frame')
-  if (typeof frame.type !== 'string' || depth > DEEPEST_FRAME) throw new Error('the reply is not a call trace')
+  if (typeof frame.type !== 'string' || depth > DEEPEST_FRAME)
+    throw new NodeError('unavailable', "The node's reply is not a trace of geth's callTracer.")
   const calls = readList(frame.calls ?? [], 'list of calls').map((call) => readFrame(call, depth + 1))
+  // ZKsync Era gives a frame that reverted a reason and no error.
+  const error = frame.error || frame.revertReason
   return {
     type: frame.type.toLowerCase().replace('suicide', 'selfdestruct'),
     from: readAddress(frame.from, 'caller'),
@@ -50,7 +53,7 @@ export function readFrame(value: unknown, depth = 0): Frame {
     gasUsed: readAmount(frame.gasUsed, 'gas used'),
     input: readBytes(frame.input ?? '0x', 'input'),
     output: readBytes(frame.output ?? '0x', 'output'),
-    error: frame.error ? String(frame.error) : null,
+    error: error ? String(error) : null,
     calls,
     logs: readList(frame.logs ?? [], 'list of logs').map((log) => readLog(readFields(log, 'log'), calls.length)),
   }
@@ -72,24 +75,8 @@ export function listFrames(root: Frame, failed = false): { frame: Frame; undone:
   return frames
 }
 
-/** What the archive keeps of a trace. A static call changes nothing, and a delegated one moves no value. */
-export function packTrace(root: Frame, failed: boolean): RawTransaction['trace'] {
-  const frames = listFrames(root, failed)
-  const calls = frames.flatMap(({ frame, undone }, position): RawCall[] => {
-    if (position === 0 || !EFFECTIVE_TYPES.includes(frame.type)) return []
-    const { type, from, to, value, input, error } = frame
-    return [
-      {
-        position,
-        type: type as RawCall['type'],
-        from,
-        to,
-        value: value.toString(),
-        input: type === 'call' ? input : '0x',
-        ...(error && { failure: failureOf(frame) }),
-        ...(undone && { undone }),
-      },
-    ]
-  })
-  return { frames: frames.length, calls }
+/** Whether the frame is the call that a transaction asks for. The code and address of a creation are not compared. */
+export function makesCall(frame: Frame, { from, to, input }: Pick<RawCall, 'from' | 'to' | 'input'>): boolean {
+  if (frame.from !== from) return false
+  return to === null ? frame.type === 'create' : frame.type === 'call' && frame.to === to && frame.input === input
 }

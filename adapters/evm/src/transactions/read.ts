@@ -2,28 +2,22 @@ import type { JsonObject } from '#core'
 import { isSelector, selectorOf } from '../abi/call-decoder.ts'
 import type { Failure } from '../abi/revert.ts'
 import type { RawTransaction } from '../raw.ts'
-import { type Fields, readAddress, readAmount, readBytes, readHash } from '../rpc/replies.ts'
-import { type Frame, failureOf, packTrace } from './frames.ts'
+import { type Fields, readAmount } from '../rpc/replies.ts'
+import { readFee } from './fees.ts'
+import { type Frame, failureOf } from './frames.ts'
+import { readOptionalAddress, readSent } from './sent.ts'
+import { ownFrames, packTrace } from './trace.ts'
 
-/** What a transaction says of itself, without its receipt. */
-export type Sent = Pick<RawTransaction, 'hash' | 'from' | 'to' | 'trace'> & { created?: string | null }
+type Parties = Pick<RawTransaction, 'from' | 'to' | 'calls' | 'trace'> & { created?: string | null }
 
 const decimal = (value: unknown, what: string): string | undefined => readAmount(value, what)?.toString()
-const readOptionalAddress = (value: unknown, what: string): string | null =>
-  value && value !== '0x' ? readAddress(value, what) : null
-
-export function readSent(transaction: Fields): Sent {
-  return {
-    hash: readHash(transaction.hash, 'transaction hash'),
-    from: readAddress(transaction.from, 'sender'),
-    to: readOptionalAddress(transaction.to, 'receiver'),
-  }
-}
 
 /** Whether the transaction, or a call within it, is from or to one of the addresses. */
-export function involves(addresses: ReadonlySet<string>, { from, to, created, trace }: Sent): boolean {
+export function involves(addresses: ReadonlySet<string>, { from, to, created, calls = [], trace }: Parties): boolean {
   const has = (address: string | null | undefined): boolean => addresses.has(address ?? '')
-  return has(from) || has(to) || has(created) || (trace?.calls.some((call) => has(call.from) || has(call.to)) ?? false)
+  return (
+    has(created) || [{ from, to }, ...calls, ...(trace?.calls ?? [])].some((call) => has(call.from) || has(call.to))
+  )
 }
 
 export function readBlockMeta(block: Fields, transactions: number): JsonObject {
@@ -51,37 +45,35 @@ function receiptFailure({ revertReason: reason }: Fields): Failure | undefined {
   return /^0x([0-9a-f]{2})*$/i.test(reason) ? { output: reason.toLowerCase() } : { error: reason }
 }
 
-export function readTransaction(transaction: Fields, receipt: Fields, index: number, root?: Frame): RawTransaction {
+/** With a null receipt, only what the transaction says of itself is known. */
+export function readTransaction(
+  transaction: Fields,
+  receipt: Fields | null,
+  index: number,
+  root?: Frame,
+): RawTransaction {
   const sent = readSent(transaction)
-  const success = readSuccess(transaction, receipt, root)
-  const input = sent.to ? readBytes(transaction.input ?? transaction.data ?? '0x', 'input') : '0x'
-  const gasUsed = readAmount(receipt.gasUsed, 'gas used')
-  const price = readAmount(receipt.effectiveGasPrice ?? transaction.gasPrice, 'gas price')
-  // Rollups of the OP Stack charge for L1 data beside the gas.
-  const l1Fee = readAmount(receipt.l1Fee, 'L1 fee') ?? 0n
-  const blobFee =
-    (readAmount(receipt.blobGasUsed, 'blob gas') ?? 0n) * (readAmount(receipt.blobGasPrice, 'blob gas price') ?? 0n)
-  const failure = success === false && (root?.error ? failureOf(root) : receiptFailure(receipt))
+  const success = receipt && readSuccess(transaction, receipt, root)
+  const { meta: feeMeta, ...cost } = readFee(transaction, receipt ?? {})
+  const failed = root && [...(ownFrames(root, sent) ?? []), root].find(({ error }) => error)
+  const failure = success === false && (failed ? failureOf(failed) : receiptFailure(receipt ?? {}))
+  const selector = selectorOf(sent.input)
   return {
     ...sent,
+    ...cost,
     index,
     // A creation that failed still names the address that it would have had.
-    created: success === false || sent.to ? null : readOptionalAddress(receipt.contractAddress, 'created contract'),
-    value: decimal(transaction.value, 'value') ?? '0',
-    input,
+    created: success === false || sent.to ? null : readOptionalAddress(receipt?.contractAddress, 'created contract'),
     nonce: decimal(transaction.nonce, 'nonce') ?? null,
     success,
-    gasUsed: gasUsed?.toString() ?? null,
-    fee: gasUsed === null || price === null ? null : (gasUsed * price + l1Fee + blobFee).toString(),
     meta: {
       type: Number(readAmount(transaction.type, 'type') ?? 0),
       gas_limit: decimal(transaction.gas, 'gas'),
-      gas_price: price?.toString(),
-      ...(isSelector(selectorOf(input)) && { selector: selectorOf(input) }),
-      ...(l1Fee > 0n && { l1_fee: l1Fee.toString() }),
-      ...(blobFee > 0n && { blob_fee: blobFee.toString() }),
+      ...feeMeta,
+      ...(isSelector(selector) && { selector }),
+      ...(sent.calls && { calls: sent.calls.length }),
     },
     ...(failure && { failure }),
-    ...(root && { trace: packTrace(root, success === false) }),
+    ...(root && packTrace(root, sent, success === false)),
   }
 }

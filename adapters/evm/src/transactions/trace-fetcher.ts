@@ -1,0 +1,89 @@
+import { isNodeFault, NodeError, redact } from '#core'
+import type { RpcClient } from '../rpc/client.ts'
+import { askForEach, Gap } from '../rpc/each-transaction.ts'
+import { throwIfReplaced } from '../rpc/log-reader.ts'
+import { means, type RpcError } from '../rpc/provider-errors.ts'
+import { type Header, readFields, readList, resultOf } from '../rpc/replies.ts'
+import { ZERO_ADDRESS } from '../spelling.ts'
+import { callTracer, type Frame, readFrame } from './frames.ts'
+import type { Sent } from './sent.ts'
+
+/** The tracer ran and gave up. Any other gap may only be a node that is not ready. */
+export class TracerFailure extends Gap {}
+
+export const TRACE_REMEDY = 'Add an archive node with the debug API to urls, or remove traces.'
+const TRACES_PER_REQUEST = 10
+
+function untraceable({ number }: Header, { reply }: RpcError): NodeError {
+  return new NodeError('history_unavailable', `Block ${number} cannot be traced: ${reply}`, {
+    block: number,
+    remedy: TRACE_REMEDY,
+  })
+}
+
+/** What one call for the whole block gives, by hash. Nothing where the block is too much for one call. */
+async function traceBlock(
+  rpc: RpcClient,
+  header: Header,
+  sent: readonly Sent[],
+  signal: AbortSignal,
+): Promise<Map<string, Frame | Gap>> {
+  const traces = new Map<string, Frame | Gap>()
+  try {
+    await rpc.ask([['debug_traceBlockByHash', header.hash, callTracer()]], signal, async ([answer], session) => {
+      if (means(answer, 'unsupported', 'no_state', 'pruned')) throw untraceable(header, answer)
+      if (answer === null || means(answer, 'behind', 'unknown')) await throwIfReplaced(header, session)
+      const items = readList(resultOf(answer) ?? [], 'list of traces').map((item) => readFields(item, 'trace'))
+      // Older nodes name no transaction. Then only a list that leaves out none, or only the chain's own, can be matched.
+      const listed = items.length === sent.length ? sent : sent.filter(({ from }) => from !== ZERO_ADDRESS)
+      for (const [at, { txHash, result, error }] of items.entries()) {
+        const guess = items.length === listed.length ? listed[at] : undefined
+        const hash = typeof txHash === 'string' ? txHash.toLowerCase() : guess?.hash
+        if (!hash) continue
+        if (error && !result)
+          traces.set(hash, new TracerFailure(`The tracer failed: ${redact(JSON.stringify(error)).slice(0, 200)}.`))
+        if (!result) continue
+        const root = readFrame(result)
+        if (txHash || root.from === guess?.from || root.from === ZERO_ADDRESS) traces.set(hash, root)
+      }
+    })
+  } catch (error) {
+    if (!isNodeFault(error, 'too_large', 'timeout') && !means(error, 'unknown', 'reverted', 'down')) throw error
+  }
+  return traces
+}
+
+/**
+ * The trace of each transaction, or why there is none. A chain's own pseudo-transactions, which some nodes do not
+ * trace, may have neither.
+ */
+export async function fetchTraces(
+  rpc: RpcClient,
+  header: Header,
+  sent: readonly Sent[],
+  signal: AbortSignal,
+): Promise<Map<string, Frame | Gap>> {
+  const listed = await traceBlock(rpc, header, sent, signal)
+  const open = sent.filter(({ hash }) => !listed.has(hash) || listed.get(hash) instanceof Gap)
+  for (const { from, hash } of open) if (from === ZERO_ADDRESS) listed.delete(hash)
+  const singles = await askForEach(
+    rpc,
+    {
+      hashes: open.filter(({ from }) => from !== ZERO_ADDRESS).map(({ hash }) => hash),
+      perRequest: TRACES_PER_REQUEST,
+      call: (hash) => ['debug_traceTransaction', hash, callTracer()],
+      read(answer, hash) {
+        if (means(answer, 'no_state', 'pruned')) throw untraceable(header, answer)
+        if (answer === null) return listed.get(hash) ?? new Gap('The node answers null.')
+        const isSilence =
+          means(answer, 'unsupported', 'behind') || (means(answer, 'unknown') && /not found/i.test(answer.reply))
+        if (isSilence) return listed.get(hash) ?? new Gap(answer.reply)
+        return means(answer, 'unknown', 'reverted', 'too_many')
+          ? new TracerFailure(answer.reply)
+          : readFrame(resultOf(answer))
+      },
+    },
+    signal,
+  )
+  return new Map([...listed, ...singles])
+}
