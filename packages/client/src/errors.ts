@@ -30,6 +30,11 @@ export class ApiError extends Error {
     this.retryAfter = retry_after ?? null
   }
 
+  /** Whether a stream cannot go on from its position: it is too old, or the database has lost what led to it. */
+  get lostPosition(): boolean {
+    return this.code === 'position_pruned' || this.code === 'bad_position'
+  }
+
   /** Whether the same call may work later. */
   get retryable(): boolean {
     return PASSING_CODES.has(this.code) || this.status === 429 || (this.status ?? 0) >= 502

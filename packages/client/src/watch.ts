@@ -90,7 +90,7 @@ export async function* watchEvents(
       }
     } catch (error) {
       if (options.signal?.aborted) return
-      const lostPlace = error instanceof ApiError && ['position_pruned', 'bad_position'].includes(error.code)
+      const lostPlace = error instanceof ApiError && error.lostPosition
       if (!lostPlace && !isPassing(error)) throw error
       yield { events, retracted: [], error }
       await backOff(error, failures, options.signal)

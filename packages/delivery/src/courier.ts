@@ -1,6 +1,7 @@
 import { backoffMs, childController, describeError, type Logger, pause, Wakeup } from '#core'
 import { StaleWriterError } from '#sink'
 import type { Reader } from '#sink/queries/index'
+import type { Journal } from './journal.ts'
 import { Outbox, type StoredMessage } from './outbox.ts'
 import { Stager } from './stager.ts'
 import { TryLater } from './targets/connection.ts'
@@ -11,6 +12,7 @@ export type Outcome = 'delivered' | 'failed' | 'dead'
 export interface CourierOptions {
   id: number
   reader: Reader
+  journal: Journal
   link: Link
   log: Logger
   count(outcome: Outcome, messages: number): void
@@ -40,7 +42,7 @@ export class Courier {
   constructor(options: CourierOptions, signal: AbortSignal) {
     this.options = options
     this.outbox = new Outbox(options.reader.db, options.id)
-    this.stager = new Stager(options.reader, options.id)
+    this.stager = new Stager(options.reader, options.id, options.journal, options.log)
     this.controller = childController(signal)
     this.done = this.run(this.controller.signal).finally(() => {
       this.controller.release()

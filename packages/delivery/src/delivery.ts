@@ -4,8 +4,10 @@ import type { Reader } from '#sink/queries/index'
 import { subscriptionLease, type Target, WITH_LEASE } from '#sink/subscriptions/index'
 import { AddressRule } from './address-rule.ts'
 import { Courier, type Outcome } from './courier.ts'
+import { Journal } from './journal.ts'
 import type { Keyring } from './keyring.ts'
 import { Outbox } from './outbox.ts'
+import { Stager } from './stager.ts'
 import { Link } from './targets/link.ts'
 
 export interface DeliveryContext {
@@ -31,6 +33,7 @@ interface Wanted {
 }
 
 const TICK_MS = 1_000
+const IDLE_REPAIR_MS = 3_000
 const ANY_ADDRESS = new AddressRule(true)
 
 /** Takes the lease of every free subscription whose target this process knows, and runs a courier for each. */
@@ -39,6 +42,9 @@ export class Delivery {
   private readonly presence: Presence
   private readonly controller: ReturnType<typeof childController>
   private readonly couriers = new Map<number, { courier: Courier; sealed: string | null; ended: boolean }>()
+  /** They outlive their couriers, since a failover often costs the lease too. */
+  private readonly journals = new Map<number, Journal>()
+  private repairedAt = 0
   /** The sealed targets that this process has said it cannot open. */
   private readonly locked = new Set<string>()
   private readonly wakeup = new Wakeup()
@@ -107,6 +113,18 @@ export class Delivery {
       const isFree = subscription.holder === null || subscription.holder === db.processId
       if (isFree && !this.couriers.has(subscription.id)) await this.take(subscription, signal)
     }
+    if (Date.now() - this.repairedAt > IDLE_REPAIR_MS) await this.repairIdle()
+  }
+
+  /** For the subscriptions that this process has served, and does not now. A courier sees to its own. */
+  private async repairIdle(): Promise<void> {
+    const { reader, log } = this.context
+    this.repairedAt = Date.now()
+    for (const [id, journal] of this.journals) {
+      if (this.couriers.has(id)) continue
+      if (journal.isEmpty) this.journals.delete(id)
+      else await new Stager(reader, id, journal, log.child({ subscription: journal.name })).repair()
+    }
   }
 
   private async take(subscription: Wanted, signal: AbortSignal): Promise<void> {
@@ -117,7 +135,12 @@ export class Delivery {
     if (!target || !(await this.presence.acquire(subscriptionLease(id)))) return
     log.info({ target: target.kind }, 'delivering')
     const link = new Link(target, { subscription: name, rule: sealed === null ? ANY_ADDRESS : rule })
-    const courier = new Courier({ id, reader, link, log, count: (...counted) => count?.(name, ...counted) }, signal)
+    const journal = this.journals.get(id) ?? new Journal(id)
+    this.journals.set(id, journal)
+    const courier = new Courier(
+      { id, reader, journal, link, log, count: (...counted) => count?.(name, ...counted) },
+      signal,
+    )
     const entry = { courier, sealed, ended: false }
     this.couriers.set(id, entry)
     void courier.done.then(() => {

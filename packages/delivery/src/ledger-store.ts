@@ -1,6 +1,7 @@
 import type { Queryable, Transaction } from '#sink'
 import { type BlockView, Row, type SourceView } from '#sink/queries/index'
 import type { Held, Ledger } from './ledger.ts'
+import type { Life } from './message.ts'
 
 /** The held rows of a source that are wanted: those up to one block, and those from another on. */
 export interface HeldRange {
@@ -22,13 +23,13 @@ export async function readHeld(db: Queryable, id: number, view: BlockView, range
   return held.flat()
 }
 
-export async function readVoids(db: Queryable, id: number, rows: Row[]): Promise<Map<string, number>> {
+export async function readLives(db: Queryable, id: number, rows: Row[]): Promise<Map<string, Life>> {
   if (rows.length === 0) return new Map()
-  const voids = await db.rows<{ row_id: string; times: number }>(
-    'select row_id, times from _subscription_voids where subscription_id = $1 and row_id = any($2)',
+  const voids = await db.rows<{ row_id: string; times: number; stamp: string | null }>(
+    'select row_id, times, stamp from _subscription_voids where subscription_id = $1 and row_id = any($2)',
     [id, rows.map((row) => row.id)],
   )
-  return new Map(voids.map(({ row_id, times }) => [row_id, times]))
+  return new Map(voids.map(({ row_id, times, stamp }) => [row_id, stamp ?? times]))
 }
 
 /** Everything that a ledger changed, apart from its progress. */
@@ -54,9 +55,10 @@ export async function saveLedger(tx: Transaction, id: number, ledger: Ledger): P
     })),
   )
   await write(
-    `insert into _subscription_voids select $1, row_id, times from json_populate_recordset(null::_subscription_voids, $2)
-     on conflict (subscription_id, row_id) do update set times = excluded.times`,
-    [...ledger.voided].map(([row_id, times]) => ({ row_id, times })),
+    `insert into _subscription_voids as voids (subscription_id, row_id, times, stamp)
+     select $1, row_id, 1, stamp from json_populate_recordset(null::_subscription_voids, $2)
+     on conflict (subscription_id, row_id) do update set times = voids.times + 1, stamp = excluded.stamp`,
+    [...ledger.newLives].map(([row_id, stamp]) => ({ row_id, stamp })),
   )
   await write(
     `insert into _subscription_messages (subscription_id, id, row_id, source, block_number, event_index, body)

@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto'
 import type { Key, Row } from '#sink/queries/index'
 import type { Definition, Mark, Progress } from '#sink/subscriptions/index'
-import { type NewMessage, type Phase, toMessage } from './message.ts'
+import { type Life, type NewMessage, type Phase, toMessage } from './message.ts'
 
 /** A row that is not final yet. */
 export interface Held {
@@ -14,8 +15,20 @@ export interface LedgerInput {
   progress: Progress
   /** The stored rows that the coming calls can settle or take back. */
   held: Held[]
-  /** How often each row that they can touch has been invalidated. */
-  voids: Map<string, number>
+  /** Of those rows that they can touch which have been invalidated before. */
+  lives: Map<string, Life>
+}
+
+/** What became of a row at the target. It is `final` also where that needs no message. */
+export interface Turn {
+  row: Row
+  phase: Phase
+}
+
+/** A row about which the target may know more than the database. */
+export interface Doubt {
+  row: Row
+  wasVoided: boolean
 }
 
 /**
@@ -25,7 +38,8 @@ export interface LedgerInput {
 export class Ledger {
   readonly progress: Progress
   readonly messages: NewMessage[] = []
-  readonly voided = new Map<string, number>()
+  readonly turns: Turn[] = []
+  readonly newLives = new Map<string, string>()
   /** Whether any row has become final. */
   hasSettled = false
   private readonly input: LedgerInput
@@ -74,11 +88,10 @@ export class Ledger {
     const held = this.heldOf(source)
     const first = held.findIndex(({ row }) => row.block >= fromBlock)
     const told = held.splice(first < 0 ? held.length : first).flatMap(({ row, told }) => (told ? [row] : []))
-    const settled = correction?.removed.filter((row) => row.block > mark.floor && compareKeys(row.key, mark.last) <= 0)
-    for (const row of [...(settled ?? []), ...told].reverse()) {
-      this.say(row.withFinal(false), 'void')
-      this.voided.set(row.id, this.voidsOf(row) + 1)
-    }
+    const removed = correction?.removed ?? []
+    // Even if it seems untold: the database may have lost the telling, and corrected content needs an id of its own.
+    for (const row of removed) this.newLives.set(row.id, randomUUID())
+    for (const row of [...removed.filter((row) => this.hasPassed(row)), ...told].reverse()) this.invalidate(row)
     const lastBlock = Number(mark.last[0] ?? -1)
     if (fromBlock <= lastBlock) mark.again = Math.max(mark.again ?? -1, correction?.to ?? lastBlock)
     // What replaces a block from before the start is news.
@@ -107,6 +120,30 @@ export class Ledger {
     if (this.progress.fromBlock !== undefined) this.progress.fromBlock = Math.min(this.progress.fromBlock, fromBlock)
   }
 
+  /**
+   * Takes a row back, and tells it anew if the stored state has it as told. Otherwise the feed brings
+   * it, if it still exists. `stored` is the row as the database has it, if it is final there.
+   */
+  repair({ row, wasVoided }: Doubt, stored: Row | undefined): void {
+    const held = this.heldOf(row.source.name).find((one) => one.told && one.row.id === row.id)
+    const settled = stored && this.hasPassed(stored) ? stored : undefined
+    if ((held || settled) && !wasVoided) return
+    this.invalidate(row)
+    if (held) this.say(held.row, 'seen')
+    else if (settled) this.settle({ row: settled, told: false })
+  }
+
+  /** Whether a row in that place has been dealt with as final. */
+  private hasPassed(row: Row): boolean {
+    const { floor, last } = this.markOf(row.source.name)
+    return row.block > floor && compareKeys(row.key, last) <= 0
+  }
+
+  private invalidate(row: Row): void {
+    this.newLives.set(row.id, randomUUID())
+    this.say(row.withFinal(false), 'void')
+  }
+
   private hold(row: Row): void {
     const told = this.input.definition.when !== 'final'
     this.heldOf(row.source.name).push({ row, told })
@@ -120,14 +157,14 @@ export class Ledger {
     // With "seen" a row has one message and one id, whether or not it was final by then.
     if (this.input.definition.when !== 'seen') this.say(row.withFinal(true), 'final')
     else if (!told) this.say(row.withFinal(true), 'seen')
+    else this.turns.push({ row, phase: 'final' })
   }
 
   private say(row: Row, phase: Phase): void {
-    this.messages.push(toMessage(this.input.name, this.input.definition.type, row, phase, this.voidsOf(row)))
-  }
-
-  private voidsOf({ id }: Row): number {
-    return this.voided.get(id) ?? this.input.voids.get(id) ?? 0
+    const { name, definition, lives } = this.input
+    const life = this.newLives.get(row.id) ?? lives.get(row.id) ?? 0
+    this.messages.push(toMessage(name, definition.type, row, phase, life))
+    this.turns.push({ row, phase: row.final ? 'final' : phase })
   }
 
   private markOf(source: string): Mark {

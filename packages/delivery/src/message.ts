@@ -21,6 +21,12 @@ export interface NewMessage extends Message {
 /** Each is told once in a row's life: its first sight, its finality, and its removal. */
 export type Phase = 'seen' | 'final' | 'void'
 
+/**
+ * Tells a row's lives apart, so that one which comes back is no repeat: 0 at first, and after each
+ * invalidation a random stamp. Earlier releases counted the invalidations instead.
+ */
+export type Life = number | string
+
 /** Where chains put the cause of a failure in `meta`, the most telling first. */
 const REASONS = ['revert_reason', 'failure', 'reject_reason', 'error', 'result', 'status']
 
@@ -28,9 +34,8 @@ export function messageId(parts: unknown[]): string {
   return `msg_${createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32)}`
 }
 
-/** `voids` is how often the row has been invalidated before. */
-export function toMessage(subscription: string, type: MessageType, row: Row, phase: Phase, voids: number): NewMessage {
-  const id = messageId([subscription, type, row.id, phase, voids])
+export function toMessage(subscription: string, type: MessageType, row: Row, phase: Phase, life: Life): NewMessage {
+  const id = messageId([subscription, type, row.id, phase, life])
   const outcome =
     phase === 'void'
       ? { status: 'invalidated' }

@@ -6,6 +6,8 @@ export interface StoredMessage extends Message {
 }
 
 const PAGE = 500
+/** After a failover, a sequence number can belong to another message. */
+const THESE = 'subscription_id = $1 and sequence = any($2) and id = any($3)'
 const FOLLOWS_DEAD_LETTER = 'An earlier message about the same row is a dead letter.'
 
 /** One subscription's stored messages, and how sending them goes. */
@@ -37,11 +39,11 @@ export class Outbox {
   async acknowledge(messages: StoredMessage[]): Promise<void> {
     if (messages.length === 0) return
     await this.db.rows(
-      `with sent as (delete from _subscription_messages where subscription_id = $1 and sequence = any($2) returning 1)
+      `with sent as (delete from _subscription_messages where ${THESE} returning 1)
        update _subscriptions set delivered = delivered + (select count(*) from sent), delivered_at = now(),
          attempts = 0, error = null, error_at = null
        where id = $1`,
-      [this.id, messages.map(({ sequence }) => sequence)],
+      this.these(messages),
     )
   }
 
@@ -72,9 +74,13 @@ export class Outbox {
   }
 
   private async bury(messages: StoredMessage[], error: string): Promise<void> {
-    await this.db.rows(
-      'update _subscription_messages set failed_at = now(), error = $3 where subscription_id = $1 and sequence = any($2)',
-      [this.id, messages.map(({ sequence }) => sequence), error],
-    )
+    await this.db.rows(`update _subscription_messages set failed_at = now(), error = $4 where ${THESE}`, [
+      ...this.these(messages),
+      error,
+    ])
+  }
+
+  private these(messages: StoredMessage[]): unknown[] {
+    return [this.id, messages.map(({ sequence }) => sequence), messages.map(({ id }) => id)]
   }
 }

@@ -1,7 +1,16 @@
-import { ChainsinkError } from '#core'
-import { assertLease } from '#sink'
-import { type FeedItem, type Reader, type Row, readFeed, readOrphans, type Snapshot } from '#sink/queries/index'
-import { readSlice, scanSource } from '#sink/queries/scan'
+import { ChainsinkError, type Logger, silentLogger } from '#core'
+import { assertLease, type Transaction } from '#sink'
+import {
+  checkPosition,
+  type FeedItem,
+  isBadPosition,
+  type Reader,
+  type Row,
+  readFeed,
+  readOrphans,
+  type Snapshot,
+} from '#sink/queries/index'
+import { readSlice, type Slice, scanSource, scanWithin } from '#sink/queries/scan'
 import {
   type Definition,
   type Progress,
@@ -10,8 +19,9 @@ import {
   selectionOf,
   subscriptionLease,
 } from '#sink/subscriptions/index'
+import { Journal } from './journal.ts'
 import { Ledger } from './ledger.ts'
-import { type HeldRange, readHeld, readVoids, saveLedger } from './ledger-store.ts'
+import { type HeldRange, readHeld, readLives, saveLedger } from './ledger-store.ts'
 
 interface Stored {
   name: string
@@ -20,6 +30,14 @@ interface Stored {
   progress: Progress
   replay: Replay | null
   ended: boolean
+}
+
+/** A step, and the state from which it was taken. */
+interface Draft {
+  stored: Stored
+  step: Step
+  ends: boolean
+  repairs?: boolean
 }
 
 interface Step {
@@ -34,40 +52,78 @@ const STEP_TIMEOUT_MS = 600_000
 /** A position that has passed nothing of interest is saved no more often than this. */
 const QUIET_SAVE_MS = 2_000
 const NO_BLOCK = Number.MAX_SAFE_INTEGER
+const WHOLE_BLOCK: Slice = { order: 'asc', after: [], limit: 2 ** 30 }
 
 /** Turns the feed into one subscription's stored messages, a step at a time. */
 export class Stager {
   private readonly reader: Reader
   private readonly id: number
+  private readonly journal: Journal
+  private readonly log: Logger
   private unsaved: Pick<Stored, 'revision' | 'progress'> | null = null
   private savedAt = 0
 
-  constructor(reader: Reader, id: number) {
+  constructor(reader: Reader, id: number, journal = new Journal(id), log = silentLogger) {
     this.reader = reader
     this.id = id
+    this.journal = journal
+    this.log = log
   }
 
   /** False when there was nothing to do. */
   async step(): Promise<boolean> {
-    const read = await this.reader.read((snapshot) => this.read(snapshot), STEP_TIMEOUT_MS)
-    if (!read) return false
-    const { stored, step, ends } = read
+    if (await this.repair()) return true
+    try {
+      return await this.advance()
+    } catch (error) {
+      if (!isBadPosition(error) || !this.unsaved) explainPosition(error)
+      // The database has lost entries that were passed but not saved. The stored position is as old as the feed.
+      this.unsaved = null
+      return true
+    }
+  }
+
+  /**
+   * Puts right what this process told the target in commits that the database has lost. It needs no
+   * lease, since no other process knows of them. False when there was nothing to put right.
+   */
+  async repair(): Promise<boolean> {
+    if ((await this.journal.doubts(this.reader)).length === 0) return false
+    const draft = await this.reader.read((snapshot) => this.readRepair(snapshot), STEP_TIMEOUT_MS)
+    if (!draft) return false
+    const messages = draft.step.ledger.messages.length
+    this.log.warn({ messages }, 'the database has lost commits that the target was told of; correcting it')
+    await this.save(draft)
+    return true
+  }
+
+  private async advance(): Promise<boolean> {
+    const draft = await this.reader.read((snapshot) => this.read(snapshot), STEP_TIMEOUT_MS)
+    if (!draft) return false
+    const { stored, step } = draft
     const { ledger } = step
     const { released, added } = ledger.heldChanges()
-    const matters = ledger.messages.length + released.length + added.length > 0 || ledger.hasSettled || !!stored.replay
+    const changes = ledger.messages.length + ledger.newLives.size + released.length + added.length
+    const matters = changes > 0 || ledger.hasSettled || !!stored.replay
     const moved = JSON.stringify(ledger.progress) !== JSON.stringify(stored.progress)
-    if (matters || (moved && Date.now() - this.savedAt > QUIET_SAVE_MS)) await this.save(stored, step, ends)
+    if (matters || (moved && Date.now() - this.savedAt > QUIET_SAVE_MS)) await this.save(draft)
     else this.unsaved = { revision: stored.revision, progress: ledger.progress }
     return matters || !step.caughtUp
   }
 
-  private async read(snapshot: Snapshot): Promise<{ stored: Stored; step: Step; ends: boolean } | null> {
+  private async readStored(snapshot: Snapshot): Promise<Stored | undefined> {
     const [stored] = await snapshot.rows<Stored>(
       'select name, definition, revision, progress, replay, ended_at is not null as ended from _subscriptions where id = $1',
       [this.id],
     )
+    return stored
+  }
+
+  private async read(snapshot: Snapshot): Promise<Draft | null> {
+    const stored = await this.readStored(snapshot)
     if (!stored || (stored.ended && !stored.replay)) return null
-    const current = this.unsaved?.revision === stored.revision ? { ...stored, ...this.unsaved } : stored
+    if (this.unsaved?.revision !== stored.revision) this.unsaved = null
+    const current = { ...stored, ...this.unsaved }
     const selection = selectionOf(stored.definition)
     const step = stored.replay
       ? await this.readReplay(snapshot, current, selection, stored.replay)
@@ -78,7 +134,7 @@ export class Stager {
   private async readLive(snapshot: Snapshot, stored: Stored, { view, ...selection }: Selection): Promise<Step> {
     const { position, fromBlock } = stored.progress
     const filter = { ...selection.filter, fromBlock }
-    const batch = await readFeed(snapshot, { view, filter, position, limit: ROWS_PER_STEP }).catch(explainPosition)
+    const batch = await readFeed(snapshot, { view, filter, position, limit: ROWS_PER_STEP })
     const ranges = await rangesOf(snapshot, batch.items)
 
     const removed = new Map<FeedItem, Row[]>()
@@ -123,6 +179,23 @@ export class Stager {
     return { ledger, replay: last ? { ...replay, after: last.key } : next, caughtUp: false }
   }
 
+  private async readRepair(snapshot: Snapshot): Promise<Draft | null> {
+    const stored = await this.readStored(snapshot)
+    if (!stored || stored.name !== this.journal.name) {
+      this.journal.clear()
+      return null
+    }
+    const selection = selectionOf(stored.definition)
+    const doubts = await this.journal.doubts(snapshot)
+    const rows = doubts.map(({ row }) => row)
+    const sources = new Map(rows.map(({ source }) => [source.name, source]))
+    const held = [...sources.values()].map((source) => ({ source, upTo: -1, from: 0 }))
+    const ledger = await this.openLedger(snapshot, stored, selection.view, held, rows)
+    const present = await readFinalAgain(snapshot, selection, rows)
+    for (const doubt of doubts) ledger.repair(doubt, present.get(doubt.row.id))
+    return { stored, step: { ledger, replay: stored.replay, caughtUp: false }, ends: false, repairs: true }
+  }
+
   private async openLedger(
     snapshot: Snapshot,
     stored: Stored,
@@ -131,25 +204,58 @@ export class Stager {
     rows: Row[],
   ): Promise<Ledger> {
     const held = await readHeld(snapshot, this.id, view, ranges)
-    const voids = await readVoids(snapshot, this.id, [...rows, ...held.map(({ row }) => row)])
-    return new Ledger({ ...stored, held, voids })
+    const lives = await readLives(snapshot, this.id, [...rows, ...held.map(({ row }) => row)])
+    return new Ledger({ ...stored, held, lives })
   }
 
-  /** A step that another change has overtaken is dropped, and taken again. */
-  private async save({ revision }: Stored, { ledger, replay }: Step, ends: boolean): Promise<void> {
+  /** A step that another change or a failover has overtaken is dropped, and taken again. */
+  private async save(draft: Draft): Promise<void> {
     const { db } = this.reader
-    await db.transaction(async (tx) => {
-      await assertLease(tx, subscriptionLease(this.id), db.processId)
-      const saved = await tx.rows(
+    const { stored, step, ends, repairs } = draft
+    const { ledger, replay } = step
+    const revision = Number(stored.revision) + 1
+    const isNoted = repairs || this.journal.concerns(ledger.turns)
+    this.unsaved = null
+    const saved = await db.transaction(async (tx) => {
+      if (!repairs) await assertLease(tx, subscriptionLease(this.id), db.processId)
+      if (!repairs && (await this.restsOnLostCommits(tx, draft))) return false
+      const updated = await tx.rows(
         `update _subscriptions set progress = $3, replay = $4, revision = revision + 1,
            ended_at = coalesce(ended_at, case when $5 then now() end)
          where id = $1 and revision = $2 returning 1`,
-        [this.id, revision, ledger.progress, replay, ends],
+        [this.id, stored.revision, ledger.progress, replay, ends],
       )
-      if (saved.length > 0) await saveLedger(tx, this.id, ledger)
+      if (updated.length === 0) return false
+      await saveLedger(tx, this.id, ledger)
+      if (isNoted) await this.journal.mark(tx, revision)
+      return true
     })
+    if (saved && isNoted) this.journal.note(stored.name, revision, ledger.turns)
     this.savedAt = Date.now()
   }
+
+  /** The database may have failed over since the step was read. */
+  private async restsOnLostCommits(tx: Transaction, { stored, step }: Draft): Promise<boolean> {
+    if ((await this.journal.doubts(tx)).length > 0) return true
+    if (stored.replay) return false
+    return checkPosition(tx, step.ledger.progress.position).then(
+      () => false,
+      (error) => isBadPosition(error) || Promise.reject(error),
+    )
+  }
+}
+
+/** The final rows that the database now has in the blocks of those given, by id. */
+async function readFinalAgain(snapshot: Snapshot, { view, filter }: Selection, rows: Row[]): Promise<Map<string, Row>> {
+  const found = new Map<string, Row>()
+  for (const source of await snapshot.sources()) {
+    const wanted = rows.filter((row) => row.source.name === source.name && row.block <= source.final)
+    for (const block of new Set(wanted.map((row) => row.block))) {
+      const scan = scanWithin(view, source, { ...filter, fromBlock: undefined }, { from: block, to: block })
+      for (const row of await readSlice(snapshot, scan, WHOLE_BLOCK)) found.set(row.id, row)
+    }
+  }
+  return found
 }
 
 /** Which held rows the items can settle or take back, by source. */

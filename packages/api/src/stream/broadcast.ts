@@ -1,6 +1,8 @@
 export interface Listener {
   /** Resolves at the next `wake`, or when the signal aborts. The caller checks that it has not already. */
   next(): Promise<void>
+  /** The same, but false if that takes longer than `ms`. */
+  nextWithin(ms: number): Promise<boolean>
   close(): void
 }
 
@@ -18,6 +20,14 @@ export class Broadcast {
       next: () =>
         new Promise((resolve) => {
           waiting = resolve
+        }),
+      nextWithin: (ms) =>
+        new Promise((resolve) => {
+          const timer = setTimeout(resolve, ms, false)
+          waiting = () => {
+            clearTimeout(timer)
+            resolve(true)
+          }
         }),
       close: () => {
         this.listeners.delete(wake)

@@ -7,6 +7,7 @@ import {
   type FeedItem,
   type FeedPosition,
   type Filter,
+  isBadPosition,
   parsePosition,
   type Reader,
   readFeed,
@@ -22,6 +23,8 @@ const ITEMS_AT_ONCE = 500
 const CATCHING_UP_AT_ONCE = 2
 /** A filter that matches little may have to pass a long history to fill one batch. */
 const CATCH_UP_TIMEOUT_MS = 120_000
+/** How long a subscriber waits for a tail that cannot vouch for its position, before it asks the database. */
+const DOUBT_MS = 1_000
 
 /**
  * Fans the feed of one view out to any number of subscribers, whatever carries it to them. Those
@@ -62,7 +65,8 @@ export class FeedHub {
 
   /**
    * All that follows a position, until the signal aborts. Nothing is read ahead for a subscriber, and
-   * an outage of the database only delays it. Items are shared: do not change them.
+   * an outage of the database only delays it. It throws if the database has lost what the position
+   * depends on. Items are shared: do not change them.
    */
   async *subscribe(filter: Filter, start: FeedPosition, signal: AbortSignal): AsyncGenerator<FeedBatch> {
     const matches = rowMatcher(filter)
@@ -72,16 +76,19 @@ export class FeedHub {
     const advanced = tail.advanced.listen(signal)
     try {
       for (let position = start; !signal.aborted; ) {
-        const shared = position.history ? 'gone' : tail.after(position)
-        if (shared === 'later') {
-          await advanced.next()
-          continue
+        const shared = tail.after(position)
+        if (shared === 'later') await advanced.next()
+        else if (shared === 'ahead') {
+          if (!(await advanced.nextWithin(DOUBT_MS))) await this.refuseIfLost(position)
+        } else {
+          const batch =
+            shared === 'gone' ? await this.catchUp(filter, position, signal) : remainder(shared, position, wants)
+          if (!batch) return
+          const stoodStill = batch.position === position
+          position = batch.position
+          if (!stoodStill) yield batch
+          else if (!signal.aborted && tail.after(position) === 'gone') await advanced.nextWithin(DOUBT_MS)
         }
-        const batch =
-          shared === 'gone' ? await this.catchUp(filter, position, signal) : remainder(shared, position, wants)
-        if (!batch) return
-        position = batch.position
-        yield batch
       }
     } finally {
       advanced.close()
@@ -91,7 +98,16 @@ export class FeedHub {
 
   /** A position that the primary or another replica gave out may not have reached this replica yet. */
   private mayBeLag(error: unknown): boolean {
-    return this.reader.primary !== this.reader && error instanceof ChainsinkError && error.code === 'bad_position'
+    return this.reader.primary !== this.reader && isBadPosition(error)
+  }
+
+  /** Only the primary can tell a position that is lost from one that a replica has yet to reach. */
+  private async refuseIfLost(position: FeedPosition): Promise<void> {
+    try {
+      await checkPosition(this.reader.primary, position)
+    } catch (error) {
+      if (!isOutage(error)) throw error
+    }
   }
 
   private join(): FeedTail {
@@ -115,7 +131,8 @@ export class FeedHub {
       try {
         return await this.inTurn(read)
       } catch (error) {
-        if (!(error instanceof ChainsinkError && error.retryable) && !this.mayBeLag(error)) throw error
+        if (this.mayBeLag(error)) await this.refuseIfLost(position)
+        else if (!isOutage(error)) throw error
         await pause(backoffMs(failures, 100, 2_000), signal)
       }
     }
@@ -132,6 +149,10 @@ export class FeedHub {
       else this.catchingUp--
     }
   }
+}
+
+function isOutage(error: unknown): boolean {
+  return error instanceof ChainsinkError && error.retryable
 }
 
 /** What a subscriber wants of a shared batch, beyond its position. */

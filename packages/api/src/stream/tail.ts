@@ -1,10 +1,13 @@
 import { backoffMs, ChainsinkError, describeError, type Logger, pause, Wakeup } from '#core'
 import {
   type BlockView,
+  checkPosition,
   comparePositions,
   type FeedBatch,
   type FeedPosition,
   type Filter,
+  isBadPosition,
+  lastEntryOf,
   type Reader,
   readFeed,
   startPosition,
@@ -30,6 +33,9 @@ export class FeedTail {
   /** `kept` holds all that follows this position. Null until the feed has been reached. */
   private start: FeedPosition | null = null
   private kept: { batch: FeedBatch; characters: number }[] = []
+  /** Set while the replica being read has entries that the primary does not. */
+  private diverged = false
+  private nextComparisonAt = 0
 
   constructor(reader: Reader, view: BlockView, log: Logger) {
     this.stopped.signal.addEventListener(
@@ -43,12 +49,27 @@ export class FeedTail {
     this.stopped.abort()
   }
 
-  /** The batch that holds what follows a position, unless that is still to come or no longer kept. */
-  after(position: FeedPosition): FeedBatch | 'later' | 'gone' {
+  /**
+   * The batch that holds what follows a position, provided that the tail has read the same feed as its holder.
+   * `later`: it has, and nothing follows yet. `ahead`: it cannot tell yet. `gone`: only the database can tell.
+   */
+  after(position: FeedPosition): FeedBatch | 'later' | 'ahead' | 'gone' {
+    if (position.history) return 'gone'
     if (!this.start) return 'later'
     if (comparePositions(position, this.start) < 0) return 'gone'
+    // The kept batches may be older than the retraction that the position depends on, and their positions would not.
+    if (position.basis && position.basis.entry > lastEntryOf(position)) return 'gone'
     const passed = this.kept.findLastIndex(({ batch }) => comparePositions(batch.position, position) <= 0)
-    return this.kept[passed + 1]?.batch ?? 'later'
+    const reached = this.kept[passed]?.batch.position ?? this.start
+    const next = this.kept[passed + 1]?.batch
+    const agrees = ({ basis }: FeedPosition): boolean => basis?.stamp === position.basis?.stamp
+    if (next) {
+      return agrees(reached) || agrees(next.position) || next.items.some((item) => agrees(item.position))
+        ? next
+        : 'gone'
+    }
+    if (this.diverged || comparePositions(position, reached) > 0) return 'ahead'
+    return agrees(reached) ? 'later' : 'gone'
   }
 
   private async follow(reader: Reader, view: BlockView, log: Logger): Promise<void> {
@@ -67,7 +88,9 @@ export class FeedTail {
         if (comparePositions(batch.position, position) > 0) this.keep(batch)
         position = batch.position
         failures = 0
-        if (batch.caughtUp) await this.rest(signal)
+        if (!batch.caughtUp) continue
+        if (reader.primary !== reader) void this.compareWith(reader.primary, position, log)
+        await this.rest(signal)
       } catch (error) {
         if (failures === 0 && !signal.aborted) log.warn({ error: describeError(error) }, 'the feed cannot be read')
         // Starting anew sends each subscriber to the database, where it carries on or gets the error itself.
@@ -75,6 +98,18 @@ export class FeedTail {
         await pause(backoffMs(++failures, 100, 2_000), signal)
       }
     }
+  }
+
+  /** A replica that still follows the primary from before a failover would otherwise just seem quiet. */
+  private async compareWith(primary: Reader, position: FeedPosition, log: Logger): Promise<void> {
+    if (Date.now() < this.nextComparisonAt) return
+    this.nextComparisonAt = Infinity
+    const diverged = await checkPosition(primary, position).then(() => false, isBadPosition)
+    this.nextComparisonAt = Date.now() + POLL_MS
+    if (diverged === this.diverged) return
+    if (diverged) log.error({}, 'the replica has commits that the primary lacks; rebuild it from the primary')
+    this.diverged = diverged
+    this.advanced.wake()
   }
 
   private hear(reader: Reader): void {

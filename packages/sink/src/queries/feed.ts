@@ -1,7 +1,7 @@
 import { type BlockSpan, ChainsinkError } from '#core'
 import type { Queryable } from '../database.ts'
 import type { BlockView, Row } from './block-view.ts'
-import { badPosition, type FeedPosition } from './feed-position.ts'
+import { type Basis, badPosition, type FeedPosition, lastEntryOf } from './feed-position.ts'
 import { type Filter, selectsSource } from './filter.ts'
 import { type Snapshot, selectSources } from './reader.ts'
 import { readSlice, scanSource, scanWithin } from './scan.ts'
@@ -38,6 +38,18 @@ interface Entry extends BlockSpan {
   versionId: number
   appVersion: string
   source: string
+  /** Null if it has no stamp. */
+  basis: Basis | null
+  /** The retraction that shortened it. Whoever passes the entry has skipped rows on that one's word. */
+  cutBy: Basis | null
+}
+
+/** The row of `_feed_head`. */
+interface Head {
+  head: number
+  pruned: number
+  requiresStamps: boolean
+  stamp: string | null
 }
 
 /** Added entries of one source and version that follow on, with no retraction between. One query reads them all. */
@@ -47,26 +59,33 @@ interface Run extends BlockSpan {
 }
 
 const ENTRIES_AT_ONCE = 1_000
+const BASIS = `json_build_object('entry', position, 'stamp', stamp)`
 
 /** Where a new reader starts: now, or before all history if the filter has a lower bound. */
 export async function startPosition(snapshot: Snapshot, filter: Filter): Promise<FeedPosition> {
-  const { head } = await readHead(snapshot)
+  const { head, stamp } = await readHead(snapshot)
+  const now = stamp === null ? { entry: head } : { entry: head, basis: { entry: head, stamp } }
   const replays = filter.fromBlock !== undefined || filter.fromTime !== undefined
-  return replays ? { entry: head, history: { source: '', after: [] } } : { entry: head }
+  return replays ? { ...now, history: { source: '', after: [] } } : now
 }
 
 /** Gives the newest entry's position, provided that a reader can go on from `position`. */
 export async function checkPosition(db: Queryable, position: FeedPosition): Promise<number> {
-  const { head, pruned } = await readHead(db)
-  if (position.entry + (position.within ? 1 : 0) > head) throw badPosition('is ahead of this database')
-  if (position.entry >= pruned) return head
-  throw new ChainsinkError(
-    'position_pruned',
-    'The position in Last-Event-ID or "after" is older than the feed keeps.',
-    {
-      remedy: 'Leave it out, and use from_block to go on from the last final block that you hold.',
-    },
-  )
+  const { basis } = position
+  const entry = basis?.entry ?? lastEntryOf(position)
+  const { head, pruned, stamp, requiresStamps } = await readHead(db, entry)
+  if (entry > head) throw badPosition('is ahead of this database, which may have lost commits in a failover or restore')
+  if (position.entry < pruned) {
+    throw new ChainsinkError(
+      'position_pruned',
+      'The position in Last-Event-ID or "after" is older than the feed keeps.',
+      { remedy: 'Leave it out, and use from_block to go on from the last final block that you hold.' },
+    )
+  }
+  // An earlier release prunes without keeping the stamp.
+  const fits = basis ? stamp === basis.stamp || (stamp === null && entry === pruned) : stamp === null || !requiresStamps
+  if (!fits) throw badPosition('follows commits that this database does not have, as after a failover or restore')
+  return head
 }
 
 /** What follows a position. Reading on from each batch's position gives no gap and no repeat. */
@@ -80,17 +99,23 @@ export async function readFeed(snapshot: Snapshot, request: FeedRequest): Promis
   return batch
 }
 
-async function readHead(db: Queryable): Promise<{ head: number; pruned: number }> {
-  const [row] = await db.rows<{ head: number; pruned: number }>(
-    'select position::float8 as head, pruned_through::float8 as pruned from _feed_head',
+/** With the stamp of one entry, by default the newest. */
+async function readHead(db: Queryable, entry: number | null = null): Promise<Head> {
+  const [head] = await db.rows<Head>(
+    `select h.position::float8 as head, pruned_through::float8 as pruned, requires_stamps as "requiresStamps",
+       coalesce((select stamp from _feed where position = entry), case entry when pruned_through then pruned_stamp end) as stamp
+     from _feed_head h, coalesce($1::bigint, h.position) entry`,
+    [entry],
   )
-  return row ?? { head: 0, pruned: 0 }
+  return head ?? { head: 0, pruned: 0, stamp: null, requiresStamps: false }
 }
 
 async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: FeedBatch): Promise<void> {
   const entries = await snapshot.rows<Entry>(
     `select position::float8, type, version_id as "versionId", app_version as "appVersion", source,
-       from_block::float8 as "from", to_block::float8 as "to"
+       from_block::float8 as "from", to_block::float8 as "to",
+       case when stamp is not null then ${BASIS} end as basis,
+       (select ${BASIS} from _feed where position = f.cut_by) as "cutBy"
      from _feed f where position > $1 order by f.position limit ${ENTRIES_AT_ONCE}`,
     [batch.position.entry],
   )
@@ -107,17 +132,22 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
     const position = {
       entry: entry.position,
       history: undoesHistory ? { source, after: [String(from - 1)] } : history,
+      basis: newest(batch.position.basis, entry.cutBy ?? entry.basis),
     }
     batch.position = position
     if (entry.type === 'version') {
       batch.items.push({ type: 'version', position, source: null, appVersion: entry.appVersion })
     } else if (entry.type === 'retracted' && (live || undoesHistory)) {
       batch.items.push({ type: 'retract', position, source, fromBlock: from, correctedTo: to })
-    } else if (entry.type === 'finalized' && live) {
+    } else if (entry.type === 'finalized' && live && from <= to) {
       batch.items.push({ type: 'finalized', position, source, fromBlock: from, block: to })
     }
     if (batch.items.length >= request.limit) return
   }
+}
+
+function newest(held: Basis | undefined, met: Basis | null): Basis | undefined {
+  return met && met.entry > (held?.entry ?? 0) ? met : held
 }
 
 function findRuns(entries: Entry[]): Map<Entry, Run> {
@@ -150,19 +180,20 @@ async function readAdded(
   // If this reads `limit` rows, the batch is full by the time they are used up.
   const slice = { order: 'asc', after: batch.position.within ?? [], limit } as const
   run.rows ??= await readSlice(snapshot, scanWithin(view, source, filter, run), slice)
+  const basis = newest(batch.position.basis, entry.basis)
   while (run.rows[0] && run.rows[0].block <= entry.to) {
     const row = run.rows.shift() as Row
-    batch.position = { ...batch.position, within: row.key }
+    batch.position = { ...batch.position, within: row.key, basis }
     if (batch.items.push({ type: 'row', position: batch.position, source: source.name, row }) >= limit) return false
   }
   return true
 }
 
 async function readHistory(snapshot: Snapshot, { view, filter, limit }: FeedRequest, batch: FeedBatch): Promise<void> {
-  const { entry, history } = batch.position
+  const { entry, history, basis } = batch.position
   if (!history) return
   const remaining = (await selectSources(snapshot, filter.sources)).filter(({ name }) => name >= history.source)
-  if (remaining.length === 0) batch.position = { entry }
+  if (remaining.length === 0) batch.position = { entry, basis }
   for (const [index, source] of remaining.entries()) {
     const { name, final } = source
     const room = limit - batch.items.length
@@ -171,13 +202,13 @@ async function readHistory(snapshot: Snapshot, { view, filter, limit }: FeedRequ
     const after = name === history.source ? history.after : []
     const rows = await readSlice(snapshot, scan, { order: 'asc', after, limit: room })
     for (const row of rows) {
-      batch.position = { entry, history: { source: name, after: row.key } }
+      batch.position = { entry, basis, history: { source: name, after: row.key } }
       batch.items.push({ type: 'row', position: batch.position, source: name, row })
     }
     if (rows.length === room) return
 
     const next = remaining[index + 1]
-    batch.position = { entry, history: next && { source: next.name, after: [] } }
+    batch.position = { entry, basis, history: next && { source: next.name, after: [] } }
     // Held back until now, so that `finalized` never runs ahead of the rows that it covers.
     if (final >= scan.from) {
       batch.items.push({

@@ -2,7 +2,7 @@ import { ChainsinkError } from '#core'
 import { type Database, notify, type Queryable } from '../database.ts'
 import { badParameter, type Reader, selectsSource, startPosition } from '../queries/index.ts'
 import { type Definition, type Subscription, selectionOf } from './definition.ts'
-import { readSubscription, type SubscriptionStatus, WITH_LEASE } from './list.ts'
+import { listSubscriptions, readSubscription, type SubscriptionStatus, WITH_LEASE } from './list.ts'
 import type { Progress, Replay } from './progress.ts'
 import { originsOf, type Target } from './targets.ts'
 
@@ -45,7 +45,6 @@ async function insert(
   sealed: string | null,
 ): Promise<boolean> {
   const { definition, target } = subscription
-  await checkSources(reader.db, definition)
   const inserted = await reader.db.rows(
     `insert into _subscriptions (name, definition, target, destination, sealed, progress)
      values ($1, $2, $3, $4, $5, $6) on conflict (name) do nothing returning pg_notify(current_schema(), 'control')`,
@@ -60,23 +59,30 @@ export async function createSubscription(
   subscription: Subscription,
   sealed: string,
 ): Promise<SubscriptionStatus> {
+  await checkSources(reader.db, subscription.definition)
   if (await insert(reader, name, subscription, sealed)) return readSubscription(reader.db, name)
   throw new ChainsinkError('conflict', `There is a subscription "${name}" already.`)
 }
 
+/** Throws what `registerSubscription` would, and changes nothing. */
+export async function checkSubscription(db: Queryable, name: string, { definition }: Subscription): Promise<void> {
+  await checkSources(db, definition)
+  const [stored] = await listSubscriptions(db, name)
+  if (!stored || (stored.origin === 'config' && stored.type === definition.type)) return
+  const other = stored.origin === 'api' ? 'was made through the API' : `is of type "${stored.type}"`
+  throw new ChainsinkError('conflict', `A subscription of this name exists, and ${other}.`, {
+    remedy: 'Choose another name.',
+  })
+}
+
 /** Makes a subscription of the config known, or brings it up to date. It keeps its position. */
 export async function registerSubscription(reader: Reader, name: string, subscription: Subscription): Promise<void> {
+  await checkSubscription(reader.db, name, subscription)
   if (await insert(reader, name, subscription, null)) return
   const { definition, target } = subscription
-  const stored = await readSubscription(reader.db, name)
-  if (stored.origin === 'api' || stored.type !== definition.type) {
-    const other = stored.origin === 'api' ? 'was made through the API' : `is of type "${stored.type}"`
-    throw new ChainsinkError('conflict', `A subscription of this name exists, and ${other}.`, {
-      remedy: 'Choose another name.',
-    })
-  }
   await reader.db.rows(
-    'update _subscriptions set definition = $2, target = $3, destination = $4, revision = revision + 1 where name = $1',
+    `update _subscriptions set definition = $2, target = $3, destination = $4, revision = revision + 1
+     where name = $1 and sealed is null`,
     [name, definition, target.kind, originsOf(target).join(', ')],
   )
 }

@@ -26,7 +26,9 @@ export async function appendFeed(tx: Transaction, versionId: number, entries: Fe
     )
     if (entry.type !== 'retracted') continue
     await tx.rows(
-      `with clipped as (update _feed set to_block = $3::bigint - 1 where type = 'added' and source = $2 and to_block >= $3)
+      `with clipped as (
+         update _feed set to_block = $3::bigint - 1, cut_by = $1
+         where type in ('added', 'finalized') and source = $2 and to_block >= $3)
        insert into _feed_orphans (position, view_name, data) select $1, view_name, data from ${entry.orphans}`,
       [appended?.position, entry.source, entry.from],
     )
