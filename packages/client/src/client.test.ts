@@ -3,6 +3,7 @@ import { createServer, type RequestListener } from 'node:http'
 import express from 'express'
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { createKey, revokeKey } from '#sink/admin/index'
+import { takeBackup } from '../../../tests/support/backup.ts'
 import { closeAtEnd } from '../../../tests/support/cleanup.ts'
 import { until } from '../../../tests/support/until.ts'
 import { address, block, blocks, ids, openStore, type Store } from '../../api/src/test/store.ts'
@@ -221,5 +222,21 @@ describe('watch', () => {
     await again.close()
     await serve(server.port, other)
     await shows('2c 1c')
+  })
+
+  it('loads afresh after a failover, where a stream throws', async () => {
+    const own = await openStore()
+    const source = await own.addSource('eth')
+    await source.commit([block(1, 1)])
+    const failOver = await takeBackup(own.database)
+    await source.commit([block(2, 1)])
+    const remote = createClient({ url: own.url })
+    const watch = gather((signal) => remote.watch({}, { signal }))
+    const stream = gather((signal) => remote.stream({}, { signal }))
+    await until(() => watch.items.at(-1)?.events.length === 2 && stream.items.length > 0)
+    await failOver()
+    expect(await stream.ended).toMatchObject({ code: 'bad_position', lostPosition: true, retryable: false })
+    await until(() => watch.items.at(-1).events.length === 1)
+    expect(watch.items.at(-1).error).toBeNull()
   })
 })

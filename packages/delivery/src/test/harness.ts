@@ -82,7 +82,7 @@ export async function openHarness() {
     const guards = { keyring: new Keyring(['k'.repeat(32)], '/nonexistent'), rule: new AddressRule(false) }
     const context = { db, reader, log: silentLogger, configured, ...guards, ...overrides }
     const delivery = new Delivery(context, presence, new AbortController().signal)
-    return { ...guards, stop: closeAtEnd(() => delivery.stop()) }
+    return { ...guards, serving: () => (delivery as any).couriers.size, stop: closeAtEnd(() => delivery.stop()) }
   }
 
   return { ...store, reader, addSource, stepped, subscribe, deliver }

@@ -24,8 +24,8 @@ export async function pruneFeed(db: Queryable, keepMs: number, signal: AbortSign
   ]
   // The mark moves first and by itself: every commit waits for that row, and readers must never meet a gap above it.
   await db.rows(
-    `update _feed_head set pruned_through = through from (select least(${limits.map((sql) => `(${sql})`)}) as through) target
-     where through > pruned_through`,
+    `update _feed_head set pruned_through = through, pruned_stamp = (select stamp from _feed where position = through)
+     from (select least(${limits.map((sql) => `(${sql})`)}) as through) target where through > pruned_through`,
     [keepMs],
   )
   const pruned = 'position <= (select pruned_through from _feed_head)'
