@@ -39,7 +39,7 @@ export class BatchBuilder {
 
   add(block: RawBlock, evenIfEmpty: boolean): void {
     const events = block.events.reduce((sum, transaction) => sum + transaction[2].length, 0)
-    const items = events + (block.kept ? 1 + block.kept.transactions.length : 0)
+    const items = events + (block.skipped?.length ?? 0) + (block.kept ? 1 + block.kept.transactions.length : 0)
     if (items > 0 || evenIfEmpty) this.batch.raw.blocks.push(block)
     this.batch.items += items
     this.batch.to = block.number

@@ -1,8 +1,8 @@
 import type { DecodedEvent } from '#core'
-import { emitterKey } from './addresses.ts'
+import { emitterKey, parseContract } from './addresses.ts'
 import { type Movement, readCis2 } from './cis2.ts'
 import { type ConcordiumContract, isCis2 } from './config.ts'
-import type { RawEmitter } from './raw.ts'
+import type { RawEmitter, RawSkipped } from './raw.ts'
 import { EventSchema, type Reading } from './schema/event-schema.ts'
 import { parseEventType } from './schema/module.ts'
 
@@ -31,8 +31,20 @@ export class ContractRules {
   }
 
   wantsTokenEvent(token: string, name: string | null): boolean {
-    const anyToken = this.wildcards.filter((entry) => entry.standard?.includes('plt'))
-    return [...this.takingAll(token), ...anyToken].some((entry) => allows(entry, name))
+    return this.tokenEntries(token).some((entry) => allows(entry, name))
+  }
+
+  /** Whether what could not be read may have held an event that the config wants. */
+  couldWant({ what, token }: RawSkipped): boolean {
+    if (token !== undefined) return this.tokenEntries(token).length > 0
+    if (what !== 'token_event') return this.named.size > 0
+    const namesToken = [...this.named.keys()].some((emitter) => emitter !== '*' && !parseContract(emitter))
+    return namesToken || this.wildcards.some((entry) => takesAll(entry) || entry.standard?.includes('plt'))
+  }
+
+  /** Whether a contract's logs are wanted without a standard or a file that says what they look like. */
+  needsEmbeddedSchema(emitter: RawEmitter): boolean {
+    return this.takingAll(emitter.address).some((entry) => !entry.standard && !this.fileSchema(entry, emitter))
   }
 
   logReader(emitter: RawEmitter): LogReader {
@@ -87,13 +99,21 @@ export class ContractRules {
   /** The entries that store an emitter's events whether or not they can be decoded. */
   private takingAll(emitter: string): ConcordiumContract[] {
     const named = this.named.get(emitterKey(emitter)) ?? []
-    return [...named, ...this.wildcards.filter((entry) => !entry.standard && !entry.abi)]
+    return [...named, ...this.wildcards.filter(takesAll)]
+  }
+
+  private tokenEntries(token: string): ConcordiumContract[] {
+    return [...this.takingAll(token), ...this.wildcards.filter((entry) => entry.standard?.includes('plt'))]
   }
 
   private fileDecoders(entry: ConcordiumContract, emitter: RawEmitter): Decoder[] {
     const schema = this.fileSchema(entry, emitter)
     return schema ? [(log) => schema.read(log)] : []
   }
+}
+
+function takesAll(wildcard: ConcordiumContract): boolean {
+  return !wildcard.standard && !wildcard.abi
 }
 
 export function allows(entry: ConcordiumContract, name: string | null): boolean {

@@ -1,12 +1,32 @@
-import { ChainsinkError, type DecodedBlock, type DecodedEvent, selectorCovers, type Transaction } from '#core'
+import {
+  ChainsinkError,
+  type DecodedBlock,
+  type DecodedEvent,
+  type Skipped,
+  selectorCovers,
+  type Transaction,
+} from '#core'
 import { accountText } from './addresses.ts'
 import type { Content, ContractRules } from './contract-rules.ts'
 import { readTokenEvent } from './plt.ts'
-import type { RawBlock, RawBlocks, RawLog, RawTokenEvent, RawTransaction } from './raw.ts'
+import type { RawBlock, RawBlocks, RawLog, RawSkipped, RawTokenEvent, RawTransaction } from './raw.ts'
 import type { Selection } from './selection.ts'
 
 /** An event's index is its transaction's index times this, plus its position in the transaction. */
 const EVENTS_PER_TRANSACTION = 1_000_000_000n
+
+const NEWER = 'from a newer protocol, so events may be missing. Upgrade chainsink'
+const SKIPPED: Record<RawSkipped['what'], string> = {
+  transaction_kind: `is of a kind ${NEWER}`,
+  transaction_effect: `has an effect ${NEWER}`,
+  trace_element: `has a step in its contract calls ${NEWER}`,
+  token_event: `has a token event ${NEWER}`,
+  account_alias:
+    'names an account by a second alias, which gets a balance of its own. Put a node with GetAccountInfo enabled in urls',
+}
+
+const eventIndex = (transaction: number, position: number): bigint =>
+  BigInt(transaction) * EVENTS_PER_TRANSACTION + BigInt(position)
 
 export function decodeBlocks(raw: RawBlocks, rules: ContractRules, selection: Selection): DecodedBlock[] {
   if (raw.format !== 1) {
@@ -14,7 +34,11 @@ export function decodeBlocks(raw: RawBlocks, rules: ContractRules, selection: Se
       remedy: 'Upgrade chainsink to the release that wrote them.',
     })
   }
-  const emitters = raw.emitters.map((emitter) => ({ address: emitter.address, read: rules.logReader(emitter) }))
+  const emitters = raw.emitters.map((emitter) => ({
+    address: emitter.address,
+    read: rules.logReader(emitter),
+    unreadable: emitter.unreadable && rules.needsEmbeddedSchema(emitter) ? emitter.unreadable : null,
+  }))
   const hasTransactions =
     raw.transactions && selection.transactions && selectorCovers(raw.transactions, selection.transactions)
 
@@ -31,12 +55,19 @@ export function decodeBlocks(raw: RawBlocks, rules: ContractRules, selection: Se
   return raw.blocks.map((block) => {
     const { number, hash, parentHash, time } = block
     const decoded: DecodedBlock = { number, hash, parentHash, time, events: [] }
+    const skipped = (block.skipped ?? []).filter((unread) => rules.couldWant(unread)).map(describeSkipped)
     for (const [transaction, txHash, events] of block.events) {
       for (const event of events) {
         const found = read(event)
+        const emitter = event.length === 3 ? emitters[event[1]] : undefined
+        if (emitter?.unreadable && !found?.[1].args) {
+          const log = `A log of ${emitter.address} in transaction ${txHash}`
+          const reason = `${log} was not decoded, because ${emitter.unreadable}. Set abi for the contract.`
+          skipped.push({ index: eventIndex(transaction, event[0]), reason })
+        }
         if (!found) continue
         const [contract, { name, args, meta, error, movement }] = found
-        const index = BigInt(transaction) * EVENTS_PER_TRANSACTION + BigInt(event[0])
+        const index = eventIndex(transaction, event[0])
         const row: DecodedEvent = { index, txHash, contract, kind: 'event', name, args, success: true, meta }
         if (error) row.error = error
         decoded.events.push(row)
@@ -45,10 +76,19 @@ export function decodeBlocks(raw: RawBlocks, rules: ContractRules, selection: Se
         decoded.transfers.push({ eventIndex: index, txHash, token: contract, ...movement })
       }
     }
+    if (skipped.length > 0) decoded.skipped = skipped
     const kept = hasTransactions ? keptOf(block, selection) : undefined
     if (kept) decoded.kept = kept
     return decoded
   })
+}
+
+function describeSkipped({ transaction, hash, position, what, token }: RawSkipped): Skipped {
+  const subject = token === undefined ? `Transaction ${hash}` : `Transaction ${hash} of ${token}`
+  return {
+    index: eventIndex(transaction, position),
+    reason: `${subject} ${SKIPPED[what]}, and retry this dead letter.`,
+  }
 }
 
 function keptOf({ kept }: RawBlock, selection: Selection): DecodedBlock['kept'] {

@@ -20,7 +20,7 @@ export async function discoverContract(
   if (!instance) return { exists: false }
   const isToken = CIS2.every((entrypoint) => instance.methods?.includes(`${instance.name}.${entrypoint}`))
   const found = { exists: true, name: instance.name, standard: isToken ? ['cis2'] : [] }
-  if (await lookups.eventType(instance, finalHash, signal)) {
+  if ((await lookups.embedded(instance, { hash: finalHash }, signal)).eventType) {
     return { ...found, note: 'Its events are decoded by the schema that its module embeds.' }
   }
   return isToken ? found : { ...found, note: 'Its module embeds no event schema, so logs are stored raw. Give --abi.' }

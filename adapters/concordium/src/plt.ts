@@ -36,8 +36,8 @@ export function readTokenEvent(event: RawTokenEvent): Content {
     return { name: 'TokenModuleEvent', args: { type, details: cborJson(cbor) }, meta: { raw: cbor } }
   }
   if (event[2] === 'transfer') {
-    const [, , , amount, decimals, from, to, memo] = event
-    const args = { from: written(from), to: written(to), amount, decimals, memo }
+    const [, , , amount, decimals, from, to, memo, locks] = event
+    const args = { from: written(from), to: written(to), amount, decimals, memo, ...locks }
     return { name: 'TokenTransfer', args, meta: null, ...moved(amount, from, to) }
   }
   const [, , kind, amount, decimals, target] = event
@@ -60,10 +60,24 @@ function moved(amount: string, from?: RawHolder, to?: RawHolder): Pick<Content, 
   return { movement: { tokenId: null, from: account(from), to: account(to), amount: BigInt(amount) } }
 }
 
-/** CBOR as JSON; null when it is damaged or has no JSON form. */
-export function cborJson(cborHex: string): Json {
+/** The name in a token's state, without the NULs that pad it to a fixed length. */
+export function tokenName(stateCbor: string): string | null {
+  const name = (parseCbor(stateCbor) as { name?: unknown } | null)?.name
+  return typeof name === 'string' ? storableText(name.replace(/\0+$/, '')) : null
+}
+
+function parseCbor(cborHex: string): unknown {
   try {
-    return toJson(decode(Buffer.from(cborHex, 'hex'), { maxDepth: MAX_JSON_DEPTH / 4 }))
+    return decode(Buffer.from(cborHex, 'hex'), { maxDepth: MAX_JSON_DEPTH / 4 })
+  } catch {
+    return null
+  }
+}
+
+/** CBOR as JSON; null when it is damaged or has no JSON form. */
+function cborJson(cborHex: string): Json {
+  try {
+    return toJson(parseCbor(cborHex))
   } catch {
     return null
   }

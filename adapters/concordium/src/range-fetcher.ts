@@ -1,9 +1,17 @@
 import { type BlockRange, NodeError, prefetch, type RawBatch, type SourceContext } from '#core'
 import { BatchBuilder } from './batch-builder.ts'
 import type { Lookups } from './lookups.ts'
-import type { Header, Instance } from './node/endpoint-queries.ts'
+import type { EndpointQueries, Header, Instance } from './node/endpoint-queries.ts'
 import type { Nodes } from './node/nodes.ts'
-import type { RawBlock, RawBlocks, RawHolder, RawTokenEvent, RawTransaction, RawTransactionEvents } from './raw.ts'
+import type {
+  RawBlock,
+  RawBlocks,
+  RawHolder,
+  RawSkipped,
+  RawTokenEvent,
+  RawTransaction,
+  RawTransactionEvents,
+} from './raw.ts'
 import type { Selection } from './selection.ts'
 import { BlockTrace, type ContractLog } from './trace.ts'
 import { summarize } from './transactions.ts'
@@ -73,29 +81,32 @@ export class RangeFetcher {
 
   private async fetchBlock(height: number, signal: AbortSignal, parentHash?: string): Promise<FetchedBlock> {
     const { nodes } = this.services
-    const header = await nodes.request('GetBlockInfo', signal, async (node) => {
+    const askHeader = async (node: EndpointQueries): Promise<Header> => {
       const found = await node.header(height)
       if (!parentHash || found.parentHash === parentHash) return found
       const message = `${node.endpoint.label} says block ${height} follows ${found.parentHash}, not ${parentHash}.`
       throw new NodeError('unavailable', message, {
+        block: height,
         remedy: 'Nodes have miscounted after protocol updates: upgrade this one, or add another to urls.',
       })
-    })
+    }
+    const header = await nodes.request('GetBlockInfo', signal, askHeader, height)
     const empty = (): FetchedBlock => ({ header, trace: new BlockTrace(this.selection), transactions: [] })
     if (header.meta.transaction_count === 0) return empty()
-    return nodes.request('GetBlockTransactionEvents', signal, async (node) => {
+    const askTransactions = async (node: EndpointQueries): Promise<FetchedBlock> => {
       const block = empty()
       await node.eachSummary(header, (summary, index) => {
         block.trace.read(summary, index)
         if (this.selection.transactions) block.transactions.push(summarize(summary, index))
       })
       return block
-    })
+    }
+    return nodes.request('GetBlockTransactionEvents', signal, askTransactions, height)
   }
 
   private async readBlock(fetched: FetchedBlock, builder: BatchBuilder): Promise<RawBlock> {
     const { header, trace } = fetched
-    await this.resolveAliases(fetched)
+    const skipped = [...trace.skipped, ...(await this.resolveAliases(fetched))]
     const events: RawTransactionEvents[] = []
     for (const transaction of trace.transactions) {
       const found: RawTransactionEvents[2] = []
@@ -109,15 +120,17 @@ export class RangeFetcher {
       const instance = this.instances.get(address)
       if (instance) instance.module = last
     }
-    for (const what of trace.unknown) {
-      this.services.context.countSkipped(what)
-      this.services.context.log.debug({ block: header.number, what }, 'passed over a variant from a newer protocol')
-    }
+    for (const what of trace.unknown) this.services.context.countSkipped(what)
 
     const { meta, ...identity } = header
     const transactions = fetched.transactions.filter((transaction) => this.selection.keeps(transaction))
     const keep = this.selection.keepsEveryBlock || transactions.length > 0
-    return { ...identity, events, ...(keep && { kept: { meta, transactions } }) }
+    return {
+      ...identity,
+      events,
+      ...(skipped.length > 0 && { skipped }),
+      ...(keep && { kept: { meta, transactions } }),
+    }
   }
 
   private async emitterOf(log: ContractLog, { header, trace }: FetchedBlock, builder: BatchBuilder): Promise<number> {
@@ -126,32 +139,44 @@ export class RangeFetcher {
     let instance = this.instances.get(address)
     if (!instance) {
       // The node tells how the block ended; the block's first upgrade, if any, tells how it began.
-      const { name, module } = trace.created.get(address) ?? (await lookups.instance(address, header.hash, this.signal))
+      const { name, module } = trace.created.get(address) ?? (await lookups.instance(address, header, this.signal))
       instance = { name, module: trace.modules.get(address)?.first ?? module }
       this.instances.set(address, instance)
     }
     const code = { name: instance.name, module: log.module ?? instance.module }
     return (
       builder.emitterIndex(address, code.module) ??
-      builder.addEmitter({ address, ...code, eventType: await lookups.eventType(code, header.hash, this.signal) })
+      builder.addEmitter({ address, ...code, ...(await lookups.embedded(code, header, this.signal)) })
     )
   }
 
-  /** Token events name an account by whichever alias the sender wrote. */
-  private async resolveAliases({ header, trace }: FetchedBlock): Promise<void> {
+  /** Token events name an account by whichever alias the sender wrote. Gives those left under a second one. */
+  private async resolveAliases({ header, trace }: FetchedBlock): Promise<RawSkipped[]> {
     const { lookups, concurrency } = this.services
     const holders = trace.transactions.flatMap(({ events }) => events.flatMap(holdersOf))
-    const canonical = new Map(holders.map(([written]) => [written, lookups.knownAccount(written)]))
+    const canonical = new Map<string, string | null | undefined>(
+      holders.map(([written]) => [written, lookups.knownAccount(written)]),
+    )
     const unknown = [...canonical.keys()].filter((written) => !canonical.get(written))
-    const lookUp = async (written: string, signal: AbortSignal): Promise<[string, string]> => [
+    const lookUp = async (written: string, signal: AbortSignal): Promise<[string, string | null]> => [
       written,
-      await lookups.canonicalAccount(written, header.hash, signal),
+      await lookups.canonicalAccount(written, header, signal),
     ]
     if (unknown.length > 0) {
       for await (const [written, own] of prefetch(unknown, concurrency, lookUp, this.signal))
         canonical.set(written, own)
     }
-    for (const holder of holders) if (canonical.get(holder[0]) !== holder[0]) holder[1] = canonical.get(holder[0])
+    for (const holder of holders) {
+      const own = canonical.get(holder[0])
+      if (own && own !== holder[0]) holder[1] = own
+    }
+    const isSplit = (event: ContractLog | RawTokenEvent): event is RawTokenEvent =>
+      holdersOf(event).some(([written]) => canonical.get(written) === null)
+    return trace.transactions.flatMap(({ index: transaction, hash, events }) =>
+      events
+        .filter(isSplit)
+        .map(([position, token]) => ({ transaction, hash, position, what: 'account_alias', token })),
+    )
   }
 }
 

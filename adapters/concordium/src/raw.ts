@@ -18,6 +18,8 @@ export interface RawEmitter {
   module: string | null
   /** The serialized event type from the module's embedded schema. */
   eventType: string | null
+  /** Why the module could not be searched for one. */
+  unreadable?: string
 }
 
 export interface RawBlock {
@@ -26,7 +28,19 @@ export interface RawBlock {
   parentHash: string | null
   time: number
   events: RawTransactionEvents[]
+  skipped?: RawSkipped[]
   kept?: { meta: RawBlockMeta; transactions: RawTransaction[] }
+}
+
+/** What a transaction holds that could not be read. */
+export interface RawSkipped {
+  transaction: number
+  hash: string
+  /** The position that its first event has, or would have had. */
+  position: number
+  what: 'transaction_kind' | 'transaction_effect' | 'trace_element' | 'token_event' | 'account_alias'
+  /** The token that it is of, where that is known. */
+  token?: string
 }
 
 export type RawBlockMeta = {
@@ -54,7 +68,13 @@ export type RawTokenEvent =
       from: RawHolder,
       to: RawHolder,
       memo: string | null,
+      locks?: RawLocks,
     ]
+
+/** The locks that a transfer takes tokens from and puts them in. Locked tokens stay in their account's balance. */
+export type RawLocks = Partial<Record<'from_lock' | 'to_lock', RawLock>>
+
+export type RawLock = { account_index: string; sequence_number: string; creation_order: string }
 
 /** The account as written and, if that is an alias, its own address. Null for a kind of holder that is not known. */
 export type RawHolder = [written: string, canonical?: string] | null

@@ -29,12 +29,14 @@ export class Selection {
   /** The selector for transactions, if there is one. */
   readonly transactions: string | undefined
   readonly keepsEveryBlock: boolean
+  readonly wantsAnyEvents: boolean
   private readonly selectors: Set<string>
   private readonly parties: Set<string>
 
   constructor(selectors: readonly string[]) {
     this.selectors = new Set(selectors)
     this.transactions = selectors.find((selector) => selector.startsWith('transactions/'))
+    this.wantsAnyEvents = selectors.some((selector) => selector.startsWith('events/'))
     this.parties = new Set(this.transactions?.slice('transactions/'.length).split('+'))
     this.keepsEveryBlock = this.parties.has('*')
   }

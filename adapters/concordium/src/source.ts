@@ -26,7 +26,7 @@ import { discoverContract } from './discover.ts'
 import { Lookups } from './lookups.ts'
 import type { Header } from './node/endpoint-queries.ts'
 import { Nodes } from './node/nodes.ts'
-import { cborJson, tokenLayouts } from './plt.ts'
+import { tokenLayouts, tokenName } from './plt.ts'
 import { type FetchServices, RangeFetcher } from './range-fetcher.ts'
 import type { RawBlocks } from './raw.ts'
 import type { EventLayout } from './schema/event-schema.ts'
@@ -103,9 +103,8 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
           if (final < block) throw node.behind(`does not have block ${block} yet`)
           return node.token(token, finalHash)
         })
-    const name = info && (cborJson(info.stateCbor) as JsonObject | null)?.name
     const decimals = info?.decimals ?? null
-    return { name: typeof name === 'string' ? name : null, symbol: info?.id ?? null, decimals, existedBefore }
+    return { name: info && tokenName(info.stateCbor), symbol: info?.id ?? null, decimals, existedBefore }
   }
 
   balanceOf(holding: Holding, block: number, signal: AbortSignal): Promise<ChainBalance | null> {
@@ -138,7 +137,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
   }
 
   private header(number: number, signal: AbortSignal): Promise<Header> {
-    return this.nodes.request('GetBlockInfo', signal, (node) => node.header(number))
+    return this.nodes.request('GetBlockInfo', signal, (node) => node.header(number), number)
   }
 
   /** NOT_FOUND also means an unknown block, so one endpoint is asked for both. Null when none has the block. */
@@ -184,8 +183,11 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
           })
         : null
     const own = found?.instance?.name && files.length > 1 ? [entry.abi?.[found.instance.name]] : files
-    const embedded = found?.instance && (await this.services.lookups.eventType(found.instance, found.finalHash, signal))
-    const schemas = [...own, embedded].flatMap((type) => (typeof type === 'string' ? [this.rules.schema(type)] : []))
+    const embedded =
+      found?.instance && (await this.services.lookups.embedded(found.instance, { hash: found.finalHash }, signal))
+    const schemas = [...own, embedded?.eventType].flatMap((type) =>
+      typeof type === 'string' ? [this.rules.schema(type)] : [],
+    )
     const layouts = [...(isCis2(entry) ? [cis2Schema] : []), ...schemas].flatMap((schema) => schema.layouts())
     return !contract && entry.standard?.includes('plt') ? [...layouts, ...tokenLayouts] : layouts
   }

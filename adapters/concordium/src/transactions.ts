@@ -1,4 +1,5 @@
 import type * as Wire from './node/messages.ts'
+import { metaEvents, tokenOf } from './node/meta-effect.ts'
 import { hex32, present } from './node/present.ts'
 import type { RawTransaction } from './raw.ts'
 import { addressOf } from './trace.ts'
@@ -16,19 +17,20 @@ export function summarize(summary: Wire.BlockItemSummary, index: number): RawTra
     return { ...common, to: hex32(details.accountCreation.address, "the new account's address") }
   }
   if (details.oneofKind !== 'accountTransaction') return common
-  const { sender, cost, sponsor, effects } = details.accountTransaction
-  const { effect } = present(effects, "a transaction's effects")
+  const { sender, cost, sponsor } = details.accountTransaction
+  const effects = present(details.accountTransaction.effects, "a transaction's effects")
   return {
     ...common,
-    type: effect.oneofKind ?? null,
+    type: effects.effect.oneofKind ?? null,
     from: hex32(sender, "a transaction's sender"),
     fee: String((cost?.value ?? 0n) + (sponsor?.cost?.value ?? 0n)),
     ...(sponsor && { sponsor: hex32(sponsor.sponsor, "a transaction's sponsor") }),
-    ...outcome(effect),
+    ...outcome(effects),
   }
 }
 
-function outcome(effect: Wire.AccountTransactionEffects['effect']): Partial<RawTransaction> {
+function outcome(effects: Wire.AccountTransactionEffects): Partial<RawTransaction> {
+  const { effect } = effects
   const value = (amount: Wire.Amount | undefined): string => String(amount?.value ?? 0)
   switch (effect.oneofKind) {
     case 'none': {
@@ -57,7 +59,9 @@ function outcome(effect: Wire.AccountTransactionEffects['effect']): Partial<RawT
       return {}
     case 'tokenUpdateEffect':
       return { to: effect.tokenUpdateEffect.events[0]?.tokenId?.value }
-    default:
-      return {}
+    default: {
+      const events = metaEvents(effects)
+      return events ? { type: 'metaUpdateEffect', to: events.map(tokenOf).find((token) => token) } : {}
+    }
   }
 }

@@ -1,6 +1,7 @@
 import { type Endpoint, firstBlockWhere, NodeError } from '#core'
-import { type ContractAddress, emitterKey, hex } from '../addresses.ts'
+import { accountText, type ContractAddress, emitterKey, hex } from '../addresses.ts'
 import type { RawBlockMeta } from '../raw.ts'
+import { OTHER_NODE } from './failures.ts'
 import type * as Wire from './messages.ts'
 import { hex32, present } from './present.ts'
 import type { Queries } from './transport.ts'
@@ -38,9 +39,12 @@ const given = (hash: string): Wire.BlockHashInput => ({ blockHashInput: { oneofK
 /** Checked queries to one endpoint, for the length of one attempt. */
 export class EndpointQueries {
   readonly endpoint: Endpoint
+  /** The block that the attempt is about. */
+  private readonly block: number | undefined
   private readonly call: Call
 
-  constructor(endpoint: Endpoint, call: Call) {
+  constructor(endpoint: Endpoint, block: number | undefined, call: Call) {
+    this.block = block
     this.endpoint = endpoint
     this.call = call
   }
@@ -85,7 +89,7 @@ export class EndpointQueries {
   ): Promise<void> {
     const count = meta.transaction_count
     const summaries = await this.call('GetBlockTransactionEvents', given(hash), count)
-    if (!summaries) throw this.behind(`does not have block ${number} yet`)
+    if (!summaries) throw await this.lacks('the transactions')
     let index = 0
     for (const summary of summaries) {
       if (summary.index?.value !== BigInt(index))
@@ -109,7 +113,7 @@ export class EndpointQueries {
   /** Null for a module of a version that is not known. */
   async wasm(reference: string, blockHash: string): Promise<Buffer | null> {
     const source = await this.ask('GetModuleSource', { moduleRef: bytes(reference), blockHash: given(blockHash) })
-    if (!source) throw this.behind(`does not have module ${reference} yet`)
+    if (!source) throw await this.lacks(`module ${reference}`)
     const { module } = source
     if (module.oneofKind === undefined) return null
     return Buffer.from((module.oneofKind === 'v0' ? module.v0 : module.v1).value)
@@ -125,7 +129,7 @@ export class EndpointQueries {
   /** An account's own address, from any of its aliases. */
   async canonicalAccount(account: string, blockHash: string): Promise<string> {
     const info = await this.accountInfo(account, blockHash)
-    if (!info) throw this.behind(`does not know an account of block ${blockHash} yet`)
+    if (!info) throw await this.lacks(`account ${accountText(account)}`)
     return hex32(info.address, "the account's address")
   }
 
@@ -151,13 +155,25 @@ export class EndpointQueries {
       parameter: { value: parameter },
       energy: { value: INVOKE_ENERGY },
     })
-    if (!reply) throw this.behind(`does not have block ${blockHash} yet`)
+    if (!reply) throw await this.lacks('the state')
     const returned = reply.result.oneofKind === 'success' && reply.result.success.returnValue
     return returned ? Buffer.from(returned) : null
   }
 
   behind(what: string): NodeError {
-    return new NodeError('behind', `${this.endpoint.label} ${what}.`)
+    return new NodeError('behind', `${this.endpoint.label} ${what}.`, { outage: true })
+  }
+
+  /** NOT_FOUND for what a block must have. Waiting helps only if the node has yet to finalize that block. */
+  async lacks(what: string): Promise<NodeError> {
+    const { block } = this
+    if (block === undefined || (await this.consensus()).final < block) return this.behind(`does not have ${what} yet`)
+    return this.notFound(`${what} of block ${block}`, block)
+  }
+
+  private notFound(what: string, block: number): NodeError {
+    const message = `${this.endpoint.label} answers NOT_FOUND for ${what}, which it has finalized.`
+    return new NodeError('behind', message, { block, remedy: OTHER_NODE })
   }
 
   private async ask<Name extends keyof Queries>(
@@ -181,14 +197,16 @@ export class EndpointQueries {
   /** Nodes keep all history, but have lost sight of a block for a moment at protocol updates. */
   private async whyMissing(number: number): Promise<NodeError> {
     const { final } = await this.consensus()
+    if (final < number) return this.behind(`does not have block ${number} yet`)
     const serves = async (at: number): Promise<boolean> => (await this.blockInfo(at)) !== null
     const lacksHistory = number < final && !(await serves(0)) && (await serves(final))
     const oldest = lacksHistory ? await firstBlockWhere(0, final, serves) : 0
-    if (oldest <= number) return this.behind(`does not have block ${number} yet`)
+    if (oldest <= number) return this.notFound(`block ${number}`, number)
     return new NodeError(
       'history_unavailable',
       `${this.endpoint.label} lacks block ${number}; its oldest is ${oldest}.`,
       {
+        block: number,
         remedy: `Add a node with the full history to urls, or set start_block to ${oldest} or later.`,
       },
     )

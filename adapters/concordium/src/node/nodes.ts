@@ -1,5 +1,6 @@
-import { type Connection, type Endpoint, EndpointPool, type SourceContext } from '#core'
+import { type Connection, describeError, type Endpoint, EndpointPool, NodeError, type SourceContext } from '#core'
 import { EndpointQueries } from './endpoint-queries.ts'
+import { describeQuery, OTHER_NODE } from './failures.ts'
 import { type Queries, Transport } from './transport.ts'
 
 /** A source's nodes, behind the endpoint pool. */
@@ -20,27 +21,35 @@ export class Nodes {
     })
   }
 
-  /** Whatever `attempt` throws counts against the endpoint, so replies are checked inside it. */
+  /** Whatever `attempt` throws counts against the endpoint, so replies are checked inside it. `block` is the one asked about. */
   async request<Result>(
     method: keyof Queries,
     signal: AbortSignal,
     attempt: (node: EndpointQueries) => Promise<Result>,
+    block?: number,
   ): Promise<Result> {
     await this.transport.load()
-    return this.pool.request({ method, signal }, (endpoint, attemptSignal) =>
-      attempt(this.queries(endpoint, attemptSignal)),
-    )
+    return this.pool.request({ method, signal }, async (endpoint, attemptSignal) => {
+      try {
+        return await attempt(this.queries(endpoint, attemptSignal, block))
+      } catch (cause) {
+        // The transport names every failure to get a reply, so any other error is about one that came.
+        if (cause instanceof NodeError) throw cause
+        const message = `${describeQuery(method, endpoint, block)} failed: ${describeError(cause)}.`
+        throw new NodeError('unavailable', message, { cause, block, remedy: OTHER_NODE })
+      }
+    })
   }
 
   close(): void {
     this.transport.close()
   }
 
-  private queries(endpoint: Endpoint, signal: AbortSignal): EndpointQueries {
+  private queries(endpoint: Endpoint, signal: AbortSignal, block?: number): EndpointQueries {
     let calls = 0
-    return new EndpointQueries(endpoint, async (name, request, limit) => {
+    return new EndpointQueries(endpoint, block, async (name, request, limit) => {
       if (calls++ > 0) await this.pool.pace(endpoint, signal)
-      return this.transport.call(endpoint, name, request, signal, limit)
+      return this.transport.call(endpoint, name, request, signal, { limit, block })
     })
   }
 }

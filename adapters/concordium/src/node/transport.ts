@@ -4,7 +4,8 @@ import { pathToFileURL } from 'node:url'
 import type * as Grpc from '@grpc/grpc-js'
 import type { BinaryReadOptions } from '@protobuf-ts/runtime'
 import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
-import { type Connection, type Endpoint, NodeError, redact } from '#core'
+import { type Connection, type Endpoint, NodeError } from '#core'
+import { describeQuery, OTHER_NODE, statusError } from './failures.ts'
 import type * as Wire from './messages.ts'
 
 /** The request and reply of each query that the adapter makes. */
@@ -19,8 +20,12 @@ export interface Queries {
   InvokeInstance: [Wire.InvokeInstanceRequest, Wire.InvokeInstanceResponse]
 }
 
-/** The node has the query switched off, or is too old for it. */
-export class UnimplementedError extends NodeError {}
+/** What bounds a reply, and what it is about. */
+export interface Expectation {
+  /** The most messages that it may have. */
+  limit: number
+  block: number | undefined
+}
 
 interface Libraries {
   grpc: typeof Grpc
@@ -43,7 +48,7 @@ async function loadLibraries(): Promise<Libraries> {
   // By default each message gets a text decoder of its own, which is costly to make and to collect.
   const text = new TextDecoder('utf-8', { ignoreBOM: true })
   const readerFactory = (bytes: Uint8Array): InstanceType<typeof BinaryReader> => new BinaryReader(bytes, text)
-  return { grpc, service: Queries, readOptions: { readUnknownField: false, readerFactory } }
+  return { grpc, service: Queries, readOptions: { readerFactory } }
 }
 
 /** One gRPC channel for each endpoint. Retries and deadlines are the endpoint pool's. */
@@ -70,7 +75,7 @@ export class Transport {
     name: Name,
     request: Queries[Name][0],
     signal: AbortSignal,
-    limit: number,
+    { limit, block }: Expectation,
   ): Promise<Iterable<Queries[Name][1]> | null> {
     const { grpc, service, readOptions } = await this.load()
     signal.throwIfAborted()
@@ -83,6 +88,7 @@ export class Transport {
       request,
       this.metadata(grpc, endpoint),
     )
+    const where = describeQuery(name, endpoint, block)
     const cancel = (): void => stream.cancel()
     signal.addEventListener('abort', cancel)
     const messages: Buffer[] = []
@@ -92,9 +98,8 @@ export class Transport {
         stream.on('error', reject).on('end', () => status.then(resolve))
         stream.on('data', (message) => {
           if (messages.push(message) <= limit) return
-          reject(
-            new NodeError('unavailable', `${name} at ${endpoint.label} sent more than the ${limit} items expected.`),
-          )
+          const surplus = `${where} sent more than the ${limit} items expected.`
+          reject(new NodeError('unavailable', surplus, { block, remedy: OTHER_NODE }))
           cancel()
         })
       })
@@ -103,7 +108,7 @@ export class Transport {
       if (error instanceof NodeError) throw error
       const { code, details } = error as Grpc.ServiceError
       if (code === grpc.status.NOT_FOUND) return null
-      throw statusError(`${name} at ${endpoint.label}`, grpc.status[code], details)
+      throw statusError(where, block, grpc.status[code], details)
     } finally {
       signal.removeEventListener('abort', cancel)
     }
@@ -154,27 +159,4 @@ export class Transport {
 /** One at a time, since a block of parsed summaries is a great deal for the garbage collector to hold. */
 function* parseEach<Message>(messages: Buffer[], parse: (bytes: Buffer) => Message): Generator<Message> {
   for (const bytes of messages) yield parse(bytes)
-}
-
-function statusError(where: string, status: string | undefined, details = ''): NodeError {
-  const message = `${where} failed with ${status}: ${redact(details)
-    .slice(0, 300)
-    .replace(/[.\s]+$/, '')}.`
-  if (status === 'RESOURCE_EXHAUSTED' && details.includes('larger than max')) {
-    return new NodeError('too_large', message, { remedy: 'Raise max_reply_mb for the source.' })
-  }
-  // A proxy in front of the node throttles with a plain HTTP 429.
-  if (status === 'RESOURCE_EXHAUSTED' || details.includes('status code 429')) return new NodeError('throttled', message)
-  if (status === 'UNAUTHENTICATED' || status === 'PERMISSION_DENIED') {
-    return new NodeError('unusable', message, { remedy: "Check the endpoint's key and quota." })
-  }
-  if (status === 'UNIMPLEMENTED') {
-    const remedy = "Check that the URL is a node's gRPC v2 port, and that the node has this query enabled."
-    return new UnimplementedError('unusable', message, { remedy })
-  }
-  if (/certificate/i.test(details)) {
-    return new NodeError('unavailable', message, { remedy: 'For a private certificate authority, set tls_ca.' })
-  }
-  const remedy = 'Check the port (usually 20000) and the scheme: https:// is TLS, http:// is plaintext.'
-  return new NodeError('unavailable', message, details.includes('No connection established') ? { remedy } : {})
 }
