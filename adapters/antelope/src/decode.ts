@@ -1,10 +1,11 @@
 import type { DecodedBlock, DecodedEvent, JsonObject, RowChange, Transaction, Transfer } from '#core'
 import { AbiCatalog, covers, type Origin, type Reading, readFirst } from './abi/catalog.ts'
+import type { AbiCodec } from './abi/codec.ts'
 import type { AntelopeConfig, AntelopeContract } from './config.ts'
 import { type Action, type AntelopeRaw, type Block, type Row, type TransactionSummary, unpack } from './raw.ts'
 import { Selection, selectorsOf } from './selection.ts'
 import { FIRST_STATE_INDEX } from './ship/traces.ts'
-import { TOKEN_CODEC, tokenSymbol, tokenTransfer } from './tokens.ts'
+import { isTokenAction, tokenTransfer } from './tokens.ts'
 
 const STATUSES = ['executed', 'soft_fail', 'hard_fail', 'delayed', 'expired']
 
@@ -34,8 +35,9 @@ export class Decoder {
       if (entries.length === 0) continue
       const event = this.call(action, block.number)
       events.push(event)
-      const ofToken = action.receiver === action.account && entries.some((contract) => contract.standard)
-      const moved = ofToken ? tokenTransfer(action, inlineOf) : null
+      const ofToken =
+        action.receiver === action.account && entries.some((contract) => this.isToken(contract, action, block.number))
+      const moved = ofToken ? tokenTransfer(action, this.ownAbi(action, block.number), inlineOf) : null
       if (typeof moved === 'string') event.error ??= moved
       else if (moved) transfers.push(moved)
     }
@@ -50,6 +52,8 @@ export class Decoder {
     const { number, id: hash, previous: parentHash, time, facts } = block
     const decoded: DecodedBlock = { number, hash, parentHash, time, events, transfers, rowChanges }
     if (facts.length > 0) decoded.facts = facts
+    const skipped = block.unread.filter(({ trace }) => (trace ? this.selection.trace(trace) : this.selection.wantsRows))
+    if (skipped.length > 0) decoded.skipped = skipped.map(({ index, reason }) => ({ index: BigInt(index), reason }))
     const transactions = block.transactions.filter((summary) => this.selection.transaction(summary[7]))
     if (transactions.length > 0 || this.selection.wantsEveryBlock) {
       decoded.kept = { meta: { producer: block.producer }, transactions: transactions.map(toTransaction) }
@@ -69,12 +73,18 @@ export class Decoder {
 
   /** For `address = "*"`: whether the action is one of the entry's own, and not merely of the same name. */
   private describes(contract: AntelopeContract, action: Action, block: number): boolean {
-    if (contract.standard && tokenSymbol(action) !== null) {
-      const reading = readFirst([TOKEN_CODEC], 'actions', action.name, action.data)
-      if (reading && 'value' in reading) return true
-    }
+    if (this.isToken(contract, action, block)) return true
     const reading = readFirst(this.catalog.suppliedBy(contract, block), 'actions', action.name, action.data)
     return reading !== null && 'value' in reading && reading.trailing === 0
+  }
+
+  private isToken(contract: AntelopeContract, action: Action, block: number): boolean {
+    if (!contract.standard) return false
+    return contract.address.includes(action.account) || isTokenAction(action, this.ownAbi(action, block))
+  }
+
+  private ownAbi(action: Action, block: number): AbiCodec | null {
+    return this.catalog.own(this.origin(action, block))
   }
 
   private origin({ account, abi }: Action | Row, block: number): Origin {

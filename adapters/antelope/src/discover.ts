@@ -1,12 +1,7 @@
 import type { DiscoveredContract } from '#core'
 import { AbiCodec } from './abi/codec.ts'
 import type { RpcClient } from './rpc.ts'
-import { TOKEN_CODEC } from './tokens.ts'
-
-function transferTypes(codec: AbiCodec): string | undefined {
-  const fields = codec.fields(codec.sections.actions.get('transfer') ?? '')
-  return fields?.map(({ type }) => codec.plainType(type)).join()
-}
+import { declaresAsToken } from './tokens.ts'
 
 export async function discoverContract(
   rpc: RpcClient | null,
@@ -24,7 +19,7 @@ export async function discoverContract(
     }
   }
   const codec = new AbiCodec(abi)
-  const isToken = transferTypes(codec) === transferTypes(TOKEN_CODEC) && codec.sections.tables.has('stat')
+  const isToken = declaresAsToken(codec, 'transfer') && codec.sections.tables.has('stat')
   const note = 'Its actions are decoded by its ABI on the chain.'
   return { exists: true, name: account, standard: isToken ? ['eosio.token'] : [], note }
 }

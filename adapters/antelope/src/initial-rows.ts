@@ -1,12 +1,15 @@
+import { isDeepStrictEqual } from 'node:util'
 import { ChainsinkError, type Json, prefetch, type SourceContext, type TableRow } from '#core'
 import { type AbiCatalog, readFirst } from './abi/catalog.ts'
 import { AbiCodec } from './abi/codec.ts'
 import type { AntelopeContract } from './config.ts'
 import { nameFromValue, nameValue } from './names.ts'
-import { type KeyRule, keyRules } from './primary-keys.ts'
+import { everyFieldRule, type KeyRule, keyRules } from './primary-keys.ts'
 import type { RowPage, RpcClient, TableId } from './rpc.ts'
 
 const ROWS_PER_PAGE = 1000
+const MOST_TRIES_OF_A_PAGE = 5
+const MOST_REMEMBERED_KEYS = 10_000
 const NOW = Number.MAX_SAFE_INTEGER
 
 export interface LoadOptions {
@@ -29,6 +32,13 @@ interface ReadRow {
   data: Buffer
   payer: string
   value: Json
+}
+
+interface KeyedPage {
+  id: TableId
+  rows: TableRow[]
+  /** The primary key that the next page starts at. */
+  next: bigint | null
 }
 
 /** The rows of the chosen tables as they stand now, in pages. */
@@ -67,47 +77,92 @@ async function tablesOf(contract: AntelopeContract, account: string, options: Lo
   })
 }
 
-/** The node sends rows without their primary keys, so these are worked out and then checked against it. */
+/**
+ * The node sends rows without their primary keys, so these are worked out and then checked against it. Each page
+ * is checked by itself, since a field can equal the key in one scope and not in the next.
+ */
 class TableLoader {
   private readonly table: Table
   private readonly options: LoadOptions
-  private rule: KeyRule | undefined
+  /** The one that last held comes first. */
+  private rules: KeyRule[]
+  /** Everything that the key could be mistaken for. */
+  private readonly rivals: KeyRule[]
+  /** Keys that the node has confirmed, by what every rival makes of the row. Rows alike in that need one check. */
+  private readonly confirmed = new Map<string, bigint>()
 
   constructor(table: Table, options: LoadOptions) {
     this.table = table
     this.options = options
+    this.rules = keyRules(table.codec, table.name, table.mapping)
+    this.rivals = [...this.rules, ...everyFieldRule(table.codec, table.name)]
   }
 
   async *rows(scopes: string[]): AsyncGenerator<TableRow[]> {
     const { account, name } = this.table
     const { rpc, concurrency, signal } = this.options
-    const open = async (scope: bigint, ahead: AbortSignal): Promise<[TableId, RowPage]> => {
-      const id = { account, table: name, scope }
-      return [id, await rpc.rows(id, { from: 0n }, ahead)]
-    }
-    for await (const page of scopes.includes('*') ? rpc.scopes(account, name, signal) : [scopes.map(nameValue)]) {
-      for await (const [id, first] of prefetch(page, concurrency, open, signal)) yield* this.scopeRows(id, first)
+    const open = (scope: bigint, ahead: AbortSignal): Promise<KeyedPage> =>
+      this.page({ account, table: name, scope }, 0n, ahead)
+    for await (const group of scopes.includes('*') ? rpc.scopes(account, name, signal) : [scopes.map(nameValue)]) {
+      for await (let page of prefetch(group, concurrency, open, signal)) {
+        yield page.rows
+        while (page.next !== null) {
+          page = await this.page(page.id, page.next, signal)
+          yield page.rows
+        }
+      }
     }
   }
 
-  private async *scopeRows(id: TableId, first: RowPage): AsyncGenerator<TableRow[]> {
-    const place = { contract: id.account, table: id.table, scope: nameFromValue(id.scope) }
-    for (let from: bigint | null = 0n; from !== null; ) {
-      const page: RowPage = from === 0n ? first : await this.options.rpc.rows(id, { from }, this.options.signal)
-      const rows = page.rows.flatMap((row) => this.read(row))
-      const loaded: TableRow[] = []
-      let previous = from - 1n
-      for (const { value, payer } of rows) {
-        this.rule ??= await this.findRule(id, rows)
-        const key = this.rule(value)
-        if (key <= previous || (page.next !== null && key > page.next)) throw this.unknownKey()
-        previous = key
-        // A page that the node cut short for time ends with the row that the next one starts with.
-        if (key !== page.next) loaded.push({ ...place, primaryKey: String(key), payer, data: value })
-      }
-      yield loaded
-      from = page.next
+  /** A row that is removed before its check fails every rule, so a page that has changed is tried again. */
+  private async page(id: TableId, from: bigint, signal: AbortSignal): Promise<KeyedPage> {
+    let refused: RowPage | undefined
+    for (let tries = 0; tries < MOST_TRIES_OF_A_PAGE; tries++) {
+      const page = await this.options.rpc.rows(id, { from }, signal)
+      if (isDeepStrictEqual(page, refused)) break
+      const rows = await this.withKeys(id, from, page, signal)
+      if (rows) return { id, rows, next: page.next }
+      refused = page
     }
+    throw this.unknownKey()
+  }
+
+  /** Null when no rule holds. */
+  private async withKeys(id: TableId, from: bigint, page: RowPage, signal: AbortSignal): Promise<TableRow[] | null> {
+    const rows = page.rows.flatMap((row) => this.read(row))
+    if (rows.length === 0) return []
+    const place = { contract: id.account, table: id.table, scope: nameFromValue(id.scope) }
+    for (const rule of this.rules) {
+      const keys = rows.map(({ value }) => rule(value))
+      const inOrder = keys.every((key, at) => key > (keys[at - 1] ?? from - 1n) && key <= (page.next ?? key))
+      if (!inOrder || !(await this.nodeConfirms(id, rule, rows, signal))) continue
+      this.rules = [rule, ...this.rules.filter((other) => other !== rule)]
+      // A page that the node cut short for time ends with the row that the next one starts with.
+      return rows.flatMap(({ value, payer }, at) =>
+        keys[at] === page.next ? [] : [{ ...place, primaryKey: String(keys[at]), payer, data: value }],
+      )
+    }
+    return null
+  }
+
+  /** Asks for the first row and the last by their keys, and for any other that it takes to rule a rival out. */
+  private async nodeConfirms(id: TableId, rule: KeyRule, rows: ReadRow[], signal: AbortSignal): Promise<boolean> {
+    const asked = new Set([rows[0], rows.at(-1)] as ReadRow[])
+    for (const rival of this.rivals) {
+      const differs = ({ value }: ReadRow): boolean => rival(value) !== rule(value)
+      const telling = [...asked, ...rows].find(differs)
+      if (telling) asked.add(telling)
+    }
+    for (const { value } of asked) {
+      const key = rule(value)
+      const likeness = this.rivals.map((rival) => rival(value)).join()
+      if (this.confirmed.get(likeness) === key) continue
+      const { rows: found } = await this.options.rpc.rows(id, { from: key, to: key }, signal)
+      // The row may have changed meanwhile, but not its key.
+      if (!found.flatMap((row) => this.read(row)).some((row) => rule(row.value) === key)) return false
+      if (this.confirmed.size < MOST_REMEMBERED_KEYS) this.confirmed.set(likeness, key)
+    }
+    return true
   }
 
   private read({ data, payer }: { data: Buffer; payer: string }): ReadRow[] {
@@ -118,22 +173,6 @@ class TableLoader {
     const fields = { account, table: name, data: data.toString('hex'), error: reading?.error }
     this.options.context.log.warn(fields, 'a row that does not fit its ABI has no key, so the first load leaves it out')
     return []
-  }
-
-  /** The rule whose keys the node has, for the first and the last of these rows. */
-  private async findRule(id: TableId, rows: ReadRow[]): Promise<KeyRule> {
-    const { codec, name, mapping } = this.table
-    const { rpc, signal } = this.options
-    for (const rule of keyRules(codec, name, mapping)) {
-      const holdsFor = async ({ value }: ReadRow): Promise<boolean> => {
-        const key = rule(value)
-        const found = (await rpc.rows(id, { from: key, to: key }, signal)).rows.flatMap((row) => this.read(row))
-        // The row may have changed meanwhile, but not its key.
-        return found.some((row) => rule(row.value) === key)
-      }
-      if ((await holdsFor(rows[0] as ReadRow)) && (await holdsFor(rows.at(-1) as ReadRow))) return rule
-    }
-    throw this.unknownKey()
   }
 
   private unknownKey(): ChainsinkError {

@@ -19,15 +19,22 @@ const BY_TYPE = new Map<string, ((text: string) => bigint)[]>([
 
 /**
  * The rules that a mapping from the config allows: `singleton`, or the path of a field. Without a mapping they
- * are those of the first field, and `singleton`. The caller finds out from the node which one holds.
+ * are `singleton`, and those of the first field and of others of its type, which it can be mistaken for.
+ * The caller finds out from the node which one holds.
  */
 export function keyRules(codec: AbiCodec, table: string, mapping: string | undefined): KeyRule[] {
   const singleton: KeyRule = () => nameValue(table)
   if (mapping === 'singleton') return [singleton]
   const type = codec.sections.tables.get(table) as string
   if (mapping !== undefined) return fieldRules(codec, type, mapping.split('.'))
-  const first = codec.fields(type)?.[0]
-  return [singleton, ...(first ? fieldRules(codec, type, [first.name]) : [])]
+  const fields = (codec.fields(type) ?? []).map(({ name, type }) => ({ name, type: codec.plainType(type) }))
+  const likeFirst = fields.filter((field) => field.type === fields[0]?.type)
+  return [singleton, ...likeFirst.flatMap(({ name }) => fieldRules(codec, type, [name]))]
+}
+
+export function everyFieldRule(codec: AbiCodec, table: string): KeyRule[] {
+  const type = codec.sections.tables.get(table) as string
+  return (codec.fields(type) ?? []).flatMap(({ name }) => fieldRules(codec, type, [name]))
 }
 
 function fieldRules(codec: AbiCodec, rowType: string, fieldPath: string[]): KeyRule[] {

@@ -47,6 +47,14 @@ export type TransactionSummary = [
   parties: string[],
 ]
 
+/** Something that was selected, or may have been, and that could not be read. */
+export interface Unread {
+  index: string
+  reason: string
+  /** Null for a row change. */
+  trace: Pick<Action, 'receiver' | 'account' | 'name'> | null
+}
+
 export interface Header {
   number: number
   id: string
@@ -61,6 +69,7 @@ export interface Block extends Header {
   rows: Row[]
   transactions: TransactionSummary[]
   facts: Fact[]
+  unread: Unread[]
 }
 
 /** A place in `AntelopeRaw.abis`, or -1. */
@@ -103,6 +112,7 @@ type PackedBlock = [
   rows: PackedRow[],
   transactions: TransactionSummary[],
   facts: Fact[],
+  unread?: Unread[],
 ]
 
 /** The archived form of a batch. Bytes are hex. */
@@ -112,8 +122,8 @@ export interface AntelopeRaw {
   blocks: PackedBlock[]
 }
 
-export function countItems({ actions, rows, transactions, facts }: Block): number {
-  return actions.length + rows.length + transactions.length + facts.length
+export function countItems({ actions, rows, transactions, facts, unread }: Block): number {
+  return actions.length + rows.length + transactions.length + facts.length + unread.length
 }
 
 export function pack(blocks: Block[]): AntelopeRaw {
@@ -145,7 +155,9 @@ export function pack(blocks: Block[]): AntelopeRaw {
   }
   const packed = blocks.map(({ number, id, previous, time, producer, actions, rows, ...rest }): PackedBlock => {
     const contents = [actions.map(packAction), rows.map(packRow), rest.transactions, rest.facts] as const
-    return [number, id, previous, time, producer, ...contents]
+    const block: PackedBlock = [number, id, previous, time, producer, ...contents]
+    if (rest.unread.length > 0) block.push(rest.unread)
+    return block
   })
   return { format: 1, abis: [...abis.keys()], blocks: packed }
 }
@@ -176,8 +188,8 @@ export function unpack(raw: AntelopeRaw): Block[] {
   const unpackRow = ([position, present, account, scope, table, primaryKey, payer, value, abi]: PackedRow): Row => {
     return { position, present, account, scope, table, primaryKey, payer, value, abi: raw.abis[abi] ?? null }
   }
-  return raw.blocks.map(([number, id, previous, time, producer, actions, rows, transactions, facts]) => {
-    const contents = { actions: actions.map(unpackAction), rows: rows.map(unpackRow), transactions, facts }
+  return raw.blocks.map(([number, id, previous, time, producer, actions, rows, transactions, facts, unread = []]) => {
+    const contents = { actions: actions.map(unpackAction), rows: rows.map(unpackRow), transactions, facts, unread }
     return { number, id, previous, time, producer, ...contents }
   })
 }

@@ -20,6 +20,8 @@ const PAGE_SIZE = 1000
 /** How nodeos says that an account or table does not exist. Any other error may pass. */
 const NOT_THERE = /account_query_exception|contract_table_query_exception|unknown key/
 
+const OTHER_API = 'Add another chain API to rpc_urls.'
+
 const name = z.string().refine(isName)
 const utcTime = z.string().transform((text) => Date.parse(`${text.replace(/Z$/, '')}Z`))
 const REPLIES = {
@@ -123,8 +125,9 @@ export class RpcClient {
     for (let bound = 0n; bound < 2n ** 64n; ) {
       const request = { code: account, table, lower_bound: String(bound), limit: PAGE_SIZE }
       const { rows, more } = await this.call('get_table_by_scope', request, signal)
+      if (more !== '' && nameValue(more) < bound) throw pagingStopped(account, table, `scope ${more}`)
       // The limit counts the tables of a scope, so one scope can fill every page. Then it is tried and stepped over.
-      const stuck = more !== '' && nameValue(more) <= bound
+      const stuck = more !== '' && nameValue(more) === bound
       const unseen = (stuck ? [bound] : rows.map((row) => nameValue(row.scope))).filter((scope) => scope > newest)
       newest = unseen.at(-1) ?? newest
       yield unseen
@@ -136,11 +139,7 @@ export class RpcClient {
   async rows(id: TableId, keys: KeyRange, signal: AbortSignal): Promise<RowPage> {
     const { rows, more, next_key } = await this.call('get_table_rows', rowsRequest(id, keys), signal)
     const next = more ? BigInt(next_key) : null
-    if (next !== null && next <= (keys.from ?? -1n)) {
-      throw new NodeError('unavailable', `Paging through ${id.account}'s table ${id.table} stopped at key ${next}.`, {
-        remedy: 'Put a node that allows longer replies (http-max-response-time-ms) first in rpc_urls.',
-      })
-    }
+    if (next !== null && next <= (keys.from ?? -1n)) throw pagingStopped(id.account, id.table, `key ${next}`)
     return { rows: rows.map(({ data, payer }) => ({ data: Buffer.from(data, 'hex'), payer })), next }
   }
 
@@ -168,12 +167,22 @@ export class RpcClient {
     if (reply.status !== 200) {
       const failure = httpFailure(endpoint, reply)
       const missing = [400, 500].includes(reply.status) && NOT_THERE.test(reply.body.toString())
-      throw missing ? new NodeError('refused', failure.message) : failure
+      if (missing) throw new NodeError('refused', failure.message)
+      // The reader of a message about a block would otherwise look for the fault in `urls`.
+      throw failure.outage ? failure : new NodeError(failure.fault, failure.message, { remedy: OTHER_API })
     }
     const parsed = REPLIES[method].safeParse(jsonBody(endpoint, reply))
     if (parsed.success) return parsed.data as Reply<Called>
-    throw new NodeError('unavailable', `${endpoint.label} sent a reply to ${method} that is not of its form.`)
+    throw new NodeError('unavailable', `${endpoint.label} sent a reply to ${method} that is not of its form.`, {
+      remedy: OTHER_API,
+    })
   }
+}
+
+function pagingStopped(account: string, table: string, where: string): NodeError {
+  return new NodeError('unavailable', `Paging through ${account}'s table ${table} stopped at ${where}.`, {
+    remedy: 'Put a node that allows longer replies (http-max-response-time-ms) first in rpc_urls.',
+  })
 }
 
 function rowsRequest({ account, table, scope }: TableId, keys: KeyRange): object {

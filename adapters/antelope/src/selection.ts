@@ -1,5 +1,6 @@
 import type { AntelopeConfig, AntelopeContract } from './config.ts'
-import { TOKEN_ACTIONS } from './tokens.ts'
+import type { Action } from './raw.ts'
+import { OTHER_MOVES, TOKEN_ACTIONS } from './tokens.ts'
 
 /** The actions worth keeping of `address = "*"`, where keeping all would archive the whole chain. */
 function actionsOfAnyAccount({ events, standard, abi }: AntelopeContract): string[] {
@@ -71,16 +72,22 @@ export class Selection {
     return holds(this.parties, ['*'])
   }
 
-  action(account: string, name: string): boolean {
-    return holds(this.actions, [account, name])
+  /** A token's other moves come with its transfers: selectors of their own would outdate every archive of `"*"`. */
+  private action(account: string, name: string): boolean {
+    return holds(this.actions, [account, name]) || (OTHER_MOVES.includes(name) && this.action(account, 'transfer'))
   }
 
-  notification(receiver: string, account: string, name: string): boolean {
+  private notification(receiver: string, account: string, name: string): boolean {
     return holds(this.notifications, [receiver, name]) || holds(this.notifications, [account, name])
   }
 
   row(account: string, table: string, scope: string): boolean {
     return holds(this.rows, [account, table, scope])
+  }
+
+  /** An action, or a notification of one. */
+  trace({ receiver, account, name }: Pick<Action, 'receiver' | 'account' | 'name'>): boolean {
+    return receiver === account ? this.action(account, name) : this.notification(receiver, account, name)
   }
 
   transaction(parties: string[]): boolean {

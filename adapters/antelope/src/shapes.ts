@@ -1,5 +1,4 @@
 import type { EventShape } from '#core'
-import { BUILTINS } from './abi/builtins.ts'
 import { AbiCodec } from './abi/codec.ts'
 import type { AntelopeContract } from './config.ts'
 import type { RpcClient } from './rpc.ts'
@@ -30,7 +29,7 @@ export async function describeContract(
       if (shapes.has(name) || (actions && !actions.includes(name) && !actions.includes('*'))) continue
       const columns = (codec.fields(type) ?? []).map((field) => ({
         name: field.name,
-        type: BUILTINS.get(codec.plainType(field.type))?.column ?? 'jsonb',
+        type: codec.column(field.type),
         path: [field.name],
       }))
       shapes.set(name, { contractName, addresses, kind: 'call', name, columns })

@@ -1,8 +1,10 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import type { TableRow } from '#core'
 import { abiBytes, contractAbi } from '#devnet/antelope/abis'
 import { type RowSpec, SimulatedChain, setAbi } from '#devnet/antelope/chain'
+import { rpcHandler } from '#devnet/antelope/rpc-node'
 import { Writer } from '#devnet/antelope/writer'
+import { type NodeReply, serveHttpNode } from '#devnet/http-node'
 import { nameValue, symbolCodeValue } from './names.ts'
 import { indexChain, open, serve, signal } from './test/harness.ts'
 
@@ -12,6 +14,8 @@ const TABLES = {
   config: 'limit:uint64',
   wallets: 'funds:extended_asset',
   symbols: 'sym:symbol',
+  delband: 'from:name to:name',
+  pairs: 'a:uint64 b:uint64',
 }
 const row = (table: string, scope: string, key: bigint, value: Writer): RowSpec => ({
   code: 'app',
@@ -102,6 +106,59 @@ describe('the first load', () => {
       'not "singleton"',
     )
     await expect(load(everyKind(), { tables: 'notez' })).rejects.toThrow(/no table notez.*It has: notes/)
+  })
+
+  const stake = (from: string, to: string) => row('delband', from, nameValue(to), new Writer().name(from).name(to))
+  const pair = (scope: string, key: bigint, a: bigint, b: bigint) =>
+    row('pairs', scope, key, new Writer().uint64(a).uint64(b))
+
+  it('is not misled by a field that equals the key in some rows', async () => {
+    const chain = chainWith([
+      ...[stake('alice', 'alice'), stake('bob', 'carol'), stake('dave', 'alice'), stake('dave', 'dave')],
+      ...[pair('app', 1n, 1n, 1n), pair('app', 5n, 3n, 5n), pair('app', 9n, 9n, 9n)],
+    ])
+    const { rows, read } = await load(chain, { tables: ['delband', 'pairs'] })
+    expect(sorted(rows)).toEqual(sorted((await read({ from: 2, to: 2 }))[0]!.rowChanges!))
+    await expect(load(chain, { tables: 'delband', keys: { delband: 'from' } })).rejects.toThrow('not "from"')
+  })
+
+  it('refuses a key made of two fields, though it equals one of them in the first scope', async () => {
+    const chain = chainWith([pair('alice', 7n, 7n, 0n), pair('bob', 2n ** 32n + 7n, 7n, 1n)])
+    await expect(load(chain, { tables: 'pairs' })).rejects.toMatchObject({ code: 'unknown_key' })
+  })
+
+  /** `watch` sees each request to the chain API first, and may answer it. */
+  async function loadWatched(chain: SimulatedChain, table: string, watch: (params: any) => NodeReply | undefined) {
+    const handler = rpcHandler(chain, {})
+    const rpc = await serveHttpNode((request, body) => watch(JSON.parse(String(body))) ?? handler(request, body))
+    onTestFinished(rpc.close)
+    const settings = { tuning: { rpc_urls: [rpc.url] }, connection: { concurrency: 1 } }
+    const { source } = open([await serve(chain)], [{ address: 'app', initial_rows: true, tables: table }], settings)
+    const keys: string[] = []
+    for await (const page of source.initialRows!(signal)) keys.push(...page.map((one) => one.primaryKey))
+    return keys
+  }
+
+  it('reads a page again when a row goes before its check', async () => {
+    const chain = chainWith([note('app', 1n), note('app', 2n)])
+    const keys = await loadWatched(chain, 'notes', ({ upper_bound }) => {
+      if (upper_bound === '2') chain.produce({ rows: [{ ...note('app', 2n), present: false }] })
+    })
+    expect(keys).toEqual(['1'])
+  })
+
+  it('checks a key that many scopes share only once', async () => {
+    let checks = 0
+    const keys = await loadWatched(chainWith(scopes.map((scope) => note(scope, 4n))), 'notes', ({ upper_bound }) => {
+      if (upper_bound === '4') checks++
+    })
+    expect([keys.length, checks]).toEqual([5, 1])
+  })
+
+  it('stops when a node keeps giving the first page of scopes', async () => {
+    const firstPage = { body: JSON.stringify({ rows: [], more: 'bob' }) }
+    const loading = loadWatched(chainWith([]), 'notes', ({ code, scope }) => (code && !scope ? firstPage : undefined))
+    await expect(loading).rejects.toThrow(/stopped at scope bob.*rpc_urls/)
   })
 
   it('stops when paging does not move', async () => {

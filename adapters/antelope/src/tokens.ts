@@ -21,6 +21,19 @@ const SYMBOL_AT = new Map(Object.entries({ create: 16, issue: 16, retire: 8, tra
 
 export const TOKEN_ACTIONS = [...SYMBOL_AT.keys()]
 
+/** Vaulta's coin also moves by these. `init` mints the supply, and `swaptrace` reports a payment to the contract. */
+const VAULTA_LAYOUTS: Record<string, Record<string, string>> = {
+  init: { maximum_supply: 'asset' },
+  swaptrace: { account: 'name', quantity: 'asset' },
+}
+const VAULTA = 'core.vaulta'
+
+/** Actions outside the standard by which some token contracts change balances. */
+export const OTHER_MOVES = ['issuefixed', ...Object.keys(VAULTA_LAYOUTS)]
+
+/** Types that ABIs use in place of the standard's, for the same bytes. */
+const SAME_AS = new Map(Object.entries({ account_name: 'name', bytes: 'string' }))
+
 const TOKEN_ABI: AbiDefinition = {
   types: [],
   variants: [],
@@ -39,9 +52,40 @@ export const TOKEN_CODEC = new AbiCodec(TOKEN_ABI)
 /** The symbol code in an action of the standard; null when the data does not hold a valid one. */
 export function tokenSymbol({ name, data }: Action): string | null {
   const at = SYMBOL_AT.get(name)
-  if (at === undefined || data.length < at + 8) return null
+  return at === undefined ? null : symbolAt(data, at)
+}
+
+function symbolAt(data: Buffer, at: number): string | null {
+  if (data.length < at + 8) return null
   const code = data.toString('latin1', at + 1, at + 8).replace(/\0+$/, '')
   return SYMBOL_CODE.test(code) ? code : null
+}
+
+/** Whether an ABI declares an action with a token's fields, under any names. More may follow them. */
+export function declaresAsToken(abi: AbiCodec, action: string): boolean {
+  const fields = abi.fields(abi.sections.actions.get(action) ?? '') ?? []
+  const types = fields.map(({ type }) => abi.plainType(type)).map((type) => SAME_AS.get(type) ?? type)
+  return Object.values(LAYOUTS[action] ?? VAULTA_LAYOUTS[action] ?? {}).every((type, at) => types[at] === type)
+}
+
+/**
+ * For `address = "*"`: whether an action is a token's, and not merely of the same name. Other data can happen
+ * to fit the layout, so that decides only when the account's own ABI is not known.
+ */
+export function isTokenAction(action: Action, abi: AbiCodec | null): boolean {
+  const { name } = action
+  if (name === 'issuefixed') return abi !== null && declaresAsToken(abi, 'transfer')
+  if (!SYMBOL_AT.has(name)) return isVaultaMove(action, abi)
+  if (abi?.sections.actions.has('transfer') && !declaresAsToken(abi, 'transfer')) return false
+  if (abi?.sections.actions.has(name)) return declaresAsToken(abi, name)
+  if (abi && !abi.sections.actions.has('transfer')) return false
+  return tokenSymbol(action) !== null && fitsStandard(action)
+}
+
+/** Many contracts have an `init`, so it counts only in Vaulta's, or in one that declares both of its actions. */
+function isVaultaMove({ account, name }: Action, abi: AbiCodec | null): boolean {
+  if (!Object.hasOwn(VAULTA_LAYOUTS, name)) return false
+  return account === VAULTA || (abi !== null && Object.keys(VAULTA_LAYOUTS).every((move) => declaresAsToken(abi, move)))
 }
 
 export function actors(action: Action): string[] {
@@ -53,12 +97,17 @@ export function actors(action: Action): string[] {
  * The bytes are read by the standard's layout, as the contract reads them: its ABI may say anything, and
  * bytes after the memo do not stop a transfer. `inlineOf` gives the actions that one sent.
  */
-export function tokenTransfer(action: Action, inlineOf: (parent: Action) => Action[]): Transfer | string | null {
+export function tokenTransfer(
+  action: Action,
+  abi: AbiCodec | null,
+  inlineOf: (parent: Action) => Action[],
+): Transfer | string | null {
   const { name, data } = action
+  if (isVaultaMove(action, abi)) return vaultaTransfer(action)
   if (name === 'issuefixed') return 'issuefixed does not state the amount it mints, so balances lack it.'
   if (name !== 'transfer' && name !== 'issue' && name !== 'retire') return null
   const tokenId = tokenSymbol(action)
-  if (tokenId === null || !endsWithMemo(action)) return `The data is not that of an eosio.token ${name}.`
+  if (tokenId === null || !fitsStandard(action)) return `The data is not that of an eosio.token ${name}.`
   const amount = data.readBigInt64LE((SYMBOL_AT.get(name) as number) - 8)
   if (amount < 0n) return `The ${name} has a negative quantity.`
 
@@ -83,11 +132,21 @@ export function tokenTransfer(action: Action, inlineOf: (parent: Action) => Acti
   return { eventIndex: action.sequence, txHash: action.transaction, token: action.account, tokenId, from, to, amount }
 }
 
-function endsWithMemo({ name, data }: Action): boolean {
+function vaultaTransfer({ sequence, transaction, account, name, data }: Action): Transfer | string {
+  const assetAt = name === 'init' ? 0 : 8
+  const tokenId = symbolAt(data, assetAt + 8)
+  if (tokenId === null) return `The data is not that of Vaulta's ${name}.`
+  const amount = data.readBigInt64LE(assetAt)
+  if (amount < 0n) return `The ${name} has a negative quantity.`
+  const from = name === 'init' ? null : new Reader(data).name()
+  return { eventIndex: sequence, txHash: transaction, token: account, tokenId, from, to: account, amount }
+}
+
+function fitsStandard({ name, data }: Action): boolean {
   const reader = new Reader(data)
   try {
-    reader.skip((SYMBOL_AT.get(name) as number) + 8)
-    reader.skipList()
+    reader.skip((SYMBOL_AT.get(name) as number) + (name === 'open' ? 16 : 8))
+    if (LAYOUTS[name]?.memo) reader.skipList()
     return true
   } catch {
     return false

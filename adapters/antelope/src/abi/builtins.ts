@@ -77,6 +77,18 @@ function asset(reader: ValueReader): string {
   return `${amount < 0n ? '-' : ''}${number} ${symbolCode(reader, 7)}`
 }
 
+/** A count of bits, then bytes with the lowest bit first. As text the highest comes first, as Spring prints it. */
+function bitset(reader: ValueReader): string {
+  const size = reader.varuint()
+  const bytes = reader.bytes(Math.ceil(size / 8))
+  const bits = Array.from(bytes, (byte) => byte.toString(2).padStart(8, '0'))
+    .reverse()
+    .join('')
+  const padding = bits.length - size
+  reader.altered ||= bits.slice(0, padding).includes('1')
+  return bits.slice(padding)
+}
+
 function throughSdk(type: { fromABI(decoder: ABIDecoder): { toString(): string } }): Read {
   return (reader) => {
     const decoder = new ABIDecoder(reader.buffer.subarray(reader.position))
@@ -124,6 +136,7 @@ const BY_COLUMN: Record<ColumnType, Record<string, Read>> = {
     symbol: (reader) => `${reader.byte()},${symbolCode(reader, 7)}`,
     symbol_code: (reader) => symbolCode(reader, 8),
     asset,
+    bitset,
   },
   jsonb: { extended_asset: (reader) => ({ quantity: asset(reader), contract: reader.name() }) },
 }

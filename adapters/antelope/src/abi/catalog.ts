@@ -60,6 +60,11 @@ export class AbiCatalog {
     return this.supplied.filter((abi) => abi.contract === contract && within(abi, block)).map(({ codec }) => codec)
   }
 
+  /** The account's own ABI: one that the config gives for this very account, or else the chain's. */
+  own({ account, block, chainAbi }: Origin): AbiCodec | null {
+    return this.supplied.find((abi) => within(abi, block) && abi.contract.address.includes(account))?.codec ?? chainAbi
+  }
+
   /** The ABIs that describe a name, best first. */
   candidates({ account, block, chainAbi }: Origin, section: Section, name: string): AbiCodec[] {
     const found: AbiCodec[] = []

@@ -132,3 +132,33 @@ describe('the ABI decoder', () => {
     expect(decode(layout, Buffer.from(data, 'hex'))).toEqual({ value, altered: true, trailing: 0 })
   })
 })
+
+describe('fixed arrays and bitsets', () => {
+  const hexData = (text: string) => Buffer.from(text, 'hex')
+
+  it('reads a fixed array without a count, nested and beside other marks', () => {
+    const layout = 'a:uint8[4] b:uint8[2][] c:uint8[][2] d:uint16[1]? e:uint8[0] f:uint8?[2] g:uint8[2]$'
+    expect(decode(layout, hexData('01020304' + '010506' + '010700' + '010800' + '000109'))).toEqual({
+      value: { a: [1, 2, 3, 4], b: [[5, 6]], c: [[7], []], d: [8], e: [], f: [null, 9], g: null },
+      altered: false,
+      trailing: 0,
+    })
+    expect(() => decode('a:uint8[4]', hexData('010203'))).toThrow('ends too soon')
+    expect(() => decode('a:uint8[0][4000000000]', hexData(''))).toThrow('too many parts')
+  })
+
+  it('prints a bitset with its highest bit first', () => {
+    expect(decode('a:bitset b:bitset c:bitset[]', hexData('098b01' + '00' + '010805'))).toEqual({
+      value: { a: '110001011', b: '', c: ['00000101'] },
+      altered: false,
+      trailing: 0,
+    })
+    expect(decode('a:bitset', hexData('02ff'))).toMatchObject({ value: { a: '11' }, altered: true })
+    expect(() => decode('a:bitset', hexData('ffffffff0f00'))).toThrow('ends too soon')
+  })
+
+  it("leaves the name bitset to an ABI's own type", () => {
+    const codec = codecOf(contractAbi({ act: 'a:bitset', bitset: 'bits:uint8' }))
+    expect([codec.decode('act', hexData('09')).value, codec.column('bitset')]).toEqual([{ a: { bits: 9 } }, 'jsonb'])
+  })
+})

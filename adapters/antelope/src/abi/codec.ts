@@ -1,4 +1,4 @@
-import { type Json, type JsonObject, MAX_JSON_DEPTH } from '#core'
+import { type ColumnType, type Json, type JsonObject, MAX_JSON_DEPTH } from '#core'
 import { BUILTINS, type Read, ValueReader } from './builtins.ts'
 import type { AbiDefinition } from './definition.ts'
 
@@ -64,15 +64,25 @@ export class AbiCodec {
     let name = type
     for (let steps = 0; steps < MAX_JSON_DEPTH; steps++) {
       const next = /[?$]$/.test(name) ? name.slice(0, -1) : this.aliases.get(name)
-      if (next === undefined || BUILTINS.has(name)) break
+      if (next === undefined || this.builtin(name)) break
       name = next
     }
     return name
   }
 
+  column(type: string): ColumnType {
+    return this.builtin(this.plainType(type))?.column ?? 'jsonb'
+  }
+
+  /** `bitset` came late, and older ABIs are free to use that name for a type of their own. */
+  private builtin(type: string): ReturnType<typeof BUILTINS.get> {
+    const isOwn = type === 'bitset' && [this.aliases, this.structs, this.variants].some((types) => types.has(type))
+    return isOwn ? undefined : BUILTINS.get(type)
+  }
+
   /** Compiles on first use, so that types may refer to themselves and a broken one spoils no other. */
   private reader(type: string): Read {
-    const known = BUILTINS.get(type)?.read ?? this.compiled.get(type)
+    const known = this.builtin(type)?.read ?? this.compiled.get(type)
     if (known) return known
     let inner: Read | undefined
     const read: Read = (reader) => {
@@ -88,7 +98,8 @@ export class AbiCodec {
   }
 
   private compile(type: string): Read {
-    if (type.endsWith('[]')) return listOf(this.reader(type.slice(0, -2)))
+    const [, item, size] = /^(.*)\[(\d*)\]$/.exec(type) ?? []
+    if (item !== undefined) return listOf(this.reader(item), size ? Number(size) : null)
     if (type.endsWith('$') || type.endsWith('?')) {
       const read = this.reader(type.slice(0, -1))
       if (type.endsWith('$')) return (reader) => (reader.remaining > 0 ? read(reader) : null)
@@ -109,10 +120,11 @@ export class AbiCodec {
   }
 }
 
-function listOf(read: Read): Read {
+/** An array of a fixed size has no count in front. */
+function listOf(read: Read, size: number | null): Read {
   return (reader) => {
     const items: Json[] = []
-    for (let left = reader.varuint(); left > 0; left--) items.push(read(reader))
+    for (let left = size ?? reader.varuint(); left > 0; left--) items.push(read(reader))
     return items
   }
 }

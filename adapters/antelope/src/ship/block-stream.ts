@@ -1,8 +1,17 @@
 import { type Endpoint, NodeError } from '#core'
 import type { Header, Row } from '../raw.ts'
+import { Reader } from '../reader.ts'
 import type { Selection } from '../selection.ts'
+import { unreadable } from './coverage.ts'
 import { scanDeltas } from './deltas.ts'
-import { ackRequest, type BlocksRequest, blocksRequest, readBlockResult, readHeader } from './messages.ts'
+import {
+  ackRequest,
+  type BlocksRequest,
+  blocksRequest,
+  countReceipts,
+  readBlockResult,
+  readHeader,
+} from './messages.ts'
 import type { ShipSocket } from './socket.ts'
 import { scanTraces, type Traces } from './traces.ts'
 
@@ -62,7 +71,7 @@ export class BlockStream {
     let bytes = 0
     try {
       for (;;) {
-        const block = this.accept(await this.socket.next(signal))
+        const block = await this.nextBlock(signal)
         blocks.push(block)
         items += block.actions.length + block.rows.length + block.transactions.length
         for (const action of block.actions) bytes += action.data.length
@@ -78,6 +87,15 @@ export class BlockStream {
     return blocks
   }
 
+  private async nextBlock(signal: AbortSignal): Promise<ScannedBlock> {
+    const message = await this.socket.next(signal, this.next)
+    try {
+      return this.accept(message)
+    } catch (error) {
+      throw unreadable(this.socket.endpoint, this.next, error)
+    }
+  }
+
   private accept(message: Buffer): ScannedBlock {
     const { selection } = this.options
     const { irreversible, position, block, traces, deltas } = readBlockResult(message)
@@ -88,10 +106,13 @@ export class BlockStream {
     if (position?.number !== this.next || !block) throw lacking('block')
     if (!traces) throw lacking('the traces of block')
     if (!deltas && selection.wantsRows) throw lacking('the table deltas of block')
+    // Each transaction has a trace, and so has the implicit onblock unless it failed.
+    if (new Reader(traces).varuint() < (countReceipts(block) ?? 0)) throw lacking('all the traces of block')
     const header = readHeader(position, block)
     if (this.previous !== null && header.previous !== this.previous) throw this.forked(header.number - 1)
 
-    const scanned = { ...header, ...scanTraces(traces, selection), rows: deltas ? scanDeltas(deltas, selection) : [] }
+    const found = scanTraces(traces, selection)
+    const scanned = { ...header, ...found, rows: deltas ? scanDeltas(deltas, selection, found.unread) : [] }
     this.previous = header.id
     this.next++
     this.acknowledge()
@@ -110,15 +131,19 @@ export class BlockStream {
   private forked(block: number): NodeError {
     const { label } = this.socket.endpoint
     return this.options.irreversibleOnly
-      ? new NodeError('unavailable', `${label} disagrees about block ${block}, which is irreversible.`)
+      ? new NodeError('unavailable', `${label} disagrees about block ${block}, which is irreversible.`, {
+          block,
+          remedy: 'Its logs may hold an orphan: add another State History node to urls.',
+        })
       : new NodeError('chain_changed', `Block ${block} was replaced while ${label} was being read.`)
   }
 
   private lacking(part: string, irreversible: number): NodeError {
     const message = `${this.socket.endpoint.label} did not send ${part} ${this.next}, though its status lists it.`
     // Near the head this happens around forks, and passes.
-    if (this.next > irreversible) return new NodeError('unavailable', message)
+    if (this.next > irreversible) return new NodeError('unavailable', message, { outage: true })
     return new NodeError('history_unavailable', message, {
+      block: this.next,
       remedy: 'Its logs have a gap or were just pruned: add a State History node that has the block to urls.',
     })
   }

@@ -12,7 +12,7 @@ import type { AntelopeConfig } from '../config.ts'
 import type { Header } from '../raw.ts'
 import type { Selection } from '../selection.ts'
 import { BlockStream, type ScannedBlock } from './block-stream.ts'
-import { behind, coverageOf, FIRST_LOGGED_BLOCK, historyUnavailable } from './coverage.ts'
+import { behind, coverageOf, FIRST_LOGGED_BLOCK, historyUnavailable, unreadable } from './coverage.ts'
 import { blocksRequest, readBlockResult, readHeader, readStatus, STATUS_REQUEST, type Status } from './messages.ts'
 import { ShipSocket } from './socket.ts'
 
@@ -58,7 +58,8 @@ export class ShipClient {
         this.final = Math.max(this.final, coverage.final)
         const head =
           coverage.head === status.head.number ? status.head : await askHeader(socket, coverage.head, attempt)
-        return { network: networkOf(status), ...coverage, headHash: head.id }
+        const finalHash = coverage.final === status.irreversible.number ? status.irreversible.id : undefined
+        return { network: networkOf(status), ...coverage, headHash: head.id, finalHash }
       }),
     )
   }
@@ -70,9 +71,10 @@ export class ShipClient {
         const { oldest, final, head } = coverageOf(endpoint, status, false)
         const first = Math.max(oldest, FIRST_LOGGED_BLOCK)
         if (number < first) throw historyUnavailable(endpoint, number, first)
-        // An endpoint that is behind may still hold an orphan at a height that is irreversible.
-        const newest = number <= this.final ? final : head
-        if (number > newest) throw behind(endpoint, number, newest)
+        // An endpoint that is behind may hold an orphan at a height that is irreversible, and later blocks on top of it.
+        const settled = Math.min(number, this.final)
+        if (final < settled) throw behind(endpoint, settled, final)
+        if (head < number) throw behind(endpoint, number, head)
         return askHeader(socket, number, attempt)
       }),
     )
@@ -137,7 +139,8 @@ export class ShipClient {
       const request = { from, to: Math.min(to, newest), irreversibleOnly }
       return new BlockStream(socket, { ...request, selection, window: this.window, previous: parentHash ?? null })
     } catch (error) {
-      this.release(socket)
+      // Behind a load balancer, a new socket may reach a node that has the blocks.
+      this.discard(socket)
       throw error
     }
   }
@@ -193,7 +196,12 @@ export class ShipClient {
 
 async function askHeader(socket: ShipSocket, number: number, signal: AbortSignal): Promise<Header> {
   socket.send(blocksRequest({ from: number, to: number, irreversibleOnly: false, traces: false, deltas: false }, 1))
-  const { position, block } = readBlockResult(await socket.next(signal))
-  if (position?.number !== number || !block) throw new Error(`it did not send block ${number}`)
-  return readHeader(position, block)
+  const message = await socket.next(signal, number)
+  try {
+    const { position, block } = readBlockResult(message)
+    if (position?.number !== number || !block) throw new Error('the reply lacks that block')
+    return readHeader(position, block)
+  } catch (error) {
+    throw unreadable(socket.endpoint, number, error)
+  }
 }

@@ -1,4 +1,4 @@
-import { type Endpoint, NodeError } from '#core'
+import { describeError, type Endpoint, NodeError } from '#core'
 import type { Status } from './messages.ts'
 
 /** Block 1 is made from the genesis file: it has no transactions and is in no log. */
@@ -16,7 +16,9 @@ export function coverageOf(endpoint: Endpoint, status: Status, needsDeltas: bool
   const option = traces.begin === traces.end ? 'trace' : needsDeltas && state.begin === state.end ? 'chain-state' : null
   if (option) {
     throw new NodeError('unusable', `${endpoint.label} keeps no ${option} history.`, {
-      remedy: `Use a node that runs with ${option}-history = true.`,
+      // A node that has only just started has nothing in either log.
+      outage: traces.begin === traces.end && state.begin === state.end,
+      remedy: `Put a node that runs with ${option}-history = true in urls.`,
     })
   }
   // A state log that begins after genesis opens with the whole state of the chain, not with that block's changes.
@@ -29,10 +31,23 @@ export function coverageOf(endpoint: Endpoint, status: Status, needsDeltas: bool
 
 export function historyUnavailable(endpoint: Endpoint, block: number, oldest: number): NodeError {
   return new NodeError('history_unavailable', `${endpoint.label} lacks block ${block}: its oldest is ${oldest}.`, {
+    block,
     remedy: `Add a State History node with older blocks to urls, or set start_block to ${oldest} or later.`,
   })
 }
 
 export function behind(endpoint: Endpoint, block: number, newest: number): NodeError {
-  return new NodeError('behind', `${endpoint.label} has not reached block ${block}: it is at ${newest}.`)
+  return new NodeError('behind', `${endpoint.label} has not reached block ${block}: it is at ${newest}.`, {
+    outage: true,
+  })
+}
+
+/** For a message that came whole and makes no sense. The pool would take a plain error for a node that is down. */
+export function unreadable(endpoint: Endpoint, block: number, cause: unknown): NodeError {
+  if (cause instanceof NodeError) return cause
+  return new NodeError('unavailable', `${endpoint.label} sent block ${block} unreadably: ${describeError(cause)}.`, {
+    cause,
+    block,
+    remedy: 'If the node runs a newer protocol, upgrade chainsink. Otherwise add another State History node to urls.',
+  })
 }

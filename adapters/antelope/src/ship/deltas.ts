@@ -1,9 +1,13 @@
-import type { Row } from '../raw.ts'
+import type { Row, Unread } from '../raw.ts'
 import { Reader } from '../reader.ts'
 import type { Selection } from '../selection.ts'
+import { FIRST_STATE_INDEX } from './traces.ts'
 
-/** The selected rows of a block's `table_delta[]`, in the node's order: a key may be removed, then created. */
-export function scanDeltas(bytes: Buffer, selection: Selection): Row[] {
+/**
+ * The selected rows of a block's `table_delta[]`, in the node's order: a key may be removed, then created.
+ * Rows of a newer version are added to `unread`.
+ */
+export function scanDeltas(bytes: Buffer, selection: Selection, unread: Unread[] = []): Row[] {
   const reader = new Reader(bytes)
   const rows: Row[] = []
   let position = 0
@@ -16,8 +20,15 @@ export function scanDeltas(bytes: Buffer, selection: Selection): Row[] {
         reader.skipList()
         continue
       }
-      const row = readRow(new Reader(reader.bytes()), position++, present, selection)
+      const data = new Reader(reader.bytes())
+      const version = data.varuint()
+      const row = version === 0 ? readRow(data, position, present, selection) : null
       if (row) rows.push(row)
+      if (version > 0) {
+        const reason = `A row change is of the unknown version ${version}, so table_rows may lack it. Upgrade chainsink.`
+        unread.push({ index: String(FIRST_STATE_INDEX + BigInt(position)), reason, trace: null })
+      }
+      position++
     }
   }
   reader.expectEnd()
@@ -25,7 +36,6 @@ export function scanDeltas(bytes: Buffer, selection: Selection): Row[] {
 }
 
 function readRow(reader: Reader, position: number, present: boolean, selection: Selection): Row | null {
-  reader.tag('contract_row')
   const account = reader.name()
   const scope = reader.name()
   const table = reader.name()

@@ -106,3 +106,21 @@ export function readHeader({ number, id }: Position, block: Buffer): Header {
   }
   return { number, id, previous, time, producer }
 }
+
+/** How many transactions a `signed_block` lists; null when more than a plain header would have to be read first. */
+export function countReceipts(block: Buffer): number | null {
+  const reader = new Reader(block)
+  try {
+    reader.skip(114) // up to and including schedule_version
+    if (reader.flag()) return null // new_producers
+    for (let extensions = reader.varuint(); extensions > 0; extensions--) {
+      reader.skip(2)
+      reader.skipList()
+    }
+    reader.tag('signature', 1)
+    reader.skip(65)
+    return reader.varuint()
+  } catch {
+    return null
+  }
+}

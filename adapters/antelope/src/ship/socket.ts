@@ -10,14 +10,16 @@ const MOST_QUEUED_BYTES = 32 * 2 ** 20
 export class ShipSocket {
   readonly endpoint: Endpoint
   private readonly socket: WebSocket
+  private readonly maxPayload: number
   private readonly queue: Buffer[] = []
   private queuedBytes = 0
-  private failure: Error | null = null
+  private failure: NodeJS.ErrnoException | null = null
   private wake: (() => void) | null = null
 
   private constructor(endpoint: Endpoint, connection: Connection) {
     this.endpoint = endpoint
     const maxPayload = Math.min(connection.maxReplyBytes, LARGEST_PAYLOAD)
+    this.maxPayload = maxPayload
     this.socket = new WebSocket(endpoint.url, { headers: connection.headers, maxPayload, perMessageDeflate: false })
     this.socket.on('message', (message: Buffer) => {
       this.queue.push(message)
@@ -30,12 +32,7 @@ export class ShipSocket {
       const body = Buffer.from(statusCode < 300 || statusCode === 404 ? 'not a State History websocket' : '')
       this.close(httpFailure(endpoint, { status: statusCode, headers: retryAfter, body }))
     })
-    this.socket.on('error', (error: NodeJS.ErrnoException) => {
-      const tooLarge = new NodeError('too_large', `${endpoint.label} sent a block of over ${maxPayload} bytes.`, {
-        remedy: 'Raise max_reply_mb for the source.',
-      })
-      this.close(error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH' ? tooLarge : error)
-    })
+    this.socket.on('error', (error) => this.close(error))
     this.socket.on('close', () => this.close())
   }
 
@@ -61,10 +58,11 @@ export class ShipSocket {
     if (this.failure === null) this.socket.send(message)
   }
 
-  async next(signal: AbortSignal): Promise<Buffer> {
+  /** `block` is the one that the message should hold. */
+  async next(signal: AbortSignal, block?: number): Promise<Buffer> {
     await this.ready(signal)
     const message = this.queue.shift()
-    if (!message) throw this.failure
+    if (!message) throw this.failure?.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH' ? this.tooLarge(block) : this.failure
     this.queuedBytes -= message.length
     if (this.socket.isPaused && this.queuedBytes <= MOST_QUEUED_BYTES / 2) this.socket.resume()
     return message
@@ -94,5 +92,13 @@ export class ShipSocket {
     this.failure = reason
     this.socket.terminate()
     this.wake?.()
+  }
+
+  private tooLarge(block: number | undefined): NodeError {
+    const what = block === undefined ? 'a message' : `block ${block} in a message`
+    return new NodeError('too_large', `${this.endpoint.label} sent ${what} of over ${this.maxPayload} bytes.`, {
+      block,
+      remedy: 'Raise max_reply_mb for the source.',
+    })
   }
 }

@@ -1,4 +1,4 @@
-import type { Action, TransactionSummary } from '../raw.ts'
+import type { Action, TransactionSummary, Unread } from '../raw.ts'
 import { Reader } from '../reader.ts'
 import type { Selection } from '../selection.ts'
 
@@ -13,12 +13,14 @@ export interface Traces {
   /** In execution order. */
   actions: TracedAction[]
   transactions: TransactionSummary[]
+  unread: Unread[]
 }
 
 /** Row changes are numbered from here, after every action. A chain's actions number about 10^12. */
 export const FIRST_STATE_INDEX = 9n * 10n ** 18n
 
 const EXECUTED = 0
+const EXPIRED = 4
 const WEBAUTHN = 2
 const NOTHING = Buffer.alloc(0)
 
@@ -33,7 +35,7 @@ export function scanTraces(bytes: Buffer, selection: Selection): Traces {
   scanner.expectEnd()
   // Traces are listed as they were scheduled, which is not how they ran.
   scanner.actions.sort((a, b) => (a.sequence < b.sequence ? -1 : 1))
-  return { actions: scanner.actions, transactions: scanner.transactions }
+  return { actions: scanner.actions, transactions: scanner.transactions, unread: scanner.unread }
 }
 
 /** What a transaction's actions say about who took part. */
@@ -46,6 +48,7 @@ interface Parties {
 class TraceScanner extends Reader {
   readonly actions: TracedAction[] = []
   readonly transactions: TransactionSummary[] = []
+  readonly unread: Unread[] = []
   private readonly selection: Selection
 
   constructor(bytes: Buffer, selection: Selection) {
@@ -63,8 +66,7 @@ class TraceScanner extends Reader {
     this.skip(17) // elapsed, net_usage, scheduled
     const summarized = position !== null && this.selection.wantsTransactions
     const parties: Parties | null = summarized ? { from: null, to: null, all: new Set() } : null
-    const executed = position !== null && status === EXECUTED
-    for (let left = this.varuint(); left > 0; left--) this.action(idAt, executed, parties)
+    for (let left = this.varuint(); left > 0; left--) this.action(idAt, position === null ? null : status, parties)
     if (this.flag()) this.skip(16) // account_ram_delta
     this.skipFailure()
     if (this.flag()) this.transaction(null)
@@ -76,7 +78,8 @@ class TraceScanner extends Reader {
     this.transactions.push([position, this.idAt(idAt), status, cpuMicros, netWords, parties.from, parties.to, all])
   }
 
-  private action(idAt: number, executed: boolean, parties: Parties | null): void {
+  /** `status` is that of its transaction, or null within a failed original. */
+  private action(idAt: number, status: number | null, parties: Parties | null): void {
     const version = this.tag('action_trace', 1)
     const ordinal = this.varuint()
     const creatorOrdinal = this.varuint()
@@ -108,16 +111,23 @@ class TraceScanner extends Reader {
       parties.all.add(this.nameAt(namesAt))
       for (let at = authorizationAt; at < authorizationEnd; at += 16) parties.all.add(this.nameAt(at))
     }
-    if (!executed || sequenceAt < 0) return
+    if (status === null || (status > EXECUTED && status <= EXPIRED)) return
     const own = this.sameName(namesAt, namesAt + 8)
     if (!own && !selection.wantsNotifications) return
     const account = this.nameAt(namesAt + 8)
     const name = this.nameAt(namesAt + 16)
     const receiver = own ? account : this.nameAt(namesAt)
-    const selected = own ? selection.action(account, name) : selection.notification(receiver, account, name)
-    if (!selected && !isSetAbi({ receiver, account, name })) return
+    const trace = { receiver, account, name }
+    const selected = selection.trace(trace)
+    if (!selected && !isSetAbi(trace)) return
 
-    const sequence = buffer.readBigUInt64LE(sequenceAt)
+    const sequence = sequenceAt < 0 ? 0n : buffer.readBigUInt64LE(sequenceAt)
+    if (status !== EXECUTED || sequenceAt < 0) {
+      const doubt = status === EXECUTED ? 'it has no receipt' : `the transaction has the unknown status ${status}`
+      const reason = `Whether ${account}::${name} ran in transaction ${this.idAt(idAt)} is not known: ${doubt}.`
+      if (selected) this.unread.push({ index: String(sequence), reason, trace })
+      return
+    }
     if (sequence >= FIRST_STATE_INDEX) throw new RangeError(`global_sequence ${sequence} is out of range`)
     const authorization: string[] = []
     for (let at = authorizationAt; at < authorizationEnd; at += 16) {
