@@ -10,7 +10,7 @@ import type { Windows } from '../rpc/range-fetcher.ts'
 import { fetchExistingReceipts } from '../rpc/receipts.ts'
 import { type Fields, type Header, readFields, readList, resultOf } from '../rpc/replies.ts'
 import { quantity } from '../spelling.ts'
-import { callTracer, type Frame, failureOf, readFrame } from './frames.ts'
+import { callTracer, failureOf, readFrame } from './frames.ts'
 import { involves, readBlockMeta, readTransaction } from './read.ts'
 import { readSent, type Sent } from './sent.ts'
 import { packTrace } from './trace.ts'
@@ -120,7 +120,7 @@ export class TransactionFetcher {
         return { ...readTransaction(fields, null, index), noReceipt: { ranIn: absent.get(sent.hash) ?? null } }
       const root = traces?.get(sent.hash)
       if (!(root instanceof Gap)) return readTransaction(fields, receipt, index, root)
-      if (!(root instanceof TracerFailure) || isTracerBroken(traces)) throw noTrace(header, sent, root)
+      if (!(root instanceof TracerFailure)) throw noTrace(header, sent, root)
       return { ...readTransaction(fields, receipt, index), traceGap: root.reply }
     })
     const kept = transactions.filter((transaction) => !wanted || mayInvolve(wanted, transaction))
@@ -151,10 +151,6 @@ export class TransactionFetcher {
 
 const mayInvolve = (wanted: ReadonlySet<string>, transaction: Sent & Partial<RawTransaction>): boolean =>
   transaction.traceGap !== undefined || involves(wanted, transaction)
-
-/** A tracer that gives up on one transaction costs a dead letter. One that gives up on all of several is the node's fault. */
-const isTracerBroken = (traces: Map<string, Frame | Gap> = new Map()): boolean =>
-  traces.size > 1 && [...traces.values()].every((trace) => trace instanceof Gap)
 
 function noTrace({ number }: Header, { hash }: Sent, { reply }: Gap): NodeError {
   const message = `No endpoint has the trace of ${hash} in block ${number}. ${reply}`

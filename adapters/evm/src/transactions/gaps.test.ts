@@ -137,6 +137,19 @@ describe('traces', () => {
     expect(error.message).toMatch(/block 1.*traces/)
   })
 
+  it("gives up a block's only trace when the node blames the transaction, but not when every call fails", async () => {
+    const readWith = (forBlock: () => unknown) =>
+      readPayments([[payment(1)]], {
+        ...TRACED,
+        intercept: changing({
+          debug_traceBlockByHash: forBlock,
+          debug_traceTransaction: refuse('no such method', -32601),
+        }),
+      })
+    expect((await readWith(() => [{ error: 'execution timeout' }])).skipped).toHaveLength(1)
+    await expect(readWith(refuse('internal error'))).rejects.toThrow(/block 1.*internal error/)
+  })
+
   it('does not pass over value in a frame of an unknown type', async () => {
     const { amounts, skipped } = await readPayments(
       [[forwarding(1, 'AUTHCALL'), forwarding(2, 'DELEGATECALL')]],

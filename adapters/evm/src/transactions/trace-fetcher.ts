@@ -1,14 +1,14 @@
-import { isNodeFault, NodeError, redact } from '#core'
+import { describeError, isNodeFault, NodeError, redact } from '#core'
 import type { RpcClient } from '../rpc/client.ts'
 import { askForEach, Gap } from '../rpc/each-transaction.ts'
 import { throwIfReplaced } from '../rpc/log-reader.ts'
-import { means, type RpcError } from '../rpc/provider-errors.ts'
+import { means, RpcError } from '../rpc/provider-errors.ts'
 import { type Header, readFields, readList, resultOf } from '../rpc/replies.ts'
 import { ZERO_ADDRESS } from '../spelling.ts'
 import { callTracer, type Frame, readFrame } from './frames.ts'
 import type { Sent } from './sent.ts'
 
-/** The tracer ran and gave up. Any other gap may only be a node that is not ready. */
+/** A tracer that works gave up on this transaction. Any other gap may be the node's fault, and is no reason to go on. */
 export class TracerFailure extends Gap {}
 
 export const TRACE_REMEDY = 'Add an archive node with the debug API to urls, or remove traces.'
@@ -21,7 +21,7 @@ function untraceable({ number }: Header, { reply }: RpcError): NodeError {
   })
 }
 
-/** What one call for the whole block gives, by hash. Nothing where the block is too much for one call. */
+/** What one call for the whole block gives, by hash. Where that call fails, each transaction has its reply as a gap. */
 async function traceBlock(
   rpc: RpcClient,
   header: Header,
@@ -49,6 +49,8 @@ async function traceBlock(
     })
   } catch (error) {
     if (!isNodeFault(error, 'too_large', 'timeout') && !means(error, 'unknown', 'reverted', 'down')) throw error
+    const gap = new Gap(error instanceof RpcError ? error.reply : describeError(error))
+    return new Map(sent.map(({ hash }) => [hash, gap]))
   }
   return traces
 }
@@ -85,5 +87,9 @@ export async function fetchTraces(
     },
     signal,
   )
-  return new Map([...listed, ...singles])
+  const traces = new Map([...listed, ...singles])
+  // The tracer shows that it works by another trace, or by a reply for the block that blames its only transaction.
+  const blamesOnlyOne = sent.length === 1 && [...listed.values()][0] instanceof TracerFailure
+  if (blamesOnlyOne || [...traces.values()].some((trace) => !(trace instanceof Gap))) return traces
+  return new Map([...traces].map(([hash, gap]) => [hash, new Gap((gap as Gap).reply)]))
 }
