@@ -5,7 +5,7 @@ import type { AntelopeConfig, AntelopeContract } from './config.ts'
 import { type Action, type AntelopeRaw, type Block, type Row, type TransactionSummary, unpack } from './raw.ts'
 import { Selection, selectorsOf } from './selection.ts'
 import { FIRST_STATE_INDEX } from './ship/traces.ts'
-import { isTokenAction, tokenTransfer } from './tokens.ts'
+import { changesSupplyItsOwnWay, isTokenAction, tokenTransfer } from './tokens.ts'
 
 const STATUSES = ['executed', 'soft_fail', 'hard_fail', 'delayed', 'expired']
 
@@ -35,9 +35,7 @@ export class Decoder {
       if (entries.length === 0) continue
       const event = this.call(action, block.number)
       events.push(event)
-      const ofToken =
-        action.receiver === action.account && entries.some((contract) => this.isToken(contract, action, block.number))
-      const moved = ofToken ? tokenTransfer(action, this.ownAbi(action, block.number), inlineOf) : null
+      const moved = this.moved(entries, action, block.number, inlineOf)
       if (typeof moved === 'string') event.error ??= moved
       else if (moved) transfers.push(moved)
     }
@@ -76,6 +74,21 @@ export class Decoder {
     if (this.isToken(contract, action, block)) return true
     const reading = readFirst(this.catalog.suppliedBy(contract, block), 'actions', action.name, action.data)
     return reading !== null && 'value' in reading && reading.trailing === 0
+  }
+
+  /** What an action moves, or why that cannot be told. A token that the config names is taken at its word. */
+  private moved(
+    entries: AntelopeContract[],
+    action: Action,
+    block: number,
+    inlineOf: (parent: Action) => Action[],
+  ): Transfer | string | null {
+    const tokens = entries.filter((contract) => this.isToken(contract, action, block))
+    if (tokens.length === 0 || action.receiver !== action.account) return null
+    const abi = this.ownAbi(action, block)
+    const named = tokens.some((contract) => contract.address.includes(action.account))
+    if (named || !changesSupplyItsOwnWay(action, abi)) return tokenTransfer(action, abi, inlineOf)
+    return `This token's ${action.name} has other fields than eosio.token's, so balances lack it.`
   }
 
   private isToken(contract: AntelopeContract, action: Action, block: number): boolean {

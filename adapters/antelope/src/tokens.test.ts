@@ -102,6 +102,13 @@ describe('any token', () => {
     expect((await found({ ...ANY_TOKEN, abi: 'nft' }))[0]).toEqual(expected)
   })
 
+  it("gives a dead letter for a token's retire with fields of its own", async () => {
+    const retire = act('own', 'retire', new Writer().asset(5n, 4, 'OWN').bytes('').name('bob'))
+    const chain = chainOf({ own: { transfer: TRANSFER, retire: 'quantity:asset memo:uint8 owner:name' } }, retire)
+    const { events, transfers } = await indexChain(chain, [ANY_TOKEN])
+    expect([events, transfers]).toMatchObject([[{ error: expect.stringContaining('other fields') }], []])
+  })
+
   it('gives a dead letter for a move that cannot be read, with the selectors of older archives', async () => {
     const lowerCase = new SimulatedToken(eos.account, 'eos').transfer('alice', 'bob', 1n)
     const fixed = act(eos.account, 'issuefixed', new Writer().name('alice').asset(9n, 4, 'EOS').bytes(''))

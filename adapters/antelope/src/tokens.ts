@@ -77,9 +77,15 @@ export function isTokenAction(action: Action, abi: AbiCodec | null): boolean {
   if (name === 'issuefixed') return abi !== null && declaresAsToken(abi, 'transfer')
   if (!SYMBOL_AT.has(name)) return isVaultaMove(action, abi)
   if (abi?.sections.actions.has('transfer') && !declaresAsToken(abi, 'transfer')) return false
-  if (abi?.sections.actions.has(name)) return declaresAsToken(abi, name)
+  if (abi?.sections.actions.has(name)) return declaresAsToken(abi, name) || changesSupplyItsOwnWay(action, abi)
   if (abi && !abi.sections.actions.has('transfer')) return false
   return tokenSymbol(action) !== null && fitsStandard(action)
+}
+
+/** Whether a token's ABI gives its `issue` or `retire` other fields, so that the bytes would be misread. */
+export function changesSupplyItsOwnWay({ name }: Action, abi: AbiCodec | null): boolean {
+  if ((name !== 'issue' && name !== 'retire') || !abi?.sections.actions.has(name)) return false
+  return declaresAsToken(abi, 'transfer') && !declaresAsToken(abi, name)
 }
 
 /** Many contracts have an `init`, so it counts only in Vaulta's, or in one that declares both of its actions. */
