@@ -1,5 +1,7 @@
+import { Asset } from '@stellar/stellar-sdk/base'
 import { expect, it, onTestFinished } from 'vitest'
-import { startNetwork } from '#devnet/soroban/network'
+import { ledgerEntry } from '#devnet/soroban/holdings'
+import { accountAddress, scv, startNetwork } from '#devnet/soroban/network'
 import { SimulatedSorobanNode } from '#devnet/soroban/node'
 import { createProject } from './support/project.ts'
 import { describeRecorded } from './support/recorded.ts'
@@ -71,4 +73,44 @@ it('refuses a reset test network, and history that the node has forgotten', asyn
   expect(reset.code).not.toBe(0)
   expect(reset.stderr).toMatch(/reset/)
   expect(await project.query('select count(*)::int from chainsink.events')).toEqual([{ count: 6 }])
+})
+
+it("checks and reads an archive node's protocol 30 ledgers, and knows their assets in a later process", async () => {
+  const node = new SimulatedSorobanNode()
+  onTestFinished(() => node.close())
+  const [ann, issuer] = [accountAddress('ann'), accountAddress('issuer')]
+  const asset = `EUR:${issuer}`
+  const address = new Asset('EUR', issuer).contractId(node.passphrase)
+  const mint = {
+    contract: address,
+    topics: [scv.symbol('mint'), scv.address(ann), scv.string(asset)],
+    value: scv.i128(7n),
+  }
+  node.protocol = 30
+  node.closeLedger([{ args: [scv.muxedContract(address, 1n)], events: [mint], fee: 100n }])
+  node.classicEvents = false
+  node.closeLedger([{ events: [], fee: 100n }])
+  node.closeLedger()
+  const line = { account_id: ann, asset: { credit_alphanum4: { asset_code: 'EUR', issuer } } }
+  node.entries = new Map([ledgerEntry('trustline', line, { balance: '7', limit: '9', flags: 1 })])
+  Object.assign(node.settings, { retainFrom: 1002, datastore: true })
+  const { keys } = await node.addEndpoint()
+  const project = await createProject({
+    sources: { stellar: { chain: 'soroban', ...keys, start_block: 1000, contracts: [{ address, standard: 'sep41' }] } },
+  })
+
+  expect(await project.run('check')).toMatchObject({ code: 0, stdout: expect.stringContaining('it serves block 1000') })
+  const first = await project.run('start', '--once')
+  expect(first.code).toBe(0)
+  expect((first.stdout + first.stderr).match(/EMIT_CLASSIC_EVENTS/g)).toHaveLength(1)
+
+  // As when a process ends before it has asked about every token.
+  await project.query('delete from chainsink._token_info')
+  expect((await project.run('start', '--once')).code).toBe(0)
+  expect(await project.query('select name, symbol, decimals from chainsink.tokens')).toEqual([
+    { name: asset, symbol: 'EUR', decimals: 7 },
+  ])
+
+  node.entries = new Map([ledgerEntry('trustline', line, { balance: '8', limit: '9', flags: 1 })])
+  expect(await project.run('verify', '--balances')).toMatchObject({ code: 1, stdout: expect.stringContaining(ann) })
 })

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { decodeStrkey, encodeStrkey } from './strkey.ts'
-import { padded, words } from './xdr-writer.ts'
+import { padded, words } from './xdr/writer.ts'
 
 const ENVELOPE_TYPE_CONTRACT_ID = 8
 const PREIMAGE_FROM_ASSET = 1
@@ -10,7 +10,7 @@ export function sha256(...parts: (Uint8Array | string)[]): Buffer {
   return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest()
 }
 
-function assetXdr(asset: string): Buffer | null {
+export function assetXdr(asset: string): Buffer | null {
   if (asset === 'native') return words(0)
   const [, code, issuer] = /^([A-Za-z0-9]{1,12}):(G\w+)$/.exec(asset) ?? []
   const key = issuer && decodeStrkey(issuer)
@@ -50,4 +50,13 @@ export class AssetContracts {
   assetOf(contract: string): string | undefined {
     return contract === this.native ? 'native' : this.proven.get(contract)
   }
+}
+
+const assetsByNetwork = new Map<string, AssetContracts>()
+
+/** Shared, since the source that is asked about a token may not be the one that decoded its events. */
+export function assetsOn(passphrase: string): AssetContracts {
+  const assets = assetsByNetwork.get(passphrase) ?? new AssetContracts(passphrase)
+  assetsByNetwork.set(passphrase, assets)
+  return assets
 }

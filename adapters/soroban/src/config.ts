@@ -2,10 +2,11 @@ import { z } from 'zod'
 import { type AdapterSchemas, type ConfigFiles, type ContractConfig, fields, type JsonObject } from '#core'
 import type { EventSpec } from './spec-events.ts'
 import { readEventSpecs } from './spec-file.ts'
+import { STANDARDS, type Standard } from './standards.ts'
 import { spellAddress } from './strkey.ts'
 
 export interface SorobanContract extends ContractConfig {
-  standard?: 'sep41'[]
+  standard?: Standard[]
   abi?: EventSpec[]
   events?: string[]
 }
@@ -26,7 +27,7 @@ export function schemas(files: ConfigFiles): AdapterSchemas<SorobanContract, Jso
   return {
     contract: z.strictObject({
       ...fields.contractFields({
-        standards: ['sep41'],
+        standards: STANDARDS,
         spell: spellContract,
         expected: 'a Soroban contract address (C and 55 more characters, with a valid checksum)',
       }),

@@ -1,11 +1,10 @@
-import { ChainsinkError, type DecodedBlock, type Transaction } from '#core'
-import { AssetContracts } from './asset.ts'
+import { ChainsinkError, type DecodedBlock, type Skipped, type Transaction } from '#core'
+import { type AssetContracts, assetsOn } from './asset.ts'
 import type { SorobanContract } from './config.ts'
 import { EventDecoder } from './event-decoder.ts'
+import { eventIndex } from './event-id.ts'
+import { type EventRows, ledgerTransfers } from './movements.ts'
 import { narrowDetail, type RawLedger, type RawTransaction, type Selection, type SorobanRaw } from './raw.ts'
-
-/** Shared, since the source that is asked about a token may not be the one that decoded its events. */
-const assetsByNetwork = new Map<string, AssetContracts>()
 
 function transactionRow({ parties: _parties, sequence, value, fee, ...rest }: RawTransaction): Transaction {
   return {
@@ -32,25 +31,30 @@ export class Decoder {
         remedy: 'Upgrade chainsink.',
       })
     }
-    const assets = this.assetsOn(passphrase)
-    return ledgers.map((ledger) => this.block(ledger, assets)).filter((block) => block.events.length > 0 || block.kept)
-  }
-
-  assetsOn(passphrase: string): AssetContracts {
-    const assets = assetsByNetwork.get(passphrase) ?? new AssetContracts(passphrase)
-    assetsByNetwork.set(passphrase, assets)
-    return assets
+    const assets = assetsOn(passphrase)
+    return ledgers
+      .map((ledger) => this.block(ledger, assets))
+      .filter((block) => block.events.length > 0 || block.kept || block.skipped)
   }
 
   private block(ledger: RawLedger, assets: AssetContracts): DecodedBlock {
-    const rows = ledger.events.flatMap((event) => this.events.decode(ledger.sequence, event, assets) ?? [])
+    const rows: EventRows[] = []
+    const skipped: Skipped[] = (ledger.skipped ?? [])
+      .filter(({ contract }) => this.events.watches(contract))
+      .map(({ step, counter, reason }) => ({ index: eventIndex(step, counter), reason }))
+    for (const raw of ledger.events) {
+      const decoded = this.events.decode(ledger.sequence, raw, assets)
+      if (decoded && 'event' in decoded) rows.push(decoded)
+      else if (decoded) skipped.push(decoded)
+    }
     const block: DecodedBlock = {
       number: ledger.sequence,
       time: ledger.closeTime * 1000,
       hash: null,
       parentHash: null,
       events: rows.map(({ event }) => event),
-      transfers: rows.flatMap(({ transfer }) => transfer ?? []),
+      transfers: ledgerTransfers(rows),
+      ...(skipped.length > 0 && { skipped }),
     }
     // getEvents gives no hash, and a row must not depend on its route: only kept ledgers have one.
     if (!this.transactions || !ledger.detail) return block

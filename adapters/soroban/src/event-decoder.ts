@@ -1,11 +1,13 @@
-import { type DecodedEvent, describeError, type Json, type JsonObject, type Transfer } from '#core'
+import { type DecodedEvent, describeError, type Json, type JsonObject, type Skipped } from '#core'
 import type { AssetContracts } from './asset.ts'
 import type { SorobanContract } from './config.ts'
 import { eventIndex, formatEventId } from './event-id.ts'
+import { type EventRows, transfersOf, unbookable } from './movements.ts'
 import type { RawEvent } from './raw.ts'
 import { decodeScVal, type ScValue, textOf } from './scval.ts'
-import { hasPrefix, readSpecEvent, rowName, type SpecEvent } from './spec-events.ts'
-import { movementOf, readTokenEvent, TOKEN_LAYOUTS, type TokenEvent } from './token-events.ts'
+import { answersTo, hasPrefix, readSpecEvent, rowName, type SpecEvent } from './spec-events.ts'
+import { covers, layoutsNamed } from './standards.ts'
+import { readTokenEvent, type TokenEvent } from './token-events.ts'
 
 const MOST_TOPICS_REMEMBERED = 50_000
 const LONGEST_TOPIC_REMEMBERED = 128
@@ -21,6 +23,8 @@ interface Values {
 interface Reading {
   /** Whether an entry says that the emitter is a token. */
   isToken: boolean
+  /** Whether that entry's standard has this event. */
+  fitsStandard: boolean
   specEvent: SpecEvent | null
   /** Why a layout that the config promises did not fit. */
   misfit?: string
@@ -44,35 +48,41 @@ export class EventDecoder {
     for (const entries of this.byAddress.values()) entries.push(...this.wildcards)
   }
 
-  /** Null when no entry wants the event. */
-  decode(ledger: number, raw: RawEvent, assets: AssetContracts): { event: DecodedEvent; transfer?: Transfer } | null {
+  watches(contract: string): boolean {
+    return this.byAddress.has(contract) || this.wildcards.length > 0
+  }
+
+  /** Null when no entry wants the event, and `Skipped` when too little of it can be read to tell. */
+  decode(ledger: number, raw: RawEvent, assets: AssetContracts): EventRows | Skipped | null {
     const [step, counter, txHash, contract, type, valueXdr, ...topicsXdr] = raw
     const entries = this.byAddress.get(contract) ?? this.wildcards
     if (entries.length === 0) return null
+    const index = eventIndex(step, counter)
     const values = this.values(topicsXdr, valueXdr)
     const { topics, data } = values
-    const token = data && readTokenEvent(contract, topics, data, assets)
+    const token = tokenEventOf(entries, contract, values, assets)
     const reading = interpret(entries, this.wildcards, values, token)
-    if (!reading) return null
+    if (!reading) {
+      if (!values.error || !entries.some((entry) => mightWant(entry, topics))) return null
+      return { index, reason: `An event of ${contract} in transaction ${txHash} was passed over. ${values.error}` }
+    }
 
-    const moves = token && (reading.isToken || token.asset !== null)
+    const moves = token && (reading.fitsStandard || token.asset !== null)
     const specEvent = moves ? null : reading.specEvent
     const meta: JsonObject = { id: formatEventId(ledger, step, counter), type }
     if (specEvent) meta.event = specEvent.spec.name
-    else if (token) meta.standard = 'sep41'
+    else if (token) meta.standard = token.layout.standard
     const exact = (specEvent ? specEvent.complete : token) && !data?.altered && !topics.some(({ altered }) => altered)
     if (!exact) Object.assign(meta, { topics_xdr: topicsXdr, value_xdr: valueXdr })
 
     const named = specEvent ?? token
     const args: Json = named?.args ?? (data && { topics: topics.map(({ json }) => json), data: data.json })
     const name = specEvent ? rowName(specEvent.spec) : textOf(topics[0])
-    const index = eventIndex(step, counter)
     const event: DecodedEvent = { index, txHash, contract, kind: 'event', name, args, success: true, meta }
-    const error = values.error ?? (named ? undefined : reading.misfit)
+    const explained = moves || specEvent || (token && !reading.isToken)
+    const error = values.error ?? (explained ? moves && unbookable(token) : reading.misfit)
     if (error) event.error = error
-    const movement = moves && movementOf(token)
-    if (!movement) return { event }
-    return { event, transfer: { eventIndex: index, txHash, token: contract, tokenId: null, ...movement } }
+    return { event, transfers: moves ? transfersOf(token, event) : [] }
   }
 
   private values(topicsXdr: string[], valueXdr: string): Values {
@@ -94,6 +104,30 @@ export class EventDecoder {
   }
 }
 
+/** SEP-41's events are named for any contract, since asset contracts need no `standard`. */
+function tokenEventOf(
+  entries: SorobanContract[],
+  contract: string,
+  { topics, data }: Values,
+  assets: AssetContracts,
+): TokenEvent | null {
+  if (!data) return null
+  for (const layout of layoutsNamed(textOf(topics[0]))) {
+    const applies = layout.standard === 'sep41' || entries.some(({ standard }) => covers(standard, layout))
+    const token = applies && readTokenEvent(layout, contract, topics, data, assets)
+    if (token) return token
+  }
+  return null
+}
+
+/** Whether an entry could want an event of which only these first topics can be read. */
+function mightWant({ standard, abi, events }: SorobanContract, topics: ScValue[]): boolean {
+  if (topics.length === 0) return true
+  const name = textOf(topics[0])
+  if (abi?.some(({ prefix }) => prefix.length === 0 || prefix[0] === name)) return true
+  return layoutsNamed(name).some((layout) => covers(standard, layout) && (!events || events.includes(layout.name)))
+}
+
 function interpret(
   entries: SorobanContract[],
   wildcards: SorobanContract[],
@@ -105,18 +139,21 @@ function interpret(
   for (const entry of entries) {
     const { standard, abi, events } = entry
     const specEvent = abi && data ? readSpecEvent(abi, topics, data) : null
-    const described = specEvent !== null || (standard !== undefined && token !== null)
+    const fitsStandard = token !== null && covers(standard, token.layout)
+    const described = specEvent !== null || fitsStandard
     if (!described && (standard || abi) && wildcards.includes(entry)) continue
     // An event that a spec should have fitted still answers to that spec's name, or a filter would hide the misfit.
     const expected = specEvent ? [specEvent.spec] : abi?.filter((spec) => spec.prefix[0] && hasPrefix(spec, topics))
-    if (events && !events.some((name) => name === firstTopic || expected?.some((spec) => spec.name === name))) continue
+    if (events && !events.some((name) => name === firstTopic || expected?.some((spec) => answersTo(spec, name))))
+      continue
 
-    reading ??= { isToken: false, specEvent: null }
+    reading ??= { isToken: false, fitsStandard: false, specEvent: null }
     reading.isToken ||= standard !== undefined
+    reading.fitsStandard ||= fitsStandard
     reading.specEvent ??= specEvent
     if (described) continue
-    const layout = standard && TOKEN_LAYOUTS.get(firstTopic ?? '')
-    if (layout && !layout.assetContractsOnly) reading.misfit = `The event does not fit SEP-41's ${firstTopic}.`
+    const layout = layoutsNamed(firstTopic).find((one) => covers(standard, one) && !one.assetContractsOnly)
+    if (layout) reading.misfit = `The event does not fit ${layout.standard.replace('sep', 'SEP-')}'s ${firstTopic}.`
     else if (expected?.[0]) reading.misfit = `The event does not fit ${expected[0].name} in the contract's spec.`
   }
   return reading

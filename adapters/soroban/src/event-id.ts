@@ -32,3 +32,7 @@ export function formatEventId(ledger: number, step: number, counter: number): st
 export function eventIndex(step: number, counter: number): bigint {
   return (BigInt(step) << 31n) | BigInt(counter)
 }
+
+export function stepOfIndex(index: bigint): number {
+  return Number(index >> 31n)
+}

@@ -41,7 +41,7 @@ export interface EventPage {
 function refuseOldNode(endpoint: Endpoint, event: WireEvent | undefined): void {
   if (event?.pagingToken === undefined || event.transactionIndex !== undefined) return
   throw new NodeError('unusable', `${endpoint.label} numbers events as Stellar RPC did before v23.`, {
-    remedy: 'Use a newer node.',
+    remedy: 'Put a newer node in urls.',
   })
 }
 
@@ -70,7 +70,8 @@ export function readEventPage(
     if (ledger > to || wire.type === 'diagnostic') continue
     if (wire.ledgerClosedAt !== closedAt) {
       closedAt = wire.ledgerClosedAt
-      closeTime = Date.parse(closedAt) / 1000
+      // Whole seconds, as in a ledger's header, even if a node adds the milliseconds of protocol 30.
+      closeTime = Math.floor(Date.parse(closedAt) / 1000)
     }
     const texts = [wire.txHash, wire.contractId ?? '', wire.type, wire.value, ...(wire.topic ?? [])] as const
     if (Number.isNaN(closeTime) || counter > MAX_COUNTER || texts.some((text) => typeof text !== 'string')) {

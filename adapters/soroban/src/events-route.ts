@@ -1,7 +1,7 @@
-import { type BlockSpan, chunks, isNodeFault, NodeError } from '#core'
+import { type BlockSpan, chunks, type Endpoint, isNodeFault, NodeError } from '#core'
 import { type EventPage, type EventsReply, type PlacedEvent, readEventPage } from './event-page.ts'
 import { inExecutionOrder, type RawLedger, type Selection, type Stretch } from './raw.ts'
-import type { RpcClient } from './rpc.ts'
+import type { Call, RpcClient } from './rpc.ts'
 import { PageLimitError, PrunedError } from './rpc-errors.ts'
 import { Stride } from './stride.ts'
 
@@ -103,15 +103,18 @@ export class EventsRoute {
       ? { filters, pagination: { cursor: place.after, limit } }
       : { startLedger: place.from, endLedger: place.to + 1, filters, pagination: { limit } }
     const edges: PrunedError[] = []
+    const attempt = async (call: Call, endpoint: Endpoint): Promise<EventPage> => {
+      try {
+        return readEventPage(await call<EventsReply>('getEvents', params), endpoint, place)
+      } catch (error) {
+        if (error instanceof PrunedError) edges.push(error)
+        if (!isNodeFault(error, 'refused')) throw error
+        const remedy = 'Add an endpoint that serves getEvents to urls.'
+        throw new NodeError('unusable', error.message, { block: place.from, remedy })
+      }
+    }
     try {
-      return await this.rpc.request('getEvents', signal, async (call, endpoint) => {
-        try {
-          return readEventPage(await call<EventsReply>('getEvents', params), endpoint, place)
-        } catch (error) {
-          if (error instanceof PrunedError) edges.push(error)
-          throw isNodeFault(error, 'refused') ? new NodeError('unusable', error.message) : error
-        }
-      })
+      return await this.rpc.request('getEvents', signal, attempt, place.from)
     } catch (error) {
       // Even if another endpoint is merely down, the one that answered may have the ledger through getLedgers.
       if (edges.length === 0 || signal.aborted || isNodeFault(error, 'too_large')) throw error

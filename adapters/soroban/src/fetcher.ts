@@ -1,4 +1,5 @@
 import { type BlockSpan, isNodeFault, prefetch, type RawBatch } from '#core'
+import type { ClassicEventsWatch } from './classic-events.ts'
 import { EventsRoute } from './events-route.ts'
 import type { LedgersRoute } from './ledgers-route.ts'
 import type { Selection, SorobanRaw, Stretch } from './raw.ts'
@@ -10,12 +11,14 @@ export class Fetcher {
   private readonly rpc: RpcClient
   private readonly events: EventsRoute
   private readonly ledgers: LedgersRoute
+  private readonly classicEvents: ClassicEventsWatch
   private readonly concurrency: number
 
-  constructor(rpc: RpcClient, ledgers: LedgersRoute, concurrency: number) {
+  constructor(rpc: RpcClient, ledgers: LedgersRoute, classicEvents: ClassicEventsWatch, concurrency: number) {
     this.rpc = rpc
     this.events = new EventsRoute(rpc)
     this.ledgers = ledgers
+    this.classicEvents = classicEvents
     this.concurrency = concurrency
   }
 
@@ -32,6 +35,7 @@ export class Fetcher {
       signal,
     )
     for await (const { window, stretch } of results) {
+      await this.classicEvents.review(window.from, stretch, signal)
       yield this.batch(window.from, stretch)
       // A window too busy for one batch is finished in smaller ones; halving bounds how deep this nests.
       const left = window.to - stretch.to
@@ -54,7 +58,7 @@ export class Fetcher {
 
   private async read(window: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
     // Ledgers count from 1, and nodes take 0 for a missing parameter.
-    if (window.from === 0) return { to: 0, ledgers: [] }
+    if (window.from === 0) return { to: 0, ledgers: [], withoutClassicEvents: null }
     const stretch = this.needsLedgers(window.from, selection) ? null : await this.events.read(window, selection, signal)
     try {
       return stretch ?? (await this.ledgers.read(window, selection, signal))
@@ -67,8 +71,8 @@ export class Fetcher {
 
   /** Ledgers are final on close and getEvents gives no hashes, so batches carry none, whatever their route. */
   private batch(from: number, { to, ledgers }: Stretch): RawBatch<SorobanRaw> {
-    const count = (sum: number, { events, detail }: Stretch['ledgers'][number]): number =>
-      sum + events.length + (detail ? 1 + detail.transactions.length : 0)
+    const count = (sum: number, { events, skipped = [], detail }: Stretch['ledgers'][number]): number =>
+      sum + events.length + skipped.length + (detail ? 1 + detail.transactions.length : 0)
     const raw: SorobanRaw = { format: 1, passphrase: this.rpc.passphrase, ledgers }
     return { from, to, parentHash: null, lastHash: null, items: ledgers.reduce(count, 0), raw }
   }

@@ -140,6 +140,47 @@ describe('getEvents', () => {
   })
 })
 
+describe('a failure that goes on', () => {
+  const error =
+    (message: string, code = -32603) =>
+    (reply: any) =>
+      Object.assign(reply, { error: { code, message } })
+  const answer = { outage: false, block: 1000, message: expect.stringContaining('urls') }
+
+  it.each<[string, (reply: any) => unknown, object]>([
+    ['a repeated event is an answer', ({ result }) => result.events.push(result.events[0]), answer],
+    ['an event that the node cannot parse is an answer', error('could not parse event: unknown event version'), answer],
+    ['a missing getEvents is an answer', error('method not found', -32601), answer],
+    ['a node that is starting is an outage', error('data stores are not initialized: DB is empty'), { outage: true }],
+    ['an overload is an outage', error('request exceeded processing limit threshold', -32001), { outage: true }],
+  ])('%s', async (_, damage, expected) => {
+    const { node } = await chain([1])
+    const url = await alteredEndpoint(node, (reply, { method }) => method === 'getEvents' && damage(reply))
+    await expect(index(openSource([url], [{ address: A }]), 1000, 1000)).rejects.toMatchObject(expected)
+  })
+
+  it('is an outage when the socket is dropped', async () => {
+    const { node, source } = await chain([1])
+    node.endpoints[0]!.behaviour.fault = () => 'drop'
+    await expect(index(source, 1000, 1000)).rejects.toMatchObject({ outage: true })
+  })
+})
+
+describe('one URL before backends of different heights', () => {
+  it.each([false, true])('loses nothing, with short pages and transactions = %s', async (transactions) => {
+    const { node, idsOf } = await chain([3, 12, 0, 2, 5, 1])
+    Object.assign(node.settings, { maxEventsLimit: 10, scanLedgers: 2 })
+    let turn = 0
+    const balancer = await serveHttpNode((_request, body) => {
+      const lag = /getEvents|getLedgers/.test(body.toString()) && turn++ % 3 === 1 ? 4 : 0
+      return node.answer({ behaviour: { lag }, settings: {} }, body)
+    })
+    onTestFinished(() => balancer.close())
+    const source = openSource([balancer.url], [{ address: A }], { transactions })
+    expect((await index(source, 1000, 1002)).ids.concat((await index(source, 1003, 1005)).ids)).toEqual(idsOf())
+  })
+})
+
 describe('history below the retention', () => {
   it('gives the same rows through getLedgers, fees and failed transactions included', async () => {
     const { node, urls } = await startNode()

@@ -1,4 +1,6 @@
 import type { Adapter, ChainSource, SourceConfig, SourceContext } from '#core'
+import { assetsOn } from './asset.ts'
+import { ClassicEventsWatch } from './classic-events.ts'
 import { type SorobanContract, schemas } from './config.ts'
 import { Decoder } from './decoder.ts'
 import { discoverContract } from './discover.ts'
@@ -10,14 +12,21 @@ import type { SorobanRaw } from './raw.ts'
 import { RpcClient } from './rpc.ts'
 import { selectionOf, selectorsOf } from './selection.ts'
 import { eventShapes } from './shapes.ts'
+import { ChainState } from './state.ts'
 import { spellAddress, spellHash } from './strkey.ts'
-import { askTokenInfo, assetInfo } from './token-info.ts'
+import { Tokens } from './tokens.ts'
 
 function create(config: SourceConfig<SorobanContract>, context: SourceContext): ChainSource<SorobanRaw> {
   const rpc = new RpcClient(config.connection, context)
   const head = new HeadReader(rpc)
   const ledgers = new LedgersRoute(rpc)
-  const fetcher = new Fetcher(rpc, ledgers, config.connection.concurrency)
+  const state = new ChainState(rpc)
+  const classicEvents = new ClassicEventsWatch(rpc, state, config.contracts, context.log)
+  const fetcher = new Fetcher(rpc, ledgers, classicEvents, config.connection.concurrency)
+  const tokens = new Tokens(state, async (signal) => {
+    if (!rpc.passphrase) await head.read(signal)
+    return assetsOn(rpc.passphrase)
+  })
   const selectors = selectorsOf(config)
   const { transactions } = selectionOf(selectors)
   const decoder = new Decoder(config.contracts, transactions)
@@ -30,12 +39,9 @@ function create(config: SourceConfig<SorobanContract>, context: SourceContext): 
     decode: (batch) => decoder.decode(batch.raw),
     blockAt: (number, signal) => ledgers.header(number, signal),
     describeEvents: async () => config.contracts.flatMap(eventShapes),
-    discoverContract: (address, signal) => discoverContract(rpc, address, signal),
-    tokenInfo: async ({ token }, _block, signal) => {
-      if (!rpc.passphrase) await head.read(signal)
-      const asset = decoder.assetsOn(rpc.passphrase).assetOf(token)
-      return asset ? assetInfo(asset) : askTokenInfo(rpc, token, signal)
-    },
+    discoverContract: (address, signal) => discoverContract(state, address, signal),
+    tokenInfo: (token, _block, signal) => tokens.info(token, signal),
+    balanceOf: (holding, block, signal) => tokens.balance(holding, block, signal),
   }
 }
 

@@ -1,66 +1,68 @@
-import * as xdr from '@stellar/stellar-sdk/xdr'
 import { describeError, NodeError } from '#core'
-import { AFTER_ALL_OPERATIONS, AFTER_ALL_TRANSACTIONS, stepOf } from './event-id.ts'
+import { LedgerEvents } from './ledger-events.ts'
 import { ledgerDetail } from './ledger-transactions.ts'
-import { inExecutionOrder, narrowDetail, type RawEvent, type RawLedger, type Selection } from './raw.ts'
-import { encodeStrkey } from './strkey.ts'
+import { narrowDetail, type RawLedger, type Selection } from './raw.ts'
+import { NEWEST_PROTOCOL } from './xdr/schema.ts'
+import { XdrView } from './xdr/view.ts'
 
-/** A transaction's events with the step that the node gives each. Diagnostic events are no effects. */
-function* eventsOf(meta: xdr.TransactionMeta, transaction: number): Generator<[number, xdr.ContractEvent]> {
-  if (meta.type === 'v3') {
-    for (const event of meta.v3.sorobanMeta?.events ?? []) yield [stepOf(transaction, 0), event]
-  }
-  if (meta.type !== 'v4') return
-  const stages = {
-    transactionEventStageBeforeAllTxs: stepOf(0, 0),
-    transactionEventStageAfterTx: stepOf(transaction, AFTER_ALL_OPERATIONS),
-    transactionEventStageAfterAllTxs: stepOf(AFTER_ALL_TRANSACTIONS, 0),
-  }
-  for (const { stage, event } of meta.v4.events) yield [stages[stage.name], event]
-  for (const [operation, { events }] of meta.v4.operations.entries()) {
-    for (const event of events) yield [stepOf(transaction, operation), event]
-  }
+export interface LedgerReading {
+  /** What getEvents would list of it, and its transactions if selected; null when nothing matches. */
+  matched: RawLedger | null
+  /** Whether it comes with the events of classic operations; null when it charged no fee, and so cannot tell. */
+  hasClassicEvents: boolean | null
 }
 
-function ledgerEvents(ledger: xdr.LedgerCloseMeta, contracts: Selection['contracts']): RawEvent[] {
-  const events: RawEvent[] = []
-  // Fee events of all transactions share a step, so the counters run across the ledger.
-  const counters = new Map<number, number>()
-  for (const [at, { result, txApplyProcessing }] of ledger.value.txProcessing.entries()) {
-    const txHash = result.transactionHash.toXdr('hex')
-    for (const [step, { contractId, type, body }] of eventsOf(txApplyProcessing, at + 1)) {
-      const counter = counters.get(step) ?? 0
-      counters.set(step, counter + 1)
-      const contract = contractId ? encodeStrkey('C', contractId.toBytes()) : ''
-      if (type.name === 'diagnostic' || (contracts && !contracts.has(contract))) continue
-      const topics = body.v0.topics.map((topic) => topic.toXdr('base64'))
-      events.push([step, counter, txHash, contract, type.name, body.v0.data.toXdr('base64'), ...topics])
-    }
+function walk(bytes: Buffer, sequence: number, selection: Selection, passphrase: string): LedgerReading {
+  const meta = XdrView.of('LedgerCloseMeta', bytes)
+  const ledger = meta.value
+  const header = ledger.get('ledgerHeader').get('header')
+  const protocol = header.get('ledgerVersion').uint32()
+  const closeTime = Number(header.get('scpValue').get('closeTime').int64())
+  const found = header.get('ledgerSeq').uint32()
+  if (found !== sequence) throw new Error(`it holds the contents of ledger ${found}`)
+
+  const events = new LedgerEvents(selection.contracts)
+  let chargedFees = false
+  let transaction = 0
+  for (const applied of ledger.get('txProcessing').items()) {
+    const txHash = applied.get('result').get('transactionHash').encoded('hex')
+    chargedFees ||= applied.get('result').get('result').get('feeCharged').int64() > 0n
+    events.addTransaction(++transaction, txHash, applied.get('txApplyProcessing'))
   }
-  return events.sort(inExecutionOrder)
+  // What follows the transactions holds no events, and is where a new protocol's settings first appear.
+  if (protocol <= NEWEST_PROTOCOL) meta.finish()
+
+  const { transactions } = selection
+  const detail = transactions ? narrowDetail(ledgerDetail(meta, passphrase), transactions) : undefined
+  const raw: RawLedger = { sequence, closeTime, ...events.collected(), ...(detail && { detail }) }
+  const matches = raw.events.length > 0 || raw.skipped || transactions === true || detail?.transactions.length
+  return { matched: matches ? raw : null, hasClassicEvents: events.hasFeeEvents || (chargedFees ? false : null) }
 }
 
-function parse(metadataXdr: string, sequence: number): xdr.LedgerCloseMeta {
+/** Null when not even the header can be found. */
+function protocolOf(bytes: Buffer): number | null {
   try {
-    return xdr.LedgerCloseMeta.fromXdr(Buffer.from(metadataXdr, 'base64'))
-  } catch (error) {
-    throw new NodeError('unavailable', `Ledger ${sequence} from getLedgers cannot be read: ${describeError(error)}.`, {
-      remedy: 'If the network has moved to a new protocol, upgrade chainsink.',
-    })
+    return XdrView.of('LedgerCloseMeta', bytes).value.get('ledgerHeader').get('header').get('ledgerVersion').uint32()
+  } catch {
+    return null
   }
 }
 
-/** What getEvents would list of a ledger, and its transactions if selected; null when nothing matches. */
-export function readLedger(
-  { sequence, metadataXdr }: { sequence: number; metadataXdr: string },
-  { contracts, transactions }: Selection,
-  passphrase: string,
-): RawLedger | null {
-  const ledger = parse(metadataXdr, sequence)
-  const { header } = ledger.value.ledgerHeader
-  if (header.ledgerSeq !== sequence) throw new Error(`ledger ${sequence} holds the contents of ${header.ledgerSeq}`)
-  const events = ledgerEvents(ledger, contracts)
-  const detail = transactions ? narrowDetail(ledgerDetail(ledger, passphrase), transactions) : undefined
-  if (events.length === 0 && transactions !== true && !detail?.transactions.length) return null
-  return { sequence, closeTime: Number(header.scpValue.closeTime), events, ...(detail && { detail }) }
+function unreadable(bytes: Buffer, sequence: number, error: unknown): NodeError {
+  const protocol = protocolOf(bytes)
+  const remedy =
+    protocol !== null && protocol > NEWEST_PROTOCOL
+      ? `It is of protocol ${protocol}, and this release knows those up to ${NEWEST_PROTOCOL}: upgrade chainsink.`
+      : 'If the network has moved to a new protocol, upgrade chainsink. Otherwise add another endpoint to urls.'
+  const message = `Ledger ${sequence} cannot be read: ${describeError(error)}.`
+  return new NodeError('unavailable', message, { block: sequence, remedy })
+}
+
+/** Reads a `LedgerCloseMeta` in one pass, building only what is selected. */
+export function readLedger(bytes: Buffer, sequence: number, selection: Selection, passphrase: string): LedgerReading {
+  try {
+    return walk(bytes, sequence, selection, passphrase)
+  } catch (error) {
+    throw unreadable(bytes, sequence, error)
+  }
 }

@@ -1,115 +1,106 @@
-import * as xdr from '@stellar/stellar-sdk/xdr'
 import { sha256 } from './asset.ts'
 import type { LedgerDetail, RawTransaction } from './raw.ts'
 import { decodeScVal } from './scval.ts'
-import { encodeStrkey } from './strkey.ts'
-import { words } from './xdr-writer.ts'
+import { readRequest, type TransactionRequest } from './transaction-request.ts'
+import { XdrView } from './xdr/view.ts'
+import { words } from './xdr/writer.ts'
 
 /** What goes before a transaction when it is hashed. A v0 one is hashed as a v1, so it gains a key type. */
-const HASH_PREFIXES = { envelopeTypeTxV0: words(2, 0), envelopeTypeTx: words(2), envelopeTypeTxFeeBump: words(5) }
-
-function envelopesOf(ledger: xdr.LedgerCloseMeta): xdr.TransactionEnvelope[] {
-  if (ledger.type === 'v0') return ledger.v0.txSet.txs
-  return ledger.value.txSet.v1TxSet.phases.flatMap((phase) =>
-    phase.type === 'v0Components'
-      ? phase.v0Components.flatMap((component) => component.txsMaybeDiscountedFee.txs)
-      : phase.parallelTxsComponent.executionStages.flat(2),
-  )
+const HASH_PREFIXES: Record<string, Buffer> = {
+  envelopeTypeTxV0: words(2, 0),
+  envelopeTypeTx: words(2),
+  envelopeTypeTxFeeBump: words(5),
 }
 
-/** Muxed or not, an account's XDR ends with its key. */
-function account(value: xdr.XdrValue): string {
-  return encodeStrkey('G', value.toXdr().subarray(-32))
-}
-
-function jsonText(value: xdr.ScVal): string {
-  return String(decodeScVal(value.toXdr('base64')).json)
-}
-
-function invocation({ body }: xdr.Operation): xdr.InvokeContractArgs | undefined {
-  const called = body.type === 'invokeHostFunction' ? body.value.hostFunction : undefined
-  return called?.type === 'hostFunctionTypeInvokeContract' ? called.value : undefined
-}
-
-function receiver(operation: xdr.Operation): string | null {
-  const { body } = operation
-  switch (body.type) {
-    case 'createAccount':
-    case 'payment':
-    case 'pathPaymentStrictReceive':
-    case 'pathPaymentStrictSend':
-      return account(body.value.destination)
-    case 'accountMerge':
-      return account(body.value)
-    default: {
-      const call = invocation(operation)
-      return call ? jsonText(xdr.ScVal.scvAddress(call.contractAddress)) : null
+function* envelopesOf(meta: XdrView): Generator<XdrView> {
+  const set = meta.value.get('txSet')
+  if (meta.type === 'v0') return yield* set.get('txs').items()
+  for (const phase of set.value.get('phases').items()) {
+    if (phase.type === 'v0Components') {
+      for (const component of phase.value.items()) yield* component.value.get('txs').items()
+      continue
+    }
+    for (const stage of phase.value.get('executionStages').items()) {
+      for (const cluster of stage.items()) yield* cluster.items()
     }
   }
 }
 
-function lumensSent({ body }: xdr.Operation): bigint | null {
-  if (body.type === 'createAccount') return body.value.startingBalance
-  return body.type === 'payment' && body.value.asset.type === 'assetTypeNative' ? body.value.amount : null
+/** A ledger that raises the protocol shows the new one, though its transactions ran under the one before. */
+function ranUnderProtocol20(header: XdrView): boolean {
+  const upgrades = Array.from(header.get('scpValue').get('upgrades').items(), (upgrade) => upgrade.content())
+  const protocol = header.get('ledgerVersion').uint32()
+  const raisesProtocol = (upgrade: Buffer): boolean =>
+    XdrView.of('LedgerUpgrade', upgrade).type === 'ledgerUpgradeVersion'
+  return protocol === 20 || (protocol === 21 && upgrades.some(raisesProtocol))
 }
 
-function createdContract({ body }: xdr.Operation, meta: xdr.TransactionMeta): string | null {
-  if (body.type !== 'invokeHostFunction' || !body.value.hostFunction.type.includes('CreateContract')) return null
-  const returned = meta.type === 'v3' || meta.type === 'v4' ? meta.value.sorobanMeta?.returnValue : null
-  return returned?.type === 'scvAddress' ? jsonText(returned) : null
+/** Up to protocol 22, the refund is all that changes an account's balance after a transaction's operations. */
+function refundOf(meta: XdrView): bigint {
+  if (meta.type !== 'v3' && meta.type !== 'v4') return 0n
+  let refund = 0n
+  for (const change of meta.value.get('txChangesAfter').items()) {
+    const sign = { ledgerEntryState: -1n, ledgerEntryUpdated: 1n }[change.type]
+    const entry = sign && change.value.get('data')
+    if (entry && entry.type === 'account') refund += sign * entry.value.get('balance').int64()
+  }
+  return refund
+}
+
+function returnedAddress(meta: XdrView): string | null {
+  if (meta.type !== 'v3' && meta.type !== 'v4') return null
+  const returned = meta.value.get('sorobanMeta').present?.get('returnValue')
+  const value = meta.type === 'v4' ? returned?.present : returned
+  return value?.type === 'scvAddress' ? String(decodeScVal(value.encoded('base64')).json) : null
 }
 
 function summarize(
-  envelope: xdr.TransactionEnvelope,
-  { result }: xdr.TransactionResultPair,
-  meta: xdr.TransactionMeta,
+  request: TransactionRequest,
+  applied: XdrView,
+  protocol20: boolean,
 ): Omit<RawTransaction, 'index' | 'hash'> {
-  const outer = envelope.value.tx
-  const tx = 'innerTx' in outer ? outer.innerTx.value.tx : outer
-  const from = account('sourceAccount' in tx ? tx.sourceAccount : tx.sourceAccountEd25519)
-  const feePayer = 'feeSource' in outer ? account(outer.feeSource) : undefined
-  const senders = tx.operations.map(({ sourceAccount }) => sourceAccount && account(sourceAccount))
-  const receivers = new Set(tx.operations.map(receiver))
-  const only = tx.operations.length === 1 ? tx.operations[0] : undefined
-  const call = only && invocation(only)
-  const success = result.result.type === 'txSuccess' || result.result.type === 'txFeeBumpInnerSuccess'
+  const { from, to, parties, sequence, value, createsContract, meta } = request
+  const outcome = applied.get('result').get('result')
+  const charged = outcome.get('feeCharged').int64()
+  const result = outcome.get('result').type
+  const success = result === 'txSuccess' || result === 'txFeeBumpInnerSuccess'
+  // In protocol 20 a fee bump's result gives the fee before its refund (stellar-core issue 4188).
+  const unreported = protocol20 && meta.fee_payer ? refundOf(applied.get('txApplyProcessing')) : 0n
   return {
     from,
-    to: receivers.size === 1 ? ([...receivers][0] ?? null) : null,
-    parties: [...new Set([from, feePayer, ...senders, ...receivers])].filter((party) => typeof party === 'string'),
+    to,
+    parties,
     success,
-    sequence: String(tx.seqNum),
-    value: (only && lumensSent(only)?.toString()) ?? null,
-    fee: String(result.feeCharged),
-    createdContract: only && success ? createdContract(only, meta) : null,
-    meta: {
-      result: result.result.type,
-      operations: tx.operations.map(({ body }) => body.type),
-      ...(call && { function: jsonText(xdr.ScVal.scvSymbol(call.functionName)) }),
-      ...(feePayer && { fee_payer: feePayer }),
-      ...(tx.memo.type !== 'memoNone' && { memo: tx.memo.toJson() as Record<string, string> }),
-    },
+    sequence,
+    value,
+    fee: String(charged - unreported),
+    createdContract: createsContract && success ? returnedAddress(applied.get('txApplyProcessing')) : null,
+    meta: { result, ...meta },
   }
 }
 
-export function ledgerDetail(ledger: xdr.LedgerCloseMeta, passphrase: string): LedgerDetail {
+/** The header and transactions of a `LedgerCloseMeta`. */
+export function ledgerDetail(meta: XdrView, passphrase: string): LedgerDetail {
+  const entry = meta.value.get('ledgerHeader')
+  const header = entry.get('header')
+  const protocol20 = ranUnderProtocol20(header)
   const networkId = sha256(passphrase)
   // The transaction set is not in the order of execution: only hashes pair it with the results.
-  const envelopes = new Map<string, xdr.TransactionEnvelope>()
-  for (const envelope of envelopesOf(ledger)) {
-    envelopes.set(sha256(networkId, HASH_PREFIXES[envelope.type], envelope.value.tx.toXdr()).toString('hex'), envelope)
+  const envelopes = new Map<string, XdrView>()
+  for (const envelope of envelopesOf(meta)) {
+    const hash = sha256(networkId, HASH_PREFIXES[envelope.type] as Buffer, envelope.value.get('tx').xdr())
+    envelopes.set(hash.toString('hex'), envelope)
   }
-  const transactions = ledger.value.txProcessing.map(({ result, txApplyProcessing }, at) => {
-    const hash = result.transactionHash.toXdr('hex')
+  const transactions = Array.from(meta.value.get('txProcessing').items(), (applied, at) => {
+    const hash = applied.get('result').get('transactionHash').encoded('hex')
     const envelope = envelopes.get(hash)
-    if (!envelope) throw new Error(`transaction ${hash} is not in its ledger's transaction set`)
-    return { index: at + 1, hash, ...summarize(envelope, result, txApplyProcessing) }
+    if (!envelope) throw new Error(`transaction ${hash} is not in its transaction set`)
+    return { index: at + 1, hash, ...summarize(readRequest(envelope), applied, protocol20) }
   })
-  const { hash, header } = ledger.value.ledgerHeader
   return {
-    hash: hash.toXdr('hex'),
-    parentHash: header.previousLedgerHash.toXdr('hex'),
-    meta: { protocol_version: header.ledgerVersion, base_fee: header.baseFee },
+    hash: entry.get('hash').encoded('hex'),
+    parentHash: header.get('previousLedgerHash').encoded('hex'),
+    meta: { protocol_version: header.get('ledgerVersion').uint32(), base_fee: header.get('baseFee').uint32() },
     transactions,
   }
 }

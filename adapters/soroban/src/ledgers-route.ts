@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type BlockHeader, type BlockSpan, isNodeFault, NodeError } from '#core'
-import type { RawLedger, Selection, Stretch } from './raw.ts'
+import { readLedger } from './ledger-meta.ts'
+import type { Selection, Stretch } from './raw.ts'
 import { type Call, type RpcClient, wholeNumber } from './rpc.ts'
 import { PageLimitError } from './rpc-errors.ts'
 import { Stride } from './stride.ts'
@@ -17,6 +18,8 @@ interface WireLedger {
   metadataXdr: string
 }
 
+type WirePage = [WireLedger, ...WireLedger[]]
+
 /** An endpoint without the method lacks the history, which another may have. */
 function askOthers(error: unknown): never {
   if (!isNodeFault(error, 'refused')) throw error
@@ -26,11 +29,13 @@ function askOthers(error: unknown): never {
 }
 
 /** Always by `startLedger`: this method's cursor fails at the tip. */
-async function getLedgers(call: Call, startLedger: number, limit: number): Promise<[WireLedger, ...WireLedger[]]> {
-  const reply = await call<{ ledgers?: WireLedger[] }>('getLedgers', { startLedger, pagination: { limit } }).catch(
-    askOthers,
-  )
+export async function getLedgers(call: Call, startLedger: number, limit: number): Promise<WirePage> {
+  type Reply = { ledgers?: WireLedger[] | null; latestLedger?: unknown }
+  const reply = await call<Reply>('getLedgers', { startLedger, pagination: { limit } }).catch(askOthers)
   const [first, ...rest] = reply.ledgers?.slice(0, limit) ?? []
+  if (!first && Number(reply.latestLedger) < startLedger) {
+    throw new NodeError('behind', `The node does not have ledger ${startLedger} yet.`, { block: startLedger })
+  }
   if (first?.sequence !== startLedger || rest.some(({ sequence }, at) => sequence !== startLedger + at + 1)) {
     throw new Error(`the reply does not hold the ledgers from ${startLedger} without a gap`)
   }
@@ -47,29 +52,41 @@ export class LedgersRoute {
   }
 
   async read({ from, to }: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
-    const { readLedger } = await import('./ledger-meta.ts')
     for (;;) {
       const limit = Math.min(to - from + 1, this.stride.ledgers)
       try {
-        return await this.rpc.request('getLedgers', signal, async (call) => {
+        const attempt = async (call: Call): Promise<Stretch> => {
           const page = await getLedgers(call, from, limit)
           const size = page.reduce((sum, { metadataXdr }) => sum + metadataXdr.length, 0)
           this.stride.observe(page.length, size / BASE64_PER_PAGE)
-          const ledgers: RawLedger[] = []
-          for (const wire of page) {
-            // Parsing a mainnet ledger is slow, and the API and other sources share the thread.
-            await nextTurn(undefined, { signal })
-            const ledger = readLedger(wire, selection, this.rpc.passphrase)
-            if (ledger) ledgers.push(ledger)
-          }
-          return { to: from + page.length - 1, ledgers }
-        })
+          return this.readPage(page, selection, signal)
+        }
+        return await this.rpc.request('getLedgers', signal, attempt, from)
       } catch (error) {
         if (error instanceof PageLimitError) this.stride.limitTo(error.limit)
         this.stride.backOff(error, limit)
         if (limit === 1 || !isNodeFault(error, 'too_large')) throw error
       }
     }
+  }
+
+  /** It ends before a ledger that cannot be read, so that the source gets as far as it can before it stops. */
+  private async readPage(page: WirePage, selection: Selection, signal: AbortSignal): Promise<Stretch> {
+    const stretch: Stretch = { to: page[0].sequence, ledgers: [], withoutClassicEvents: null }
+    for (const { sequence, metadataXdr } of page) {
+      // The API and other sources share the thread.
+      await nextTurn(undefined, { signal })
+      try {
+        const reading = readLedger(Buffer.from(metadataXdr, 'base64'), sequence, selection, this.rpc.passphrase)
+        if (reading.matched) stretch.ledgers.push(reading.matched)
+        if (reading.hasClassicEvents === false) stretch.withoutClassicEvents ??= sequence
+        stretch.to = sequence
+      } catch (error) {
+        if (sequence === page[0].sequence) throw error
+        break
+      }
+    }
+    return stretch
   }
 
   async header(number: number, signal: AbortSignal): Promise<BlockHeader | null> {

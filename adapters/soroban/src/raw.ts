@@ -14,6 +14,8 @@ export interface RawLedger {
   /** Seconds since the Unix epoch. */
   closeTime: number
   events: RawEvent[]
+  /** Events that were stepped over, if any. */
+  skipped?: RawSkipped[]
   /** Present when transactions were asked for. */
   detail?: LedgerDetail
 }
@@ -28,6 +30,13 @@ export type RawEvent = [
   value: string,
   ...topics: string[],
 ]
+
+export interface RawSkipped {
+  step: number
+  counter: number
+  contract: string
+  reason: string
+}
 
 export interface LedgerDetail {
   hash: string
@@ -62,6 +71,8 @@ export interface Selection {
 export interface Stretch {
   to: number
   ledgers: RawLedger[]
+  /** The first ledger that has transactions but no classic events; null for none, undefined where the route cannot tell. */
+  withoutClassicEvents?: number | null
 }
 
 export function inExecutionOrder(a: RawEvent, b: RawEvent): number {

@@ -3,9 +3,10 @@ import * as xdr from '@stellar/stellar-sdk/xdr'
 import { expect, it } from 'vitest'
 import { ledgerFromMeta } from '#devnet/soroban/ledger'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
-import { FIRST_LEDGER, MAINNET, recordedLedger } from '../../../tests/support/stellar-ledgers.ts'
+import { FIRST_LEDGER, MAINNET, mainnetLedgers, recordedLedger } from '../../../tests/support/stellar-ledgers.ts'
+import { assetContract } from './asset.ts'
 import { readLedger } from './ledger-meta.ts'
-import { alteredEndpoint, index, openSource, startNode } from './test/harness.ts'
+import { alteredEndpoint, index, listedEvents, openSource, startNode } from './test/harness.ts'
 
 const recordedJson = (...path: string[]) => JSON.parse(readFileSync(recordedPath('soroban', ...path), 'utf8'))
 const protocol12 = () =>
@@ -37,6 +38,32 @@ describeRecorded('recorded Stellar data', () => {
     expect(whole.events).toEqual(listed.events)
     expect(whole.transfers).toEqual(listed.transfers)
     expect(whole.blocks[0]!.kept!.transactions).toHaveLength(transactionCount)
+  })
+
+  it('reads every ledger as the SDK does', () => {
+    const usdc = new Set([assetContract('USDC:GA5ZSEJYB37JRC5AVCIA5MOP4RHTM335X2KGX3IHOJAPP5RE34K4KZVN', MAINNET)!])
+    let usdcEvents = 0
+    for (const ledger of [protocol12(), recordedLedger('older', 51_000_294), ...mainnetLedgers()]) {
+      const read = (contracts: Set<string> | null, transactions: boolean) =>
+        readLedger(ledger.meta(), ledger.sequence, { contracts, transactions }, MAINNET)
+      const { matched, hasClassicEvents } = read(null, true)
+      expect(JSON.stringify(matched!.events)).toBe(JSON.stringify(listedEvents(ledger)))
+      expect([matched!.closeTime, matched!.detail!.hash, hasClassicEvents]).toEqual([
+        ledger.closeTime,
+        ledger.hash,
+        true,
+      ])
+      // Each of them paid a fee, whose event the SDK's side has tagged with its hash and outcome.
+      expect(matched!.detail!.transactions.map(({ hash, success }) => `${hash} ${success}`)).toEqual(
+        ledger.events
+          .filter((event) => event.transactionIndex === 0)
+          .map((fee) => `${fee.txHash} ${fee.inSuccessfulContractCall}`),
+      )
+      const narrow = read(usdc, false).matched?.events ?? []
+      expect(narrow).toEqual(listedEvents(ledger, usdc))
+      usdcEvents += narrow.length
+    }
+    expect(usdcEvents).toBeGreaterThan(709)
   })
 
   it("books each transaction's fee to the account that paid it", async () => {
@@ -97,8 +124,8 @@ describeRecorded('recorded Stellar data', () => {
     const { resultMetaXdr } = recordedJson('responses', 'transaction_response_p22.json').result
     ledger.v0.txProcessing.splice(1)
     ledger.v0.txProcessing[0].txApplyProcessing = xdr.TransactionMeta.fromXdr(resultMetaXdr, 'base64')
-    const wire = { sequence: 30_000_000, metadataXdr: ledger.toXdr('base64') }
-    const { events } = readLedger(wire, { contracts: null, transactions: false }, MAINNET)!
+    const everything = { contracts: null, transactions: false }
+    const { events } = readLedger(Buffer.from(ledger.toXdr()), 30_000_000, everything, MAINNET).matched!
     expect(events.map((event) => event.slice(0, 2))).toEqual([
       [4096, 0],
       [4096, 1],

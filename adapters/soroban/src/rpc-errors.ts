@@ -1,4 +1,4 @@
-import { type Endpoint, NodeError, type NodeFault, redact } from '#core'
+import { describeError, type Endpoint, NodeError, type NodeFault, redact } from '#core'
 import { parseEventId } from './event-id.ts'
 
 export interface RpcFailure {
@@ -30,7 +30,17 @@ export class PageLimitError extends NodeError {
 }
 
 export function behindError(endpoint: Endpoint, ledger: number, latest: number): NodeError {
-  return new NodeError('behind', `${endpoint.label} does not have ledger ${ledger} yet: its newest is ${latest}.`)
+  const message = `${endpoint.label} does not have ledger ${ledger} yet: its newest is ${latest}.`
+  return new NodeError('behind', message, { block: ledger })
+}
+
+const ANOTHER_ENDPOINT = 'If this persists, add another endpoint to urls.'
+
+/** A whole reply that fails a check, and will probably fail it again. */
+export function unusableReply(endpoint: Endpoint, method: string, cause: unknown, ledger?: number): NodeError {
+  const asked = ledger === undefined ? method : `${method} from ledger ${ledger}`
+  const message = `${asked} at ${endpoint.label} failed: ${describeError(cause)}.`
+  return new NodeError('unavailable', message, { cause, block: ledger, remedy: ANOTHER_ENDPOINT })
 }
 
 /** How getEvents and getLedgers word a ledger that is too old or too new. */
@@ -45,6 +55,9 @@ const FAULTS: [RegExp, NodeFault][] = [
   [/since last known ledger closed is too high/i, 'behind'],
   [NO_SUCH_METHOD, 'refused'],
 ]
+/** What a node or its gateway says while it is starting, overloaded or cut off from what it needs. */
+export const OUTAGE =
+  /not initialized|DB is empty|database is locked|deadline exceeded|context canceled|timed? ?out|unavailable|upstream|overloaded|queue (?:is )?full|connection (?:refused|reset)|try again/i
 const METHOD_NOT_FOUND = -32601
 
 function firstLedgerAsked(params: { startLedger?: number; pagination?: { cursor?: string } }): number | undefined {
@@ -69,5 +82,7 @@ export function rpcError(
   const limit = /limit must not exceed ([1-9]\d*)/.exec(text)
   if (limit) return new PageLimitError(message, Number(limit[1]))
   const fault = failure.code === METHOD_NOT_FOUND ? 'refused' : FAULTS.find(([form]) => form.test(text))?.[1]
-  return new NodeError(fault ?? 'unavailable', message)
+  if (fault === 'refused') return new NodeError(fault, message)
+  if (fault || OUTAGE.test(text)) return new NodeError(fault ?? 'unavailable', message, { outage: true })
+  return new NodeError('unavailable', message, { block: asked, remedy: ANOTHER_ENDPOINT })
 }

@@ -1,5 +1,7 @@
 import {
+  ChainsinkError,
   type Connection,
+  describeError,
   type Endpoint,
   EndpointPool,
   httpFailure,
@@ -8,7 +10,7 @@ import {
   NodeError,
   type SourceContext,
 } from '#core'
-import { NO_SUCH_METHOD, type RpcFailure, rpcError } from './rpc-errors.ts'
+import { NO_SUCH_METHOD, type RpcFailure, rpcError, unusableReply } from './rpc-errors.ts'
 
 /** One JSON-RPC call to the endpoint that an attempt was given. */
 export type Call = <Result>(method: string, params?: object) => Promise<Result>
@@ -28,14 +30,20 @@ export class RpcClient {
     return this.pool.network.passphrase ?? ''
   }
 
-  /** Check replies inside `attempt`: whatever it throws sends the request to another endpoint. */
+  /**
+   * Check replies inside `attempt`: whatever it throws sends the request to another endpoint, and counts as
+   * an answer rather than an outage. `ledger` is the first one that the request is for.
+   */
   request<Result>(
     method: string,
     signal: AbortSignal,
     attempt: (call: Call, endpoint: Endpoint) => Promise<Result>,
+    ledger?: number,
   ): Promise<Result> {
     return this.pool.request({ method, signal }, (endpoint, attemptSignal) =>
-      attempt(this.caller(endpoint, attemptSignal), endpoint),
+      attempt(this.caller(endpoint, attemptSignal), endpoint).catch((error: unknown) => {
+        throw error instanceof ChainsinkError ? error : unusableReply(endpoint, method, error, ledger)
+      }),
     )
   }
 
@@ -48,7 +56,11 @@ export class RpcClient {
   private caller(endpoint: Endpoint, signal: AbortSignal): Call {
     return async <Result>(method: string, params?: object): Promise<Result> => {
       const json = { jsonrpc: '2.0', id: 1, method, params }
-      const reply = await httpRequest(endpoint, this.connection, { json }, signal)
+      const reply = await httpRequest(endpoint, this.connection, { json }, signal).catch((cause: unknown) => {
+        if (cause instanceof ChainsinkError) throw cause
+        const message = `${method} at ${endpoint.label} failed: ${describeError(cause)}.`
+        throw new NodeError('unavailable', message, { cause, outage: true })
+      })
       if (reply.status === 504) throw new NodeError('timeout', `${endpoint.label} gave up on ${method} (HTTP 504).`)
       if (reply.status !== 200) {
         const failure = httpFailure(endpoint, reply)

@@ -54,6 +54,11 @@ export function decodeScVal(base64: string): ScValue {
   return value
 }
 
+/** The text of an `ScAddress` in XDR. */
+export function decodeAddress(bytes: Buffer): string {
+  return new ScValReader(bytes).address()
+}
+
 /** The text of a Symbol or String; contracts use either for names. */
 export function textOf(value: ScValue | undefined): string | null {
   return value?.type === 'symbol' || value?.type === 'string' ? (value.json as string) : null
@@ -147,9 +152,9 @@ class ScValReader {
     return executable === 'stellar_asset' ? { executable } : { executable, owner: this.address(), tag: this.text() }
   }
 
-  private address(): string {
-    const kind = this.variant(['G', 'C', 'M', 'B', 'L'] as const, 'address type')
-    if (kind === 'M') {
+  address(): string {
+    const kind = this.variant(['G', 'C', 'M', 'B', 'L', 'W'] as const, 'address type')
+    if (kind === 'M' || kind === 'W') {
       const id = this.take(8)
       return encodeStrkey(kind, Buffer.concat([this.take(32), id]))
     }

@@ -1,6 +1,6 @@
 import type { SourceDefinition } from '#core'
 import type { Selection } from './raw.ts'
-import { baseAccount } from './strkey.ts'
+import { unmuxed } from './strkey.ts'
 
 /** Topics are never sent to the node, whose topic filters are easy to get wrong: only addresses select. */
 export function selectorsOf({
@@ -10,7 +10,7 @@ export function selectorsOf({
   const paths = (root: string, addresses: string[]): string[] =>
     (addresses.includes('*') ? ['*'] : [...new Set(addresses)].sort()).map((address) => `${root}/${address}`)
   const emitters = contracts.flatMap((contract) => contract.address)
-  const parties = transactions === true ? ['*'] : (transactions || []).map(baseAccount)
+  const parties = transactions === true ? ['*'] : (transactions || []).map(unmuxed)
   return [...paths('events', emitters), ...paths('transactions', parties)]
 }
 

@@ -1,26 +1,32 @@
 import type { ColumnType, EventShape } from '#core'
 import type { SorobanContract } from './config.ts'
-import { type EventSpec, type ParamSpec, rowName } from './spec-events.ts'
-import { TOKEN_LAYOUTS, type TokenLayout } from './token-events.ts'
+import { answersTo, type EventSpec, type ParamSpec, rowName } from './spec-events.ts'
+import { covers, TOKEN_LAYOUTS, type TokenLayout } from './standards.ts'
 
 type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns'>
 
-function column(name: string, type: ParamSpec['type']): EventShape['columns'][number] {
+function column(name: string, type: ParamSpec['type'] | 'unsigned'): EventShape['columns'][number] {
   let columnType: ColumnType = 'jsonb'
-  if (/^([iu]\d+|timepoint|duration)$/.test(type)) columnType = 'numeric'
+  if (/^([iu]\d+|unsigned|timepoint|duration)$/.test(type)) columnType = 'numeric'
   else if (['address', 'string', 'symbol', 'bytes'].includes(type)) columnType = 'text'
   else if (type === 'bool') columnType = 'boolean'
   return { name, type: columnType, path: [name] }
 }
 
-function tokenLayout([name, { parties, mayNameAdmin, data }]: [string, TokenLayout]): Layout {
-  const texts = [...(mayNameAdmin ? ['admin'] : []), ...(parties.includes('to') ? ['to_muxed_id'] : []), 'asset']
+/** The arguments that some SEP-41 events have beside their fields. */
+function optionalTexts({ standard, topics, mayNameAdmin }: TokenLayout): string[] {
+  if (standard !== 'sep41') return []
+  const hasReceiver = topics.some(([name]) => name === 'to')
+  return [...(mayNameAdmin ? ['admin'] : []), ...(hasReceiver ? ['to_muxed_id'] : []), 'asset']
+}
+
+function tokenLayout(layout: TokenLayout): Layout {
+  const { standard, name, topics, data } = layout
   const columns = [
-    ...parties.map((party) => column(party, 'address')),
-    ...data.map((field) => column(...field)),
-    ...texts.map((text) => column(text, 'string')),
+    ...[...topics, ...data].map((field) => column(...field)),
+    ...optionalTexts(layout).map((text) => column(text, 'string')),
   ]
-  return { name, match: { meta: { standard: 'sep41' } }, columns }
+  return { name, match: { meta: { standard } }, columns }
 }
 
 function specLayout(spec: EventSpec): Layout {
@@ -42,10 +48,13 @@ export function eventShapes({
   events,
 }: SorobanContract): EventShape[] {
   if (contractName === undefined) return []
-  const wanted = (...names: string[]): boolean => !events || names.some((name) => events.includes(name))
   const layouts = [
-    ...(standard ? [...TOKEN_LAYOUTS].filter(([name]) => wanted(name)).map(tokenLayout) : []),
-    ...abi.filter((spec) => wanted(spec.name, rowName(spec))).map(specLayout),
+    ...TOKEN_LAYOUTS.filter((layout) => covers(standard, layout) && (!events || events.includes(layout.name))).map(
+      tokenLayout,
+    ),
+    ...abi
+      .filter((spec) => !events || events.some((name) => name === rowName(spec) || answersTo(spec, name)))
+      .map(specLayout),
   ]
   return layouts.map((layout) => ({ contractName, addresses: address, kind: 'event', ...layout }))
 }

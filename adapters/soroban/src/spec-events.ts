@@ -75,3 +75,8 @@ export function readSpecEvent(specs: EventSpec[], topics: ScValue[], data: ScVal
 export function rowName(spec: EventSpec): string {
   return spec.prefix[0] ?? spec.name
 }
+
+/** A spec's name may be a path, such as `::pool::events::Swap`, whose last part names it too. */
+export function answersTo(spec: EventSpec, name: string): boolean {
+  return spec.name === name || spec.name.endsWith(`::${name}`)
+}

@@ -1,14 +1,16 @@
-import { createRequire } from 'node:module'
-import type * as xdr from '@stellar/stellar-sdk/xdr'
 import { type ConfigFiles, describeError } from '#core'
 import type { EventSpec, ParamSpec } from './spec-events.ts'
+import { customSection, isWasm } from './wasm.ts'
+import { sdkXdr } from './xdr/sdk.ts'
+import { XdrView } from './xdr/view.ts'
 
-/** Config is parsed synchronously, and only a config with a spec should pay for loading the SDK. */
-const require = createRequire(import.meta.url)
+export interface ContractSpec {
+  events: EventSpec[]
+  functions: string[]
+}
 
 /** A spec entry starts with a small 32-bit number, and so its base64 with these letters. */
 const INLINE_SPEC = /^AAAA[A-Za-z0-9+/=\s]{12,}$/
-const WASM_MAGIC = Buffer.from('\0asm')
 
 /** Spec types that travel as a value of another name. The rest have their value's name. */
 const WIRE_TYPES: Record<string, ParamSpec['type']> = {
@@ -20,46 +22,72 @@ const WIRE_TYPES: Record<string, ParamSpec['type']> = {
   muxedaddress: 'address',
 }
 
-function paramSpec(name: string, type: xdr.ScSpecTypeDef): ParamSpec {
-  if (type.type === 'scSpecTypeOption') return { ...paramSpec(name, type.value.valueType), optional: true }
+/** By their numbers in XDR. */
+const LOCATIONS = ['data', 'topics'] as const
+const FORMATS = ['single', 'vec', 'map'] as const
+
+const textOf = (value: XdrView): string => value.content().toString()
+
+function named<Name>(names: readonly Name[], value: XdrView, what: string): Name {
+  const name = names[value.uint32()]
+  if (name === undefined) throw new Error(`${what} ${value.uint32()} is unknown`)
+  return name
+}
+
+function paramSpec(name: string, type: XdrView): ParamSpec {
+  if (type.type === 'scSpecTypeOption') return { ...paramSpec(name, type.value.get('valueType')), optional: true }
   const word = type.type.slice('scSpecType'.length).toLowerCase()
   // The empty tuple is Rust's unit, which travels as void.
-  const unit = type.type === 'scSpecTypeTuple' && type.value.valueTypes.length === 0
+  const unit = type.type === 'scSpecTypeTuple' && type.value.get('valueTypes').uint32() === 0
   return { name, type: unit ? 'void' : (WIRE_TYPES[word] ?? (word as ParamSpec['type'])), optional: false }
 }
 
-function eventSpec(event: xdr.ScSpecEventV0): EventSpec {
-  const located = (location: xdr.ScSpecEventParamLocationV0['name']): ParamSpec[] =>
-    event.params.filter((param) => param.location.name === location).map(({ name, type }) => paramSpec(`${name}`, type))
-  const formats = {
-    scSpecEventDataFormatSingleValue: 'single',
-    scSpecEventDataFormatVec: 'vec',
-    scSpecEventDataFormatMap: 'map',
-  } as const
+function eventSpec(event: XdrView): EventSpec {
+  const params: Pick<EventSpec, 'topics' | 'data'> = { topics: [], data: [] }
+  for (const param of event.get('params').items()) {
+    const location = named(LOCATIONS, param.get('location'), 'parameter location')
+    params[location].push(paramSpec(textOf(param.get('name')), param.get('type')))
+  }
   return {
-    name: String(event.name),
-    prefix: event.prefixTopics.map(String),
-    topics: located('scSpecEventParamLocationTopicList'),
-    data: located('scSpecEventParamLocationData'),
-    format: formats[event.dataFormat.name],
+    name: textOf(event.get('name')),
+    prefix: Array.from(event.get('prefixTopics').items(), textOf),
+    ...params,
+    format: named(FORMATS, event.get('dataFormat'), 'data format'),
   }
 }
 
-function readEntries(content: Buffer | string): xdr.ScSpecEntry[] {
-  const { ScSpecEntry, decodeStream } = require('@stellar/stellar-sdk/xdr') as typeof xdr
-  if (typeof content !== 'string') {
-    if (!content.subarray(0, 4).equals(WASM_MAGIC)) return decodeStream(ScSpecEntry, content)
-    const { Spec } = require('@stellar/stellar-sdk/contract') as typeof import('@stellar/stellar-sdk/contract')
-    return Spec.fromWasm(content).entries
+/** Reads Wasm, or spec entries in XDR. The SDK's own decoding refuses the long names of protocol 30. */
+export function readSpec(bytes: Buffer): ContractSpec {
+  const entries = isWasm(bytes) ? customSection(bytes, 'contractspecv0') : bytes
+  if (!entries) throw new Error('it has no contractspecv0 section')
+  const spec: ContractSpec = { events: [], functions: [] }
+  for (const entry of XdrView.stream('ScSpecEntry', entries)) {
+    if (entry.type === 'scSpecEntryEventV0') spec.events.push(eventSpec(entry.value))
+    if (entry.type === 'scSpecEntryFunctionV0') spec.functions.push(textOf(entry.value.get('name')))
   }
+  return spec
+}
+
+/** An entry in SEP-51 JSON. The SDK converts it, without the names that may be too long for it. */
+function eventsInJson(entry: { event_v0?: { name: string } }): EventSpec[] {
+  if (!entry.event_v0) return []
+  const unnamed = JSON.stringify({ event_v0: { ...entry.event_v0, name: '' } }, (key, value) =>
+    key === 'udt' ? { name: '' } : value,
+  )
+  const { events } = readSpec(Buffer.from(sdkXdr().ScSpecEntry.fromJson(JSON.parse(unnamed)).toXdr()))
+  const { name } = entry.event_v0
+  return events.map((event) => ({ ...event, name }))
+}
+
+function eventsIn(content: Buffer | string): EventSpec[] {
+  if (typeof content !== 'string') return readSpec(content).events
   if (content.startsWith('[')) {
-    const listed = JSON.parse(content) as xdr.JsonValue[]
-    return listed.flatMap((entry) => (typeof entry === 'string' ? readEntries(entry) : ScSpecEntry.fromJson(entry)))
+    const listed = JSON.parse(content) as (string | object)[]
+    return listed.flatMap((entry) => (typeof entry === 'string' ? eventsIn(entry) : eventsInJson(entry)))
   }
   if (!INLINE_SPEC.test(content)) throw new Error('it is not Wasm, XDR, base64 or a JSON list')
   // Padding ends one entry's base64, and the next may follow it.
-  const pieces = content.split(/=+/).map((piece) => Buffer.from(piece, 'base64'))
-  return decodeStream(ScSpecEntry, Buffer.concat(pieces))
+  return eventsIn(Buffer.concat(content.split(/=+/).map((piece) => Buffer.from(piece, 'base64'))))
 }
 
 function readContent(source: string, files: ConfigFiles): Buffer | string {
@@ -74,7 +102,7 @@ function readContent(source: string, files: ConfigFiles): Buffer | string {
 export function readEventSpecs(source: string, files: ConfigFiles): EventSpec[] {
   const content = readContent(source, files)
   try {
-    return readEntries(content).flatMap((entry) => (entry.type === 'scSpecEntryEventV0' ? eventSpec(entry.value) : []))
+    return eventsIn(content)
   } catch (error) {
     const what = content === source ? 'the base64 text' : source
     throw new Error(

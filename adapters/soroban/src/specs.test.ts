@@ -3,6 +3,7 @@ import * as xdr from '@stellar/stellar-sdk/xdr'
 import { describe, expect, it } from 'vitest'
 import { accountAddress, contractAddress, eventSpecXdr, scv } from '#devnet/soroban/values'
 import { openSource, parseContract, rowsOf, signal, startNode } from './test/harness.ts'
+import { text } from './xdr/writer.ts'
 
 const POOL = contractAddress('pool')
 const ann = accountAddress('ann')
@@ -126,6 +127,24 @@ describe('the abi key', () => {
     ['[]', /declares no events/],
   ])('refuses what declares no events (%#)', (content, message) => {
     expect(() => parseContract({ address: POOL, abi: 'pool.spec' }, { 'pool.spec': content })).toThrow(message)
+  })
+
+  it('takes the long names of protocol 30, in XDR and in JSON', async () => {
+    const [name, typeName] = [`::${'pool::'.repeat(160)}Swap`, `::${'pool::'.repeat(20)}Side`]
+    const declared = { name: 'EVNT', prefix: ['pool'], data: { side: { udt: { name: 'TYPE' } } } }
+    const short = Buffer.from(eventSpecXdr({ ...declared, format: 'single_value' }), 'base64')
+    const lengthened = short
+      .toString('latin1')
+      .replace(/.{4}(EVNT|TYPE)/gs, (_, mark) => text(mark === 'EVNT' ? name : typeName).toString('latin1'))
+    const json = JSON.stringify([xdr.ScSpecEntry.fromXdr(short).toJson()])
+      .replace('EVNT', name)
+      .replace('TYPE', typeName)
+    const inline = Buffer.from(lengthened, 'latin1').toString('base64')
+    expect(parseContract({ address: POOL, abi: 'spec.json' }, { 'spec.json': json })).toEqual(
+      parseContract({ address: POOL, abi: inline }),
+    )
+    const { events } = await rowsOf([{ address: POOL, abi: inline, events: 'Swap' }], [inPool(scv.u32(1))])
+    expect(events).toMatchObject([{ args: { side: 1 }, meta: { event: name } }])
   })
 
   it('goes with a contract address, not an account', () => {

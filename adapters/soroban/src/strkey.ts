@@ -1,10 +1,12 @@
 /** Stellar's address text (SEP-23). Written here because importing the SDK's version costs half a second. */
 
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'
-const PAYLOAD_BYTES = { G: 32, C: 32, L: 32, B: 33, M: 40 }
+const PAYLOAD_BYTES = { G: 32, C: 32, L: 32, B: 33, M: 40, W: 40 }
 
-/** Account, contract, liquidity pool, claimable balance or muxed account. */
+/** Account, contract, liquidity pool, claimable balance, muxed account or muxed contract. */
 export type StrkeyKind = keyof typeof PAYLOAD_BYTES
+
+const UNMUXED_KINDS: Record<string, StrkeyKind> = { M: 'G', W: 'C' }
 
 function crc16(bytes: Uint8Array): number {
   let crc = 0
@@ -39,17 +41,18 @@ export function encodeStrkey(kind: StrkeyKind, payload: Uint8Array): string {
 
 /** The payload of an address; null when its kind, length or checksum is wrong. */
 export function decodeStrkey(text: string): Buffer | null {
-  if (!/^[GCLBM][A-Z2-7]{55,68}$/.test(text)) return null
+  if (!/^[GCLBMW][A-Z2-7]{55,68}$/.test(text)) return null
   const kind = text[0] as StrkeyKind
   const digits = Array.from(text, (letter) => ALPHABET.indexOf(letter))
   const payload = Buffer.from(regroup(digits, 5, 8).slice(1, 1 + PAYLOAD_BYTES[kind]))
   return payload.length === PAYLOAD_BYTES[kind] && encodeStrkey(kind, payload) === text ? payload : null
 }
 
-/** The account behind a muxed address, which is what holds the balance. Other addresses stay as they are. */
-export function baseAccount(address: string): string {
-  const payload = address.startsWith('M') ? decodeStrkey(address) : null
-  return payload ? encodeStrkey('G', payload.subarray(0, 32)) : address
+/** The account or contract behind a muxed address, which is what holds the balance. Others stay as they are. */
+export function unmuxed(address: string): string {
+  const kind = UNMUXED_KINDS[address.charAt(0)]
+  const payload = kind && decodeStrkey(address)
+  return payload ? encodeStrkey(kind, payload.subarray(0, 32)) : address
 }
 
 export function spellHash(text: string): string | null {

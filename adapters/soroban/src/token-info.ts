@@ -1,45 +1,7 @@
-import { isNodeFault, type TokenInfo } from '#core'
-import type { RpcClient } from './rpc.ts'
-import { decodeScVal, type ScValue, textOf } from './scval.ts'
-import { decodeStrkey } from './strkey.ts'
-import { padded, words } from './xdr-writer.ts'
+import { type TokenInfo, textFromBytes } from '#core'
+import type { CallAnswer, ChainState } from './state.ts'
 
 const ASSET_DECIMALS = 7
-const INVOKE_HOST_FUNCTION = 24
-
-/** An unsigned transaction, from the all-zero account, that calls a function without arguments. */
-function callEnvelope(contractId: Buffer, name: string): string {
-  const envelopeAndSource = [words(2, 0), Buffer.alloc(32)]
-  const feeSequenceConditionsMemo = words(100, 0, 0, 0, 0)
-  const oneCallToContract = [words(1, 0, INVOKE_HOST_FUNCTION, 0, 1), contractId, words(name.length), padded(name)]
-  const noArgumentsAuthExtensionSignatures = words(0, 0, 0, 0)
-  const parts = [
-    ...envelopeAndSource,
-    feeSequenceConditionsMemo,
-    ...oneCallToContract,
-    noArgumentsAuthExtensionSignatures,
-  ]
-  return Buffer.concat(parts).toString('base64')
-}
-
-/** Undefined when the contract lacks the function, or the endpoint does not simulate. */
-async function view(
-  rpc: RpcClient,
-  contractId: Buffer,
-  name: string,
-  signal: AbortSignal,
-): Promise<ScValue | undefined> {
-  try {
-    return await rpc.request('simulateTransaction', signal, async (call) => {
-      const transaction = callEnvelope(contractId, name)
-      const { results } = await call<{ results?: { xdr: string }[] }>('simulateTransaction', { transaction })
-      return results?.[0] && decodeScVal(results[0].xdr)
-    })
-  } catch (error) {
-    if (isNodeFault(error, 'refused')) return undefined
-    throw error
-  }
-}
 
 /** What an asset's contract would answer. Most are never deployed, so they cannot be asked. */
 export function assetInfo(asset: string): TokenInfo {
@@ -48,14 +10,20 @@ export function assetInfo(asset: string): TokenInfo {
   return { name: asset, symbol, decimals: ASSET_DECIMALS, existedBefore: native || null }
 }
 
-export async function askTokenInfo(rpc: RpcClient, token: string, signal: AbortSignal): Promise<TokenInfo> {
-  const contractId = decodeStrkey(token)
-  const calls = contractId ? ['name', 'symbol', 'decimals'].map((name) => view(rpc, contractId, name, signal)) : []
+/** Without NULs, with which some contracts pad a name to a fixed size. */
+export function returnedText(answer: CallAnswer | undefined): string | null {
+  if (answer?.value?.type !== 'string' && answer?.value?.type !== 'symbol') return null
+  const afterTypeAndLength = answer.xdr.subarray(8)
+  return textFromBytes(afterTypeAndLength.filter((byte) => byte !== 0)).text
+}
+
+export async function askTokenInfo(state: ChainState, token: string, signal: AbortSignal): Promise<TokenInfo> {
+  const calls = ['name', 'symbol', 'decimals'].map((name) => state.call(token, name, [], signal))
   const [name, symbol, decimals] = await Promise.all(calls)
   return {
-    name: textOf(name),
-    symbol: textOf(symbol),
-    decimals: decimals?.type === 'u32' ? (decimals.json as number) : null,
+    name: returnedText(name),
+    symbol: returnedText(symbol),
+    decimals: decimals?.value?.type === 'u32' ? (decimals.value.json as number) : null,
     existedBefore: null,
   }
 }

@@ -176,4 +176,27 @@ describe('tokenInfo', () => {
     await index(source, 1000, 1000)
     expect(await info(SAC)).toEqual({ name: USD, symbol: 'USD', decimals: 7, existedBefore: null })
   })
+
+  it('knows an asset from a stored event, if the address proves it', async () => {
+    const { node, urls } = await startNode()
+    node.closeLedger()
+    const asset = `OLD:${issuer}`
+    const info = (token: string) =>
+      openSource(urls, sep41).tokenInfo!({ token, tokenId: null, sampleArgs: async () => ({ asset }) }, 1000, signal)
+    expect(await info(assetContract(asset, node.passphrase)!)).toMatchObject({
+      name: asset,
+      symbol: 'OLD',
+      decimals: 7,
+    })
+    expect(await info(TOKEN)).toMatchObject({ name: null, symbol: null, decimals: null })
+  })
+
+  it('drops NUL padding, passes over a value that it cannot read, and gives an NFT no decimals', async () => {
+    const { node, urls } = await startNode()
+    node.closeLedger()
+    node.views.set(TOKEN, { name: scv.string('Café\0\0\0\0\0'), symbol: scv.string('ART\0'), decimals: 'AAAAYw==' })
+    const info = (tokenId: string | null) => openSource(urls, sep41).tokenInfo!({ token: TOKEN, tokenId }, 1000, signal)
+    expect(await info(null)).toMatchObject({ name: 'Café', symbol: 'ART', decimals: null })
+    expect(await info('1')).toMatchObject({ name: 'Café', decimals: 0 })
+  })
 })

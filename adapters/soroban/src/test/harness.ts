@@ -1,7 +1,9 @@
 import { onTestFinished } from 'vitest'
 import { defaultConnection, silentLogger } from '#core'
 import { serveHttpNode } from '#devnet/http-node'
+import type { NodeLedger } from '#devnet/soroban/ledger'
 import { SimulatedSorobanNode } from '#devnet/soroban/node'
+import { scv } from '#devnet/soroban/values'
 import soroban from '../index.ts'
 
 export const signal = new AbortController().signal
@@ -11,7 +13,11 @@ export function parseContract(contract: object, files: Record<string, Uint8Array
   return soroban.schemas({ bytes, text: (path) => bytes(path).toString() }).contract.parse(contract)
 }
 
-export function openSource(urls: string[], contracts: object[], { transactions = false, ...connection }: any = {}) {
+export function openSource(
+  urls: string[],
+  contracts: object[],
+  { transactions = false, log = silentLogger, ...connection }: any = {},
+) {
   const config = {
     name: 'stellar',
     chain: 'soroban',
@@ -23,7 +29,7 @@ export function openSource(urls: string[], contracts: object[], { transactions =
     confirmations: null,
     connection: { ...defaultConnection(soroban, urls), ...connection },
   }
-  return soroban.create(config, { log: silentLogger, observer: { onRequest() {} }, countSkipped() {} })
+  return soroban.create(config, { log, observer: { onRequest() {} }, countSkipped() {} })
 }
 
 export async function startNode(options?: ConstructorParameters<typeof SimulatedSorobanNode>[0]) {
@@ -66,4 +72,19 @@ export async function rowsOf(contracts: object[], events: any[]) {
   const { node, urls } = await startNode()
   const { sequence } = node.closeLedger([{ events }])
   return index(openSource(urls, contracts), sequence, sequence)
+}
+
+/** The events of a ledger as the simulated node lists them, in the form that the archive stores. */
+export function listedEvents({ events }: NodeLedger, contracts: ReadonlySet<string> | null = null) {
+  return events
+    .filter(({ type, contractId }) => type !== 'diagnostic' && (!contracts || contracts.has(contractId)))
+    .map(({ id, transactionIndex, operationIndex, txHash, contractId, type, value, topic = [] }) => {
+      const [step, counter] = [transactionIndex * 4096 + operationIndex, Number(id.split('-')[1])]
+      return [step, counter, txHash, contractId, type, value, ...topic]
+    })
+}
+
+/** A contract's event whose topics after the name are addresses. */
+export function tokenEvent(contract: string, name: string, parties: string[], value: string) {
+  return { contract, topics: [scv.symbol(name), ...parties.map(scv.address)], value }
 }

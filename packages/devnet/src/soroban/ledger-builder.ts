@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { Asset, StrKey } from '@stellar/stellar-sdk/base'
-import { eventId, LAST_TRANSACTION, type NodeEvent, type NodeLedger } from './ledger.ts'
+import { eventId, LAST_TRANSACTION, type NodeEvent, type NodeLedger, type NodeResult } from './ledger.ts'
 import { accountAddress, scv } from './values.ts'
 
 /** Topics and value are base64 ScVals, as `scv` makes them. */
@@ -16,6 +16,8 @@ export interface EmittedEvent {
 export interface MadeUpTransaction {
   events: EmittedEvent[]
   source?: string
+  /** Base64 ScVals. */
+  args?: string[]
   /** A failed transaction's events are rolled back; its fee is not. */
   failed?: boolean
   /** In stroops. Without them the transaction has no fee events. */
@@ -25,13 +27,15 @@ export interface MadeUpTransaction {
 
 export interface LedgerPlan {
   passphrase: string
+  protocol: number
+  /** False as on a node without EMIT_CLASSIC_EVENTS: fees are charged, but are no events. */
+  classicEvents: boolean
   sequence: number
   closeTime: number
   parentHash: string
   transactions: MadeUpTransaction[]
 }
 
-export const PROTOCOL_VERSION = 26
 const DEFAULT_SOURCE = accountAddress('source')
 
 /** XDR from parts: a number is a 32-bit word, a bigint a 64-bit one, and text is base64. */
@@ -63,12 +67,13 @@ const callTemplates = new Map<string, Buffer>()
 const SEQUENCE_OFFSET = 40
 
 /** A Transaction with one operation, which calls `call` on the contract. */
-function callTransaction(source: string, contract: string, sequenceNumber: bigint): Buffer {
-  let template = callTemplates.get(source + contract)
+function callTransaction(source: string, contract: string, sequenceNumber: bigint, args: string[]): Buffer {
+  const key = source + contract + args.join()
+  let template = callTemplates.get(key)
   if (!template) {
-    const operation = [0, 24, 0, 1, StrKey.decodeContract(contract), 4, Buffer.from('call'), 0, 0]
+    const operation = [0, 24, 0, 1, StrKey.decodeContract(contract), 4, Buffer.from('call'), list(args), 0]
     template = encode(0, StrKey.decodeEd25519PublicKey(source), 100, 0n, 0, 0, list([operation]), 0)
-    callTemplates.set(source + contract, template)
+    callTemplates.set(key, template)
   }
   const transaction = Buffer.from(template)
   transaction.writeBigInt64BE(sequenceNumber, SEQUENCE_OFFSET)
@@ -86,12 +91,28 @@ interface Applied {
   refunded: EmittedEvent[]
 }
 
-function resultMeta({ hash, failed, feeCharged, charged, emitted, refunded }: Applied): Part {
-  const result = [hash, feeCharged, failed ? [-1, list([[0, 24, -2]])] : [0, list([[0, 24, 0, hash]])], 0]
+function resultOf({ hash, failed, feeCharged }: Applied): Part {
+  return [feeCharged, failed ? [-1, list([[0, 24, -2]])] : [0, list([[0, 24, 0, hash]])], 0]
+}
+
+function feeEvents({ charged, refunded }: Applied): Part[] {
+  return [...charged.map((fee) => [0, contractEvent(fee)]), ...refunded.map((fee) => [2, contractEvent(fee)])]
+}
+
+/** From protocol 30 on, the close time in milliseconds and its signature (CAP-88). Arm 4 is for an empty set. */
+function closeTimeExtension({ protocol, closeTime, transactions }: LedgerPlan): Part {
+  if (protocol < 30) return 0
+  const milliseconds = BigInt(closeTime) * 1000n + 250n
+  const signature = [0, Buffer.alloc(32, 1), 64, Buffer.alloc(64, 2)]
+  if (transactions.length > 0) return [3, milliseconds, signature]
+  return [4, milliseconds, Buffer.alloc(64, 3), protocol, signature]
+}
+
+function resultMeta(applied: Applied): Part {
+  const { hash, failed, emitted } = applied
   const operations = list(failed ? [] : [[0, 0, list(emitted.map(contractEvent))]])
-  const fees = [...charged.map((fee) => [0, contractEvent(fee)]), ...refunded.map((fee) => [2, contractEvent(fee)])]
-  const metaV4 = [4, 0, 0, operations, 0, 0, list(fees), 0]
-  return [0, result, 0, metaV4, 0]
+  const metaV4 = [4, 0, 0, operations, 0, 0, list(feeEvents(applied)), 0]
+  return [0, hash, resultOf(applied), 0, metaV4, 0]
 }
 
 function listEvents(sequence: number, applied: Applied[]): NodeEvent[] {
@@ -127,37 +148,36 @@ export function nativeContract(passphrase: string): string {
 }
 
 /** Closes a made-up ledger: LedgerCloseMeta v2 with v4 transaction meta, and real transaction hashes. */
-export function buildLedger({ passphrase, sequence, closeTime, parentHash, transactions }: LedgerPlan): NodeLedger {
+export function buildLedger(plan: LedgerPlan): NodeLedger {
+  const { passphrase, protocol, classicEvents, sequence, closeTime, parentHash, transactions } = plan
   const native = nativeContract(passphrase)
   const signingPrefix = encode(sha256(passphrase), 2)
-  const applied = transactions.map(({ events, source = DEFAULT_SOURCE, failed = false, fee, refund }, at): Applied => {
+  const applied = transactions.map((transaction, at): Applied => {
+    const { events, source = DEFAULT_SOURCE, args = [], failed = false, fee, refund } = transaction
     const feeEvent = (amount: bigint): EmittedEvent[] => [
       { contract: native, topics: [scv.symbol('fee'), scv.address(source)], value: scv.i128(amount) },
     ]
-    const body = callTransaction(source, events[0]?.contract || native, (BigInt(closeTime) << 24n) + BigInt(at))
+    const body = callTransaction(source, events[0]?.contract || native, (BigInt(closeTime) << 24n) + BigInt(at), args)
     return {
       body,
       hash: sha256(Buffer.concat([signingPrefix, body])),
       failed,
       feeCharged: (fee ?? 0n) - (refund ?? 0n),
-      charged: fee ? feeEvent(fee) : [],
+      charged: fee && classicEvents ? feeEvent(fee) : [],
       emitted: failed ? [] : events,
-      refunded: refund ? feeEvent(-refund) : [],
+      refunded: refund && classicEvents ? feeEvent(-refund) : [],
     }
   })
 
   const parent = Buffer.from(parentHash, 'hex')
-  const scpValue = [sha256(Buffer.concat(applied.map(({ hash }) => hash))), BigInt(closeTime), 0, 0]
+  const scpValue = [
+    sha256(Buffer.concat(applied.map(({ hash }) => hash))),
+    BigInt(closeTime),
+    0,
+    closeTimeExtension(plan),
+  ]
   const totalsAndLimits = [0n, 0n, 0, 0n, 100, 5_000_000, 1000]
-  const body = encode(
-    PROTOCOL_VERSION,
-    parent,
-    scpValue,
-    Buffer.alloc(64),
-    sequence,
-    totalsAndLimits,
-    Buffer.alloc(132),
-  )
+  const body = encode(protocol, parent, scpValue, Buffer.alloc(64), sequence, totalsAndLimits, Buffer.alloc(132))
   const hash = sha256(body)
   const header = encode(hash, body, 0)
   const meta = (): Buffer => {
@@ -166,5 +186,15 @@ export function buildLedger({ passphrase, sequence, closeTime, parentHash, trans
     const transactionSet = [1, parent, list([[0, list([[0, 0, list(envelopes)]])]])]
     return encode(2, 0, header, transactionSet, list(applied.map(resultMeta)), 0, 0, 0n, 0)
   }
-  return { sequence, hash: hash.toString('hex'), closeTime, events: listEvents(sequence, applied), header, meta }
+  const results = (): NodeResult[] =>
+    applied.map((one) => ({ result: encode(resultOf(one)), feeEvents: feeEvents(one).map((event) => encode(event)) }))
+  return {
+    sequence,
+    hash: hash.toString('hex'),
+    closeTime,
+    events: listEvents(sequence, applied),
+    header,
+    meta,
+    results,
+  }
 }

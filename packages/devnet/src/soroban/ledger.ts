@@ -14,6 +14,12 @@ export interface NodeEvent {
   value: string
 }
 
+/** A TransactionResult, and the TransactionEvents of its meta. */
+export interface NodeResult {
+  result: Uint8Array
+  feeEvents: Uint8Array[]
+}
+
 export interface NodeLedger {
   sequence: number
   hash: string
@@ -25,6 +31,8 @@ export interface NodeLedger {
   header: Buffer
   /** LedgerCloseMeta. */
   meta(): Buffer
+  /** In the order of execution. */
+  results(): NodeResult[]
 }
 
 export const LAST_TRANSACTION = 0xfffff
@@ -33,6 +41,13 @@ export const LAST_OPERATION = 0xfff
 export function eventId(ledger: number, transaction: number, operation: number, counter: number): string {
   const toid = BigInt(ledger) * 2n ** 32n + BigInt(transaction * 4096 + operation)
   return `${`${toid}`.padStart(19, '0')}-${`${counter}`.padStart(10, '0')}`
+}
+
+function resultsOf(meta: Buffer): NodeResult[] {
+  return xdr.LedgerCloseMeta.fromXdr(meta).value.txProcessing.map(({ result, txApplyProcessing: applied }) => ({
+    result: result.result.toXdr(),
+    feeEvents: applied.type === 'v4' ? applied.value.events.map((event) => event.toXdr()) : [],
+  }))
 }
 
 /** Indexes a LedgerCloseMeta as the node does. It shares no code with the adapter, which tests compare it with. */
@@ -75,5 +90,6 @@ export function ledgerFromMeta(meta: Buffer): NodeLedger {
     events: events.sort((a, b) => (a.id < b.id ? -1 : 1)),
     header: Buffer.from(ledgerHeader.toXdr()),
     meta: () => meta,
+    results: () => resultsOf(meta),
   }
 }

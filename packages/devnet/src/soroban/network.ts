@@ -1,6 +1,7 @@
 import { Asset } from '@stellar/stellar-sdk/base'
 import type { ExpectedTransfer, NetworkOptions, SimulatedNetwork } from '../simulated-network.ts'
 import { type GeneratedTransfer, TransferGenerator } from '../transfer-generator.ts'
+import { serveBalances } from './holdings.ts'
 import type { NodeLedger } from './ledger.ts'
 import type { EmittedEvent, MadeUpTransaction } from './ledger-builder.ts'
 import { SimulatedSorobanNode } from './node.ts'
@@ -46,6 +47,7 @@ export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions
 
   const generator = new TransferGenerator(seed, holders)
   const expected: ExpectedTransfer[] = []
+  serveBalances(node, tokens, expected)
   const emit = (transactions: MadeUpTransaction[]): NodeLedger =>
     node.closeLedger(transactions, clock && Math.floor(clock() / 1000))
   const mineLedger = (count: number): void => {

@@ -4,7 +4,7 @@ import { type HttpNode, type NodeReply, serveHttpNode } from '../http-node.ts'
 import type { EndpointBehaviour, SimulatedEndpoint, SimulatedNetwork } from '../simulated-network.ts'
 import { type GetEventsParams, getEvents } from './get-events.ts'
 import type { NodeLedger } from './ledger.ts'
-import { buildLedger, type MadeUpTransaction, PROTOCOL_VERSION } from './ledger-builder.ts'
+import { buildLedger, type MadeUpTransaction } from './ledger-builder.ts'
 import { INVALID_PARAMS, INVALID_REQUEST, type NodeSettings, type NodeView, OVERLOADED, RpcFault } from './view.ts'
 
 const MAX_REQUEST_BYTES = 512 * 1024
@@ -14,6 +14,11 @@ export interface SorobanEndpoint extends SimulatedEndpoint {
   /** Overrides the node's settings for this endpoint. */
   settings: Partial<NodeSettings>
 }
+
+/** A base64 ScVal, or how to get one from a call's arguments and the ledger that answers. What it throws is the host's error. */
+export type ContractView = string | ((args: xdr.ScVal[], ledger: number) => string)
+
+type Params = GetEventsParams & { transaction?: string; keys?: string[] }
 
 export interface NodeOptions {
   /** The test network's by default. */
@@ -33,8 +38,13 @@ export class SimulatedSorobanNode {
   readonly contentRequests: SimulatedNetwork['contentRequests'] = []
   /** The method of every request so far. */
   readonly calls: string[] = []
-  /** What simulateTransaction answers: base64 ScVals by contract and function. */
-  readonly views = new Map<string, Record<string, string>>()
+  /** What simulateTransaction answers, by contract and function. */
+  readonly views = new Map<string, Record<string, ContractView>>()
+  /** What getLedgerEntries answers: base64 LedgerEntryData by LedgerKey. While null, the node lacks that method. */
+  entries: Map<string, string> | null = null
+  /** These two apply to the ledgers closed from now on. */
+  protocol = 26
+  classicEvents = true
   readonly settings: NodeSettings = {
     retainFrom: 0,
     datastore: false,
@@ -63,6 +73,8 @@ export class SimulatedSorobanNode {
     const parent = this.ledgers.at(-1)
     const ledger = buildLedger({
       passphrase: this.passphrase,
+      protocol: this.protocol,
+      classicEvents: this.classicEvents,
       sequence: this.head + 1,
       closeTime: parent
         ? Math.max(parent.closeTime + 1, closeTime ?? parent.closeTime + SECONDS_PER_LEDGER)
@@ -127,33 +139,48 @@ export class SimulatedSorobanNode {
     }
   }
 
-  private dispatch(view: NodeView, method: string, params: GetEventsParams & { transaction?: string }): object {
+  private dispatch(view: NodeView, method: string, params: Params): object {
     switch (method) {
       case 'getNetwork':
-        return { passphrase: this.passphrase, protocolVersion: PROTOCOL_VERSION }
+        return { passphrase: this.passphrase, protocolVersion: this.protocol }
       case 'getHealth':
         return getHealth(view)
       case 'getLatestLedger':
-        return getLatestLedger(view)
+        return getLatestLedger(view, this.protocol)
       case 'getEvents':
         return getEvents(view, params)
       case 'getLedgers':
         return getLedgers(view, view.settings.datastore ? this.first.sequence : view.oldest, params)
+      case 'getTransactions':
+        return getTransactions(view, params)
+      case 'getLedgerEntries':
+        return { entries: this.findEntries(params.keys ?? []), latestLedger: view.latest }
       case 'simulateTransaction':
-        return { ...this.simulate(params.transaction ?? ''), latestLedger: view.latest }
+        return { ...this.simulate(params.transaction ?? '', view.latest), latestLedger: view.latest }
       default:
         throw new RpcFault(-32601, 'method not found')
     }
   }
 
-  private simulate(transaction: string): object {
+  private findEntries(keys: string[]): object[] {
+    const { entries } = this
+    if (!entries) throw new RpcFault(-32601, 'method not found')
+    return keys.filter((key) => entries.has(key)).map((key) => ({ key, xdr: entries.get(key) }))
+  }
+
+  private simulate(transaction: string, ledger: number): object {
     const envelope = xdr.TransactionEnvelope.fromXdr(transaction, 'base64')
     const body = envelope.type === 'envelopeTypeTx' ? envelope.value.tx.operations[0]?.body : undefined
     const called = body?.type === 'invokeHostFunction' ? body.value.hostFunction : undefined
     if (called?.type !== 'hostFunctionTypeInvokeContract') return { error: 'Transaction contains no contract call' }
-    const { contractAddress, functionName } = called.value
+    const { contractAddress, functionName, args } = called.value
     const value = this.views.get(Address.fromScAddress(contractAddress).toString())?.[String(functionName)]
-    return value ? { results: [{ auth: [], xdr: value }] } : { error: 'HostError: Error(Storage, MissingValue)' }
+    if (!value) return { error: 'HostError: Error(Storage, MissingValue)' }
+    try {
+      return { results: [{ auth: [], xdr: typeof value === 'string' ? value : value(args, ledger) }] }
+    } catch (error) {
+      return { error: `HostError: ${(error as Error).message}` }
+    }
   }
 }
 
@@ -163,16 +190,20 @@ function getHealth({ settings, oldest, latest, range }: NodeView): object {
   return { status: 'healthy', ...bounds, ledgerRetentionWindow: 120_960 }
 }
 
-function getLatestLedger(view: NodeView): object {
+function getLatestLedger(view: NodeView, protocolVersion: number): object {
   const { hash, sequence, closeTime, header, meta } = view.ledger(view.latest)
   return {
     id: hash,
-    protocolVersion: PROTOCOL_VERSION,
+    protocolVersion,
     sequence,
     closeTime: String(closeTime),
     headerXdr: header.subarray(32, -4).toString('base64'),
     metadataXdr: meta().toString('base64'),
   }
+}
+
+function boundsOf(oldest: number, latest: number): string {
+  return `must be between the oldest ledger: ${oldest} and the latest ledger: ${latest} for this rpc instance`
 }
 
 function getLedgers(view: NodeView, oldest: number, { startLedger = 0, pagination }: GetEventsParams): object {
@@ -181,7 +212,7 @@ function getLedgers(view: NodeView, oldest: number, { startLedger = 0, paginatio
   const start = cursor ? Number(cursor) + 1 : startLedger
   const limit = pagination?.limit || 50
   if (start < oldest || start > latest) {
-    const bounds = `must be between the oldest ledger: ${oldest} and the latest ledger: ${latest} for this rpc instance`
+    const bounds = boundsOf(oldest, latest)
     if (cursor) throw new RpcFault(INVALID_PARAMS, `cursor ('${cursor}') ${bounds}`)
     throw new RpcFault(INVALID_REQUEST, `start ledger (${start}) ${bounds}`)
   }
@@ -197,4 +228,23 @@ function getLedgers(view: NodeView, oldest: number, { startLedger = 0, paginatio
     return { hash, sequence, ledgerCloseTime: String(closeTime), ...xdrFields }
   })
   return { ledgers, ...view.range(Number), cursor: String(end) }
+}
+
+/** Only each transaction's result and fee events, and no cursor. */
+function getTransactions(
+  { oldest, latest, ledger }: NodeView,
+  { startLedger = 0, pagination }: GetEventsParams,
+): object {
+  if (startLedger < oldest || startLedger > latest)
+    throw new RpcFault(INVALID_REQUEST, `start ledger ${boundsOf(oldest, latest)}`)
+  const limit = pagination?.limit || 50
+  const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64')
+  const transactions: object[] = []
+  for (let sequence = startLedger; sequence <= latest && transactions.length < limit; sequence++) {
+    for (const { result, feeEvents } of ledger(sequence).results()) {
+      const events = feeEvents.length > 0 ? { transactionEventsXdr: feeEvents.map(base64) } : {}
+      transactions.push({ ledger: sequence, resultXdr: base64(result), events })
+    }
+  }
+  return { transactions: transactions.slice(0, limit), latestLedger: latest, oldestLedger: oldest }
 }

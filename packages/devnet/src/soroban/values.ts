@@ -3,7 +3,12 @@ import { Address, nativeToScVal, StrKey } from '@stellar/stellar-sdk/base'
 import * as xdr from '@stellar/stellar-sdk/xdr'
 
 const keyOf = (label: string): Buffer => createHash('sha256').update(label).digest()
-const parsed = (value: string): xdr.ScVal => xdr.ScVal.fromXdr(value, 'base64')
+
+/** A vec or map that is present. It is joined by hand, since the SDK refuses values of protocol 30 within. */
+function container(type: number, count: number, values: string[]): string {
+  const head = Buffer.from(Uint32Array.of(type, 1, count).buffer).swap32()
+  return Buffer.concat([head, ...values.map((value) => Buffer.from(value, 'base64'))]).toString('base64')
+}
 
 /** A made-up account, always the same for a label. */
 export function accountAddress(label: string): string {
@@ -26,11 +31,13 @@ export const scv = {
   string: (value: string | Uint8Array): string => xdr.ScVal.scvString(value).toXdr('base64'),
   symbol: (value: string): string => xdr.ScVal.scvSymbol(value).toXdr('base64'),
   address: (value: string): string => new Address(value).toScVal().toXdr('base64'),
-  vec: (...items: string[]): string => xdr.ScVal.scvVec(items.map(parsed)).toXdr('base64'),
-  map: (...entries: [key: string, value: string][]): string =>
-    xdr.ScVal.scvMap(entries.map(([key, val]) => new xdr.ScMapEntry({ key: parsed(key), val: parsed(val) }))).toXdr(
-      'base64',
-    ),
+  /** CAP-84: the id, then the contract. */
+  muxedContract: (contract: string, id: bigint): string => {
+    const head = Buffer.from(`0000001200000005${id.toString(16).padStart(16, '0')}`, 'hex')
+    return Buffer.concat([head, StrKey.decodeContract(contract)]).toString('base64')
+  },
+  vec: (...items: string[]): string => container(16, items.length, items),
+  map: (...entries: [key: string, value: string][]): string => container(17, entries.length, entries.flat()),
   /** A map with Symbol keys, as a struct travels. */
   struct: (fields: Record<string, string>): string =>
     scv.map(
