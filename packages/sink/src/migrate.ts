@@ -25,6 +25,8 @@ export async function migrate(db: Database): Promise<void> {
   await outwaitLocks(() =>
     db.transaction(async (tx) => {
       await lockNamed(tx, 'versions')
+      // Readers queue behind a waiting lock.
+      await tx.rows(`set local lock_timeout = '2s'`)
       for (const version of await listVersions(tx)) await applyLayout(tx, version)
     }),
   )
