@@ -40,7 +40,7 @@ function open(schema: string) {
 }
 
 const paying = (number: number, amount: bigint): DecodedBlock => ({
-  ...block(number, 1, { fork: String(amount) }),
+  ...block(number, 1),
   transfers: [transfer(null, 'ann', amount)],
 })
 

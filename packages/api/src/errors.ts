@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError, describeError, type Logger } from '#core'
+import { isLockConflict } from '#sink'
 import { LimitError } from './access/plans.ts'
 
 const STATUS_BY_CODE: Record<string, number> = {
@@ -39,12 +40,19 @@ export interface Failure {
 
 /** What to tell a client about any thrown value. What it must not see goes to the log. */
 export function toFailure(thrown: unknown, log: Logger): Failure {
-  const error = thrown instanceof ChainsinkError ? thrown : fromExpress(thrown)
+  const error = thrown instanceof ChainsinkError ? thrown : (fromDatabase(thrown) ?? fromExpress(thrown))
   if (!error) log.error({ error: describeError(thrown) }, 'request failed')
   const { code, message } = error ?? { code: 'internal', message: 'The request failed. The log says why.' }
   const seconds = error instanceof LimitError ? error.retryAfterSeconds : code === 'overloaded' && OVERLOAD_WAIT_SECONDS
   const wait = seconds && { retry_after: seconds }
   return { status: STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500), body: { error: { code, message, ...wait } } }
+}
+
+function fromDatabase(thrown: unknown): ChainsinkError | null {
+  if (!isLockConflict(thrown)) return null
+  return new ChainsinkError('conflict', 'Another database session holds a lock that is needed.', {
+    remedy: 'Try again.',
+  })
 }
 
 /** Express and its body parser put a status on errors that are the client's. */

@@ -32,7 +32,7 @@ describeWithPgBouncer('behind PgBouncer', () => {
       url,
       `set search_path = nowhere; set statement_timeout = '9s'; set default_transaction_isolation = serializable`,
     )
-    const state = `select array(select name || setting from pg_settings where source = 'session' and name <> 'application_name') as settings,
+    const state = `select array(select name || setting from pg_settings where source = 'session' and name !~ '^(application|transaction)_') as settings,
       current_setting('application_name') as name, (select count(*) from pg_prepared_statements) as prepared`
     const before = await queryAt(url, state)
 

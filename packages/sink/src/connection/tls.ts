@@ -11,6 +11,10 @@ export type SslMode = (typeof MODES)[number]
 /** The driver gives these other meanings than libpq does, so it is not shown them. */
 const TLS_PARAMETER = /^(ssl(mode|rootcert|cert|key|password|crl|negotiation)?|uselibpqcompat)=/
 
+/** Where libpq looks, in `~/.postgresql`, for a file that no setting names. */
+const USUAL_FILES = { sslrootcert: 'root.crt', sslcrl: 'root.crl', sslcert: 'postgresql.crt', sslkey: 'postgresql.key' }
+type FileSetting = keyof typeof USUAL_FILES
+
 export function withoutTlsParameters(url: string): string {
   const [base, query] = splitAtQuery(url)
   const kept = query.split('&').filter((pair) => pair !== '' && !TLS_PARAMETER.test(pair))
@@ -38,30 +42,33 @@ export class TlsSettings {
 
   /** Whether a server with a certificate that nobody vouches for is refused. */
   get verifies(): boolean {
-    return this.mode.startsWith('verify-') || (this.mode !== 'no-verify' && this.authority() !== undefined)
+    return this.mode.startsWith('verify-') || (this.mode !== 'no-verify' && this.path('sslrootcert') !== undefined)
   }
 
   /** The files are read for each connection, since certificates are renewed while a process runs. */
   socketOptions(): ConnectionOptions {
-    const authority = this.authority()
-    const ca = authority === 'system' ? undefined : readPem('sslrootcert', authority)
+    const ca = this.trustsSystem ? undefined : this.read('sslrootcert')
     // Anyone can get a certificate from a public authority, so with those the name is always checked.
     const anyName = ca !== undefined && this.mode !== 'verify-full'
     return {
       ca,
-      cert: readPem('sslcert', this.setting('sslcert')),
-      key: readPem('sslkey', this.setting('sslkey')),
-      crl: readPem('sslcrl', this.setting('sslcrl')),
+      cert: this.read('sslcert'),
+      key: this.read('sslkey'),
+      crl: this.read('sslcrl'),
       passphrase: this.parameters.sslpassword,
       rejectUnauthorized: this.verifies,
       ...(anyName && { checkServerIdentity: () => undefined }),
     }
   }
 
+  private get trustsSystem(): boolean {
+    return this.setting('sslrootcert') === 'system'
+  }
+
   private readMode(): SslMode {
     const { ssl, sslmode, sslrootcert, sslcert, sslkey } = this.parameters
     const bySwitch = ssl && ({ 0: 'disable', false: 'disable', 'no-verify': 'no-verify' }[ssl] ?? 'verify-full')
-    const impliesTls = sslrootcert || sslcert || sslkey || this.negotiation === 'direct'
+    const impliesTls = sslrootcert || sslcert || sslkey || this.trustsSystem || this.negotiation === 'direct'
     // Unlike libpq's `prefer`, the default spares a server that does not insist the cost of encrypting.
     const mode = sslmode || bySwitch || process.env.PGSSLMODE || (impliesTls ? 'verify-full' : 'allow')
     const known = MODES.find((candidate) => candidate === mode)
@@ -71,9 +78,18 @@ export class TlsSettings {
     })
   }
 
-  private authority(): string | undefined {
-    const usual = join(homedir(), '.postgresql', 'root.crt')
-    return this.setting('sslrootcert') ?? (existsSync(usual) ? usual : undefined)
+  private path(name: FileSetting): string | undefined {
+    const usual = join(homeFolder(), '.postgresql', USUAL_FILES[name])
+    return this.setting(name) ?? (existsSync(usual) ? usual : undefined)
+  }
+
+  private read(name: FileSetting): string | undefined {
+    const path = this.path(name)
+    try {
+      return path === undefined ? undefined : readFileSync(path, 'utf8')
+    } catch (cause) {
+      throw new Error(`The file of ${name} cannot be read: ${describeError(cause)}`)
+    }
   }
 
   private setting(name: string): string | undefined {
@@ -81,10 +97,11 @@ export class TlsSettings {
   }
 }
 
-function readPem(setting: string, path: string | undefined): string | undefined {
+/** A container may run under an id that has no home. */
+function homeFolder(): string {
   try {
-    return path === undefined ? undefined : readFileSync(path, 'utf8')
-  } catch (cause) {
-    throw new Error(`The file of ${setting} cannot be read: ${describeError(cause)}`)
+    return homedir()
+  } catch {
+    return '/'
   }
 }

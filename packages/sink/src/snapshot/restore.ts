@@ -3,7 +3,7 @@ import type pg from 'pg'
 import { from as copyFrom } from 'pg-copy-streams'
 import { ChainsinkError, describeError, type Logger } from '#core'
 import { type Failed, runInAnyOrder } from '../any-order.ts'
-import { type Database, escapeIdentifier } from '../database.ts'
+import { type Database, escapeIdentifier, explainLockWait } from '../database.ts'
 import { checkServer, claimSchema, migrate } from '../migrate.ts'
 import { sqlFiles } from '../package-files.ts'
 import { describeSchema } from './catalog.ts'
@@ -44,6 +44,8 @@ export async function restoreSnapshot(db: Database, snapshot: SnapshotFile, log:
     await tolerateAdditions(client, failed, log)
     await client.query(`analyze ${manifest.tables.map(({ name }) => escapeIdentifier(name))}`)
     await client.query('commit')
+  } catch (error) {
+    throw explainLockWait(error)
   } finally {
     await client.end()
   }

@@ -1,6 +1,6 @@
 import type pg from 'pg'
 import { to as copyTo } from 'pg-copy-streams'
-import { type Database, escapeIdentifier } from '../database.ts'
+import { type Database, escapeIdentifier, explainLockWait } from '../database.ts'
 import { describeSchema, listTables } from './catalog.ts'
 import { encodeSnapshot, type Manifest, type Section } from './file.ts'
 import { connectForCopy, copyTarget } from './session.ts'
@@ -14,6 +14,8 @@ export async function* takeSnapshot(db: Database): AsyncGenerator<Buffer> {
     await client.query(`begin isolation level repeatable read read only; lock ${tables} in access share mode`)
     const manifest = await readManifest(client, db.schema)
     yield* encodeSnapshot(sections(client, manifest))
+  } catch (error) {
+    throw explainLockWait(error)
   } finally {
     await client.end()
   }
