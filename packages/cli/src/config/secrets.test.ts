@@ -18,7 +18,8 @@ transactions = "\${USDC_TOKEN}"`)}`
     RPC_KEY: 'subdomain-key',
     INDEXER_SOURCES__ETH__URLS: 'http://127.0.0.1:1/firstkey1234,http://127.0.0.1:2/secondkey1234',
   })
-  const secrets = 'direct-word|pass word/1|pass%20word%2F1|header-token|subdomain-key|pathkey12345|querykey1234|tuning-key'
+  const secrets =
+    'direct-word|pass word/1|pass%20word%2F1|header-token|subdomain-key|pathkey12345|querykey1234|tuning-key'
   for (const secret of [...secrets.split('|'), 'firstkey1234', 'secondkey1234']) expect(redact(secret)).toBe('***')
   const plain = [
     ...Object.values(harmless),

@@ -1,7 +1,7 @@
 import { settleArchive, truncateArchive } from '../archive/write.ts'
 import { type Position, savePosition } from '../cursors.ts'
 import { appendFeed } from './feed.ts'
-import { applyDiff, beginDiff, markRemoved, saveOrphans } from './row-diff.ts'
+import { removeFrom, saveOrphans } from './row-diff.ts'
 import { lockAt, type Writer } from './writer.ts'
 
 /** Undoes every block from `fromBlock` on, with all that derives from it, in one transaction. */
@@ -13,9 +13,7 @@ export function rewind(writer: Writer, at: Position, fromBlock: number): Promise
     const firstOrphan = Math.max(fromBlock, position.final + 1)
     const orphans = active && (await saveOrphans(tx, lane, 'orphans', () => `block_number >= ${firstOrphan}`))
 
-    await beginDiff(tx, lane)
-    await markRemoved(tx, lane, () => `block_number >= ${fromBlock}`)
-    const gained = await applyDiff(tx, lane, fromBlock)
+    const gained = await removeFrom(tx, lane, fromBlock)
     for (const projection of writer.projections) await projection.rewind(tx, lane, fromBlock, position.final)
 
     if (fromBlock <= position.final) await settleArchive(tx, lane, position.final)

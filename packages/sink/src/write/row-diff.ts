@@ -22,6 +22,18 @@ import { createScratchTables, scratchTable } from './scratch.ts'
 export const removedRows = (tx: Transaction, table: BlockTable): string => scratchTable(tx, `removed_${table.name}`)
 export const addedRows = (tx: Transaction, table: BlockTable): string => scratchTable(tx, `added_${table.name}`)
 
+/** Corrects what derives from a block table, once the rows of one relation have left it and those of another have joined it. */
+type Correction = (tx: Transaction, lane: Lane, removed: string, added: string) => Promise<void>
+
+const CORRECTIONS = new Map<BlockTable, Correction>([
+  [TRANSFERS, correctBalances],
+  [
+    ROW_CHANGES,
+    (tx, lane, removed, added) =>
+      refreshCurrentRows(tx, lane, `(table ${removed} union all select * from ${added} added)`),
+  ],
+])
+
 export interface RowCounts {
   removed: number
   added: number
@@ -93,9 +105,28 @@ export async function applyDiff(tx: Transaction, lane: Lane, fromBlock: number):
        insert into ${stored} (${columnList(table)}) select * from ${addedRows(tx, table)} order by ${keyList(table)}`,
     )
     if (table === EVENTS) gained = added - removed
-    if (table === TRANSFERS) await correctBalances(tx, lane, removedRows(tx, table), addedRows(tx, table))
-    if (table === ROW_CHANGES) {
-      await refreshCurrentRows(tx, lane, `(table ${removedRows(tx, table)} union all table ${addedRows(tx, table)})`)
+    await CORRECTIONS.get(table)?.(tx, lane, removedRows(tx, table), addedRows(tx, table))
+  }
+  return gained
+}
+
+/**
+ * The diff that removes every row from a block on, and returns the same. Making a table is most of what
+ * a short reorg costs, so only rows that something derives from are put in one.
+ */
+export async function removeFrom(tx: Transaction, lane: Lane, fromBlock: number): Promise<number> {
+  let gained = 0
+  for (const table of BLOCK_TABLES) {
+    const doomed = `from ${versioned(lane.versionId, table.name)} where source = ${escapeLiteral(lane.source)} and block_number >= ${fromBlock}`
+    const correct = CORRECTIONS.get(table)
+    if (!correct) {
+      const { rowCount } = await tx.client.query(`delete ${doomed}`)
+      if (table === EVENTS) gained -= rowCount ?? 0
+    } else if ((await tx.rows(`select ${doomed} limit 1`)).length > 0) {
+      const removed = removedRows(tx, table)
+      await createScratchTables(tx, [[removed, `select ${columnList(table)} ${doomed}`]])
+      await tx.rows(`analyze ${removed} (block_number); delete ${doomed}`)
+      await correct(tx, lane, removed, `(table ${removed} limit 0)`)
     }
   }
   return gained
