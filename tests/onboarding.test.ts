@@ -84,6 +84,18 @@ describe.concurrent('from one address', () => {
     expect(JSON.stringify(parse(text()))).not.toContain('https://')
   })
 
+  it('sets legacy_logs for a NEAR token whose code logs no events, and only for that', async () => {
+    const network = await minedNetwork('near', 2, 2)
+    network.ledger.accounts.get(network.tokens[1]).code = 'Transfer  from  to '
+    const { file, text } = await emptyFolder()
+    const { url } = network.endpoints[0]!
+    for (const address of network.tokens) await addToConfig(file, { network: 'near', address, url, rpcUrl: url })
+    expect(parse(text()).sources.near.contracts).toEqual([
+      { name: 'alpha', address: network.tokens[0], standard: 'nep141' },
+      { name: 'beta', address: network.tokens[1], standard: 'nep141', legacy_logs: true },
+    ])
+  })
+
   it('tells token standards and creation blocks on a real EVM node, and takes an ABI from Sourcify', async () => {
     const anvil = await startAnvil()
     closeAtEnd(() => anvil.close())

@@ -2,15 +2,18 @@ import { constants } from 'node:buffer'
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
 import { parseTar } from 'nanotar'
-import { describeError, type Endpoint, httpFailure, type Logger, type NodeFault } from '#core'
+import { describeError, httpFailure, type Logger, NodeError, type NodeFault, sleep } from '#core'
+import type { BlockHosts } from './hosts.ts'
 import { type Extract, extract, type Wanted } from './message.ts'
 import type { Transport } from './transport.ts'
 
 export const ARCHIVE_BLOCKS = 10
 
-/** After this many misses in a row, only one archive in `RETRY_EVERY` is asked for. */
+/** After this many misses in a row, archives are passed over: one at first, and twice as many after each further miss. */
 const MISSES_TOLERATED = 3
-const RETRY_EVERY = 100
+const MOST_PASSED_OVER = 100
+/** The waits before asking again after a passing fault. That is cheaper than ten single blocks. */
+const RETRY_DELAYS_MS = [100, 400]
 const MAX_UNPACKED_BYTES = Math.min(constants.MAX_LENGTH, 512 * 2 ** 20)
 /** A server that lacks or forbids archives may serve blocks well, so these do not count against it. */
 const MISSES: NodeFault[] = ['unavailable', 'unusable', 'timeout']
@@ -22,47 +25,66 @@ export function archivePath(first: number): string {
 
 /** The files of ten heights each that some servers offer. They only save requests: any failure is a miss. */
 export class Archives {
-  /** Archives lie on the host that serves their blocks, which a redirect reveals. */
-  private readonly bases = new Map<Endpoint, string>()
   private misses = 0
   private passedOver = 0
   private readonly transport: Transport
+  private readonly hosts: BlockHosts
   private readonly log: Logger
 
-  constructor(transport: Transport, log: Logger) {
+  constructor(transport: Transport, hosts: BlockHosts, log: Logger) {
     this.transport = transport
+    this.hosts = hosts
     this.log = log
   }
 
-  sawBlockFrom(endpoint: Endpoint, url: URL): void {
-    const base = url.href.replace(/\/v0\/block\/\d+/, '')
-    if (this.bases.has(endpoint) && this.bases.get(endpoint) === base) return
-    this.bases.set(endpoint, base)
+  /** One host's misses say nothing of another's archives. */
+  forgetMisses(): void {
     this.misses = 0
   }
 
   worthAsking(): boolean {
-    return this.misses < MISSES_TOLERATED || ++this.passedOver % RETRY_EVERY === 0
+    if (this.misses < MISSES_TOLERATED) return true
+    if (this.passedOver++ < Math.min(2 ** (this.misses - MISSES_TOLERATED), MOST_PASSED_OVER)) return false
+    this.passedOver = 0
+    return true
   }
 
   /** The blocks from `first` on, in order; null for a miss. */
   async fetch(first: number, wanted: Wanted, signal: AbortSignal): Promise<Extract[] | null> {
-    try {
-      const request = { method: 'archive', signal, passThrough: MISSES }
-      const blocks = await this.transport.pool.request(request, async (endpoint, attemptSignal) => {
-        const reply = await this.transport.get(endpoint, archivePath(first), attemptSignal, this.bases.get(endpoint))
-        if (reply.status !== 200) throw httpFailure(endpoint, reply)
-        return (await unpack(reply.body, first, wanted)).map((block) => ({ ...block, endpoint }))
-      })
-      this.misses = 0
-      return blocks
-    } catch (error) {
-      signal.throwIfAborted()
-      this.misses++
-      this.log.debug({ block: first, error: describeError(error) }, 'no archive; fetching single blocks')
-      return null
+    for (let tries = 0; ; tries++) {
+      try {
+        const blocks = await this.request(first, wanted, signal)
+        this.forgetMisses()
+        return blocks
+      } catch (error) {
+        signal.throwIfAborted()
+        const delay = RETRY_DELAYS_MS[tries]
+        if (delay === undefined || !isPassing(error) || this.misses >= MISSES_TOLERATED) {
+          this.misses++
+          this.log.debug({ block: first, error: describeError(error) }, 'no archive; fetching single blocks')
+          return null
+        }
+        await sleep(delay, signal)
+      }
     }
   }
+
+  private request(first: number, wanted: Wanted, signal: AbortSignal): Promise<Extract[]> {
+    const request = { method: 'archive', signal, passThrough: MISSES }
+    return this.transport.pool.request(request, async (endpoint, attemptSignal) => {
+      const reply = await this.transport.get(endpoint, archivePath(first), attemptSignal, this.hosts.baseOf(endpoint))
+      if (reply.status !== 200) throw httpFailure(endpoint, reply)
+      const blocks = await unpack(reply.body, first, wanted).catch((cause: unknown) => {
+        throw new NodeError('unavailable', `${endpoint.label} sent a damaged archive: ${describeError(cause)}.`)
+      })
+      return blocks.map((block) => ({ ...block, endpoint }))
+    })
+  }
+}
+
+/** A gateway's error or a dropped connection. A timeout is not asked again, since it has cost its time already. */
+function isPassing(error: unknown): boolean {
+  return error instanceof NodeError && error.fault === 'unavailable' && error.outage
 }
 
 async function unpack(body: Buffer, first: number, wanted: Wanted): Promise<Extract[]> {

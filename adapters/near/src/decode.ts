@@ -1,24 +1,24 @@
-import { ChainsinkError, type DecodedBlock, type SourceContext, type Transaction, type Transfer } from '#core'
+import {
+  ChainsinkError,
+  type DecodedBlock,
+  type Skipped,
+  type SourceContext,
+  type Transaction,
+  type Transfer,
+} from '#core'
 import { type AccountTest, accountTest } from './accounts.ts'
-import type { NearConfig, NearContract, Standard } from './config.ts'
+import type { NearConfig, Standard } from './config.ts'
 import { millisecondsOf } from './message.ts'
 import type { NearRaw, RawBlock, RawReceipt, RawTransaction } from './raw.ts'
 import { callRow, eventRows, failureOf, type Row, succeeded } from './rows.ts'
-import { movementsOf, standardOf } from './tokens.ts'
+import { allowsName, allowsStandard, type Rule, ruleOf, wantsCalls } from './rules.ts'
+import { skippedInBlock, skippedInReceipt } from './skipped.ts'
+import { movementsOf, standardNaming, standardOf } from './tokens.ts'
 
-/** One `[[contracts]]` entry, ready to apply. */
-interface Rule extends NearContract {
-  matches: AccountTest
-  /** `address = "*"` with a standard: only that standard's events are wanted. */
-  standardOnly: boolean
-}
-
-function allowsName(rule: Rule, name: string | null): boolean {
-  return !rule.events || (name !== null && rule.events.includes(name))
-}
-
-function allowsStandard(rule: Rule, standard: Standard | null): boolean {
-  return standard !== null && (rule.standard?.includes(standard) ?? true)
+interface BlockRows {
+  events: Row[]
+  transfers: Transfer[]
+  skipped: Skipped[]
 }
 
 function wantsEvent(rule: Rule, row: Row, standard: Standard | null): boolean {
@@ -26,18 +26,22 @@ function wantsEvent(rule: Rule, row: Row, standard: Standard | null): boolean {
   return allowsName(rule, row.name) && (!rule.standardOnly || allowsStandard(rule, standard))
 }
 
+/** Whether the rule is after the transfer that a text log stands for. */
+function missesTextLog(rule: Rule, { name }: Row): boolean {
+  const isToken = rule.standard?.includes('nep141') ?? name === 'ft_transfer'
+  return isToken && allowsName(rule, name)
+}
+
 /** Turns archived blocks into rows, under one config. */
 export class Decoder {
   private readonly rules: Rule[]
   private readonly transactions: AccountTest | boolean
   private readonly context: SourceContext
+  /** The addresses and patterns whose text logs have been warned of. */
+  private readonly warned = new Set<string>()
 
   constructor({ contracts, transactions }: NearConfig, context: SourceContext) {
-    this.rules = contracts.map((contract) => ({
-      ...contract,
-      matches: accountTest(contract.address),
-      standardOnly: contract.address.includes('*') && contract.standard !== undefined,
-    }))
+    this.rules = contracts.map(ruleOf)
     this.transactions = Array.isArray(transactions) ? accountTest(transactions) : transactions
     this.context = context
   }
@@ -49,32 +53,35 @@ export class Decoder {
       })
     }
     return raw.blocks.map((block) => {
-      const events: Row[] = []
-      const transfers: Transfer[] = []
-      for (const receipt of block.receipts) this.addReceipt(receipt, events, transfers)
+      const rows: BlockRows = { events: [], transfers: [], skipped: skippedInBlock(block, this.rules) }
+      for (const receipt of block.receipts) this.addReceipt(receipt, rows)
+      const { events, transfers, skipped } = rows
       const kept = this.keptOf(block, raw.allTransactions)
       const { height: number, hash, prevHash: parentHash } = block
-      return { number, hash, parentHash, time: millisecondsOf(block), events, transfers, ...(kept && { kept }) }
+      const header = { number, hash, parentHash, time: millisecondsOf(block) }
+      return { ...header, events, transfers, ...(kept && { kept }), ...(skipped.length > 0 && { skipped }) }
     })
   }
 
-  private addReceipt(receipt: RawReceipt, events: Row[], transfers: Transfer[]): void {
+  private addReceipt(receipt: RawReceipt, { events, transfers, skipped }: BlockRows): void {
     const [, , , contract, , , , , actions] = receipt
     const rules = this.rules.filter((rule) => rule.matches(contract))
     if (rules.length === 0) return
     for (const action of actions) {
-      const wanted = rules.some((rule) => (rule.calls ?? !rule.standardOnly) && allowsName(rule, action[1]))
-      if (wanted) events.push(callRow(receipt, action))
+      if (rules.some((rule) => wantsCalls(rule) && allowsName(rule, action[1]))) events.push(callRow(receipt, action))
     }
-    const legacy = rules.some((rule) => rule.legacy_logs)
-    for (const row of eventRows(receipt, legacy)) {
+    const logged = eventRows(receipt)
+    for (const row of logged) {
       if (row.name === null) this.context.countSkipped('malformed_event')
+      if (row.meta.legacy) this.warnOfTextLog(row, rules)
       const standard = standardOf(row.meta.standard, row.name)
       const wanting = rules.filter((rule) => wantsEvent(rule, row, standard))
       if (wanting.length > 0) events.push(row)
       const tokens = wanting.filter((rule) => allowsStandard(rule, standard))
       if (tokens.length > 0) this.addTransfers(row, tokens, transfers)
+      else if (standard === null) this.checkClaim(row, wanting)
     }
+    skipped.push(...skippedInReceipt(receipt, logged, rules))
   }
 
   private addTransfers(row: Row, rules: Rule[], transfers: Transfer[]): void {
@@ -84,10 +91,30 @@ export class Decoder {
     }
     if (invalid === 0) return
     this.context.countSkipped('invalid_token_event')
-    // Any account can claim a standard, so under "*" strangers could fill the dead letters.
-    if (rules.some((rule) => !rule.address.includes('*'))) {
+    if (rules.some((rule) => !rule.anyAccount)) {
       row.error = `${invalid} of the elements of ${row.name} do not follow ${row.meta.standard}, and moved no balance.`
     }
+  }
+
+  /** An event with the name of a token's event, but not its standard. */
+  private checkClaim(row: Row, rules: Rule[]): void {
+    const standard = standardNaming(row.name)
+    if (!standard || !rules.some((rule) => rule.standard?.includes(standard))) return
+    this.context.countSkipped('invalid_token_event')
+    row.error = `${row.name} does not give ${standard} as its standard, and moved no balance.`
+  }
+
+  private warnOfTextLog(row: Row, rules: Rule[]): void {
+    if (rules.some((rule) => rule.legacy_logs !== undefined)) return
+    const { contract } = row
+    const rule = rules.find((candidate) => missesTextLog(candidate, row))
+    const address = rule?.address.find((pattern) => accountTest([pattern])(contract))
+    if (!address || this.warned.has(address)) return
+    this.warned.add(address)
+    this.context.log.warn(
+      { contract, example: row.meta.log },
+      'this token logs its transfers as text, so they are not indexed; set legacy_logs = true for it, and change app_version to add those so far',
+    )
   }
 
   private keptOf({ kept, nanoseconds }: RawBlock, hasAll: boolean): DecodedBlock['kept'] {

@@ -1,23 +1,13 @@
 import type { Endpoint, Json, JsonObject } from '#core'
 import type { AccountTest } from './accounts.ts'
 import { isObject, parseExact } from './exact-json.ts'
-import type { RawAction, RawBlock, RawReceipt, RawTransaction } from './raw.ts'
+import { type Execution, kindOf, Outcomes, type WireShard } from './outcomes.ts'
+import type { RawBlock, RawTransaction } from './raw.ts'
 
 /** The parts of neardata's block message that are read. */
 interface Message {
-  block: { author?: string; header: { gas_price?: string } }
-  shards: { chunk?: { transactions?: WireTransaction[] } | null; receipt_execution_outcomes: WireOutcome[] }[]
-}
-
-interface Execution {
-  id: string
-  outcome: { executor_id: string; status: Json; logs: string[]; gas_burnt?: number; tokens_burnt?: string }
-}
-
-interface WireOutcome {
-  tx_hash?: string | null
-  execution_outcome: Execution
-  receipt?: { predecessor_id: string; receipt?: { Action?: { signer_id: string; actions?: Json[] } } } | null
+  block: { author?: string; header: { gas_price?: string; chunk_mask?: boolean[] }; chunks?: unknown[] }
+  shards: ((WireShard & { chunk?: { transactions?: WireTransaction[] } | null }) | null)[]
 }
 
 interface WireTransaction {
@@ -44,17 +34,20 @@ export interface Extract extends Header {
   endpoint?: Endpoint
 }
 
+/** The server left out a part that could concern what is wanted. `block` has the rest, and says what is missing. */
+export class PartialBlock extends Error {
+  readonly block: Extract
+
+  constructor(block: Extract) {
+    super('the block is not whole')
+    this.block = block
+  }
+}
+
 export interface Wanted {
   receipts: AccountTest
   transactions: AccountTest | boolean
 }
-
-/** Kinds that run no contract method. A delegated call runs later, in a receipt of its own. */
-const NOT_CALLS = new Set([
-  ...['CreateAccount', 'DeployContract', 'Transfer', 'Stake', 'AddKey', 'DeleteKey', 'DeleteAccount'],
-  ...['Delegate', 'DelegateV2', 'DeterministicStateInit', 'TransferToGasKey', 'WithdrawFromGasKey'],
-  ...['DeployGlobalContract', 'DeployGlobalContractByAccountId', 'UseGlobalContract', 'UseGlobalContractByAccountId'],
-])
 
 /** From the nanoseconds as text: the header's `timestamp` is a bare number, which JSON.parse rounds. */
 export function millisecondsOf(block: { nanoseconds: string }): number {
@@ -77,10 +70,13 @@ export function extract(text: string, wanted: Wanted): Extract | null {
   if (message === null) return null
   const header = readHeader(message.block)
   const { height, hash, prevHash, nanoseconds } = header
-  const raw: RawBlock = { height, hash, prevHash, nanoseconds, receipts: receiptsOf(message, wanted.receipts) }
+  if (!Array.isArray(message.shards)) throw new Error('the reply has no shards')
+  const layout = { chunks: message.block.chunks, chunkMask: message.block.header.chunk_mask }
+  const { receipts, unread, partial } = new Outcomes(message.shards, layout, wanted.receipts)
+  const raw: RawBlock = { height, hash, prevHash, nanoseconds, receipts, ...(unread.length > 0 && { unread }) }
   if (wanted.transactions) raw.kept = keptOf(message, text, wanted.transactions)
 
-  let items = raw.kept ? 1 + raw.kept.transactions.length : 0
+  let items = unread.length + (raw.kept ? 1 + raw.kept.transactions.length : 0)
   let bytes = 0
   for (const [, , , , , , status, logs, actions] of raw.receipts) {
     items += Math.max(logs.length, actions.length)
@@ -88,45 +84,13 @@ export function extract(text: string, wanted: Wanted): Extract | null {
     for (const action of actions) bytes += action[1] === null ? 0 : action[2].length
     if (isObject(status) && typeof status.SuccessValue === 'string') bytes += status.SuccessValue.length
   }
-  return { ...header, raw, items, bytes }
-}
-
-/** Only outcomes count: `chunk.receipts` are being routed, and run elsewhere. */
-function receiptsOf(message: Message, wants: AccountTest): RawReceipt[] {
-  const receipts: RawReceipt[] = []
-  let position = -1
-  for (const shard of message.shards) {
-    for (const { execution_outcome: execution, receipt, tx_hash: txHash } of shard.receipt_execution_outcomes) {
-      position++
-      const { executor_id: contract, status, logs } = execution.outcome
-      if (typeof contract !== 'string' || !status || !logs.every((log) => typeof log === 'string')) {
-        throw new Error(`the outcome of receipt ${execution.id} is incomplete`)
-      }
-      if (!wants(contract)) continue
-      const body = receipt?.receipt?.Action
-      const actions = (body?.actions ?? []).flatMap(callOf)
-      if (actions.length + logs.length === 0) continue
-      const [predecessor, signer] = [receipt?.predecessor_id ?? null, body?.signer_id ?? null]
-      receipts.push([position, execution.id, txHash ?? null, contract, predecessor, signer, status, logs, actions])
-    }
-  }
-  return receipts
-}
-
-function kindOf(action: Json): string {
-  return isObject(action) ? (Object.keys(action)[0] ?? '') : String(action)
-}
-
-function callOf(action: Json, position: number): RawAction[] {
-  const call = isObject(action) && isObject(action.FunctionCall) ? action.FunctionCall : null
-  if (typeof call?.method_name === 'string' && typeof call.args === 'string') {
-    return [[position, call.method_name, call.args, String(call.deposit ?? 0)]]
-  }
-  return NOT_CALLS.has(kindOf(action)) ? [] : [[position, null, action]]
+  const block = { ...header, raw, items, bytes }
+  if (partial) throw new PartialBlock(block)
+  return block
 }
 
 function transactionsOf(message: Message): WireTransaction[] {
-  return message.shards.flatMap((shard) => shard.chunk?.transactions ?? [])
+  return message.shards.flatMap((shard) => shard?.chunk?.transactions ?? [])
 }
 
 function keptOf(message: Message, text: string, wants: AccountTest | true): RawBlock['kept'] {

@@ -14,6 +14,8 @@ export interface RawBlock {
   prevHash: string
   nanoseconds: string
   receipts: RawReceipt[]
+  /** Present when a part of the block was missing, or of a kind that the fetching release did not know. */
+  unread?: RawUnread[]
   /** Present when the block is kept for `blocks` and `transactions`. */
   kept?: { meta: JsonObject; transactions: RawTransaction[] }
 }
@@ -29,6 +31,14 @@ export type RawReceipt = [
   status: Json,
   logs: string[],
   actions: RawAction[],
+]
+
+export type RawUnread = [
+  /** Where it stands, or would, among the block's outcomes. */
+  position: number,
+  /** Null when it could concern any. */
+  contract: string | null,
+  reason: string,
 ]
 
 /** A function call, or an action of a kind that this release does not know. */

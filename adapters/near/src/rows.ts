@@ -4,11 +4,19 @@ import { isObject, parseExact } from './exact-json.ts'
 import type { RawAction, RawReceipt } from './raw.ts'
 import { legacyEvent } from './tokens.ts'
 
-const EVENT_PREFIX = 'EVENT_JSON:'
+export const EVENT_PREFIX = 'EVENT_JSON:'
 
 /** Stored in `event_index`: each receipt has a million numbers, first for its actions and then for its logs. */
 const INDEXES_PER_RECEIPT = 1_000_000
 const FIRST_LOG_INDEX = 500_000
+
+export function callIndex(receiptPosition: number, actionPosition: number): bigint {
+  return BigInt(receiptPosition * INDEXES_PER_RECEIPT + actionPosition)
+}
+
+export function logIndex(receiptPosition: number, logPosition: number): bigint {
+  return callIndex(receiptPosition, FIRST_LOG_INDEX + logPosition)
+}
 
 export type Row = DecodedEvent & { meta: JsonObject }
 
@@ -44,25 +52,25 @@ export function callRow(receipt: RawReceipt, action: RawAction): Row {
   if (!success) meta.failure = failureOf(status)
   // The chain keeps only the result of a receipt's last action.
   else if (action === actions.at(-1)) Object.assign(meta, resultOf(status))
-  const index = BigInt(position * INDEXES_PER_RECEIPT + action[0])
+  const index = callIndex(position, action[0])
   return { index, txHash, contract, kind: 'call', name: action[1], args, success, meta }
 }
 
-/** The events of a receipt; with `legacy`, also those that its text logs stand for. */
-export function eventRows(receipt: RawReceipt, legacy: boolean): Row[] {
+/** The events of a receipt, and those that its text logs stand for, which have `meta.legacy`. */
+export function eventRows(receipt: RawReceipt): Row[] {
   const [position, receiptId, txHash, contract, , , status, logs] = receipt
   // A failed receipt keeps its logs, although all that it did was rolled back.
   if (!succeeded(status)) return []
   const rows: Row[] = []
   for (const [at, log] of logs.entries()) {
     const meta: JsonObject = { receipt_id: receiptId }
-    const event = log.startsWith(EVENT_PREFIX) ? readEvent(log, meta) : legacy && readLegacy(log, meta)
+    const event = log.startsWith(EVENT_PREFIX) ? readEvent(log, meta) : readLegacy(log, meta)
     if (!event) continue
-    const index = BigInt(position * INDEXES_PER_RECEIPT + FIRST_LOG_INDEX + at)
+    const index = logIndex(position, at)
     rows.push({ index, txHash, contract, kind: 'event', name: event.name, args: event.data, success: true, meta })
   }
   // A token that logs one transfer in both forms must not count it twice.
-  const hasBoth = legacy && rows.some(({ meta }) => meta.standard === 'nep141' && !meta.legacy)
+  const hasBoth = rows.some(({ meta }) => meta.standard === 'nep141' && !meta.legacy)
   return hasBoth ? rows.filter(({ meta }) => !meta.legacy) : rows
 }
 

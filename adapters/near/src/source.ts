@@ -10,6 +10,7 @@ import {
   type EventShape,
   type Holding,
   isNodeFault,
+  type JsonObject,
   type RawBatch,
   type SourceContext,
   type TokenInfo,
@@ -23,6 +24,7 @@ import { millisecondsOf, type Wanted } from './message.ts'
 import { Neardata } from './neardata.ts'
 import type { NearRaw } from './raw.ts'
 import { Rpc } from './rpc.ts'
+import { logsTransfersAsText } from './text-logs.ts'
 import { describeTokenEvents } from './tokens.ts'
 import { Walk } from './walk.ts'
 
@@ -112,7 +114,15 @@ export class NearSource implements ChainSource<NearRaw> {
 
   async discoverContract(account: string, signal: AbortSignal): Promise<DiscoveredContract> {
     const note = 'Without rpc_urls its standard and creation cannot be looked up. Its events are decoded all the same.'
-    return this.rpc ? this.rpc.discoverContract(account, signal) : { exists: null, note }
+    const found: DiscoveredContract = this.rpc
+      ? await this.rpc.discoverContract(account, signal)
+      : { exists: null, note }
+    const given = this.config.contracts.find(({ address }) => address.includes(account))?.standard
+    const mayBeToken = found.exists !== false && ((given ?? found.standard)?.includes('nep141') ?? true)
+    if (!mayBeToken) return found
+    const findKeys = async (): Promise<JsonObject> =>
+      (await logsTransfersAsText(account, this.node, this.rpc, signal)) ? { legacy_logs: true } : {}
+    return { ...found, findKeys }
   }
 
   async describeEvents(): Promise<EventShape[]> {

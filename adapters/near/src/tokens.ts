@@ -28,10 +28,15 @@ const TOKEN_EVENTS = new Map(
   ]),
 )
 
+/** The built-in standard that has a mint, transfer or burn of this name. */
+export function standardNaming(name: string | null): Standard | undefined {
+  return TOKEN_EVENTS.get(name ?? '')?.standard
+}
+
 /** The built-in standard that defines this event; null when the claim or the name is another. */
 export function standardOf(claimed: Json | undefined, name: string | null): Standard | null {
   const isMetadata = name === 'contract_metadata_update' || name === 'nft_metadata_update'
-  const standard = isMetadata ? 'nep171' : TOKEN_EVENTS.get(name ?? '')?.standard
+  const standard = isMetadata ? 'nep171' : standardNaming(name)
   return standard && standard === claimed ? standard : null
 }
 

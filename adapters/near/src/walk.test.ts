@@ -162,6 +162,37 @@ describe('fetching', () => {
     expect(mostOpen).toBe(3)
   })
 
+  it('follows a redirect once, and returns from a host that lacks the later blocks', async () => {
+    const chain = chainOf(1060)
+    const old = await serve(chain, { lost: new Set(span(1040, 1060)) })
+    const node = await serve(chain, { archiveHost: { url: old.url, below: 1040 } })
+    const source = open(node.url, { concurrency: 1, tuning: { archives: false } })
+    expect(heights(await read(source, { from: 1000, to: 1049 }))).toEqual(span(1000, 1049))
+    expect([contents(node).length, contents(old).length]).toEqual([1 + 10, 40 + 1])
+  })
+
+  it("shows the caller a foreign parent of the block after a range's empty heights", async () => {
+    const chain = chainOf(1006, { skipped: [1003, 1004] })
+    const { batches } = await read(open((await serve(chain)).url), { from: 1003, to: 1004, parentHash: 'another' })
+    expect(batches).toMatchObject([{ parentHash: chain.header(1002).hash }])
+  })
+
+  it.concurrent.for([
+    [{ status: 500, body: '"Broken"' }, false, /HTTP 500: "Broken"/],
+    [{ status: 404, body: '' }, false, /HTTP 404/],
+    [{ body: '{"block":' }, false, /\{"block":, but the reply is not JSON/],
+    [{ body: '{"error":"gone"}' }, false, /"gone"\}, but the reply has no NEAR block header/],
+    [{ body: chainOf(1001).messageJson(1001) }, false, /but it is block 1001/],
+    [{ body: 'null' }, false, /every endpoint answers null/],
+    [{ status: 503, body: '' }, true, /HTTP 503/],
+  ])('tells an outage from an answer that names the block and a remedy: %#', async ([reply, outage, text], context) => {
+    const node = await serve(chainOf(1002), { intercept: (path) => path === '/v0/block/1002' && reply }, context)
+    const error = await read(open(node.url), { from: 1002, to: 1002 }).catch((thrown) => thrown)
+    context.expect(error).toMatchObject({ outage, block: outage ? undefined : 1002 })
+    context.expect(error.message).toMatch(text)
+    context.expect(/Block 1002.*to urls/.test(error.message)).toBe(!outage)
+  })
+
   it('counts redirects against the request rate', async () => {
     const chain = chainOf(1008)
     const old = await serve(chain)
@@ -201,6 +232,28 @@ describe('ten-block archives', () => {
     const node = await serve(chainOf(1200), { archives: false })
     expect(heights(await read(open(node.url), { from: 1000, to: 1200 }))).toEqual(span(1000, 1200))
     expect(archives(node).length).toBeLessThan(12)
+  })
+
+  it.each([
+    [4, 502, 10],
+    [4, 404, 120],
+    [12, 502, 150],
+  ])('are taken up again after %i answers of %i', async (count, status, mostSingles) => {
+    let asked = 0
+    const intercept = (path) => path.startsWith('/raw/') && ++asked > 5 && asked <= 5 + count && { status, body: '' }
+    const node = await serve(chainOf(1420), { intercept })
+    expect(heights(await read(open(node.url), { from: 1000, to: 1399 }))).toEqual(span(1000, 1399))
+    expect(contents(node).length).toBeLessThanOrEqual(mostSingles)
+  })
+
+  it('that lack blocks at their start, middle or end are made whole', async () => {
+    const chain = chainOf(1060, { skipped: [1024] })
+    const short = await serve(chain, { lost: new Set([1010, 1015, 1019, 1020, 1029]) })
+    const source = open([short.url, (await serve(chain)).url])
+    await source.cursor(signal)
+    const result = await read(source, { from: 1010, to: 1029 })
+    expect(archives(short)).toHaveLength(2)
+    expect(heights(result)).toEqual(span(1010, 1029).filter((height) => height !== 1024))
   })
 
   it('are found on the host that old heights redirect to', async () => {

@@ -1,7 +1,7 @@
-import { type BlockRange, type BlockSpan, isNodeFault, NodeError, prefetch, sleep } from '#core'
+import { type BlockRange, type BlockSpan, NodeError, prefetch, sleep } from '#core'
 import { ARCHIVE_BLOCKS } from './archives.ts'
 import type { Extract, Header, Wanted } from './message.ts'
-import type { Neardata } from './neardata.ts'
+import { type Neardata, OTHER_SERVER } from './neardata.ts'
 
 /** A longer run of empty heights is taken for missing history. */
 const LONGEST_GAP = 10_000
@@ -42,16 +42,18 @@ export class Walk {
     const fetch = (span: BlockSpan, signal: AbortSignal): Promise<[BlockSpan, Extract[]]> =>
       this.fetchSpan(span, signal).then((blocks) => [span, blocks])
     for await (const [span, blocks] of prefetch(this.spans(), this.options.concurrency, fetch, this.signal)) {
-      for (const block of blocks) {
-        if (block.height > this.next) yield* this.closeGap(block)
-        yield this.accept(block)
-      }
+      for (const block of blocks) yield* this.follow(block)
       this.checkGapLength(span.to)
     }
     if (this.next > this.range.to) return
-    const following = await this.firstAbove(this.range.to)
-    yield* this.closeGap(following)
-    this.tailHash ??= following.prevHash
+    // The head is known to be a block, and there is none above it to wait for.
+    if (this.range.to === this.node.newestHeight) yield* this.follow(await this.insistOnHead())
+    else yield* this.closeGap(await this.firstAbove(this.range.to))
+  }
+
+  private async *follow(block: Extract): AsyncGenerator<Extract> {
+    if (block.height > this.next) yield* this.closeGap(block)
+    yield this.accept(block)
   }
 
   private *spans(): Generator<BlockSpan> {
@@ -84,7 +86,10 @@ export class Walk {
       const error = new NodeError(
         'unavailable',
         `Block ${block.height} follows ${block.prevHash}, but the block before it is ${this.tailHash}.`,
-        { remedy: 'If this persists, check that every URL of the source serves the same network.' },
+        {
+          remedy: 'If this persists, check that every URL of the source serves the same network.',
+          block: block.height,
+        },
       )
       if (block.endpoint) this.node.transport.pool.reportFailure(block.endpoint, error)
       throw error
@@ -105,32 +110,37 @@ export class Walk {
         const block = await this.insistOn(height)
         if (!block) continue
         if (block.height > this.next && !(await this.isConfirmed(block))) break
-        if (block.height > this.range.to) {
-          this.tailHash ??= block.prevHash
-          return
-        }
+        if (block.height > this.range.to) return
         yield this.accept(block)
       }
     }
     if (await this.isConfirmed(following)) return
-    throw missingHistory(`from ${this.next} to ${following.height - 1}; the oldest after that is ${following.height}`)
+    throw missingHistory(this.next, `${following.height - 1}; the oldest after that is ${following.height}`)
   }
 
   /** Whether `block` shows that the range has no block from `next` up to its own height. */
   private async isConfirmed(block: Header): Promise<boolean> {
     if (block.height === this.next || block.prevHash === this.tailHash || this.next > this.range.to) return true
     if (this.next > this.range.from) return false
-    if (block.prevHeight !== null) return block.prevHeight < this.next
-    return this.tailHash === null && block.prevHash === (await this.lastBelow(this.next))?.hash
+    const isFirst =
+      block.prevHeight === null
+        ? this.tailHash === null && block.prevHash === (await this.lastBelow(this.next))?.hash
+        : block.prevHeight < this.next
+    // The caller compares this link with its own, also when the range holds no block.
+    if (isFirst) this.tailHash = block.prevHash
+    return isFirst
   }
 
-  private async insistOn(height: number): Promise<Extract | null> {
-    try {
-      return await this.node.block(height, this.options.wanted, this.signal, true)
-    } catch (error) {
-      if (isNodeFault(error, 'history_unavailable')) return null
-      throw error
-    }
+  private insistOn(height: number): Promise<Extract | null> {
+    return this.node.block(height, this.options.wanted, this.signal, true)
+  }
+
+  private async insistOnHead(): Promise<Extract> {
+    const { to } = this.range
+    const head = await this.insistOn(to)
+    if (head) return head
+    const message = `Block ${to} is the newest, yet every endpoint answers null for it.`
+    throw new NodeError('unavailable', message, { block: to, remedy: OTHER_SERVER })
   }
 
   private async firstAbove(height: number): Promise<Header> {
@@ -150,12 +160,13 @@ export class Walk {
   }
 
   private checkGapLength(height: number): void {
-    if (height - this.next >= LONGEST_GAP) throw missingHistory(`from ${this.next} to at least ${height}`)
+    if (height - this.next >= LONGEST_GAP) throw missingHistory(this.next, `at least ${height}`)
   }
 }
 
-function missingHistory(where: string): NodeError {
-  return new NodeError('history_unavailable', `Every endpoint lacks blocks ${where}.`, {
+function missingHistory(from: number, to: string): NodeError {
+  return new NodeError('history_unavailable', `Every endpoint lacks blocks from ${from} to ${to}.`, {
+    block: from,
     remedy: 'Add a server with full history to urls, or start the source after the gap.',
   })
 }

@@ -23,6 +23,8 @@ export interface DiscoveredContract {
   standard?: string[]
   /** A file for the entry's `abi`. */
   abi?: { extension: string; content: string | Uint8Array }
+  /** Finds the further keys that the entry needs. It can take many requests, so only `add` and `init` call it. */
+  findKeys?: () => Promise<JsonObject>
   /** A sentence on how its events will be decoded, or on what would decode more of them. */
   note?: string
 }

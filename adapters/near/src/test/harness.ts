@@ -12,10 +12,12 @@ export async function serve(chain, options = {}, test = { onTestFinished }) {
   return node
 }
 
-/** A source as the config loader would make it. `skipped` lists what it has counted. */
+/** A source as the config loader would make it. `skipped` lists what it has counted, and `warnings` what it logged. */
 export function open(urls, { contracts = [{ address: '*' }], transactions = false, tuning = {}, ...connection } = {}) {
   const schemas = near.schemas({})
   const skipped = []
+  const warnings = []
+  const log = { ...silentLogger, warn: (fields, message) => warnings.push({ ...fields, message }) }
   const source = near.create(
     {
       name: 'near',
@@ -28,9 +30,9 @@ export function open(urls, { contracts = [{ address: '*' }], transactions = fals
       connection: { ...defaultConnection(near, [urls].flat()), ...connection },
       tuning: schemas.tuning.parse(tuning),
     },
-    { log: silentLogger, observer: { onRequest() {} }, countSkipped: (what) => skipped.push(what) },
+    { log, observer: { onRequest() {} }, countSkipped: (what) => skipped.push(what) },
   )
-  return Object.assign(source, { skipped })
+  return Object.assign(source, { skipped, warnings })
 }
 
 /** Fetches a range, and decodes it as the archive would give it back. */
@@ -39,7 +41,8 @@ export async function read(source, range) {
   for await (const batch of source.fetchRange(range, signal)) batches.push(JSON.parse(JSON.stringify(batch)))
   const blocks = batches.flatMap((batch) => source.decode(batch))
   const events = blocks.flatMap((block) => block.events)
-  return { batches, blocks, events, transfers: blocks.flatMap((block) => block.transfers) }
+  const unread = blocks.flatMap((block) => block.skipped ?? [])
+  return { batches, blocks, events, unread, transfers: blocks.flatMap((block) => block.transfers) }
 }
 
 /** The rows that one block with these receipts gives. */
@@ -47,5 +50,5 @@ export async function rowsOf(receipts, settings = {}) {
   const chain = new NearChain()
   const { height } = chain.append(receipts)
   const source = open((await serve(chain)).url, settings)
-  return { ...(await read(source, { from: height, to: height })), skipped: source.skipped }
+  return { ...(await read(source, { from: height, to: height })), skipped: source.skipped, warnings: source.warnings }
 }

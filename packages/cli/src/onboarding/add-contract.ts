@@ -56,6 +56,7 @@ export async function addToConfig(file: string, request: ContractRequest): Promi
       ? found.standard
       : found.standard[0]
     : undefined
+  Object.assign(entry, found.keys)
   if (entry.abi === undefined && found.abi) entry.abi = saveAbi(found.abi, `${source}-${entry.name}`, folder)
   // An existing source keeps its start: another would change what its version means.
   const start = existing ? existing.startBlock : (settings.startBlock ?? firstBlock(found))

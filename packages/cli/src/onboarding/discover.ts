@@ -1,4 +1,10 @@
-import { type ChainCursor, type DiscoveredContract, networkDifference, type SourceSettings } from '#core'
+import {
+  type ChainCursor,
+  type DiscoveredContract,
+  type JsonObject,
+  networkDifference,
+  type SourceSettings,
+} from '#core'
 import { askSource, sentence } from '../one-off-source.ts'
 
 const REACH_MS = 20_000
@@ -9,6 +15,8 @@ export interface Discovery extends Pick<DiscoveredContract, 'name' | 'standard' 
   /** Null when the node was not reached. */
   cursor: ChainCursor | null
   creationBlock: number | null
+  /** Further keys that the entry needs. */
+  keys?: JsonObject
   notes: string[]
 }
 
@@ -35,11 +43,14 @@ export async function discover(settings: SourceSettings, expected: Record<string
   if (address === null) return found
   let isThere = true
   await attempt('The contract could not be looked up', LOOKUP_MS, async (source, signal) => {
-    const { exists, note, ...contract } = (await source.discoverContract?.(address, signal)) ?? { exists: null }
+    const { exists, note, findKeys, ...contract } = (await source.discoverContract?.(address, signal)) ?? {
+      exists: null,
+    }
     isThere = exists !== false
     if (!isThere) found.notes.push(`${settings.name} has no contract at ${address}. Check the address and the network.`)
     if (note) found.notes.push(note)
     Object.assign(found, contract)
+    found.keys = await findKeys?.()
   })
   if (!isThere) return found
   await attempt('Its creation block could not be found', LOOKUP_MS, async (source, signal) => {

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { gzipSync } from 'node:zlib'
 import { createTar } from 'nanotar'
-import { type BlockSpan, sleep } from '#core'
+import { type BlockSpan, type Json, type JsonObject, sleep } from '#core'
 import { type HttpNode, type NodeReply, serveHttpNode } from '../http-node.ts'
 import type { EndpointBehaviour, SimulatedEndpoint } from '../simulated-network.ts'
 import type { NearChain } from './chain.ts'
@@ -20,6 +20,10 @@ export interface NearNodeOptions {
   archiveHost?: { url: string; below: number }
   /** Heights that this server has lost, and serves as `null`. */
   lost?: Set<number>
+  /** Changes a block's message, alone or in an archive, as a faulty server would. */
+  alter?: (message: JsonObject, height: number) => Json
+  /** A reply to give for a path, in place of any other. */
+  intercept?: (path: string) => NodeReply | false | undefined
   onContent?: (span: BlockSpan) => void
 }
 
@@ -70,6 +74,8 @@ export class NearNode implements SimulatedEndpoint {
     if (request.method === 'POST') return answerRpc(this.chain, this.head, JSON.parse(body.toString()))
     const { pathname, search, searchParams } = new URL(request.url ?? '/', this.url)
     this.requests.push(pathname)
+    const intercepted = this.options.intercept?.(pathname)
+    if (intercepted) return intercepted
     const key = searchParams.get('apiKey') ?? request.headers.authorization?.replace('Bearer ', '')
     if (this.options.apiKey && key !== this.options.apiKey) return { status: 401, body: `"Invalid API key ${key}"` }
 
@@ -97,7 +103,12 @@ export class NearNode implements SimulatedEndpoint {
     // The genesis block is what identifies the network, so asking for it is a probe.
     if (!block[2] && height !== this.chain.genesis) this.options.onContent?.({ from: height, to: height })
     if (!this.has(height)) return { body: 'null' }
-    return { body: block[2] ? this.chain.blockJson(height) : this.chain.messageJson(height) }
+    return { body: block[2] ? this.chain.blockJson(height) : this.messageJson(height) }
+  }
+
+  private messageJson(height: number): string {
+    const message = this.chain.messageJson(height)
+    return this.options.alter ? JSON.stringify(this.options.alter(JSON.parse(message), height)) : message
   }
 
   private has(height: number): boolean {
@@ -114,7 +125,7 @@ export class NearNode implements SimulatedEndpoint {
     this.options.onContent?.({ from: first, to: first + 9 })
     let body = this.packed.get(heights.join())
     if (!body) {
-      const files = heights.map((height) => ({ name: `${height}.json`, data: this.chain.messageJson(height) }))
+      const files = heights.map((height) => ({ name: `${height}.json`, data: this.messageJson(height) }))
       body = gzipSync(createTar(files), { level: 1 })
       this.packed.set(heights.join(), body)
     }
