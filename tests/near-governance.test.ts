@@ -29,7 +29,8 @@ const [alice, bob, carol, dave, erin, eve, rita, rob] = 'alice bob carol dave er
   .map((name) => `${name}.near`)
 const CENTURY = 36_500
 
-const METHODS = `new storage_deposit on_lockup_deployed on_lockup_update delegate_all undelegate lock_near unstake
+const METHODS = `get_config set_delegations set_quorum_floor veto_proposal on_execute_proposal
+  new storage_deposit on_lockup_deployed on_lockup_update delegate_all undelegate lock_near unstake
   create_proposal approve_proposal on_get_snapshot reject_proposal vote`.split(/\s+/)
 const NONSENSE = [
   Uint8Array.of(0xff),
@@ -214,7 +215,7 @@ describe('the House of Stake views', () => {
     )
     const grown = (amount, since) =>
       (BigInt(milli(amount)) * GROWTH * (BigInt(voters[0].now) - BigInt(day(since) / 1000))) / 10n ** 21n
-    const delegatedExtra = grown(5100, 3) + grown(100, 6)
+    const delegatedExtra = grown(100, 0) + grown(5000, 3) + grown(100, 6)
     expect(voters).toMatchObject([
       {
         id: md5('deployed'),
@@ -229,7 +230,8 @@ describe('the House of Stake views', () => {
         delegatee_id: null,
         voting_power_from_delegations: '0',
         delegated_extra_venear: '0',
-        current_voting_power: String(BigInt(milli(6100)) + grown(6100, 12)),
+        // The sum of the mints and burns, which the scenario makes up, and the growth since the last.
+        current_voting_power: String(BigInt(milli(6115)) + grown(6100, 12)),
         proposal_participation_rate: '0.1',
         ...origin(VENEAR, 1001),
       },
@@ -239,7 +241,7 @@ describe('the House of Stake views', () => {
         has_locked_unlocked_near: false,
         voting_power_from_delegations: milli(5200),
         delegated_extra_venear: String(delegatedExtra),
-        current_voting_power: String(BigInt(milli(5300)) + grown(100, 1) + delegatedExtra),
+        current_voting_power: String(BigInt(milli(5304)) + grown(5300, 6)),
         proposal_participation_rate: '0.2',
       },
       {

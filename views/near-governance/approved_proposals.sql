@@ -1,4 +1,4 @@
--- One row for each approved proposal. An approval whose callback failed is none.
+-- One row for each approved proposal. A queued one is approved too.
 select
   receipt_id as id,
   receipt_id,

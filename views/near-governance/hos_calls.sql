@@ -49,6 +49,8 @@ left join lateral (
       when 'lockup_deployed' then 'on_lockup_deployed'
       when 'lockup_update' then 'on_lockup_update'
       when 'lockup_lock_near' then 'lock_near'
+      -- That callback runs alone and logs one event, its result.
+      else 'on_execute_proposal'
     end
   order by e.event_index
   offset c.nth - 1

@@ -5,7 +5,13 @@ select
   coalesce(given.metadata ->> 'title', given.metadata ->> 0) as title,
   coalesce(given.metadata ->> 'description', given.metadata ->> 1) as description,
   coalesce(given.metadata ->> 'link', given.metadata ->> 2) as link,
-  coalesce(given.metadata -> 'voting_options', given.metadata -> 3) as voting_options,
+  -- The later contracts, which take a flow, have fixed options.
+  coalesce(
+    case when coalesce(c.args -> 'flow', c.args -> 2) is null
+      then coalesce(given.metadata -> 'voting_options', given.metadata -> 3)
+    end,
+    '["For", "Against", "Abstain"]'
+  ) as voting_options,
   c.predecessor_id as creator_id,
   c.receipt_id,
   c.hos_contract_address,

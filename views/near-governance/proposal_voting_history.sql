@@ -18,7 +18,12 @@ select
   substring(v.account #>> '{delegated_balance,extra_venear_balance}' from '^[0-9]{1,39}$')::numeric
     as delegated_extra_venear_balance,
   -- Despite its name, the account that the voter delegates to.
-  v.account #>> '{delegation,account_id}' as delegator_account_id,
+  coalesce(v.account #>> '{delegation,account_id}', (
+    select entry ->> 'account_id'
+    from jsonb_path_query(v.account, '$.delegations[*]') entry
+    order by entry -> 'bps' desc, entry ->> 'account_id' collate "C"
+    limit 1
+  )) as delegator_account_id,
   v.hos_contract_address,
   v.block_height,
   v.block_hash
@@ -38,7 +43,7 @@ comment on column proposal_voting_history.near_balance is 'The voter''s own prin
 comment on column proposal_voting_history.extra_venear_balance is 'The growth on it, in yoctoNEAR.';
 comment on column proposal_voting_history.delegated_near_balance is 'The principal delegated to the voter, as proved, in yoctoNEAR.';
 comment on column proposal_voting_history.delegated_extra_venear_balance is 'The growth on that, in yoctoNEAR.';
-comment on column proposal_voting_history.delegator_account_id is 'The account that the voter delegates to; null for none.';
+comment on column proposal_voting_history.delegator_account_id is 'The account that the voter delegates most to; null for none.';
 comment on column proposal_voting_history.hos_contract_address is 'The voting or the veNEAR contract.';
 comment on column proposal_voting_history.block_height is 'The block of the receipt.';
 comment on column proposal_voting_history.block_hash is 'The hash of that block.';

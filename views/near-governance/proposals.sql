@@ -1,10 +1,9 @@
 -- One row for each proposal, with its status now and the tally of the latest votes.
 with approvals as materialized (
-  select
-    *,
-    timestamptz 'epoch' + div(voting_start_ns, 1000) * interval '1 microsecond' as voting_start_at,
-    timestamptz 'epoch' + div(voting_start_ns + voting_duration_ns, 1000) * interval '1 microsecond' as voting_end_at
-  from hos_approvals
+  select * from hos_approvals
+),
+states as materialized (
+  select * from hos_proposal_states
 ),
 rejections as materialized (
   select distinct on (proposal_id) proposal_id, predecessor_id, block_time
@@ -36,20 +35,13 @@ select
   p.voting_options,
   p.creator_id,
   p.block_time as created_at,
-  -- Voting starts and ends by the clock, with no event.
-  case
-    when r.proposal_id is not null then 'Rejected'
-    when a.proposal_id is null then 'Created'
-    when now() >= a.voting_end_at then 'Finished'
-    when now() >= a.voting_start_at then 'Voting'
-    else 'Approved'
-  end as status,
+  s.status,
   a.proposal_id is not null as is_approved,
   a.block_time as approved_at,
   a.approver_id,
-  a.voting_start_at,
-  a.voting_end_at,
-  a.voting_duration_ns,
+  s.voting_start_at,
+  s.voting_end_at,
+  s.voting_duration_ns,
   a.total_venear as total_venear_at_approval,
   r.proposal_id is not null as is_rejected,
   r.block_time as rejected_at,
@@ -66,6 +58,7 @@ select
   p.block_height,
   p.block_hash
 from hos_proposals p
+left join states s using (proposal_id)
 left join approvals a using (proposal_id)
 left join rejections r using (proposal_id)
 left join tallies t using (proposal_id);
@@ -79,14 +72,14 @@ comment on column proposals.proposal_url is 'As its creator gave it.';
 comment on column proposals.voting_options is 'The choices, as a list.';
 comment on column proposals.creator_id is 'The account that created it.';
 comment on column proposals.created_at is 'When it was created.';
-comment on column proposals.status is 'Created, Rejected, Approved (voting has not begun), Voting or Finished, by the database''s clock.';
+comment on column proposals.status is 'The contract''s name for where it stands by the database''s clock, such as Queued, Voting, Succeeded or Vetoed.';
 comment on column proposals.is_approved is 'Whether an approval took effect.';
 comment on column proposals.approved_at is 'When that approval was asked for.';
 comment on column proposals.approver_id is 'The reviewer who approved it.';
-comment on column proposals.voting_start_at is 'When voting starts; null until it is approved.';
-comment on column proposals.voting_end_at is 'When voting ends; null until it is approved.';
+comment on column proposals.voting_start_at is 'When voting starts; null until that is settled.';
+comment on column proposals.voting_end_at is 'When voting ends; null until that is settled.';
 comment on column proposals.voting_duration_ns is 'How long voting lasts, in nanoseconds.';
-comment on column proposals.total_venear_at_approval is 'All veNEAR at the approval''s snapshot, in yoctoNEAR.';
+comment on column proposals.total_venear_at_approval is 'All veNEAR at the proposal''s snapshot, in yoctoNEAR.';
 comment on column proposals.is_rejected is 'Whether a reviewer rejected it.';
 comment on column proposals.rejected_at is 'When it was rejected.';
 comment on column proposals.rejecter_id is 'The reviewer who rejected it.';

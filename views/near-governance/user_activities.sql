@@ -49,7 +49,7 @@ activities as (
     receipt_id, receipt_id, block_height, block_hash, block_time, event_index, method,
     predecessor_id, method, false, null, null
   from calls
-  where contract = :'venear' and method in ('delegate_all', 'undelegate') and not success
+  where contract = :'venear' and method in ('delegate_all', 'undelegate', 'set_delegations') and not success
 
   union all
   select
