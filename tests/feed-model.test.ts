@@ -115,7 +115,7 @@ async function play(stage: Stage, turns: any[]) {
   const clients = Array.from({ length: CLIENTS }, (_, number) => new Client(stage, world, number))
   for (const client of clients) await client.start()
   const subscriptions: Awaited<ReturnType<Stage['harness']['stepped']>>[] = []
-  for (const when of WHENS) subscriptions.push(await stage.harness.stepped(when, { when, from_block: 0 }))
+  for (const when of WHENS) subscriptions.push(await stage.harness.stepped(when, { when }))
   const deliverAll = () => Promise.all(subscriptions.map(({ read }) => read()))
   const indexAll = () => Promise.all(SOURCES.map((name) => world.index(name)))
   let failOver: (() => Promise<void>) | null = null
@@ -127,6 +127,7 @@ async function play(stage: Stage, turns: any[]) {
       world.mine(source, change.counts, change.branch, change.unfinal)
       await world.index(source)
     } else if (kind === 'rescan') {
+      await world.index(source)
       for (const [at, values] of change.places) world.correct(source, at, values)
       await world.index(source)
       // Known limit: a final row is not taken back if both its message and the rescan that removed it are lost unread.
@@ -174,6 +175,6 @@ it('leaves every reader of the feed with the rows of a plain model, or refuses i
   const turns = fc.array(turn, { maxLength: 30, size: 'max' })
   await fc.assert(
     fc.asyncProperty(fc.noBias(turns), (given) => play(stage, given)),
-    { numRuns: RUNS, seed: SEED, endOnFailure: !process.env.FEED_RUNS },
+    { numRuns: RUNS, seed: SEED, endOnFailure: true },
   )
 }, 0)

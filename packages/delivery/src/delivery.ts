@@ -122,7 +122,7 @@ export class Delivery {
     this.repairedAt = Date.now()
     for (const [id, journal] of this.journals) {
       if (this.couriers.has(id)) continue
-      if (journal.isEmpty) this.journals.delete(id)
+      if (journal.isDisused) this.journals.delete(id)
       else await new Stager(reader, id, journal, log.child({ subscription: journal.name })).repair()
     }
   }

@@ -73,6 +73,18 @@ describe('after a failover that lost commits', () => {
     expect(consume(subscription.messages)).toEqual(await stage.harness.walk('/v1/events?order=asc'))
   })
 
+  it('a rescan takes back a final row whose message was lost', async () => {
+    const { world, extend } = await newWorld()
+    const subscription = await stage.harness.stepped('rescanned', { when: 'final' })
+    await extend({ unfinal: 0 })
+    const failOver = await world.backUp()
+    expect(await subscription.read()).toEqual(['confirmed 1.0'])
+    await failOver()
+    world.correct('a', 0, [])
+    await world.index('a')
+    expect(await subscription.read()).toEqual(['invalidated 1.0'])
+  })
+
   it('no id is used for other content, even by a process that remembers nothing', async () => {
     const { world, extend } = await newWorld()
     const before = await stage.harness.stepped('final', { when: 'final' })

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import type { Queryable } from '#sink'
-import type { Row } from '#sink/queries/index'
-import type { Doubt, Turn } from './ledger.ts'
+import type { Key, Row } from '#sink/queries/index'
+import type { Progress } from '#sink/subscriptions/index'
+import { compareKeys, type Doubt, type Turn } from './ledger.ts'
 
 /** The subscription's revisions at which a row was last announced as not final, and last invalidated; else 0. */
 interface Entry {
@@ -23,16 +24,23 @@ const DAY_MS = 86_400_000
 export class Journal {
   /** Of the subscription. After a loss, its id can pass to another. */
   name: string | undefined
+  /** By source, the newest row that was ever dealt with as final. Only a loss puts it ahead of the stored mark. */
+  readonly furthest = new Map<string, Key>()
   private readonly id = randomUUID()
   private readonly subscriptionId: number
   private readonly entries = new Map<string, Entry>()
   private last = { revision: 0, at: 0 }
+  private usedAt = Date.now()
 
   constructor(subscriptionId: number) {
     this.subscriptionId = subscriptionId
   }
 
-  get isEmpty(): boolean {
+  get isDisused(): boolean {
+    return Date.now() - this.usedAt > KEPT_DAYS * DAY_MS
+  }
+
+  private get isEmpty(): boolean {
     return this.entries.size === 0 || Date.now() - this.last.at > KEPT_DAYS * DAY_MS
   }
 
@@ -62,7 +70,7 @@ export class Journal {
   }
 
   note(name: string, revision: number, turns: Turn[]): void {
-    if (this.isEmpty) this.clear()
+    if (this.isEmpty) this.entries.clear()
     // Revisions have gone back with the database, and what was beyond this one has now been dealt with.
     if (revision <= this.last.revision) {
       for (const entry of this.entries.values()) {
@@ -84,6 +92,13 @@ export class Journal {
     }
   }
 
+  reach({ marks }: Progress): void {
+    this.usedAt = Date.now()
+    for (const [source, { last }] of Object.entries(marks)) {
+      if (compareKeys(last, this.furthest.get(source) ?? []) > 0) this.furthest.set(source, last)
+    }
+  }
+
   /** Whether the turns would change it. Those of a backfill do not. */
   concerns(turns: Turn[]): boolean {
     return turns.some(({ row, phase }) => phase !== 'final' || this.entries.has(row.id))
@@ -91,5 +106,6 @@ export class Journal {
 
   clear(): void {
     this.entries.clear()
+    this.furthest.clear()
   }
 }

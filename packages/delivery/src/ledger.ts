@@ -17,6 +17,8 @@ export interface LedgerInput {
   held: Held[]
   /** Of those rows that they can touch which have been invalidated before. */
   lives: Map<string, Life>
+  /** By source, how far the target may have been told of final rows in commits that the database has lost. */
+  furthest: Map<string, Key>
 }
 
 /** What became of a row at the target. It is `final` also where that needs no message. */
@@ -91,7 +93,9 @@ export class Ledger {
     const removed = correction?.removed ?? []
     // Even if it seems untold: the database may have lost the telling, and corrected content needs an id of its own.
     for (const row of removed) this.newLives.set(row.id, randomUUID())
-    for (const row of [...removed.filter((row) => this.hasPassed(row)), ...told].reverse()) this.invalidate(row)
+    const furthest = this.input.furthest.get(source) ?? []
+    const settled = removed.filter((row) => this.hasPassed(row) || this.hasPassed(row, furthest))
+    for (const row of [...settled, ...told].reverse()) this.invalidate(row)
     const lastBlock = Number(mark.last[0] ?? -1)
     if (fromBlock <= lastBlock) mark.again = Math.max(mark.again ?? -1, correction?.to ?? lastBlock)
     // What replaces a block from before the start is news.
@@ -134,9 +138,8 @@ export class Ledger {
   }
 
   /** Whether a row in that place has been dealt with as final. */
-  private hasPassed(row: Row): boolean {
-    const { floor, last } = this.markOf(row.source.name)
-    return row.block > floor && compareKeys(row.key, last) <= 0
+  private hasPassed(row: Row, last = this.markOf(row.source.name).last): boolean {
+    return row.block > this.markOf(row.source.name).floor && compareKeys(row.key, last) <= 0
   }
 
   private invalidate(row: Row): void {
@@ -180,7 +183,7 @@ export class Ledger {
 }
 
 /** An empty key comes before all others. */
-function compareKeys(a: Key, b: Key): number {
+export function compareKeys(a: Key, b: Key): number {
   for (const [index, part] of a.entries()) {
     const other = b[index]
     if (other === undefined) return 1

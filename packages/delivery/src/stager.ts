@@ -205,7 +205,7 @@ export class Stager {
   ): Promise<Ledger> {
     const held = await readHeld(snapshot, this.id, view, ranges)
     const lives = await readLives(snapshot, this.id, [...rows, ...held.map(({ row }) => row)])
-    return new Ledger({ ...stored, held, lives })
+    return new Ledger({ ...stored, held, lives, furthest: this.journal.furthest })
   }
 
   /** A step that another change or a failover has overtaken is dropped, and taken again. */
@@ -230,6 +230,7 @@ export class Stager {
       if (isNoted) await this.journal.mark(tx, revision)
       return true
     })
+    if (saved) this.journal.reach(ledger.progress)
     if (saved && isNoted) this.journal.note(stored.name, revision, ledger.turns)
     this.savedAt = Date.now()
   }
