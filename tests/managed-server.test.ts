@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { runMigrations } from 'graphile-worker'
 import pg from 'pg'
 import { beforeAll, describe, expect, it } from 'vitest'
+import { checkDatabase } from '#cli/check/database'
 import { type DecodedBlock, silentLogger } from '#core'
 import { defineHandlers } from '#engine/handlers/define'
 import * as sink from '#sink'
@@ -15,6 +16,7 @@ import { openSnapshot, restoreSnapshot, takeSnapshot } from '#sink/snapshot/inde
 import { createUserTables } from '#sink/user-tables/index'
 import { applyViews, declareViews, parseViewFile, refreshViews } from '#sink/views/index'
 import { block, transfer } from '../packages/api/src/test/store.ts'
+import { load } from '../packages/cli/src/config/test/project.ts'
 import { closeAtEnd } from './support/cleanup.ts'
 import { untilEmbeddedStops } from './support/embedded.ts'
 import { queryAt } from './support/query.ts'
@@ -76,6 +78,17 @@ function rescan(writer: sink.Writer, one: DecodedBlock, overrides: Partial<sink.
   return sink.replaceRange(writer, { span, chunks: [chunkOf(one)], purpose: 'correct', hashAt, ...overrides })
 }
 
+/** Another session, in a transaction that has run `sql`. */
+async function holding(sql: string) {
+  const holder = new pg.Client(adminUrl)
+  await holder.connect()
+  closeAtEnd(() => holder.end())
+  await holder.query(`begin; ${sql}`)
+  return holder
+}
+
+const isLockAwaited = async () => (await db.rows('select from pg_locks where not granted')).length > 0
+
 beforeAll(async () => {
   const server = await openEmbedded(dir, silentLogger)
   closeAtEnd(async () => {
@@ -113,6 +126,11 @@ it("lifts the role's time limits on every kind of connection, but limits lock wa
   }
 })
 
+it('refuses a direct URL that has no url beside it', async () => {
+  const { verdicts } = await checkDatabase(await load(`database.direct_url = "${url}"`), false)
+  expect(verdicts).toMatchObject([{ status: 'failed', message: expect.stringContaining('database.url is not') }])
+})
+
 describe('without the TEMP privilege', () => {
   it('two sources rewind at once, a range is replaced, and no table is left behind', async () => {
     const tables = () => db.rows('select relname from pg_class order by 1')
@@ -125,6 +143,13 @@ describe('without the TEMP privilege', () => {
     await rescan(one.writer, paying(1, 5n))
     expect(await one.balance()).toBe('6')
     expect(await tables()).toEqual(before)
+  })
+
+  it('check passes, and says what the privilege would bring', async () => {
+    const { verdicts } = await checkDatabase(await load(`database.url = "${url}"`), false)
+    expect(verdicts.filter(({ status }) => status !== 'ok')).toEqual([
+      expect.objectContaining({ status: 'warning', fix: expect.stringMatching(/^GRANT TEMPORARY .* TO app$/) }),
+    ])
   })
 
   it('a materialized view with a unique index is refreshed', async () => {
@@ -176,7 +201,15 @@ describe('under a publication of all tables', () => {
     )
     await db.rows(full.map(({ name }) => `alter table ${name} replica identity default`).join(';'))
     expect(await unchangeable('chainsink')).toContain('_v1_balance_rows')
-    await db.rows(sink.sqlFiles('migrations').find(({ name }) => name.includes('replica_identity'))!.text)
+    await db.rows(`delete from _migrations where name ~ 'replica_identity'`)
+
+    // A reader outlasts the first try.
+    const reader = await holding('lock chainsink._v1_balance_rows in access share mode')
+    const migrating = sink.migrate(db)
+    await until(isLockAwaited)
+    await until(async () => !(await isLockAwaited()))
+    await reader.query('commit')
+    await migrating
     expect(await unchangeable('chainsink')).toEqual([])
   })
 })
@@ -217,13 +250,10 @@ describe('waiting', () => {
 
   it('for a lock, a partition gives up and says why, and a rescan tries again', async () => {
     const [{ writer, balance }, other] = [await addSource('held'), await addSource('refused')]
-    const holder = new pg.Client(adminUrl)
-    await holder.connect()
-    closeAtEnd(() => holder.end())
-    await holder.query('begin; lock chainsink._archive in share update exclusive mode')
+    const holder = await holding('lock chainsink._archive in share update exclusive mode')
 
     const rescanning = rescan(writer, paying(1, 4n))
-    await until(async () => (await db.rows('select from pg_locks where not granted')).length > 0)
+    await until(isLockAwaited)
     await expect(other.writer.partitions.ensureArchive([1])).rejects.toThrow(/Another database session holds a lock/)
     await holder.query('commit')
     await rescanning

@@ -27,7 +27,7 @@ export interface DatabaseReport {
 export async function checkDatabase(config: Config, compareVersion: boolean): Promise<DatabaseReport> {
   const report: DatabaseReport = { verdicts: [], indexed: new Map() }
   const dataDir = join(config.directory, '.chainsink')
-  if (config.database.url === null && !existsSync(join(dataDir, 'postgres'))) {
+  if (config.database.url === null && config.database.directUrl === null && !existsSync(join(dataDir, 'postgres'))) {
     return { ...report, verdicts: [await checkEmbeddedCanStart(existsSync(dataDir) ? dataDir : config.directory)] }
   }
   let store: Store | undefined
