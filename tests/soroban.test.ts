@@ -45,6 +45,7 @@ describeRecorded('Stellar mainnet ledgers', () => {
        from chainsink.events where source = 'recent'`,
     )
     expect(counts).toEqual({ contracts: 397, transfers: 7189, mints: 143, fees: 5520, refunds: 332, memos: 615 })
+    expect(await project.query('select * from chainsink.dead_letters')).toEqual([])
   })
 })
 

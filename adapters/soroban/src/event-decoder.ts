@@ -52,7 +52,7 @@ export class EventDecoder {
     return this.byAddress.has(contract) || this.wildcards.length > 0
   }
 
-  /** Null when no entry wants the event, and `Skipped` when too little of it can be read to tell. */
+  /** Null when no entry wants the event, and `Skipped` when one might if it could be read. */
   decode(ledger: number, raw: RawEvent, assets: AssetContracts): EventRows | Skipped | null {
     const [step, counter, txHash, contract, type, valueXdr, ...topicsXdr] = raw
     const entries = this.byAddress.get(contract) ?? this.wildcards
@@ -62,9 +62,10 @@ export class EventDecoder {
     const { topics, data } = values
     const token = tokenEventOf(entries, contract, values, assets)
     const reading = interpret(entries, this.wildcards, values, token)
+    const trouble = values.error ?? (token ? undefined : assetMisfit(contract, topics, assets))
     if (!reading) {
-      if (!values.error || !entries.some((entry) => mightWant(entry, topics))) return null
-      return { index, reason: `An event of ${contract} in transaction ${txHash} was passed over. ${values.error}` }
+      if (!trouble || !entries.some((entry) => mightWant(entry, topics))) return null
+      return { index, reason: `An event of ${contract} in transaction ${txHash} was passed over. ${trouble}` }
     }
 
     const moves = token && (reading.fitsStandard || token.asset !== null)
@@ -80,7 +81,7 @@ export class EventDecoder {
     const name = specEvent ? rowName(specEvent.spec) : textOf(topics[0])
     const event: DecodedEvent = { index, txHash, contract, kind: 'event', name, args, success: true, meta }
     const explained = moves || specEvent || (token && !reading.isToken)
-    const error = values.error ?? (explained ? moves && unbookable(token) : reading.misfit)
+    const error = trouble ?? (explained ? moves && unbookable(token) : reading.misfit)
     if (error) event.error = error
     return { event, transfers: moves ? transfersOf(token, event) : [] }
   }
@@ -118,6 +119,14 @@ function tokenEventOf(
     if (token) return token
   }
   return null
+}
+
+/** An asset's contract makes transfers without a `standard`, so its events must fit without one too. */
+function assetMisfit(contract: string, topics: ScValue[], assets: AssetContracts): string | undefined {
+  const name = textOf(topics[0])
+  if (!layoutsNamed(name).some(({ standard }) => standard === 'sep41')) return undefined
+  const isAsset = contract === assets.native || assets.isContractOf(textOf(topics.at(-1)) ?? '', contract)
+  return isAsset ? `The event of a classic asset does not fit SEP-41's ${name}.` : undefined
 }
 
 /** Whether an entry could want an event of which only these first topics can be read. */

@@ -35,6 +35,7 @@ describeRecorded('recorded Stellar data', () => {
       index(openSource(urls, [{ address: '*' }], { transactions }), ledger.sequence, ledger.sequence)
     const [listed, whole] = [await read(false), await read(true)]
     expect(listed.events).toHaveLength(eventCount)
+    expect(listed.events.filter(({ error }) => error)).toEqual([])
     expect(whole.events).toEqual(listed.events)
     expect(whole.transfers).toEqual(listed.transfers)
     expect(whole.blocks[0]!.kept!.transactions).toHaveLength(transactionCount)

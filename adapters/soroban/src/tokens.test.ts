@@ -132,6 +132,15 @@ describe('token events', () => {
     expect(transfers.map(({ token }) => token)).toEqual([SAC])
   })
 
+  it("reports an asset's transfer of a new form, with or without a standard", async () => {
+    const emitted = [TOKEN, SAC].map((contract) => event(contract, 'transfer', [ann, bob], scv.u64(1n), USD))
+    const reason = expect.stringContaining("does not fit SEP-41's transfer")
+    expect((await rowsOf([{ address: '*' }], emitted)).events.map(({ error }) => error)).toEqual([undefined, reason])
+    expect((await rowsOf([{ address: '*', standard: 'sep41' }], emitted)).blocks).toMatchObject([
+      { events: [], skipped: [{ reason }] },
+    ])
+  })
+
   it('keeps the bytes of a memo that is not text, and still books the transfer', async () => {
     const value = withMemo(scv.string(Uint8Array.of(0x61, 0, 0xff)))
     const { events, transfers } = await rowsOf(sep41, [event(SAC, 'transfer', [ann, bob], value, USD)])
