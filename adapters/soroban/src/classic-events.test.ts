@@ -1,5 +1,5 @@
 import { Asset, Networks } from '@stellar/stellar-sdk/base'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { silentLogger } from '#core'
 import { ledgerEntry } from '#devnet/soroban/holdings'
 import { nativeContract } from '#devnet/soroban/ledger-builder'
@@ -47,4 +47,16 @@ describe.each([
     expect(await warnings({ address: WASM_TOKEN, standard: 'sep41' }, false)).toEqual([])
     expect(await warnings({ address: '*', standard: 'sep50' }, false)).toEqual([])
   })
+})
+
+it('warns for a token when the node cannot say whether it is an asset', async () => {
+  const { node } = await startNode()
+  node.classicEvents = false
+  node.closeLedger([{ events: [], fee: 100n }])
+  const url = await alteredEndpoint(node, (reply, { method }) => {
+    if (method === 'getLedgerEntries') reply.error = { code: -32603, message: 'could not query captive core' }
+  })
+  const warn = vi.fn()
+  await index(openSource([url], [{ address: USD, standard: 'sep41' }], { log: { ...silentLogger, warn } }), 1000, 1000)
+  expect(warn.mock.calls).toEqual([[{ ledger: 1000 }, expect.stringContaining('EMIT_CLASSIC_EVENTS')]])
 })

@@ -79,7 +79,9 @@ export class ClassicEventsWatch {
     try {
       const ledger = withoutClassicEvents ?? (await this.sample({ from, to }, limited.signal))
       if (ledger === null) return
-      if (await this.wantsAssets(limited.signal)) this.warn(ledger)
+      const affected = await this.wantsAssets(limited.signal)
+      parent.throwIfAborted()
+      if (affected) this.warn(ledger)
       this.nextLookAt = Number.POSITIVE_INFINITY
     } catch (error) {
       parent.throwIfAborted()
@@ -115,7 +117,8 @@ export class ClassicEventsWatch {
     let lookups = 0
     for (const { address, standard } of this.entries) {
       for (const contract of address.filter((one) => one !== '*')) {
-        const instance = lookups++ < MOST_CONTRACTS_LOOKED_UP ? await this.state.instance(contract, signal) : undefined
+        const asking = lookups++ < MOST_CONTRACTS_LOOKED_UP ? this.state.instance(contract, signal) : undefined
+        const instance = await asking?.catch(() => undefined)
         if (instance === undefined ? standard : instance === null || instance.isAsset) return true
       }
     }
