@@ -3,8 +3,14 @@ import type { ApiContext, Metrics } from '#api'
 import { ChainsinkError, ConfigError, type Logger } from '#core'
 import { AddressRule, Delivery, Keyring } from '#delivery'
 import type { Companion } from '#engine'
+import type { Queryable } from '#sink'
 import { Reader } from '#sink/queries/index'
-import { listSubscriptions, registerSubscription } from '#sink/subscriptions/index'
+import {
+  checkSubscription,
+  listSubscriptions,
+  registerSubscription,
+  type Subscription,
+} from '#sink/subscriptions/index'
 import { loadAdapter } from './config/adapters.ts'
 import type { Config } from './config/types.ts'
 import type { Store } from './store.ts'
@@ -27,17 +33,29 @@ export function targetSealer(config: Config): ApiContext['sealTarget'] {
   }
 }
 
+/** Throws what storing the config's subscriptions would, and only reads. */
+export function checkSubscriptions(config: Config, db: Queryable): Promise<void> {
+  return eachSubscription(config, (name, subscription) => checkSubscription(db, name, subscription))
+}
+
+async function eachSubscription(
+  config: Config,
+  work: (name: string, subscription: Subscription) => Promise<void>,
+): Promise<void> {
+  for (const [name, subscription] of Object.entries(config.subscriptions)) {
+    await work(name, subscription).catch((error: unknown) => {
+      if (!(error instanceof ChainsinkError) || error.retryable) throw error
+      throw new ConfigError(`${config.locate(['subscriptions', name])}: subscriptions.${name}: ${error.message}`)
+    })
+  }
+}
+
 /** Stores the config's subscriptions. Call it before indexing starts, so that they miss nothing. */
 export async function openDelivery(config: Config, store: Store, log: Logger, metrics?: Metrics): Promise<Companion> {
   const { db } = store
   const reader = new Reader(store.openPool(CONNECTIONS, db.processId), (chain) => loadAdapter(chain, config.directory))
   const subscriptions = Object.entries(config.subscriptions)
-  for (const [name, subscription] of subscriptions) {
-    await registerSubscription(reader, name, subscription).catch((error: unknown) => {
-      if (!(error instanceof ChainsinkError) || error.retryable) throw error
-      throw new ConfigError(`${config.locate(['subscriptions', name])}: subscriptions.${name}: ${error.message}`)
-    })
-  }
+  await eachSubscription(config, (name, subscription) => registerSubscription(reader, name, subscription))
   const configured = new Map(subscriptions.map(([name, { target }]) => [name, target]))
   for (const { name, origin, state } of await listSubscriptions(db)) {
     if (origin === 'api' || configured.has(name) || state === 'ended') continue

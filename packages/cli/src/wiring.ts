@@ -1,5 +1,5 @@
 import { type Logger, quietContext } from '#core'
-import { describeFromConfig, type EngineContext, registerVersion } from '#engine'
+import { describeFromConfig, type EngineContext, registerVersion, type VersionConfig } from '#engine'
 import type { Database, Version } from '#sink'
 import type { Config } from './config/types.ts'
 import { userProjections, userTablesOf } from './handlers/wiring.ts'
@@ -8,11 +8,15 @@ import { ViewKeeper } from './views/keeper.ts'
 
 /** Makes the config's version known to a migrated database. */
 async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
-  return registerVersion(
-    db,
-    { appVersion: config.appVersion, sources: config.sources, ...(await userTablesOf(config)) },
-    log,
-  )
+  const tables = await userTablesOf(config)
+  // Within the same transaction, so that a config which is refused leaves nothing behind.
+  const registered: VersionConfig['registered'] = async (tx, version, isNew) => {
+    await tables.registered?.(tx, version, isNew)
+    if (Object.keys(config.subscriptions).length === 0) return
+    const { checkSubscriptions } = await import('./delivery.ts')
+    await checkSubscriptions(config, tx)
+  }
+  return registerVersion(db, { appVersion: config.appVersion, sources: config.sources, ...tables, registered }, log)
 }
 
 /** `setUpVersion` with its typed views. Packs and files are declared, for the keeper's `apply` to create. */
