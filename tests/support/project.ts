@@ -36,6 +36,7 @@ export async function createProject(initial: Config, { embedded = false, files =
   const database = embedded ? null : await testDatabase()
   const children: Child[] = []
   let config = initial
+  let bin = BIN
 
   function writeFile(path: string, content: string | Uint8Array) {
     mkdirSync(dirname(join(dir, path)), { recursive: true })
@@ -52,10 +53,15 @@ export async function createProject(initial: Config, { embedded = false, files =
   /** Starts a command and waits for nothing. */
   function spawn(...args: Arguments) {
     const words = args.filter((arg) => typeof arg === 'string')
-    const child = spawnNode([BIN, ...words], { cwd: dir, ...args.find((arg) => typeof arg !== 'string') })
+    const child = spawnNode([bin, ...words], { cwd: dir, ...args.find((arg) => typeof arg !== 'string') })
     children.push(child)
     if (TestRunner.getCurrentTest()) onTestFailed(() => void process.stderr.write(`${child.describe()}\n`))
     return child
+  }
+
+  /** Runs later commands with another build, given by its root folder. */
+  function useBuild(root: string) {
+    bin = join(root, 'bin', 'chainsink.js')
   }
 
   async function run(...args: Arguments) {
@@ -112,5 +118,5 @@ export async function createProject(initial: Config, { embedded = false, files =
 
   for (const [path, content] of Object.entries(files)) writeFile(path, content)
   writeConfig(initial)
-  return { dir, dataDir, database, writeFile, writeConfig, spawn, run, start, query, waitForBlock, close }
+  return { dir, dataDir, database, writeFile, writeConfig, useBuild, spawn, run, start, query, waitForBlock, close }
 }
