@@ -59,9 +59,15 @@ describe('a factory', () => {
   })
 
   it('never asks for every address while it has no children', async () => {
-    const node = await serve(family())
+    const asked: unknown[] = []
+    const node = await serve(family(), {
+      intercept({ params: [query] }, answer) {
+        if (query?.fromBlock) asked.push(query.address)
+        return answer()
+      },
+    })
     await read(openSource([node.url], [ENTRY]), { from: 1, to: 1 })
-    expect(node.contentRequests.map(({ contracts }) => contracts)).toEqual([[FACTORY], [FACTORY]])
+    expect(asked).toEqual([[FACTORY], [FACTORY]])
   })
 
   it('stores a child that is listed too once, and only what its entry asks of the others', async () => {

@@ -7,13 +7,14 @@ import type { Block } from './raw.ts'
 import { mergeLogs } from './rpc/assemble.ts'
 import type { RpcClient } from './rpc/client.ts'
 import { findCreationBlock } from './rpc/contract-state.ts'
-import { fetchHeaders } from './rpc/headers.ts'
-import { replaced } from './rpc/log-reader.ts'
+import type { HeadTracker } from './rpc/head-tracker.ts'
+import { fetchHeaders, replaced } from './rpc/headers.ts'
 import type { Windows } from './rpc/range-fetcher.ts'
 import { ZERO_ADDRESS } from './spelling.ts'
 
 export interface ChildrenTools {
   rpc: RpcClient
+  tracker: HeadTracker
   log: Logger
   /** Reads factories' own events. */
   search(range: BlockRange, selectors: readonly string[], signal: AbortSignal): Windows
@@ -158,7 +159,8 @@ export class Children {
   /** Facts need a block, so the span's first is fetched if it had no logs. False when that height has none. */
   private async attach(facts: Fact[], { from }: BlockSpan, blocks: Block[], signal: AbortSignal): Promise<boolean> {
     if (blocks[0]?.number !== from) {
-      const [header] = await fetchHeaders(this.tools.rpc, [from], signal)
+      const vouch = this.tools.tracker.vouch(from, this.range.final)
+      const [header] = await fetchHeaders(this.tools.rpc, [from], signal, undefined, vouch)
       if (header)
         blocks.unshift({
           number: from,

@@ -79,6 +79,16 @@ export function logFilters(selectors: readonly string[], longest: number): LogFi
     .map(([address, ...topics]) => ({ ...(address && { address }), ...(topics.length > 0 && { topics }) }))
 }
 
+/** Two filters that together match the same logs, each once; none when no list has two entries. */
+export function halveFilter(filter: LogFilter): LogFilter[] {
+  const { address = [], topics = [] } = filter
+  const halves = (list: string[]): string[][] => chunks(list, Math.ceil(list.length / 2))
+  if (address.length > 1) return halves(address).map((half) => ({ ...filter, address: half }))
+  const position = topics.findIndex((list) => list && list.length > 1)
+  const list = topics[position]
+  return list ? halves(list).map((half) => ({ ...filter, topics: topics.with(position, half) })) : []
+}
+
 export function matchesFilter({ address, topics = [] }: LogFilter, log: Log): boolean {
   return (
     (address?.includes(log.address) ?? true) && topics.every((list, at) => list?.includes(log.topics[at] ?? '') ?? true)

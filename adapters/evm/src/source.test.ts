@@ -42,6 +42,7 @@ describe('cursor', () => {
       network: { chain_id: '31337', genesis: chain.block(0).hash },
       oldest: 0,
       final: 4,
+      finalHash: chain.block(4).hash,
       head: 20,
       headHash: chain.block(20).hash,
       headTime: chain.block(20).timestamp * 1000,

@@ -22,7 +22,9 @@ import { fetchTokenInfo, findCreationBlock } from './rpc/contract-state.ts'
 import { HeadTracker } from './rpc/head-tracker.ts'
 import { fetchHeaders } from './rpc/headers.ts'
 import { unlessPruned } from './rpc/history.ts'
+import { LogReader } from './rpc/log-reader.ts'
 import { RangeFetcher, type Windows } from './rpc/range-fetcher.ts'
+import { WindowSize } from './rpc/window-size.ts'
 import { eventShapes } from './shapes.ts'
 import { NATIVE, transactionDecoder } from './transactions/decode.ts'
 import { TransactionFetcher } from './transactions/fetcher.ts'
@@ -46,13 +48,16 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
   const tracker = new HeadTracker(rpc, config.confirmations)
   const transactions = new TransactionFetcher(rpc, config.options.traces === true)
 
-  /** Each has its own window size, since their logs differ in density. */
+  const reader = new LogReader(rpc, config.tuning.check_bloom ?? true, context.log)
+
+  /** Each has its own window size, since their logs differ in density. `dense` starts with narrow windows. */
   function logFetcher(dense: boolean): ChildrenTools['fetch'] {
-    const fetcher = new RangeFetcher(rpc, tracker, dense, config.tuning)
+    const size = new WindowSize(dense ? 16 : 500, config.tuning.max_block_range)
+    const fetcher = new RangeFetcher(rpc, tracker, reader, size)
     return (range, selectors, signal) => fetcher.fetch(range, selectors, signal)
   }
   const fetchLogs = logFetcher(addresses.includes('*'))
-  const tools = { rpc, log: context.log, search: logFetcher(false), fetch: logFetcher(false) }
+  const tools = { rpc, tracker, log: context.log, search: logFetcher(false), fetch: logFetcher(false) }
 
   function fetchWindows(range: BlockRange, signal: AbortSignal): Windows {
     const needs = plan.needs(range.only)
@@ -60,7 +65,8 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     const selectors = children ? fewestSelectors([...needs.logs, ...plan.factories.map(factorySelector)]) : needs.logs
     let windows = fetchLogs(range, selectors, signal)
     if (children) windows = children.addLogs(windows, needs.children, signal)
-    if (needs.transactions !== false) windows = transactions.addTo(windows, needs.transactions, signal)
+    if (needs.transactions !== false)
+      windows = transactions.addTo(windows, needs.transactions, (block) => tracker.vouch(block, range.final), signal)
     return children ? children.mark(windows) : windows
   }
 
@@ -79,7 +85,7 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     decode: (batch) => [...decodeEach(batch)],
     decodeEach,
     async blockAt(number, signal) {
-      const vouch = tracker.vouchIfFinal(number)
+      const vouch = tracker.vouch(number)
       const [header] = (await unlessPruned(fetchHeaders(rpc, [number], signal, undefined, vouch))) ?? []
       return header ? { number, hash: header.hash, time: header.time * 1000 } : null
     },

@@ -15,9 +15,13 @@ function mayHold(bloom: Buffer, item: string): boolean {
   return bits.every((bit) => bloom.readUInt8(255 - (bit >> 3)) & (1 << (bit % 8)))
 }
 
+export const showsLogs = ({ bloom }: Header): boolean => bloom !== null && !/^0x0*$/.test(bloom)
+/** Some chains set every bit, which says nothing. */
+export const isSaturated = ({ bloom }: Header): boolean => /^0xf+$/i.test(bloom ?? '')
+
 /** Whether the block's bloom hints at a matching log. Neither answer is proof: it only earns a second look. */
 export function bloomHints(header: Header, { address, topics = [] }: LogFilter): boolean {
-  if (!header.bloom || /^0x0*$/.test(header.bloom)) return false
+  if (!header.bloom || !showsLogs(header)) return false
   const bloom = Buffer.from(header.bloom.slice(2), 'hex')
   return (
     bloom.length === 256 && [address, ...topics].every((list) => list?.some((item) => mayHold(bloom, item)) ?? true)

@@ -15,7 +15,7 @@ import {
   type StreamedLists,
 } from '#core'
 import { diagnose, means, RpcError } from './provider-errors.ts'
-import { isFields, readHeader, readQuantity, resultOf } from './replies.ts'
+import { BadReply, isFields, readHeader, readQuantity, resultOf } from './replies.ts'
 
 export type Call = [method: string, ...params: unknown[]]
 
@@ -23,9 +23,21 @@ export type Call = [method: string, ...params: unknown[]]
 export interface Session {
   endpoint: Endpoint
   signal: AbortSignal
+  /** Whether the first `send` carries a `Witness`. Later ones only check what that one brought. */
+  vouched: boolean
   /** The result of each call, or an `RpcError` in its place. As few requests as the batch size allows. */
   send(calls: readonly Call[], long?: LongReply): Promise<unknown[]>
 }
+
+/** A call that goes in the same batch as others, and so to the same node behind a balancer. */
+export interface Witness {
+  call: Call
+  /** Throws if that node is not to be believed about the other calls. */
+  check(answer: unknown): void
+}
+
+/** Null where the endpoint needs no witness, or can give none. */
+export type Vouch = (endpoint: Endpoint) => Witness | null
 
 /** How to take results that may be very long lists. */
 export interface LongReply {
@@ -34,6 +46,8 @@ export interface LongReply {
 }
 
 const DEFAULT_BATCH_SIZE = 100
+/** A refusal that names no limit may have been chance, so larger batches are tried again after this long. */
+const GUESS_LIFETIME_MS = 10 * 60_000
 /** How a node that knows no batches answers one: invalid request, or parse error. */
 const BAD_REQUEST_CODES: unknown[] = [-32600, -32700]
 
@@ -44,6 +58,7 @@ export class RpcClient {
   private readonly configuredBatchSize: number
   /** What endpoints have turned out to accept. */
   private readonly batchSizes = new Map<Endpoint, number>()
+  private readonly guessedSizes = new Map<Endpoint, { size: number; until: number }>()
   private readonly introduced = new Set<Endpoint>()
   private readonly log: Logger
   private lastEndpoint: Endpoint | undefined
@@ -62,7 +77,7 @@ export class RpcClient {
 
   /** How many calls fit one request to the endpoint in use. */
   get batchSize(): number {
-    return (this.lastEndpoint && this.batchSizes.get(this.lastEndpoint)) ?? this.configuredBatchSize
+    return this.lastEndpoint ? this.batchSizeAt(this.lastEndpoint) : this.configuredBatchSize
   }
 
   /** Sends the calls to one endpoint. What `read` throws counts against that endpoint, and another is tried. */
@@ -70,8 +85,9 @@ export class RpcClient {
     calls: readonly Call[],
     signal: AbortSignal,
     read: (results: unknown[], session: Session) => Result | Promise<Result>,
+    vouch?: Vouch,
   ): Promise<Result> {
-    return this.attempt(calls, signal, async (session) => read(await session.send(calls), session))
+    return this.attempt(calls, signal, async (session) => read(await session.send(calls), session), vouch)
   }
 
   /** Like `ask`, for work that sends `calls` itself. The last call names the request in metrics. */
@@ -79,9 +95,21 @@ export class RpcClient {
     calls: readonly Call[],
     signal: AbortSignal,
     work: (session: Session) => Promise<Result>,
+    vouch?: Vouch,
   ): Promise<Result> {
     const request = { method: calls.at(-1)?.[0] ?? 'batch', calls: calls.length, signal }
-    return this.pool.request(request, (endpoint, attemptSignal) => work(this.session(endpoint, attemptSignal)))
+    return this.pool.request(request, async (endpoint, attemptSignal) => {
+      try {
+        return await work(this.session(endpoint, attemptSignal, vouch?.(endpoint)))
+      } catch (cause) {
+        if (!(cause instanceof BadReply)) throw cause
+        throw new NodeError('unavailable', `${request.method} at ${endpoint.label} failed: ${cause.message}.`, {
+          remedy: 'If this lasts, add another node to urls.',
+          block: cause.block,
+          cause,
+        })
+      }
+    })
   }
 
   /**
@@ -132,26 +160,71 @@ export class RpcClient {
     return network
   }
 
-  private session(endpoint: Endpoint, signal: AbortSignal): Session {
+  private batchSizeAt(endpoint: Endpoint): number {
+    const known = this.batchSizes.get(endpoint) ?? this.configuredBatchSize
+    const guess = this.guessedSizes.get(endpoint)
+    return guess && guess.until > Date.now() ? Math.min(guess.size, known) : known
+  }
+
+  private session(endpoint: Endpoint, signal: AbortSignal, witness?: Witness | null): Session {
     this.lastEndpoint = endpoint
     let sent = 0
-    const send = async (calls: readonly Call[], long?: LongReply): Promise<unknown[]> => {
+    const post = async (batch: readonly Call[], long?: LongReply): Promise<unknown[] | null> => {
       const maxReplyBytes = Math.min(long?.maxBytes ?? Number.POSITIVE_INFINITY, this.connection.maxReplyBytes)
-      const connection = { ...this.connection, maxReplyBytes }
       const lists = long && { key: 'result', reader: long.reader }
-      const results: unknown[] = []
-      while (results.length < calls.length) {
-        const size = this.batchSizes.get(endpoint) ?? this.configuredBatchSize
-        const batch = calls.slice(results.length, results.length + size)
-        if (sent++ > 0) await this.pool.pace(endpoint, signal)
-        const answers = await exchange(endpoint, connection, batch, lists, signal)
-        if (answers) results.push(...answers)
-        else this.batchSizes.set(endpoint, Math.ceil(batch.length / 2))
-      }
-      return results
+      if (sent++ > 0) await this.pool.pace(endpoint, signal)
+      return exchange(endpoint, { ...this.connection, maxReplyBytes }, batch, lists, signal)
     }
-    return { endpoint, signal, send }
+    const send = (calls: readonly Call[], long?: LongReply): Promise<unknown[]> =>
+      this.inBatches(endpoint, calls, sent === 0 ? witness : null, (batch) => post(batch, long))
+    return { endpoint, signal, vouched: Boolean(witness), send }
   }
+
+  /** Halves a batch that is called too large, or that fails as a whole twice. */
+  private async inBatches(
+    endpoint: Endpoint,
+    calls: readonly Call[],
+    witness: Witness | null | undefined,
+    post: (batch: readonly Call[]) => Promise<unknown[] | null>,
+  ): Promise<unknown[]> {
+    const results: unknown[] = []
+    let guess = Number.POSITIVE_INFINITY
+    let failures = 0
+    let witnessed = false
+    while (results.length < calls.length) {
+      const size = Math.min(guess, this.batchSizeAt(endpoint))
+      // Without batches, once is all the good that a witness can do.
+      const lead: Call[] = witness && (size > 1 || !witnessed) ? [witness.call] : []
+      const batch = [...lead, ...calls.slice(results.length, results.length + size - lead.length)]
+      const half = Math.ceil(batch.length / 2)
+      let answers: unknown[] | null
+      try {
+        answers = await post(batch)
+      } catch (error) {
+        if (batch.length === 1 || !mayRefuseBatch(error)) throw error
+        if (++failures > 1) guess = half
+        continue
+      }
+      if (!answers) {
+        this.batchSizes.set(endpoint, half)
+        continue
+      }
+      if (lead.length > 0) witness?.check(answers.shift())
+      witnessed = true
+      results.push(...answers)
+    }
+    // Only now is it clear that the batch was at fault, and not a call within it.
+    if (Number.isFinite(guess) && !results.some((result) => result instanceof RpcError)) {
+      this.guessedSizes.set(endpoint, { size: guess, until: Date.now() + GUESS_LIFETIME_MS })
+    }
+    return results
+  }
+}
+
+/** Whether the failure of a whole request has no better explanation than the size of its batch. */
+function mayRefuseBatch(error: unknown): boolean {
+  if (error instanceof BadReply) return false
+  return means(error, 'unsupported') || (isNodeFault(error, 'unavailable') && !error.outage)
 }
 
 async function identify(session: Session): Promise<Record<string, string>> {
@@ -179,7 +252,8 @@ async function exchange(
     const text = [message, data]
       .flatMap((part) => (typeof part === 'string' ? part : (JSON.stringify(part) ?? [])))
       .join(' ')
-    return new RpcError(endpoint, method, text, diagnose(text, code), { retryAfterMs: retryAfterMs(reply.headers) })
+    const options = { retryAfterMs: retryAfterMs(reply.headers), ...(reply.status > 501 && { outage: true }) }
+    return new RpcError(endpoint, method, text, diagnose(text, code), options)
   }
   const lastMethod = requests.at(-1)?.method ?? ''
 
@@ -216,7 +290,11 @@ async function exchange(
       remedy: "If this persists, check that the URL is the node's JSON-RPC API, or lower batch_size.",
     })
   })
-  return isBatch && answers.some((answer) => means(answer, 'batch_too_large')) ? null : answers
+  if (!isBatch) return answers
+  if (answers.some((answer) => means(answer, 'batch_too_large'))) return null
+  const aboutBatch = answers.find((answer) => means(answer, 'unknown') && /\bbatch/i.test(answer.message))
+  if (aboutBatch) throw aboutBatch
+  return answers
 }
 
 /** Some providers give a failing status to a reply that still answers each call. */

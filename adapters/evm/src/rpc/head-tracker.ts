@@ -1,21 +1,26 @@
 import { type ChainCursor, type Endpoint, NodeError } from '#core'
-import type { RpcClient, Session } from './client.ts'
-import { headerCall, type Vouch } from './headers.ts'
+import type { RpcClient, Session, Vouch } from './client.ts'
+import { headerCall } from './headers.ts'
 import { means, RpcError } from './provider-errors.ts'
 import { type Header, readHeader, resultOf } from './replies.ts'
 
 /** Where neither the node nor the config says, a block is final this many blocks and seconds back. */
 const FALLBACK = { blocks: 200, seconds: 180, mostBlocks: 5000 }
 
-/** Where the chain stands. The final block moves back only with a change of endpoint. */
+type Finality = Pick<ChainCursor, 'final' | 'finalHash'>
+
+/**
+ * Where the chain stands. A final number counts only with its hash, or with the head that came in the same
+ * reply: the next node, even behind the same URL, may be stuck on a fork.
+ */
 export class HeadTracker {
   /** The head last seen; null before the first look. */
   head: number | null = null
-  private final = 0
-  private nodeTellsFinality = false
+  /** The newest block that any node has called final. */
+  private final: Header | null = null
   private depth: number | null
-  /** The newest block that each endpoint has itself called final. */
-  private readonly finalAt = new Map<Endpoint, number>()
+  /** Whether each endpoint that was asked has ever called a block final. */
+  private readonly tellsFinality = new Map<Endpoint, boolean>()
   private readonly rpc: RpcClient
 
   constructor(rpc: RpcClient, confirmations: number | null) {
@@ -30,19 +35,17 @@ export class HeadTracker {
       async ([finalized, latest], session) => {
         const head = readHeader(resultOf(latest))
         this.rpc.pool.reportHead(session.endpoint, head.number)
-        const final = await this.finalBlock(finalized, head, session)
+        const told = this.noteFinal(finalized, session.endpoint)
+        const finality = await this.finality(told, head, session)
         this.head = head.number
-        this.final = Math.max(this.final, Math.min(final, head.number))
+        // Its head may be an orphan at a height that another node has called final.
+        const mayBeOrphan = told !== null && told.number < head.number && head.number <= (this.final?.number ?? 0)
         return {
           network: { ...this.rpc.pool.network },
           oldest: 0,
-          // Another endpoint's final block need not be on this one's fork.
-          final: Math.min(this.lacksFinal(session.endpoint, this.final) ? final : this.final, head.number),
+          ...finality,
           head: head.number,
-          // Its head may be an orphan at a height that another endpoint has called final.
-          ...(!(head.number <= this.final && this.lacksFinal(session.endpoint, head.number)) && {
-            headHash: head.hash,
-          }),
+          ...(!mayBeOrphan && { headHash: head.hash }),
           headTime: head.time * 1000,
         }
       },
@@ -50,54 +53,61 @@ export class HeadTracker {
   }
 
   /**
-   * For reading a final block. An endpoint that is behind may still hold an orphan at that height,
-   * so one that tells finality is asked only for what it calls final itself.
+   * For reading up to `block`, if that is final by the caller's word or else by the nodes'. A node that is behind
+   * may still hold an orphan at that height, so it is believed only about what it calls final itself.
    */
-  vouch(block: number): Vouch {
-    return async (session) => {
-      const { endpoint } = session
-      const known = this.finalAt.get(endpoint)
-      if (this.rpc.connection.urls.length === 1 || (known !== undefined && !this.lacksFinal(endpoint, block))) return
-      const [answer] = await session.send([headerCall('finalized')])
-      this.noteFinal(answer, endpoint)
-      if (this.lacksFinal(endpoint, block))
-        throw new NodeError('behind', `${endpoint.label} does not have block ${block} as final yet.`)
+  vouch(block: number, final = this.final?.number ?? -1): Vouch | undefined {
+    if (block > final) return undefined
+    // Past what a lone endpoint has ever called final, a block is so by its depth.
+    const needed = this.hasOneUrl ? Math.min(block, this.final?.number ?? 0) : block
+    return (endpoint) => {
+      if (needed === 0 || this.tellsFinality.get(endpoint) === false) return null
+      const check = (answer: unknown): void => {
+        const told = this.noteFinal(answer, endpoint)
+        if (!this.tellsFinality.get(endpoint) || (told && told.number >= needed)) return
+        throw new NodeError('behind', `${endpoint.label} does not have block ${needed} as final yet.`, { outage: true })
+      }
+      return { call: headerCall('finalized'), check }
     }
   }
 
-  /** `vouch`, if the block is known to be final. */
-  vouchIfFinal(block: number): Vouch | undefined {
-    return block <= this.final ? this.vouch(block) : undefined
+  /** The newest block that a node has called final; null while none has. */
+  get finalNumber(): number | null {
+    return this.final?.number ?? null
   }
 
-  private lacksFinal(endpoint: Endpoint, block: number): boolean {
-    const told = this.finalAt.get(endpoint) ?? 0
-    return this.rpc.connection.urls.length > 1 && told > 0 && told < block
+  private get hasOneUrl(): boolean {
+    return this.rpc.connection.urls.length === 1
   }
 
-  private noteFinal(answer: unknown, endpoint: Endpoint): number {
-    if (means(answer, 'throttled')) throw answer
+  private noteFinal(answer: unknown, endpoint: Endpoint): Header | null {
+    if (means(answer, 'throttled', 'down')) throw answer
+    const header = answer === null || answer instanceof RpcError ? null : readHeader(answer)
     // Some nodes without finality answer with the genesis block for ever.
-    const told = answer === null || answer instanceof RpcError ? 0 : readHeader(answer).number
-    this.finalAt.set(endpoint, told)
+    const told = header && header.number > 0 ? header : null
+    this.tellsFinality.set(endpoint, told !== null || this.tellsFinality.get(endpoint) === true)
+    if (told && told.number >= (this.final?.number ?? 0)) this.final = told
     return told
   }
 
-  private async finalBlock(answer: unknown, head: Header, session: Session): Promise<number> {
-    const told = this.noteFinal(answer, session.endpoint)
-    this.nodeTellsFinality ||= told > 0
-    // Once it has, a guess could run ahead of what the chain itself calls final.
-    if (this.nodeTellsFinality) return told
-    if (this.depth === null && head.number <= FALLBACK.blocks) return 0
+  private async finality(told: Header | null, head: Header, session: Session): Promise<Finality> {
+    // Once a node has told, a guess could run ahead of what the chain itself calls final.
+    if (this.final) {
+      const keepsNewest = (this.hasOneUrl || !told) && this.final.number <= head.number
+      const final = keepsNewest ? this.final : told
+      // A final block above the head came from another node than the head did, and says nothing about it.
+      return final && final.number <= head.number ? { final: final.number, finalHash: final.hash } : { final: 0 }
+    }
+    if (this.depth === null && head.number <= FALLBACK.blocks) return { final: 0 }
     this.depth ??= await fallbackDepth(head, session)
-    return head.number - this.depth
+    return { final: Math.max(0, head.number - this.depth) }
   }
 }
 
 /** A depth in blocks alone would be a few seconds on a fast chain. */
 async function fallbackDepth(head: Header, session: Session): Promise<number> {
   const [answer] = await session.send([headerCall(head.number - FALLBACK.blocks)])
-  if (means(answer, 'throttled')) throw answer
+  if (means(answer, 'throttled', 'down')) throw answer
   if (answer === null || answer instanceof RpcError) return FALLBACK.blocks
   const seconds = Math.max(1, head.time - readHeader(answer).time)
   return Math.min(FALLBACK.mostBlocks, Math.ceil(FALLBACK.blocks * Math.max(1, FALLBACK.seconds / seconds)))

@@ -1,11 +1,14 @@
 import { chunks, NodeError } from '#core'
 import { quantity } from '../spelling.ts'
-import type { Call, RpcClient, Session } from './client.ts'
+import type { Call, RpcClient, Session, Vouch } from './client.ts'
 import { means } from './provider-errors.ts'
 import { type Header, readHeader, resultOf } from './replies.ts'
 
-/** Throws if the session's endpoint is not to be believed about the blocks that are about to be read. */
-export type Vouch = (session: Session) => Promise<void>
+/** More null rounds in a row than this are taken for missing history. */
+const LONGEST_GAP = 64
+
+export const replaced = (number: number): NodeError =>
+  new NodeError('chain_changed', `Block ${number} was replaced while it was being read.`, { block: number })
 
 export const headerCall = (block: number | 'latest' | 'finalized'): Call => [
   'eth_getBlockByNumber',
@@ -18,21 +21,68 @@ export async function headerFrom(answer: unknown, number: number, session: Sessi
   if (means(answer, 'null_round')) return null
   const header = answer === null ? null : readHeader(resultOf(answer))
   if (header?.number === number) return header
-  if (header && header.number < number && (await isSkipped(number, header, session))) return null
-  throw new NodeError('behind', `${session.endpoint.label} does not have block ${number} yet.`)
+  await confirmNullRound(number, session)
+  return null
 }
 
-const LONGEST_GAP = 20
+/**
+ * Filecoin's older clients answer a null round with null, or with the block before it. So do nodes that are
+ * behind or pruned, and only the next block's parent tells them apart.
+ */
+async function confirmNullRound(number: number, session: Session): Promise<void> {
+  const { label } = session.endpoint
+  const behind = new NodeError('behind', `${label} does not have block ${number} yet.`, { block: number, outage: true })
+  const [latest, again] = await session.send([headerCall('latest'), headerCall(number)])
+  const head = readHeader(resultOf(latest)).number
+  if (head <= number || headerAt(again, number)) throw behind
+  const before = await nearestBlock(number, -1, Math.min(LONGEST_GAP, number), session)
+  const after = before && (await nearestBlock(number, 1, Math.min(LONGEST_GAP, head - number), session))
+  if (before && after?.parentHash === before.hash) return
+  if (head - number <= LONGEST_GAP) throw behind
+  throw new NodeError(
+    before ? 'unavailable' : 'history_unavailable',
+    `${label} answers block ${number} with nothing.`,
+    {
+      remedy: 'Add a node with full history to urls.',
+      block: number,
+    },
+  )
+}
 
-/** One Filecoin client answers a null round with the block before it. The next block's parent confirms that. */
-async function isSkipped(number: number, before: Header, session: Session): Promise<boolean> {
-  for (let next = number + 1; next <= number + LONGEST_GAP; next++) {
-    const [answer] = await session.send([headerCall(next)])
-    if (answer === null) return false
-    const header = readHeader(resultOf(answer))
-    if (header.number === next) return header.parentHash === before.hash
+function headerAt(answer: unknown, number: number): Header | null {
+  if (answer === null || means(answer, 'null_round')) return null
+  const header = readHeader(resultOf(answer))
+  return header.number === number ? header : null
+}
+
+async function nearestBlock(number: number, step: 1 | -1, reach: number, session: Session): Promise<Header | null> {
+  const heights = Array.from({ length: reach }, (_, distance) => number + step * (distance + 1))
+  // Most gaps are short.
+  for (const some of [heights.slice(0, 2), heights.slice(2)]) {
+    const answers = await session.send(some.map(headerCall))
+    for (const [position, height] of some.entries()) {
+      const header = headerAt(answers[position], height)
+      if (header) return header
+    }
   }
-  return false
+  return null
+}
+
+/** A hash that the node does not know is either too new for it or an orphan. */
+export async function throwIfReplaced({ number, hash }: Header, session: Session): Promise<void> {
+  const [header] = await askHeaders(session, [number])
+  if (header?.hash !== hash) throw replaced(number)
+}
+
+/** The headers at those of these heights that have a block. */
+export async function askHeaders(session: Session, numbers: readonly number[]): Promise<Header[]> {
+  const answers = await session.send(numbers.map(headerCall))
+  const headers: Header[] = []
+  for (const [position, number] of numbers.entries()) {
+    const header = await headerFrom(answers[position], number, session)
+    if (header) headers.push(header)
+  }
+  return headers
 }
 
 /** The headers at these heights, in batches. `check` runs inside the attempt, so what it throws fails over. */
@@ -45,18 +95,12 @@ export async function fetchHeaders(
 ): Promise<Header[]> {
   const found: Header[] = []
   for (const batch of chunks(numbers, rpc.batchSize)) {
-    const calls = batch.map(headerCall)
-    const headers = await rpc.attempt(calls, signal, async (session) => {
-      await vouch?.(session)
-      const answers = await session.send(calls)
-      const read: Header[] = []
-      for (const [position, number] of batch.entries()) {
-        const header = await headerFrom(answers[position], number, session)
-        check(header, number)
-        if (header) read.push(header)
-      }
-      return read
-    })
+    const read = async (session: Session): Promise<Header[]> => {
+      const headers = await askHeaders(session, batch)
+      for (const number of batch) check(headers.find((header) => header.number === number) ?? null, number)
+      return headers
+    }
+    const headers = await rpc.attempt(batch.map(headerCall), signal, read, vouch)
     found.push(...headers)
   }
   return found

@@ -2,6 +2,7 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { SimulatedChain, word } from '#devnet/evm/chain'
 import { transferLog } from '#devnet/evm/network'
 import { RpcFailure } from '#devnet/evm/node'
+import { blockReply } from '#devnet/evm/wire'
 import { serveHttpNode } from '#devnet/http-node'
 import { ALICE, BOB, chainOf, fill, openSource, read, serve, signal, TOKEN, upTo } from '../test/harness.ts'
 
@@ -27,6 +28,7 @@ describe('a node that lacks the blocks', () => {
     const more = { tuning: { batch_size } }
     await expect(read(openSource([lagging.url], undefined, more), { from: 1, to: 30 })).rejects.toMatchObject({
       fault: 'behind',
+      outage: true,
     })
     expect((await read(openSource([lagging.url, current.url], undefined, more), { from: 1, to: 30 })).amounts).toEqual(
       upTo(30),
@@ -126,11 +128,6 @@ describe('odd replies', () => {
   })
 
   it.each([
-    [
-      'two logs with one index',
-      (log: any) => ({ ...log, logIndex: '0x0' }),
-      'two different logs of block 1 have index 0',
-    ],
     ['a log of another block', (log: any) => ({ ...log, blockNumber: '0x9' }), 'a log of block 9'],
     ['a log of another branch', (log: any) => ({ ...log, blockHash: word(1) }), 'two hashes'],
     ['a pending log', (log: any) => ({ ...log, logIndex: null }), 'null as its log index'],
@@ -147,7 +144,7 @@ describe('odd replies', () => {
     const [alone, together] = await Promise.allSettled(
       [[faulty.url], [faulty.url, sound.url]].map((urls) => read(openSource(urls), { from: 1, to: 1 })),
     )
-    expect(alone).toMatchObject({ reason: { message: expect.stringContaining(message) } })
+    expect(alone).toMatchObject({ reason: { message: expect.stringContaining(message), outage: false } })
     expect(together).toMatchObject({ value: { amounts: [1, 2] } })
   })
 
@@ -181,7 +178,7 @@ describe('odd replies', () => {
     const chain = chainOf(9, 1)
     let drops = 1
     const url = await proxy((await serve(chain, { blockTimestamps: false })).url, (reply) =>
-      reply.length > 2 && drops-- > 0 ? reply.slice(1) : reply.reverse(),
+      reply.length > 2 && drops-- > 0 ? reply.slice(1) : (reply.reverse?.() ?? reply),
     )
     const { blocks } = await read(openSource([url]), { from: 1, to: 9 })
     expect(blocks.map(({ time }) => time)).toEqual(upTo(9).map((n) => chain.block(n).timestamp * 1000))
@@ -203,24 +200,47 @@ describe('odd replies', () => {
     expect((await read(openSource([spent.url, (await serve(chain)).url]), { from: 1, to: 3 })).amounts).toEqual(upTo(3))
   })
 
-  it.each(['an error', 'the block before'])('passes over a null round that is answered with %s', async (form) => {
-    const chain = chainOf(2, 1)
-    const before = chain.block(2)
-    chain.head++
-    fill(chain, 1, 1).block(4).parentHash = before.hash
-    let previous: unknown
-    const node = await serve(chain, {
-      intercept({ params }, answer) {
-        if (params[0] === '0x2') previous = answer()
-        if (params[0] !== '0x3') return answer()
-        if (form === 'an error') throw new RpcFailure(12, 'requested epoch was a null round')
-        return previous
-      },
+  it.each(['an error', 'the block before', 'null'])(
+    'passes over a null round that is answered with %s',
+    async (form) => {
+      const chain = chainOf(2, 1)
+      const before = chain.block(2)
+      chain.head++
+      fill(chain, 1, 1).block(4).parentHash = before.hash
+      const node = await serve(chain, {
+        intercept({ params }, answer) {
+          if (params[0] !== '0x3') return answer()
+          if (form === 'an error') throw new RpcFailure(12, 'requested epoch was a null round')
+          return form === 'null' ? null : blockReply(before)
+        },
+      })
+      const source = openSource([node.url])
+      const { batches, blocks } = await read(source, { from: 1, to: 4, final: 0 })
+      expect(blocks.map(({ number }) => number)).toEqual([1, 2, 4])
+      expect(batches[2]).toMatchObject({ from: 3, to: 3, items: 0, lastHash: before.hash })
+      expect(await source.blockAt!(3, signal)).toBeNull()
+      expect((await read(source, { from: 1, to: 3 })).amounts).toEqual([1, 2])
+    },
+  )
+
+  it('does not take a null header for a null round when the next block has another parent', async () => {
+    const node = await serve(chainOf(200, 1), {
+      intercept: ({ params }, answer) => (params[0] === '0x3' ? null : answer()),
     })
-    const source = openSource([node.url])
-    const { batches, blocks } = await read(source, { from: 1, to: 4, final: 0 })
-    expect(blocks.map(({ number }) => number)).toEqual([1, 2, 4])
-    expect(batches[2]).toMatchObject({ from: 3, to: 3, items: 0, lastHash: before.hash })
-    expect(await source.blockAt!(3, signal)).toBeNull()
+    const failure = { block: 3, outage: false, message: expect.stringContaining('answers block 3 with nothing') }
+    await expect(read(openSource([node.url]), { from: 1, to: 3 })).rejects.toMatchObject(failure)
+  })
+
+  it('reads null as no logs, and as no topics', async () => {
+    const chain = fill(new SimulatedChain(), 3, 0)
+    chain.mine([{ address: TOKEN, topics: [], data: '0x01' }])
+    const node = await serve(
+      fill(chain, 3, 0),
+      rewriteLogs((logs) => (logs.length === 0 ? null : logs.map((log) => ({ ...log, topics: null })))),
+    )
+    const source = openSource([node.url], [{ address: TOKEN }])
+    expect((await read(source, { from: 1, to: 3 })).events).toEqual([])
+    const { events } = await read(source, { from: 1, to: 7, final: 0 })
+    expect(events).toMatchObject([{ meta: { topics: [], data: '0x01' } }])
   })
 })

@@ -1,7 +1,8 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { SimulatedChain } from '#devnet/evm/chain'
 import { transferLog } from '#devnet/evm/network'
 import { RpcFailure } from '#devnet/evm/node'
+import { serveHttpNode } from '#devnet/http-node'
 import {
   ALICE,
   BOB,
@@ -18,6 +19,12 @@ import {
 } from '../test/harness.ts'
 
 const widthOf = ({ fromBlock, toBlock }: any) => Number(toBlock) - Number(fromBlock) + 1
+/** An endpoint's first reply is asked for again in halves, which shows that it was not cut short. */
+const HALVES = [
+  [1, 10],
+  [11, 20],
+]
+const spansOf = (node: any) => node.contentRequests.map(({ from, to }: any) => [from, to])
 const refuseOver = (width: number, failure: RpcFailure) => ({
   intercept({ method, params }: any, answer: () => unknown) {
     if (method === 'eth_getLogs' && widthOf(params[0]) > width) throw failure
@@ -97,7 +104,7 @@ describe('window size', () => {
       },
     })
     expect((await read(openSource([node.url]), { from: 1, to: 20 })).amounts).toEqual(upTo(20))
-    expect(node.contentRequests).toEqual([{ from: 1, to: 20, contracts: [TOKEN] }])
+    expect(spansOf(node)).toEqual([[1, 20], ...HALVES])
   })
 
   it.each([true, false])('reads a block past the log limit from its receipts (in one call: %s)', async (inOneCall) => {
@@ -122,7 +129,7 @@ describe('window size', () => {
     const node = await serve(chainOf(20, 1), { maxAddresses: 3 })
     const address = [TOKEN, ...upTo(9).map((n) => `0x${String(n).repeat(40)}`)]
     expect((await read(openSource([node.url], [{ address }]), { from: 1, to: 20 })).amounts).toEqual(upTo(20))
-    expect(node.contentRequests.map(({ from, to }) => [from, to])).toEqual(Array(4).fill([1, 20]))
+    expect(spansOf(node)).toEqual([...Array(4).fill([1, 20]), ...HALVES])
   })
 })
 
@@ -157,14 +164,14 @@ describe('batches', () => {
     const node = await serve(chainOf(5, 1))
     const source = openSource([node.url], [{ address: [TOKEN, OTHER] }])
     expect((await read(source, { from: 1, to: 5, only: [`logs/${OTHER}`] })).events).toEqual([])
-    expect(node.contentRequests).toEqual([{ from: 1, to: 5, contracts: [OTHER] }])
+    expect(node.contentRequests.filter(({ contracts }) => contracts)).toEqual([{ from: 1, to: 5, contracts: [OTHER] }])
   })
 
   it('gives a log once when two filters both match it', async () => {
     const node = await serve(chainOf(5, 2))
     const source = openSource([node.url], [{ address: TOKEN }, { address: '*', standard: 'erc20' }])
     expect((await read(source, { from: 1, to: 5 })).amounts).toEqual(upTo(10))
-    expect(node.calls.eth_getLogs).toBe(2)
+    expect(node.contentRequests.filter(({ from, to }) => from === 1 && to === 5)).toHaveLength(2)
   })
 
   it('names the oldest block when history is pruned, and uses an endpoint that has it', async () => {
@@ -187,7 +194,7 @@ describe('timestamps and JSON-RPC batches', () => {
     ['zero', () => '0x0', 31],
     ['absent', () => undefined, 31],
   ])('with blockTimestamp %s', async (_, rewrite, headerCalls) => {
-    const chain = chainOf(30, 2)
+    const chain = chainOf(30, 1)
     const node = await serve(chain, {
       intercept: ({ method }, answer: any) =>
         method === 'eth_getLogs'
@@ -201,11 +208,11 @@ describe('timestamps and JSON-RPC batches', () => {
   })
 
   it.each([
-    { batch_size: undefined, maxBatch: 1000, requests: 3 },
-    { batch_size: 10, maxBatch: 10, requests: 5 },
-    { batch_size: 1, maxBatch: 0, requests: 33 },
-    { batch_size: undefined, maxBatch: 10, requests: 8 },
-    { batch_size: undefined, maxBatch: 0, requests: 34 },
+    { batch_size: undefined, maxBatch: 1000, requests: 5 },
+    { batch_size: 10, maxBatch: 10, requests: 7 },
+    { batch_size: 1, maxBatch: 0, requests: 35 },
+    { batch_size: undefined, maxBatch: 10, requests: 10 },
+    { batch_size: undefined, maxBatch: 0, requests: 36 },
   ])(
     'sends $requests requests with batch_size $batch_size to a node that takes $maxBatch',
     async ({ batch_size, maxBatch, requests }) => {
@@ -221,6 +228,31 @@ describe('timestamps and JSON-RPC batches', () => {
       expect(seen).toBe(requests)
     },
   )
+
+  const refusal = (code: number, message: string) => ({ jsonrpc: '2.0', id: null, error: { code, message } })
+
+  it.each<[string, (batch: any[]) => { status?: number; body: unknown }]>([
+    ['an unknown error', () => ({ body: refusal(-32010, 'Not today') })],
+    ['HTTP 400', () => ({ status: 400, body: 'Bad request' })],
+    ['an error for each call', (batch) => ({ body: batch.map(({ id }) => ({ ...refusal(-1, 'Batch refused'), id })) })],
+    ['no answers', () => ({ body: [] })],
+  ])('halves a batch that is refused with %s, and remembers the size', async (_, refuse) => {
+    const chain = chainOf(60, 1)
+    const node = await serve(chain, { blockTimestamps: false })
+    const refused: number[] = []
+    const gateway = await serveHttpNode(async (_request, body) => {
+      const batch = JSON.parse(body.toString())
+      if (!(batch.length > 8)) return { body: await (await fetch(node.url, { method: 'POST', body })).text() }
+      refused.push(batch.length)
+      return { ...refuse(batch), body: JSON.stringify(refuse(batch).body) }
+    })
+    onTestFinished(() => gateway.close())
+    const source = openSource([gateway.url])
+    for (const _ of upTo(2)) {
+      expect((await read(source, { from: 1, to: 60 })).blocks.map(({ time }) => time)).toEqual(times(chain))
+    }
+    expect(refused).toEqual([59, 59, 30, 15])
+  })
 
   it('stops when its signal aborts', async () => {
     const node = await serve(chainOf(5, 1))

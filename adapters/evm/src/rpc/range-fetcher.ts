@@ -1,14 +1,14 @@
 import { type BlockRange, type BlockSpan, isNodeFault, type NodeError, prefetch } from '#core'
-import type { EvmTuning } from '../config.ts'
 import { logFilters } from '../filters.ts'
 import type { Block } from '../raw.ts'
 import type { RpcClient } from './client.ts'
 import type { HeadTracker } from './head-tracker.ts'
 import { fetchHeaders } from './headers.ts'
-import { explainMissingHistory } from './history.ts'
-import { type Fetched, LogReader } from './log-reader.ts'
+import { type LogQuery, widthOf } from './log-query.ts'
+import type { Fetched, LogReader, Window } from './log-reader.ts'
+import { countLogs } from './logs.ts'
 import { means } from './provider-errors.ts'
-import { WindowSize } from './window-size.ts'
+import type { WindowSize } from './window-size.ts'
 
 /** This many blocks at the head are asked for by hash, even where they are final at once. */
 const TIP_BLOCKS = 8
@@ -27,12 +27,13 @@ interface Job {
   /** Blocks above this one are asked for by hash. */
   tip: number
   selectors: readonly string[]
+  /** The newest block so far that had logs. */
+  landmark?: LogQuery
+  /** The share of the last window's blocks that had logs. */
+  density?: number
 }
 
 type Outcome = { span: BlockSpan; longestList: number } & ({ fetched: Fetched } | { refusal: NodeError })
-
-const widthOf = ({ from, to }: BlockSpan): number => to - from + 1
-const countLogs = (blocks: readonly Block[]): number => blocks.reduce((sum, { logs }) => sum + logs.count, 0)
 
 /** Cuts a range into windows that the node accepts, fetches several at once, and yields them in order. */
 export class RangeFetcher {
@@ -42,12 +43,11 @@ export class RangeFetcher {
   private readonly size: WindowSize
   private longestList = LONGEST_LIST
 
-  /** `dense` starts with narrow windows, as for the logs of any address. */
-  constructor(rpc: RpcClient, tracker: HeadTracker, dense: boolean, tuning: EvmTuning) {
+  constructor(rpc: RpcClient, tracker: HeadTracker, reader: LogReader, size: WindowSize) {
     this.rpc = rpc
     this.tracker = tracker
-    this.reader = new LogReader(rpc, tuning.check_bloom ?? true)
-    this.size = new WindowSize(dense ? 16 : 500, tuning.max_block_range)
+    this.reader = reader
+    this.size = size
   }
 
   async *fetch(range: BlockRange, selectors: readonly string[], signal: AbortSignal): Windows {
@@ -62,7 +62,7 @@ export class RangeFetcher {
       }
     } catch (error) {
       if (!isNodeFault(error, 'history_unavailable')) throw error
-      throw await explainMissingHistory(this.rpc, next, logFilters(selectors, 1)[0] ?? {}, error, signal)
+      throw await this.reader.history.explain(next, logFilters(selectors, 1)[0] ?? {}, error, signal)
     }
   }
 
@@ -76,7 +76,9 @@ export class RangeFetcher {
     )) {
       const { span } = outcome
       if ('fetched' in outcome) {
-        const { blocks, endpoint } = outcome.fetched
+        const { blocks, endpoint, landmark } = outcome.fetched
+        job.landmark = landmark ?? job.landmark
+        job.density = blocks.filter(({ logs }) => logs.count > 0).length / widthOf(span)
         if (endpoint) this.size.served(widthOf(span), countLogs(blocks), endpoint)
         yield [span, blocks]
       } else if (means(outcome.refusal, 'too_many_addresses')) {
@@ -106,24 +108,35 @@ export class RangeFetcher {
       1,
       ...filters.flatMap(({ address, topics = [] }) => [address, ...topics].map((list) => list?.length ?? 0)),
     )
-    // Blocks above the final one are committed with it, so they too must be of its fork.
-    const { final } = job.range
-    const vouch = final === undefined ? undefined : this.tracker.vouch(Math.min(span.to, final))
+    const { range, final, density } = job
+    const atTip = span.from > job.tip
+    const unfinal = span.from > final
+    const vouch = this.tracker.vouch(span.to, range.final)
+    // Only linked headers hold against a balancer that splits batches, and near the final block they cost little.
+    const follows = vouch && range.parentHash && range.final === this.tracker.finalNumber
+    const everyHeader = atTip || unfinal || (follows && final - range.from < WIDEST_UNFINAL_WINDOW)
+    // The first header shows whether the range continues the caller's chain.
+    const linked = span.from === range.from && range.parentHash ? [span.from] : []
+    const landmark = job.landmark && job.landmark.from < span.from ? job.landmark : undefined
+    const [lastFinal, wider] = [Math.min(final, range.to), this.widen(span, job)]
+    const window: Window = { span, filters, held: [], vouch, range, lastFinal, wider, landmark, density }
     try {
-      const atTip = span.from > job.tip
-      // The first header shows whether the range continues the caller's chain.
-      const linked = span.from === job.range.from && job.range.parentHash ? [span.from] : []
-      const headers = await (atTip || span.from > job.final
+      window.held = await (everyHeader
         ? this.reader.headers(span, signal, vouch)
         : fetchHeaders(this.rpc, linked, signal, undefined, vouch))
-      const fetched = await (atTip
-        ? this.reader.byHash(span, filters, headers, signal)
-        : this.reader.byRange(span, filters, headers, signal, vouch))
+      const fetched = await (atTip ? this.reader.byHash(window, signal) : this.reader.byRange(window, signal))
       return { span, longestList, fetched }
     } catch (error) {
       if (!isNodeFault(error, 'too_large')) throw error
       if (widthOf(span) > 1 || means(error, 'too_many_addresses')) return { span, longestList, refusal: error }
-      return { span, longestList, fetched: await this.reader.byReceipts(span, filters, signal, vouch) }
+      return { span, longestList, fetched: await this.reader.byReceipts(window, error, signal) }
     }
+  }
+
+  private widen(span: BlockSpan, { range }: Job): BlockSpan | undefined {
+    const more = Math.min(Math.ceil(widthOf(span) / 16), this.size.cap - widthOf(span))
+    const from = Math.max(range.from, span.from - more)
+    const wider = { from, to: Math.min(range.to, from + widthOf(span) + more - 1) }
+    return widthOf(wider) > widthOf(span) ? wider : undefined
   }
 }

@@ -1,4 +1,4 @@
-import { redact } from '#core'
+import { NodeError, redact } from '#core'
 
 // What these throw inside an attempt counts against the endpoint.
 
@@ -28,8 +28,15 @@ export function resultOf(answer: unknown): unknown {
   return answer
 }
 
+/** A reply that arrived whole and cannot be right. Unlike a broken connection, it is not waited out. */
+export class BadReply extends NodeError {
+  constructor(message: string, block?: number) {
+    super('unavailable', message, { block })
+  }
+}
+
 function malformed(what: string, value: unknown): never {
-  throw new Error(`the reply has ${redact(JSON.stringify(value) ?? 'nothing').slice(0, 80)} as its ${what}`)
+  throw new BadReply(`the reply has ${redact(JSON.stringify(value) ?? 'nothing').slice(0, 80)} as its ${what}`)
 }
 
 function readHex(pattern: RegExp, value: unknown, what: string): string {

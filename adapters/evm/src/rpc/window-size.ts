@@ -3,7 +3,9 @@ import { means } from './provider-errors.ts'
 
 /** Well under the 10,000 logs that many providers stop at. Larger replies outlive the young heap, and cost more to collect. */
 const TARGET_LOGS = 5000
-const GROWTH = 4
+const GROWTH = 8
+/** After a refusal, a reply this many times shorter than the longest shows that the dense stretch is over. */
+const THINNING = 4
 
 /** How many blocks to ask for at once. It learns from every reply and refusal. */
 export class WindowSize {
@@ -22,14 +24,18 @@ export class WindowSize {
   }
 
   get blocks(): number {
-    const cap = this.caps.get(this.endpoint) ?? this.configuredCap
-    return Math.max(1, Math.floor(Math.min(this.wanted, this.ceiling, cap)))
+    return Math.max(1, Math.floor(Math.min(this.wanted, this.ceiling, this.cap)))
+  }
+
+  /** The most blocks that may be asked for, however few logs they hold. */
+  get cap(): number {
+    return this.caps.get(this.endpoint) ?? this.configuredCap
   }
 
   served(blocks: number, logs: number, endpoint: Endpoint): void {
     this.endpoint = endpoint
     this.wanted = Math.min(Math.max(this.wanted, blocks * GROWTH), (TARGET_LOGS * blocks) / logs)
-    this.ceiling *= logs * GROWTH < this.mostLogs ? 2 : 1.05
+    this.ceiling *= logs * THINNING < this.mostLogs ? 2 : 1.05
     this.mostLogs = Math.max(this.mostLogs, logs)
   }
 

@@ -1,10 +1,9 @@
 import { type BlockSpan, chunks, isNodeFault, NodeError, prefetch } from '#core'
 import { NO_LOGS } from '../packed-logs.ts'
 import type { Block, RawTransaction } from '../raw.ts'
-import type { Call, RpcClient } from '../rpc/client.ts'
+import type { Call, RpcClient, Session, Vouch } from '../rpc/client.ts'
 import { Gap } from '../rpc/each-transaction.ts'
-import { headerFrom } from '../rpc/headers.ts'
-import { replaced } from '../rpc/log-reader.ts'
+import { headerFrom, replaced } from '../rpc/headers.ts'
 import { means, RpcError } from '../rpc/provider-errors.ts'
 import type { Windows } from '../rpc/range-fetcher.ts'
 import { fetchExistingReceipts } from '../rpc/receipts.ts'
@@ -41,13 +40,18 @@ export class TransactionFetcher {
     this.traced = traced
   }
 
-  async *addTo(windows: Windows, wanted: Wanted, signal: AbortSignal): Windows {
+  async *addTo(
+    windows: Windows,
+    wanted: Wanted,
+    vouchFor: (block: number) => Vouch | undefined,
+    signal: AbortSignal,
+  ): Windows {
     let last: Block | undefined
     for await (const [whole, withLogs] of windows) {
       const held = new Map(withLogs.map((block) => [block.number, block]))
       const task = async (span: BlockSpan, taskSignal: AbortSignal): Promise<[BlockSpan, Block[]]> => {
         const blocks: Block[] = []
-        for (const full of await this.fetchBlocks(span, taskSignal)) {
+        for (const full of await this.fetchBlocks(span, vouchFor(span.to), taskSignal)) {
           const { number, hash, parentHash, time } = full.header
           if ((held.get(number)?.hash ?? hash) !== hash) throw replaced(number)
           const transactions = await this.fetchTransactions(full, wanted, taskSignal).catch((error: unknown) => {
@@ -71,13 +75,17 @@ export class TransactionFetcher {
     }
   }
 
-  private async fetchBlocks({ from, to }: BlockSpan, signal: AbortSignal): Promise<FullBlock[]> {
+  private async fetchBlocks(
+    { from, to }: BlockSpan,
+    vouch: Vouch | undefined,
+    signal: AbortSignal,
+  ): Promise<FullBlock[]> {
     const calls = Array.from(
       { length: to - from + 1 },
       (_, at): Call => ['eth_getBlockByNumber', quantity(from + at), true],
     )
     try {
-      return await this.rpc.ask(calls, signal, async (answers, session) => {
+      const read = async (answers: unknown[], session: Session): Promise<FullBlock[]> => {
         const blocks: FullBlock[] = []
         for (const [at, answer] of answers.entries()) {
           const header = await headerFrom(answer, from + at, session)
@@ -89,12 +97,13 @@ export class TransactionFetcher {
           blocks.push({ header, transactions, kept: { meta, traced: this.traced, transactions: [] } })
         }
         return blocks
-      })
+      }
+      return await this.rpc.ask(calls, signal, read, vouch)
     } catch (error) {
       if (from === to || !isNodeFault(error, 'too_large')) throw error
       const middle = Math.floor((from + to) / 2)
-      const first = await this.fetchBlocks({ from, to: middle }, signal)
-      return [...first, ...(await this.fetchBlocks({ from: middle + 1, to }, signal))]
+      const first = await this.fetchBlocks({ from, to: middle }, vouch, signal)
+      return [...first, ...(await this.fetchBlocks({ from: middle + 1, to }, vouch, signal))]
     }
   }
 

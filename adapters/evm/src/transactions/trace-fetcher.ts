@@ -1,7 +1,7 @@
 import { describeError, isNodeFault, NodeError, redact } from '#core'
 import type { RpcClient } from '../rpc/client.ts'
 import { askForEach, Gap } from '../rpc/each-transaction.ts'
-import { throwIfReplaced } from '../rpc/log-reader.ts'
+import { throwIfReplaced } from '../rpc/headers.ts'
 import { means, RpcError } from '../rpc/provider-errors.ts'
 import { type Header, readFields, readList, resultOf } from '../rpc/replies.ts'
 import { ZERO_ADDRESS } from '../spelling.ts'

@@ -145,14 +145,14 @@ describe('on a simulated node', () => {
     read(openSource([(await serve(chain)).url], [], more), { from: 1, to: 1 })
 
   it('asks for nothing but logs and headers unless transactions are kept', async () => {
-    const node = await serve(chainOf(30, 2))
+    const node = await serve(chainOf(30, 1))
     await read(openSource([node.url]), { from: 1, to: 30 })
-    expect(node.calls).toEqual({ eth_chainId: 1, eth_getBlockByNumber: 2, eth_getLogs: 1 })
+    expect(node.calls).toEqual({ eth_chainId: 1, eth_getBlockByNumber: 2, eth_getLogs: 3 })
   })
 
   it('numbers calls after a log index near 2^32, and keeps empty blocks', async () => {
     const chain = new SimulatedChain()
-    chain.mine([{ ...transferLog(TOKEN, ALICE, BOB, 1n), logIndex: 2 ** 32 - 1 }, transferLog(TOKEN, ALICE, BOB, 2n)])
+    chain.mine([1, 2 ** 32 - 1].map((logIndex) => ({ ...transferLog(TOKEN, ALICE, BOB, 1n), logIndex })))
     chain.head = 25
     const source = openSource([(await serve(chain)).url], undefined, { transactions: true })
     const { blocks, events } = await read(source, { from: 1, to: 25, final: 20 })
