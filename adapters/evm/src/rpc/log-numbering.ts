@@ -18,6 +18,8 @@ interface Habit {
   soundShortfall: number
   /** Looks that it has declined, in a row. */
   declined: number
+  /** The last look begun. What it shows may save the next. */
+  looking?: Promise<unknown>
 }
 
 /** One block's logs, as each filter brought them. */
@@ -56,7 +58,13 @@ export class LogNumbering {
     const look = async (reading: Reading): Promise<void> => {
       settled.set(reading, await this.look(session, habit, filters, reading))
     }
-    for (const reading of readings) if (!habit.odd && isDoubtful(reading, habit)) await look(reading)
+    const needsLook = (reading: Reading): boolean => !habit.odd && isDoubtful(reading, habit)
+    for (const reading of readings) {
+      if (!needsLook(reading)) continue
+      const turn = Promise.resolve(habit.looking).then(() => (needsLook(reading) ? look(reading) : undefined))
+      habit.looking = turn.catch(() => {})
+      await turn
+    }
     if (habit.odd) {
       if (readings.length > LOOKS_PER_WINDOW && !filters.some(isUnfiltered)) {
         const covered = (readings[LOOKS_PER_WINDOW] as Reading).number - (readings[0] as Reading).number

@@ -96,15 +96,8 @@ async function collect(
   return { receipts, absent, gap }
 }
 
-/** Every receipt of a block, in no order. It throws where a transaction that may have run there has none. */
-export async function fetchReceipts(rpc: RpcClient, header: Header, signal: AbortSignal): Promise<Fields[]> {
-  const { receipts, gap } = await collect(rpc, header, signal)
-  if (gap) throw gap
-  return [...receipts.values()]
-}
-
 /**
- * For a caller that records what is absent. Chains such as Cronos list transactions that never got a receipt.
+ * Chains such as Cronos list transactions that never got a receipt.
  * That is believed only of a node that is neither still working on the block nor has pruned its receipts.
  */
 export async function fetchExistingReceipts(
