@@ -31,14 +31,15 @@ schedules as materialized (
     proposal_id,
     extract(epoch from date_trunc('week', min(block_time) at time zone 'UTC') + interval '7 days') * 1000000000 as monday_ns
   from (
-    select
-      proposal_id, block_time, sandbox_threshold,
-      sum(power) over (partition by proposal_id order by block_number, event_index) as support
+    select proposal_id, block_time, sum(power) over (partition by proposal_id order by block_number, event_index) as support
     from votes
-    join terms using (proposal_id)
-    where is_fast_track and choice = '0'
+    where choice = '0'
   ) gathering
-  where support >= sandbox_threshold
+  -- A join would be run as a nested loop, since row estimates on JSON are low.
+  where support >= (
+    (select jsonb_object_agg(proposal_id, sandbox_threshold) from terms where is_fast_track and has_snapshot)
+      ->> proposal_id::text
+  )::numeric
   group by proposal_id
 ),
 -- The last call that set a status outright. The first of them freed the proposal's slot.

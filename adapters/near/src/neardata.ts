@@ -7,7 +7,7 @@ import { type Extract, extract, type Header, PartialBlock, readHeader, type Want
 import { type Reply, Transport } from './transport.ts'
 
 const NO_SUCH_ROUTE = [404, 405]
-export const OTHER_SERVER = 'Add another neardata server to urls, or set start_block past this block.'
+export const OTHER_SERVER = 'Add another neardata server to urls.'
 
 /** neardata's routes. It serves final blocks, and `null` for a height where it has none. */
 export class Neardata {
@@ -211,5 +211,5 @@ function headerIn(body: unknown): Header {
 }
 
 function behind(endpoint: Endpoint, height: number): NodeError {
-  return new NodeError('behind', `${endpoint.label} does not have block ${height} yet.`, { outage: true })
+  return new NodeError('behind', `${endpoint.label} does not have block ${height} yet.`, { block: height })
 }
