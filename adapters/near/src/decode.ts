@@ -21,6 +21,9 @@ interface BlockRows {
   skipped: Skipped[]
 }
 
+/** Each source and address whose text logs have been warned of. A source is opened anew after every failure. */
+const warned = new Set<string>()
+
 function wantsEvent(rule: Rule, row: Row, standard: Standard | null): boolean {
   if (row.meta.legacy && !rule.legacy_logs) return false
   return allowsName(rule, row.name) && (!rule.standardOnly || allowsStandard(rule, standard))
@@ -37,13 +40,13 @@ export class Decoder {
   private readonly rules: Rule[]
   private readonly transactions: AccountTest | boolean
   private readonly context: SourceContext
-  /** The addresses and patterns whose text logs have been warned of. */
-  private readonly warned = new Set<string>()
+  private readonly sourceName: string
 
-  constructor({ contracts, transactions }: NearConfig, context: SourceContext) {
+  constructor({ name, contracts, transactions }: NearConfig, context: SourceContext) {
     this.rules = contracts.map(ruleOf)
     this.transactions = Array.isArray(transactions) ? accountTest(transactions) : transactions
     this.context = context
+    this.sourceName = name
   }
 
   decode(raw: NearRaw): DecodedBlock[] {
@@ -109,8 +112,9 @@ export class Decoder {
     const { contract } = row
     const rule = rules.find((candidate) => missesTextLog(candidate, row))
     const address = rule?.address.find((pattern) => accountTest([pattern])(contract))
-    if (!address || this.warned.has(address)) return
-    this.warned.add(address)
+    const key = `${this.sourceName} ${address}`
+    if (!address || warned.has(key)) return
+    warned.add(key)
     this.context.log.warn(
       { contract, example: row.meta.log },
       'this token logs its transfers as text, so they are not indexed; set legacy_logs = true for it, and change app_version to add those so far',

@@ -125,9 +125,10 @@ describe('transfers that are logged as text', () => {
     [{ address: 'old.near', standard: 'nep141', legacy_logs: false }, []],
     [{ address: 'old.near', standard: 'nep171' }, []],
     [{ address: 'both.near', standard: 'nep141' }, []],
-  ])('under %j are warned of for %j', async (contract, warned) => {
+  ])('under %j are warned of once for %j', async (contract, warned) => {
     const both = { receiver: 'both.near', logs: [...logs, mintLog] }
-    const { warnings } = await rowsOf([both, ...receipts], { contracts: [contract] })
+    const index = () => rowsOf([both, ...receipts], { name: JSON.stringify(contract), contracts: [contract] })
+    const warnings = [...(await index()).warnings, ...(await index()).warnings]
     expect(warnings).toMatchObject(
       warned.map((contract) => ({ contract, message: expect.stringContaining('legacy_logs') })),
     )

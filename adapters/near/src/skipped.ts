@@ -33,17 +33,19 @@ export function skippedInReceipt(receipt: RawReceipt, events: Row[], rules: Rule
   }
   if (!succeeded(status)) return skipped
 
-  const unnamed = events.filter((event) => event.name === null).map((event) => event.index)
   for (const [at, log] of logs.entries()) {
     const prefixed = log.startsWith(EVENT_PREFIX)
     const isFaulty = prefixed
-      ? unnamed.length > 0 && unnamed.includes(logIndex(position, at))
+      ? events.some(({ name, index }) => name === null && index === logIndex(position, at))
       : NEARLY_AN_EVENT.test(log)
-    // Under "*", only a log that names a wanted standard is worth a look: it gets no row.
-    if (!isFaulty || !rules.some((rule) => !rule.anyAccount || rule.standard?.some((name) => log.includes(name))))
-      continue
+    if (!isFaulty || !rules.some((rule) => mayConcern(rule, log))) continue
     const problem = prefixed ? 'is no JSON object with an event name' : `does not begin with ${EVENT_PREFIX}`
     skip(logIndex(position, at), `logged an event that ${problem}`)
   }
   return skipped
+}
+
+/** Under "*", only a faulty log that names a wanted standard is worth a look, since it gets no row. */
+function mayConcern(rule: Rule, log: string): boolean {
+  return !rule.anyAccount || (rule.standard ?? []).some((standard) => log.includes(standard))
 }

@@ -13,14 +13,15 @@ export async function serve(chain, options = {}, test = { onTestFinished }) {
 }
 
 /** A source as the config loader would make it. `skipped` lists what it has counted, and `warnings` what it logged. */
-export function open(urls, { contracts = [{ address: '*' }], transactions = false, tuning = {}, ...connection } = {}) {
+export function open(urls, settings = {}) {
+  const { name = 'near', contracts = [{ address: '*' }], transactions = false, tuning = {}, ...connection } = settings
   const schemas = near.schemas({})
   const skipped = []
   const warnings = []
   const log = { ...silentLogger, warn: (fields, message) => warnings.push({ ...fields, message }) }
   const source = near.create(
     {
-      name: 'near',
+      name,
       chain: 'near',
       contracts: contracts.map((contract) => schemas.contract.parse(contract)),
       transactions,
