@@ -1,5 +1,7 @@
 import type { Queryable, Transaction } from '#sink'
-import { type BlockView, Row, type SourceView } from '#sink/queries/index'
+import { type BlockView, Row, type Snapshot, type SourceView } from '#sink/queries/index'
+import { readSlice, type Slice, scanWithin } from '#sink/queries/scan'
+import type { Selection } from '#sink/subscriptions/index'
 import type { Held, Ledger } from './ledger.ts'
 import type { Life } from './message.ts'
 
@@ -9,6 +11,8 @@ export interface HeldRange {
   upTo: number
   from: number
 }
+
+const WHOLE_BLOCK: Slice = { order: 'asc', after: [], limit: 2 ** 30 }
 
 export async function readHeld(db: Queryable, id: number, view: BlockView, ranges: HeldRange[]): Promise<Held[]> {
   const held: Held[][] = []
@@ -30,6 +34,23 @@ export async function readLives(db: Queryable, id: number, rows: Row[]): Promise
     [id, rows.map((row) => row.id)],
   )
   return new Map(voids.map(({ row_id, times, stamp }) => [row_id, stamp ?? times]))
+}
+
+/** The final rows that the database now has in the blocks of those given, by id. */
+export async function readFinalAgain(
+  snapshot: Snapshot,
+  { view, filter }: Selection,
+  rows: Row[],
+): Promise<Map<string, Row>> {
+  const found = new Map<string, Row>()
+  for (const source of await snapshot.sources()) {
+    const wanted = rows.filter((row) => row.source.name === source.name && row.block <= source.final)
+    for (const block of new Set(wanted.map((row) => row.block))) {
+      const scan = scanWithin(view, source, { ...filter, fromBlock: undefined }, { from: block, to: block })
+      for (const row of await readSlice(snapshot, scan, WHOLE_BLOCK)) found.set(row.id, row)
+    }
+  }
+  return found
 }
 
 /** Everything that a ledger changed, apart from its progress. */

@@ -10,7 +10,7 @@ import {
   readOrphans,
   type Snapshot,
 } from '#sink/queries/index'
-import { readSlice, type Slice, scanSource, scanWithin } from '#sink/queries/scan'
+import { readSlice, scanSource } from '#sink/queries/scan'
 import {
   type Definition,
   type Progress,
@@ -21,7 +21,7 @@ import {
 } from '#sink/subscriptions/index'
 import { Journal } from './journal.ts'
 import { Ledger } from './ledger.ts'
-import { type HeldRange, readHeld, readLives, saveLedger } from './ledger-store.ts'
+import { type HeldRange, readFinalAgain, readHeld, readLives, saveLedger } from './ledger-store.ts'
 
 interface Stored {
   name: string
@@ -52,7 +52,6 @@ const STEP_TIMEOUT_MS = 600_000
 /** A position that has passed nothing of interest is saved no more often than this. */
 const QUIET_SAVE_MS = 2_000
 const NO_BLOCK = Number.MAX_SAFE_INTEGER
-const WHOLE_BLOCK: Slice = { order: 'asc', after: [], limit: 2 ** 30 }
 
 /** Turns the feed into one subscription's stored messages, a step at a time. */
 export class Stager {
@@ -244,19 +243,6 @@ export class Stager {
       (error) => isBadPosition(error) || Promise.reject(error),
     )
   }
-}
-
-/** The final rows that the database now has in the blocks of those given, by id. */
-async function readFinalAgain(snapshot: Snapshot, { view, filter }: Selection, rows: Row[]): Promise<Map<string, Row>> {
-  const found = new Map<string, Row>()
-  for (const source of await snapshot.sources()) {
-    const wanted = rows.filter((row) => row.source.name === source.name && row.block <= source.final)
-    for (const block of new Set(wanted.map((row) => row.block))) {
-      const scan = scanWithin(view, source, { ...filter, fromBlock: undefined }, { from: block, to: block })
-      for (const row of await readSlice(snapshot, scan, WHOLE_BLOCK)) found.set(row.id, row)
-    }
-  }
-  return found
 }
 
 /** Which held rows the items can settle or take back, by source. */

@@ -20,7 +20,9 @@ const ACCOUNT_COLUMNS = {
 function checkOrigin(request: Request, allowed: string[]): void {
   const origin = request.get('origin')
   if (origin === undefined || allowed.includes('*') || allowed.includes(origin)) return
-  if (URL.canParse(origin) && new URL(origin).host === request.get('host')) return
+  // A page cannot add headers to a socket's request, so X-Forwarded-Host is a proxy's word.
+  const hosts = [request.get('host'), request.get('x-forwarded-host')]
+  if (URL.canParse(origin) && hosts.includes(new URL(origin).host)) return
   throw new ChainsinkError('forbidden', 'Pages of this origin may not open a socket.', {
     remedy: 'Add the origin to api.cors_origins.',
   })
