@@ -1,6 +1,8 @@
+import { createHook } from 'node:async_hooks'
 import { spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { type AddressInfo, connect } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { createServer } from 'node:tls'
 import { beforeAll, expect, it, onTestFinished } from 'vitest'
 import { describeWith } from '../../../../tests/support/optional.ts'
@@ -25,6 +27,17 @@ describeKafka("Kafka, as librdkafka's mock cluster", () => {
     expect(records.map(({ payload }) => payload)).toEqual(messages.map(({ body }) => body))
     expect(records.map(({ key }) => key)).toEqual(['ann', '9007199254740993', 'near'])
     expect(records[0].headers).toEqual(['id', 'a', 'type', 'event', 'status', 'confirmed'])
+  })
+
+  it('runs no timer while idle', async () => {
+    await openLink({ kafka: { brokers: kafka.broker, topic: 'idle' } }).send(message('a'))
+    const origins: string[] = []
+    const hook = createHook({ init: (_id, type) => void (type === 'Timeout' && origins.push(new Error().stack!)) })
+    hook.enable()
+    await sleep(50)
+    hook.disable()
+    expect(origins.length).toBeGreaterThan(0)
+    expect(origins.filter((stack) => stack.includes('kafkajs'))).toEqual([])
   })
 
   it('does not go on without SASL when that was asked for, and keeps to the address rule', async () => {

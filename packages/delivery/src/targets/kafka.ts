@@ -5,12 +5,15 @@ import type { KafkaSettings } from '#sink/subscriptions/index'
 import type { Message } from '../message.ts'
 import type { Connection, ConnectionContext } from './connection.ts'
 import { MessageFields } from './fields.ts'
+import { stopIdlePolling } from './kafka-idle.ts'
 
 const UNFIT_FOR_TOPIC = /[^\w.-]/g
 const LONGEST_TOPIC = 249
 /** Half of the largest batch that a broker takes by default. */
 const REQUEST_BYTES = 500_000
 const ALL_REPLICAS = -1
+
+stopIdlePolling()
 
 export async function connectKafka(settings: KafkaSettings, context: ConnectionContext): Promise<Connection> {
   const { brokers, timeout_ms: timeout } = settings
@@ -21,7 +24,8 @@ export async function connectKafka(settings: KafkaSettings, context: ConnectionC
     socketFactory: socketFactory(settings, context),
     connectionTimeout: timeout,
     authenticationTimeout: timeout,
-    requestTimeout: timeout,
+    // The link limits every request. The client would do so by a timer that never rests.
+    enforceRequestTimeout: false,
     // Only enough to try each broker, and to wait for a new topic's leader: longer waits are the subscription's.
     retry: { retries: brokers.length, initialRetryTime: 100, maxRetryTime: 500 },
     logLevel: kafkajs.logLevel.NOTHING,
