@@ -16,6 +16,10 @@ export class AddressRule {
     this.allowed = allowed
   }
 
+  get allowsAll(): boolean {
+    return this.allowed === true
+  }
+
   allows(address: string): boolean {
     if (this.allowed === true) return true
     const parsed = unwrap(address)
@@ -37,7 +41,7 @@ export class AddressRule {
 
   /** An early answer for whoever registers a target. A name that does not resolve yet is let through. */
   async check(target: Target): Promise<void> {
-    if (this.allowed === true) return
+    if (this.allowsAll) return
     for (const origin of originsOf(target)) {
       const host = unbracket(origin.replace(/^\w+:\/\/|:\d+$/g, ''))
       const error = await new Promise((resolve) => this.lookup(host, {}, resolve))

@@ -1,5 +1,7 @@
 import { WebSocket } from 'ws'
 import { type Connection, type Endpoint, httpFailure, NodeError } from '#core'
+import { proxyFor } from '#core/proxy/choice'
+import { routeThrough } from '#core/proxy/requests'
 
 /** ws keeps its limit in a signed 32-bit integer. */
 const LARGEST_PAYLOAD = 2 ** 31 - 1
@@ -16,11 +18,15 @@ export class ShipSocket {
   private failure: NodeJS.ErrnoException | null = null
   private wake: (() => void) | null = null
 
-  private constructor(endpoint: Endpoint, connection: Connection) {
+  private constructor(endpoint: Endpoint, connection: Connection, signal: AbortSignal) {
     this.endpoint = endpoint
     const maxPayload = Math.min(connection.maxReplyBytes, LARGEST_PAYLOAD)
     this.maxPayload = maxPayload
-    this.socket = new WebSocket(endpoint.url, { headers: connection.headers, maxPayload, perMessageDeflate: false })
+    const { headers } = connection
+    const url = new URL(endpoint.url.replace(/^http/i, 'ws'))
+    const proxy = proxyFor(url)
+    const route = proxy && routeThrough(proxy, url, headers, signal)
+    this.socket = new WebSocket(url, { headers, maxPayload, perMessageDeflate: false, ...route?.options })
     this.socket.on('message', (message: Buffer) => {
       this.queue.push(message)
       this.queuedBytes += message.length
@@ -37,7 +43,7 @@ export class ShipSocket {
   }
 
   static async connect(endpoint: Endpoint, connection: Connection, signal: AbortSignal): Promise<ShipSocket> {
-    const socket = new ShipSocket(endpoint, connection)
+    const socket = new ShipSocket(endpoint, connection, signal)
     try {
       // The node speaks first, with the ABI of its protocol.
       const greeting = await socket.next(signal)

@@ -35,6 +35,7 @@ export function statusError(where: string, block: number | undefined, status = '
 }
 
 function connectionHint(details: string): string | undefined {
+  if (details.includes('the proxy ')) return undefined
   if (/certificate/i.test(details)) return 'For a private certificate authority, set tls_ca.'
   if (!details.includes('No connection established')) return undefined
   return 'Check the port (usually 20000) and the scheme: https:// is TLS, http:// is plaintext.'

@@ -5,8 +5,10 @@ import type * as Grpc from '@grpc/grpc-js'
 import type { BinaryReadOptions } from '@protobuf-ts/runtime'
 import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
 import { type Connection, type Endpoint, NodeError } from '#core'
+import { authorityOf, isSecure, proxyFor } from '#core/proxy/choice'
 import { describeQuery, OTHER_NODE, statusError } from './failures.ts'
 import type * as Wire from './messages.ts'
+import { tunnelled } from './proxied.ts'
 
 /** The request and reply of each query that the adapter makes. */
 export interface Queries {
@@ -122,11 +124,13 @@ export class Transport {
   private client(grpc: typeof Grpc, endpoint: Endpoint): Grpc.Client {
     let client = this.clients.get(endpoint.url)
     if (client) return client
-    const { protocol, hostname, port } = new URL(endpoint.url)
-    const secure = protocol === 'https:'
+    const node = new URL(endpoint.url)
+    const proxy = proxyFor(node)
     const trusted = this.certificates === undefined ? null : Buffer.from(this.certificates)
-    const credentials = secure ? grpc.credentials.createSsl(trusted) : grpc.credentials.createInsecure()
-    client = new grpc.Client(`dns:${hostname}:${port || (secure ? 443 : 80)}`, credentials, {
+    const direct = isSecure(node) ? grpc.credentials.createSsl(trusted) : grpc.credentials.createInsecure()
+    const credentials = proxy ? tunnelled(direct, proxy, node) : direct
+    client = new grpc.Client(`dns:${authorityOf(proxy?.url ?? node)}`, credentials, {
+      'grpc.default_authority': authorityOf(node),
       'grpc.max_receive_message_length': this.connection.maxReplyBytes,
       // HTTP/2's default of 64 KB would be all that a round trip can carry.
       'grpc-node.flow_control_window': 4 * 2 ** 20,

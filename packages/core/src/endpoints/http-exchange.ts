@@ -1,6 +1,7 @@
 import { type IncomingMessage, request as plainRequest } from 'node:http'
 import { pipeline, type Readable } from 'node:stream'
 import { createBrotliDecompress, createUnzip } from 'node:zlib'
+import { proxyFor } from '../proxy/choice.ts'
 import { JsonStream, parseJson, type StreamedLists } from './json-stream.ts'
 
 // node:http rather than fetch: on a backfill, fetch's start-up and web streams cost a tenth of all CPU time.
@@ -51,12 +52,16 @@ async function send(request: Exchange, signal: AbortSignal): Promise<IncomingMes
   const { url, body } = request
   const open = url.protocol === 'https:' ? (await import('node:https')).request : plainRequest
   const headers = { 'user-agent': 'chainsink', accept: '*/*', 'accept-encoding': 'gzip, br', ...request.headers }
+  const proxy = proxyFor(url)
+  const route = proxy && (await import('../proxy/requests.ts')).routeThrough(proxy, url, headers, signal)
   return new Promise((resolve, reject) => {
-    const outgoing = open(url, { method: body ? 'POST' : 'GET', headers, signal })
+    const outgoing = open(url, { method: body ? 'POST' : 'GET', headers, signal, ...route?.options })
     let answered = false
     outgoing.on('response', (response) => {
       answered = true
-      resolve(response)
+      const refusal = route?.refusalIn(response)
+      if (refusal) outgoing.destroy(refusal)
+      else resolve(response)
     })
     outgoing.on('error', (error: NodeJS.ErrnoException) => {
       // The server closed an idle connection just as it was reused, which says nothing about its health.

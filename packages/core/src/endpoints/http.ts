@@ -1,5 +1,6 @@
 import { unescape as percentDecode } from 'node:querystring'
 import { NodeError } from '../errors.ts'
+import { answerer } from '../proxy/choice.ts'
 import { redact, registerSecret } from '../redact.ts'
 import { exchange, type HttpReply, type ReplyHeaders } from './http-exchange.ts'
 import type { ListReader, StreamedLists } from './json-stream.ts'
@@ -74,7 +75,8 @@ export function retryAfterMs(headers: ReplyHeaders): number | undefined {
 /** The usual meaning of a failing status, for when the body says nothing more exact. */
 export function httpFailure(endpoint: Endpoint, reply: Omit<HttpReply, 'json'>): NodeError {
   const excerpt = reply.body.toString('utf8', 0, 2000).replace(/\s+/g, ' ').trim()
-  const message = `${endpoint.label} answered HTTP ${reply.status}${excerpt ? `: ${clip(excerpt)}` : ''}.`
+  const who = answerer(endpoint.label, new URL(endpoint.url))
+  const message = `${who} answered HTTP ${reply.status}${excerpt ? `: ${clip(excerpt)}` : ''}.`
   const options = { retryAfterMs: retryAfterMs(reply.headers) }
   if (reply.status === 429) return new NodeError('throttled', message, options)
   if (reply.status === 413) return new NodeError('too_large', message)

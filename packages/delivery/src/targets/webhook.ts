@@ -2,6 +2,8 @@ import { createHmac } from 'node:crypto'
 import http from 'node:http'
 import https from 'node:https'
 import { retryAfterMs } from '#core'
+import { answerer, proxyFor } from '#core/proxy/choice'
+import { routeThrough } from '#core/proxy/requests'
 import type { WebhookSettings } from '#sink/subscriptions/index'
 import { type Message, messageId } from '../message.ts'
 import { type Connection, type ConnectionContext, TryLater } from './connection.ts'
@@ -14,6 +16,8 @@ export function connectWebhook(settings: WebhookSettings, { rule, signal }: Conn
   const url = new URL(settings.url)
   const client = url.protocol === 'https:' ? https : http
   const agent = new client.Agent({ keepAlive: true, timeout: 4_000, ...rule.socketOptions(url.hostname) })
+  // A proxy resolves names by itself and from another place in the network, where no rule can follow it.
+  const proxy = rule.allowsAll ? proxyFor(url) : null
   const keys = signingKeys(settings.secret)
 
   function send(messages: Message[]): Promise<void> {
@@ -26,13 +30,18 @@ export function connectWebhook(settings: WebhookSettings, { rule, signal }: Conn
       ...settings.headers,
       'content-type': 'application/json',
       'webhook-id': id,
-      'webhook-timestamp': timestamp,
+      'webhook-timestamp': String(timestamp),
       ...(keys.length > 0 && { 'webhook-signature': keys.map(sign).join(' ') }),
     }
+    const route = proxy && routeThrough(proxy, url, headers, signal)
     return new Promise((resolve, reject) => {
-      const request = client.request(url, { method: 'POST', agent, headers, signal }, (reply) => {
+      const request = client.request(url, { method: 'POST', agent, headers, signal, ...route?.options }, (reply) => {
         const { statusCode = 0 } = reply
-        if (statusCode < 200 || statusCode > 299) return reject(refusalOf(reply))
+        if (statusCode < 200 || statusCode > 299) {
+          return reject(
+            route?.refusalIn(reply) ?? refusalOf(reply, proxy ? answerer('The webhook', url) : 'The webhook'),
+          )
+        }
         // The status is the answer. The body is read only so that the connection can serve again.
         let size = 0
         reply.on('data', (chunk: Buffer) => {
@@ -60,8 +69,8 @@ function signingKeys(secret: string | undefined): Buffer[] {
 }
 
 /** It leaves out the body and any new location, since either may repeat a secret. */
-function refusalOf({ statusCode = 0, headers }: http.IncomingMessage): TryLater {
+function refusalOf({ statusCode = 0, headers }: http.IncomingMessage, who: string): TryLater {
   const hint = statusCode >= 300 && statusCode < 400 ? ' Redirects are not followed: give the final URL.' : ''
   const wait = retryAfterMs(new Headers({ 'retry-after': headers['retry-after'] ?? '' }))
-  return new TryLater(`The webhook answered HTTP ${statusCode}.${hint}`, wait)
+  return new TryLater(`${who} answered HTTP ${statusCode}.${hint}`, wait)
 }

@@ -7,8 +7,8 @@ import { fileURLToPath } from 'node:url'
 /** The package's root, seen from this file's place in dist/. */
 export const ROOT = new URL('../../../../../', import.meta.url)
 
-/** What would point the demo at the user's own database or sources. API settings may pass. */
-const FOREIGN_VARIABLE = /^(DATABASE_URL|PORT|INDEXER_(?!API__).*)$/
+/** What would point the demo at the user's own database, sources or proxy. API settings may pass. */
+const FOREIGN_VARIABLE = /^(DATABASE_URL|PORT|HTTPS?_PROXY|https?_proxy|INDEXER_(?!API__).*)$/
 
 export interface Indexer {
   /** Resolves once the API listens. */
