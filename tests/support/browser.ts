@@ -10,12 +10,15 @@ const executablePath = process.env.PATH?.split(delimiter)
 
 export const describeInBrowser = describeWith(Boolean(executablePath), 'chromium on the PATH')
 
+/** The second gives a test's own server a foreign name. */
+const LOCAL_ONLY = ['--no-proxy-server', '--host-resolver-rules=MAP page.example 127.0.0.1']
+
 let browser: Promise<Browser> | undefined
 
 /** A page with cookies of its own in the test file's one browser, with the origins it asked and the errors it logged. */
 export async function openPage(options?: BrowserContextOptions) {
   browser ??= import('playwright-core').then(async ({ chromium }) => {
-    const launched = await chromium.launch({ executablePath })
+    const launched = await chromium.launch({ executablePath, args: LOCAL_ONLY })
     closeAtEnd(() => launched.close())
     return launched
   })

@@ -7,8 +7,8 @@ import type { Route } from './route.ts'
 
 type Schema = z.core.JSONSchema.BaseSchema
 
-/** The OpenAPI 3.1 document of the routes, served under `baseUrl`. */
-export function describeApi(routes: readonly Route[], baseUrl: string, requireKey: boolean): object {
+/** The OpenAPI 3.1 document of the routes, served under `serverUrl`. */
+export function describeApi(routes: readonly Route[], serverUrl: string, requireKey: boolean): object {
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'))
   const paths: Record<string, object> = {}
   for (const route of routes)
@@ -16,7 +16,7 @@ export function describeApi(routes: readonly Route[], baseUrl: string, requireKe
   return {
     openapi: '3.1.0',
     info: { title: 'chainsink', version, description },
-    servers: [{ url: baseUrl || '/' }],
+    servers: [{ url: serverUrl }],
     paths,
     components: {
       responses: { Error: { description: 'What went wrong.', content: json(errorSchema, 'output') } },

@@ -26,6 +26,8 @@ export interface ApiContext {
   streamLimits?: StreamLimits
   /** The ranges of proxies whose `X-Forwarded-For` names the client. A mounted router goes by its app's `trust proxy`. */
   trustedProxies?: string[]
+  /** The host names that `listen` answers to, besides its own, localhost and addresses. Omitted: see `checkHost`. */
+  allowedHosts?: string[]
   /** This process's config, against which a contract added at run time is tried. */
   sources?: SourceSettings[]
   adapterFor(chain: string): Promise<Adapter>

@@ -10,6 +10,7 @@ import { z } from 'zod'
 import { ChainsinkError, startSpan } from '#core'
 import { handleLogged } from './access/admin-log.ts'
 import { searchOf, TOKEN_PARAMETER } from './access/credentials.ts'
+import { linkTo } from './access/reverse-proxy.ts'
 import { sendSignIn, wantsPage } from './access/sign-in.ts'
 import { toFailure } from './errors.ts'
 import { readJsonBody } from './request-limits.ts'
@@ -100,7 +101,7 @@ function trace(path: string, { method, headers }: Request, response: Response): 
 }
 
 const deprecate: RequestHandler = (request, response, next) => {
-  const successor = `${request.baseUrl}/v1${request.path}`.replace(/[^\w/%.~:@-]/g, encodeURIComponent)
+  const successor = linkTo(request, `/v1${request.path}`).replace(/[^\w/%.~:@-]/g, encodeURIComponent)
   response.set({ Deprecation: 'true', Link: `<${successor}>; rel="successor-version"` })
   next()
 }

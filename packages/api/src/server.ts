@@ -5,6 +5,7 @@ import express, { type Router } from 'express'
 import { ChainsinkError } from '#core'
 import { type BlockView, Reader } from '#sink/queries/index'
 import { Gate } from './access/gate.ts'
+import { checkHost, type HostRule } from './access/hosts.ts'
 import { bind } from './bind.ts'
 import { messageClassesFor } from './message-classes.ts'
 import { LARGEST_HEAD_KIB, refuseUnparsed } from './request-limits.ts'
@@ -43,6 +44,11 @@ export function createApi(context: ApiContext): Api {
   const router = createRouter(services)
 
   const app = express().disable('x-powered-by').disable('etag')
+  let hostRule: HostRule | undefined
+  app.use((request, _response, next) => {
+    if (hostRule) checkHost(request, hostRule)
+    next()
+  })
   app.set('trust proxy', context.trustedProxies ?? []).use(router)
   app.use(() => {
     throw new ChainsinkError('not_found', 'There is no such route.', { remedy: 'See /docs.' })
@@ -58,7 +64,10 @@ export function createApi(context: ApiContext): Api {
     router,
     async listen(host, port) {
       const url = await bind(server, host, port)
-      if (!gate.requireKey && !isLoopback((server.address() as AddressInfo).address)) {
+      const local = isLoopback((server.address() as AddressInfo).address)
+      const allowed = context.allowedHosts ?? []
+      if (allowed.length > 0 || (local && !gate.requireKey)) hostRule = { allowed, own: host }
+      if (!gate.requireKey && !local) {
         context.log.warn({ host }, 'listening beyond loopback with no key required; set api.require_key = true')
       }
       return url

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { Request, Response } from 'express'
+import { relativeRoot } from './reverse-proxy.ts'
 
 const SCRIPT = `
 const form = document.querySelector('form')
@@ -48,10 +49,9 @@ export function wantsPage(request: Request): boolean {
 
 /** The body of a 401. It sets the session cookie and loads its own address again, so no page needs a form of its own. */
 export function sendSignIn(request: Request, response: Response): void {
-  // Relative, so that it also works under a proxy's or another app's prefix.
-  const bare = !request.originalUrl.startsWith(`${request.baseUrl}/`)
-  const root = bare
-    ? `${encodeURIComponent(request.baseUrl.split('/').at(-1) ?? '')}/`
-    : '../'.repeat(request.path.split('/').length - 2)
-  response.status(401).set('Content-Security-Policy', POLICY).type('html').send(page(root))
+  response
+    .status(401)
+    .set('Content-Security-Policy', POLICY)
+    .type('html')
+    .send(page(relativeRoot(request)))
 }

@@ -4,6 +4,7 @@ import { fields } from '#core'
 import { type ApiKey, issueToken } from '#sink/admin/index'
 import { SESSION_COOKIE } from '../access/credentials.ts'
 import { quotaResetsAt } from '../access/quotas.ts'
+import { publicRoot } from '../access/reverse-proxy.ts'
 import { defineRoute } from '../route.ts'
 import { time } from './admin/common.ts'
 import { keySchema } from './admin/keys.ts'
@@ -12,7 +13,7 @@ const SESSION_SECONDS = 12 * 3600
 
 function cookieOptions(request: Request): CookieOptions {
   const secure = request.secure || request.get('x-forwarded-proto') === 'https'
-  return { httpOnly: true, sameSite: 'strict', secure, path: request.baseUrl || '/' }
+  return { httpOnly: true, sameSite: 'strict', secure, path: publicRoot(request) || '/' }
 }
 
 const tag = 'Access'

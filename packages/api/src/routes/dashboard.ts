@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { extname } from 'node:path'
 import { z } from 'zod'
+import { linkTo } from '../access/reverse-proxy.ts'
 import { defineRoute } from '../route.ts'
 
 const FILES = ['app.js', 'app.css', 'icon.svg', 'inter.woff2'] as const
@@ -54,7 +55,7 @@ export const dashboardRoutes = [
       const { baseUrl, originalUrl } = request
       response.vary('Accept')
       if (request.accepts('html', 'json') === 'json') {
-        const links = Object.fromEntries(Object.entries(LINKS).map(([name, path]) => [name, baseUrl + path]))
+        const links = Object.fromEntries(Object.entries(LINKS).map(([name, path]) => [name, linkTo(request, path)]))
         return { name: 'chainsink', links }
       }
       // Without its last slash, a mount path is no base for relative addresses.

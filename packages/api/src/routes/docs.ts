@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { extname } from 'node:path'
+import type { Request } from 'express'
 import { z } from 'zod'
+import { linkTo, publicRoot, relativeRoot } from '../access/reverse-proxy.ts'
 import { describeApi } from '../openapi.ts'
 import { defineRoute } from '../route.ts'
 
@@ -12,7 +14,7 @@ const ASSETS = ['swagger-ui.css', 'swagger-ui-bundle.js', 'favicon-32x32.png', S
 const OWN_HOST_ONLY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'"
 
 const START = `SwaggerUIBundle({
-  url: new URL('../openapi.json', document.currentScript.src).pathname,
+  url: new URL('../openapi.json', document.currentScript.src).href,
   dom_id: '#explorer',
   validatorUrl: null,
   deepLinking: true,
@@ -32,6 +34,12 @@ const explorerPage = (assets: string): string => `<!doctype html>
 <script src="${assets}/${START_SCRIPT}"></script>
 </html>`
 
+/** Relative to the document unless a prefix is known, since a proxy can strip one and leave no sign of itself. */
+function serverUrl(request: Request): string {
+  const root = publicRoot(request) ? linkTo(request, '/') : relativeRoot(request)
+  return root.replace(/\/$/, '') || '.'
+}
+
 const common = { tag: 'About', access: 'read' } as const
 
 export const docsRoutes = [
@@ -41,7 +49,7 @@ export const docsRoutes = [
     name: 'getOpenApi',
     summary: 'This description of the API',
     response: z.looseObject({ openapi: z.string() }),
-    handle: ({ request }, { routes, gate }) => describeApi(routes, request.baseUrl, gate.requireKey),
+    handle: ({ request }, { routes, gate }) => describeApi(routes, serverUrl(request), gate.requireKey),
   }),
   defineRoute({
     ...common,

@@ -13,6 +13,7 @@ import {
   newestJobs,
   readJob,
 } from '#sink/admin/index'
+import { linkTo } from '../../access/reverse-proxy.ts'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'
 
@@ -44,7 +45,7 @@ export async function beginJob<Kind extends JobKind>(
   request: JobRequests[Kind],
 ): Promise<Job> {
   const job = await addJob(db, kind, request)
-  response.location(`${response.req.baseUrl}/v1/admin/jobs/${job.id}`)
+  response.location(linkTo(response.req, `/v1/admin/jobs/${job.id}`))
   return job
 }
 

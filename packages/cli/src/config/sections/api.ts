@@ -10,6 +10,11 @@ function readHost(text: string): string {
   throw new Error('must be a host name or an IP address, such as "0.0.0.0", with no scheme or port')
 }
 
+function readAllowedHost(text: string): string {
+  if (isIP(text) || /^(\*|(\*\.)?[\w-]+(\.[\w-]+)*\.?)$/.test(text)) return text.toLowerCase().replace(/\.$/, '')
+  throw new Error('must be a host name such as "index.example.com", "*.example.com" or "*", with no scheme or port')
+}
+
 /** Browsers send an origin in lower case and without a closing slash, and it is compared as text. */
 function readOrigin(text: string): string {
   if (text === '*') return text
@@ -27,6 +32,7 @@ const plan = table({
 export const api = table({
   host: fields.converted(readHost).default('127.0.0.1'),
   port: fields.integer(0, 65_535).default(3000),
+  allowed_hosts: list(fields.converted(readAllowedHost)).default([]),
   cors_origins: list(fields.converted(readOrigin)).default([]),
   require_key: fields.flag().default(false),
   max_streams: fields.integer(1).default(20_000),
