@@ -30,17 +30,20 @@ export const proseOf = (page: string) => readPage(page).replace(/```.*?```/gs, '
 /** What a page writes in backticks, outside its examples. */
 export const codeSpans = (page: string) => [...proseOf(page).matchAll(/`([^`\n]+)`/g)].map(([, code]) => code!)
 
-/** The commands of a page's `sh` and `console` examples in order, the latter with the lines that they are shown to print. */
-export function shellCommands(page: string) {
+/** The commands of an `sh` or `console` example in order, the latter with the lines that they are shown to print. */
+export function commandsIn(language: string, code: string) {
   const commands: { command: string; output: string[] }[] = []
   const isUnfinished = (text = '') => text.endsWith('\\') || text.split("'").length % 2 === 0
-  for (const [, language, code] of readPage(page).matchAll(/```(sh|console)\n(.*?)\n```/gs)) {
-    for (const line of code!.split('\n')) {
-      const last = commands.at(-1)!
-      if (isUnfinished(last?.command)) last.command += `\n${line}`
-      else if (language === 'console' && !line.startsWith('$ ')) last.output.push(line)
-      else if (line) commands.push({ command: line.replace(/^\$ /, '').replace(/ +# .*/, ''), output: [] })
-    }
+  for (const line of code.split('\n')) {
+    const last = commands.at(-1)!
+    if (isUnfinished(last?.command)) last.command += `\n${line}`
+    else if (language === 'console' && !line.startsWith('$ ')) last.output.push(line)
+    else if (line) commands.push({ command: line.replace(/^\$ /, '').replace(/ +# .*/, ''), output: [] })
   }
   return commands
 }
+
+export const shellCommands = (page: string) =>
+  [...readPage(page).matchAll(/```(sh|console)\n(.*?)\n```/gs)].flatMap(([, language, code]) =>
+    commandsIn(language!, code!),
+  )
