@@ -1,7 +1,7 @@
 # docker compose up                      chainsink and PostgreSQL, on http://127.0.0.1:3000
 # docker compose --profile rabbitmq up   and a broker for subscriptions
 # docker compose --profile cluster up    and more indexers, API processes and a worker
-# See docs/deployment.md.
+# See docs/guides/deployment.md.
 
 x-chainsink: &chainsink
   build: .

@@ -26,6 +26,7 @@ const NOT_RUN: [RegExp, string][] = [
   [/^psql .*PASSWORD/, 'it is a pattern'],
   [/^chainsink start --role /, 'cluster.test.ts and workers.test.ts run the roles'],
   [/^OTEL_\S+ chainsink start$/, 'telemetry.test.ts does it'],
+  [/^export (HTTPS|NO)_PROXY=/, 'outbound-proxy.test.ts does it, with a proxy on loopback'],
   [/^node simulated-node.js &$/, 'adapter-guide.test.ts does it, on a free port'],
   [/^export RPC_URL=|from markets"$/, 'prediction-market.test.ts does it, on a simulated node'],
 ]
@@ -44,7 +45,9 @@ const LAST = [/chainsink verify$/, / rescan /, / keys revoke /]
 /** These chains have no pool and no Antelope contract, and no query has been running for a minute. */
 const EMPTY = /type=swap|eosio\.token|table_rows|kind = 'call'|pg_stat_activity/
 
-const written = PAGES.flatMap((page) => shellCommands(page).map((example) => ({ page, ...example })))
+/** The tutorial has a project of its own, in manual-tutorial.test.ts. */
+const pages = PAGES.filter((page) => page !== 'tutorial.md')
+const written = pages.flatMap((page) => shellCommands(page).map((example) => ({ page, ...example })))
 const bare = (command: string) => command.replace(/^npx /, '')
 const distinct = [...new Map(written.map((example) => [bare(example.command), example])).values()]
 const isRun = ({ command }: { command: string }) => !NOT_RUN.some(([pattern]) => pattern.test(command))
@@ -133,7 +136,7 @@ beforeAll(async () => {
 async function start() {
   const config = parse(readFileSync(join(project.dir, 'config.toml'), 'utf8')) as any
   config.sources.ethereum.transactions = true
-  const { plans } = parse(codeBlocks('access.md', 'toml')[0]!).api as any
+  const { plans } = parse(codeBlocks('guides/access.md', 'toml')[0]!).api as any
   const delivery = { allow_private_addresses: true }
   project.writeConfig({ ...config, app_version: '1.1.0', auto_activate: false, api: { plans }, delivery })
   const [ann, bob] = anvil.accounts
@@ -199,7 +202,9 @@ describe('the commands', () => {
 
 // views.test.ts and the packs' own tests run the queries of those pages, on chains that have their contracts.
 it.each(
-  PAGES.filter((page) => !/^(sql\.md|packs)/.test(page)).flatMap((page) => sqlExamples(page).map((sql) => [page, sql])),
+  pages
+    .filter((page) => !/(^|\/)(sql\.md|packs\/)/.test(page))
+    .flatMap((page) => sqlExamples(page).map((sql) => [page, sql])),
 )('answers the query in %s', async (_page, sql) => {
   const rows = await project.query(ours(sql!))
   if (!EMPTY.test(sql!)) expect(rows).not.toEqual([])

@@ -6,17 +6,17 @@ import { codeSpans, PAGES, proseOf } from './support/docs.ts'
 import { ROOT } from './support/paths.ts'
 
 /** These are about the repository's own scripts, which have flags of their own. */
-const FOR_CONTRIBUTORS = ['development.md', 'performance.md']
-const OF_NPM_AND_NODE = ['--ignore-scripts', '--max-old-space-size']
+const FOR_CONTRIBUTORS = /(development|performance)\.md$/
+const OF_NPM = ['--ignore-scripts']
 /** A sentence may name a command without all that it needs. */
 const INCOMPLETE = /^commander\.(missingArgument|missingMandatoryOptionValue|optionMissingArgument|help)$/
 
 const commands = commandsBelow(commandLine())
 
 it('names only commands and flags that exist', () => {
-  const spans = PAGES.filter((page) => !FOR_CONTRIBUTORS.includes(page)).flatMap(codeSpans)
+  const spans = PAGES.filter((page) => !FOR_CONTRIBUTORS.test(page)).flatMap(codeSpans)
   const flags = [commandLine(), ...commands.map(([, command]) => command)].flatMap(({ options }) => options)
-  const known = ['--help', ...OF_NPM_AND_NODE, ...flags.map(({ long }) => long)]
+  const known = ['--help', ...OF_NPM, ...flags.map(({ long }) => long)]
   expect(spans.flatMap((span) => /^--[a-z-]+/.exec(span) ?? []).filter((flag) => !known.includes(flag))).toEqual([])
 
   const isCommand = (span: string) => commands.some(([name]) => span.startsWith(`${name} `))

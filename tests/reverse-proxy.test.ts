@@ -80,7 +80,7 @@ describeBehindNginx('behind nginx', () => {
   let key: string
 
   beforeAll(async () => {
-    const [documented] = codeBlocks('deployment.md', 'nginx')
+    const [documented] = codeBlocks('guides/deployment.md', 'nginx')
     const location = (name: string, url: string) =>
       documented.replaceAll('/chain', `/${name}`).replace('http://127.0.0.1:3000', url)
     const untold = (text: string) => text.replace(/.*X-Forwarded-Prefix.*/, '')
