@@ -31,13 +31,19 @@ it('accepts every config of the docs and the examples', () => {
   for (const [origin, toml] of configs) {
     // A file of rules is no config, and lines under no table in a chain's page are a contract's.
     if (toml!.includes('[[rules]]')) continue
-    const isEntry = origin!.startsWith('chains') && !/^\[/m.test(toml!)
+    const isEntry = origin!.includes('chains/') && !/^\[/m.test(toml!)
     const config = JSON.parse(JSON.stringify(parse(isEntry ? `[[sources.a.contracts]]\n${toml}` : toml!)))
     // An excerpt may leave out its source's first lines.
     const family = BUILT_IN_CHAINS.find((chain) => basename(origin!, '.md') === chain) ?? 'evm'
     for (const source of Object.values<any>(config.sources ?? {})) source.chain ??= family
     expect.soft(validate(config) || validate.errors, `${origin}:\n${toml}`).toBe(true)
   }
+})
+
+it("shows a key's description and default where an editor looks for them", () => {
+  const { api, retention } = schema.properties as any
+  expect(api.properties.port).toMatchObject({ description: expect.stringContaining('port'), default: 3000 })
+  expect(retention.properties.feed.default).toBe('30d')
 })
 
 it.each([

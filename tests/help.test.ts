@@ -4,7 +4,6 @@ import type { Command } from 'commander'
 import { expect, it } from 'vitest'
 import { spawnNode } from './support/child.ts'
 import { commandLine, commandsBelow, usageError } from './support/command-line.ts'
-import { readPage } from './support/docs.ts'
 import { BIN, ROOT } from './support/paths.ts'
 
 /** These print no data: only a line on what they did. */
@@ -18,26 +17,22 @@ function helpOf(command: Command) {
   return help
 }
 
-it.each(commandsBelow(program))(
-  '%s has help with an example, JSON output and a line in the manual',
-  (name, command) => {
-    expect(command.description()).not.toBe('')
-    const examples =
-      helpOf(command)
-        .split(/\nExamples?:\n/)[1]
-        ?.trim()
-        .split('\n') ?? []
-    expect(examples).not.toEqual([])
-    for (const example of examples) {
-      expect(example).toContain(`chainsink ${name}`)
-      expect(usageError(example.replace('chainsink ', '')), example).toBeNull()
-    }
-    if (command.commands.length > 0) return
+it.each(commandsBelow(program))('%s has help with an example, and JSON output', (name, command) => {
+  expect(command.description()).not.toBe('')
+  const examples =
+    helpOf(command)
+      .split(/\nExamples?:\n/)[1]
+      ?.trim()
+      .split('\n') ?? []
+  expect(examples).not.toEqual([])
+  for (const example of examples) {
+    expect(example).toContain(`chainsink ${name}`)
+    expect(usageError(example.replace('chainsink ', '')), example).toBeNull()
+  }
+  if (command.commands.length > 0) return
 
-    expect(command.options.some(({ long }) => long === '--json')).toBe(!WITHOUT_JSON.test(name))
-    expect(readPage('cli.md')).toMatch(new RegExp(`^\\|[^|]*\`${name}[ \`]`, 'm'))
-  },
-)
+  expect(command.options.some(({ long }) => long === '--json')).toBe(!WITHOUT_JSON.test(name))
+})
 
 it('tells a newcomer how to begin, and where the manual is', () => {
   const [, examples, folder] = /\nExamples:\n(.*)\n\nThe manual is in (.*)\n$/s.exec(helpOf(program)) ?? []

@@ -3,7 +3,7 @@ import { defineCommands } from '../../packages/cli/src/commands/index.ts'
 
 /** The real commands, in this process. A mistake in usage is thrown, and not printed. */
 export function commandLine() {
-  const program = new Command('chainsink').option('-c, --config <file>').exitOverride()
+  const program = new Command('chainsink').exitOverride()
   defineCommands(program.configureOutput({ writeErr: () => {} }))
   return program
 }

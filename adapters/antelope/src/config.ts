@@ -90,23 +90,73 @@ export function schemas(files: ConfigFiles): AdapterSchemas<AntelopeContract, Js
   const abi = z.preprocess(
     (value) => (typeof value === 'string' ? { file: value } : value),
     z.strictObject({
-      file: abiFile(files),
-      from_block: fields.integer().optional(),
-      to_block: fields.integer().optional(),
+      file: abiFile(files).describe("A compiler's `.abi` file, or a saved reply of `get_abi` or `get_raw_abi`."),
+      from_block: fields.integer().optional().describe('The first block that the file applies to.'),
+      to_block: fields.integer().optional().describe('The last block that the file applies to.'),
     }),
   )
   const expected = `an Antelope account (${NAME_RULE})`
+  const common = fields.contractFields({ standards: ['eosio.token'], spell: spellName, expected })
   const contract = z
     .strictObject({
-      ...fields.contractFields({ standards: ['eosio.token'], spell: spellName, expected }),
-      events: fields.oneOrMany(eventName).optional(),
-      abi: fields.oneOrMany(abi).optional(),
-      actions: fields.flag().optional(),
-      notifications: fields.flag().optional(),
-      tables: fields.oneOrMany(fields.converted((text) => nameOrAny(text, 'a table name'))).optional(),
-      scopes: fields.oneOrMany(scope).optional(),
-      initial_rows: fields.flag().optional(),
-      keys: z.record(z.string(), z.string().trim().min(1)).optional(),
+      name: common.name.describe('Names the typed views, of which there is one for each action of the newest ABI.'),
+      address: common.address.describe('An account, a list of accounts, or `"*"` for any.'),
+      standard: common.standard.describe(
+        'Says that the contract is a token, so that its actions fill `transfers` and `balances`.',
+      ),
+      events: fields
+        .oneOrMany(eventName)
+        .optional()
+        .describe(
+          'Stores only the actions with these names. A notification also matches in the form ' +
+            '`"eosio.token::transfer"`. Tables are not affected.',
+        ),
+      abi: fields
+        .oneOrMany(abi)
+        .optional()
+        .describe(
+          'The path of an ABI file to use for all blocks, or a list of files with block ranges. Outside those ' +
+            "ranges, and without this key, the chain's own ABI is used.",
+        ),
+      actions: fields
+        .flag()
+        .optional()
+        .describe(
+          "Set it to `false` to leave out the contract's actions, when only its tables or notifications matter.",
+        ),
+      notifications: fields
+        .flag()
+        .optional()
+        .describe(
+          'Set it to `true` to store the notifications that the account receives, and those that its actions send.',
+        ),
+      tables: fields
+        .oneOrMany(fields.converted((text) => nameOrAny(text, 'a table name')))
+        .optional()
+        .describe('The names of the tables whose rows to store, or `"*"` for all.'),
+      scopes: fields
+        .oneOrMany(scope)
+        .optional()
+        .describe(
+          'Stores only the rows in these scopes. Each is a name, an upper-case symbol code or a number: ' +
+            '`"12345"` is a name, and `12345` is a number. To choose other scopes for another table, add a ' +
+            'second entry.',
+        ),
+      initial_rows: fields
+        .flag()
+        .optional()
+        .describe(
+          "Set it to `true` to load the tables' present rows once, so that rows which never change are not " +
+            'missing. It needs `rpc_urls`.',
+        ),
+      keys: z
+        .record(z.string(), z.string().trim().min(1))
+        .optional()
+        .describe(
+          'The primary key of each table, for `initial_rows`, such as `{ orders = "order_id", config = ' +
+            '"singleton" }`. Write `a.b` for a nested field. An asset or a symbol stands for its symbol code. ' +
+            'Without an entry, `"singleton"`, the first field and the other fields of its type are tried.',
+        ),
     })
     .superRefine((parsed, context) => {
       const found = conflict(parsed)
@@ -116,8 +166,21 @@ export function schemas(files: ConfigFiles): AdapterSchemas<AntelopeContract, Js
     contract,
     options: z.strictObject({}),
     tuning: z.strictObject({
-      rpc_urls: fields.oneOrMany(fields.url(['http:', 'https:'])).optional(),
-      max_messages_in_flight: fields.integer(1, 100_000).optional(),
+      rpc_urls: fields
+        .oneOrMany(fields.url(['http:', 'https:']))
+        .optional()
+        .describe(
+          "Endpoints of the same network's HTTP chain API. Without them, ABIs come only from the config and " +
+            'from the `setabi` actions that are read, and tokens have no decimals. `headers` are sent to one ' +
+            'only if its host is also in `urls`.',
+        ),
+      max_messages_in_flight: fields
+        .integer(1, 100_000)
+        .optional()
+        .describe(
+          'How many blocks the node may send ahead. The default is 512. On this chain, `concurrency` applies ' +
+            'only to `initial_rows`.',
+        ),
     }),
   }
 }

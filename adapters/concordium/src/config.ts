@@ -28,17 +28,43 @@ export function schemas(files: ConfigFiles): AdapterSchemas<ConcordiumContract, 
   })
   const contract = z
     .strictObject({
-      ...common,
-      address: z.preprocess(indexesAsText, common.address),
-      abi: fields.converted((path) => readSchemaFile(files, path)).optional(),
-      module: fields.oneOrMany(fields.converted(moduleReference)).optional(),
+      name: common.name.describe(
+        "Names the typed views, which follow `standard`, `abi` and the schema of the contract's present module.",
+      ),
+      address: z
+        .preprocess(indexesAsText, common.address)
+        .describe(
+          'A contract, written as `"<8901,0>"`, `"8901,0"` or `8901`, or the id of a protocol-level token in ' +
+            'any letter case. It may also be a list, or `"*"` for any.',
+        ),
+      standard: common.standard.describe(
+        '`cis2` decodes the five CIS-2 events without a schema and records transfers. `plt`, with `address = ' +
+          '"*"`, selects every protocol-level token.',
+      ),
+      events: common.events.describe('Stores only the events with these names.'),
+      abi: fields
+        .converted((path) => readSchemaFile(files, path))
+        .optional()
+        .describe(
+          'A file to decode logs with, in place of the embedded schema. It holds a module (`.wasm.v1`), a ' +
+            'module schema of version 3 or a bare event type, as bytes or base64.',
+        ),
+      module: fields
+        .oneOrMany(fields.converted(moduleReference))
+        .optional()
+        .describe('One or more module references. `abi` then applies only to the logs that those modules wrote.'),
     })
     .refine((entry) => entry.abi || !entry.module, { path: ['module'], error: 'needs an abi to apply to' })
     .refine((entry) => !(entry.abi || isCis2(entry)) || entry.address.some((address) => /^[*<]/.test(address)), {
       path: ['address'],
       error: 'reads as the id of a protocol-level token, but cis2 and abi are for a contract, such as "<8901,0>"',
     })
-  const tuning = z.strictObject({ tls_ca: fields.converted((path) => readCertificates(files, path)).optional() })
+  const tuning = z.strictObject({
+    tls_ca: fields
+      .converted((path) => readCertificates(files, path))
+      .optional()
+      .describe('A PEM file of certificates to trust in place of the usual ones.'),
+  })
   return { contract, options: z.strictObject({}), tuning }
 }
 

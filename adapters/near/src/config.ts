@@ -25,21 +25,66 @@ export interface NearTuning {
 export type NearConfig = SourceConfig<NearContract, JsonObject, NearTuning>
 
 export function schemas(): AdapterSchemas<NearContract, JsonObject, NearTuning> {
+  const common = fields.contractFields({
+    standards: STANDARDS,
+    spell: spellPattern,
+    expected: 'a NEAR account (such as wrap.near) or a pattern (such as *.venear.dao)',
+  })
   return {
     contract: z.strictObject({
-      ...fields.contractFields({
-        standards: STANDARDS,
-        spell: spellPattern,
-        expected: 'a NEAR account (such as wrap.near) or a pattern (such as *.venear.dao)',
-      }),
-      calls: fields.flag().optional(),
-      legacy_logs: fields.flag().optional(),
+      name: common.name.describe('Names the typed views, which come from `standard`.'),
+      address: common.address.describe(
+        'An account, a pattern, a list of them, or `"*"` for any. The pattern `*.venear.dao` matches ' +
+          'accounts at any depth below `venear.dao`, but not `venear.dao` itself.',
+      ),
+      standard: common.standard.describe(
+        'Records transfers for these token standards only. With `address = "*"`, only their events are stored.',
+      ),
+      events: common.events.describe(
+        'Stores only the events and calls with these names. `["ft_transfer"]` keeps both the method and the ' +
+          'event of that name.',
+      ),
+      calls: fields
+        .flag()
+        .optional()
+        .describe(
+          'Whether to store function calls as well as events. The default is `true`, except for `address = ' +
+            '"*"` with a `standard`.',
+        ),
+      legacy_logs: fields
+        .flag()
+        .optional()
+        .describe(
+          'Set it to `true` to read the text logs of older tokens, such as `wrap.near`, as NEP-141 events. ' +
+            'Without the key, the first such log gives a warning, which `false` silences.',
+        ),
     }),
     options: z.strictObject({}),
     tuning: z.strictObject({
-      rpc_urls: fields.oneOrMany(fields.url(PROTOCOLS)).optional(),
-      api_key: z.string().trim().min(1).optional(),
-      archives: fields.flag().optional(),
+      rpc_urls: fields
+        .oneOrMany(fields.url(PROTOCOLS))
+        .optional()
+        .describe(
+          'JSON-RPC endpoints of the same network. They give the names and decimals of tokens and answer ' +
+            '`verify --balances`. An archival one also finds the block that created a contract. Neither ' +
+            '`headers` nor `api_key` is sent to them.',
+        ),
+      api_key: z
+        .string()
+        .trim()
+        .min(1)
+        .optional()
+        .describe(
+          'The key for `urls`. You can also give it as `?apiKey=` in a URL, or as an `Authorization` entry in ' +
+            '`headers`. It follows redirects only to the same host and its subdomains.',
+        ),
+      archives: fields
+        .flag()
+        .optional()
+        .describe(
+          "Set it to `false` to fetch every block singly. By default a backfill asks for the server's files of " +
+            'ten blocks, where there are any.',
+        ),
     }),
   }
 }

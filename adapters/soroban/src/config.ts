@@ -24,14 +24,31 @@ export function schemas(files: ConfigFiles): AdapterSchemas<SorobanContract, Jso
       (specs) => specs.length > 0,
       'declares no events, as in contracts built before soroban-sdk 23; remove it, and events are stored without argument names',
     )
+  const common = fields.contractFields({
+    standards: STANDARDS,
+    spell: spellContract,
+    expected: 'a Soroban contract address (C and 55 more characters, with a valid checksum)',
+  })
   return {
     contract: z.strictObject({
-      ...fields.contractFields({
-        standards: STANDARDS,
-        spell: spellContract,
-        expected: 'a Soroban contract address (C and 55 more characters, with a valid checksum)',
-      }),
-      abi: abi.optional(),
+      name: common.name.describe('Names the typed views, which come from `standard` and `abi`.'),
+      address: common.address.describe(
+        'A contract\'s `C…` address in any letter case, or its 64 hex digits. It may also be a list, or `"*"` ' +
+          'for any.',
+      ),
+      standard: common.standard.describe(
+        'The interface that the contract implements: `sep41` for a token, `sep56` for a vault or `sep50` for NFTs.',
+      ),
+      events: common.events.describe(
+        'Stores only the events with this first topic, or with this name in the spec. `Swap` also matches ' +
+          '`::pool::Swap`.',
+      ),
+      abi: abi
+        .optional()
+        .describe(
+          'A SEP-48 spec that declares events, or a list of them. Each is a `.wasm` file, a file of spec ' +
+            'entries (XDR, base64 or a JSON list), or base64 XDR written in place.',
+        ),
     }),
     options: z.strictObject({}),
     tuning: z.strictObject({}),

@@ -19,7 +19,6 @@ export async function main(argv: string[]): Promise<never> {
   const program = new Command('chainsink')
     .description(description)
     .version(version)
-    .option('-c, --config <file>', 'the config file', 'config.toml')
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see how.')
     .exitOverride()

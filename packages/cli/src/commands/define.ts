@@ -11,9 +11,9 @@ export function exampleText(examples: string[]): string {
   return `\n${lines.length > 1 ? 'Examples' : 'Example'}:\n${lines.join('\n')}`
 }
 
-/** Adds a command whose help ends with examples. */
-export function defineCommand(parent: Command, usage: string, description: string, examples: string[]): Command {
-  return parent.command(usage).description(description).addHelpText('after', exampleText(examples))
+/** Adds a command whose help ends with examples. `summary` is its line in the list; `.description()` can say more. */
+export function defineCommand(parent: Command, name: string, summary: string, examples: string[]): Command {
+  return parent.command(name).summary(summary).description(summary).addHelpText('after', exampleText(examples))
 }
 
 /** Adds `--format`, whose default is the first choice, and `--json` as short for one of them. */

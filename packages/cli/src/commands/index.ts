@@ -34,6 +34,7 @@ const GROUPS = {
 
 /** Each file here declares a command's flags and help; the work is in the file of the same name in `run/`. */
 export function defineCommands(program: Command): void {
+  program.option('-c, --config <file>', 'the config file', 'config.toml')
   for (const [heading, group] of Object.entries(GROUPS)) {
     program.commandsGroup(heading)
     for (const define of group) define(program)

@@ -2,10 +2,11 @@ import type { Command } from 'commander'
 import { addFormats, defineCommand } from './define.ts'
 
 export function defineInspect(program: Command): void {
-  const command = defineCommand(program, 'inspect <hash>', "show a transaction's calls, events and revert reason", [
+  const command = defineCommand(program, 'inspect', "show a transaction's calls, events and revert reason", [
     'inspect 0x88e2… --rpc http://127.0.0.1:8545',
     'inspect 0x88e2… --sourcify --signatures --storage --json',
   ])
+    .argument('<hash>', "the transaction's hash")
     .option('--rpc <url>', 'the node to ask; with it, no config is read unless --config is given')
     .option('--source <name>', "the config's source to ask, in place of each in turn")
     .option('--chain <family>', 'the family of the node at --rpc', 'evm')

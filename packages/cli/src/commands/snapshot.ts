@@ -6,7 +6,10 @@ export function defineSnapshot(program: Command): void {
     ['snapshot', 'write the whole schema to one file, while indexing goes on'],
     ['restore', 'load a snapshot into an empty schema'],
   ] as const) {
-    const command = defineCommand(program, `${verb} <file>`, description, [`${verb} backup.snapshot`])
+    const command = defineCommand(program, verb, description, [`${verb} backup.snapshot`]).argument(
+      '<file>',
+      'the snapshot file',
+    )
     command.action(async (file: string) => (await import('../run/snapshot.ts'))[verb](file, command.optsWithGlobals()))
   }
 }

@@ -8,7 +8,10 @@ export function defineSourceControls(program: Command): void {
     ['pause', 'stop indexing a source, in every version and process'],
     ['resume', 'go on indexing a paused source'],
   ] as const) {
-    const command = defineCommand(program, `${verb} <source>`, description, [`${verb} ethereum`])
+    const command = defineCommand(program, verb, description, [`${verb} ethereum`]).argument(
+      '<source>',
+      "the source's name",
+    )
     command.action(async (source: string) => (await run()).pause(verb, source, command.optsWithGlobals()))
   }
 
@@ -36,6 +39,8 @@ export function defineSourceControls(program: Command): void {
   verify.action(async () => (await run()).verify(verify.optsWithGlobals()))
 
   for (const command of [rescan, verify]) {
-    command.option('--app-version <version>', 'instead of the active version').option('--json', 'print JSON')
+    command
+      .option('--app-version <version>', 'use this version instead of the active one')
+      .option('--json', 'print JSON')
   }
 }

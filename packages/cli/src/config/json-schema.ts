@@ -9,25 +9,41 @@ type Schema = z.core.JSONSchema.JSONSchema
 
 const VARIABLE: Schema = { type: 'string', pattern: '\\$\\{' }
 
-/** The config as a JSON Schema, for editors. It knows keys, types and words; the loader checks the rest. */
-export async function configJsonSchema(): Promise<Schema> {
+/** The config's keys in their plain forms: those outside `sources`, and those of each built-in family's sources. */
+export async function configKeys(): Promise<{ root: Schema; families: Record<string, Schema> }> {
   const files = configFiles(process.cwd())
   const sourceOf = (chain: string, adapter: Adapter): Schema => {
     const { contract, options, tuning } = adapter.schemas(files)
-    const keys = { ...sourceKeys(adapter, contract), ...options.shape, ...tuning.shape, chain: z.enum([chain]) }
+    const common = sourceKeys(adapter, contract)
+    const keys = {
+      ...common,
+      ...options.shape,
+      ...tuning.shape,
+      chain: z.enum([chain]).meta({ ...common.chain.meta() }),
+    }
     return { title: `A source of the ${chain} family`, ...convert(z.strictObject(keys)) }
   }
-  const builtIn = await Promise.all(
-    BUILT_IN_CHAINS.map(async (chain) => sourceOf(chain, await loadAdapter(chain, '.'))),
+  const families = await Promise.all(
+    BUILT_IN_CHAINS.map(async (chain) => [chain, sourceOf(chain, await loadAdapter(chain, '.'))]),
   )
+  return { root: convert(rootSchema(files)), families: Object.fromEntries(families) }
+}
+
+/** The config as a JSON Schema, for editors. It knows keys, types and words; the loader checks the rest. */
+export async function configJsonSchema(): Promise<Schema> {
+  const keys = await configKeys()
   const external: Schema = {
     title: 'A source with an adapter of its own',
     type: 'object',
     properties: { chain: { type: 'string', not: { enum: [...BUILT_IN_CHAINS] } } },
     required: ['chain'],
   }
-  const root = convert(rootSchema(files))
-  const sources: Schema = { type: 'object', additionalProperties: { anyOf: [...builtIn, external] } }
+  const root = loosen(keys.root)
+  const builtIn = Object.values(keys.families).map(loosen)
+  const sources: Schema = {
+    ...(root.properties?.sources as Schema),
+    additionalProperties: { anyOf: [...builtIn, external] },
+  }
   return {
     $schema: 'http://json-schema.org/draft-07/schema#',
     title: 'chainsink config',
@@ -37,12 +53,32 @@ export async function configJsonSchema(): Promise<Schema> {
 }
 
 function convert(schema: z.ZodType): Schema {
-  const { $schema: _, ...json } = z.toJSONSchema(schema, { io: 'input', target: 'draft-7', unrepresentable: 'any' })
-  return loosen(json)
+  const { $schema: _, ...json } = z.toJSONSchema(schema, {
+    io: 'input',
+    target: 'draft-7',
+    unrepresentable: 'any',
+    override: keepDefault,
+  })
+  return json
+}
+
+/** zod drops the default of a key whose value is converted, but ours are written as a user would write them. */
+function keepDefault({ zodSchema, jsonSchema }: { zodSchema: z.core.$ZodTypes; jsonSchema: Schema }): void {
+  const { def } = zodSchema._zod
+  if (def.type === 'default' && def.defaultValue !== null) jsonSchema.default = def.defaultValue
+}
+
+/** An editor shows a key's description and default only if they stand outside its alternatives. */
+function loosen({ description, default: fallback, ...strict }: Schema): Schema {
+  return {
+    ...(description && { description }),
+    ...(fallback !== undefined && { default: fallback }),
+    ...withOtherForms(strict),
+  }
 }
 
 /** Adds the forms that the loader reads before zod's types apply: variables, quoted numbers, one item for a list. */
-function loosen(strict: Schema): Schema {
+function withOtherForms(strict: Schema): Schema {
   // A pattern has lost its flags on the way, and the environment may give a key that the file lacks.
   const { pattern: _pattern, propertyNames: _names, minLength: _length, required, ...schema } = strict
   const inner = (value: unknown): Schema => (typeof value === 'object' ? loosen(value as Schema) : (value as Schema))

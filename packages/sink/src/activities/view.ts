@@ -30,6 +30,11 @@ const COLUMNS = {
   fee_token: 'The token of the fee: native, or a contract.',
 }
 
+export const ACTIVITIES_COMMENTS = {
+  description: 'What each transaction meant for each account in it. Filter it by account.',
+  columns: COLUMNS,
+}
+
 function define(name: string, description: string | null, sql: string, extras: string[] = []): ViewDefinition {
   return {
     name,
@@ -59,11 +64,6 @@ export function activityViews(books: Rulebook[]): ViewDefinition[] {
   )
   return [
     define(ACTIVITY_ROWS, null, rows),
-    define(
-      'activities',
-      'What each transaction meant for each account in it. Filter it by account.',
-      activities,
-      comments,
-    ),
+    define('activities', ACTIVITIES_COMMENTS.description, activities, comments),
   ]
 }

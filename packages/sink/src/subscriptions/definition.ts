@@ -51,16 +51,36 @@ function normalise(written: Record<string, unknown>): Record<string, unknown> {
 
 /** The keys of a subscription, in the config and in a request. */
 export const subscriptionFields = {
-  type: fields.word(MESSAGE_TYPES).default('event'),
+  type: fields
+    .word(MESSAGE_TYPES)
+    .default('event')
+    .describe('The kind of row to send. Blocks and transactions exist only where a source sets `transactions`.'),
   filter: z
     .record(
       z.string(),
       z.unknown().refine((value) => !hasHugeNumber(value), 'must have addresses, hashes and large numbers in quotes'),
     )
     .default({})
-    .describe('For events, the filters of /v1/events.'),
-  from_block: fields.integer().optional().describe('Omitted: from now.'),
-  when: fields.word(WHENS).default('both'),
+    .describe(
+      'Which rows to send. All of its keys must match, and a list matches any of its values. Every type ' +
+        'takes `source`, `from_block`, `to_block`, `from_time` and `to_time`. Events take the filters of ' +
+        '`/v1/events`. Transfers and transactions take `from`, `to`, `address` (either side) and `tx_hash`, ' +
+        'and transfers also `token` and `token_id`.',
+    ),
+  from_block: fields
+    .integer()
+    .optional()
+    .describe(
+      'The block to start at, which counts only when the subscription is first made. Without it, whatever ' +
+        "is indexed from now on is sent, including a source's first backfill.",
+    ),
+  when: fields
+    .word(WHENS)
+    .default('both')
+    .describe(
+      'With `seen`, a row is sent as soon as it is indexed, and with `final` once it is final. With `both` ' +
+        'it is sent at each point, or once if it was already final.',
+    ),
   ...targetFields,
 }
 

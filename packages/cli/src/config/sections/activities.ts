@@ -10,6 +10,6 @@ export const SHIPPED_RULES = readdirSync(packagePath('rules'))
   .sort()
 
 export const activities = table({
-  rules: list(z.string().trim().min(1)).default([]),
-  skip: list(fields.word(SHIPPED_RULES)).default([]),
+  rules: list(z.string().trim().min(1)).default([]).describe('Your own rule files, or folders of them.'),
+  skip: list(fields.word(SHIPPED_RULES)).default([]).describe('The shipped rule files to leave out.'),
 })

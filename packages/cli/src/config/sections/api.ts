@@ -24,24 +24,55 @@ function readOrigin(text: string): string {
 }
 
 const plan = table({
-  requests_per_second: rate.refine((value) => value > 0, 'must be above 0; leave it out for no limit').optional(),
-  burst: fields.integer(1).optional(),
-  daily_quota: fields.integer(1).optional(),
+  requests_per_second: rate
+    .refine((value) => value > 0, 'must be above 0; leave it out for no limit')
+    .optional()
+    .describe(
+      'How many requests each key may make in a second, in each API process. It may be a fraction. Without ' +
+        'it there is no limit.',
+    ),
+  burst: fields
+    .integer(1)
+    .optional()
+    .describe("How many requests may come at once. The default is one second's worth."),
+  daily_quota: fields
+    .integer(1)
+    .optional()
+    .describe(
+      'How many requests and streamed messages each key may use in a UTC day, across all processes. ' +
+        'Without it there is no limit.',
+    ),
 })
 
 export const api = table({
-  host: fields.converted(readHost).default('127.0.0.1'),
-  port: fields.integer(0, 65_535).default(3000),
-  allowed_hosts: list(fields.converted(readAllowedHost)).default([]),
-  cors_origins: list(fields.converted(readOrigin)).default([]),
-  require_key: fields.flag().default(false),
-  max_streams: fields.integer(1).default(20_000),
-  max_streams_per_client: fields.integer(1).default(5_000),
+  host: fields
+    .converted(readHost)
+    .default('127.0.0.1')
+    .describe('The address to listen on. `"0.0.0.0"` listens on all of them.'),
+  port: fields.integer(0, 65_535).default(3000).describe('The port to listen on. 0 takes any free port.'),
+  allowed_hosts: list(fields.converted(readAllowedHost))
+    .default([])
+    .describe(
+      'The host names that the API answers to, besides `localhost`, IP addresses and `host`, such as ' +
+        '`["index.example.com", "*.example.com"]`, or `"*"` for any. Without a list, names are checked only ' +
+        'on a loopback address with no key required.',
+    ),
+  cors_origins: list(fields.converted(readOrigin))
+    .default([])
+    .describe('The origins whose pages may call the API, such as `["https://app.example.com"]`, or `"*"` for any.'),
+  require_key: fields.flag().default(false).describe('Whether every route but the health probes needs an API key.'),
+  max_streams: fields.integer(1).default(20_000).describe('How many streams one process keeps open in all.'),
+  max_streams_per_client: fields
+    .integer(1)
+    .default(5_000)
+    .describe('How many streams one process keeps open for one key or IP address.'),
   trusted_proxies: list(
     addressRange().refine(
       (range) => !/\/0+$/.test(range),
       'would let any client name itself: give the range of the proxies',
     ),
-  ).default([]),
-  plans: z.record(safeName, plan).default({}),
+  )
+    .default([])
+    .describe('The addresses or ranges of the proxies whose `X-Forwarded-For` header is believed to name the client.'),
+  plans: z.record(safeName, plan).default({}).describe('A plan limits the API keys that were created with its name.'),
 })

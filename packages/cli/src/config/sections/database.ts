@@ -14,12 +14,20 @@ function readSchemaName(text: string): string {
 const optionalUrl = fields.converted((text) => (text === '' ? null : readDatabaseUrl(text))).default(null)
 
 export const database = table({
-  /** Null: embedded PostgreSQL. */
-  url: optionalUrl,
-  /** The same database without the pooler, where `url` leads to one in transaction mode. */
-  direct_url: optionalUrl,
-  /** A hot standby for `--role api` to read from. */
-  replica_url: optionalUrl,
-  schema: fields.converted(readSchemaName).default('chainsink'),
-  pool_size: fields.integer(2, 1000).default(10),
+  url: optionalUrl.describe(
+    'A `postgres://` URL, or a libpq string such as `"host=db dbname=app user=app"`. Without it, ' +
+      'chainsink runs an embedded PostgreSQL in `.chainsink/`.',
+  ),
+  direct_url: optionalUrl.describe(
+    'The same database without the pooler. It is needed when `url` leads to a pooler in transaction mode.',
+  ),
+  replica_url: optionalUrl.describe('A hot standby for processes with `--role api` to read from.'),
+  schema: fields
+    .converted(readSchemaName)
+    .default('chainsink')
+    .describe('The schema that holds the views. Its name has up to 40 lower-case letters, digits and `_`.'),
+  pool_size: fields
+    .integer(2, 1000)
+    .default(10)
+    .describe('The number of connections in the pool, which must be at least 2.'),
 })

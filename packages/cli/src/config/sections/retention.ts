@@ -16,9 +16,20 @@ const period = z.string({ error: EXPECTED }).pipe(
 )
 
 export const retention = table({
-  archive: period.prefault('forever'),
-  feed: period.prefault('30d'),
-  retired_versions: period.prefault('forever'),
-  jobs: period.prefault('30d'),
-  admin_log: period.prefault('forever'),
+  archive: period
+    .prefault('forever')
+    .describe(
+      'How long the raw data from the nodes is kept. A later bump must fetch deleted blocks again, and ' +
+        'fails if the node no longer has them.',
+    ),
+  feed: period
+    .prefault('30d')
+    .describe(
+      'How far back a stream can resume. No event is deleted, nor anything that a subscription has yet to read.',
+    ),
+  retired_versions: period
+    .prefault('forever')
+    .describe('How long a retired version is kept, so that you can switch back to it.'),
+  jobs: period.prefault('30d').describe('How long the result of an admin job is kept after the job has ended.'),
+  admin_log: period.prefault('forever').describe('How long the record of what operators did is kept.'),
 })

@@ -21,21 +21,62 @@ const appVersion = z.preprocess(
 /** The top level of the config. Each key becomes a member of `Config`, whose type is inferred from here. */
 export function rootSchema(_files: ConfigFiles) {
   return table({
-    app_version: appVersion.default('1.0.0'),
-    auto_activate: fields.flag().default(true),
-    log_level: fields.word(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info'),
-    handlers: z.string().trim().min(1).optional(),
-    on_handler_error: fields.word(['dead_letter', 'stop']).default('dead_letter'),
-    tables: tables.default([]),
-    database: database.prefault({}),
-    api: api.prefault({}),
-    retention: retention.prefault({}),
-    schedule: schedule.optional(),
-    views: views().prefault({}),
-    activities: activities.prefault({}),
-    delivery: delivery.prefault({}),
-    subscriptions: subscriptions.default({}),
+    app_version: appVersion
+      .default('1.0.0')
+      .describe(
+        'Any text that names this version of your index. When you change it, chainsink builds a new version ' +
+          'beside the old one, which is called a bump.',
+      ),
+    auto_activate: fields
+      .flag()
+      .default(true)
+      .describe('Whether to switch to a new version as soon as it has caught up.'),
+    log_level: fields
+      .word(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
+      .default('info')
+      .describe('The least severe kind of message that is logged.'),
+    handlers: z
+      .string()
+      .trim()
+      .min(1)
+      .optional()
+      .describe('The path of a JavaScript or TypeScript module with your handlers.'),
+    on_handler_error: fields
+      .word(['dead_letter', 'stop'])
+      .default('dead_letter')
+      .describe('Whether a handler that fails makes a dead letter or stops the source.'),
+    tables: tables.default([]).describe('Each entry makes a table with one row for each matching event.'),
+    database: database.prefault({}).describe('The PostgreSQL database that holds everything.'),
+    api: api.prefault({}).describe('The HTTP server of the API, the streams and the dashboard.'),
+    retention: retention
+      .prefault({})
+      .describe(
+        'How long to keep what can be deleted. Each value is `"forever"`, or a whole number with `s`, `min`, ' +
+          '`h` or `d`.',
+      ),
+    schedule: schedule.optional().describe('With this table, sources are indexed only at certain times.'),
+    views: views()
+      .prefault({})
+      .describe(
+        'A table `[views.PACK]` turns on a pack of ready-made SQL views. Changing its keys needs no new ' +
+          '`app_version`.',
+      ),
+    activities: activities
+      .prefault({})
+      .describe('The rules that turn transactions into activities, such as swaps. Changing them needs no backfill.'),
+    delivery: delivery
+      .prefault({})
+      .describe('Settings for the subscriptions that are made at run time, through the admin API.'),
+    subscriptions: subscriptions
+      .default({})
+      .describe('A subscription pushes the rows that match a filter to one target: `webhook`, `rabbitmq` or `kafka`.'),
     // Their keys depend on the adapter: see `sources.ts`.
-    sources: z.record(z.string(), z.unknown()).optional(),
+    sources: z
+      .record(z.string(), z.unknown())
+      .optional()
+      .describe(
+        'A source is one network and what to index on it. It needs contracts, `transactions`, or both. Its ' +
+          'name has up to 63 letters, digits, `_` and `-`, and is the `source` of every row.',
+      ),
   })
 }

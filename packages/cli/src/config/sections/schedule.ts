@@ -12,6 +12,13 @@ const timeZone = fields.converted((name) => {
 })
 
 export const schedule = table({
-  windows: fields.oneOrMany(fields.converted(parseWindow)),
-  time_zone: timeZone.default('UTC'),
+  windows: fields
+    .oneOrMany(fields.converted(parseWindow))
+    .describe(
+      'A list such as `["mon-fri 09:00-18:00", "sat", "22:00-06:00"]`. A window without days applies every ' +
+        'day, and one without hours lasts the whole day. Hours that pass midnight end on the next day.',
+    ),
+  time_zone: timeZone
+    .default('UTC')
+    .describe('An IANA name, such as `"Europe/Berlin"`. The windows follow its daylight saving time.'),
 })

@@ -4,7 +4,8 @@ import { z } from 'zod'
 import { packagePath } from '#sink/package-files'
 
 interface Pack {
-  parameters?: Record<string, { default?: string }>
+  description: string
+  parameters?: Record<string, { description: string; default?: string }>
 }
 
 /** Each pack's parameters, by pack. A pack that is not there is off. */
@@ -23,12 +24,12 @@ const parameter = z.preprocess(
 /** `[views.PACK]`: the keys are those of the `pack.toml` files in the package's `views/`. */
 export function views(): z.ZodType<PackChoices> {
   const packs = readdirSync(packagePath('views')).map((name) => {
-    const { parameters = {} } = parse(readFileSync(packagePath('views', name, 'pack.toml'), 'utf8')) as Pack
-    const keys = Object.entries(parameters).map(([key, { default: value }]) => [
+    const manifest = parse(readFileSync(packagePath('views', name, 'pack.toml'), 'utf8')) as unknown as Pack
+    const keys = Object.entries(manifest.parameters ?? {}).map(([key, { description, default: value }]) => [
       key,
-      value === undefined ? parameter : parameter.default(value),
+      (value === undefined ? parameter : parameter.default(value)).describe(description),
     ])
-    const pack = z.strictObject(Object.fromEntries(keys))
+    const pack = z.strictObject(Object.fromEntries(keys)).describe(manifest.description)
     return [name, name === ALWAYS_ON ? pack.prefault({}) : pack.optional()]
   })
   return z.strictObject(Object.fromEntries(packs)) as z.ZodType<PackChoices>

@@ -1,0 +1,8 @@
+import { commandsPage } from './commands.js'
+import { viewsPage } from './views.js'
+
+/** What renders each generated page, by its path from docs/. Each throws if something lacks a description. */
+export const GENERATED_PAGES = {
+  'reference/commands.md': commandsPage,
+  'reference/views.md': viewsPage,
+}
