@@ -1,5 +1,6 @@
 import { describeError } from '#core'
 import {
+  type Cursor,
   type Lane,
   leaseHolders,
   listCursors,
@@ -66,7 +67,10 @@ export class Lanes {
       }
       await this.release(lease, holders)
       // One that is done or has failed is remembered, so that it is not started over and over.
-      if (!current || runner.progress.state === 'stopped') this.runners.delete(lease)
+      const { state } = runner.progress
+      // A failover can lose the commits that made it done.
+      const undone = state === 'done' && !hasEnded(wanted.get(lease)?.cursor)
+      if (!current || state === 'stopped' || undone) this.runners.delete(lease)
     }
 
     const own: Offers = {}
@@ -156,6 +160,11 @@ export class Lanes {
     await this.presence.release(lease)
     holders.delete(lease)
   }
+}
+
+function hasEnded(cursor: Cursor | undefined): boolean {
+  const endBlock = cursor?.config.endBlock ?? Number.POSITIVE_INFINITY
+  return (cursor?.position?.final ?? -1) >= endBlock
 }
 
 function waiting(): Progress {

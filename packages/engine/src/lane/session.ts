@@ -17,7 +17,9 @@ import {
   discardArchive,
   type Position,
   RowSet,
+  readCursor,
   rewind,
+  StaleWriterError,
   skipTo,
   type Writer,
   whileLeased,
@@ -59,6 +61,8 @@ const LIVE_FINAL_BLOCKS = 100
 /** This near the head, each block is a transaction of its own. Further back, speed matters more. */
 const HEAD_BLOCKS = 8
 const HEAD_REFRESH_MS = 15_000
+/** On an idle chain, no commit would notice that the stored position has gone back. */
+const CONFIRM_EVERY_MS = 3000
 /** Broken links in a row, with no reorg to explain them, before it counts as the node's fault. */
 const MAX_UNEXPLAINED_FORKS = 3
 
@@ -70,6 +74,7 @@ export class Session {
   /** What it was asking the node about when it failed, if the answer to that cannot change. */
   failedOn: Question | null = null
   private position!: Position
+  private confirmedAt = Date.now()
   private readonly options: SessionOptions
   private readonly guard: NetworkGuard
   private readonly reader: ChainReader
@@ -121,6 +126,7 @@ export class Session {
           if (once || atEnd || Date.now() - polledAt < Math.max(LIVE_ROUND_MS, 2 * settings.pollIntervalMs))
             this.caughtUp(polledAt)
           if (done) return
+          if (Date.now() - this.confirmedAt > CONFIRM_EVERY_MS) await this.confirmPosition()
           await pause(polledAt + settings.pollIntervalMs - Date.now(), signal)
         } else if (forks > 1) {
           await pause(settings.pollIntervalMs, signal)
@@ -223,10 +229,26 @@ export class Session {
   private async undoReorg(chain: ChainCursor, signal: AbortSignal): Promise<void> {
     const { cursor, source, writer, log } = this.options
     const { block } = this.position
-    const fork = await findFork(writer.db, cursor, source, this.position, chain, signal)
+    const fork = await findFork(writer.db, cursor, source, this.position, chain, signal).catch(
+      async (error: unknown) => {
+        // Stored hashes that are older than this session's position prove nothing.
+        await this.confirmPosition()
+        throw error
+      },
+    )
     if (fork === null) return
     this.moveTo(await rewind(writer, this.position, fork))
     log.info({ from_block: fork, depth: block - fork + 1 }, 'reorg undone')
+  }
+
+  /** A failover can lose the last commits without this session ever meeting an error. */
+  private async confirmPosition(): Promise<void> {
+    const { writer, cursor } = this.options
+    const { block, hash, final } = this.position
+    const stored = (await readCursor(writer.db, cursor))?.position
+    if (stored?.block !== block || stored.hash !== hash || stored.final < final)
+      throw new StaleWriterError(`The database no longer holds the last commits of source "${cursor.source}".`)
+    this.confirmedAt = Date.now()
   }
 
   /** Commits everything up to the target. False when the chain changed on the way. */
