@@ -112,6 +112,7 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
     requireKey,
     plans,
     trustedProxies,
+    allowedHosts: config.api.allowedHosts,
     streamLimits: { maxStreams, maxStreamsPerClient },
     sources: config.sources,
     adapterFor,

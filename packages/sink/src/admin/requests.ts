@@ -78,7 +78,7 @@ export const letterRequest = z
   })
   .refine(({ ids, all }) => Boolean(ids?.length) !== Boolean(all), {
     path: ['ids'],
-    error: 'must be given, or else "all", but not both',
+    error: 'must be given, or else "all" (--all on the command line), but not both',
   })
 
 export type DiffRequest = z.output<typeof diffRequest>
