@@ -1,3 +1,4 @@
+// Only for writing values with the right quotes and escapes: the parser that reads configs cannot write.
 import { stringify } from 'smol-toml'
 import type { AST } from 'toml-eslint-parser'
 import { ConfigError } from '#core'

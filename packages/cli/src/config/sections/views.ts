@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
-import { parse } from 'smol-toml'
 import { z } from 'zod'
 import { packagePath } from '#sink/package-files'
+import { readToml } from '../toml.ts'
 
 interface Pack {
   description: string
@@ -24,7 +24,8 @@ const parameter = z.preprocess(
 /** `[views.PACK]`: the keys are those of the `pack.toml` files in the package's `views/`. */
 export function views(): z.ZodType<PackChoices> {
   const packs = readdirSync(packagePath('views')).map((name) => {
-    const manifest = parse(readFileSync(packagePath('views', name, 'pack.toml'), 'utf8')) as unknown as Pack
+    const file = packagePath('views', name, 'pack.toml')
+    const manifest = readToml(readFileSync(file, 'utf8'), file).root as unknown as Pack
     const keys = Object.entries(manifest.parameters ?? {}).map(([key, { description, default: value }]) => [
       key,
       (value === undefined ? parameter : parameter.default(value)).describe(description),
