@@ -1,14 +1,16 @@
 // Joins the program into a few files, because Node takes a millisecond for each module that it loads.
+// The libraries that it imports are copied in, so that users install only the parts that are used.
+// A library that is imported with `import()` gets a file of its own, which is loaded only then.
 // The command and every export are built together, so that they share one copy of each class.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { join, relative } from 'node:path'
+import { basename, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
+import { licencesOf } from './bundle-licences.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const output = join(root, 'dist/bundle')
-const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
 
 const ENTRIES = {
   main: 'packages/cli/src/main.ts',
@@ -19,32 +21,58 @@ const ENTRIES = {
   testing: 'packages/engine/src/handlers/testing.ts',
 }
 
-/** Libraries of many small files that most starts need. They are copied in with all that they use. */
-const COPIED = ['abitype', 'express', 'knex', 'lossless-json', 'pg', 'pino', 'prom-client', 'smol-toml', 'zod']
+/** Libraries that are loaded from `node_modules`, and so must be in `dependencies`. */
+const NOT_COPIED = [
+  // Its licence restricts who may use it, which ours does not.
+  '@wharfkit/antelope',
+  // It finds its compiler by a path.
+  'jiti',
+  // One of its inner files is patched, and found by a path.
+  'kafkajs',
+]
+
+/** Modules of ours that find a library's file as they run, each with the file that takes its place. */
+const STAND_INS = {
+  'generated-service.ts': 'node_modules/@concordium/web-sdk/lib/esm/grpc-api/v2/concordium/service.js',
+}
+
+/** What the API explorer serves to browsers. */
+const SWAGGER_FILES = [
+  'swagger-ui.css',
+  'swagger-ui-bundle.js',
+  'swagger-ui-bundle.js.LICENSE.txt',
+  'favicon-32x32.png',
+]
+
+const OWN_REQUIRE = 'const require = createRequire(import.meta.url)'
 
 const packageOf = (specifier) => specifier.match(/^(@[^/]+\/)?[^/]+/)?.[0]
+const isLibrary = (path) => relative(root, path).includes('node_modules')
 
 function isExternal(specifier, importer) {
-  if (!/^[@a-z]/.test(specifier) || COPIED.includes(packageOf(specifier))) return false
-  if (!relative(root, importer ?? root).includes('node_modules')) return packageOf(specifier) in manifest.dependencies
-  // Drivers for other databases, which are never loaded.
+  if (!importer || !/^[@a-z]/.test(specifier)) return false
+  if (!isLibrary(importer)) return NOT_COPIED.includes(packageOf(specifier))
+  // What a library can do without, such as drivers for other databases.
   try {
     createRequire(importer).resolve(specifier)
     return false
-  } catch {
-    return true
+  } catch (error) {
+    return error.code === 'MODULE_NOT_FOUND'
   }
 }
 
-function licences(modules) {
-  const folders = new Set(
-    modules.flatMap((path) => path.match(/^.*node_modules[/\\](@[^/\\]+[/\\])?[^/\\]+/)?.[0] ?? []),
-  )
-  return [...folders].sort().map((folder) => {
-    const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
-    const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry))
-    return `== ${name} ${version} (${license})\n\n${file ? readFileSync(join(folder, file), 'utf8') : ''}`
-  })
+/** Shows the bundler the libraries that our modules would otherwise look for in `node_modules` as they run. */
+const revealLibraries = {
+  name: 'reveal-libraries',
+  resolveId: {
+    filter: { id: Object.keys(STAND_INS).map((name) => new RegExp(`/${name}$`)) },
+    handler: (specifier) => join(root, STAND_INS[basename(specifier)]),
+  },
+  // Only the global `require` is followed.
+  transform: {
+    filter: { id: /\.ts$/, code: OWN_REQUIRE },
+    handler: (code) => code.replace(OWN_REQUIRE, ''),
+  },
 }
 
 rmSync(output, { recursive: true, force: true })
@@ -53,10 +81,14 @@ const built = await build({
   input: ENTRIES,
   platform: 'node',
   external: isExternal,
+  plugins: [revealLibraries],
   resolve: { conditionNames: ['chainsink-source', 'node', 'default'] },
   // As Node 21 and later have it. Without it, pg loads all of `fetch` to find out where it runs.
   transform: { define: { navigator: '{ userAgent: "Node.js" }' } },
   output: { dir: output, keepNames: true, comments: false },
 })
 const modules = built.output.flatMap((chunk) => chunk.moduleIds ?? [])
-writeFileSync(join(output, 'LICENCES.txt'), licences(modules).join('\n'))
+
+const swaggerFiles = SWAGGER_FILES.map((name) => join(root, 'node_modules/swagger-ui-dist', name))
+for (const file of swaggerFiles) cpSync(file, join(output, 'swagger-ui', basename(file)))
+writeFileSync(join(output, 'LICENCES.txt'), licencesOf([...modules, ...swaggerFiles]))

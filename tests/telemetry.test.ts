@@ -7,6 +7,7 @@ import { buffer } from 'node:stream/consumers'
 import { describe, expect, it } from 'vitest'
 import { sourceConfig } from '#devnet/networks'
 import { closeAtEnd } from './support/cleanup.ts'
+import { LIST_LOADS, loadedModules } from './support/loaded-modules.ts'
 import { minedNetwork } from './support/networks.ts'
 import { ROOT } from './support/paths.ts'
 import { createProject } from './support/project.ts'
@@ -68,16 +69,18 @@ describe('telemetry', () => {
 
   it('speaks protobuf by default, and loads neither the SDK nor the job queue unasked', async () => {
     const { project } = await setUp()
-    project.writeFile('loaded.cjs', `process.on('exit', () => console.log(Object.keys(require.cache).join('\\n')))`)
-    const listing = { NODE_OPTIONS: '--require ./loaded.cjs' }
+    const listing = { NODE_OPTIONS: `--import=${LIST_LOADS}` }
     const { exports, env } = await startCollector()
     const traced = await project.run('start', '--once', { env: { ...listing, ...env } })
-    expect(traced.stdout).toContain('@opentelemetry/sdk-trace')
+    expect(loadedModules(traced.stderr).join()).toContain('@opentelemetry/sdk-trace')
     expect(exports[0]).toMatchObject({ path: '/v1/traces', type: 'application/x-protobuf' })
     expect(exports[0]!.body.includes('commit')).toBe(true)
 
     const plain = await project.run('start', '--once', { env: listing })
     expect(plain.code).toBe(0)
-    expect(plain.stdout).not.toMatch(/@opentelemetry|graphile-worker/)
+    // prom-client needs OpenTelemetry's small API package.
+    expect(
+      loadedModules(plain.stderr).filter((path) => /@opentelemetry\/(?!api\/)|graphile-worker/.test(path)),
+    ).toEqual([])
   })
 })

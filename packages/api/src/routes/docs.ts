@@ -71,7 +71,7 @@ export const docsRoutes = [
     response: '*/*',
     async handle({ params: { file }, response }) {
       const { resolve } = createRequire(import.meta.url)
-      const content = file === START_SCRIPT ? START : await readFile(resolve(`swagger-ui-dist/${file}`))
+      const content = file === START_SCRIPT ? START : await readFile(resolve(`#swagger-ui/${file}`))
       response.type(extname(file)).set('Cache-Control', 'max-age=3600').send(content)
     },
   }),
