@@ -1,6 +1,4 @@
-import { createRequire } from 'node:module'
 import { unescape as percentDecode } from 'node:querystring'
-import { pathToFileURL } from 'node:url'
 import type * as Grpc from '@grpc/grpc-js'
 import type { BinaryReadOptions } from '@protobuf-ts/runtime'
 import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
@@ -40,12 +38,10 @@ interface Libraries {
  * it does not know, which would block the height for good, and it takes a second to import.
  */
 async function loadLibraries(): Promise<Libraries> {
-  const entry = pathToFileURL(createRequire(import.meta.url).resolve('@concordium/web-sdk'))
-  const generated = new URL('grpc-api/v2/concordium/service.js', entry)
   const [grpc, { BinaryReader }, { Queries }] = await Promise.all([
     import('@grpc/grpc-js'),
     import('@protobuf-ts/runtime'),
-    import(generated.href),
+    import('./generated-service.ts'),
   ])
   // By default each message gets a text decoder of its own, which is costly to make and to collect.
   const text = new TextDecoder('utf-8', { ignoreBOM: true })
