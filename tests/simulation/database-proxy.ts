@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { type AddressInfo, connect, createServer, type Socket } from 'node:net'
+import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net'
 
 /** Within a transaction that moves a cursor. At `after-commit` it has committed, and the reply is lost. */
 export type Moment = 'midway' | 'before-commit' | 'after-commit'
@@ -7,13 +7,16 @@ export type Moment = 'midway' | 'before-commit' | 'after-commit'
 const COMMIT = 'Q\0\0\0\x0bcommit\0'
 const MOVES_CURSOR = /update _cursors set first_block/
 
+export type DatabaseProxy = Awaited<ReturnType<typeof startProxy>>
+
 /** A loopback TCP proxy before PostgreSQL, which cuts connections at chosen moments. */
 export async function startProxy(serverUrl: string) {
   const target = new URL(serverUrl)
   const sockets = new Set<Socket>()
-  const traps: { at: Moment; sprung(): void }[] = []
+  const listeners: Server[] = []
+  const traps: { at: Moment; sprung(url: string): void; cuts: boolean }[] = []
 
-  function relay(client: Socket) {
+  function relay(client: Socket, url: string) {
     const server = connect({ host: target.hostname, port: Number(target.port), noDelay: true })
     const cut = () => {
       for (const socket of [client, server]) {
@@ -31,26 +34,39 @@ export async function startProxy(serverUrl: string) {
       movedCursor = MOVES_CURSOR.test(text) || (movedCursor && !text.includes(COMMIT) && !text.includes('rollback\0'))
       const trap = (traps[0]?.at === 'midway' ? movedCursor : commits) ? traps.shift() : undefined
       const spring = () => {
-        trap?.sprung()
-        cut()
+        onReply = undefined
+        trap?.sprung(url)
+        if (trap?.cuts) cut()
       }
       if (trap?.at === 'after-commit') onReply = spring
-      else if (trap) return spring()
-      server.write(bytes)
+      else if (trap) spring()
+      if (!server.destroyed) server.write(bytes)
     })
-    server.on('data', (bytes) => (onReply ? onReply() : client.write(bytes)))
+    server.on('data', (bytes) => {
+      onReply?.()
+      if (!client.destroyed) client.write(bytes)
+    })
   }
 
-  const listener = createServer({ noDelay: true }, relay)
-  await once(listener.listen(0, '127.0.0.1'), 'listening')
+  async function addUrl() {
+    const listener = createServer({ noDelay: true })
+    listeners.push(listener)
+    await once(listener.listen(0, '127.0.0.1'), 'listening')
+    const url = Object.assign(new URL(serverUrl), { port: (listener.address() as AddressInfo).port }).href
+    listener.on('connection', (client) => relay(client, url))
+    return url
+  }
+
   const cutAll = () => {
     for (const socket of sockets) socket.destroy()
   }
   return {
-    url: Object.assign(new URL(serverUrl), { port: (listener.address() as AddressInfo).port }).href,
+    url: await addUrl(),
+    /** Another way in, so that a trap can tell one process from another. */
+    addUrl,
     cutAll,
-    /** Cuts the next connection that reaches this moment, right after calling `sprung`. */
-    trap: (at: Moment, sprung: () => void) => void traps.push({ at, sprung }),
+    /** Calls `sprung` with the URL of the next connection that reaches this moment, and then cuts it. */
+    trap: (at: Moment, sprung: (url: string) => void, { cuts = true } = {}) => void traps.push({ at, sprung, cuts }),
     async holdingTraps(work: () => Promise<void>) {
       const held = traps.splice(0)
       await work()
@@ -59,7 +75,7 @@ export async function startProxy(serverUrl: string) {
     disarm: () => void traps.splice(0),
     async close() {
       cutAll()
-      await once(listener.close(), 'close')
+      await Promise.all(listeners.map((listener) => once(listener.close(), 'close')))
     },
   }
 }

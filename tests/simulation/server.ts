@@ -1,6 +1,7 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import pg from 'pg'
 import { silentLogger } from '#core/logger'
 import { serverFolder } from '#sink/embedded/folder'
@@ -8,7 +9,7 @@ import { openEmbedded } from '#sink/embedded/index'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { untilEmbeddedStops } from '../support/embedded.ts'
 import { queryAt } from '../support/query.ts'
-import { until } from '../support/until.ts'
+import { waitFor } from './patience.ts'
 
 const OPTIONS = '-c search_path=chainsink -c plan_cache_mode=force_generic_plan'
 
@@ -46,7 +47,7 @@ export async function startServer() {
       )
       process.kill(pid, crash ? 'SIGQUIT' : 'SIGINT')
       const isBack = async () => (await startedAt().catch(() => before)) !== before
-      await until(isBack, { what: 'PostgreSQL to come back', intervalMs: 200 })
+      await waitFor('PostgreSQL to come back', async () => (await isBack()) || sleep(150))
     },
   }
 }

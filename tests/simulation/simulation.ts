@@ -1,109 +1,133 @@
-import { AssertionError } from 'node:assert'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
 import { seededRandom } from '#devnet/transfer-generator'
-import { createKey } from '#sink/admin/keys'
-import { SseClient } from '../support/sse.ts'
-import { until } from '../support/until.ts'
-import { checkCaughtUp, checkFinality, checkWholeBlocks, readSnapshot, type Snapshot } from './checks.ts'
-import { startProxy } from './database-proxy.ts'
-import type { IndexerProcess } from './indexer-process.ts'
+import { ROOT } from '../support/paths.ts'
+import { checkCaughtUp } from './checks.ts'
+import { Cluster, type Indexer } from './cluster.ts'
+import { type DatabaseProxy, startProxy } from './database-proxy.ts'
+import { Journal } from './journal.ts'
+import { Operator } from './operator.ts'
+import { PATIENCE_MS, waitFor, within } from './patience.ts'
 import type { Plan, Step } from './plan.ts'
+import { Receiver } from './receiver.ts'
 import type { Server } from './server.ts'
 import { Source } from './source.ts'
+import { Streams } from './streams.ts'
+import { Watcher } from './watcher.ts'
 
-export interface Rig {
-  server: Server
-  indexer: IndexerProcess
+export interface SimulationOptions {
+  /** The package to run, if not this one. */
+  root?: string
+  /** How long all may take to come right once the faults have stopped. */
+  patienceMs?: number
 }
 
-const READ_EVERY_MS = 100
-const WAIT_MS = 2500
-const PATIENCE_MS = 90_000
-/** Connection failures and shutdowns; any other error of the reader is a finding. */
-const OUTAGE = /^(E[A-Z]+|57P0\d|08\d+)$|Connection terminated/
-const DECLARED = { name: 'declared', columns: ['contract', 'kind'].map((name) => ({ name, type: 'text', path: name })) }
+type StepOf<Name> = Step & { do: Name }
+
+const WAIT_MS = 1500
+const LARGE_COMMIT = 10
+const HANDLERS = fileURLToPath(new URL('handlers.mjs', import.meta.url))
+const DECLARED = {
+  name: 'declared',
+  columns: ['contract', 'kind', 'name', 'args'].map((name) => ({
+    name,
+    type: name === 'args' ? 'jsonb' : 'text',
+    path: name,
+  })),
+}
 
 /** Runs a plan, and throws if anything differs from the chains. Gives a name for each fault that took effect. */
-export async function simulate(rig: Rig, plan: Plan, patienceMs = PATIENCE_MS) {
-  await rig.server.empty()
-  rig.indexer.logs = []
-  const sources = await Promise.all(plan.sources.map((source) => Source.start(source, plan.seed)))
-  const proxy = await startProxy(rig.server.url)
-  const simulation = new Simulation(rig, plan, sources, proxy)
+export async function simulate(server: Server, plan: Plan, { root = ROOT, patienceMs }: SimulationOptions = {}) {
+  await server.empty()
+  const journal = new Journal()
+  const sources = await Promise.all(plan.sources.map((source) => Source.start(source, plan.seed, journal)))
+  const proxy = await startProxy(server.url)
+  const receiver = plan.webhook && (await Receiver.start(plan.webhook, journal))
+  const cluster = new Cluster(root, proxy, journal)
   try {
-    await simulation.run(patienceMs)
-    await rig.indexer.run()
-    return simulation.effects
+    await new Simulation(plan, journal, server, proxy, cluster, sources, receiver).run(patienceMs)
+    await cluster.stop()
+    return journal.met
   } catch (cause) {
-    const story = rig.indexer.logs.slice(-40).map((line) => JSON.stringify(line).slice(0, 320))
-    await rig.indexer.kill()
+    const { steps, ...setting } = plan
     const replay = `Replay: npm run simulate -- --seed ${plan.seed}`
-    throw new Error([(cause as Error).message, JSON.stringify(plan.sources), ...story, replay].join('\n'))
+    throw new Error([(cause as Error).message, JSON.stringify(setting), ...journal.lastLines(), replay].join('\n'))
   } finally {
-    await Promise.all([proxy.close(), ...sources.map((source) => source.close())])
+    await cluster.close()
+    await Promise.all([proxy, receiver, ...sources].map((one) => one?.close()))
   }
 }
 
 class Simulation {
-  readonly effects: string[] = []
   private version = 1
-  private key = ''
-  private failure: unknown
-  private ended = false
-  private killed = false
-  private readonly latest = new Map<Source, Snapshot>()
-  private readonly stream = new SseClient('http://127.0.0.1/v1/events/stream?from_block=0', {})
+  private readonly watcher: Watcher
+  private readonly streams: Streams
+  private readonly operator: Operator
 
   constructor(
-    private readonly rig: Rig,
     private readonly plan: Plan,
+    private readonly journal: Journal,
+    private readonly server: Server,
+    private readonly proxy: DatabaseProxy,
+    private readonly cluster: Cluster,
     private readonly sources: Source[],
-    private readonly proxy: Awaited<ReturnType<typeof startProxy>>,
-  ) {}
+    private readonly receiver: Receiver | undefined,
+  ) {
+    this.watcher = new Watcher(server, sources)
+    this.streams = new Streams(cluster, sources, journal)
+    this.operator = new Operator(server, cluster, journal)
+  }
 
-  async run(patienceMs: number) {
-    const { server, indexer } = this.rig
-    await this.start()
-    this.key = (await createKey(server, { admin: true })).key
-    const watching = Promise.all([this.keepReading(), this.keepStreaming()])
+  async run(patienceMs = PATIENCE_MS) {
+    await this.cluster.start(this.plan.processes, this.config())
+    this.watcher.start()
+    this.streams.start()
     try {
       for (const [at, step] of this.plan.steps.entries()) {
-        indexer.logs.push({ step: at, ...step })
+        this.journal.lines.push({ step: at, ...step })
         await this.take(step, at)
         await this.supervise()
       }
-      // A commit that is to be cut or killed needs its chance.
-      await this.take({ do: 'wait' }, 0)
-      this.proxy.disarm()
-      for (const source of this.sources) source.heal()
-      indexer.logs.push({ step: 'faults stop' })
+      await this.stopFaults()
       await this.converge(patienceMs)
-      for (const source of this.sources) checkFinality(source, this.stream)
-      for (const { msg, depth } of indexer.logs) if (msg === 'reorg undone') this.effects.push(`rewind of ${depth}`)
+      this.streams.resumeLate(seededRandom(this.plan.seed))
+      await this.converge(patienceMs)
+      this.countLargeCommits()
     } finally {
-      this.ended = true
-      await this.stream.close()
-      await watching
-      this.stream.disconnect()
+      await Promise.all([this.watcher.stop(), this.streams.close()])
     }
-    if (this.failure) throw this.failure
+    if (this.watcher.failure) throw this.watcher.failure
+  }
+
+  private get appVersion() {
+    return `${this.version}.0.0`
+  }
+
+  private config() {
+    return {
+      app_version: this.appVersion,
+      handlers: HANDLERS,
+      database: { pool_size: 4 },
+      api: { port: 0 },
+      sources: Object.fromEntries(this.sources.map((source) => [source.name, source.config()])),
+      tables: [DECLARED],
+      ...(this.receiver && { subscriptions: { hook: this.receiver.subscription() } }),
+    }
   }
 
   private async take(step: Step, at: number): Promise<unknown> {
-    const { sources, effects, proxy } = this
+    const { sources, proxy, cluster } = this
+    const { met } = this.journal
     switch (step.do) {
       case 'mine':
         return sources.map((source) => source.mine(step.blocks, step.transfers))
       case 'wait':
-        return this.waitForHeads(WAIT_MS)
+        return within(WAIT_MS, () => this.isAtHeads())
       case 'catch-up':
-        return this.waitForHeads(PATIENCE_MS)
+        return this.catchUp()
       case 'reorg':
-        for (const source of sources) {
-          const depth = source.reorg(step.depth)
-          if (depth > 0) effects.push(`${source.name} reorg of ${depth}`)
-        }
-        return
+        return sources.map((source) => this.reorg(source, step.depth))
+      case 'reorg-in-commit':
+        return sources.map((source) => this.reorgInCommit(source, step.share))
       case 'node-faults':
         return sources.map((source) => this.breakRequests(source, step, at))
       case 'lag':
@@ -119,142 +143,163 @@ class Simulation {
         proxy.cutAll()
         break
       case 'restart-database':
-        await this.rig.server.restart(step.crash)
-        return effects.push(step.crash ? 'database crash' : 'database restart')
+        await this.server.restart(step.crash)
+        return met.push(step.crash ? 'database crash' : 'database restart')
       case 'cut-commit':
       case 'kill':
-        return proxy.trap(step.at, () => {
-          effects.push(`${step.do} ${step.at}`)
-          this.killed ||= step.do === 'kill'
-          if (step.do === 'kill') void this.rig.indexer.kill()
+        return proxy.trap(step.at, (url) => {
+          met.push(`${step.do} ${step.at}`)
+          if (step.do === 'kill') void cluster.connectedThrough(url).kill()
         })
+      case 'takeover':
+        return this.takeOver(step)
       case 'bump':
+        // A corrected row of the old version would never reach those who read it damaged.
+        await this.operator.finishRepairs()
         this.version++
-        await this.start()
+        await cluster.restart(this.config())
         break
       case 'add-contract':
         await this.addContracts(step.through)
-        return effects.push(`add-contract through ${step.through}`)
+        return met.push(`add-contract through ${step.through}`)
       case 'rescan':
-        return Promise.all(sources.map((source) => this.rescan(source, step)))
+        for (const source of sources) await this.rescan(source, step)
+        return
       case 'drop-stream':
-        this.stream.disconnect()
-        break
+        return this.streams.drop(step.lostFrames)
+      case 'resume-stream':
+        return this.streams.comeBack()
+      case 'webhook-faults':
+        return this.receiver?.faults.push(...step.faults)
     }
-    return effects.push(step.do)
+    return met.push(step.do)
   }
 
-  private breakRequests(source: Source, step: Step & { do: 'node-faults' }, at: number) {
+  private reorg(source: Source, wanted: number) {
+    const depth = source.reorg(wanted)
+    if (depth > 0) this.journal.met.push(`${source.name} reorg of ${depth}`)
+  }
+
+  /** The first block that it replaces is one that was committed together with the block before. */
+  private reorgInCommit(source: Source, share: number) {
+    const { head, final } = source.network
+    const { commits } = this.watcher.latest.get(source)!
+    const reversible = Array.from({ length: head - final }, (_, at) => final + 1 + at)
+    const inside = reversible.filter((block) => commits.some(([from, to]) => from < block && block <= to))
+    if (inside.length === 0) return
+    this.reorg(source, head + 1 - inside[Math.floor(share * inside.length)]!)
+    this.journal.met.push('reorg inside a commit')
+  }
+
+  private breakRequests(source: Source, step: StepOf<'node-faults'>, at: number) {
     const random = seededRandom(this.plan.seed * 1000 + at)
     let left = step.requests
     for (const endpoint of step.endpoints) {
       source.endpoints[endpoint]!.behaviour.fault = () => {
         if (left === 0 || random() >= step.share) return null
         const fault = step.faults[--left % step.faults.length]!
-        this.effects.push(`node ${fault}`)
+        this.journal.met.push(`node ${fault}`)
         return fault
       }
     }
   }
 
-  private async rescan(source: Source, step: { from: number; to: number }) {
+  /** The process that commits the next block is killed or frozen as it does so, until the other has its source. */
+  private async takeOver({ after, at }: StepOf<'takeover'>) {
+    const { cluster, proxy } = this
+    let heir: { indexer: Indexer; sessions: number } | undefined
+    let thaw = () => {}
+    const strike = (url: string) => {
+      const victim = cluster.connectedThrough(url)
+      const indexer = cluster.indexers.find((other) => other !== victim)!
+      heir = { indexer, sessions: indexer.sessions }
+      if (after === 'kill') void victim.kill()
+      else thaw = victim.freeze()
+    }
+    proxy.disarm()
+    proxy.trap(at, strike, { cuts: after === 'kill' })
+    for (const source of this.sources) source.mine(2, 2)
+    await waitFor('the other process to take over', async () => {
+      await this.supervise()
+      return heir && heir.indexer.sessions > heir.sessions
+    })
+    thaw()
+    this.journal.met.push(`takeover after a ${after}`)
+  }
+
+  private async rescan(source: Source, step: StepOf<'rescan'>) {
     const { firstBlock } = source.network
-    const length = Math.max(0, (this.latest.get(source)?.cursor ?? 0) - firstBlock)
+    const length = Math.max(0, (this.watcher.latest.get(source)?.cursor ?? 0) - firstBlock)
     const [from, to] = [step.from, step.to].sort().map((share) => firstBlock + Math.round(share * length))
-    if ((await this.post('rescan', { source: source.name, from, to })) === 202) this.effects.push('rescan')
+    if (step.damage) await this.operator.damageAndRescan(source, from!, to!)
+    else await this.operator.rescan({ source: source.name, from: from!, to: to! })
   }
 
   private async addContracts(through: 'api' | 'config') {
-    if (through === 'config') {
-      for (const source of this.sources) source.bothConfigured = true
-      return this.start()
+    for (const source of this.sources) {
+      if (through === 'api') await this.operator.addContract(source)
+      else source.bothConfigured = true
     }
-    for (const { name, contracts, network } of this.sources) {
-      const body = { source: name, start_block: network.firstBlock, ...contracts[1] }
-      // 409: an earlier try took effect, though its reply was lost.
-      const added = async () => [201, 409].includes(await this.post('contracts', body))
-      await until(added, { what: `a contract to be added to ${name}`, intervalMs: 250 })
-    }
+    if (through === 'config') await this.cluster.restart(this.config())
   }
 
-  private async post(path: string, body: object) {
+  /** Throws at anything that must never happen. It helps in no way but a restart after a kill. */
+  private async supervise() {
+    if (this.watcher.failure) throw this.watcher.failure
+    this.streams.check()
+    await this.cluster.supervise()
+  }
+
+  private async isAtHeads() {
     await this.supervise()
-    const headers = { 'x-api-key': this.key, 'content-type': 'application/json' }
-    const request = { method: 'POST', headers, body: JSON.stringify(body) }
-    const response = await fetch(`${this.rig.indexer.url}/v1/admin/${path}`, request).catch(() => null)
-    this.rig.indexer.logs.push({ path, status: response?.status, reply: await response?.text().catch(String) })
-    return response?.status ?? 0
-  }
-
-  private async start() {
-    // A start is not retried, so it must not be the one to be cut.
-    await this.proxy.holdingTraps(async () => {
-      this.killed = false
-      await this.rig.indexer.run({
-        app_version: `${this.version}.0.0`,
-        handlers: 'handlers.mjs',
-        database: { url: this.proxy.url, pool_size: 4 },
-        api: { port: 0 },
-        sources: Object.fromEntries(this.sources.map((source) => [source.name, source.config()])),
-        tables: [DECLARED],
-      })
+    return this.sources.every((source) => {
+      const seen = this.watcher.latest.get(source)
+      const newest = seen?.transfers.at(-1)
+      const isCanonical = !newest || source.transfers.some(({ txHash }) => txHash === newest.txHash)
+      return seen?.cursor === source.target && isCanonical
     })
   }
 
-  /** As a service manager would, it restarts what was killed. It helps in no other way. */
-  private async supervise() {
-    const { crash, logs } = this.rig.indexer
-    if (this.failure) throw this.failure
-    if (crash) throw new Error(crash)
-    const stopped = logs.find(({ msg }) => msg === 'source stopped')
-    if (stopped) throw new Error(`${stopped.source} gave up: ${stopped.error}`)
-    if (this.killed) await this.start()
+  private async catchUp() {
+    const isActive = (source: Source) => this.watcher.latest.get(source)?.version === this.appVersion
+    const isLevel = async () => (await this.isAtHeads()) && this.sources.every(isActive) && this.streams.isLevel()
+    await waitFor('the indexer and the stream to reach the head', isLevel)
   }
 
-  private async waitForHeads(longestMs: number) {
-    const deadline = Date.now() + longestMs
-    const atHead = (source: Source) => this.latest.get(source)?.cursor === source.target
-    while (Date.now() < deadline && !this.sources.every(atHead)) {
-      await this.supervise()
-      await sleep(25)
-    }
+  private async stopFaults() {
+    // A commit that is to be cut or killed needs its chance.
+    await within(WAIT_MS, () => this.isAtHeads())
+    this.proxy.disarm()
+    for (const source of this.sources) source.heal()
+    this.streams.comeBack()
+    this.journal.lines.push({ step: 'faults stop' })
+    await this.operator.finishRepairs()
   }
 
   private async converge(patienceMs: number) {
-    this.latest.clear()
-    for (const deadline = Date.now() + patienceMs; ; await sleep(READ_EVERY_MS)) {
+    let difference: unknown = new Error('The database cannot be read')
+    const agrees = async () => {
+      const isRead = await this.watcher.read()
       await this.supervise()
       try {
-        for (const source of this.sources) {
-          const seen = this.latest.get(source)
-          if (!seen) throw new Error('The database cannot be read')
-          checkCaughtUp(source, seen, `${this.version}.0.0`, this.stream)
-        }
-        return
+        if (isRead) this.checkCaughtUp()
+        return isRead
       } catch (error) {
-        if (Date.now() > deadline) throw error
+        difference = error
+        return false
       }
     }
+    if (!(await within(patienceMs, agrees))) throw difference
   }
 
-  private async keepReading() {
-    for (; !this.ended; await sleep(READ_EVERY_MS)) {
-      for (const source of this.sources) {
-        try {
-          const seen = await readSnapshot(this.rig.server, source)
-          checkWholeBlocks(source, seen)
-          this.latest.set(source, seen)
-        } catch (error: any) {
-          if (error instanceof AssertionError || !OUTAGE.test(error.code ?? error.message)) this.failure ??= error
-        }
-      }
-    }
+  private checkCaughtUp() {
+    for (const source of this.sources) checkCaughtUp(source, this.watcher.latest.get(source)!, this.appVersion)
+    this.streams.checkCaughtUp()
+    for (const source of this.sources) this.receiver?.checkCaughtUp(source)
   }
 
-  private async keepStreaming() {
-    for (; !this.ended; await sleep(200)) {
-      const { url } = this.rig.indexer
-      if (url && !this.stream.connected) await this.stream.resume(url).catch(() => {})
-    }
+  private countLargeCommits() {
+    for (const [from, to] of [...this.watcher.latest.values()].flatMap(({ commits }) => commits))
+      if (to - from + 1 >= LARGE_COMMIT) this.journal.met.push(`commit of ${LARGE_COMMIT} blocks or more`)
   }
 }

@@ -1,5 +1,9 @@
 import { sourceConfig, startNetwork } from '#devnet/networks'
 import type { ExpectedTransfer, SimulatedEndpoint, SimulatedNetwork } from '#devnet/simulated-network'
+import { seededRandom } from '#devnet/transfer-generator'
+import { type Balancer, startBalancer } from './balancer.ts'
+import { Journal } from './journal.ts'
+import { capLogs, prune } from './lies.ts'
 import type { SourcePlan } from './plan.ts'
 
 type Change = (network: SimulatedNetwork) => void
@@ -10,34 +14,48 @@ type Change = (network: SimulatedNetwork) => void
  */
 export class Source {
   readonly name: string
-  readonly plan: SourcePlan
-  readonly network: SimulatedNetwork
   readonly endpoints: SimulatedEndpoint[]
   /** By height: the transfers of every block that has stood there. */
   readonly everMined = new Map<number, ExpectedTransfer[][]>()
+  /** Blocks whose stored rows were damaged, for a rescan to correct. */
+  readonly damaged = new Set<number>()
+  /** The canonical chain's transfers. */
+  transfers: ExpectedTransfer[] = []
   /** Whether the config names both tokens. */
   bothConfigured: boolean
-  private readonly twin: SimulatedNetwork
   private withheld: Change[] | null = null
+  private readonly balancers: Record<string, Balancer> = {}
 
-  private constructor(plan: SourcePlan, network: SimulatedNetwork, twin: SimulatedNetwork) {
+  private constructor(
+    readonly plan: SourcePlan,
+    readonly network: SimulatedNetwork,
+    private readonly twin: SimulatedNetwork,
+  ) {
     this.name = plan.chain
-    this.plan = plan
-    this.network = network
-    this.twin = twin
     this.endpoints = (plan.twinFirst ? [twin, network] : [network, twin]).flatMap(({ endpoints }) => endpoints)
     this.bothConfigured = !plan.addsContract
     this.mine(plan.history, 2)
   }
 
-  static async start(plan: SourcePlan, seed: number) {
+  static async start(plan: SourcePlan, seed: number, journal = new Journal()) {
     const start = () => startNetwork(plan.chain, { seed, holders: 5 })
-    return new Source(plan, await start(), await start())
+    const source = new Source(plan, await start(), await start())
+    const { lie } = plan
+    const told = () => journal.metOnce(`${lie?.kind} node on ${plan.chain}`)
+    if (lie?.kind === 'capped') capLogs(source.endpoints, lie, told)
+    if (lie?.kind === 'pruned') prune(source.twin, lie, told)
+    if (lie?.kind === 'split') await source.balance(lie.share, seed, told)
+    return source
   }
 
   /** The block that the indexer should reach. */
   get target() {
     return this.plan.follow === 'final' ? this.network.final : this.network.head
+  }
+
+  /** The transfers that the indexer should come to hold. */
+  get due() {
+    return this.transfers.filter(({ block }) => block <= this.target)
   }
 
   get keepsTables() {
@@ -55,6 +73,7 @@ export class Source {
     const { chain, firstBlock, contracts } = this.network
     return {
       ...sourceConfig({ chain, firstBlock, contracts, endpoints: this.endpoints } as SimulatedNetwork),
+      ...Object.fromEntries(Object.entries(this.balancers).map(([key, { url }]) => [key, [url]])),
       contracts: this.contracts.slice(0, this.bothConfigured ? 2 : 1),
       follow: this.plan.follow,
       poll_interval_ms: 150,
@@ -63,7 +82,7 @@ export class Source {
   }
 
   mine(blocks: number, transfers: number) {
-    this.change((network) => network.mine(blocks, transfers))
+    this.change(this.network.head + 1, (network) => network.mine(blocks, transfers))
   }
 
   /** No deeper than finality. Gives the depth, which is 0 on a chain without reorgs. */
@@ -71,7 +90,7 @@ export class Source {
     const reversible = this.network.head - this.network.final
     if (!this.network.reorg || reversible === 0) return 0
     const depth = ((wanted - 1) % reversible) + 1
-    this.change((network) => network.reorg!(depth))
+    this.change(this.network.head - depth + 1, (network) => network.reorg!(depth))
     return depth
   }
 
@@ -84,22 +103,40 @@ export class Source {
     this.withheld = null
   }
 
+  /** Ends the faults, but not the lie. */
   heal() {
     this.joinTwin()
     for (const endpoint of this.endpoints) endpoint.behaviour = {}
   }
 
   async close() {
-    await Promise.all([this.network.close(), this.twin.close()])
+    await Promise.all([this.network, this.twin, ...Object.values(this.balancers)].map((one) => one.close()))
   }
 
-  private change(change: Change) {
+  private async balance(twinShare: number, seed: number, askedStaleTwin: () => void) {
+    const random = seededRandom(seed)
+    const pick = () => {
+      if (random() >= twinShare) return 0
+      if (this.withheld?.length) askedStaleTwin()
+      return 1
+    }
+    for (const key of ['urls', 'rpc_urls'] as const) {
+      const backends = [this.network, this.twin].flatMap(({ endpoints }) => endpoints[0]!.keys[key] ?? [])
+      if (backends.length > 0) this.balancers[key] = await startBalancer(backends, pick)
+    }
+  }
+
+  private change(firstChanged: number, change: Change) {
     change(this.network)
-    if (this.withheld) this.withheld.push(change)
-    else change(this.twin)
-    const all = this.network.transfers()
-    for (const block of new Set(all.map((transfer) => transfer.block))) {
-      this.everMined.set(block, [...(this.everMined.get(block) ?? []), all.filter((one) => one.block === block)])
+    if (this.withheld) {
+      this.withheld.push(change)
+      // A connection that lasts would never meet the other node.
+      for (const balancer of Object.values(this.balancers)) balancer.cutAll()
+    } else change(this.twin)
+    this.transfers = this.network.transfers()
+    for (let block = firstChanged; block <= this.network.head; block++) {
+      const mined = this.transfers.filter((one) => one.block === block)
+      this.everMined.set(block, [...(this.everMined.get(block) ?? []), mined])
     }
   }
 }

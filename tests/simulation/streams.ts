@@ -1,0 +1,122 @@
+import { SseClient } from '../support/sse.ts'
+import { checkConsumer, checkFinality, checkNoGap } from './checks.ts'
+import type { Cluster } from './cluster.ts'
+import type { Journal } from './journal.ts'
+import type { Source } from './source.ts'
+
+const RECONNECT_MS = 200
+const RANDOM_RESUMES = 2
+
+const newClient = () => new SseClient('http://127.0.0.1/v1/events/stream?from_block=0', {})
+
+/** Leaves `client` as `original` was after that many frames, as if the rest had been lost with the connection. */
+function cutAfter(frames: number, original: SseClient, client = original) {
+  client.disconnect()
+  const kept = original.frames.slice(0, frames)
+  client.frames.splice(0, client.frames.length, ...kept)
+  client.lastEventId = kept.at(-1)?.id
+  return client
+}
+
+/** The stream's clients. One stays connected if it can, one comes and goes, and more resume at the very end. */
+export class Streams {
+  private readonly steady = newClient()
+  private readonly flaky = newClient()
+  private readonly clients = new Map([
+    [this.steady, 'the steady client'],
+    [this.flaky, 'the flaky client'],
+  ])
+  private readonly connecting = new Set<SseClient>()
+  /** The last frame of each client when it was last checked for gaps. */
+  private readonly checked = new Map<SseClient, unknown>()
+  private flakyIsAway = false
+  private timer: NodeJS.Timeout | undefined
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly sources: Source[],
+    private readonly journal: Journal,
+  ) {}
+
+  start() {
+    this.timer = setInterval(() => this.connect(), RECONNECT_MS)
+    this.connect()
+  }
+
+  /** The flaky client loses its connection and its last frames. It stays away until `comeBack`. */
+  drop(lostFrames: number) {
+    this.flakyIsAway = true
+    cutAfter(Math.max(0, this.flaky.frames.length - lostFrames), this.flaky)
+    this.journal.met.push('stream dropped')
+  }
+
+  comeBack() {
+    this.flakyIsAway = false
+  }
+
+  /** Adds clients that dropped long ago: at each first event that was later retracted, and at some other frames. */
+  resumeLate(random: () => number) {
+    const { frames } = this.steady
+    const firstRetracted = frames.flatMap(({ event, data }, at) => {
+      if (event !== 'retract') return []
+      const held = cutAfter(at, this.steady, newClient()).events
+      const first = held.find((one) => one.source === data.source && one.block_number >= data.from_block)
+      return first ? frames.findIndex((frame) => frame.data === first) : []
+    })
+    const others = Array.from({ length: RANDOM_RESUMES }, () => Math.floor(random() * frames.length))
+    for (const at of new Set([...firstRetracted, ...others])) {
+      this.clients.set(cutAfter(at + 1, this.steady, newClient()), `a client that resumed after frame ${at}`)
+      this.journal.met.push(`late resume from ${firstRetracted.includes(at) ? 'a retracted event' : 'any frame'}`)
+    }
+    this.connect()
+  }
+
+  /** Whether the steady client has had each source's newest event of the first token. */
+  isLevel() {
+    const { events } = this.steady
+    return this.sources.every(({ due, network }) => {
+      const newest = due.findLast(({ token }) => token === network.tokens[0])
+      return !newest || events.some((event) => event.tx_hash === newest.txHash)
+    })
+  }
+
+  /** Throws at what must never happen. */
+  check() {
+    for (const [client, who] of this.clients) {
+      if (this.checked.get(client) === client.frames.at(-1)) continue
+      this.checked.set(client, client.frames.at(-1))
+      for (const source of this.sources) {
+        checkNoGap(source, who, client.events)
+        checkFinality(source, client.frames)
+      }
+    }
+  }
+
+  checkCaughtUp() {
+    for (const [client, who] of this.clients)
+      for (const source of this.sources) checkConsumer(source, who, client.events)
+  }
+
+  async close() {
+    clearInterval(this.timer)
+    await Promise.all([...this.clients.keys()].map((client) => client.close()))
+  }
+
+  private connect() {
+    for (const client of this.clients.keys()) {
+      const isAway = () => client === this.flaky && this.flakyIsAway
+      const url = client.connected || this.connecting.has(client) || isAway() ? undefined : this.cluster.nextUrl()
+      if (!url) continue
+      this.connecting.add(client)
+      const from = client.lastEventId
+      void client
+        .resume(url)
+        .then(() => {
+          // It was dropped meanwhile.
+          if (isAway() || client.lastEventId !== from) client.disconnect()
+        })
+        .catch((error) => error.code ?? this.journal.lines.push({ stream: error.message }))
+        .finally(() => this.connecting.delete(client))
+    }
+  }
+}
