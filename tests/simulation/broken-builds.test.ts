@@ -59,8 +59,8 @@ describe('the simulation', { timeout: 0 }, () => {
   })
 
   it('catches a cursor that is committed apart from the rows', async () => {
-    const commitCursor = `await tx.rows('update _cursors set first_block = first_block, block_num = $1', [commit.to]); await tx.rows('commit'); await tx.rows('begin'); $&`
-    const root = brokenBuild(/await storePart\(tx, \w+, first\)/, commitCursor.replace('$1', '$$1'))
+    const commitCursor = `await savePosition(tx, lane, { ...position, block: commit.to, hash: commit.hash }); await tx.rows('commit'); await tx.rows('begin'); $&`
+    const root = brokenBuild(/await storePart\(tx, lane, first\)/, commitCursor)
     await expect(simulate(server, planOf(...CUT_COMMIT), { root })).rejects.toThrow(/^evm: block \d+ is not whole/)
   })
 
