@@ -13,6 +13,7 @@ export type DatabaseProxy = Awaited<ReturnType<typeof startProxy>>
 export async function startProxy(serverUrl: string) {
   const target = new URL(serverUrl)
   const sockets = new Set<Socket>()
+  let isOffline = false
   const listeners: Server[] = []
   const traps: { at: Moment; sprung(url: string): void; cuts: boolean }[] = []
 
@@ -53,7 +54,7 @@ export async function startProxy(serverUrl: string) {
     listeners.push(listener)
     await once(listener.listen(0, '127.0.0.1'), 'listening')
     const url = Object.assign(new URL(serverUrl), { port: (listener.address() as AddressInfo).port }).href
-    listener.on('connection', (client) => relay(client, url))
+    listener.on('connection', (client) => (isOffline ? client.destroy() : relay(client, url)))
     return url
   }
 
@@ -71,6 +72,12 @@ export async function startProxy(serverUrl: string) {
       const held = traps.splice(0)
       await work()
       traps.push(...held)
+    },
+    async whileOffline(work: () => Promise<void>) {
+      isOffline = true
+      cutAll()
+      await work()
+      isOffline = false
     },
     disarm: () => void traps.splice(0),
     async close() {

@@ -32,6 +32,10 @@ export type Step =
   | { do: 'join-twin' }
   | { do: 'cut-database' }
   | { do: 'restart-database'; crash: boolean }
+  /** The second takes the database back to the first. */
+  | { do: 'save-standby' | 'fail-over' }
+  /** Waits until the webhook's receiver holds the chain. */
+  | { do: 'deliver' }
   | { do: 'cut-commit' | 'kill'; at: Moment }
   | { do: 'takeover'; after: 'kill' | 'freeze'; at: Moment }
   | { do: 'bump' }
@@ -85,6 +89,7 @@ class Planner {
     if (this.chance(chains.has('evm') || chains.has('antelope') ? 0.5 : 0.2)) insert(...this.largeCommit())
     if (webhook) insert(this.webhookFaults(), this.mine(), this.reorg())
     if (this.chance(0.15)) insert(this.mine(), { do: 'restart-database', crash: this.chance(0.5) })
+    if (this.chance(0.15)) insert(...this.failover())
     // These cost a start each, so only some seeds have them.
     if (processes === 2) {
       const after = this.pick(['kill', 'freeze'] as const)
@@ -153,6 +158,13 @@ class Planner {
     const blocks: Step = { do: 'mine', blocks: this.between(12, 40), transfers: this.between(1, 2) }
     const reorg: Step = { do: 'reorg-in-commit', share: this.random() }
     return [CATCH_UP, blocks, CATCH_UP, ...this.whileAway(reorg, this.mine())]
+  }
+
+  private failover(): Step[] {
+    const lost = [this.mine(), CATCH_UP, this.reorg(), this.mine(), CATCH_UP]
+    // Only the running process knows what a target was told in the lost commits, so it must get to correct that.
+    const deliver: Step = { do: 'deliver' }
+    return [CATCH_UP, { do: 'save-standby' }, ...lost, { do: 'fail-over' }, this.reorg(), this.mine(), deliver]
   }
 
   /** A stream's client drops before these steps. It comes back after them, or else at the end. */

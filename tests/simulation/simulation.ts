@@ -77,7 +77,7 @@ class Simulation {
     this.operator = new Operator(server, cluster, journal)
   }
 
-  async run(patienceMs = PATIENCE_MS) {
+  async run(patienceMs?: number) {
     await this.cluster.start(this.plan.processes, this.config())
     this.watcher.start()
     this.streams.start()
@@ -88,9 +88,9 @@ class Simulation {
         await this.supervise()
       }
       await this.stopFaults()
-      await this.converge(patienceMs)
+      await this.converge(() => this.checkCaughtUp(), patienceMs)
       this.streams.resumeLate(seededRandom(this.plan.seed))
-      await this.converge(patienceMs)
+      await this.converge(() => this.checkCaughtUp())
       this.countLargeCommits()
     } finally {
       await Promise.all([this.watcher.stop(), this.streams.close()])
@@ -145,6 +145,16 @@ class Simulation {
       case 'restart-database':
         await this.server.restart(step.crash)
         return met.push(step.crash ? 'database crash' : 'database restart')
+      case 'save-standby':
+        await this.operator.finishRepairs()
+        return proxy.whileOffline(this.server.saveStandby)
+      case 'fail-over':
+        this.streams.expectRefusals()
+        await proxy.whileOffline(this.server.failOver)
+        this.watcher.latest.clear()
+        break
+      case 'deliver':
+        return this.converge(() => this.checkReceiver())
       case 'cut-commit':
       case 'kill':
         return proxy.trap(step.at, (url) => {
@@ -276,13 +286,14 @@ class Simulation {
     await this.operator.finishRepairs()
   }
 
-  private async converge(patienceMs: number) {
+  /** Waits until `check` passes, or throws its last complaint. */
+  private async converge(check: () => void, patienceMs = PATIENCE_MS) {
     let difference: unknown = new Error('The database cannot be read')
     const agrees = async () => {
       const isRead = await this.watcher.read()
       await this.supervise()
       try {
-        if (isRead) this.checkCaughtUp()
+        if (isRead) check()
         return isRead
       } catch (error) {
         difference = error
@@ -295,6 +306,10 @@ class Simulation {
   private checkCaughtUp() {
     for (const source of this.sources) checkCaughtUp(source, this.watcher.latest.get(source)!, this.appVersion)
     this.streams.checkCaughtUp()
+    this.checkReceiver()
+  }
+
+  private checkReceiver() {
     for (const source of this.sources) this.receiver?.checkCaughtUp(source)
   }
 

@@ -76,7 +76,7 @@ export class Source {
       ...Object.fromEntries(Object.entries(this.balancers).map(([key, { url }]) => [key, [url]])),
       contracts: this.contracts.slice(0, this.bothConfigured ? 2 : 1),
       follow: this.plan.follow,
-      poll_interval_ms: 150,
+      poll_interval_ms: 200,
       timeout_ms: 1500,
     }
   }

@@ -14,7 +14,7 @@ function cutAfter(frames: number, original: SseClient, client = original) {
   client.disconnect()
   const kept = original.frames.slice(0, frames)
   client.frames.splice(0, client.frames.length, ...kept)
-  client.lastEventId = kept.at(-1)?.id
+  client.lastEventId = kept.findLast(({ id }) => id)?.id
   return client
 }
 
@@ -29,6 +29,11 @@ export class Streams {
   private readonly connecting = new Set<SseClient>()
   /** The last frame of each client when it was last checked for gaps. */
   private readonly checked = new Map<SseClient, unknown>()
+  /** They have not connected since a failover, and will at the end, when the feed has grown past their positions. */
+  private readonly sleepers: SseClient[] = []
+  /** Those whose positions a failover may have lost. */
+  private readonly refusable = new Set<SseClient>()
+  private failure: Error | undefined
   private flakyIsAway = false
   private timer: NodeJS.Timeout | undefined
 
@@ -54,6 +59,12 @@ export class Streams {
     this.flakyIsAway = false
   }
 
+  /** Call it before the database loses commits. */
+  expectRefusals() {
+    this.sleepers.push(cutAfter(this.steady.frames.length, this.steady, newClient()))
+    for (const client of [...this.clients.keys(), ...this.sleepers]) this.refusable.add(client)
+  }
+
   /** Adds clients that dropped long ago: at each first event that was later retracted, and at some other frames. */
   resumeLate(random: () => number) {
     const { frames } = this.steady
@@ -68,6 +79,7 @@ export class Streams {
       this.clients.set(cutAfter(at + 1, this.steady, newClient()), `a client that resumed after frame ${at}`)
       this.journal.met.push(`late resume from ${firstRetracted.includes(at) ? 'a retracted event' : 'any frame'}`)
     }
+    for (const client of this.sleepers) this.clients.set(client, 'a client that slept through a failover')
     this.connect()
   }
 
@@ -82,6 +94,7 @@ export class Streams {
 
   /** Throws at what must never happen. */
   check() {
+    if (this.failure) throw this.failure
     for (const [client, who] of this.clients) {
       if (this.checked.get(client) === client.frames.at(-1)) continue
       this.checked.set(client, client.frames.at(-1))
@@ -104,6 +117,8 @@ export class Streams {
 
   private connect() {
     for (const client of this.clients.keys()) {
+      const last = client.frames.at(-1)
+      if (last?.event === 'error') this.refused(client, JSON.stringify(last.data))
       const isAway = () => client === this.flaky && this.flakyIsAway
       const url = client.connected || this.connecting.has(client) || isAway() ? undefined : this.cluster.nextUrl()
       if (!url) continue
@@ -115,8 +130,16 @@ export class Streams {
           // It was dropped meanwhile.
           if (isAway() || client.lastEventId !== from) client.disconnect()
         })
-        .catch((error) => error.code ?? this.journal.lines.push({ stream: error.message }))
+        .catch(({ message }) => /^The stream gave 4/.test(message) && this.refused(client, message))
         .finally(() => this.connecting.delete(client))
     }
+  }
+
+  /** A client whose position was lost starts afresh. Any other refusal is a finding. */
+  private refused(client: SseClient, reply: string) {
+    if (reply.includes('bad_position') && this.refusable.delete(client)) {
+      cutAfter(0, client)
+      this.journal.met.push('lost position refused')
+    } else this.failure ??= new Error(`The stream refused ${this.clients.get(client)}: ${reply}`)
   }
 }

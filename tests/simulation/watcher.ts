@@ -1,5 +1,6 @@
 import { AssertionError } from 'node:assert'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
 import { checkWholeBlocks } from './checks.ts'
 import type { Server } from './server.ts'
 import { readSnapshot, type Snapshot } from './snapshot.ts'
@@ -31,10 +32,10 @@ export class Watcher {
   async read() {
     try {
       const [{ now }] = await this.server.prepared('now', 'select pg_current_snapshot()::text as now', [])
-      if (now === this.readAt) return true
+      if (now === this.readAt && this.latest.size > 0) return true
       for (const source of this.sources) {
         const seen = await readSnapshot(this.server, source)
-        checkWholeBlocks(source, seen)
+        if (!isDeepStrictEqual(seen, this.latest.get(source))) checkWholeBlocks(source, seen)
         this.latest.set(source, seen)
       }
       this.readAt = now
