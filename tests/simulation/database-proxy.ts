@@ -79,6 +79,7 @@ export async function startProxy(serverUrl: string) {
       await work()
       isOffline = false
     },
+    isArmed: () => traps.length > 0,
     disarm: () => void traps.splice(0),
     async close() {
       cutAll()

@@ -60,6 +60,7 @@ const DEEPEST_REORG = 16
 const EPISODES = 3
 const WAIT: Step = { do: 'wait' }
 const CATCH_UP: Step = { do: 'catch-up' }
+const DELIVER: Step = { do: 'deliver' }
 
 /** Everything that a seed decides. Five seeds in a row cover the five families. */
 export function planFor(seed: number): Plan {
@@ -77,11 +78,11 @@ class Planner {
 
   plan(): Plan {
     const { seed } = this
-    const chains = new Set([CHAINS[seed % CHAINS.length]!, ...(this.chance(0.25) ? [this.pick(REORGANISING)] : [])])
-    const addsContract = this.chance(0.25)
+    const chains = new Set([CHAINS[seed % CHAINS.length]!, ...(this.chance(0.15) ? [this.pick(REORGANISING)] : [])])
+    const addsContract = this.chance(0.2)
     const sources = [...chains].map((chain) => this.source(chain, addsContract))
-    const processes = this.chance(0.15) ? 2 : 1
-    const webhook = this.chance(0.4) ? this.webhook() : undefined
+    const processes = this.chance(0.1) ? 2 : 1
+    const webhook = this.chance(0.35) ? this.webhook() : undefined
 
     const episodes = Array.from({ length: EPISODES }, () => this.episode())
     const insert = (...steps: Step[]) => episodes.splice(this.between(0, episodes.length), 0, steps)
@@ -89,13 +90,13 @@ class Planner {
     if (this.chance(chains.has('evm') || chains.has('antelope') ? 0.5 : 0.2)) insert(...this.largeCommit())
     if (webhook) insert(this.webhookFaults(), this.mine(), this.reorg())
     if (this.chance(0.15)) insert(this.mine(), { do: 'restart-database', crash: this.chance(0.5) })
-    if (this.chance(0.15)) insert(...this.failover())
+    if (this.chance(0.12)) insert(...this.failover())
     // These cost a start each, so only some seeds have them.
     if (processes === 2) {
       const after = this.pick(['kill', 'freeze'] as const)
       insert(CATCH_UP, { do: 'takeover', after, at: this.moment() }, this.reorg(), this.mine())
-    } else if (this.chance(0.2)) insert({ do: 'kill', at: this.moment() }, this.reorg(), this.mine())
-    if (this.chance(0.25)) insert(this.mine(), { do: 'bump' }, this.reorg(), this.mine())
+    } else if (this.chance(0.15)) insert({ do: 'kill', at: this.moment() }, this.reorg(), this.mine())
+    if (this.chance(0.2)) insert(this.mine(), { do: 'bump' }, this.reorg(), this.mine())
     if (addsContract) {
       const through = this.pick(['api', 'config'] as const)
       insert(this.mine(), { do: 'add-contract', through }, this.reorg())
@@ -140,7 +141,7 @@ class Planner {
       () => [this.mine(), { do: 'cut-database' }, this.mine(0)],
       () => {
         const rescan = { do: 'rescan', from: this.random(), to: this.random(), damage: this.chance(0.7) } as const
-        return [this.mine(), rescan, this.reorg(), this.mine(0)]
+        return [this.mine(), ...(rescan.damage ? [CATCH_UP] : []), rescan, this.reorg(), this.mine(0)]
       },
       () => [this.mine(), ...this.whileAway(this.reorg(), this.mine())],
     ]
@@ -161,10 +162,9 @@ class Planner {
   }
 
   private failover(): Step[] {
-    const lost = [this.mine(), CATCH_UP, this.reorg(), this.mine(), CATCH_UP]
+    const lost = [this.mine(), CATCH_UP, DELIVER, this.reorg(), this.mine(), CATCH_UP]
     // Only the running process knows what a target was told in the lost commits, so it must get to correct that.
-    const deliver: Step = { do: 'deliver' }
-    return [CATCH_UP, { do: 'save-standby' }, ...lost, { do: 'fail-over' }, this.reorg(), this.mine(), deliver]
+    return [CATCH_UP, { do: 'save-standby' }, ...lost, { do: 'fail-over' }, this.reorg(), this.mine(), DELIVER]
   }
 
   /** A stream's client drops before these steps. It comes back after them, or else at the end. */

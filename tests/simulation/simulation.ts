@@ -138,7 +138,8 @@ class Simulation {
         for (const source of sources) source.splitTwin()
         break
       case 'join-twin':
-        return sources.map((source) => source.joinTwin())
+        for (const source of sources) await this.joinTwin(source)
+        return
       case 'cut-database':
         proxy.cutAll()
         break
@@ -199,6 +200,16 @@ class Simulation {
     if (inside.length === 0) return
     this.reorg(source, head + 1 - inside[Math.floor(share * inside.length)]!)
     this.journal.met.push('reorg inside a commit')
+  }
+
+  /** Behind one URL, the twin stays stale until it has been asked. */
+  private async joinTwin(source: Source) {
+    await waitFor('a request to the stale node', async () => {
+      await this.supervise()
+      if (!source.hidesStaleTwin) return true
+      source.cutBalancedConnections()
+    })
+    source.joinTwin()
   }
 
   private breakRequests(source: Source, step: StepOf<'node-faults'>, at: number) {
@@ -277,10 +288,11 @@ class Simulation {
   }
 
   private async stopFaults() {
-    // A commit that is to be cut or killed needs its chance.
     await within(WAIT_MS, () => this.isAtHeads())
-    this.proxy.disarm()
     for (const source of this.sources) source.heal()
+    // A commit that is to be cut or killed needs its chance.
+    await within(PATIENCE_MS, async () => (await this.isAtHeads()) || !this.proxy.isArmed())
+    this.proxy.disarm()
     this.streams.comeBack()
     this.journal.lines.push({ step: 'faults stop' })
     await this.operator.finishRepairs()

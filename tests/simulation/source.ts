@@ -24,6 +24,7 @@ export class Source {
   /** Whether the config names both tokens. */
   bothConfigured: boolean
   private withheld: Change[] | null = null
+  private staleTwinWasAsked = false
   private readonly balancers: Record<string, Balancer> = {}
 
   private constructor(
@@ -56,6 +57,10 @@ export class Source {
   /** The transfers that the indexer should come to hold. */
   get due() {
     return this.transfers.filter(({ block }) => block <= this.target)
+  }
+
+  get hidesStaleTwin() {
+    return this.plan.lie?.kind === 'split' && !this.staleTwinWasAsked
   }
 
   get keepsTables() {
@@ -103,6 +108,11 @@ export class Source {
     this.withheld = null
   }
 
+  /** A connection that lasts would never meet the other node. */
+  cutBalancedConnections() {
+    for (const balancer of Object.values(this.balancers)) balancer.cutAll()
+  }
+
   /** Ends the faults, but not the lie. */
   heal() {
     this.joinTwin()
@@ -113,11 +123,12 @@ export class Source {
     await Promise.all([this.network, this.twin, ...Object.values(this.balancers)].map((one) => one.close()))
   }
 
-  private async balance(twinShare: number, seed: number, askedStaleTwin: () => void) {
+  private async balance(twinShare: number, seed: number, told: () => void) {
     const random = seededRandom(seed)
     const pick = () => {
       if (random() >= twinShare) return 0
-      if (this.withheld?.length) askedStaleTwin()
+      this.staleTwinWasAsked ||= Boolean(this.withheld?.length)
+      if (this.staleTwinWasAsked) told()
       return 1
     }
     for (const key of ['urls', 'rpc_urls'] as const) {
@@ -130,8 +141,7 @@ export class Source {
     change(this.network)
     if (this.withheld) {
       this.withheld.push(change)
-      // A connection that lasts would never meet the other node.
-      for (const balancer of Object.values(this.balancers)) balancer.cutAll()
+      this.cutBalancedConnections()
     } else change(this.twin)
     this.transfers = this.network.transfers()
     for (let block = firstChanged; block <= this.network.head; block++) {
