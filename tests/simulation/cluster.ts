@@ -127,6 +127,13 @@ export class Cluster {
     return urls[this.turn++ % urls.length]
   }
 
+  async hasNoStreams() {
+    const metrics = this.indexers.flatMap(({ url }) =>
+      url ? fetch(`${url}/metrics`).then((reply) => reply.text()) : [],
+    )
+    return (await Promise.all(metrics)).every((text) => /^chainsink_streams 0$/m.test(text))
+  }
+
   connectedThrough(databaseUrl: string) {
     return this.indexers.find((indexer) => indexer.databaseUrl === databaseUrl)!
   }

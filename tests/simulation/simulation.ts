@@ -89,11 +89,12 @@ class Simulation {
       }
       await this.stopFaults()
       await this.converge(() => this.checkCaughtUp(), patienceMs)
-      this.streams.resumeLate(seededRandom(this.plan.seed))
+      await this.streams.resumeLate(seededRandom(this.plan.seed))
       await this.converge(() => this.checkCaughtUp())
       this.countLargeCommits()
     } finally {
-      await Promise.all([this.watcher.stop(), this.streams.close()])
+      this.streams.close()
+      await this.watcher.stop()
     }
     if (this.watcher.failure) throw this.watcher.failure
   }

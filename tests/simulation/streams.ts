@@ -2,12 +2,18 @@ import { SseClient } from '../support/sse.ts'
 import { checkConsumer, checkFinality, checkNoGap } from './checks.ts'
 import type { Cluster } from './cluster.ts'
 import type { Journal } from './journal.ts'
+import { waitFor } from './patience.ts'
 import type { Source } from './source.ts'
 
 const RECONNECT_MS = 200
 const RANDOM_RESUMES = 2
 
-const newClient = () => new SseClient('http://127.0.0.1/v1/events/stream?from_block=0', {})
+function newClient() {
+  const client = new SseClient('http://127.0.0.1/v1/events/stream?from_block=0', {})
+  // Otherwise it would be kept, with its frames, until the last seed has run.
+  void client.close()
+  return client
+}
 
 /** Leaves `client` as `original` was after that many frames, as if the rest had been lost with the connection. */
 function cutAfter(frames: number, original: SseClient, client = original) {
@@ -65,8 +71,12 @@ export class Streams {
     for (const client of [...this.clients.keys(), ...this.sleepers]) this.refusable.add(client)
   }
 
-  /** Adds clients that dropped long ago: at each first event that was later retracted, and at some other frames. */
-  resumeLate(random: () => number) {
+  /** Swaps in clients that dropped long ago: at each first event that was later retracted, and at some other frames. */
+  async resumeLate(random: () => number) {
+    // While a process has any client, it would serve these from its memory and not from the stored feed.
+    this.dismissAll()
+    await waitFor('every stream to close', () => this.cluster.hasNoStreams())
+
     const { frames } = this.steady
     const firstRetracted = frames.flatMap(({ event, data }, at) => {
       if (event !== 'retract') return []
@@ -110,16 +120,21 @@ export class Streams {
       for (const source of this.sources) checkConsumer(source, who, client.events)
   }
 
-  async close() {
+  close() {
     clearInterval(this.timer)
-    await Promise.all([...this.clients.keys()].map((client) => client.close()))
+    this.dismissAll()
+  }
+
+  private dismissAll() {
+    for (const client of this.clients.keys()) client.disconnect()
+    this.clients.clear()
   }
 
   private connect() {
     for (const client of this.clients.keys()) {
       const last = client.frames.at(-1)
       if (last?.event === 'error') this.refused(client, JSON.stringify(last.data))
-      const isAway = () => client === this.flaky && this.flakyIsAway
+      const isAway = () => !this.clients.has(client) || (client === this.flaky && this.flakyIsAway)
       const url = client.connected || this.connecting.has(client) || isAway() ? undefined : this.cluster.nextUrl()
       if (!url) continue
       this.connecting.add(client)
