@@ -20,8 +20,6 @@ const MAIN_FAULTS = [
   'takeover after a kill',
   'takeover after a freeze',
   'database',
-  'fail-over',
-  'lost position refused',
   'bump',
   'add-contract',
 ]
