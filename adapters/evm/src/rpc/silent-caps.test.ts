@@ -81,6 +81,15 @@ describe('a silent cap', () => {
     expect((await read(source, { from: 1, to: 60 })).amounts).toEqual(upTo(120))
   })
 
+  it('is not inferred from one reply that lagged', async () => {
+    let lags = 1
+    const node = await serve(bursts([3, 3], 0), {
+      intercept: (call, answer: any) =>
+        call.method === 'eth_getLogs' && lags-- > 0 ? answer().slice(0, 3) : noReceipts(call, answer),
+    })
+    expect((await read(openSource([node.url]), { from: 1, to: 2 })).amounts).toEqual(upTo(6))
+  })
+
   it('is found for each of several filters', async () => {
     const chain = new SimulatedChain()
     for (const n of upTo(30)) chain.mine([transferLog(n % 5 ? TOKEN : OTHER, ALICE, BOB, BigInt(n))])

@@ -48,6 +48,8 @@ export class SilentCaps {
       const whole = await this.isWhole(session, query, runs, trust, wider)
       trust.longest = Math.max(trust.longest, count)
       if (whole) return runs
+      // A reorg, or a lagging node behind the same URL, leaves logs out too, but not twice alike.
+      if (countLogs(await fetchLogs(session, query)) !== count) throw unsteady(session, query)
       if (trust.caps.size === 0) {
         this.log.warn(
           { endpoint: session.endpoint.label, logs: count },
@@ -177,10 +179,14 @@ async function outgrow(session: Session, trust: Trust, count: number, larger: Lo
 async function addsUp(session: Session, count: number, parts: LogQuery[]): Promise<boolean> {
   const sum = countLogs((await Promise.all(parts.map((part) => fetchLogs(session, part)))).flat())
   if (sum >= count) return sum === count
-  throw new NodeError(
-    'behind',
-    `${session.endpoint.label} gave fewer logs from block ${parts[0]?.from} on when asked again.`,
-  )
+  throw unsteady(session, parts[0] as LogQuery)
+}
+
+function unsteady({ endpoint }: Session, { from }: BlockSpan): NodeError {
+  return new NodeError('behind', `${endpoint.label} gave other logs from block ${from} on when asked again.`, {
+    remedy: 'If this lasts, add another node to urls.',
+    block: from,
+  })
 }
 
 /** Null when there are no receipts, or they lack a log that was `seen`. */
