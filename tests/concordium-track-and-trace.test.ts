@@ -115,7 +115,7 @@ describeRecorded('track-and-trace with its real schema, through the CLI', () => 
 
   it('answers the queries on its docs page', async () => {
     const queries = [
-      ...sqlExamples('packs/track-and-trace.md'),
+      ...sqlExamples('reference/packs/track-and-trace.md'),
       ...sqlExamples('sql.md').filter((sql) => sql.includes('from item_')),
     ]
     const answers = await Promise.all(queries.map((sql) => rows(`SET search_path = chainsink; ${sql}`)))

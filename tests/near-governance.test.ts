@@ -328,7 +328,7 @@ describe('the House of Stake views', () => {
 
   it('answer the queries in their docs', async () => {
     const queries = [
-      ...sqlExamples('packs/near-governance.md'),
+      ...sqlExamples('reference/packs/near-governance.md'),
       ...sqlExamples('sql.md').filter((sql) => sql.includes('from proposals')),
     ]
     expect(queries).not.toEqual([])

@@ -1,8 +1,10 @@
 import { commandsPage } from './commands.js'
+import { configPage } from './config.js'
 import { viewsPage } from './views.js'
 
 /** What renders each generated page, by its path from docs/. Each throws if something lacks a description. */
 export const GENERATED_PAGES = {
+  'reference/config.md': configPage,
   'reference/commands.md': commandsPage,
   'reference/views.md': viewsPage,
 }

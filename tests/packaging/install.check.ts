@@ -46,7 +46,7 @@ async function expectWorkingInstall(dir: string, specifier: string) {
     (path) => !/^node_modules/.test(path),
   )
   expect(files.filter((path) => UNWANTED.test(path))).toEqual([])
-  expect(files).toEqual(expect.arrayContaining(['LICENSE', 'docs/config.md', 'dist/config.schema.json']))
+  expect(files).toEqual(expect.arrayContaining(['LICENSE', 'docs/reference/config.md', 'dist/config.schema.json']))
   const { exports } = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'))
   const imports = Object.keys(exports)
     .filter((path) => !path.endsWith('.json'))

@@ -124,18 +124,30 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
   const common = fields.contractFields({ standards: STANDARDS, spell: spellAddress, expected: AN_ADDRESS })
   const factory = z
     .strictObject({
-      address: z.preprocess(
-        (value) => (typeof value === 'string' && spellAddress(value)) || null,
-        z.string({ error: `must be ${AN_ADDRESS}` }),
-      ),
+      address: z
+        .preprocess(
+          (value) => (typeof value === 'string' && spellAddress(value)) || null,
+          z.string({ error: `must be ${AN_ADDRESS}` }),
+        )
+        .describe("The factory's address."),
       event: abi
         .refine((items) => items.length === 1 && items[0]?.type === 'event' && !items[0].anonymous, {
           error: 'must be the signature of one event that is not anonymous',
           abort: true,
         })
-        .transform(([event]) => event as AbiItem),
-      parameter: z.string().trim(),
-      start_block: fields.integer().optional(),
+        .transform(([event]) => event as AbiItem)
+        .describe('The signature of the event that announces a child.'),
+      parameter: z
+        .string()
+        .trim()
+        .describe("The parameter of that event which holds the child's address, or a list of addresses."),
+      start_block: fields
+        .integer()
+        .optional()
+        .describe(
+          "The block from which to look for children. The default is the factory's creation if the node can " +
+            'tell, and otherwise block 0.',
+        ),
     })
     .superRefine(checkFactory, ONCE_VALID)
   const value = z.union([z.string(), z.boolean(), z.int(), z.bigint()], { error: 'must be text or a whole number' })
@@ -145,33 +157,87 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
     .union([fields.flag(), fields.url(['https:', 'http:'])], { error: 'must be true, false or an http(s) URL' })
     .optional()
   const contract = z.strictObject({
-    ...common,
+    name: common.name.describe('Names the typed views, such as `usdc_transfer`. They need `standard` or `abi`.'),
     // Filled in below where there is a factory.
-    address: common.address.optional() as unknown as typeof common.address,
-    factory: factory.optional(),
-    abi: abi.optional(),
-    where: filled(filled(fields.oneOrMany(value.transform(String)))).optional(),
-    calls: fields.flag().optional(),
+    address: common.address
+      .optional()
+      .describe(
+        'An address, a list of addresses, or `"*"` for any. Letter case and the `0x` do not matter. It is ' +
+          'required unless the entry has a `factory`.',
+      ) as unknown as typeof common.address,
+    standard: common.standard.describe('The built-in interfaces to decode with. `weth` includes `erc20`.'),
+    events: common.events.describe('Stores only the events with these names, and asks the node for no others.'),
+    factory: factory.optional().describe('In place of `address`, indexes the contracts that a factory announces.'),
+    abi: abi
+      .optional()
+      .describe(
+        'A file, a signature such as `"event Sync(uint112 a, uint112 b)"`, or a list of either. A file may ' +
+          "be a JSON ABI, a Hardhat or Foundry artifact, solc's metadata, an explorer's saved reply, or one " +
+          "signature on each line. For a proxy, give the implementation's ABI.",
+      ),
+    where: filled(filled(fields.oneOrMany(value.transform(String))))
+      .optional()
+      .describe(
+        'Stores only the events with these indexed arguments, such as `{ Transfer = { to = ["0x…"] } }`, and ' +
+          'any events that `events` names. Every argument must match one of its values, so write two entries ' +
+          'for "from or to". Give a `string` or `bytes` as it is, and an array or a struct as its hash.',
+      ),
+    calls: fields
+      .flag()
+      .optional()
+      .describe(
+        "Where `transactions` is set, `false` leaves out this entry's calls, though one that moves value is " +
+          'still stored undecoded. The default is `true`, which you must write out for `"*"` with an ABI that ' +
+          'has no events.',
+      ),
   })
   return {
     contract: contract
       .superRefine(checkContract, ONCE_VALID)
       .overwrite((entry) => (entry.factory ? { ...entry, address: [`children of ${entry.factory.address}`] } : entry)),
     // False is left out, so that writing it changes nothing.
-    options: z.strictObject({ traces: fields.flag().optional() }).overwrite(({ traces }) => (traces ? { traces } : {})),
+    options: z
+      .strictObject({
+        traces: fields
+          .flag()
+          .optional()
+          .describe(
+            'Set it to `true`, with `transactions`, to store the calls inside transactions too. It needs the ' +
+              "node's debug API, and the state of every block that is indexed.",
+          ),
+      })
+      .overwrite(({ traces }) => (traces ? { traces } : {})),
     tuning: z.strictObject({
-      batch_size: fields.integer(1, 1000).optional(),
-      max_block_range: fields.integer(1).optional(),
-      check_bloom: fields.flag().optional(),
+      batch_size: fields
+        .integer(1, 1000)
+        .optional()
+        .describe(
+          'How many calls to send in one JSON-RPC batch, where 1 means no batches. The default is 100, and it ' +
+            'shrinks by itself for an endpoint that refuses so many.',
+        ),
+      max_block_range: fields
+        .integer(1)
+        .optional()
+        .describe("The most blocks to ask for in one `eth_getLogs`. By default the range adapts to the node's limits."),
+      check_bloom: fields
+        .flag()
+        .optional()
+        .describe(
+          "Whether to look again when a block's bloom filter shows logs that did not come. The default is " +
+            '`true`. Turn it off on a chain whose blooms are wrong.',
+        ),
       inspect: z
         .strictObject({
-          abi: abi.optional(),
-          sourcify: service,
-          etherscan: service,
-          etherscan_api_key: z.string().trim().optional(),
-          signatures: service,
+          abi: abi.optional().describe('Further ABIs to try on every contract.'),
+          sourcify: service.describe('Looks for ABIs on Sourcify. Give `true`, or the URL of another server.'),
+          etherscan: service.describe('Looks for ABIs on Etherscan. Give `true`, or the URL of an API like it.'),
+          etherscan_api_key: z.string().trim().optional().describe('The key for that API.'),
+          signatures: service.describe(
+            'Guesses the remaining names from a signature database. Give `true`, or the URL of another server.',
+          ),
         })
-        .optional(),
+        .optional()
+        .describe('Where `chainsink inspect` finds ABIs beyond those of the contracts.'),
     }),
   }
 }

@@ -37,7 +37,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
   const indexes = role === 'all' || role === 'indexer'
   if (role !== 'api' && config.sources.length === 0) {
     throw new ConfigError('The config has no source to index.', {
-      remedy: 'Add a [sources.NAME] table: see docs/config.md.',
+      remedy: 'Add a [sources.NAME] table: see docs/reference/config.md.',
     })
   }
   const store = await openStore(config, log)

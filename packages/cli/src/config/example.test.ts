@@ -14,7 +14,9 @@ it('parses the example config with no variable set', async () => {
 })
 
 it("parses the manual's first config, with its chain in any letter case", async () => {
-  const toml = /```toml\n(.*?)```/s.exec(repositoryFile('docs/config.md'))![1].replace('"evm"', '" EVM "')
+  const toml = /```toml\n(.*?)```/s
+    .exec(repositoryFile('docs/reference/config-files.md'))![1]
+    .replace('"evm"', '" EVM "')
   const { sources } = await load(toml, { RPC_URL: 'http://127.0.0.1:1' })
   expect(sources).toMatchObject([{ definition: { chain: 'evm' }, startBlock: 18_000_000 }])
 })
