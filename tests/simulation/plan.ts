@@ -164,7 +164,7 @@ class Planner {
   private failover(): Step[] {
     const lost = [this.mine(), CATCH_UP, DELIVER, this.reorg(), this.mine(), CATCH_UP]
     // Only the running process knows what a target was told in the lost commits, so it must get to correct that.
-    return [CATCH_UP, ...lost, this.reorg(), this.mine(), DELIVER]
+    return [CATCH_UP, { do: 'save-standby' }, ...lost, { do: 'fail-over' }, this.reorg(), this.mine(), DELIVER]
   }
 
   /** A stream's client drops before these steps. It comes back after them, or else at the end. */

@@ -20,6 +20,8 @@ const MAIN_FAULTS = [
   'takeover after a kill',
   'takeover after a freeze',
   'database',
+  'fail-over',
+  'lost position refused',
   'bump',
   'add-contract',
 ]
