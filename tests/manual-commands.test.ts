@@ -203,7 +203,7 @@ describe('the commands', () => {
 // views.test.ts and the packs' own tests run the queries of those pages, on chains that have their contracts.
 it.each(
   pages
-    .filter((page) => !/(^|\/)(sql\.md|packs\/)/.test(page))
+    .filter((page) => !/^(guides\/sql\.md|reference\/packs)/.test(page))
     .flatMap((page) => sqlExamples(page).map((sql) => [page, sql])),
 )('answers the query in %s', async (_page, sql) => {
   const rows = await project.query(ours(sql!))
