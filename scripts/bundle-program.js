@@ -14,8 +14,8 @@ const output = join(root, 'dist/bundle')
 
 const ENTRIES = {
   main: 'packages/cli/src/main.ts',
-  supervisor: 'packages/sink/src/embedded/supervisor.ts',
-  index: 'packages/cli/src/index.ts',
+  supervisor: 'packages/postgres/src/embedded/supervisor.ts',
+  index: 'packages/app/src/index.ts',
   adapter: 'packages/core/src/index.ts',
   conformance: 'packages/core/src/conformance/index.ts',
   testing: 'packages/engine/src/handlers/testing.ts',

@@ -8,18 +8,22 @@ import { parseSync } from 'rolldown/utils'
 const ALLOWED = {
   core: [],
   adapters: ['core'],
-  sink: ['core'],
+  postgres: ['core', 'query'],
+  sink: ['core', 'postgres', 'query', 'views', 'delivery'],
+  query: ['core', 'postgres', 'sink', 'views'],
+  views: ['core', 'postgres', 'sink', 'query'],
+  engine: ['core', 'postgres', 'sink', 'query', 'views'],
+  delivery: ['core', 'postgres', 'sink', 'query'],
   client: [],
   dashboard: ['client'],
-  engine: ['core', 'sink'],
-  api: ['core', 'sink', 'dashboard'],
-  delivery: ['core', 'sink'],
-  cli: ['core', 'adapters', 'sink', 'dashboard', 'engine', 'api', 'delivery'],
+  api: ['core', 'postgres', 'sink', 'query', 'views', 'delivery', 'dashboard'],
+  app: ['core', 'adapters', 'postgres', 'sink', 'query', 'views', 'engine', 'delivery', 'api'],
+  cli: ['core', 'postgres', 'sink', 'query', 'views', 'engine', 'delivery', 'api', 'app'],
   devnet: ['core', 'adapters'],
 }
 
 const OWN_EXPORTS = {
-  chainsink: 'cli',
+  chainsink: 'app',
   'chainsink/adapter': 'core',
   'chainsink/client': 'client',
   'chainsink/conformance': 'core',

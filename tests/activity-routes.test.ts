@@ -1,11 +1,13 @@
 import { describe, expect, it } from 'vitest'
 import { blockSchema, transactionSchema } from '#api/routes/blocks'
-import { loadRules } from '#cli/activities/rule-files'
-import { parseConfig } from '#cli/config/load'
+import { loadRules } from '#app/activities/rule-files'
+import { parseConfig } from '#app/config/load'
 import { createClient } from '#client'
-import { activitySchema, activityViews, readActivities, wholeTokens } from '#sink/activities/index'
-import { Reader } from '#sink/queries/index'
-import { applyViews, declareViews } from '#sink/views/index'
+import { Reader } from '#query/read/reader'
+import { wholeTokens } from '#views/activities/csv'
+import { activitySchema, readActivities } from '#views/activities/read'
+import { activityViews } from '#views/activities/view'
+import { applyViews, declareViews } from '#views/files/load'
 import { address, block, hex, openStore, START, transfer } from '../packages/api/src/test/store.ts'
 
 const store = await openStore()

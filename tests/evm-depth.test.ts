@@ -1,7 +1,7 @@
 import { toEventSelector } from 'viem/utils'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { traceSchema } from '#api/routes/trace'
-import { inspectTransaction } from '#cli'
+import { inspectTransaction } from '#app'
 import { type Anvil, startAnvil } from '#devnet/evm/anvil'
 import { SimulatedChain, word } from '#devnet/evm/chain'
 import { transferLog } from '#devnet/evm/network'

@@ -1,7 +1,9 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { pruneFeed } from '#sink/admin/index'
-import { eventsView, type FeedItem, formatPosition, parsePosition, readFeed, startPosition } from '#sink/queries/index'
+import { formatPosition, parsePosition } from '#query/feed/position'
+import { type FeedItem, readFeed, startPosition } from '#query/feed/read'
+import { eventsView } from '#query/resources/events'
+import { pruneFeed } from '#sink/admin/retention'
 import { consume } from '../packages/delivery/src/test/receiver.ts'
 import { describeRow, openStage, SOURCES, type Source, World } from './support/feed-world.ts'
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { abiEvent } from '#cli'
+import { abiEvent } from '#app'
 import { spawnNode } from './support/child.ts'
 import { ROOT } from './support/paths.ts'
 

@@ -5,18 +5,31 @@ import { join } from 'node:path'
 import { runMigrations } from 'graphile-worker'
 import pg from 'pg'
 import { beforeAll, describe, expect, it } from 'vitest'
-import { checkDatabase } from '#cli/check/database'
+import { checkDatabase } from '#cli/commands/check/database'
 import { type DecodedBlock, silentLogger } from '#core'
 import { defineHandlers } from '#engine/handlers/define'
-import * as sink from '#sink'
-import { openEmbedded } from '#sink/embedded/index'
-import { Reader } from '#sink/queries/reader'
+import { Database } from '#postgres/database'
+import { openEmbedded } from '#postgres/embedded/index'
+import { Reader } from '#query/read/reader'
+import { queueSchema } from '#sink/cluster/fetch-ranges'
+import { addCursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { migrate } from '#sink/migrate'
 import { BLOCK_TABLES } from '#sink/rows/block-tables'
+import { Partitions } from '#sink/rows/partitions'
+import { RowSet } from '#sink/rows/row-set'
 import { openSnapshot, restoreSnapshot, takeSnapshot } from '#sink/snapshot/index'
-import { createUserTables } from '#sink/user-tables/index'
-import { applyViews, declareViews, parseViewFile, refreshViews } from '#sink/views/index'
+import { createUserTables } from '#sink/user-tables/create'
+import { createVersion, type Version } from '#sink/versions/versions'
+import { beginLane, loadInitialRows } from '#sink/write/begin-lane'
+import { commitBlocks } from '#sink/write/commit'
+import { type Chunk, type Replacement, replaceRange } from '#sink/write/replace-range'
+import { rewind } from '#sink/write/rewind'
+import type { Writer } from '#sink/write/writer'
+import { applyViews, declareViews } from '#views/files/load'
+import { refreshViews } from '#views/files/refresh'
+import { parseViewFile } from '#views/files/sql-file'
 import { block, transfer } from '../packages/api/src/test/store.ts'
-import { load } from '../packages/cli/src/config/test/project.ts'
+import { load } from '../packages/app/src/config/test/project.ts'
 import { closeAtEnd } from './support/cleanup.ts'
 import { untilEmbeddedStops } from './support/embedded.ts'
 import { queryAt } from './support/query.ts'
@@ -32,11 +45,11 @@ const LIMIT_MS = 400
 const dir = mkdtempSync(join(tmpdir(), 'chainsink-managed-'))
 let adminUrl: string
 let url: string
-let db: sink.Database
-let version: sink.Version
+let db: Database
+let version: Version
 
 function open(schema: string) {
-  const opened = new sink.Database({ url, schema, poolSize: 4, log: silentLogger })
+  const opened = new Database({ url, schema, poolSize: 4, log: silentLogger })
   closeAtEnd(() => opened.close())
   return opened
 }
@@ -46,7 +59,7 @@ const paying = (number: number, amount: bigint): DecodedBlock => ({
   transfers: [transfer(null, 'ann', amount)],
 })
 
-function chunkOf(one: DecodedBlock, final = true): sink.Chunk {
+function chunkOf(one: DecodedBlock, final = true): Chunk {
   const batch = { from: one.number, to: one.number, lastHash: one.hash, items: 0 }
   return { ...batch, parentHash: null, final, blocks: [one], archive: [] }
 }
@@ -56,26 +69,26 @@ async function addSource(source: string) {
   const lane = { versionId: version.id, source }
   const definition = { chain: 'evm', contracts: [], transactions: false, options: {} }
   const config = { definition, startBlock: 1, endBlock: null, follow: 'head' as const, confirmations: null }
-  await db.transaction((tx) => sink.addCursor(tx, lane, config))
-  const partitions = new sink.Partitions(db, lane, 10)
+  await db.transaction((tx) => addCursor(tx, lane, config))
+  const partitions = new Partitions(db, lane, 10)
   const writer = { db, lane, revision: 1, lease: null, partitions, projections: [] }
   const blocks = [1, 2, 3].map((number) => paying(number, 1n))
-  const rows = new sink.RowSet(source)
+  const rows = new RowSet(source)
   for (const one of blocks) rows.add(one)
   const hashes = blocks.map(({ number, hash }) => ({ number, hash: hash! }))
-  const begun = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
+  const begun = await beginLane(writer, { startBlock: 1, predecessor: null })
   const commit = { to: 3, hash: hashes[2]!.hash, final: 1, rows, archive: [], hashes }
   return {
     writer,
-    position: await sink.commitBlocks(writer, begun, commit),
+    position: await commitBlocks(writer, begun, commit),
     balance: async () => (await db.rows<any>('select amount from balances where source = $1', [source]))[0]?.amount,
   }
 }
 
-function rescan(writer: sink.Writer, one: DecodedBlock, overrides: Partial<sink.Replacement> = {}) {
+function rescan(writer: Writer, one: DecodedBlock, overrides: Partial<Replacement> = {}) {
   const span = { from: one.number, to: one.number }
   const hashAt = async () => null
-  return sink.replaceRange(writer, { span, chunks: [chunkOf(one)], purpose: 'correct', hashAt, ...overrides })
+  return replaceRange(writer, { span, chunks: [chunkOf(one)], purpose: 'correct', hashAt, ...overrides })
 }
 
 /** Another session, in a transaction that has run `sql`. */
@@ -105,8 +118,8 @@ beforeAll(async () => {
      revoke temp on database ${database} from public; grant create on database ${database} to app`,
   )
   db = open('chainsink')
-  await sink.migrate(db)
-  version = await db.transaction((tx) => sink.createVersion(tx, '1', {}))
+  await migrate(db)
+  version = await db.transaction((tx) => createVersion(tx, '1', {}))
 })
 
 it("lifts the role's time limits on every kind of connection, but limits lock waits and the API's reads", async () => {
@@ -137,7 +150,7 @@ describe('without the TEMP privilege', () => {
     const [one, two] = [await addSource('one'), await addSource('two')]
     await one.writer.partitions.ensureArchive([1])
     const before = await tables()
-    await Promise.all([sink.rewind(one.writer, one.position, 3), sink.rewind(two.writer, two.position, 1)])
+    await Promise.all([rewind(one.writer, one.position, 3), rewind(two.writer, two.position, 1)])
     expect([await one.balance(), await two.balance()]).toEqual(['2', undefined])
     expect(await db.rows(`select from _feed_orphans where view_name = 'transfers'`)).toHaveLength(3)
     await rescan(one.writer, paying(1, 5n))
@@ -185,7 +198,7 @@ describe('under a publication of all tables', () => {
     })
     await db.transaction((tx) => createUserTables(tx, version, tables))
     const pgPool = db.openSessionPool(1).on('connect', () => {})
-    await runMigrations({ pgPool, schema: sink.queueSchema(db) }).finally(() => pgPool.end())
+    await runMigrations({ pgPool, schema: queueSchema(db) }).finally(() => pgPool.end())
     expect([...(await unchangeable('chainsink')), ...(await unchangeable('chainsink_queue'))]).toEqual([])
 
     const path = join(dir, 'snapshot')
@@ -205,7 +218,7 @@ describe('under a publication of all tables', () => {
 
     // A reader outlasts the first try.
     const reader = await holding('lock chainsink._v1_balance_rows in access share mode')
-    const migrating = sink.migrate(db)
+    const migrating = migrate(db)
     await until(isLockAwaited)
     await until(async () => !(await isLockAwaited()))
     await reader.query('commit')
@@ -237,13 +250,13 @@ describe('waiting', () => {
         return hash
       },
     })
-    await expect(rescan(writer, changed, asking('0xother'))).rejects.toThrow(sink.StaleWriterError)
+    await expect(rescan(writer, changed, asking('0xother'))).rejects.toThrow(StaleWriterError)
     expect(await balance()).toBe('3')
     await rescan(writer, changed, asking(changed.hash))
     expect(await balance()).toBe('9')
 
     const row = (primaryKey: string) => ({ contract: 'c', scope: 's', table: 't', primaryKey, payer: null, data: {} })
-    await sink.loadInitialRows(writer, fromNode([row('1')], [row('2')]))
+    await loadInitialRows(writer, fromNode([row('1')], [row('2')]))
     expect(await db.rows(`select from table_rows where source = 'patient'`)).toHaveLength(2)
     expect(seen).toEqual([0, 0, 0, 0, 0, 0])
   })

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
 import { type ChainSource, silentLogger } from '#core'
-import { Describer } from '#engine/describe/describer'
-import { readCursor } from '#sink'
+import { Describer } from '#engine/metadata/metadata-fetcher'
+import { readCursor } from '#sink/lanes/lane-state'
 import { address, block, openStore } from '../packages/api/src/test/store.ts'
 
 it('asks once for a collection, first for configured tokens, and only so many at a time', async () => {

@@ -5,18 +5,11 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { silentLogger } from '#core'
 import { sourceConfig } from '#devnet/networks'
 import { whilePresent } from '#engine/heartbeat'
-import {
-  archiveEntry,
-  archiveInRange,
-  Database,
-  fetchTask,
-  listRanges,
-  migrate,
-  Partitions,
-  queueRanges,
-  queueSchema,
-  takeRange,
-} from '#sink'
+import { Database } from '#postgres/database'
+import { archiveEntry } from '#sink/archive/write'
+import { archiveInRange, fetchTask, listRanges, queueRanges, queueSchema, takeRange } from '#sink/cluster/fetch-ranges'
+import { migrate } from '#sink/migrate'
+import { Partitions } from '#sink/rows/partitions'
 import { closeAtEnd } from './support/cleanup.ts'
 import { minedNetwork } from './support/networks.ts'
 import { expectIndexed } from './support/oracle.ts'

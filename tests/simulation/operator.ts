@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { createKey } from '#sink/admin/keys'
+import { createKey } from '#api/access/keys'
 import type { Cluster } from './cluster.ts'
 import type { Journal } from './journal.ts'
 import { waitFor } from './patience.ts'

@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { loadAdapter } from '#cli/config/adapters'
+import { loadAdapter } from '#app/config/adapters'
 import { type ChainCursor, defaultConnection, silentLogger } from '#core'
 import { finalBlockReplaced } from '#engine/lane/network-guard'
 import { Source } from './source.ts'

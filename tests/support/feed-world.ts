@@ -1,5 +1,11 @@
 import type { DecodedBlock } from '#core'
-import * as sink from '#sink'
+import { readCursor } from '#sink/lanes/lane-state'
+import { RowSet } from '#sink/rows/row-set'
+import { switchVersion } from '#sink/versions/cutover'
+import { commitBlocks } from '#sink/write/commit'
+import { replaceRange } from '#sink/write/replace-range'
+import { rewind } from '#sink/write/rewind'
+import type { Writer } from '#sink/write/writer'
 import { block, hex } from '../../packages/api/src/test/store.ts'
 import { openHarness } from '../../packages/delivery/src/test/harness.ts'
 import { takeBackup } from './backup.ts'
@@ -12,7 +18,7 @@ export async function openStage() {
   const harness = await openHarness()
   const { db } = harness
   const versions = [undefined, await harness.addVersion('2'), await harness.addVersion('3')]
-  const writers: Record<string, sink.Writer>[] = []
+  const writers: Record<string, Writer>[] = []
   for (const version of versions) {
     const ofVersion = {}
     for (const source of SOURCES) {
@@ -79,7 +85,7 @@ export class World {
     const stored = this.stored[source]
     const writer = this.stage.writers[this.stored.version]![source]!
     const orphan = stored.find(({ hash }, at) => hash !== blocks[at]?.hash)
-    if (orphan) await sink.rewind(writer, await positionOf(writer), orphan.number)
+    if (orphan) await rewind(writer, await positionOf(writer), orphan.number)
     const kept = orphan ? orphan.number - 1 : stored.length
     const wrong = blocks.slice(0, kept).filter((one, at) => one !== stored[at])
     if (wrong.length > 0) await rescan(writer, blocks.slice(wrong[0]!.number - 1, wrong.at(-1)!.number))
@@ -101,7 +107,7 @@ export class World {
     }
     const hashAt = async (source: string, number: number) => this.chains[source].blocks[number - 1]?.hash ?? null
     const options = { holdMs: 0, readerWaitMs: 5_000, hashAt }
-    const outcome = await sink.switchVersion(this.stage.harness.db, writers.a!.lane.versionId, options)
+    const outcome = await switchVersion(this.stage.harness.db, writers.a!.lane.versionId, options)
     if (outcome !== 'switched') throw new Error(`The switch gave "${outcome}"`)
   }
 
@@ -118,19 +124,19 @@ export class World {
 export const describeRow = (number: number, index: unknown, args: any) =>
   `${number}.${index} ${args.fork} ${args.value}`
 
-const positionOf = async ({ db, lane }: sink.Writer) => (await sink.readCursor(db, lane))!.position!
+const positionOf = async ({ db, lane }: Writer) => (await readCursor(db, lane))!.position!
 
-async function commit(writer: sink.Writer, blocks: DecodedBlock[], final: number) {
+async function commit(writer: Writer, blocks: DecodedBlock[], final: number) {
   if (blocks.length === 0) return
-  const rows = new sink.RowSet(writer.lane.source)
+  const rows = new RowSet(writer.lane.source)
   for (const one of blocks) rows.add(one)
   const hashes = blocks.map(({ number, hash }) => ({ number, hash: hash! }))
   const { number: to, hash } = hashes.at(-1)!
-  await sink.commitBlocks(writer, await positionOf(writer), { to, hash, final, rows, archive: [], hashes })
+  await commitBlocks(writer, await positionOf(writer), { to, hash, final, rows, archive: [], hashes })
 }
 
-async function rescan(writer: sink.Writer, blocks: DecodedBlock[]) {
+async function rescan(writer: Writer, blocks: DecodedBlock[]) {
   const span = { from: blocks[0]!.number, to: blocks.at(-1)!.number }
   const chunk = { ...span, parentHash: null, lastHash: blocks.at(-1)!.hash, final: true, blocks, archive: [] }
-  await sink.replaceRange(writer, { span, chunks: [chunk], purpose: 'correct', hashAt: async () => null })
+  await replaceRange(writer, { span, chunks: [chunk], purpose: 'correct', hashAt: async () => null })
 }

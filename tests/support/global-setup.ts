@@ -25,8 +25,8 @@ function build() {
 async function openServer() {
   const url = process.env.CHAINSINK_TEST_DATABASE_URL
   if (url) return { url, close: async () => {} }
-  const { openEmbedded } = await import('../../packages/sink/src/embedded/index.ts')
-  const { silentLogger } = await import('../../packages/core/src/logger.ts')
+  const { openEmbedded } = await import('#postgres/embedded/index')
+  const { silentLogger } = await import('#core/logger')
   return openEmbedded(join(ROOT, '.chainsink', 'tests'), silentLogger)
 }
 

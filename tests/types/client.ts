@@ -2,12 +2,18 @@
 import type * as client from 'chainsink/client'
 import { expectTypeOf } from 'vitest'
 import type { z } from 'zod'
+import type { ApiKey } from '#api/access/keys'
 import type { SourceTrace } from '#core'
-import type { Status } from '#sink'
-import type { Activity } from '#sink/activities/index'
-import type { ApiKey, DeadLetter, Job, VersionDiff, VersionSummary } from '#sink/admin/index'
-import type { Balance, eventSchema, Token, viewSchema } from '#sink/queries/index'
-import type { SubscriptionStatus } from '#sink/subscriptions/index'
+import type { SubscriptionStatus } from '#delivery/subscriptions/list'
+import type { viewSchema } from '#query/relations/catalog'
+import type { Balance, Token } from '#query/resources/balances'
+import type { eventSchema } from '#query/resources/events'
+import type { DeadLetter } from '#sink/admin/dead-letters'
+import type { Job } from '#sink/cluster/jobs'
+import type { Status } from '#sink/lanes/status'
+import type { VersionSummary } from '#sink/versions/activation'
+import type { VersionDiff } from '#sink/versions/diff'
+import type { Activity } from '#views/activities/read'
 
 /** A value after JSON, with any text as `string`: a client must expect states that a later server adds. */
 type Shape<Value, Open extends PropertyKey> = Value extends Date | string

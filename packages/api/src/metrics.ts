@@ -1,6 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import type { SourceContext } from '#core'
-import type { Database, SourceStatus, Status } from '#sink'
+import type { Database } from '#postgres/database'
+import type { SourceStatus, Status } from '#sink/lanes/status'
 import { probeStatus } from './probe-status.ts'
 
 export interface Metrics {

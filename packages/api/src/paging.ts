@@ -1,6 +1,10 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { type BlockView, badParameter, type Filter, fetchPage, type Reader, spliceJson } from '#sink/queries/index'
+import type { Filter } from '#query/filter/filter'
+import { badParameter } from '#query/filter/parameters'
+import { fetchPage } from '#query/page/page'
+import type { Reader } from '#query/read/reader'
+import { type BlockView, spliceJson } from '#query/resources/block-view'
 
 /** A loop's first turn often sends an empty one. */
 export const optionalToken = z

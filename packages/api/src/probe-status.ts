@@ -1,4 +1,5 @@
-import { type Database, readStatus, type Status } from '#sink'
+import type { Database } from '#postgres/database'
+import { readStatus, type Status } from '#sink/lanes/status'
 
 const PATIENCE_MS = 3_000
 

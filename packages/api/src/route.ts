@@ -1,15 +1,16 @@
 import type { Request, Response } from 'express'
 import type { z } from 'zod'
 import type { Adapter, Logger, SourceSettings, SourceTrace, TraceRequest } from '#core'
-import type { Database } from '#sink'
-import type { ApiKey } from '#sink/admin/index'
-import type { BlockView, Reader } from '#sink/queries/index'
-import type { Target } from '#sink/subscriptions/index'
+import type { Target } from '#delivery/subscriptions/targets'
+import type { Database } from '#postgres/database'
+import type { FeedHub } from '#query/feed/hub'
+import type { Reader } from '#query/read/reader'
+import type { BlockView } from '#query/resources/block-view'
 import type { Gate, Pass } from './access/gate.ts'
+import type { ApiKey } from './access/keys.ts'
 import type { Plans } from './access/plans.ts'
 import type { StreamLimits } from './access/stream-slots.ts'
 import type { Metrics } from './metrics.ts'
-import type { FeedHub } from './stream/hub.ts'
 
 export interface ApiContext {
   db: Database

@@ -3,7 +3,9 @@ import { createServer, type Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import express, { type Router } from 'express'
 import { ChainsinkError } from '#core'
-import { type BlockView, Reader } from '#sink/queries/index'
+import { FeedHub } from '#query/feed/hub'
+import { Reader } from '#query/read/reader'
+import type { BlockView } from '#query/resources/block-view'
 import { Gate } from './access/gate.ts'
 import { checkHost, type HostRule } from './access/hosts.ts'
 import { bind } from './bind.ts'
@@ -13,7 +15,6 @@ import type { ApiContext, Services } from './route.ts'
 import { createRouter, errorHandler } from './router.ts'
 import { routes } from './routes/index.ts'
 import { routeUpgrades } from './socket/upgrade.ts'
-import { FeedHub } from './stream/hub.ts'
 
 export interface Api {
   /** Every route, for mounting in another express app. */

@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein'
 import type { z } from 'zod'
-import { badParameter } from '#sink/queries/index'
+import { badParameter } from '#query/filter/parameters'
 
 const LONGEST_NAME_SHOWN = 80
 

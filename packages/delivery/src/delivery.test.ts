@@ -1,9 +1,10 @@
 import { beforeAll, expect, it } from 'vitest'
-import { byKind, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/admin/index'
-import { changeSubscription, createSubscription, readSubscription } from '#sink/subscriptions/index'
+import { byKind, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/admin/dead-letters'
 import { until } from '../../../tests/support/until.ts'
 import { block } from '../../api/src/test/store.ts'
-import { Keyring } from './keyring.ts'
+import { changeSubscription, createSubscription } from './subscriptions/changes.ts'
+import { readSubscription } from './subscriptions/list.ts'
+import { Keyring } from './targets/keyring.ts'
 import { brief, openHarness, parseSubscription } from './test/harness.ts'
 import { startReceiver } from './test/receiver.ts'
 

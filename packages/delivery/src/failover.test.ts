@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, it } from 'vitest'
 import { takeBackup } from '../../../tests/support/backup.ts'
 import { openStage, World } from '../../../tests/support/feed-world.ts'
 import { until } from '../../../tests/support/until.ts'
-import { Outbox } from './outbox.ts'
+import { Outbox } from './outbox/outbox.ts'
 import { brief } from './test/harness.ts'
 import { consume, distinct, startReceiver } from './test/receiver.ts'
 

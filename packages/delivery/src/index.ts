@@ -1,3 +1,3 @@
-export { AddressRule } from './address-rule.ts'
 export { Delivery, type DeliveryContext } from './delivery.ts'
-export { Keyring } from './keyring.ts'
+export { AddressRule } from './targets/address-rule.ts'
+export { Keyring } from './targets/keyring.ts'

@@ -1,5 +1,7 @@
 import { ChainsinkError, childController, describeError, Wakeup } from '#core'
-import { listVersions, OUTAGE_REMEDY, Presence, type Version } from '#sink'
+import { OUTAGE_REMEDY } from '#postgres/outage'
+import { Presence } from '#sink/cluster/leases'
+import { listVersions, type Version } from '#sink/versions/versions'
 import { keepBeating } from './heartbeat.ts'
 import { Lanes } from './lane/lanes.ts'
 import { judgeOnce, type Outcome } from './once.ts'

@@ -1,5 +1,6 @@
 import { pause } from '#core'
-import { type Database, Presence, type ProcessInfo } from '#sink'
+import type { Database } from '#postgres/database'
+import { Presence, type ProcessInfo } from '#sink/cluster/leases'
 
 const BEAT_MS = 1000
 

@@ -1,4 +1,5 @@
-import { caughtUpSources, readVersionProgress, type Version } from '#sink'
+import { caughtUpSources, readVersionProgress } from '#sink/lanes/status'
+import type { Version } from '#sink/versions/versions'
 import type { Lanes } from './lane/lanes.ts'
 import type { EngineContext } from './types.ts'
 

@@ -1,5 +1,8 @@
 import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
-import type { Database, Presence, Projection, Transaction, Version } from '#sink'
+import type { Database, Transaction } from '#postgres/database'
+import type { Presence } from '#sink/cluster/leases'
+import type { Version } from '#sink/versions/versions'
+import type { Projection } from '#sink/write/writer'
 
 /** The part of the config that says what a version indexes. */
 export interface VersionConfig {

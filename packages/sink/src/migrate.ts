@@ -1,10 +1,10 @@
 import type { Knex } from 'knex'
 import type pg from 'pg'
 import { ChainsinkError } from '#core'
-import { type Database, escapeIdentifier, lockNamed, type Queryable } from './database.ts'
-import { outwaitLocks } from './lock-waits.ts'
-import { sqlFiles } from './package-files.ts'
-import { applyLayout, listVersions } from './versions.ts'
+import { sqlFiles } from '#core/package-files'
+import { type Database, escapeIdentifier, lockNamed, type Queryable } from '#postgres/database'
+import { outwaitLocks } from '#postgres/lock-waits'
+import { applyLayout, listVersions } from './versions/versions.ts'
 
 type Migration = ReturnType<typeof sqlFiles>[number]
 

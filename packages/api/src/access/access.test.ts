@@ -2,12 +2,13 @@ import { once } from 'node:events'
 import { request } from 'node:http'
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest'
 import { silentLogger } from '#core'
-import { createKey, keyRequest, revokeKey } from '#sink/admin/index'
+import { keyRequest } from '#sink/admin/requests'
 import { openSocket } from '../../../../tests/support/socket.ts'
 import { openStream } from '../../../../tests/support/sse.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { createApi } from '../index.ts'
 import { blocks, openStore, type Store } from '../test/store.ts'
+import { createKey, revokeKey } from './keys.ts'
 
 const plans = { slow: { requestsPerSecond: 0.01, burst: 2 }, small: { dailyQuota: 12 }, large: { dailyQuota: 1_000 } }
 const PAGE = { accept: 'text/html,application/xhtml+xml,*/*;q=0.8' }

@@ -1,5 +1,5 @@
 import type { Request } from 'express'
-import { isToken } from '#sink/admin/index'
+import { isToken } from './key-tokens.ts'
 
 export const TOKEN_PARAMETER = 'access_token'
 export const SESSION_COOKIE = 'chainsink_session'

@@ -1,6 +1,6 @@
 import { ChainsinkError, Wakeup } from '#core'
-import type { Database } from '#sink'
-import { type ApiKey, liveKeyIds } from '#sink/admin/index'
+import type { Database } from '#postgres/database'
+import { type ApiKey, liveKeyIds } from './keys.ts'
 
 /** For expiry, and in case a notification is lost. */
 const POLL_MS = 1_000

@@ -1,7 +1,7 @@
-import type { Queryable } from '#sink'
-import { type QuotaDay, quotaTaken, returnQuota, takeQuota } from '#sink/admin/index'
-import { databaseUnavailable } from '#sink/queries/index'
+import type { Queryable } from '#postgres/database'
+import { databaseUnavailable } from '#query/read/reader'
 import { LimitError } from './plans.ts'
+import { type QuotaDay, quotaTaken, returnQuota, takeQuota } from './usage.ts'
 
 const DAY_MS = 86_400_000
 const SHARES_IN_A_QUOTA = 100

@@ -9,21 +9,14 @@ import {
   GraphQLString,
 } from 'graphql'
 import type { z } from 'zod'
-import {
-  countScans,
-  eventSchema,
-  type FeedItem,
-  type FeedPosition,
-  formatPosition,
-  keyColumns,
-  type PageRequest,
-  type Row,
-  readPage,
-  scansOf,
-  sumScans,
-  type ViewColumn,
-  type ViewInfo,
-} from '#sink/queries/index'
+import { type FeedPosition, formatPosition } from '#query/feed/position'
+import type { FeedItem } from '#query/feed/read'
+import { type PageRequest, readPage } from '#query/page/page'
+import { countScans } from '#query/page/total'
+import type { ViewColumn, ViewInfo } from '#query/relations/catalog'
+import { keyColumns, type Row } from '#query/resources/block-view'
+import { eventSchema } from '#query/resources/events'
+import { scansOf, sumScans } from '#query/resources/sums'
 import type { Channel } from '../stream/channels.ts'
 import { payloadOf } from '../stream/frames.ts'
 import { metered } from '../stream/metered.ts'

@@ -1,5 +1,5 @@
 import { ChainsinkError } from '#core'
-import type { Reader, Snapshot } from '#sink/queries/index'
+import type { Reader, Snapshot } from '#query/read/reader'
 import type { Pass } from '../access/gate.ts'
 import type { Services } from '../route.ts'
 

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs'
 import { buildClientSchema, getIntrospectionQuery } from 'graphql'
 import { beforeAll, describe, expect, it } from 'vitest'
-import { createKey, revokeKey } from '#sink/admin/index'
 import { ROOT } from '../../../../tests/support/paths.ts'
 import { openStream } from '../../../../tests/support/sse.ts'
 import { until } from '../../../../tests/support/until.ts'
+import { createKey, revokeKey } from '../access/keys.ts'
 import { address, block, blocks, ids, openStore, type Store, transfer } from '../test/store.ts'
 
 const [ann, bob] = [address('ann'), address('bob')]

@@ -6,7 +6,8 @@ import {
   GraphQLString,
 } from 'graphql'
 import { z } from 'zod'
-import type { Snapshot, ViewColumn } from '#sink/queries/index'
+import type { Snapshot } from '#query/read/reader'
+import type { ViewColumn } from '#query/relations/catalog'
 import { keysetFields } from '../paging.ts'
 import { validate } from '../validate.ts'
 import type { Context } from './context.ts'

@@ -1,20 +1,11 @@
 import { GraphQLBoolean, GraphQLInputObjectType, GraphQLInt, GraphQLObjectType, GraphQLString } from 'graphql'
 import { z } from 'zod'
 import { fields } from '#core'
-import {
-  aggregateView,
-  anyOf,
-  anyText,
-  badParameter,
-  findView,
-  jsonValue,
-  type Operator,
-  type Ordering,
-  queryView,
-  type ViewColumn,
-  type ViewInfo,
-  type Where,
-} from '#sink/queries/index'
+import { anyOf, anyText, badParameter } from '#query/filter/parameters'
+import { findView, type ViewColumn, type ViewInfo } from '#query/relations/catalog'
+import type { Ordering } from '#query/relations/order'
+import { aggregateView, jsonValue, queryView } from '#query/relations/query'
+import type { Operator, Where } from '#query/relations/where'
 import { validate } from '../validate.ts'
 import { type Arguments, type Field, graphqlNames, pageField, withoutNulls } from './page-field.ts'
 import { Direction, Json, listOf, RawJson, SafeInt, scalarOf, Value } from './scalars.ts'

@@ -1,13 +1,8 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import {
-  accountingCsv,
-  activityFilterSchema,
-  activitySchema,
-  readActivities,
-  streamActivities,
-} from '#sink/activities/index'
-import { badParameter, someText } from '#sink/queries/index'
+import { badParameter, someText } from '#query/filter/parameters'
+import { accountingCsv } from '#views/activities/csv'
+import { activityFilterSchema, activitySchema, readActivities, streamActivities } from '#views/activities/read'
 import { sendDownload } from '../download.ts'
 import { keysetFields, listSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'

@@ -1,19 +1,12 @@
 import { z } from 'zod'
 import { ChainsinkError } from '#core'
-import {
-  type BlockView,
-  badParameter,
-  blockFilter,
-  blockFilterSchema,
-  blocksView,
-  type Filter,
-  type Reader,
-  readPage,
-  someText,
-  transactionFilter,
-  transactionFilterSchema,
-  transactionsView,
-} from '#sink/queries/index'
+import type { Filter } from '#query/filter/filter'
+import { badParameter, someText } from '#query/filter/parameters'
+import { readPage } from '#query/page/page'
+import type { Reader } from '#query/read/reader'
+import type { BlockView } from '#query/resources/block-view'
+import { blockFilter, blockFilterSchema, blocksView } from '#query/resources/blocks'
+import { transactionFilter, transactionFilterSchema, transactionsView } from '#query/resources/transactions'
 import { pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 

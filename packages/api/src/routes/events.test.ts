@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { eventSchema } from '#sink/queries/index'
+import { eventSchema } from '#query/resources/events'
 import { pageSchema } from '../paging.ts'
 import { address, block, blocks, hex, ids, openStore, places, START, type Store } from '../test/store.ts'
 

@@ -1,14 +1,7 @@
 import { z } from 'zod'
-import {
-  badParameter,
-  eventFilter,
-  eventFilterSchema,
-  eventSchema,
-  eventsView,
-  type Filter,
-  type Match,
-  someText,
-} from '#sink/queries/index'
+import type { Filter, Match } from '#query/filter/filter'
+import { badParameter, someText } from '#query/filter/parameters'
+import { eventFilter, eventFilterSchema, eventSchema, eventsView } from '#query/resources/events'
 import { pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 import { afterField, serveStream } from '../stream/sse.ts'

@@ -1,5 +1,7 @@
 import { z } from 'zod'
-import { anyOf, anyText, rangeFields, readTableRows, someText, tableRowSchema } from '#sink/queries/index'
+import { rangeFields } from '#query/filter/filter'
+import { anyOf, anyText, someText } from '#query/filter/parameters'
+import { readTableRows, tableRowSchema } from '#query/resources/table-rows'
 import { keysetFields, listJson, listSchema } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 

@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
+import { someText } from '#query/filter/parameters'
 import {
   type Balance,
   balanceSchema,
@@ -7,12 +8,9 @@ import {
   readBalance,
   readBalances,
   readTokens,
-  someText,
   tokenSchema,
-  transferFilter,
-  transferFilterSchema,
-  transfersView,
-} from '#sink/queries/index'
+} from '#query/resources/balances'
+import { transferFilter, transferFilterSchema, transfersView } from '#query/resources/transfers'
 import { keysetFields, listSchema, pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 

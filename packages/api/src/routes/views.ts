@@ -1,23 +1,11 @@
 import type { Response } from 'express'
 import { z } from 'zod'
 import { fields } from '#core'
-import {
-  aggregateView,
-  badParameter,
-  describeView,
-  exportView,
-  findView,
-  listViews,
-  OPERATORS,
-  parseFilters,
-  parseOrder,
-  queryView,
-  rowJson,
-  someText,
-  type ViewInfo,
-  type ViewQuery,
-  viewSchema,
-} from '#sink/queries/index'
+import { badParameter, someText } from '#query/filter/parameters'
+import { describeView, findView, listViews, type ViewInfo, viewSchema } from '#query/relations/catalog'
+import { parseOrder } from '#query/relations/order'
+import { aggregateView, exportView, queryView, rowJson, type ViewQuery } from '#query/relations/query'
+import { OPERATORS, parseFilters } from '#query/relations/where'
 import { sendDownload } from '../download.ts'
 import { keysetFields, listJson, listSchema, pagingFields } from '../paging.ts'
 import { defineRoute, type Services } from '../route.ts'

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest'
-import { pruneFeed } from '#sink/admin/index'
+import { pruneFeed } from '#sink/admin/retention'
 import { takeBackup } from '../../../../tests/support/backup.ts'
 import { ROOT } from '../../../../tests/support/paths.ts'
 import { openSocket } from '../../../../tests/support/socket.ts'

@@ -1,4 +1,5 @@
-import { type FeedItem, type FeedPosition, formatPosition } from '#sink/queries/index'
+import { type FeedPosition, formatPosition } from '#query/feed/position'
+import type { FeedItem } from '#query/feed/read'
 
 export const HEARTBEAT_MS = 15_000
 /** About the most that waits in memory for a client that has stopped reading. */

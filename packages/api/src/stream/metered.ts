@@ -1,5 +1,5 @@
 import { backoffMs, ChainsinkError, pause } from '#core'
-import type { FeedBatch, FeedItem } from '#sink/queries/index'
+import type { FeedBatch, FeedItem } from '#query/feed/read'
 import type { Pass } from '../access/gate.ts'
 import { quotaExceeded } from '../access/quotas.ts'
 

@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest'
-import { switchVersion } from '#sink'
+import { FeedHub } from '#query/feed/hub'
+import { switchVersion } from '#sink/versions/cutover'
 import { openStream, type SseClient } from '../../../../tests/support/sse.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { block, blocks, ids, openStore, places, START, type Store } from '../test/store.ts'
-import { FeedHub } from './hub.ts'
 
 let store: Store
 beforeAll(async () => {

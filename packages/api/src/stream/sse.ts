@@ -1,12 +1,13 @@
 import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { ChainsinkError, childController } from '#core'
-import type { FeedItem, Filter } from '#sink/queries/index'
+import type { FeedHub } from '#query/feed/hub'
+import type { FeedItem } from '#query/feed/read'
+import type { Filter } from '#query/filter/filter'
 import { toFailure } from '../errors.ts'
 import { optionalToken } from '../paging.ts'
 import type { Call, Services } from '../route.ts'
 import { bookmark, chunksOf, HEARTBEAT_MS } from './frames.ts'
-import type { FeedHub } from './hub.ts'
 import { metered } from './metered.ts'
 
 const RECONNECT_MS = 1_000

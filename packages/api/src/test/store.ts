@@ -1,6 +1,15 @@
 import { createHash } from 'node:crypto'
 import { type DecodedBlock, type DecodedEvent, silentLogger } from '#core'
-import * as sink from '#sink'
+import { Database } from '#postgres/database'
+import { addCursor } from '#sink/lanes/lane-state'
+import { migrate } from '#sink/migrate'
+import { Partitions } from '#sink/rows/partitions'
+import { RowSet } from '#sink/rows/row-set'
+import { createVersion } from '#sink/versions/versions'
+import { beginLane } from '#sink/write/begin-lane'
+import { commitBlocks } from '#sink/write/commit'
+import { rewind } from '#sink/write/rewind'
+import type { Projection } from '#sink/write/writer'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { type ApiContext, createApi, createMetrics } from '../index.ts'
@@ -47,10 +56,10 @@ export function blocks(from: number, to: number, events: number | Partial<Decode
 /** A database that the sink's own writer fills, with an API in front of it. */
 export async function openStore(context: Partial<ApiContext> = {}) {
   const database = await testDatabase()
-  const db = new sink.Database({ url: database.url, schema: 'chainsink', poolSize: 8, log: silentLogger })
+  const db = new Database({ url: database.url, schema: 'chainsink', poolSize: 8, log: silentLogger })
   closeAtEnd(() => db.close())
-  await sink.migrate(db)
-  const addVersion = (name: string) => db.transaction((tx) => sink.createVersion(tx, name, {}))
+  await migrate(db)
+  const addVersion = (name: string) => db.transaction((tx) => createVersion(tx, name, {}))
   const first = await addVersion('1')
 
   async function serve(overrides: Partial<ApiContext> = {}) {
@@ -78,24 +87,24 @@ export async function openStore(context: Partial<ApiContext> = {}) {
 
   async function addSource(
     source: string,
-    { chain = 'evm', contracts = [] as any[], version = first, span = 20, projections = [] as sink.Projection[] } = {},
+    { chain = 'evm', contracts = [] as any[], version = first, span = 20, projections = [] as Projection[] } = {},
   ) {
     const lane = { versionId: version.id, source }
     const definition = { chain, contracts, transactions: false, options: {} }
     const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
-    await db.transaction((tx) => sink.addCursor(tx, lane, config))
-    const partitions = new sink.Partitions(db, lane, span)
+    await db.transaction((tx) => addCursor(tx, lane, config))
+    const partitions = new Partitions(db, lane, span)
     const writer = { db, lane, revision: 1, lease: null, partitions, projections }
-    let position = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
+    let position = await beginLane(writer, { startBlock: 1, predecessor: null })
     return {
       lane,
       partitions,
       async commit(added: DecodedBlock[], final = 0) {
-        const rows = new sink.RowSet(source)
+        const rows = new RowSet(source)
         for (const one of added) rows.add(one)
         const { number: to, hash } = added.at(-1)!
         const hashes = added.flatMap(({ number, hash }) => (hash ? [{ number, hash }] : []))
-        position = await sink.commitBlocks(writer, position, {
+        position = await commitBlocks(writer, position, {
           to,
           hash,
           final,
@@ -109,7 +118,7 @@ export async function openStore(context: Partial<ApiContext> = {}) {
           for (const one of projections) await one.rebuild(tx, lane, { from, to: from }, position.final)
         }),
       async rewind(fromBlock: number) {
-        position = await sink.rewind(writer, position, fromBlock)
+        position = await rewind(writer, position, fromBlock)
       },
     }
   }

@@ -1,21 +1,21 @@
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import type { Command } from 'commander'
-import { defineActivities } from './activities.ts'
-import { defineAnalyst } from './analyst.ts'
-import { defineDeadLetters } from './dead-letters.ts'
+import { defineActivities } from './activities/define.ts'
+import { defineAnalyst } from './analyst/define.ts'
+import { defineDeadLetters } from './dead-letters/define.ts'
 import { exampleText } from './define.ts'
-import { defineInit } from './init.ts'
-import { defineInspect } from './inspect.ts'
-import { defineKeys } from './keys.ts'
-import { defineSnapshot } from './snapshot.ts'
-import { defineSourceControls } from './sources.ts'
-import { defineSql } from './sql.ts'
-import { defineStart } from './start.ts'
-import { defineStatus } from './status.ts'
-import { defineSubscriptions } from './subscriptions.ts'
-import { defineTypes } from './types.ts'
-import { defineVersions } from './versions.ts'
+import { defineInit } from './init/define.ts'
+import { defineInspect } from './inspect/define.ts'
+import { defineKeys } from './keys/define.ts'
+import { defineSnapshot } from './snapshot/define.ts'
+import { defineSourceControls } from './sources/define.ts'
+import { defineSql } from './sql/define.ts'
+import { defineStart } from './start/define.ts'
+import { defineStatus } from './status/define.ts'
+import { defineSubscriptions } from './subscriptions/define.ts'
+import { defineTypes } from './types/define.ts'
+import { defineVersions } from './versions/define.ts'
 
 /** Under the headings that `--help` lists them by. */
 const GROUPS = {
@@ -32,7 +32,7 @@ const GROUPS = {
   ],
 }
 
-/** Each file here declares a command's flags and help; the work is in the file of the same name in `run/`. */
+/** Each folder here is a command: `define.ts` declares its flags and help, and `run.ts` does the work. */
 export function defineCommands(program: Command): void {
   program.option('-c, --config <file>', 'the config file', 'config.toml')
   for (const [heading, group] of Object.entries(GROUPS)) {

@@ -1,3 +1,4 @@
+import { askSource, sentence } from '#app/service/one-off-source'
 import {
   type ChainCursor,
   type DiscoveredContract,
@@ -5,7 +6,6 @@ import {
   networkDifference,
   type SourceSettings,
 } from '#core'
-import { askSource, sentence } from '../one-off-source.ts'
 
 const REACH_MS = 20_000
 /** Finding a creation block takes some 30 requests, one after the other. */

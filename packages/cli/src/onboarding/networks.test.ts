@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
-import { BUILT_IN_CHAINS } from '../config/adapters.ts'
-import { parseConfig } from '../config/load.ts'
+import { BUILT_IN_CHAINS } from '#app/config/adapters'
+import { parseConfig } from '#app/config/load'
 import { findNetwork, listNetworks } from './networks.ts'
 
 it('has main and test networks of every family, each a valid source with a name of its own', async () => {

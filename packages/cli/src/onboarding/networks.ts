@@ -1,6 +1,6 @@
+import { BUILT_IN_CHAINS, loadAdapter } from '#app/config/adapters'
+import { nearest } from '#app/config/suggest'
 import { ConfigError, type NetworkPreset } from '#core'
-import { BUILT_IN_CHAINS, loadAdapter } from '../config/adapters.ts'
-import { nearest } from '../config/suggest.ts'
 
 export type Network = NetworkPreset & { chain: string }
 

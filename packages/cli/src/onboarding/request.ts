@@ -1,11 +1,11 @@
 import { relative, resolve } from 'node:path'
 import type { z } from 'zod'
+import { BUILT_IN_CHAINS, loadAdapter, spellChain } from '#app/config/adapters'
+import { configFiles } from '#app/config/files'
+import { startBlock } from '#app/config/sections/source'
+import { safeName } from '#app/config/sections/table'
+import type { Table } from '#app/config/types'
 import { type Adapter, ConfigError, fields, type SourceSettings } from '#core'
-import { BUILT_IN_CHAINS, loadAdapter, spellChain } from '../config/adapters.ts'
-import { configFiles } from '../config/files.ts'
-import { startBlock } from '../config/sections/source.ts'
-import { safeName } from '../config/sections/table.ts'
-import type { Table } from '../config/types.ts'
 import { findNetwork, isNamed, type Network } from './networks.ts'
 
 /** The flags that `init` and `add` share. */

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
-import { packagePath } from '#sink/package-files'
-import { configFiles } from '../config/files.ts'
+import { configFiles } from '#app/config/files'
+import { packagePath } from '#core/package-files'
 
 /** Beside the config, since an editor cannot find a package that is installed globally or run by npx. */
 const SCHEMA_FILE = '.chainsink/config.schema.json'
@@ -17,7 +17,7 @@ export function starterConfig({ sources }: { sources: boolean }): string {
 export async function refreshSchema(configPath: string): Promise<void> {
   const folder = dirname(configPath)
   if (!configFiles(folder).text(basename(configPath)).includes(SCHEMA_LINE)) return
-  const { configJsonSchema } = await import('../config/json-schema.ts')
+  const { configJsonSchema } = await import('#app/config/json-schema')
   const text = JSON.stringify(await configJsonSchema())
   try {
     mkdirSync(dirname(join(folder, SCHEMA_FILE)), { recursive: true })

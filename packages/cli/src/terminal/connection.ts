@@ -1,6 +1,6 @@
 import pg from 'pg'
-import { withoutTlsParameters } from '#sink'
-import type { Config } from '../config/types.ts'
+import type { Config } from '#app/config/types'
+import { withoutTlsParameters } from '#postgres/connection/tls'
 
 /** Settings that other clients need too. Any other may be a secret. */
 const HARMLESS = /[?&](sslmode=[\w-]+)/

@@ -1,6 +1,7 @@
+import { footerWidth, keepFooter, setFooter } from '#app/logging/footer'
 import { type Logger, pause } from '#core'
-import { type Database, readStatus, type Status } from '#sink'
-import { footerWidth, keepFooter, setFooter } from './footer.ts'
+import type { Database } from '#postgres/database'
+import { readStatus, type Status } from '#sink/lanes/status'
 import { statusLines } from './status-lines.ts'
 
 const REDRAW_MS = 1000

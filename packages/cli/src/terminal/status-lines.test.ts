@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import type { SourceStatus, Status } from '#sink'
+import type { SourceStatus, Status } from '#sink/lanes/status'
 import { statusLines } from './status-lines.ts'
 
 const ethereum: SourceStatus = {

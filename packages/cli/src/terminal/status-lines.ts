@@ -1,5 +1,6 @@
-import type { SourceStatus, Status } from '#sink'
-import { type Cell, printable, tableLines } from './table.ts'
+import { printable } from '#app/logging/printable'
+import type { SourceStatus, Status } from '#sink/lanes/status'
+import { type Cell, tableLines } from './table.ts'
 
 const HEADING = ['source', 'state', 'block', 'head', 'done', 'lag', 'blocks/s', 'events/s', 'time left', 'events']
 /** Left out in this order where the table would not fit. */

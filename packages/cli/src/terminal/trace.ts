@@ -1,5 +1,5 @@
+import { printable } from '#app/logging/printable'
 import type { JsonObject, TraceDecoding, TraceEvent, TraceFrame, TraceRevert, TransactionTrace } from '#core'
-import { printable } from './table.ts'
 
 const LONGEST_VALUE = 140
 

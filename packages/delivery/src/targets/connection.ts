@@ -1,5 +1,5 @@
-import type { AddressRule } from '../address-rule.ts'
-import type { Message } from '../message.ts'
+import type { Message } from '../outbox/message.ts'
+import type { AddressRule } from './address-rule.ts'
 
 /** An open way to a target. After any failure it is closed, and another is opened. */
 export interface Connection {

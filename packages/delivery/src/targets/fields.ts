@@ -1,7 +1,7 @@
-import { parseComparable, valuesAt } from '#sink/queries/json-match'
-import { splitPath } from '#sink/queries/parameters'
-import { PLACEHOLDER } from '#sink/subscriptions/index'
-import type { Message } from '../message.ts'
+import { parseComparable, valuesAt } from '#query/filter/json-match'
+import { splitPath } from '#query/filter/parameters'
+import type { Message } from '../outbox/message.ts'
+import { PLACEHOLDER } from '../subscriptions/targets.ts'
 
 /** The parts of a message that brokers route by. */
 export class MessageFields {

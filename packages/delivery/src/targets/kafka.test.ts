@@ -6,9 +6,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { createServer } from 'node:tls'
 import { beforeAll, expect, it, onTestFinished } from 'vitest'
 import { describeWith } from '../../../../tests/support/optional.ts'
-import { AddressRule } from '../address-rule.ts'
 import { describeKafka, startKafka } from '../test/brokers.ts'
 import { message, openLink } from '../test/link.ts'
+import { AddressRule } from './address-rule.ts'
 
 describeKafka("Kafka, as librdkafka's mock cluster", () => {
   let kafka: Awaited<ReturnType<typeof startKafka>>

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { childController, pause, registerSecret, registerUrlSecrets } from '#core'
-import type { Target } from '#sink/subscriptions/index'
-import type { Message } from '../message.ts'
+import type { Message } from '../outbox/message.ts'
+import type { Target } from '../subscriptions/targets.ts'
 import type { Connection, ConnectionContext } from './connection.ts'
 
 const CLOSE_GRACE_MS = 500

@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest'
 import { until } from '../../../../tests/support/until.ts'
-import { AddressRule } from '../address-rule.ts'
 import { describeRabbit, openRabbit } from '../test/brokers.ts'
 import { message, openLink } from '../test/link.ts'
+import { AddressRule } from './address-rule.ts'
 
 describeRabbit('RabbitMQ', () => {
   it('routes persistent messages by template to the queues that it binds', async () => {

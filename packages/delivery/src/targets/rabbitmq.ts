@@ -1,6 +1,6 @@
 import { type ChannelModel, connect, type SocketOptions } from 'amqplib'
-import type { RabbitSettings } from '#sink/subscriptions/index'
-import type { Message } from '../message.ts'
+import type { Message } from '../outbox/message.ts'
+import type { RabbitSettings } from '../subscriptions/targets.ts'
 import type { Connection, ConnectionContext } from './connection.ts'
 import { MessageFields } from './fields.ts'
 

@@ -1,8 +1,8 @@
 import { Webhook } from 'standardwebhooks'
 import { expect, it } from 'vitest'
-import { AddressRule } from '../address-rule.ts'
 import { message, openLink } from '../test/link.ts'
 import { SECRET, startReceiver } from '../test/receiver.ts'
+import { AddressRule } from './address-rule.ts'
 
 it('signs a message, and sends the given headers', async () => {
   const receiver = await startReceiver()

@@ -1,14 +1,17 @@
 import { z } from 'zod'
 import { type DecodedBlock, silentLogger } from '#core'
-import * as sink from '#sink'
-import { Reader } from '#sink/queries/index'
-import { readSubscription, registerSubscription, subscriptionFields, toSubscription } from '#sink/subscriptions/index'
+import { Reader } from '#query/read/reader'
+import { Presence } from '#sink/cluster/leases'
+import { replaceRange } from '#sink/write/replace-range'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { openStore } from '../../../api/src/test/store.ts'
 import { AddressRule, Delivery, Keyring } from '../index.ts'
-import { Outbox } from '../outbox.ts'
-import { Stager } from '../stager.ts'
+import { Outbox } from '../outbox/outbox.ts'
+import { Stager } from '../outbox/outbox-writer.ts'
+import { registerSubscription } from '../subscriptions/changes.ts'
+import { subscriptionFields, toSubscription } from '../subscriptions/definition.ts'
+import { readSubscription } from '../subscriptions/list.ts'
 
 export const parseSubscription = (given: object) =>
   z.strictObject(subscriptionFields).transform(toSubscription).parse(given)
@@ -18,7 +21,7 @@ export async function openHarness() {
   const store = await openStore()
   const { db } = store
   const reader = new Reader(db, async () => (await import('#adapters/evm')).default)
-  const presence = new sink.Presence(db, { appVersion: '1', role: 'indexer' })
+  const presence = new Presence(db, { appVersion: '1', role: 'indexer' })
   await presence.beat()
   closeAtEnd(() => presence.close())
   const configured = new Map()
@@ -35,7 +38,7 @@ export async function openHarness() {
     function rescan(blocks: DecodedBlock[]) {
       const span = { from: blocks[0]!.number, to: blocks.at(-1)!.number }
       const chunk = { ...span, parentHash: null, lastHash: blocks.at(-1)!.hash, final: true, blocks, archive: [] }
-      return sink.replaceRange(writer, { span, chunks: [chunk], purpose: 'correct', hashAt: async () => null })
+      return replaceRange(writer, { span, chunks: [chunk], purpose: 'correct', hashAt: async () => null })
     }
     return { ...source, name, rescan }
   }

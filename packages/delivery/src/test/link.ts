@@ -1,7 +1,7 @@
 import { z } from 'zod'
-import { targetFields, targetsIn } from '#sink/subscriptions/index'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
-import { AddressRule } from '../address-rule.ts'
+import { targetFields, targetsIn } from '../subscriptions/targets.ts'
+import { AddressRule } from '../targets/address-rule.ts'
 import { Link } from '../targets/link.ts'
 
 export function openLink(given: object, rule = new AddressRule(true)) {

@@ -2,15 +2,17 @@ import { EventEmitter, once } from 'node:events'
 import fc from 'fast-check'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { silentLogger } from '#core'
-import * as sink from '#sink'
-import { createUserTables, type UserTable } from '#sink/user-tables/index'
+import { createUserTables } from '#sink/user-tables/create'
+import type { UserTable } from '#sink/user-tables/table'
+import { activeVersion } from '#sink/versions/versions'
+import type { Projection } from '#sink/write/writer'
 import { block, openStore } from '../../../api/src/test/store.ts'
 import { defineHandlers, type Handlers } from './define.ts'
 import { MappedTables, mappedTable, type TableMapping } from './mapped-tables.ts'
 import { type HandlerOptions, HandlerProjection } from './projection.ts'
 
 const { db, addSource } = await openStore()
-const version = await sink.activeVersion(db)
+const version = await activeVersion(db)
 let sources = 0
 
 const scope = { name: 'any', contracts: [{ address: ['*'] }], spellAddress: String }
@@ -24,7 +26,7 @@ const blockOf = (number: number, args: any[]) =>
   )
 
 /** A new source, written by the sink's own writer. */
-async function openLane(projection: sink.Projection) {
+async function openLane(projection: Projection) {
   const source = `s${sources++}`
   return {
     ...(await addSource(source, { span: 1000, projections: [projection] })),

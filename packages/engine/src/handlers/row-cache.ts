@@ -1,4 +1,5 @@
-import type { Cells, RowState, UndoEntry, UserRows, UserTable, Where } from '#sink/user-tables/index'
+import type { RowState, UndoEntry, UserRows, Where } from '#sink/user-tables/rows'
+import type { Cells, UserTable } from '#sink/user-tables/table'
 
 interface Held {
   /** Null where a row is known not to exist. */

@@ -1,5 +1,6 @@
 import type { EventKind, Json } from '#core'
-import type { ColumnValues, StoredEvent, ValueType } from '#sink/user-tables/index'
+import type { ColumnValues, ValueType } from '#sink/user-tables/cells'
+import type { StoredEvent } from '#sink/user-tables/events'
 
 /** A type, with `?` after it if the value may be null. */
 export type TypeName = ValueType | `${ValueType}?`

@@ -1,16 +1,9 @@
 import type { ChainCursor, ChainSource } from '#core'
-import {
-  activeVersion,
-  beginLane,
-  type Cursor,
-  listVersions,
-  loadInitialRows,
-  type Position,
-  readCursor,
-  recentBlocks,
-  settleArchiveAt,
-  type Writer,
-} from '#sink'
+import { settleArchiveAt } from '#sink/archive/write'
+import { type Cursor, type Position, readCursor, recentBlocks } from '#sink/lanes/lane-state'
+import { activeVersion, listVersions } from '#sink/versions/versions'
+import { beginLane, loadInitialRows } from '#sink/write/begin-lane'
+import type { Writer } from '#sink/write/writer'
 import { hashAt } from './open-source.ts'
 
 /** Decides where a new lane starts, and gives it what lies before that. */

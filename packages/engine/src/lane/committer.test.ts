@@ -1,20 +1,26 @@
 import { beforeAll, expect, it } from 'vitest'
 import { type DecodedBlock, silentLogger } from '#core'
-import * as sink from '#sink'
-import { saveShapes } from '#sink/views/typed-views'
+import { Database } from '#postgres/database'
+import { addCursor, readCursor } from '#sink/lanes/lane-state'
+import { migrate } from '#sink/migrate'
+import { Partitions } from '#sink/rows/partitions'
+import { createVersion, versioned } from '#sink/versions/versions'
+import { beginLane } from '#sink/write/begin-lane'
+import type { Chunk } from '#sink/write/replace-range'
+import { saveShapes } from '#views/typed/typed-views'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { Committer } from './committer.ts'
 
-let db: sink.Database
+let db: Database
 let versionId: number
 
 beforeAll(async () => {
-  db = new sink.Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
+  db = new Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
   closeAtEnd(() => db.close())
-  await sink.migrate(db)
-  versionId = (await db.transaction((tx) => sink.createVersion(tx, '1', {}))).id
+  await migrate(db)
+  versionId = (await db.transaction((tx) => createVersion(tx, '1', {}))).id
 })
 
 /** Large enough to be sent ahead of its commit's end. */
@@ -29,7 +35,7 @@ function block(number: number): DecodedBlock {
   }
 }
 
-function chunk(from: number, to: number, blocks: Iterable<DecodedBlock> = [block(to)]): sink.Chunk {
+function chunk(from: number, to: number, blocks: Iterable<DecodedBlock> = [block(to)]): Chunk {
   return { from, to, parentHash: null, lastHash: null, final: true, blocks, archive: [] }
 }
 
@@ -37,9 +43,9 @@ async function open(source: string) {
   const lane = { versionId, source }
   const definition = { chain: 'toy', contracts: [], transactions: false, options: {} }
   const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
-  await db.transaction((tx) => sink.addCursor(tx, lane, config))
-  const writer = { db, lane, revision: 1, lease: null, partitions: new sink.Partitions(db, lane, 10), projections: [] }
-  const position = await sink.beginLane(writer, { startBlock: 1, predecessor: null })
+  await db.transaction((tx) => addCursor(tx, lane, config))
+  const writer = { db, lane, revision: 1, lease: null, partitions: new Partitions(db, lane, 10), projections: [] }
+  const position = await beginLane(writer, { startBlock: 1, predecessor: null })
   const committer = new Committer(writer, position, 100, { committed() {}, failed() {} })
   const stored = async () => {
     const [row] = await db.rows(
@@ -89,7 +95,7 @@ it('gives way when a new partition queues behind a statement that waits for the 
   const { committer, stored } = await open('queued')
   await committer.add(chunk(1, 1), false)
   await rowsAreWritten()
-  const vacuuming = db.rows(`vacuum full ${sink.versioned(versionId, 'event_rows')}`)
+  const vacuuming = db.rows(`vacuum full ${versioned(versionId, 'event_rows')}`)
   await until(async () => {
     const waiting = await db.rows(
       `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`,
@@ -118,7 +124,7 @@ it('lets typed views be saved while a commit is open', async () => {
   const { committer, lane } = await open('shapes')
   await committer.add(chunk(1, 1), false)
   await rowsAreWritten()
-  await saveShapes(db, (await sink.readCursor(db, lane))!, [], true)
+  await saveShapes(db, (await readCursor(db, lane))!, [], true)
   await committer.finish(false)
   expect(await db.rows('select source from _event_shapes')).toEqual([{ source: 'shapes' }])
 })

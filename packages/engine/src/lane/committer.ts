@@ -1,5 +1,9 @@
 import { giveWay, type SpanAttributes, startSpan, Wakeup } from '#core'
-import { type Chunk, type Commit, commitBlocks, type Position, RowSet, type Writer } from '#sink'
+import type { Position } from '#sink/lanes/lane-state'
+import { RowSet } from '#sink/rows/row-set'
+import { type Commit, commitBlocks } from '#sink/write/commit'
+import type { Chunk } from '#sink/write/replace-range'
+import type { Writer } from '#sink/write/writer'
 import { blockAttributes } from '../read/spans.ts'
 
 /** From this size on, rows go to the database while later ones of their commit are still being decoded. */

@@ -1,14 +1,8 @@
 import type { BlockSpan, ChainSource, Logger } from '#core'
-import {
-  type Cursor,
-  loadInitialRows,
-  lockForWriting,
-  type Position,
-  replaceRange,
-  savePatchProgress,
-  type Writer,
-  whileLeased,
-} from '#sink'
+import { type Cursor, type Position, savePatchProgress } from '#sink/lanes/lane-state'
+import { loadInitialRows } from '#sink/write/begin-lane'
+import { replaceRange } from '#sink/write/replace-range'
+import { lockForWriting, type Writer, whileLeased } from '#sink/write/writer'
 import { ChainReader } from '../read/chain-reader.ts'
 import { slices } from '../read/slices.ts'
 import { hashAt } from './open-source.ts'

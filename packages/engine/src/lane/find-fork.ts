@@ -1,5 +1,6 @@
 import type { ChainCursor, ChainSource } from '#core'
-import { type Cursor, type Database, type Position, recentBlocks } from '#sink'
+import type { Database } from '#postgres/database'
+import { type Cursor, type Position, recentBlocks } from '#sink/lanes/lane-state'
 import { finalBlockReplaced } from './network-guard.ts'
 import { hashAt } from './open-source.ts'
 

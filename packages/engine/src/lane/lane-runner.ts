@@ -1,13 +1,9 @@
 import { backoffMs, ChainsinkError, describeError, type Logger, pause, type SourceSettings } from '#core'
-import {
-  type Cursor,
-  describeWriteError,
-  type Projection,
-  readCursor,
-  reportProgress,
-  StaleWriterError,
-  type Version,
-} from '#sink'
+import { describeWriteError } from '#postgres/outage'
+import { type Cursor, readCursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { reportProgress } from '#sink/lanes/status'
+import type { Version } from '#sink/versions/versions'
+import type { Projection } from '#sink/write/writer'
 import type { EngineContext } from '../types.ts'
 import { openSource, openWriter } from './open-source.ts'
 import { Progress } from './progress.ts'

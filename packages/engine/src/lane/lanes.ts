@@ -1,16 +1,9 @@
 import { describeError } from '#core'
-import {
-  type Cursor,
-  type Lane,
-  leaseHolders,
-  listCursors,
-  listSources,
-  type Offers,
-  type Presence,
-  readOffers,
-  reportProgress,
-  type Version,
-} from '#sink'
+import { leaseHolders, type Offers, type Presence, readOffers } from '#sink/cluster/leases'
+import { type Cursor, type Lane, listCursors } from '#sink/lanes/lane-state'
+import { listSources } from '#sink/lanes/sources'
+import { reportProgress } from '#sink/lanes/status'
+import type { Version } from '#sink/versions/versions'
 import type { EngineContext } from '../types.ts'
 import { LaneRunner, type RunnerOptions } from './lane-runner.ts'
 import { Progress } from './progress.ts'

@@ -6,7 +6,9 @@ import {
   NodeError,
   networkDifference,
 } from '#core'
-import { type Anchor, type Cursor, type Database, learnNetwork, listSources, saveAnchor } from '#sink'
+import type { Database } from '#postgres/database'
+import type { Cursor } from '#sink/lanes/lane-state'
+import { type Anchor, learnNetwork, listSources, saveAnchor } from '#sink/lanes/sources'
 import { headerAt } from './open-source.ts'
 
 /** Often enough that nodes which forget old blocks still have the anchor. */

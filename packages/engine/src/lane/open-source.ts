@@ -6,8 +6,10 @@ import {
   type SourceSettings,
   startSpan,
 } from '#core'
-import { type Cursor, Partitions, type Projection, partitionSpan, type Writer } from '#sink'
-import { type LaneSource, openWithEras } from '../read/eras.ts'
+import type { Cursor } from '#sink/lanes/lane-state'
+import { Partitions, partitionSpan } from '#sink/rows/partitions'
+import type { Projection, Writer } from '#sink/write/writer'
+import { type LaneSource, openWithEras } from '../read/contract-periods.ts'
 import type { EngineContext } from '../types.ts'
 
 /** A source that indexes what its version stored, over today's connection. The caller closes it. */

@@ -1,5 +1,6 @@
 import { type ChainCursor, type ChainSource, ChainsinkError } from '#core'
-import type { Cursor, Database, Position } from '#sink'
+import type { Database } from '#postgres/database'
+import type { Cursor, Position } from '#sink/lanes/lane-state'
 import { hasRowsBetween, newestStoredHash } from '#sink/write/stored-hashes'
 import { finalBlockReplaced } from './network-guard.ts'
 import { hashAt } from './open-source.ts'

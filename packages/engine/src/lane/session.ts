@@ -10,21 +10,14 @@ import {
   pause,
   type SourceSettings,
 } from '#core'
-import {
-  type Chunk,
-  type Cursor,
-  commitBlocks,
-  discardArchive,
-  type Position,
-  RowSet,
-  readCursor,
-  rewind,
-  StaleWriterError,
-  skipTo,
-  type Writer,
-  whileLeased,
-} from '#sink'
-import { Describer } from '../describe/describer.ts'
+import { discardArchive } from '#sink/archive/write'
+import { type Cursor, type Position, readCursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { RowSet } from '#sink/rows/row-set'
+import { commitBlocks } from '#sink/write/commit'
+import type { Chunk } from '#sink/write/replace-range'
+import { rewind, skipTo } from '#sink/write/rewind'
+import { type Writer, whileLeased } from '#sink/write/writer'
+import { Describer } from '../metadata/metadata-fetcher.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import { SharedReader } from '../workers/shared-reader.ts'
 import { adoptArchive, begin } from './begin.ts'

@@ -1,4 +1,4 @@
-import type { Offers } from '#sink'
+import type { Offers } from '#sink/cluster/leases'
 
 /** How well a process suits a lane. A lane goes to one of those that suit it best. */
 export const RANK = {

@@ -10,18 +10,14 @@ import {
   type RawBatch,
   silentLogger,
 } from '#core'
-import {
-  archiveEntry,
-  type Chunk,
-  type Cursor,
-  type Database,
-  ensureFilter,
-  planReplay,
-  readArchive,
-  readFacts,
-} from '#sink'
+import type { Database } from '#postgres/database'
+import { ensureFilter } from '#sink/archive/filters'
+import { planReplay, readArchive } from '#sink/archive/read'
+import { archiveEntry } from '#sink/archive/write'
+import { type Cursor, readFacts } from '#sink/lanes/lane-state'
+import type { Chunk } from '#sink/write/replace-range'
+import type { Era, LaneSource } from './contract-periods.ts'
 import { coverageFault, decodeBatch } from './decode-batch.ts'
-import type { Era, LaneSource } from './eras.ts'
 import { mergeChunks } from './merge-chunks.ts'
 import { SkipLog } from './skip-log.ts'
 import { traceFetching } from './spans.ts'

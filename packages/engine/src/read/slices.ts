@@ -1,5 +1,5 @@
 import type { BlockSpan } from '#core'
-import type { Chunk } from '#sink'
+import type { Chunk } from '#sink/write/replace-range'
 
 export interface Slice {
   span: BlockSpan

@@ -1,50 +1,80 @@
-import {
-  activeVersion,
-  caughtUpSources,
-  listCursors,
-  readVersionProgress,
-  type SwitchOutcome,
-  sourcesBehind,
-  switchVersion,
-  type Version,
-} from '#sink'
-import { refuseNewLetters } from '#sink/admin/index'
-import { hashAt, openSource } from '../lane/open-source.ts'
+import { ChainsinkError, sleep } from '#core'
+import { liveProcesses } from '#sink/cluster/leases'
+import { listCursors } from '#sink/lanes/lane-state'
+import { caughtUpSources, readVersionProgress, type SourceState } from '#sink/lanes/status'
+import { requestActivation, withdrawActivation } from '#sink/versions/activation'
+import { sourcesBehind } from '#sink/versions/cutover'
+import { activeVersion, findVersion, type Version } from '#sink/versions/versions'
+import { runEngine } from '../engine.ts'
 import type { EngineContext } from '../types.ts'
 
-const SHORTEST_HOLD_MS = 3000
+export interface Activated {
+  app_version: string
+  /** The version that was active before; the same if nothing had to change. */
+  previous: string
+}
 
-/** Switches to a version if all its sources have caught up. */
-export async function activateIfReady(
+const POLL_MS = 100
+const INDEXING_ROLES = ['all', 'indexer']
+const STUCK: SourceState[] = ['failed', 'frozen', 'paused', 'stalled', 'waiting']
+/** A state left by an earlier run is replaced sooner than this. */
+const STUCK_MS = 3000
+
+/**
+ * Returns once the version has caught up and is active. A process that indexes does the work; with none
+ * and `mayIndex`, this one does. If it cannot catch up, or the signal aborts, the request is withdrawn.
+ */
+export async function activateVersion(
   context: EngineContext,
-  version: Version,
-  readerWaitMs: number,
+  { app_version: appVersion, mayIndex = false }: { app_version: string; mayIndex?: boolean },
   signal: AbortSignal,
-): Promise<SwitchOutcome | 'backfilling'> {
+): Promise<Activated> {
   const { db } = context
-  const cursors = await listCursors(db, version.id)
-  if ((await caughtUpSources(db, version.id)).length < cursors.length) return 'backfilling'
+  const previous = (await activeVersion(db)).appVersion
+  const { id } = await requestActivation(db, appVersion)
+  try {
+    await untilActive(context, appVersion, mayIndex, signal)
+  } catch (error) {
+    await withdrawActivation(db, id)
+    // The switch may have come first after all.
+    if ((await activeVersion(db)).id !== id) throw error
+  }
+  return { app_version: appVersion, previous }
+}
 
-  // Holding the old version still is only worth it for sources that are about to draw level.
-  const active = await activeVersion(db)
-  const behind = sourcesBehind(await listCursors(db, active.id), cursors)
-  const { sources } = await readVersionProgress(db, version)
-  if (sources.some(({ name, state }) => behind.includes(name) && state !== 'live')) return 'backfilling'
-  await refuseNewLetters(db, version, active)
+async function untilActive(
+  context: EngineContext,
+  appVersion: string,
+  mayIndex: boolean,
+  signal: AbortSignal,
+): Promise<void> {
+  const { db } = context
+  const refusal = (reason: string): ChainsinkError =>
+    new ChainsinkError('conflict', `Version "${appVersion}" was not activated: ${reason}`)
+  for (let movingAt = Date.now(); ; await sleep(POLL_MS, signal)) {
+    const version = await findVersion(db, appVersion)
+    if (version.status === 'active') return
+    if (!version.requested) throw refusal('another version has been chosen since.')
 
-  return switchVersion(db, version.id, {
-    holdMs: Math.max(SHORTEST_HOLD_MS, ...context.sources.map((source) => 2 * source.pollIntervalMs)),
-    readerWaitMs,
-    hashAt: async (name, block) => {
-      const cursor = cursors.find(({ source }) => source === name)
-      const settings = context.sources.find((source) => source.name === name)
-      if (!cursor || !settings) return null
-      const source = openSource(context, settings, cursor)
-      try {
-        return await hashAt(source, block, signal)
-      } finally {
-        await source.close?.()
-      }
-    },
-  })
+    if (mayIndex && !(await liveProcesses(db)).some(({ role }) => INDEXING_ROLES.includes(role))) {
+      const options = { appVersion, autoActivate: false, role: 'activate', once: true, startBlocks: new Map() }
+      await runEngine({ ...context, mayScan: undefined }, options, signal)
+      signal.throwIfAborted()
+    }
+    const obstacle = await findObstacle(context, version)
+    if (obstacle === null) movingAt = Date.now()
+    else if (Date.now() - movingAt > STUCK_MS) throw refusal(obstacle)
+  }
+}
+
+/** A source that has yet to catch up and is not getting there. */
+async function findObstacle({ db }: EngineContext, version: Version): Promise<string | null> {
+  const { blocked, sources } = await readVersionProgress(db, version)
+  if (blocked) return blocked
+  const caughtUp = await caughtUpSources(db, version.id)
+  const behind = sourcesBehind(await listCursors(db, (await activeVersion(db)).id), await listCursors(db, version.id))
+  const stuck = sources.find(
+    ({ name, state }) => STUCK.includes(state) && (behind.includes(name) || !caughtUp.includes(name)),
+  )
+  return stuck ? `source "${stuck.name}" is ${stuck.state}. ${stuck.error ?? ''}`.trim() : null
 }

@@ -1,29 +1,25 @@
 import { isDeepStrictEqual } from 'node:util'
 import { ConfigError, type Logger, type SourceSettings } from '#core'
+import { type Database, lockNamed, notify, type Transaction } from '#postgres/database'
+import { outwaitLocks } from '#postgres/lock-waits'
+import { liveProcesses } from '#sink/cluster/leases'
+import {
+  clashBetween,
+  configuredPart,
+  listContracts,
+  type RuntimeContract,
+  withRuntimeContracts,
+} from '#sink/lanes/contracts'
 import {
   addCursor,
   type Cursor,
-  clashBetween,
-  configuredPart,
-  createVersion,
-  type Database,
-  listContracts,
   listCursors,
-  listSources,
-  listVersions,
-  liveProcesses,
-  lockNamed,
-  notify,
-  outwaitLocks,
-  type RuntimeContract,
-  reopenVersion,
   resetCursor,
   reviseCursor,
   type StoredSource,
-  type Transaction,
-  type Version,
-  withRuntimeContracts,
-} from '#sink'
+} from '#sink/lanes/lane-state'
+import { listSources } from '#sink/lanes/sources'
+import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions/versions'
 import type { VersionConfig } from '../types.ts'
 import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
 

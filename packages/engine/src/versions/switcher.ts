@@ -1,7 +1,8 @@
 import { ChainsinkError } from '#core'
-import type { SwitchOutcome, Version } from '#sink'
+import type { SwitchOutcome } from '#sink/versions/cutover'
+import type { Version } from '#sink/versions/versions'
 import type { EngineContext, EngineOptions } from '../types.ts'
-import { activateIfReady } from './activate.ts'
+import { activateIfReady } from './switch-if-ready.ts'
 
 /** After holding the old version still in vain, let it run for a while. */
 const REST_AFTER_HOLD_MS = 5000

@@ -1,16 +1,16 @@
 import { describeError, type Logger, sleep } from '#core'
 import {
-  type Chunk,
   type FetchRange,
   fetchTask,
   listRanges,
   queueRanges,
-  readOffers,
-  StaleWriterError,
-  type Writer,
   withdrawRange,
   withdrawRanges,
-} from '#sink'
+} from '#sink/cluster/fetch-ranges'
+import { readOffers } from '#sink/cluster/leases'
+import { StaleWriterError } from '#sink/lanes/lane-state'
+import type { Chunk } from '#sink/write/replace-range'
+import type { Writer } from '#sink/write/writer'
 import type { ChainReader, ReadRequest } from '../read/chain-reader.ts'
 import { RangePlanner } from './range-planner.ts'
 

@@ -6,7 +6,9 @@ import {
   type Logger,
   type SourceSettings,
 } from '#core'
-import { archiveInRange, type FetchRange, giveUpRange, readCursor, takeRange, type Writer } from '#sink'
+import { archiveInRange, type FetchRange, giveUpRange, takeRange } from '#sink/cluster/fetch-ranges'
+import { readCursor } from '#sink/lanes/lane-state'
+import type { Writer } from '#sink/write/writer'
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'

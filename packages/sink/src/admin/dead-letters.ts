@@ -1,8 +1,8 @@
 import { ChainsinkError } from '#core'
-import type { Queryable } from '../database.ts'
-import { deliveryLetters } from '../subscriptions/letters.ts'
-import { activeVersion, versioned } from '../versions.ts'
-import { requireSource } from './pause.ts'
+import { deliveryLetters } from '#delivery/subscriptions/letters'
+import type { Queryable } from '#postgres/database'
+import { requireSource } from '../lanes/pause.ts'
+import { activeVersion, versioned } from '../versions/versions.ts'
 import type { LetterListRequest, LetterRequest } from './requests.ts'
 
 /** As `chainsink dead-letters list` and `GET /v1/admin/dead-letters` give it. */

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { instant } from '../queries/parameters.ts'
-import { spanMs } from './span.ts'
+import { spanMs } from '#core/time-span'
+import { instant } from '#query/filter/parameters'
 
 /** What the operator's controls take. A command's flags and a route's body are checked by the same schema. */
 

@@ -1,4 +1,4 @@
-import type { Queryable } from '../database.ts'
+import type { Queryable } from '#postgres/database'
 
 /** How long each thing is kept, in milliseconds; null is for ever. */
 export interface Retention {

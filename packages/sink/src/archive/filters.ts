@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { Queryable } from '../database.ts'
+import type { Queryable } from '#postgres/database'
 
 /** The selectors that batches were fetched under. */
 export interface ArchiveFilter {

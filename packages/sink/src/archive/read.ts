@@ -1,8 +1,8 @@
 import { type BlockSpan, ChainsinkError, missingSelectors, prefetch, type RawBatch } from '#core'
-import { type Database, escapeLiteral, type Queryable } from '../database.ts'
+import { type Database, escapeLiteral, type Queryable } from '#postgres/database'
+import { selectBytes } from '#postgres/select-bytes'
 import { unpackBatch } from './codec.ts'
 import { type ArchiveFilter, listFilters } from './filters.ts'
-import { selectBytes } from './select-bytes.ts'
 
 /** A stretch of blocks over which the archive holds the same things. */
 export interface ArchiveSegment extends BlockSpan {

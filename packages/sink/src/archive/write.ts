@@ -1,6 +1,6 @@
 import { type BlockSpan, missingSelectors, type RawBatch } from '#core'
-import type { Lane } from '../cursors.ts'
-import type { Queryable, Transaction } from '../database.ts'
+import type { Queryable, Transaction } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
 import { packBatch } from './codec.ts'
 import { listFilters } from './filters.ts'
 

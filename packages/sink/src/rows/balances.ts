@@ -1,7 +1,7 @@
 import type { DecodedBlock } from '#core'
-import type { Lane } from '../cursors.ts'
-import type { Transaction } from '../database.ts'
-import { versioned } from '../versions.ts'
+import type { Transaction } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
+import { versioned } from '../versions/versions.ts'
 import { spelled } from './block-tables.ts'
 import { storableKey } from './storable.ts'
 

@@ -1,5 +1,5 @@
 import { type DecodedBlock, storableText } from '#core'
-import { ACCOUNT_INDEXES } from '../queries/account-key.ts'
+import { ACCOUNT_INDEXES } from './account-key.ts'
 import type { CopyWriter } from './copy-writer.ts'
 import { storableEvent, storableJson } from './storable.ts'
 

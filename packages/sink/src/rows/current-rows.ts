@@ -1,6 +1,6 @@
-import type { Lane } from '../cursors.ts'
-import type { Transaction } from '../database.ts'
-import { versioned } from '../versions.ts'
+import type { Transaction } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
+import { versioned } from '../versions/versions.ts'
 
 const KEY = 'contract, table_name, scope, primary_key'
 

@@ -1,8 +1,10 @@
 import { expect, it } from 'vitest'
 import { silentLogger } from '#core'
+import { Database } from '#postgres/database'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
-import { createVersion, Database, migrate, versioned } from '../index.ts'
+import { migrate } from '../migrate.ts'
+import { createVersion, versioned } from '../versions/versions.ts'
 import { EVENTS, TRANSFERS } from './block-tables.ts'
 import { Partitions } from './partitions.ts'
 

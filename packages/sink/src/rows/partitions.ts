@@ -1,7 +1,7 @@
 import { isBusyServing } from '#core'
-import type { Lane } from '../cursors.ts'
-import { type Database, escapeLiteral, lockNamed, type Transaction } from '../database.ts'
-import { versioned } from '../versions.ts'
+import { type Database, escapeLiteral, lockNamed, type Transaction } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
+import { versioned } from '../versions/versions.ts'
 import { BLOCK_TABLES, type BlockTable, eventGroup, keyList, ROW_CHANGES } from './block-tables.ts'
 import type { EncodedRows } from './row-set.ts'
 

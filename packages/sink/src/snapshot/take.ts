@@ -1,6 +1,6 @@
 import type pg from 'pg'
 import { to as copyTo } from 'pg-copy-streams'
-import { type Database, escapeIdentifier, explainLockWait } from '../database.ts'
+import { type Database, escapeIdentifier, explainLockWait } from '#postgres/database'
 import { describeSchema, listTables } from './catalog.ts'
 import { encodeSnapshot, type Manifest, type Section } from './file.ts'
 import { connectForCopy, copyTarget } from './session.ts'

@@ -1,7 +1,7 @@
 import { ConfigError } from '#core'
-import { escapeIdentifier, escapeLiteral, type Transaction } from '../database.ts'
-import { publishViews } from '../publish.ts'
-import { type Version, versioned } from '../versions.ts'
+import { escapeIdentifier, escapeLiteral, type Transaction } from '#postgres/database'
+import { publishViews } from '#views/stable/publish'
+import { type Version, versioned } from '../versions/versions.ts'
 import { CODECS } from './cells.ts'
 import type { UserTable } from './table.ts'
 

@@ -1,7 +1,7 @@
 import type { BlockSpan, EventKind, Json, JsonObject } from '#core'
-import type { Lane } from '../cursors.ts'
-import { escapeLiteral, type Transaction } from '../database.ts'
-import { versioned } from '../versions.ts'
+import { escapeLiteral, type Transaction } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
+import { versioned } from '../versions/versions.ts'
 
 /** A row of `events`. */
 export interface StoredEvent<Args = Json> {

@@ -1,11 +1,11 @@
+import type { Transaction } from '#postgres/database'
 import { type ArchiveEntry, appendArchive } from '../archive/write.ts'
-import { type Lane, type Position, savePosition } from '../cursors.ts'
-import type { Transaction } from '../database.ts'
+import { appendFeed } from '../feed/append.ts'
+import { type Lane, type Position, savePosition } from '../lanes/lane-state.ts'
 import { BLOCK_TABLES, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
 import { copyRows, type EncodedRows, type RowSet } from '../rows/row-set.ts'
-import { versioned } from '../versions.ts'
-import { appendFeed } from './feed.ts'
+import { versioned } from '../versions/versions.ts'
 import { lockAt, type Writer } from './writer.ts'
 
 /** Whole blocks that follow the cursor. */

@@ -1,12 +1,12 @@
 import type { BlockSpan, DecodedBlock } from '#core'
+import { escapeLiteral, type Queryable, type Transaction } from '#postgres/database'
+import { outwaitLocks } from '#postgres/lock-waits'
 import { type ArchiveEntry, carveArchive } from '../archive/write.ts'
-import { type Position, recentBlocks, StaleWriterError, savePosition } from '../cursors.ts'
-import { escapeLiteral, type Queryable, type Transaction } from '../database.ts'
-import { outwaitLocks } from '../lock-waits.ts'
+import { appendFeed } from '../feed/append.ts'
+import { type Position, recentBlocks, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, keyList, sameEvent } from '../rows/block-tables.ts'
 import { RowSet } from '../rows/row-set.ts'
-import { versioned } from '../versions.ts'
-import { appendFeed } from './feed.ts'
+import { versioned } from '../versions/versions.ts'
 import {
   addedRows,
   applyDiff,

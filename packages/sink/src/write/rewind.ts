@@ -1,6 +1,6 @@
 import { settleArchive, truncateArchive } from '../archive/write.ts'
-import { type Position, savePosition } from '../cursors.ts'
-import { appendFeed } from './feed.ts'
+import { appendFeed } from '../feed/append.ts'
+import { type Position, savePosition } from '../lanes/lane-state.ts'
 import { removeFrom, saveOrphans } from './row-diff.ts'
 import { lockAt, type Writer } from './writer.ts'
 

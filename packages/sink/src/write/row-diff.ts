@@ -1,5 +1,5 @@
-import type { Lane } from '../cursors.ts'
-import { escapeLiteral, type Transaction } from '../database.ts'
+import { escapeLiteral, type Transaction } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
 import { correctBalances } from '../rows/balances.ts'
 import {
   BLOCK_TABLES,
@@ -11,7 +11,7 @@ import {
   TRANSFERS,
 } from '../rows/block-tables.ts'
 import { refreshCurrentRows } from '../rows/current-rows.ts'
-import { versioned } from '../versions.ts'
+import { versioned } from '../versions/versions.ts'
 import { createScratchTables, scratchTable } from './scratch.ts'
 
 /*

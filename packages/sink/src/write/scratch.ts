@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import type { Transaction } from '../database.ts'
+import type { Transaction } from '#postgres/database'
 
 const prefixes = new WeakMap<Transaction, string>()
 

@@ -1,6 +1,6 @@
+import type { Transaction } from '#postgres/database'
+import { outwaitLocks } from '#postgres/lock-waits'
 import { type ArchiveEntry, insertArchive } from '../archive/write.ts'
-import type { Transaction } from '../database.ts'
-import { outwaitLocks } from '../lock-waits.ts'
 import type { BlockTable } from '../rows/block-tables.ts'
 import { recycle } from '../rows/copy-writer.ts'
 import { copySegments, type EncodedRows } from '../rows/row-set.ts'

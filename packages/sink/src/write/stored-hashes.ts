@@ -1,6 +1,6 @@
-import type { Lane } from '../cursors.ts'
-import type { Queryable } from '../database.ts'
-import { versioned } from '../versions.ts'
+import type { Queryable } from '#postgres/database'
+import type { Lane } from '../lanes/lane-state.ts'
+import { versioned } from '../versions/versions.ts'
 
 export interface StoredHash {
   number: number

@@ -1,7 +1,7 @@
 import type { BlockSpan } from '#core'
-import { type Lane, type LockedLane, lockLane, type Position, StaleWriterError } from '../cursors.ts'
-import type { Database, Transaction } from '../database.ts'
-import { assertLease } from '../leases.ts'
+import type { Database, Transaction } from '#postgres/database'
+import { assertLease } from '../cluster/leases.ts'
+import { type Lane, type LockedLane, lockLane, type Position, StaleWriterError } from '../lanes/lane-state.ts'
 import type { Partitions } from '../rows/partitions.ts'
 
 /** Tables derived from a lane's events by code outside the sink. Each call is inside the lane's transaction. */

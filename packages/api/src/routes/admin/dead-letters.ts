@@ -1,5 +1,6 @@
 import { z } from 'zod'
-import { letterListRequest, letterRequest, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/admin/index'
+import { listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/admin/dead-letters'
+import { letterListRequest, letterRequest } from '#sink/admin/requests'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, time } from './common.ts'
 import { beginJob, JOB } from './jobs.ts'

@@ -1,18 +1,18 @@
 import type { Response } from 'express'
 import { z } from 'zod'
 import { fields } from '#core'
-import type { Database } from '#sink'
+import type { Database } from '#postgres/database'
+import { idRequest } from '#sink/admin/requests'
 import {
   addJob,
   cancelJob,
-  idRequest,
   JOB_STATES,
   type Job,
   type JobKind,
   type JobRequests,
   newestJobs,
   readJob,
-} from '#sink/admin/index'
+} from '#sink/cluster/jobs'
 import { linkTo } from '../../access/reverse-proxy.ts'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'

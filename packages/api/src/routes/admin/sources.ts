@@ -1,5 +1,7 @@
 import { z } from 'zod'
-import { pauseSource, rescanRequest, selectRanges, sourceRequest, verifyRequest } from '#sink/admin/index'
+import { rescanRequest, sourceRequest, verifyRequest } from '#sink/admin/requests'
+import { pauseSource } from '#sink/lanes/pause'
+import { selectRanges } from '#sink/lanes/ranges'
 import { defineRoute, type Route } from '../../route.ts'
 import { ADMIN } from './common.ts'
 import { beginJob, JOB } from './jobs.ts'

@@ -1,24 +1,21 @@
 import { z } from 'zod'
 import { ChainsinkError, fields } from '#core'
-import { someText } from '#sink/queries/index'
 import {
   changeSubscription,
   createSubscription,
   deleteSubscription,
-  listSubscriptions,
-  MESSAGE_TYPES,
-  readSubscription,
   requestReplay,
-  SUBSCRIPTION_STATES,
+} from '#delivery/subscriptions/changes'
+import {
+  MESSAGE_TYPES,
   subscriptionFields,
   subscriptionName,
-  TARGET_KINDS,
-  type Target,
-  targetFields,
-  targetsIn,
   toSubscription,
   WHENS,
-} from '#sink/subscriptions/index'
+} from '#delivery/subscriptions/definition'
+import { listSubscriptions, readSubscription, SUBSCRIPTION_STATES } from '#delivery/subscriptions/list'
+import { TARGET_KINDS, type Target, targetFields, targetsIn } from '#delivery/subscriptions/targets'
+import { someText } from '#query/filter/parameters'
 import { defineRoute, type Services } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'
 

@@ -1,0 +1,89 @@
+import { z } from 'zod'
+import { fields } from '#core'
+import { ACCOUNT, type RowTest, type RuleFile } from '#views/activities/rules'
+import { isTable } from '../config/draft.ts'
+import { list } from '../config/sections/table.ts'
+
+const DEFAULT_PRIORITY = 100
+
+const line = z
+  .string()
+  .trim()
+  .regex(/^\P{Cc}{1,1000}$/u, 'must be text on one line')
+const label = z
+  .string()
+  .trim()
+  .regex(/^[\w-]{1,63}$/, 'must be one word of letters, digits, _ and -, such as add_liquidity')
+/** A long signature may be written over several lines. */
+const event = z.preprocess((value) => (typeof value === 'string' ? value.replace(/\s+/g, ' ') : value), line)
+const value = z.preprocess(
+  (given) => (Number.isSafeInteger(given) || ['bigint', 'boolean'].includes(typeof given) ? String(given) : given),
+  z.string().regex(/^\P{Cc}*$/u, 'must be text on one line'),
+)
+
+/** TOML reads `a.b = 1` as a table within a table. */
+function flatten(given: unknown, path: string[] = []): [string, unknown][] {
+  if (!isTable(given)) return [[path.join('.'), given]]
+  return Object.entries(given).flatMap(([key, inner]) => flatten(inner, [...path, key]))
+}
+
+const values = z.preprocess(
+  (given) => (isTable(given) ? Object.fromEntries(flatten(given)) : given),
+  z.record(
+    z.string().regex(/^[^.\p{Cc}]+(\.[^.\p{Cc}]+)*$/u, 'needs a name on each side of a dot'),
+    fields.oneOrMany(value),
+  ),
+)
+
+const rowFields = {
+  event: fields.oneOrMany(event).optional(),
+  kind: fields.word(['event', 'call']).optional(),
+  contract: fields.oneOrMany(line).optional(),
+  args: values.optional(),
+  args_not: values.optional(),
+  meta: values.optional(),
+  transfer: fields.flag().optional(),
+}
+
+function checkRow(test: RowTest, context: z.RefinementCtx): void {
+  const refuse = (message: string, ...path: string[]): void => context.addIssue({ code: 'custom', message, path })
+  if (Object.keys(test).length === 0) refuse('needs an event, a contract or another test')
+  const places = [test.contract ?? [], ...Object.values(test.args ?? {}), ...Object.values(test.meta ?? {})]
+  if (test.adds_account && !places.flat().includes(ACCOUNT)) {
+    refuse(`needs "${ACCOUNT}" as the contract or as a value, to say which account`, 'adds_account')
+  }
+  const misspelt = places.flat().find((text) => /^\$\{?ac+o/i.test(text) && text !== ACCOUNT)
+  if (misspelt) refuse(`has "${misspelt}". Did you mean "${ACCOUNT}"?`)
+}
+
+const rowTest = z.strictObject(rowFields).superRefine(checkRow)
+
+export const ruleFileSchema: z.ZodType<Omit<RuleFile, 'name' | 'report'>> = z.strictObject({
+  platform: line.optional(),
+  chain: line.optional(),
+  sources: fields.oneOrMany(line).optional(),
+  rules: list(
+    z.strictObject({
+      type: label,
+      tag: label.default('transaction'),
+      description: line.optional(),
+      priority: fields.integer().default(DEFAULT_PRIORITY),
+      sent: fields.flag().optional(),
+      received: fields.flag().optional(),
+      signed: fields.flag().optional(),
+      present: fields.oneOrMany(
+        z.strictObject({ ...rowFields, adds_account: fields.flag().optional() }).superRefine(checkRow),
+      ),
+      absent: list(rowTest).default([]),
+    }),
+  ).default([]),
+  fees: list(rowTest).default([]),
+  native: z
+    .strictObject({
+      symbol: line.optional(),
+      decimals: fields.integer(0, 255).optional(),
+      count_value: fields.flag().optional(),
+    })
+    .optional(),
+  transaction_span: fields.integer(0, 100_000).optional(),
+})

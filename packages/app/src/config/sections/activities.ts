@@ -1,0 +1,15 @@
+import { readdirSync } from 'node:fs'
+import { z } from 'zod'
+import { fields } from '#core'
+import { packagePath } from '#core/package-files'
+import { list, table } from './table.ts'
+
+/** The files in the package's `rules/`, without `.toml`. */
+export const SHIPPED_RULES = readdirSync(packagePath('rules'))
+  .map((file) => file.replace(/\.toml$/, ''))
+  .sort()
+
+export const activities = table({
+  rules: list(z.string().trim().min(1)).default([]).describe('Your own rule files, or folders of them.'),
+  skip: list(fields.word(SHIPPED_RULES)).default([]).describe('The shipped rule files to leave out.'),
+})

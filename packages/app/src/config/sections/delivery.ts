@@ -1,0 +1,23 @@
+import { z } from 'zod'
+import { fields } from '#core'
+import { subscriptionFields, toSubscription } from '#delivery/subscriptions/definition'
+import { addressRange, list, safeName, table } from './table.ts'
+
+export const subscriptions = z.record(safeName, z.strictObject(subscriptionFields).transform(toSubscription))
+
+export const delivery = table({
+  secret_key: list(z.string().min(32, 'must be at least 32 characters: try openssl rand -hex 32'))
+    .default([])
+    .describe(
+      'The key that encrypts their targets in the database. It has at least 32 characters and must be the ' +
+        'same in every process. In a list, the first key encrypts and any key decrypts. Without it, a key is ' +
+        'made in `.chainsink/delivery/`.',
+    ),
+  allow_private_addresses: z
+    .union([fields.flag(), list(addressRange('true, false, an IP address'))])
+    .default(false)
+    .describe(
+      'Whether their targets may be private, loopback or link-local addresses. Give `true`, or a list of ' +
+        'ranges such as `["10.0.0.0/8"]`.',
+    ),
+})

@@ -1,0 +1,69 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { Logger } from '#core'
+import type { Handlers } from '#engine/handlers/define'
+import { MappedTables } from '#engine/handlers/mapped-tables'
+import { HandlerProjection } from '#engine/handlers/projection'
+import type { EngineContext, VersionConfig } from '#engine/types'
+import type { Database } from '#postgres/database'
+import { readCursor } from '#sink/lanes/lane-state'
+import { createUserTables } from '#sink/user-tables/create'
+import type { Version } from '#sink/versions/versions'
+import type { Config } from '../config/types.ts'
+import { declaredIn, findModule, scopeOf, type TablesDefinition } from './declared.ts'
+import { type Code, importHandlers, readCode } from './module.ts'
+
+/** What `[[tables]]` and `handlers` add to a version. */
+export async function userTablesOf(
+  config: Config,
+): Promise<Pick<VersionConfig, 'definition' | 'locate' | 'registered'>> {
+  const { definition, tables, module } = await declaredIn(config)
+  return {
+    definition,
+    locate: (path) => {
+      // The definition has tables by name, and the file by position.
+      const at = path[0] === 'tables' ? config.tables.findIndex(({ name }) => name === path[1]) : -1
+      return config.locate(at < 0 ? path : ['tables', at, ...path.slice(2)])
+    },
+    registered: async (tx, version, isNew) => {
+      if (isNew) await createUserTables(tx, version, tables)
+      if (module) await tx.rows('update _versions set handlers_module = $2 where id = $1', [version.id, module.path])
+    },
+  }
+}
+
+/** Every version keeps the tables that it was registered with, whatever the config now says. */
+export function userProjections(config: Config, db: Database, logger: Logger): EngineContext['projectionsFor'] {
+  const loaded = new Map<number, Handlers>()
+  return async (version, source) => {
+    const { tables = {}, handlers: stored } = version.definition as TablesDefinition
+    const settings = config.sources.find(({ name }) => name === source)
+    const cursor = await readCursor(db, { versionId: version.id, source })
+    if (!settings || !cursor) return { unavailable: 'the config no longer has this source' }
+    const scope = scopeOf(settings, cursor.config.definition.contracts)
+    const log = logger.child({ source, app_version: version.appVersion })
+    const projections: (MappedTables | HandlerProjection)[] = [new MappedTables(tables, scope, log)]
+    if (stored) {
+      const handlers = loaded.get(version.id) ?? (await findHandlers(config, db, version, stored.code))
+      if ('unavailable' in handlers) return handlers
+      loaded.set(version.id, handlers)
+      projections.push(new HandlerProjection(handlers, scope, { onError: config.onHandlerError, log }))
+    }
+    return projections.filter(({ isIdle }) => !isIdle)
+  }
+}
+
+/** The very code that a version began with: the config's own, or what is still where the version last found it. */
+async function findHandlers(
+  config: Config,
+  db: Database,
+  version: Version,
+  code: Code,
+): Promise<Handlers | { unavailable: string }> {
+  const { module } = await declaredIn(config)
+  if (module && isDeepStrictEqual(module.code, code)) return module.handlers
+  const sql = 'select handlers_module as path from _versions where id = $1'
+  const path = (await db.rows<{ path: string }>(sql, [version.id]))[0]?.path
+  const file = path && (await findModule(path, config))
+  if (file && isDeepStrictEqual(await readCode(file), code)) return importHandlers(file, code)
+  return { unavailable: `the handlers of version "${version.appVersion}" are no longer at ${path} as they were` }
+}

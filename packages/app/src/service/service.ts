@@ -1,0 +1,125 @@
+import { once } from 'node:events'
+import type { Api, Metrics } from '#api'
+import { ConfigError, type Logger } from '#core'
+import { whilePresent } from '#engine/heartbeat'
+import { runIndexer } from '#engine/indexer'
+import type { Database } from '#postgres/database'
+import { migrate } from '#sink/migrate'
+import { listVersions } from '#sink/versions/versions'
+import { loadAdapter } from '../config/adapters.ts'
+import type { Config } from '../config/types.ts'
+import { Tracer } from '../inspect/transaction-inspector.ts'
+import { openDelivery, targetSealer } from './delivery.ts'
+import { engineContext, setUpSchema } from './set-up.ts'
+import { openStore, type Store } from './store.ts'
+
+export type Role = 'all' | 'indexer' | 'api' | 'worker'
+
+/** A materialized view that takes longer than this is built beside the indexing. */
+const VIEW_WAIT_MS = 3000
+
+export interface ServiceOptions {
+  role: Role
+  once: boolean
+  startBlocks: Map<string, number>
+}
+
+/** The product's parts, wired together for one role. */
+export interface Service {
+  db: Database
+  /** Null in a `once` run. */
+  api: Api | null
+  /** Does the role's work until the signal aborts or a `once` run is complete. */
+  run(signal: AbortSignal): Promise<void>
+  close(): Promise<void>
+}
+
+export async function openService(config: Config, log: Logger, options: ServiceOptions): Promise<Service> {
+  const { role } = options
+  const indexes = role === 'all' || role === 'indexer'
+  if (role !== 'api' && config.sources.length === 0) {
+    throw new ConfigError('The config has no source to index.', {
+      remedy: 'Add a [sources.NAME] table: see docs/reference/config.md.',
+    })
+  }
+  const store = await openStore(config, log)
+  try {
+    const { db } = store
+    await refuseStandby(db, config)
+    await db.requireSessions()
+    await migrate(db)
+    const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role)
+    const { appVersion, autoActivate, retention } = config
+    const { views, companion } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
+      // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
+      const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
+      // A run that serves nothing needs views from its start only for subscriptions.
+      if (!options.once || Object.keys(config.subscriptions).length > 0) await views?.apply({ timeoutMs: VIEW_WAIT_MS })
+      return { views, companion: indexes ? await openDelivery(config, store, log, metrics) : undefined }
+    })
+    return {
+      db,
+      api,
+      run: async (signal) => {
+        const index = (): Promise<void> =>
+          runIndexer(
+            engineContext(config, db, log, metrics?.sourceContext),
+            { appVersion, autoActivate, retention, companion, ...options },
+            signal,
+          )
+        if (indexes && views) await views.beside(index, options.once, signal)
+        else if (role === 'worker') {
+          const { runWorker } = await import('#engine/workers/run-worker')
+          await runWorker(engineContext(config, db, log, metrics?.sourceContext), appVersion, signal)
+        } else if (!signal.aborted) await once(signal, 'abort')
+      },
+      close: async () => {
+        await api?.close()
+        await store.close()
+      },
+    }
+  } catch (error) {
+    await store.close()
+    throw error
+  }
+}
+
+async function refuseStandby(db: Database, config: Config): Promise<void> {
+  if ((await db.rows('select where pg_is_in_recovery()')).length === 0) return
+  throw new ConfigError(`database.url (${config.locate(['database', 'url'])}) leads to a read-only standby.`, {
+    remedy: 'Point it at the primary, and give the standby as database.replica_url.',
+  })
+}
+
+async function openApi(config: Config, store: Store, log: Logger, role: Role): Promise<{ api: Api; metrics: Metrics }> {
+  const { createApi, createMetrics } = await import('#api')
+  // Under the process's own id, so that its reads too are ended if it freezes.
+  const db = store.openPool(config.database.poolSize, store.db.processId)
+  const replica = role === 'api' ? await store.openReplica() : undefined
+  const metrics = createMetrics(db)
+  const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
+  const { corsOrigins, requireKey, plans, trustedProxies, maxStreams, maxStreamsPerClient } = config.api
+  const sealTarget = targetSealer(config)
+  const tracer = new Tracer(config.sources, (source) => ({
+    log: log.child({ source }),
+    ...metrics.sourceContext(source),
+  }))
+  const traceTransaction = tracer.trace.bind(tracer)
+  const api = createApi({
+    db,
+    replica,
+    log,
+    metrics,
+    corsOrigins,
+    requireKey,
+    plans,
+    trustedProxies,
+    allowedHosts: config.api.allowedHosts,
+    streamLimits: { maxStreams, maxStreamsPerClient },
+    sources: config.sources,
+    adapterFor,
+    sealTarget,
+    traceTransaction,
+  })
+  return { metrics, api: { ...api, close: () => api.close().finally(() => tracer.close()) } }
+}

@@ -1,0 +1,40 @@
+import { type Logger, quietContext } from '#core'
+import { describeFromConfig } from '#engine/metadata/typed-views'
+import type { EngineContext, VersionConfig } from '#engine/types'
+import { registerVersion } from '#engine/versions/register'
+import type { Database } from '#postgres/database'
+import type { Version } from '#sink/versions/versions'
+import type { Config } from '../config/types.ts'
+import { userProjections, userTablesOf } from '../handlers/wiring.ts'
+import { ViewKeeper } from '../views/keeper.ts'
+import { withinWindows } from './scan-windows.ts'
+
+/** Makes the config's version known to a migrated database. */
+async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
+  const tables = await userTablesOf(config)
+  // Within the same transaction, so that a config which is refused leaves nothing behind.
+  const registered: VersionConfig['registered'] = async (tx, version, isNew) => {
+    await tables.registered?.(tx, version, isNew)
+    if (Object.keys(config.subscriptions).length === 0) return
+    const { checkSubscriptions } = await import('./delivery.ts')
+    await checkSubscriptions(config, tx)
+  }
+  return registerVersion(db, { appVersion: config.appVersion, sources: config.sources, ...tables, registered }, log)
+}
+
+/** `setUpVersion` with its typed views. Packs and files are declared, for the keeper's `apply` to create. */
+export async function setUpSchema(config: Config, db: Database, log: Logger): Promise<ViewKeeper> {
+  const views = new ViewKeeper(config, db, log)
+  const version = await setUpVersion(config, db, log)
+  // First, so that no typed view takes the name of a pack's.
+  await views.declare()
+  await describeFromConfig(engineContext(config, db, log), version)
+  return views
+}
+
+const unobserved: EngineContext['sourceContext'] = () => quietContext
+
+export function engineContext(config: Config, db: Database, log: Logger, sourceContext = unobserved): EngineContext {
+  const mayScan = config.schedule && withinWindows(config.schedule)
+  return { db, log, sources: config.sources, sourceContext, mayScan, projectionsFor: userProjections(config, db, log) }
+}

@@ -1,0 +1,130 @@
+import { isDeepStrictEqual } from 'node:util'
+import { childController, describeError, type Logger, pause } from '#core'
+import type { Database } from '#postgres/database'
+import { type ViewDefinition, ViewError } from '#views/files/definition'
+import { applyViews, declaredOrigins, declareViews, viewsFingerprint } from '#views/files/load'
+import { refreshViews } from '#views/files/refresh'
+import type { Config } from '../config/types.ts'
+import { builtInViews, listViewFiles, readDefinitions, type ViewFile } from './definitions.ts'
+
+const TICK_MS = 1000
+/** What it takes to drop a blocking object in another schema shows in no fingerprint. */
+const RETRY_MS = 30_000
+/** An unknown table or column. */
+const MISSING = ['42P01', '42703']
+
+/** Keeps the database's views equal to the packs and the files, as they are saved, and refreshes materialized ones. */
+export class ViewKeeper {
+  private files: ViewFile[] | null = null
+  private seen: ViewFile[] = []
+  private fileProblems: string[] = []
+  private fingerprint = ''
+  private retryAt = Number.POSITIVE_INFINITY
+  private waiting = false
+  private reported: string[] = []
+  private readonly builtIn: ViewDefinition[]
+  private readonly config: Config
+  private readonly db: Database
+  private readonly log: Logger
+
+  constructor(config: Config, db: Database, log: Logger) {
+    this.config = config
+    this.db = db
+    this.log = log
+    this.builtIn = builtInViews(config)
+  }
+
+  /** Whether the last `apply` had to leave a view for later. */
+  get unfinished(): boolean {
+    return this.waiting
+  }
+
+  /** Only when its own files have changed, so that two processes with different files do not take turns for ever. */
+  async declare(): Promise<void> {
+    const files = listViewFiles(this.config)
+    const seenBefore = this.seen
+    this.seen = files
+    if (isDeepStrictEqual(files, this.files)) return
+    // Some editors save by removing the file first, so one must be missing twice before its view goes.
+    const vanished = this.files?.some(({ path }) => !files.some((file) => file.path === path)) ?? false
+    if (vanished && !isDeepStrictEqual(files, seenBefore)) return
+    const { views, unreadable } = readDefinitions(this.config, this.builtIn, files)
+    const known = await declaredOrigins(this.db)
+    await declareViews(this.db, views, [...unreadable.keys()])
+    this.fileProblems = []
+    for (const [path, { message }] of unreadable) {
+      // Beside the config lie scripts too, and only a file that has been a view is taken for a broken one.
+      if (path.includes('/') || known.includes(path)) this.fileProblems.push(message)
+      else if (!this.files?.some((file) => file.path === path)) this.log.info({ reason: message }, 'file is not a view')
+    }
+    this.files = files
+    this.fingerprint = ''
+  }
+
+  /** Logs what is newly wrong, and gives all that is. What exceeds `timeoutMs` is left for the next call. */
+  async apply(options: { timeoutMs?: number; signal?: AbortSignal } = {}): Promise<string[]> {
+    const fingerprint = await viewsFingerprint(this.db)
+    if (fingerprint === this.fingerprint && Date.now() < this.retryAt) return this.reported
+    const { changed, problems, interrupted } = await applyViews(this.db, options)
+    if (changed.length > 0) this.log.debug({ views: changed }, 'views loaded')
+    if (interrupted && !this.waiting) this.log.info({}, 'a view waits for a running query before it can change')
+    this.waiting = interrupted
+    if (interrupted) return this.fileProblems
+    this.fingerprint = fingerprint
+    this.retryAt = problems.size > 0 ? Date.now() + RETRY_MS : Number.POSITIVE_INFINITY
+
+    const moreToCome = problems.size > 0 && (await this.expectsMoreNames())
+    const broken = [...this.fileProblems]
+    for (const problem of problems.values()) {
+      if (moreToCome && problem instanceof ViewError && MISSING.includes(problem.state ?? ''))
+        this.log.warn(
+          { error: problem.message },
+          'view not loaded; it may need a version or an ABI that is still to come',
+        )
+      else broken.push(problem.message)
+    }
+    for (const error of broken.filter((message) => !this.reported.includes(message)))
+      this.log.error({ error }, 'view not loaded; its last good form, if any, still serves')
+    this.reported = broken
+    return broken
+  }
+
+  /** Keeps the views while `work` runs. After a run that is `once`, all are brought up to date. */
+  async beside(work: () => Promise<void>, once: boolean, stop: AbortSignal): Promise<void> {
+    const controller = childController(stop)
+    const keeping = once ? this.update(false, controller.signal) : this.keep(controller.signal)
+    try {
+      await work()
+    } finally {
+      controller.abort()
+      controller.release()
+      await keeping
+    }
+    if (once) await this.update(true, stop)
+  }
+
+  private async keep(signal: AbortSignal): Promise<void> {
+    for (; !signal.aborted; await pause(TICK_MS, signal)) await this.update(false, signal)
+  }
+
+  private async update(refreshAll: boolean, signal: AbortSignal): Promise<void> {
+    try {
+      await this.declare()
+      await this.apply({ signal })
+      for (const { message } of await refreshViews(this.db, refreshAll, signal))
+        this.log.error({ error: message }, 'view not refreshed; its old rows still serve')
+    } catch (error) {
+      // The engine reports an outage, and the next tick tries again.
+      if (!signal.aborted)
+        this.log[refreshAll ? 'error' : 'debug']({ error: describeError(error) }, 'views not updated')
+    }
+  }
+
+  private async expectsMoreNames(): Promise<boolean> {
+    const coming = await this.db.rows(
+      `select from _versions v where status = 'backfilling'
+         or status = 'active' and exists (select from _event_shapes where version_id = v.id and not complete)`,
+    )
+    return coming.length > 0
+  }
+}

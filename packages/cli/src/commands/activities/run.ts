@@ -1,0 +1,81 @@
+import { existsSync } from 'node:fs'
+import { loadRules, rulePaths, shippedRulePath } from '#app/activities/rule-files'
+import { findFile } from '#app/config/files'
+import { SHIPPED_RULES } from '#app/config/sections/activities'
+import { suggest } from '#app/config/suggest'
+import { withStore } from '#app/service/store'
+import { ChainsinkError, ConfigError, type SourceSettings } from '#core'
+import { accountingCsv } from '#views/activities/csv'
+import { activityFilterSchema, streamActivities } from '#views/activities/read'
+import type { RuleFile } from '#views/activities/rules'
+import { type Trial, tryRules } from '#views/activities/trial'
+import { type ControlOptions, print, readRequest } from '../../control.ts'
+import { asUsage, inJson, jsonLines, type OutputOptions, readWithoutTimeout, writeOutput } from '../export/run.ts'
+
+export async function exportActivities(account: string, options: OutputOptions): Promise<void> {
+  const { format, output } = options
+  const filter = readRequest(activityFilterSchema, options)
+  await withStore(options, (context) =>
+    readWithoutTimeout(context, async (snapshot) => {
+      const sources = await snapshot.sources()
+      if (sources.every(({ spelling }) => spelling.spellAddress(account.trim()) === null)) {
+        throw new ConfigError(`"${account}" is not an address on any source's chain.`)
+      }
+      const batches = streamActivities(snapshot, { ...filter, account })
+      await writeOutput(format === 'csv' ? accountingCsv(batches) : inJson(jsonLines(batches), format), output)
+    }),
+  ).catch(asUsage)
+}
+
+interface TrialOptions extends ControlOptions {
+  source?: string
+  account?: string
+}
+
+/** The file need not be in the config. It goes first, as a user's own file would. */
+export function tryRuleFile(written: string, hash: string, options: TrialOptions): Promise<void> {
+  return withStore(options, async ({ config, db }) => {
+    const names = config.sources.map(({ name }) => name)
+    if (options.source !== undefined && !names.includes(options.source)) {
+      throw new ConfigError(`--source "${options.source}" is not a source. ${suggest(options.source, names)}`)
+    }
+    const candidates = [process.cwd(), config.directory].map((directory) => findFile(written, directory))
+    if (SHIPPED_RULES.includes(written)) candidates.unshift(shippedRulePath(written))
+    const path = candidates.find(existsSync) ?? (candidates[0] as string)
+    const configured = rulePaths(config)
+    const paths = [...new Set(configured.includes(path) ? configured : [path, ...configured])]
+    const { files, books } = loadRules(config, paths)
+
+    const found: Trial[][] = []
+    for (const [at, book] of books.entries()) {
+      const { name, adapter } = config.sources[at] as SourceSettings
+      const spelled = adapter.spellHash(hash.trim())
+      if (spelled === null || (options.source ?? name) !== name) continue
+      const trials = await tryRules(db, book, files[paths.indexOf(path)] as RuleFile, spelled)
+      const only = options.account && (adapter.spellAddress(options.account) ?? options.account)
+      if (trials) found.push(trials.filter(({ account }) => !only || account === only))
+    }
+    if (found.length === 0) {
+      throw new ChainsinkError('not_found', `No indexed row belongs to transaction ${hash}.`, {
+        remedy: 'Rules read what is stored: index its block and its contracts first.',
+      })
+    }
+    print(options, found.flat(), (trials) => (trials.length > 0 ? trials.flatMap(trialLines) : [nobody(options)]))
+  })
+}
+
+function nobody({ account }: TrialOptions): string {
+  return `The transaction is no activity of ${account ?? 'any account'}. A rule can name one with adds_account.`
+}
+
+function trialLines({ source, account, activity: { type, platform, verified }, rules }: Trial): string[] {
+  const origin =
+    verified === null ? 'no rule matches' : `${platform ?? 'no platform'}, ${verified ? '' : 'not '}verified`
+  return [
+    `${account} on ${source}: ${type} (${origin})`,
+    ...rules.flatMap(({ rule, type, matches, checks, beaten_by }) => [
+      `  ${rule} ${type}: ${matches ? 'matches' : 'does not match'}${beaten_by ? `, but ${beaten_by} goes first` : ''}`,
+      ...checks.map(({ passed, reason }) => `    ${passed ? 'ok  ' : 'FAIL'} ${reason}`),
+    ]),
+  ]
+}

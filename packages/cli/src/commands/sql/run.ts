@@ -1,0 +1,60 @@
+import type { DatabaseError, QueryArrayResult } from 'pg'
+import { nearest } from '#app/config/suggest'
+import { withStore } from '#app/service/store'
+import { ChainsinkError, ConfigError, csvLine, describeError } from '#core'
+import { type Database, sqlState, UNDEFINED_TABLE } from '#postgres/database'
+import { listViews } from '#query/relations/catalog'
+import { jsonValue } from '#query/relations/query'
+import { connectionLines, loginOf } from '../../terminal/connection.ts'
+import { tableLines } from '../../terminal/table.ts'
+import type { GlobalOptions } from '../define.ts'
+
+type Row = (string | null)[]
+
+export async function sql(
+  query: string | undefined,
+  options: GlobalOptions & { format: 'table' | 'json' | 'csv' },
+): Promise<void> {
+  if (query === undefined) {
+    const login = await withStore(options, async ({ url, config: { database } }) => loginOf(url, database))
+    return console.log(options.format === 'json' ? JSON.stringify(login, null, 2) : connectionLines(login).join('\n'))
+  }
+  // Every value is taken as PostgreSQL's own text, so that none is rounded on the way.
+  const types = { getTypeParser: () => (text: string) => text }
+  const results = await withStore(options, ({ db }) =>
+    db.direct
+      .withClient((client) => client.query({ text: query, rowMode: 'array', types }))
+      .catch((error: unknown) => explain(error, db)),
+  )
+  const { fields, rows, command, rowCount } = [results].flat().at(-1) as QueryArrayResult<Row>
+  if (command === null) throw new ConfigError('The query is empty.')
+  const names = fields.map((field) => field.name)
+
+  if (options.format === 'json') {
+    const object = (row: Row): string =>
+      `{${fields.map((field, at) => `${JSON.stringify(field.name)}:${jsonValue(row[at] ?? null, field.dataTypeID)}`)}}`
+    console.log(rows.length === 0 ? '[]' : `[\n${rows.map(object).join(',\n')}\n]`)
+  } else if (options.format === 'csv') {
+    process.stdout.write([names, ...rows].map(csvLine).join(''))
+  } else {
+    console.log(
+      fields.length === 0
+        ? `${command} ${rowCount ?? ''}`.trim()
+        : [...tableLines(names, rows), `(${rows.length} ${rows.length === 1 ? 'row' : 'rows'})`].join('\n'),
+    )
+  }
+}
+
+/** Adds the server's hint, which names a misspelt column, or else the view that was probably meant. */
+async function explain(error: unknown, db: Database): Promise<never> {
+  let remedy = (error as DatabaseError).hint
+  if (!remedy && sqlState(error) === UNDEFINED_TABLE) {
+    const written = /"(.*)"/.exec(describeError(error))?.[1]?.split('.').at(-1) ?? ''
+    const meant = nearest(
+      written,
+      (await listViews(db)).map(({ name }) => name),
+    )
+    remedy = meant && meant !== written ? `Did you mean "${meant}"?` : 'To list the views: chainsink export'
+  }
+  throw remedy ? new ChainsinkError('query_failed', `${describeError(error)}.`, { remedy, cause: error }) : error
+}

@@ -1,0 +1,26 @@
+import { type Command, Option } from 'commander'
+import { defineCommand } from '../define.ts'
+
+export function defineStart(program: Command): void {
+  const command = defineCommand(program, 'start', 'migrate, index and serve', [
+    'start',
+    'start --once --start-block ethereum=18000000',
+  ])
+    .description(
+      'Bring the database up to date, index every source, and serve the API and the dashboard. On a ' +
+        'terminal it keeps a table of progress below the log. Elsewhere it logs JSON lines.',
+    )
+    .option('--once', 'index to end_block or the present head without serving, switch versions if due, and exit')
+    .option(
+      '--start-block <[source=]n>',
+      'go on from this block instead of the cursor; may be repeated',
+      (value, all: string[] = []) => [...all, value],
+    )
+    .addOption(
+      new Option('--role <role>', 'what this process does, when you run several')
+        .choices(['all', 'indexer', 'api', 'worker'])
+        .default('all'),
+    )
+    .option('--port <port>', 'the API port, instead of api.port')
+  command.action(async () => (await import('./run.ts')).start(command.optsWithGlobals()))
+}

@@ -1,0 +1,63 @@
+import { loadConfig } from '#app/config/load'
+import { suggest } from '#app/config/suggest'
+import type { Config } from '#app/config/types'
+import { createLogger } from '#app/logging/logger'
+import { reservePort } from '#app/service/listen'
+import { openService, type Role } from '#app/service/service'
+import { openTelemetry } from '#app/telemetry/index'
+import { ConfigError } from '#core'
+import { stopSignal } from '../../stop-signal.ts'
+import { showProgress } from '../../terminal/progress.ts'
+import type { GlobalOptions } from '../define.ts'
+
+interface StartOptions extends GlobalOptions {
+  once?: boolean
+  startBlock?: string[]
+  role: Role
+  port?: string
+}
+
+export async function start(options: StartOptions): Promise<void> {
+  const { once = false, role, port } = options
+  if ((role === 'api' || role === 'worker') && (once || options.startBlock)) {
+    throw new ConfigError(`--once and --start-block are for indexing, which --role ${role} does not do.`)
+  }
+  const flags = port === undefined ? [] : [{ origin: '--port', path: ['api', 'port'], value: port }]
+  const config = await loadConfig(options.config, process.env, flags)
+  const startBlocks = new Map(options.startBlock?.map((value) => readStartBlock(value, config)))
+  const log = createLogger(config.logLevel)
+  const signal = stopSignal(log)
+
+  const reservation = once ? null : await reservePort(config, role, port)
+  const telemetry = await openTelemetry(role, log)
+  const service = await openService(config, log, { role, once, startBlocks })
+  const progress = showProgress(service.db, log)
+  try {
+    if (service.api && reservation) {
+      await reservation.release()
+      log.info({ url: await service.api.listen(config.api.host, reservation.port) }, 'listening')
+    }
+    await service.run(signal)
+  } finally {
+    await progress.stop()
+    await service.close()
+    await telemetry?.close()
+  }
+}
+
+function readStartBlock(value: string, config: Config): [source: string, block: number] {
+  const names = config.sources.map((source) => source.name)
+  const [, given, digits] = /^(?:(.+?)\s*=\s*)?(\d[\d_]*|0x[0-9a-f]+)$/i.exec(value.trim()) ?? []
+  const block = Number(digits?.replaceAll('_', ''))
+  if (!Number.isSafeInteger(block))
+    throw new ConfigError(`--start-block ${value}: give a block number, or SOURCE=NUMBER.`)
+  const source = given ?? (names.length === 1 ? names[0] : undefined)
+  if (source === undefined) {
+    throw new ConfigError(
+      `--start-block ${value}: say which source, as in --start-block ${names[0] ?? 'SOURCE'}=${block}.`,
+    )
+  }
+  if (!names.includes(source))
+    throw new ConfigError(`--start-block ${value}: there is no source "${source}". ${suggest(source, names)}`)
+  return [source, block]
+}

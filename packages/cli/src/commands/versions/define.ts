@@ -1,0 +1,30 @@
+import type { Command } from 'commander'
+import { defineCommand } from '../define.ts'
+
+export function defineVersions(program: Command): void {
+  const run = (): Promise<typeof import('./run.ts')> => import('./run.ts')
+  const versions = defineCommand(program, 'versions', 'list, compare, activate and drop versions', ['versions list'])
+
+  const list = defineCommand(versions, 'list', 'list the versions', ['versions list'])
+  list.action(async () => (await run()).list(list.optsWithGlobals()))
+
+  const diff = defineCommand(versions, 'diff', 'count the rows that b adds, removes and changes, in every table', [
+    'versions diff 1.0.0 1.1.0',
+  ])
+    .argument('<a>', 'the app_version to compare with')
+    .argument('<b>', 'the app_version whose changes are counted')
+    .option('--samples <n>', 'rows to show of each sort, for each kind of event and table (default: 3)')
+  diff.action(async (a: string, b: string) => (await run()).diff({ ...diff.optsWithGlobals(), a, b }))
+
+  const activate = defineCommand(versions, 'activate', 'catch a version up and switch to it', [
+    'versions activate 1.0.0',
+  ]).argument('<version>', 'its app_version')
+  activate.action(async (version: string) => (await run()).activate(version, activate.optsWithGlobals()))
+
+  const drop = defineCommand(versions, 'drop', "delete a version's rows, keeping what it archived", [
+    'versions drop 1.0.0',
+  ]).argument('<version>', 'its app_version')
+  drop.action(async (version: string) => (await run()).drop(version, drop.optsWithGlobals()))
+
+  for (const command of [list, diff, activate]) command.option('--json', 'print JSON')
+}

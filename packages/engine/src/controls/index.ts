@@ -1,6 +1,0 @@
-export { activateVersion } from './activate-version.ts'
-export type { BalanceVerdict } from './balances/verify-balances.ts'
-export { runIndexer } from './indexer.ts'
-export { rescan } from './rescan.ts'
-export { retryDeadLetters } from './retry-letters.ts'
-export { type SourceVerdict, type Verdict, verify } from './verify.ts'

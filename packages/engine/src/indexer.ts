@@ -1,0 +1,28 @@
+import { childController } from '#core'
+import type { Retention } from '#sink/admin/retention'
+import { runEngine } from './engine.ts'
+import { keepRetention } from './jobs/housekeeping.ts'
+import { runJobs } from './jobs/job-runner.ts'
+import type { EngineContext, EngineOptions } from './types.ts'
+
+/** `runEngine`, with operators' jobs and retention beside it. A `once` run takes no jobs, and prunes at its end. */
+export async function runIndexer(
+  context: EngineContext,
+  options: EngineOptions & { retention: Retention },
+  stop: AbortSignal,
+): Promise<void> {
+  if (options.once) {
+    await runEngine(context, options, stop)
+    return keepRetention(context, options.retention, options, stop)
+  }
+  const controller = childController(stop)
+  const { signal } = controller
+  const beside = [runJobs(context, signal), keepRetention(context, options.retention, options, signal)]
+  try {
+    await runEngine(context, options, signal)
+  } finally {
+    controller.abort()
+    controller.release()
+    await Promise.all(beside)
+  }
+}

@@ -1,0 +1,63 @@
+import type { Transaction } from '#postgres/database'
+import { outwaitLocks } from '#postgres/lock-waits'
+import { byKind, type DeadLetter, openLetters, selectLetters } from '#sink/admin/dead-letters'
+import type { LetterRequest } from '#sink/admin/requests'
+import { listCursors } from '#sink/lanes/lane-state'
+import { activeVersion } from '#sink/versions/versions'
+import { lockForWriting } from '#sink/write/writer'
+import type { EngineContext } from '../types.ts'
+import { type LaneTools, withLane } from './lane-tools.ts'
+
+export interface Retried {
+  retried: number
+  /** How many of them are still open. */
+  remaining: number
+}
+
+/**
+ * Decodes the blocks of decoders' letters again, fetches anew those in which something was skipped,
+ * rebuilds handlers' tables, and leaves other kinds to themselves.
+ */
+export async function retryDeadLetters(
+  context: EngineContext,
+  request: LetterRequest,
+  signal: AbortSignal,
+): Promise<Retried> {
+  const { db } = context
+  const version = await activeVersion(db)
+  const letters = await selectLetters(db, request)
+  for (const [kind, ids] of byKind(letters)) await kind.retry?.(db, ids)
+
+  for (const cursor of await listCursors(db, version.id)) {
+    // Decoding a carried-over block again could drop the rows of contracts that this version no longer has.
+    const isOwn = (block: number): boolean => block >= (cursor.position?.startBlock ?? 0)
+    const incomplete = new Set(blocksOf(letters, cursor.source, 'skipped').filter(isOwn))
+    const unread = new Set([...blocksOf(letters, cursor.source, 'decoder').filter(isOwn), ...incomplete])
+    const unhandled = blocksOf(letters, cursor.source, 'handler')
+    if (unread.size + unhandled.length === 0) continue
+    await withLane(context, { version, cursor, writes: true }, signal, async (tools) => {
+      for (const block of unread) await tools.correct({ from: block, to: block }, incomplete.has(block))
+      await handleAgain(tools, unhandled)
+    })
+  }
+  const remaining = await openLetters(db, { ids: letters.map(({ id }) => id) })
+  return { retried: letters.length, remaining: remaining.length }
+}
+
+/** In chain order, as the letters are. */
+function blocksOf(letters: DeadLetter[], source: string, stage: string): number[] {
+  const own = letters.filter((letter) => letter.source === source && letter.stage === stage)
+  return [...new Set(own.flatMap((letter) => letter.block_number ?? []))]
+}
+
+async function handleAgain({ writer }: LaneTools, blocks: number[]): Promise<void> {
+  const [from, to] = [blocks[0], blocks.at(-1)]
+  if (from === undefined || to === undefined) return
+  const rebuild = async (tx: Transaction): Promise<void> => {
+    const { position } = await lockForWriting(tx, writer)
+    for (const projection of writer.projections) {
+      await projection.rebuild(tx, writer.lane, { from, to }, position?.final ?? -1)
+    }
+  }
+  await outwaitLocks(() => writer.db.transaction(rebuild))
+}

@@ -1,0 +1,44 @@
+import { listCursors } from '#sink/lanes/lane-state'
+import { caughtUpSources, readVersionProgress } from '#sink/lanes/status'
+import { type SwitchOutcome, sourcesBehind, switchVersion } from '#sink/versions/cutover'
+import { refuseNewLetters } from '#sink/versions/switch-hold'
+import { activeVersion, type Version } from '#sink/versions/versions'
+import { hashAt, openSource } from '../lane/open-source.ts'
+import type { EngineContext } from '../types.ts'
+
+const SHORTEST_HOLD_MS = 3000
+
+/** Switches to a version if all its sources have caught up. */
+export async function activateIfReady(
+  context: EngineContext,
+  version: Version,
+  readerWaitMs: number,
+  signal: AbortSignal,
+): Promise<SwitchOutcome | 'backfilling'> {
+  const { db } = context
+  const cursors = await listCursors(db, version.id)
+  if ((await caughtUpSources(db, version.id)).length < cursors.length) return 'backfilling'
+
+  // Holding the old version still is only worth it for sources that are about to draw level.
+  const active = await activeVersion(db)
+  const behind = sourcesBehind(await listCursors(db, active.id), cursors)
+  const { sources } = await readVersionProgress(db, version)
+  if (sources.some(({ name, state }) => behind.includes(name) && state !== 'live')) return 'backfilling'
+  await refuseNewLetters(db, version, active)
+
+  return switchVersion(db, version.id, {
+    holdMs: Math.max(SHORTEST_HOLD_MS, ...context.sources.map((source) => 2 * source.pollIntervalMs)),
+    readerWaitMs,
+    hashAt: async (name, block) => {
+      const cursor = cursors.find(({ source }) => source === name)
+      const settings = context.sources.find((source) => source.name === name)
+      if (!cursor || !settings) return null
+      const source = openSource(context, settings, cursor)
+      try {
+        return await hashAt(source, block, signal)
+      } finally {
+        await source.close?.()
+      }
+    },
+  })
+}

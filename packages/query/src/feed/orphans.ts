@@ -1,0 +1,32 @@
+import type { BlockSpan } from '#core'
+import type { Queryable } from '#postgres/database'
+import { versioned } from '#sink/versions/versions'
+import { statement } from '../filter/conditions.ts'
+import type { Filter } from '../filter/filter.ts'
+import { scanWithin } from '../page/scan.ts'
+import type { SourceView } from '../read/reader.ts'
+import { type BlockView, Row, selectList } from '../resources/block-view.ts'
+
+export interface OrphanRequest {
+  view: BlockView
+  source: SourceView
+  filter: Filter
+  span: BlockSpan
+  /** The position of the retraction in the feed. */
+  entry: number
+}
+
+/** The rows that a retraction removed, in chain order. */
+export async function readOrphans(db: Queryable, { view, source, filter, span, entry }: OrphanRequest): Promise<Row[]> {
+  const { from, to, conditions } = scanWithin(view, source, filter, span)
+  const rows = await db.rows<Row['columns']>(
+    ...statement(
+      (bind) => `select ${selectList(view)} from (
+        select ordinal, shown.* from _feed_orphans, jsonb_populate_record(null::${versioned(source.versionId, view.name)}, data) shown
+        where position = ${bind(entry)} and view_name = ${bind(view.name)}) orphans
+      where ${[`block_number between ${bind(from)} and ${bind(to)}`, ...conditions.map(({ sql }) => sql(bind))].join(' and ')}
+      order by ordinal`,
+    ),
+  )
+  return rows.map((columns) => new Row(view, source, columns))
+}

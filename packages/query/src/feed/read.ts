@@ -1,0 +1,223 @@
+import { type BlockSpan, ChainsinkError } from '#core'
+import type { Queryable } from '#postgres/database'
+import { type Filter, selectsSource } from '../filter/filter.ts'
+import { readSlice, scanSource, scanWithin } from '../page/scan.ts'
+import { type Snapshot, selectSources } from '../read/reader.ts'
+import type { BlockView, Row } from '../resources/block-view.ts'
+import { type Basis, badPosition, type FeedPosition, lastEntryOf } from './position.ts'
+
+/** One thing to tell a reader, with the position from which to go on after it. */
+export type FeedItem = { position: FeedPosition } & (
+  | { type: 'row'; source: string; row: Row }
+  /** `correctedTo` is set by a rescan: the rows beyond that block come again unchanged. */
+  | { type: 'retract'; source: string; fromBlock: number; correctedTo: number | null }
+  | { type: 'finalized'; source: string; fromBlock: number; block: number }
+  | { type: 'version'; source: null; appVersion: string }
+)
+
+export interface FeedBatch {
+  items: FeedItem[]
+  /** At or beyond the last item's: entries that held nothing for this filter are passed too. */
+  position: FeedPosition
+  /** Whether the snapshot holds nothing further. */
+  caughtUp: boolean
+}
+
+export interface FeedRequest {
+  view: BlockView
+  filter: Filter
+  position: FeedPosition
+  /** The most items in a batch. */
+  limit: number
+}
+
+/** A row of `_feed`, where the types are explained. */
+interface Entry extends BlockSpan {
+  position: number
+  type: 'added' | 'retracted' | 'finalized' | 'version'
+  versionId: number
+  appVersion: string
+  source: string
+  /** Null if it has no stamp. */
+  basis: Basis | null
+  /** The retraction that shortened it. Whoever passes the entry has skipped rows on that one's word. */
+  cutBy: Basis | null
+}
+
+/** The row of `_feed_head`. */
+interface Head {
+  head: number
+  pruned: number
+  requiresStamps: boolean
+  stamp: string | null
+}
+
+/** Added entries of one source and version that follow on, with no retraction between. One query reads them all. */
+interface Run extends BlockSpan {
+  versionId: number
+  rows?: Row[]
+}
+
+const ENTRIES_AT_ONCE = 1_000
+const BASIS = `json_build_object('entry', position, 'stamp', stamp)`
+
+/** Where a new reader starts: now, or before all history if the filter has a lower bound. */
+export async function startPosition(snapshot: Snapshot, filter: Filter): Promise<FeedPosition> {
+  const { head, stamp } = await readHead(snapshot)
+  const now = stamp === null ? { entry: head } : { entry: head, basis: { entry: head, stamp } }
+  const replays = filter.fromBlock !== undefined || filter.fromTime !== undefined
+  return replays ? { ...now, history: { source: '', after: [] } } : now
+}
+
+/** Gives the newest entry's position, provided that a reader can go on from `position`. */
+export async function checkPosition(db: Queryable, position: FeedPosition): Promise<number> {
+  const { basis } = position
+  const entry = basis?.entry ?? lastEntryOf(position)
+  const { head, pruned, stamp, requiresStamps } = await readHead(db, entry)
+  if (entry > head) throw badPosition('is ahead of this database, which may have lost commits in a failover or restore')
+  if (position.entry < pruned) {
+    throw new ChainsinkError(
+      'position_pruned',
+      'The position in Last-Event-ID or "after" is older than the feed keeps.',
+      { remedy: 'Leave it out, and use from_block to go on from the last final block that you hold.' },
+    )
+  }
+  // An earlier release prunes without keeping the stamp.
+  const fits = basis ? stamp === basis.stamp || (stamp === null && entry === pruned) : stamp === null || !requiresStamps
+  if (!fits) throw badPosition('follows commits that this database does not have, as after a failover or restore')
+  return head
+}
+
+/** What follows a position. Reading on from each batch's position gives no gap and no repeat. */
+export async function readFeed(snapshot: Snapshot, request: FeedRequest): Promise<FeedBatch> {
+  const head = await checkPosition(snapshot, request.position)
+  const batch: FeedBatch = { items: [], position: request.position, caughtUp: false }
+  if (batch.position.entry < head) await readEntries(snapshot, request, batch)
+  // History is read only level with the feed, so the two always describe the same chain.
+  if (batch.position.entry === head && batch.position.history) await readHistory(snapshot, request, batch)
+  batch.caughtUp = batch.position.entry === head && !batch.position.history
+  return batch
+}
+
+/** With the stamp of one entry, by default the newest. */
+async function readHead(db: Queryable, entry: number | null = null): Promise<Head> {
+  const [head] = await db.rows<Head>(
+    `select h.position::float8 as head, pruned_through::float8 as pruned, requires_stamps as "requiresStamps",
+       coalesce((select stamp from _feed where position = entry), case entry when pruned_through then pruned_stamp end) as stamp
+     from _feed_head h, coalesce($1::bigint, h.position) entry`,
+    [entry],
+  )
+  return head ?? { head: 0, pruned: 0, stamp: null, requiresStamps: false }
+}
+
+async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: FeedBatch): Promise<void> {
+  const entries = await snapshot.rows<Entry>(
+    `select position::float8, type, version_id as "versionId", app_version as "appVersion", source,
+       from_block::float8 as "from", to_block::float8 as "to",
+       case when stamp is not null then ${BASIS} end as basis,
+       (select ${BASIS} from _feed where position = f.cut_by) as "cutBy"
+     from _feed f where position > $1 order by f.position limit ${ENTRIES_AT_ONCE}`,
+    [batch.position.entry],
+  )
+  if (entries[0]?.position !== batch.position.entry + 1) throw new Error('The feed has a gap')
+  const runs = findRuns(entries)
+  for (const entry of entries) {
+    const { source, from, to } = entry
+    const { history } = batch.position
+    const live = selectsSource(request.filter, source) && (!history || source < history.source)
+    const run = runs.get(entry)
+    if (live && run && !(await readAdded(snapshot, request, batch, entry, run))) return
+
+    const undoesHistory = entry.type === 'retracted' && source === history?.source && Number(history.after[0]) >= from
+    const position = {
+      entry: entry.position,
+      history: undoesHistory ? { source, after: [String(from - 1)] } : history,
+      basis: newest(batch.position.basis, entry.cutBy ?? entry.basis),
+    }
+    batch.position = position
+    if (entry.type === 'version') {
+      batch.items.push({ type: 'version', position, source: null, appVersion: entry.appVersion })
+    } else if (entry.type === 'retracted' && (live || undoesHistory)) {
+      batch.items.push({ type: 'retract', position, source, fromBlock: from, correctedTo: to })
+    } else if (entry.type === 'finalized' && live && from <= to) {
+      batch.items.push({ type: 'finalized', position, source, fromBlock: from, block: to })
+    }
+    if (batch.items.length >= request.limit) return
+  }
+}
+
+function newest(held: Basis | undefined, met: Basis | null): Basis | undefined {
+  return met && met.entry > (held?.entry ?? 0) ? met : held
+}
+
+function findRuns(entries: Entry[]): Map<Entry, Run> {
+  const runs = new Map<Entry, Run>()
+  const open = new Map<string, Run>()
+  for (const entry of entries) {
+    const { type, versionId, source, from, to } = entry
+    // A run is read from the reader's last row on, and that row may lie beyond blocks which a retraction brings anew.
+    if (type === 'retracted') open.delete(source)
+    if (type !== 'added' || from > to) continue
+    const last = open.get(source)
+    const run = last?.versionId === versionId && last.to + 1 === from ? last : { versionId, from, to }
+    run.to = to
+    open.set(source, run)
+    runs.set(entry, run)
+  }
+  return runs
+}
+
+/** Adds an entry's rows to the batch. False when the batch filled up, and more may remain. */
+async function readAdded(
+  snapshot: Snapshot,
+  { view, filter, limit }: FeedRequest,
+  batch: FeedBatch,
+  entry: Entry,
+  run: Run,
+): Promise<boolean> {
+  const source = (await snapshot.sources(entry.versionId)).find(({ name }) => name === entry.source)
+  if (!source) return true
+  // If this reads `limit` rows, the batch is full by the time they are used up.
+  const slice = { order: 'asc', after: batch.position.within ?? [], limit } as const
+  run.rows ??= await readSlice(snapshot, scanWithin(view, source, filter, run), slice)
+  const basis = newest(batch.position.basis, entry.basis)
+  while (run.rows[0] && run.rows[0].block <= entry.to) {
+    const row = run.rows.shift() as Row
+    batch.position = { ...batch.position, within: row.key, basis }
+    if (batch.items.push({ type: 'row', position: batch.position, source: source.name, row }) >= limit) return false
+  }
+  return true
+}
+
+async function readHistory(snapshot: Snapshot, { view, filter, limit }: FeedRequest, batch: FeedBatch): Promise<void> {
+  const { entry, history, basis } = batch.position
+  if (!history) return
+  const remaining = (await selectSources(snapshot, filter.sources)).filter(({ name }) => name >= history.source)
+  if (remaining.length === 0) batch.position = { entry, basis }
+  for (const [index, source] of remaining.entries()) {
+    const { name, final } = source
+    const room = limit - batch.items.length
+    if (room <= 0) return
+    const scan = await scanSource(snapshot, view, source, filter)
+    const after = name === history.source ? history.after : []
+    const rows = await readSlice(snapshot, scan, { order: 'asc', after, limit: room })
+    for (const row of rows) {
+      batch.position = { entry, basis, history: { source: name, after: row.key } }
+      batch.items.push({ type: 'row', position: batch.position, source: name, row })
+    }
+    if (rows.length === room) return
+
+    const next = remaining[index + 1]
+    batch.position = { entry, basis, history: next && { source: next.name, after: [] } }
+    // Held back until now, so that `finalized` never runs ahead of the rows that it covers.
+    if (final >= scan.from) {
+      batch.items.push({
+        type: 'finalized',
+        position: batch.position,
+        source: name,
+        fromBlock: scan.from,
+        block: final,
+      })
+    }
+  }
+}

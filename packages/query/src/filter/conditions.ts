@@ -1,0 +1,156 @@
+import type { Spelling } from '../read/reader.ts'
+import type { Row } from '../resources/block-view.ts'
+import { type Filter, type Match, selectsSource } from './filter.ts'
+import { jsonEquals, jsonForms, leavesOf } from './json-match.ts'
+import { patternCondition } from './patterns.ts'
+
+/** Adds a value to a statement and gives its placeholder. */
+export type Bind = (value: unknown) => string
+
+/** One test in both its forms, side by side so that they keep one meaning. */
+export interface Condition {
+  sql(bind: Bind): string
+  test(row: Row): boolean
+  /** Set when PostgreSQL can only guess how many rows pass, as it does for jsonb. */
+  guessed?: boolean
+  /** Set when few rows pass, whatever the value. */
+  alwaysRare?: boolean
+  /** Set when an index on `accountKey` finds the rows, those aside whose key is `LISTED`. */
+  account?: Account
+}
+
+export interface Account {
+  /** One of `ACCOUNT_ARGUMENTS`. */
+  argument: string
+  /** Strings that differ only in letter case. */
+  spellings: string[]
+}
+
+export type Statement = [sql: string, parameters: unknown[]]
+
+export function statement(build: (bind: Bind) => string): Statement {
+  const parameters: unknown[] = []
+  return [build((value) => `$${parameters.push(value)}`), parameters]
+}
+
+/** All of a filter but its sources and blocks, in one source's spelling. */
+export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
+  const conditionOf = (match: Match): Condition => {
+    if (match.path) return jsonCondition(match, match.path, spelling)
+    const patterns =
+      (match.patterns && spelling.eventPatterns?.(match.column, match.values))?.map(patternCondition) ?? []
+    if (match.patterns === 'instead') return anyCondition(patterns)
+    const plain = columnCondition(match, spelling)
+    return patterns.length > 0 ? anyCondition([plain, ...patterns]) : plain
+  }
+  const conditions = filter.matches.map((match) =>
+    match.orColumns || match.orAnywhereIn
+      ? anyCondition([
+          ...[match.column, ...(match.orColumns ?? [])].map((column) => conditionOf({ ...match, column })),
+          ...(match.orAnywhereIn ?? []).map((column) => anywhereCondition({ ...match, column }, spelling)),
+        ])
+      : conditionOf(match),
+  )
+  const { fromTime, toTime } = filter
+  if (fromTime !== undefined) conditions.push(timeCondition('>=', fromTime, (row) => row.time >= fromTime))
+  if (toTime !== undefined) conditions.push(timeCondition('<=', toTime, (row) => row.time <= toTime))
+  return conditions
+}
+
+/** The filter as a function, for rows that are already in memory. */
+export function rowMatcher(filter: Filter): (row: Row) => boolean {
+  const { fromBlock = -Infinity, toBlock = Infinity } = filter
+  const spelled = new WeakMap<Spelling, Condition[]>()
+  return (row) => {
+    if (!selectsSource(filter, row.source.name) || row.block < fromBlock || row.block > toBlock) return false
+    const { spelling } = row.source
+    let conditions = spelled.get(spelling)
+    if (!conditions) {
+      conditions = conditionsOf(filter, spelling)
+      spelled.set(spelling, conditions)
+    }
+    return conditions.every((condition) => condition.test(row))
+  }
+}
+
+/** A configured address with `*` in it, for LIKE. */
+export function likePattern(glob: string): string {
+  return glob.replace(/[\\%_]/g, '\\$&').replaceAll('*', '%')
+}
+
+/** What rows may hold for a value that a user wrote. Text that the chain cannot spell is taken as it is. */
+export function spell(text: string, as: Match['spelling'], spelling: Spelling): { values: string[]; globs: string[] } {
+  const named = as === 'contract' ? spelling.contracts.get(text) : undefined
+  if (named) {
+    return { values: named.filter((one) => !one.includes('*')), globs: named.filter((one) => one.includes('*')) }
+  }
+  const spelled = as && (as === 'hash' ? spelling.spellHash(text.trim()) : spelling.spellAddress(text.trim()))
+  return { values: [spelled ?? text], globs: [] }
+}
+
+function anyCondition(conditions: Condition[]): Condition {
+  return {
+    sql: (bind) => `(${conditions.map((condition) => condition.sql(bind)).join(' or ') || 'false'})`,
+    test: (row) => conditions.some((condition) => condition.test(row)),
+    guessed: conditions.some((condition) => condition.guessed),
+  }
+}
+
+function columnCondition({ column, values: written, spelling: as, wildcards }: Match, spelling: Spelling): Condition {
+  const spelled = written.map((text) =>
+    wildcards && text.includes('*') ? { values: [], globs: [text] } : spell(text, as, spelling),
+  )
+  const values = new Set(spelled.flatMap((one) => one.values))
+  const globs = spelled.flatMap((one) => one.globs)
+  const patterns = globs.map(globMatcher)
+  return {
+    sql(bind) {
+      // Only plain equality lets an index on (column, block_number) give the order too.
+      const equals = `${column} = ${values.size === 1 ? bind([...values][0]) : `any(${bind([...values])})`}`
+      const likes = globs.map((glob) => `${column} like ${bind(likePattern(glob))}`)
+      return `(${[equals, ...likes].join(' or ')})`
+    },
+    test({ columns }) {
+      const value = columns[column]
+      return value != null && (values.has(String(value)) || patterns.some((fits) => fits(String(value))))
+    },
+    alwaysRare: column === 'tx_hash' && values.size === 1 && globs.length === 0,
+  }
+}
+
+/** Not a regular expression, which many stars would make backtrack for ever. */
+function globMatcher(glob: string): (text: string) => boolean {
+  const [first = '', ...middle] = glob.split('*')
+  const last = middle.pop() ?? ''
+  return (text) => {
+    let at = first.length
+    for (const part of middle) {
+      at = text.indexOf(part, at)
+      if (at < 0) return false
+      at += part.length
+    }
+    return text.startsWith(first) && text.endsWith(last) && at <= text.length - last.length
+  }
+}
+
+function anywhereCondition({ column, values, spelling: as }: Match, spelling: Spelling): Condition {
+  const wanted: unknown[] = values.flatMap((text) => spell(text, as, spelling).values)
+  const predicate = wanted.map((value) => `$.** == ${JSON.stringify(value)}`).join(' || ')
+  return {
+    sql: (bind) => `${column} @@ ${bind(predicate)}::jsonpath`,
+    test: (row) => leavesOf(row.comparable(column)).some((value) => wanted.includes(value)),
+  }
+}
+
+function jsonCondition({ column, values }: Match, path: string[], spelling: Spelling): Condition {
+  const formsOf = (text: string): string[] => [
+    ...jsonForms(text),
+    ...[spelling.spellAddress(text), spelling.spellHash(text)].flatMap((one) => (one ? JSON.stringify(one) : [])),
+  ]
+  return jsonEquals(column, path, [...new Set(values.flatMap(formsOf))])
+}
+
+function timeCondition(operator: string, time: number, test: Condition['test']): Condition {
+  // Block bounds already say the same; coalesce keeps the planner from counting it twice.
+  return { sql: (bind) => `coalesce(block_time ${operator} ${bind(new Date(time).toISOString())}, false)`, test }
+}

@@ -1,0 +1,25 @@
+import { statement } from '../filter/conditions.ts'
+import type { Filter } from '../filter/filter.ts'
+import { type Scan, scanSource, scanSql } from '../page/scan.ts'
+import { type Snapshot, selectSources } from '../read/reader.ts'
+import type { BlockView } from './block-view.ts'
+
+export async function scansOf(snapshot: Snapshot, view: BlockView, filter: Filter): Promise<Scan[]> {
+  const scans: Scan[] = []
+  for (const source of await selectSources(snapshot, filter.sources)) {
+    scans.push(await scanSource(snapshot, view, source, filter))
+  }
+  return scans
+}
+
+/** The exact sum of a column of whole numbers, named by the code. Null where there is nothing to add. */
+export async function sumScans(snapshot: Snapshot, scans: Scan[], column: string): Promise<string | null> {
+  let total: bigint | null = null
+  for (const scan of scans) {
+    const [row] = await snapshot.rows<{ sum: string | null }>(
+      ...statement((bind) => `select sum(${column})::text ${scanSql(scan, bind)}`),
+    )
+    if (row?.sum != null) total = (total ?? 0n) + BigInt(row.sum)
+  }
+  return total === null ? null : String(total)
+}

@@ -1,6 +1,0 @@
-export * from './csv.ts'
-export * from './read.ts'
-export { compileRules, type Rulebook } from './rulebook.ts'
-export * from './rules.ts'
-export * from './trial.ts'
-export * from './view.ts'

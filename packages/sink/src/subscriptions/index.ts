@@ -1,5 +1,0 @@
-export * from './changes.ts'
-export * from './definition.ts'
-export * from './list.ts'
-export * from './progress.ts'
-export * from './targets.ts'

@@ -1,6 +1,0 @@
-export * from './cells.ts'
-export * from './create.ts'
-export * from './events.ts'
-export * from './letters.ts'
-export * from './rows.ts'
-export * from './table.ts'

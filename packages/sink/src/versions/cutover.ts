@@ -1,0 +1,172 @@
+import { sleep } from '#core'
+import { type Database, LOCK_WAIT_MS, lockNamed, notify, type Queryable, type Transaction } from '#postgres/database'
+import { hasLongReader, isLockTimeout, lockViews } from '#views/stable/locks'
+import { publishViews } from '#views/stable/publish'
+import { appendFeed, type FeedEntry } from '../feed/append.ts'
+import { type Cursor, type Lane, listCursors, type Position, recentBlocks, savePosition } from '../lanes/lane-state.ts'
+import { saveOrphans } from '../write/row-diff.ts'
+import { refuseNewLetters } from './switch-hold.ts'
+import { activeVersion, listVersions } from './versions.ts'
+
+type HashAt = (source: string, block: number) => Promise<string | null>
+
+export interface SwitchOptions {
+  /** How long the old version may be held still for the new one to draw level. */
+  holdMs: number
+  /** How long running queries are waited for, while new ones queue. A slower one puts the switch off. */
+  readerWaitMs: number
+  /** Asks the node, for an old version that stopped on a block which was not final. No lock is held meanwhile. */
+  hashAt: HashAt
+}
+
+/** `readers`: a query is using the views. `behind`: a source has not drawn level. Try again later after either. */
+export type SwitchOutcome = 'switched' | 'obsolete' | 'behind' | 'readers'
+
+const LEVEL_POLL_MS = 25
+
+/** Makes a version active: all views, the status and the feed change in one transaction. */
+export async function switchVersion(db: Database, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
+  if (await hasLongReader(db, options.readerWaitMs)) return 'readers'
+  const known = await askHashes(db, versionId, options.hashAt)
+  const hashAt: HashAt = async (source, block) => {
+    const hash = known.get(`${source} ${block}`)
+    // The cursors have moved since the node was asked.
+    if (hash === undefined) throw new PutOff('behind')
+    return hash
+  }
+  try {
+    return await db.transaction((tx) => switchWithin(tx, versionId, { ...options, hashAt }))
+  } catch (error) {
+    if (error instanceof PutOff) return error.outcome
+    if (isLockTimeout(error)) return 'behind'
+    throw error
+  }
+}
+
+/** Rolls back a switch that has begun to write. */
+class PutOff extends Error {
+  readonly outcome: SwitchOutcome
+
+  constructor(outcome: SwitchOutcome) {
+    super(`The switch is put off: ${outcome}`)
+    this.outcome = outcome
+  }
+}
+
+/** Asks beforehand for the hashes that the switch will need. They are of blocks that are final in the new version. */
+async function askHashes(db: Database, versionId: number, ask: HashAt): Promise<Map<string, string | null>> {
+  const known = new Map<string, string | null>()
+  const remember: HashAt = async (source, block) => {
+    const hash = await ask(source, block)
+    known.set(`${source} ${block}`, hash)
+    return hash
+  }
+  const oldCursors = await listCursors(db, (await activeVersion(db)).id)
+  for (const cursor of await listCursors(db, versionId)) {
+    const before = oldCursors.find((candidate) => candidate.source === cursor.source)
+    if (before?.position && cursor.position)
+      await lastSharedBlock(db, before, before.position, cursor, cursor.position, remember)
+  }
+  return known
+}
+
+async function switchWithin(tx: Transaction, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
+  // A source that is busy with a long commit must not keep the others' cursors locked.
+  await tx.rows(`set local lock_timeout = ${options.holdMs}`)
+  await lockNamed(tx, 'versions')
+  const version = (await listVersions(tx)).find((candidate) => candidate.id === versionId)
+  if (version?.status !== 'backfilling') return 'obsolete'
+  const old = await activeVersion(tx)
+
+  // With its cursors locked the old version stands still, so the new one can reach it on every source at once.
+  const oldCursors = await listCursors(tx, old.id, 'for update')
+  const deadline = Date.now() + options.holdMs
+  while (sourcesBehind(oldCursors, await listCursors(tx, versionId)).length > 0) {
+    if (Date.now() > deadline) return 'behind'
+    await sleep(LEVEL_POLL_MS)
+  }
+  const newCursors = await listCursors(tx, versionId, 'for update')
+  if (sourcesBehind(oldCursors, newCursors).length > 0) return 'behind'
+  await refuseNewLetters(tx, version, old)
+
+  const entries: FeedEntry[] = [{ type: 'version' }]
+  for (const [at, cursor] of newCursors.entries()) {
+    const before = oldCursors.find((candidate) => candidate.source === cursor.source)
+    if (!before?.position || !cursor.position) continue
+    entries.push(...(await bridge(tx, before, before.position, cursor, cursor.position, `orphans_${at}`, options)))
+  }
+
+  try {
+    await lockViews(tx, options.readerWaitMs)
+    await publishViews(tx, versionId)
+  } catch (error) {
+    throw isLockTimeout(error) ? new PutOff('readers') : error
+  }
+  await tx.rows(`set local lock_timeout = ${LOCK_WAIT_MS}`)
+  // Unfinished versions that this one has overtaken are retired too, so that none of them takes over later.
+  await tx.rows(
+    `update _versions set status = 'retired', retired_at = now(), requested = false, withdrawn = $2
+     where status = 'active' or (status = 'backfilling' and id < $1)`,
+    [versionId, version.requested],
+  )
+  await tx.rows(`update _versions set status = 'active', activated_at = now(), requested = false where id = $1`, [
+    versionId,
+  ])
+  await notify(tx, 'control')
+  await appendFeed(tx, versionId, entries)
+  return 'switched'
+}
+
+/** The sources on which a switch now would take rows away from readers. */
+export function sourcesBehind(oldCursors: Cursor[], newCursors: Cursor[]): string[] {
+  const isBehind = ({ source, config, position, patch }: Cursor): boolean => {
+    if (!position || patch) return true
+    const old = oldCursors.find((cursor) => cursor.source === source)?.position
+    if (!old) return false
+    const needed = config.follow === 'final' ? old.final : old.block
+    return position.block < Math.min(needed, config.endBlock ?? needed)
+  }
+  return newCursors.filter(isBehind).map((cursor) => cursor.source)
+}
+
+/** The feed entries that take a reader from where the old version stood to where the new one stands. */
+async function bridge(
+  tx: Transaction,
+  oldLane: Lane,
+  old: Position,
+  lane: Lane,
+  position: Position,
+  orphanTable: string,
+  options: SwitchOptions,
+): Promise<FeedEntry[]> {
+  const { source } = lane
+  const entries: FeedEntry[] = []
+  const shared = await lastSharedBlock(tx, oldLane, old, lane, position, options.hashAt)
+  if (shared < old.block) {
+    const orphans = await saveOrphans(tx, oldLane, orphanTable, () => `block_number > ${shared}`)
+    entries.push({ type: 'retracted', source, from: shared + 1, orphans })
+  }
+  entries.push({ type: 'added', source, from: shared + 1, to: position.block })
+  entries.push({ type: 'finalized', source, from: old.final + 1, to: position.final })
+  // What readers were told is final stays so.
+  const final = Math.min(old.final, position.block)
+  if (final > position.final) await savePosition(tx, lane, { ...position, final })
+  return entries
+}
+
+async function lastSharedBlock(
+  db: Queryable,
+  oldLane: Lane,
+  old: Position,
+  lane: Lane,
+  position: Position,
+  hashAt: HashAt,
+): Promise<number> {
+  const held = new Map((await recentBlocks(db, lane)).map((block) => [block.number, block.hash]))
+  for (const { number, hash } of await recentBlocks(db, oldLane)) {
+    if (number <= old.final) break
+    if (number > position.block) continue
+    if (hash === (held.get(number) ?? (await hashAt(lane.source, number)))) return number
+  }
+  return old.final
+}

@@ -1,6 +1,0 @@
-export * from './analysts.ts'
-export * from './definition.ts'
-export * from './load.ts'
-export * from './refresh.ts'
-export * from './sql-file.ts'
-export * from './typed-views.ts'

@@ -1,0 +1,116 @@
+import type { SourceSettings } from '#core'
+import { allOf, type CompiledTest, RowTestCompiler, Unfit } from './precheck.ts'
+import { ACCOUNT, type NativeCoin, type RowTest, type Rule, type RuleFile } from './rules.ts'
+
+export interface CompiledRule {
+  file: RuleFile
+  /** Its place in the file, from 0. */
+  index: number
+  rule: Rule
+  present: CompiledTest[]
+  absent: CompiledTest[]
+  verified: boolean
+}
+
+/** All that the rule files say about one source. */
+export interface Rulebook {
+  source: string
+  /** The first that matches wins. */
+  rules: CompiledRule[]
+  fees: CompiledTest[]
+  native: NativeCoin
+  span: number
+}
+
+/** What a rule can ask of the account, as SQL within an activity's detail. */
+const ROLES = {
+  sent: { sql: 'exists (select from sums where sent and amount <> 0)', words: 'sent tokens' },
+  received: { sql: 'exists (select from sums where not sent and amount <> 0)', words: 'received tokens' },
+  signed: { sql: 'exists (select from t where from_address = p.account)', words: 'sent the transaction' },
+}
+
+export function rolesOf(rule: Rule): { sql: string; words: string; wanted: boolean }[] {
+  return (Object.keys(ROLES) as (keyof typeof ROLES)[]).flatMap((role) => {
+    const wanted = rule[role]
+    return wanted === undefined ? [] : { ...ROLES[role], wanted }
+  })
+}
+
+/** Whether a row of the transaction passes the test's first steps. */
+export function foundSql({ steps }: CompiledTest, count = steps.length): string {
+  return `exists (select from e where ${allOf(steps.slice(0, count).map(({ sql }) => sql))})`
+}
+
+export function ruleSql({ rule, present, absent }: CompiledRule): string {
+  return allOf([
+    ...present.map((test) => foundSql(test)),
+    ...absent.map((test) => `not ${foundSql(test)}`),
+    ...rolesOf(rule).map(({ sql, wanted }) => (wanted ? sql : `not ${sql}`)),
+  ])
+}
+
+/** Anyone can emit any event, so only a test that pins its contracts says who did. */
+function isVerified({ present }: Rule, { definition }: SourceSettings): boolean {
+  const pinned = (text: string): boolean => {
+    const named = definition.contracts.filter(({ name }) => name === text).flatMap(({ address }) => address)
+    return text !== ACCOUNT && ![text, ...named].some((address) => address.includes('*'))
+  }
+  return present.every(({ contract }) => contract?.every(pinned))
+}
+
+function appliesTo({ chain, sources }: RuleFile, { name, definition }: SourceSettings): boolean {
+  return (chain ?? definition.chain) === definition.chain && (sources?.includes(name) ?? true)
+}
+
+/**
+ * Earlier files win ties. A rule that one source cannot read, such as one with another chain's addresses,
+ * is left out there, and is reported to its file only if none can.
+ */
+export function compileRules(files: RuleFile[], sources: SourceSettings[]): Rulebook[] {
+  const books = sources.map((source) => {
+    const own = files.filter((file) => appliesTo(file, source))
+    const book: Rulebook = {
+      source: source.name,
+      rules: [],
+      fees: [],
+      native: Object.assign({}, ...own.map(({ native }) => native).reverse()),
+      span: Math.max(0, ...own.map((file) => file.transaction_span ?? 0)),
+    }
+    return { source, book, own, compiler: new RowTestCompiler(source) }
+  })
+  type Compile = (tests: RowTest[], ...path: (string | number)[]) => CompiledTest[]
+  const forEachSource = (
+    file: RuleFile,
+    add: (book: Rulebook, compile: Compile, source: SourceSettings) => void,
+  ): void => {
+    const readers = books.filter(({ own }) => own.includes(file))
+    const problems: Parameters<RuleFile['report']>[] = []
+    for (const { source, book, compiler } of readers) {
+      let place: (string | number)[] = []
+      const compile: Compile = (tests, ...path) =>
+        tests.map((test, index) => {
+          place = [...path, index]
+          return compiler.compile(test)
+        })
+      try {
+        add(book, compile, source)
+      } catch (error) {
+        if (!(error instanceof Unfit)) throw error
+        problems.push([[...place, ...error.path], error.message])
+      }
+    }
+    if (problems[0] && problems.length === readers.length) file.report(...problems[0])
+  }
+  for (const file of files) {
+    forEachSource(file, (book, compile) => book.fees.push(...compile(file.fees, 'fees')))
+    for (const [index, rule] of file.rules.entries()) {
+      forEachSource(file, (book, compile, source) => {
+        const present = compile(rule.present, 'rules', index, 'present')
+        const absent = compile(rule.absent, 'rules', index, 'absent')
+        book.rules.push({ file, index, rule, present, absent, verified: isVerified(rule, source) })
+      })
+    }
+  }
+  for (const { book } of books) book.rules.sort((a, b) => b.rule.priority - a.rule.priority)
+  return books.map(({ book }) => book)
+}

@@ -1,0 +1,81 @@
+import type pg from 'pg'
+import { ChainsinkError, describeError } from '#core'
+import { escapeIdentifier, escapeLiteral, sqlState, type Transaction } from '#postgres/database'
+import { isPassing } from '../stable/attempt.ts'
+
+export interface Statement {
+  sql: string
+  /** The line of the file on which it begins. */
+  line: number
+}
+
+/** A view from a pack, a user's file or code. It is stored as JSON. */
+export interface ViewDefinition {
+  name: string
+  /** Where it comes from, for messages: `views/whales.sql`. */
+  origin: string
+  description: string | null
+  /** Names for the query's columns, in parentheses; empty for its own. */
+  columnList: string
+  query: Statement
+  /** Comments and indexes, run once it exists. */
+  extras: Statement[]
+  /** Null for a plain view. */
+  refreshSeconds: number | null
+}
+
+export class ViewError extends ChainsinkError {
+  /** The SQLSTATE behind it. */
+  readonly state: string | undefined
+
+  constructor(origin: string, line: number, problem: string, state?: string) {
+    super('bad_view', `${origin}:${line}: ${problem}`)
+    this.state = state
+  }
+}
+
+export const ACTIVE_ID = `(select id from _versions where status = 'active')`
+/** Whether every source of the active version has reached its head. */
+export const CAUGHT_UP = `not exists (
+  select from _cursors left join _progress using (version_id, source) where version_id = ${ACTIVE_ID} and caught_up_at is null)`
+
+/** Creates the view, or replaces a plain one whose columns allow it, and notes that it serves. */
+export async function createView(tx: Transaction, view: ViewDefinition): Promise<void> {
+  const name = escapeIdentifier(view.name)
+  const kind = view.refreshSeconds === null ? 'view' : 'materialized view'
+  const { line } = view.query
+  await run(
+    tx,
+    view,
+    view.query,
+    `create ${kind === 'view' ? 'or replace ' : ''}${kind} ${name} ${view.columnList} as `,
+  )
+  // Views that read each other in a circle are refused only when queried.
+  await run(tx, view, { sql: '', line }, `select from ${name} limit 0`)
+  await tx.rows(`comment on ${kind} ${name} is ${commentLiteral(view.description)}`)
+  for (const extra of view.extras) await run(tx, view, extra)
+  await tx.rows(
+    `update _views set applied = digest, error = null, refresh_seconds = $2, refreshed_at = now(),
+       refreshed_version = ${ACTIVE_ID}, refreshed_caught_up = ${CAUGHT_UP}
+     where name = $1`,
+    [view.name, view.refreshSeconds],
+  )
+}
+
+export function commentLiteral(text: string | null): string {
+  return text === null ? 'null' : escapeLiteral(text)
+}
+
+async function run(tx: Transaction, view: ViewDefinition, { sql, line }: Statement, prefix = ''): Promise<void> {
+  try {
+    // The extended protocol takes one statement only, whatever the text holds.
+    await tx.client.query({ text: prefix + sql, queryMode: 'extended' } as pg.QueryConfig)
+  } catch (error) {
+    const state = sqlState(error)
+    if (state === undefined || isPassing(error)) throw error
+    const { position = 0, hint } = error as pg.DatabaseError
+    const before = [...sql].slice(0, Math.max(0, Number(position) - 1 - [...prefix].length))
+    const at = line + before.filter((character) => character === '\n').length
+    throw new ViewError(view.origin, at, `${describeError(error)}.${hint ? ` ${hint}` : ''}`, state)
+  }
+}

@@ -1,0 +1,41 @@
+import { sleep } from '#core'
+import { LOCK_NOT_AVAILABLE, type Queryable, sqlState, type Transaction } from '#postgres/database'
+
+const STABLE_VIEWS = 'select to_regclass(quote_ident(name)) from _version_views'
+const QUERY_CANCELED = '57014'
+
+/** New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view. */
+export async function hasLongReader(db: Queryable, longMs: number): Promise<boolean> {
+  const holders = async (): Promise<string[]> => {
+    const rows = await db.rows<{ holder: string }>(
+      `select distinct virtualtransaction as holder from pg_locks
+       where database = (select oid from pg_database where datname = current_database()) and relation in (${STABLE_VIEWS})`,
+    )
+    return rows.map((row) => row.holder)
+  }
+  const before = await holders()
+  if (before.length === 0) return false
+  await sleep(longMs)
+  return (await holders()).some((holder) => before.includes(holder))
+}
+
+/**
+ * Takes all stable views within `waitMs`, or throws. That must be under a second, or PostgreSQL could
+ * call it a deadlock and end a reader. The order is random, so that no reader's own order defeats every try.
+ */
+export async function lockViews(tx: Transaction, waitMs: number): Promise<void> {
+  await tx.rows(`set local statement_timeout = ${waitMs}; set local lock_timeout = ${waitMs}`)
+  // LOCK TABLE would lock the tables beneath too. Giving a view its own owner locks only the view.
+  await tx.rows(
+    `do $$ declare one record; begin
+       for one in select oid::regclass as name, relowner::regrole as owner from pg_class
+         where relkind = 'v' and oid in (${STABLE_VIEWS}) order by random()
+       loop execute format('alter view %s owner to %s', one.name, one.owner); end loop;
+     end $$`,
+  )
+  await tx.rows('set local statement_timeout = 0')
+}
+
+export function isLockTimeout(error: unknown): boolean {
+  return sqlState(error) === LOCK_NOT_AVAILABLE || sqlState(error) === QUERY_CANCELED
+}

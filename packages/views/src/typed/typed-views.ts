@@ -1,0 +1,136 @@
+import type { EventShape } from '#core'
+import { type Database, lockNamed, type Queryable, type Transaction } from '#postgres/database'
+import type { Cursor, Lane } from '#sink/lanes/lane-state'
+import { versioned } from '#sink/versions/versions'
+import { commentStatements, publishViews } from '../stable/publish.ts'
+import { claimName, digestOf, snakeCase } from './names.ts'
+import { sourcesOf, type TypedEvent, typedQuery } from './typed-query.ts'
+
+export interface StoredShapes {
+  /** The revision of the source's config that they describe. */
+  revision: number
+  /** False while the node may know more. */
+  complete: boolean
+  shapes: EventShape[]
+}
+
+interface TypedView {
+  key: string
+  name: string
+  relation: string
+}
+
+export async function readShapes(db: Queryable, lane: Lane): Promise<StoredShapes | undefined> {
+  const sql = 'select revision, complete, shapes from _event_shapes where version_id = $1 and source = $2'
+  return (await db.rows<StoredShapes>(sql, [lane.versionId, lane.source]))[0]
+}
+
+/** Stores a source's shapes and makes its version's typed views agree with them. Unchanged views are not touched. */
+export function saveShapes(db: Database, cursor: Cursor, shapes: EventShape[], complete: boolean): Promise<void> {
+  return db.transaction(async (tx) => {
+    await lockNamed(tx, 'versions')
+    // Readers queue behind a waiting lock.
+    await tx.rows(`set local lock_timeout = '1s'`)
+    const saved = await tx.rows(
+      `insert into _event_shapes select version_id, source, revision, $4, $5 from _cursors
+       where version_id = $1 and source = $2 and revision = $3
+       on conflict (version_id, source) do update
+         set revision = excluded.revision, complete = excluded.complete, shapes = excluded.shapes
+       returning source`,
+      [cursor.versionId, cursor.source, cursor.revision, complete, JSON.stringify(shapes)],
+    )
+    if (saved.length > 0) await updateTypedViews(tx, cursor.versionId)
+  })
+}
+
+async function updateTypedViews(tx: Transaction, versionId: number): Promise<void> {
+  const wanted = await wantedViews(tx, versionId)
+  const listTyped = (version: string): Promise<TypedView[]> =>
+    tx.rows(`select key, name, relation from _typed_views where version_id = ${version}`)
+  const existing = await listTyped(String(versionId))
+  // An event keeps the name that it has here or in the active version, whatever overloads or namesakes have come since.
+  const earlier = [...existing, ...(await listTyped(`(select id from _versions where status = 'active')`))]
+  const taken = await namesInUse(tx, versionId)
+  const names = new Map<string, string>()
+  for (const { key, name } of earlier) {
+    if (wanted.has(key) && !names.has(key) && (!taken.has(name) || existing.some((view) => view.name === name))) {
+      names.set(key, name)
+      taken.add(name)
+    }
+  }
+
+  const views: TypedView[] = []
+  const statements: string[] = []
+  for (const [key, event] of wanted) {
+    const name = names.get(key) ?? claimName(preferredName(event, [...wanted.values()]), taken)
+    const query = typedQuery(versionId, event)
+    const relation = versioned(versionId, `typed_${digestOf([key, query])}`)
+    views.push({ key, name, relation })
+    if (existing.some((view) => view.relation === relation)) continue
+    statements.push(`create view ${relation} as ${query.sql}`, ...commentStatements(relation, query))
+  }
+  const outdated = existing.filter((old) => !views.some((view) => view.relation === old.relation))
+  if (statements.length + outdated.length === 0) return
+
+  await tx.rows(statements.join(';\n'))
+  await tx.rows(
+    `with old as (delete from _typed_views where version_id = $1 returning relation)
+     delete from _version_views where version_id = $1 and relation in (select relation from old)`,
+    [versionId],
+  )
+  await tx.rows(
+    `with added as (
+       insert into _typed_views select $1, * from json_to_recordset($2) view (key text, name text, relation text) returning *)
+     insert into _version_views (version_id, name, relation) select version_id, name, relation from added`,
+    [versionId, JSON.stringify(views)],
+  )
+  const active = await tx.rows(`select from _versions where id = $1 and status = 'active'`, [versionId])
+  if (active.length > 0) await publishViews(tx, versionId)
+  if (outdated.length > 0) await tx.rows(`drop view ${outdated.map((view) => view.relation)}`)
+}
+
+function plainName({ contractName, label, name }: EventShape): string {
+  return snakeCase(`${contractName.toLowerCase()}_${label ?? name}`) || 'event'
+}
+
+/** Where another source has an event of the same name with other columns, each view's name ends in its source. */
+function preferredName(event: TypedEvent, all: TypedEvent[]): string {
+  const plain = plainName(event.shape)
+  const sources = sourcesOf(event)
+  const ambiguous = all.some(
+    (other) => !other.emitters.some(({ source }) => sources.includes(source)) && plainName(other.shape) === plain,
+  )
+  return ambiguous ? snakeCase(`${plain}_${sources[0]}`) : plain
+}
+
+/** By what tells one event from another. Entries that share a name and a layout share a view. */
+async function wantedViews(db: Queryable, versionId: number): Promise<Map<string, TypedEvent>> {
+  const sources = await db.rows<{ source: string; shapes: EventShape[] }>(
+    'select source, shapes from _event_shapes where version_id = $1 order by source',
+    [versionId],
+  )
+  const wanted = new Map<string, TypedEvent>()
+  for (const { source, shapes } of sources) {
+    for (const shape of shapes) {
+      const { contractName, kind, name, label, match, each, columns, addresses } = shape
+      const key = digestOf([contractName, kind, name, label, match?.argKeys, each, columns])
+      const emitters = [...(wanted.get(key)?.emitters ?? []), { source, addresses, meta: match?.meta }]
+      wanted.set(key, { shape, emitters })
+    }
+  }
+  return wanted
+}
+
+/** The version's other names, those of packs and files, and whatever else in the schema is not a stable name. */
+async function namesInUse(db: Queryable, versionId: number): Promise<Set<string>> {
+  const rows = await db.rows<{ name: string }>(
+    `select name from _version_views
+     where version_id = $1 and relation not in (select relation from _typed_views where version_id = $1)
+     union select name from _views where starts_with(origin, 'pack ')
+     union select relname::text from pg_class
+     where relnamespace = (select oid from pg_namespace where nspname = current_schema())
+       and relname not in (select name from _published_views)`,
+    [versionId],
+  )
+  return new Set(rows.map((row) => row.name))
+}
