@@ -5,8 +5,8 @@ import { cpus } from 'node:os'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { LedgerCloseMeta } from '@stellar/stellar-sdk/xdr'
-import { assetContract } from '../dist/adapters/soroban/src/asset.js'
-import { readLedger } from '../dist/adapters/soroban/src/ledger-meta.js'
+import { assetContract } from '../dist/adapters/soroban/src/decode/asset.js'
+import { readLedger } from '../dist/adapters/soroban/src/fetch/ledgers/ledger-meta.js'
 
 const TARGET_RATIO = 10
 const ROUNDS = 3

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { type AdapterSchemas, type ConfigFiles, describeError, fields, type JsonObject, type SourceConfig } from '#core'
-import { type AbiDefinition, abiFromJson } from './abi/definition.ts'
-import { isName, nameFromValue, SYMBOL_CODE, spellName, symbolCodeValue } from './names.ts'
+import { isName, nameFromValue, SYMBOL_CODE, spellName, symbolCodeValue } from './addresses.ts'
+import { type AbiDefinition, abiFromJson } from './decode/abi/definition.ts'
 
 export interface AntelopeContract {
   name?: string

@@ -1,6 +1,6 @@
 import type { Adapter, JsonObject } from '#core'
+import { spellName } from './addresses.ts'
 import { type AntelopeContract, type AntelopeTuning, schemas } from './config.ts'
-import { spellName } from './names.ts'
 import { NETWORKS } from './networks.ts'
 import { AntelopeSource } from './source.ts'
 

@@ -5,7 +5,7 @@ import { SimulatedChain } from '#devnet/antelope/chain'
 import { chainFromRecording } from '#devnet/antelope/recordings'
 import { serveHttpNode } from '#devnet/http-node'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
-import { readHeader } from './ship/messages.ts'
+import { readHeader } from './node/ship/messages.ts'
 import { indexChain, open, serve, signal } from './test/harness.ts'
 import { bySdk } from './test/sdk.ts'
 

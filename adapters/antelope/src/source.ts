@@ -17,16 +17,16 @@ import {
   type TokenInfo,
 } from '#core'
 import type { AntelopeConfig } from './config.ts'
-import { Decoder } from './decode.ts'
-import { discoverContract } from './discover.ts'
-import { ContractHistory } from './history.ts'
-import { loadRows } from './initial-rows.ts'
+import { Decoder } from './decode/blocks.ts'
+import { describeContract } from './decode/shapes.ts'
+import { ContractHistory } from './fetch/history.ts'
+import { Selection, selectorsOf } from './fetch/selection.ts'
+import { RpcClient } from './node/rpc.ts'
+import { ShipClient } from './node/ship/client.ts'
+import { FIRST_LOGGED_BLOCK } from './node/ship/coverage.ts'
 import { type AntelopeRaw, type Block, countItems, pack } from './raw.ts'
-import { RpcClient } from './rpc.ts'
-import { Selection, selectorsOf } from './selection.ts'
-import { describeContract } from './shapes.ts'
-import { ShipClient } from './ship/client.ts'
-import { FIRST_LOGGED_BLOCK } from './ship/coverage.ts'
+import { discoverContract } from './state/discover.ts'
+import { loadRows } from './state/initial-rows.ts'
 
 export class AntelopeSource implements ChainSource<AntelopeRaw> {
   readonly selectors: string[]

@@ -2,8 +2,8 @@ import { X509Certificate } from 'node:crypto'
 import { z } from 'zod'
 import { type AdapterSchemas, type ConfigFiles, type ContractConfig, fields, type JsonObject } from '#core'
 import { spellEmitter, spellHash } from './addresses.ts'
-import { FormatError } from './schema/byte-reader.ts'
-import { fileEventTypes } from './schema/module.ts'
+import { FormatError } from './decode/schema/byte-reader.ts'
+import { fileEventTypes } from './decode/schema/module.ts'
 
 export interface ConcordiumContract extends ContractConfig {
   standard?: ('cis2' | 'plt')[]

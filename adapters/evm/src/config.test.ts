@@ -1,7 +1,7 @@
 import { erc20Abi } from 'viem'
 import { describe, expect, it } from 'vitest'
 import { missingSelectors } from '#core'
-import { KNOWN_TOPICS } from './abi/standards.ts'
+import { KNOWN_TOPICS } from './decode/abi/standards.ts'
 import adapter from './index.ts'
 import { OTHER, openSource, parseContract, signal, TOKEN } from './test/harness.ts'
 

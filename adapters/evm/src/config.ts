@@ -1,10 +1,16 @@
 import { z } from 'zod'
 import { type AdapterSchemas, type ConfigFiles, describeError, fields, type SourceConfig } from '#core'
-import { readAbi } from './abi/read-abi.ts'
-import { PRESUMED_STANDARDS, STANDARD_EVENTS, STANDARD_FUNCTIONS, STANDARDS, type Standard } from './abi/standards.ts'
-import { type ArgFilter, indexedParameters, topicFilter } from './abi/topics.ts'
-import { type AbiItem, type AbiParameter, argKeys } from './abi/types.ts'
-import { spellAddress } from './spelling.ts'
+import { spellAddress } from './addresses.ts'
+import { readAbi } from './decode/abi/read-abi.ts'
+import {
+  PRESUMED_STANDARDS,
+  STANDARD_EVENTS,
+  STANDARD_FUNCTIONS,
+  STANDARDS,
+  type Standard,
+} from './decode/abi/standards.ts'
+import { type ArgFilter, indexedParameters, topicFilter } from './decode/abi/topics.ts'
+import { type AbiItem, type AbiParameter, argKeys } from './decode/abi/types.ts'
 
 /** Where the addresses of an entry come from, when they are not listed. */
 export type Factory = { address: string; event: AbiItem; parameter: string; start_block?: number }

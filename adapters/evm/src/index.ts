@@ -1,9 +1,9 @@
 import type { Adapter } from '#core'
+import { spellAddress, spellHash } from './addresses.ts'
 import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
-import { eventForms } from './event-forms.ts'
-import { eventPatterns } from './patterns.ts'
+import { eventForms } from './decode/event-forms.ts'
+import { eventPatterns } from './decode/patterns.ts'
 import { createSource } from './source.ts'
-import { spellAddress, spellHash } from './spelling.ts'
 
 const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   blockTimeMs: 12_000,

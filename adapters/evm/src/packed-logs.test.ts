@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
+import { logsOf, readLogs } from './node/logs.ts'
 import { LogPacker, packLogs, unpackLogs } from './packed-logs.ts'
-import { logsOf, readLogs } from './rpc/logs.ts'
 
 const hex = fc.oneof(
   fc.constantFrom('0x', '0x00', `0x${'00'.repeat(32)}`, `0x${'ab'.repeat(32)}`),

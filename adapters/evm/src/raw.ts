@@ -1,5 +1,5 @@
 import { ChainsinkError, type Fact, type JsonObject, type RawBatch } from '#core'
-import type { Failure } from './abi/revert.ts'
+import type { Failure } from './decode/abi/revert.ts'
 import { type Log, NO_LOGS, type PackedLogs, unpackLogs } from './packed-logs.ts'
 
 /** A call that can change something, made by a transaction or within it. Amounts are decimal text. */

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest'
 import { SimulatedChain } from '#devnet/evm/chain'
 import { readEtlBlocks } from '#devnet/evm/recordings'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
-import { bloomHints } from './rpc/bloom.ts'
+import { bloomHints } from './fetch/logs/bloom.ts'
 import { openSource, read, serve, TOKEN } from './test/harness.ts'
 
 const WETH = '0xc02aaa39b223fe8d0a0e5c4f27ead9083c756cc2'

@@ -7,27 +7,27 @@ import {
   type SourceContext,
   type TokenInfo,
 } from '#core'
-import { toBatches } from './batches.ts'
-import { Children, type ChildrenTools, factorySelector } from './children.ts'
 import type { EvmConfig } from './config.ts'
-import { compileContract } from './contracts.ts'
-import { blockDecoder } from './decode.ts'
-import { FetchPlan } from './fetch-plan.ts'
-import { fewestSelectors } from './filters.ts'
+import { blockDecoder } from './decode/blocks.ts'
+import { compileContract } from './decode/contracts.ts'
+import { eventShapes } from './decode/shapes.ts'
+import { NATIVE, transactionDecoder } from './decode/transactions.ts'
+import { toBatches } from './fetch/batches.ts'
+import { Children, type ChildrenTools, factorySelector } from './fetch/children.ts'
+import { FetchPlan } from './fetch/fetch-plan.ts'
+import { fewestSelectors } from './fetch/filters.ts'
+import { unlessPruned } from './fetch/history.ts'
+import { LogReader } from './fetch/logs/log-reader.ts'
+import { RangeFetcher, type Windows } from './fetch/range-fetcher.ts'
+import { WindowSize } from './fetch/range-size.ts'
+import { TransactionFetcher } from './fetch/transactions/fetcher.ts'
 import type { Inspector } from './inspect/inspector.ts'
+import { RpcClient } from './node/client.ts'
+import { HeadTracker } from './node/head-tracker.ts'
+import { fetchHeaders } from './node/headers.ts'
 import { type EvmRaw, unpack } from './raw.ts'
-import { fetchBalance } from './rpc/balances.ts'
-import { RpcClient } from './rpc/client.ts'
-import { fetchTokenInfo, findCreationBlock } from './rpc/contract-state.ts'
-import { HeadTracker } from './rpc/head-tracker.ts'
-import { fetchHeaders } from './rpc/headers.ts'
-import { unlessPruned } from './rpc/history.ts'
-import { LogReader } from './rpc/log-reader.ts'
-import { RangeFetcher, type Windows } from './rpc/range-fetcher.ts'
-import { WindowSize } from './rpc/window-size.ts'
-import { eventShapes } from './shapes.ts'
-import { NATIVE, transactionDecoder } from './transactions/decode.ts'
-import { TransactionFetcher } from './transactions/fetcher.ts'
+import { fetchBalance } from './state/balances.ts'
+import { fetchTokenInfo, findCreationBlock } from './state/contract-state.ts'
 
 /** JSON-RPC does not tell the coin's name. Accounts held it before any block that is indexed. */
 const NATIVE_INFO: TokenInfo = { name: null, symbol: null, decimals: 18, existedBefore: true }
@@ -91,7 +91,7 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     },
     creationBlock: async (signal) => (addresses.includes('*') ? null : findCreationBlock(rpc, addresses, signal)),
     discoverContract: async (address, signal) =>
-      (await import('./discover.ts')).discoverContract(rpc, config, context, address, signal),
+      (await import('./state/discover.ts')).discoverContract(rpc, config, context, address, signal),
     tokenInfo: async ({ token }, block, signal) =>
       token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
     balanceOf: (holding, block, signal) => fetchBalance(rpc, config.contracts, holding, block, signal),

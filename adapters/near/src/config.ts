@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { type AdapterSchemas, fields, type JsonObject, type SourceConfig } from '#core'
-import { spellPattern } from './accounts.ts'
+import { spellPattern } from './addresses.ts'
 
 export const STANDARDS = ['nep141', 'nep171', 'nep245'] as const
 export type Standard = (typeof STANDARDS)[number]

@@ -1,5 +1,5 @@
 import type { Adapter, JsonObject } from '#core'
-import { spellAccount, spellHash } from './accounts.ts'
+import { spellAccount, spellHash } from './addresses.ts'
 import { type NearContract, type NearTuning, PROTOCOLS, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
 import { NearSource } from './source.ts'

@@ -15,18 +15,18 @@ import {
   type SourceContext,
   type TokenInfo,
 } from '#core'
-import { accountTest, selectorOf } from './accounts.ts'
-import { balanceOf } from './balances.ts'
-import { batches } from './batches.ts'
+import { accountTest, selectorOf } from './addresses.ts'
 import type { NearConfig, Standard } from './config.ts'
-import { Decoder } from './decode.ts'
-import { millisecondsOf, type Wanted } from './message.ts'
-import { Neardata } from './neardata.ts'
+import { Decoder } from './decode/blocks.ts'
+import { describeTokenEvents } from './decode/tokens.ts'
+import { batches } from './fetch/batches.ts'
+import { millisecondsOf, type Wanted } from './fetch/message.ts'
+import { Walk } from './fetch/walk.ts'
+import { Neardata } from './node/neardata.ts'
+import { Rpc } from './node/rpc.ts'
 import type { NearRaw } from './raw.ts'
-import { Rpc } from './rpc.ts'
-import { logsTransfersAsText } from './text-logs.ts'
-import { describeTokenEvents } from './tokens.ts'
-import { Walk } from './walk.ts'
+import { balanceOf } from './state/balances.ts'
+import { logsTransfersAsText } from './state/text-logs.ts'
 
 export class NearSource implements ChainSource<NearRaw> {
   readonly selectors: string[]

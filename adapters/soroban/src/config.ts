@@ -1,9 +1,9 @@
 import { z } from 'zod'
 import { type AdapterSchemas, type ConfigFiles, type ContractConfig, fields, type JsonObject } from '#core'
-import type { EventSpec } from './spec-events.ts'
-import { readEventSpecs } from './spec-file.ts'
-import { STANDARDS, type Standard } from './standards.ts'
-import { spellAddress } from './strkey.ts'
+import { spellAddress } from './addresses.ts'
+import type { EventSpec } from './decode/spec-events.ts'
+import { readEventSpecs } from './decode/spec-file.ts'
+import { STANDARDS, type Standard } from './decode/standards.ts'
 
 export interface SorobanContract extends ContractConfig {
   standard?: Standard[]

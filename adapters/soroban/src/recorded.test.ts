@@ -4,8 +4,8 @@ import { expect, it } from 'vitest'
 import { ledgerFromMeta } from '#devnet/soroban/ledger'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
 import { FIRST_LEDGER, MAINNET, mainnetLedgers, recordedLedger } from '../../../tests/support/stellar-ledgers.ts'
-import { assetContract } from './asset.ts'
-import { readLedger } from './ledger-meta.ts'
+import { assetContract } from './decode/asset.ts'
+import { readLedger } from './fetch/ledgers/ledger-meta.ts'
 import { alteredEndpoint, index, listedEvents, openSource, startNode } from './test/harness.ts'
 
 const recordedJson = (...path: string[]) => JSON.parse(readFileSync(recordedPath('soroban', ...path), 'utf8'))

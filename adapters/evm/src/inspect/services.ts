@@ -12,11 +12,11 @@ import {
   registerSecret,
   type SourceContext,
 } from '#core'
-import { readAbi } from '../abi/read-abi.ts'
-import type { AbiItem } from '../abi/types.ts'
+import { spellAddress } from '../addresses.ts'
 import type { InspectSettings } from '../config.ts'
-import { type Fields, isFields, readFields, readList } from '../rpc/replies.ts'
-import { spellAddress } from '../spelling.ts'
+import { readAbi } from '../decode/abi/read-abi.ts'
+import type { AbiItem } from '../decode/abi/types.ts'
+import { type Fields, isFields, readFields, readList } from '../node/replies.ts'
 import { AnswerCache } from './cache.ts'
 
 /** What a service knows of a verified contract. */

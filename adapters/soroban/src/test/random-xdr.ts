@@ -1,4 +1,4 @@
-import { words } from '../xdr/writer.ts'
+import { words } from '../decode/xdr/writer.ts'
 
 /**
  * Random XDR of one of the SDK's types, with any arm of any union. `pick(n)` gives a number below n,

@@ -1,0 +1,58 @@
+import type { EvmConfig } from '../config.ts'
+import type { CompiledFactory, Contract } from '../decode/contracts.ts'
+import { fewestSelectors, logSelectors, topicPaths } from './filters.ts'
+
+/** What one `fetchRange` asks the node for. */
+export interface Needs {
+  logs: readonly string[]
+  /** Topic paths, by factory key. */
+  children: Map<string, string[]>
+  /** False for none, and null for all. */
+  transactions: ReadonlySet<string> | null | false
+}
+
+/**
+ * A source's selectors, and the way back from them to requests:
+ *
+ *     logs/ADDRESS[/TOPIC0[/TOPICS1…]]   children/FACTORY[/TOPIC0[/TOPICS1…]]
+ *     transactions[/ADDRESS]             traces[/ADDRESS]
+ *
+ * Any address may be a child's, and a batch shows that only for the factories that it was fetched
+ * with. So where there are factories, every selector starts with `with/FACTORIES/`.
+ */
+export class FetchPlan {
+  readonly selectors: readonly string[]
+  readonly factories: CompiledFactory[]
+  private readonly prefix: string
+
+  constructor({ transactions, options }: EvmConfig, contracts: readonly Contract[]) {
+    const factories = new Map(contracts.flatMap(({ factory }) => (factory ? [[factory.key, factory] as const] : [])))
+    this.factories = [...factories.values()]
+    this.prefix = factories.size > 0 ? `with/${[...factories.keys()].sort().join()}/` : ''
+    const children = contracts.flatMap((contract) =>
+      contract.factory ? topicPaths(contract, true).map((path) => `children/${contract.factory?.key}${path}`) : [],
+    )
+    const parties =
+      transactions === true ? [''] : [...new Set(transactions || [])].sort().map((address) => `/${address}`)
+    const kinds = options.traces ? ['transactions', 'traces'] : ['transactions']
+    const kept = kinds.flatMap((kind) => parties.map((party) => kind + party))
+    this.selectors = [...logSelectors(contracts), ...fewestSelectors(children), ...kept].map(
+      (path) => this.prefix + path,
+    )
+  }
+
+  needs(only: readonly string[] | undefined): Needs {
+    const own = new Set(only && this.selectors)
+    const logs: string[] = []
+    const children: Needs['children'] = new Map()
+    const parties = new Set<string>()
+    for (const written of only?.every((selector) => own.has(selector)) ? only : this.selectors) {
+      const selector = written.slice(this.prefix.length)
+      const [kind, subject = '*', ...path] = selector.split('/')
+      if (kind === 'logs') logs.push(selector)
+      else if (kind === 'children') children.set(subject, [...(children.get(subject) ?? []), ['', ...path].join('/')])
+      else parties.add(subject)
+    }
+    return { logs, children, transactions: parties.has('*') ? null : parties.size > 0 && parties }
+  }
+}

@@ -1,0 +1,60 @@
+import type { ColumnType, EventShape } from '#core'
+import type { SorobanContract } from '../config.ts'
+import { answersTo, type EventSpec, type ParamSpec, rowName } from './spec-events.ts'
+import { covers, TOKEN_LAYOUTS, type TokenLayout } from './standards.ts'
+
+type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns'>
+
+function column(name: string, type: ParamSpec['type'] | 'unsigned'): EventShape['columns'][number] {
+  let columnType: ColumnType = 'jsonb'
+  if (/^([iu]\d+|unsigned|timepoint|duration)$/.test(type)) columnType = 'numeric'
+  else if (['address', 'string', 'symbol', 'bytes'].includes(type)) columnType = 'text'
+  else if (type === 'bool') columnType = 'boolean'
+  return { name, type: columnType, path: [name] }
+}
+
+/** The arguments that some SEP-41 events have beside their fields. */
+function optionalTexts({ standard, topics, mayNameAdmin }: TokenLayout): string[] {
+  if (standard !== 'sep41') return []
+  const hasReceiver = topics.some(([name]) => name === 'to')
+  return [...(mayNameAdmin ? ['admin'] : []), ...(hasReceiver ? ['to_muxed_id'] : []), 'asset']
+}
+
+function tokenLayout(layout: TokenLayout): Layout {
+  const { standard, name, topics, data } = layout
+  const columns = [
+    ...[...topics, ...data].map((field) => column(...field)),
+    ...optionalTexts(layout).map((text) => column(text, 'string')),
+  ]
+  return { name, match: { meta: { standard } }, columns }
+}
+
+function specLayout(spec: EventSpec): Layout {
+  const params = [...spec.topics, ...spec.data]
+  return {
+    name: rowName(spec),
+    label: spec.name,
+    match: { argKeys: params.map(({ name }) => name), meta: { event: spec.name } },
+    columns: params.map(({ name, type }) => column(name, type)),
+  }
+}
+
+/** The layouts of a named contract's events, from its `standard` and `abi`. */
+export function eventShapes({
+  name: contractName,
+  address,
+  standard,
+  abi = [],
+  events,
+}: SorobanContract): EventShape[] {
+  if (contractName === undefined) return []
+  const layouts = [
+    ...TOKEN_LAYOUTS.filter((layout) => covers(standard, layout) && (!events || events.includes(layout.name))).map(
+      tokenLayout,
+    ),
+    ...abi
+      .filter((spec) => !events || events.some((name) => name === rowName(spec) || answersTo(spec, name)))
+      .map(specLayout),
+  ]
+  return layouts.map((layout) => ({ contractName, addresses: address, kind: 'event', ...layout }))
+}
