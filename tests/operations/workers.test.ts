@@ -1,0 +1,156 @@
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { runMigrations } from 'graphile-worker'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { silentLogger } from '#core'
+import { sourceConfig } from '#devnet/networks'
+import { whilePresent } from '#engine/heartbeat'
+import { Database } from '#postgres/database'
+import { archiveEntry } from '#sink/archive/write'
+import { archiveInRange, fetchTask, listRanges, queueRanges, queueSchema, takeRange } from '#sink/cluster/fetch-ranges'
+import { migrate } from '#sink/migrate'
+import { Partitions } from '#sink/rows/partitions'
+import { closeAtEnd } from '../support/cleanup.ts'
+import { minedNetwork } from '../support/networks.ts'
+import { expectIndexed } from '../support/oracle.ts'
+import { ROOT } from '../support/paths.ts'
+import { createProject } from '../support/project.ts'
+import { until } from '../support/until.ts'
+
+const SECRET = 'k3y-of-the-endpoint'
+const has = (cli, msg) => cli.logs.some((line) => line.msg === msg)
+
+/** Each process gets an endpoint of its own, so that the test can tell who fetched what. */
+async function setUp(blocks) {
+  const network = await minedNetwork('evm', blocks, 1)
+  const source = { ...sourceConfig(network), max_block_range: 10, requests_per_second: 100, poll_interval_ms: 500 }
+  const project = await createProject({ sources: { evm: source } })
+  onTestFinished(project.close)
+  const start = async (role, from = network) => {
+    const endpoint = await from.addEndpoint({ latencyMs: role === 'worker' ? 100 : 0 })
+    const fetched: typeof network.contentRequests = []
+    Object.assign(endpoint, { contentRequests: fetched })
+    const env = { INDEXER_SOURCES__EVM__URLS: `${endpoint.keys.urls[0]}/${SECRET}` }
+    return Object.assign(await project.start('--role', role, { env }), { fetched })
+  }
+  const untilWorkers = (count) =>
+    until(async () => {
+      const ready = await project.query(`select from chainsink._processes where role = 'worker' and offers <> '{}'`)
+      return ready.length === count
+    })
+  return { network, project, start, untilWorkers }
+}
+
+describe('workers', () => {
+  it('fetch each final block once for the owner, unless their node serves another network', async () => {
+    const { network, project, start, untilWorkers } = await setUp(800)
+    const other = await minedNetwork('evm', 900, 0, 99)
+    const [one, two, stray] = await Promise.all([start('worker'), start('worker'), start('worker', other)])
+    await untilWorkers(3)
+    await project.query(`
+      create table public.jobs (job text);
+      create function public.note_job() returns trigger language plpgsql as $$
+        begin insert into public.jobs values (to_json(new)); return null; end $$;
+      create trigger noted after insert or update on chainsink_queue._private_jobs
+        for each row execute function public.note_job()`)
+    const owner = await start('indexer')
+    await project.waitForBlock('evm', network.head)
+    await expectIndexed(project, 'evm', network)
+
+    const blocksOf = ({ fetched }) =>
+      fetched.flatMap(({ from, to }) => Array.from({ length: to - from + 1 }, (_, at) => from + at))
+    const all = [one, two, owner].flatMap(blocksOf).filter((block) => block <= network.final)
+    expect(all.sort((a, b) => a - b)).toEqual(Array.from({ length: network.final }, (_, at) => at + 1))
+    for (const worker of [one, two]) {
+      expect(worker.fetched).not.toHaveLength(0)
+      expect(Math.max(...blocksOf(worker))).toBeLessThanOrEqual(network.final)
+    }
+    expect(stray.fetched).toEqual([])
+    expect(stray.stderr).toMatch(/another network|reset network/)
+
+    const jobs = await project.query('select job from public.jobs')
+    expect(jobs).not.toHaveLength(0)
+    expect(JSON.stringify(jobs)).not.toMatch(new RegExp(`${SECRET}|http:`))
+    expect(await project.query('select from chainsink._fetch_ranges')).toEqual([])
+    expect((await one.get('/metrics')).text).toMatch(/chainsink_rpc_calls_total\{source="evm",method="eth_getLogs"\}/)
+    expect(await one.stop()).toBe(0)
+  })
+
+  it('join a backfill under way, and lose nothing when they are killed', async () => {
+    const { network, project, start } = await setUp(1500)
+    // Slow enough that the owner cannot finish before the workers are there.
+    const slow = await network.addEndpoint()
+    const owner = await project.start('--role', 'indexer', { env: { INDEXER_SOURCES__EVM__URLS: slow.keys.urls[0]! } })
+    await owner.waitFor(() => has(owner, 'indexing'))
+    slow.behaviour = { latencyMs: 2000 }
+    await owner.waitFor(() => network.contentRequests.length > 0)
+    const workers = await Promise.all([start('worker'), start('worker')])
+    for (const worker of workers) {
+      const before = worker.fetched.length
+      await worker.waitFor(() => worker.fetched.length > before + 5)
+      await worker.kill()
+    }
+    slow.behaviour = {}
+    await project.waitForBlock('evm', network.head)
+    await expectIndexed(project, 'evm', network)
+    expect(has(owner, 'sharing the backfill with workers')).toBe(true)
+    expect(has(owner, 'source failed; trying again')).toBe(false)
+  })
+
+  it('are not waited for past their time, cannot write a range they lost, and get no source that uses facts', async () => {
+    const listed = pathToFileURL(join(ROOT, 'tests/support/listed-adapter.mjs'))
+    const files = {
+      'blocks.json': JSON.stringify([1, 150, 900].map((number) => ({ number, events: [{ index: 0 }] }))),
+      'plain.mjs': `export { default } from '${listed}'`,
+      'facts.mjs': `import listed from '${listed}'
+        export default { ...listed, create: (config) => ({ ...listed.create(config), usesFacts: true }) }`,
+    }
+    const source = { urls: ['http://127.0.0.1'], file: 'blocks.json', start_block: 1, contracts: [{ address: ['c'] }] }
+    const sources = { plain: { ...source, chain: './plain.mjs' }, facts: { ...source, chain: './facts.mjs' } }
+    const project = await createProject({ sources }, { files })
+    const { url } = project.database!
+    const db = new Database({ url, schema: 'chainsink', poolSize: 2, log: silentLogger })
+    closeAtEnd(() => db.close())
+    await migrate(db)
+    await runMigrations({ connectionString: url, schema: queueSchema(db) })
+
+    // This process poses as a worker that never looks at the queue.
+    const owner = project.spawn('start', '--once')
+    const worker = { appVersion: '1.0.0', role: 'worker' }
+    await whilePresent(db, worker, (presence) => {
+      const offerUntilExit = () =>
+        presence.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
+      return until(offerUntilExit, { intervalMs: 100 })
+    })
+    expect(await owner.exited).toBe(0)
+    expect(has(owner, "a worker's range is overdue; fetching it here")).toBe(true)
+    const tasks = await db.rows('select distinct task_identifier from chainsink_queue.jobs')
+    expect(tasks).toEqual([{ task_identifier: 'fetch plain' }])
+    expect(await db.rows('select from events')).toHaveLength(6)
+
+    // Now as both owner and worker, to lose a range between two batches.
+    await whilePresent(db, worker, async (presence) => {
+      const lane = { versionId: 1, source: 'plain' }
+      const writer = {
+        db,
+        lane,
+        lease: 'owned',
+        revision: 1,
+        partitions: new Partitions(db, lane, 1000),
+        projections: [],
+      }
+      await presence.acquire(writer.lease)
+      await queueRanges(writer, [{ from: 1001, to: 1002 }])
+      const { id } = (await listRanges(writer))[0]!
+      await takeRange(db, 'plain', id)
+      const archive = (to, lastHash) => {
+        const entry = archiveEntry({ from: to, to, parentHash: null, lastHash, items: 1, raw: [] }, 1, true)
+        return archiveInRange(writer, id, { to, archive: [entry], last: false })
+      }
+      expect(await archive(1001, 'held')).toBe(true)
+      await presence.release(writer.lease)
+      expect(await archive(1002, 'lost')).toBe(false)
+    })
+    expect(await db.rows('select last_hash from _archive where from_block > 1000')).toEqual([{ last_hash: 'held' }])
+  })
+})
