@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
 import { type ChainSource, silentLogger } from '#core'
 import { Describer } from '#engine/metadata/metadata-fetcher'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import { address, block, openStore } from '../../packages/api/src/test/store.ts'
 
 it('asks once for a collection, first for configured tokens, and only so many at a time', async () => {
@@ -30,7 +30,7 @@ it('asks once for a collection, first for configured tokens, and only so many at
       return { name: 'a\u0000\ud800', symbol: 'S\u0000\u0000', decimals: 2 ** 32 - 1, existedBefore: false }
     },
   }
-  const cursor = (await readCursor(db, source.lane))!
+  const cursor = (await readLaneState(db, source.lane))!
   const began = Date.now()
   const describer = new Describer(db, cursor, thirdParty as ChainSource, silentLogger, new AbortController().signal)
   await describer.finish()

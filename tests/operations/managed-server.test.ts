@@ -12,7 +12,7 @@ import { Database } from '#postgres/database'
 import { openEmbedded } from '#postgres/embedded/index'
 import { Reader } from '#query/read/reader'
 import { queueSchema } from '#sink/cluster/fetch-ranges'
-import { addCursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { addLane, StaleWriterError } from '#sink/lanes/lane-state'
 import { migrate } from '#sink/migrate'
 import { BLOCK_TABLES } from '#sink/rows/block-tables'
 import { Partitions } from '#sink/rows/partitions'
@@ -69,7 +69,7 @@ async function addSource(source: string) {
   const lane = { versionId: version.id, source }
   const definition = { chain: 'evm', contracts: [], transactions: false, options: {} }
   const config = { definition, startBlock: 1, endBlock: null, follow: 'head' as const, confirmations: null }
-  await db.transaction((tx) => addCursor(tx, lane, config))
+  await db.transaction((tx) => addLane(tx, lane, config))
   const partitions = new Partitions(db, lane, 10)
   const writer = { db, lane, revision: 1, lease: null, partitions, projections: [] }
   const blocks = [1, 2, 3].map((number) => paying(number, 1n))

@@ -117,9 +117,9 @@ describe('workers', () => {
     // This process poses as a worker that never looks at the queue.
     const owner = project.spawn('start', '--once')
     const worker = { appVersion: '1.0.0', role: 'worker' }
-    await whilePresent(db, worker, (presence) => {
+    await whilePresent(db, worker, (membership) => {
       const offerUntilExit = () =>
-        presence.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
+        membership.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
       return until(offerUntilExit, { intervalMs: 100 })
     })
     expect(await owner.exited).toBe(0)
@@ -129,7 +129,7 @@ describe('workers', () => {
     expect(await db.rows('select from events')).toHaveLength(6)
 
     // Now as both owner and worker, to lose a range between two batches.
-    await whilePresent(db, worker, async (presence) => {
+    await whilePresent(db, worker, async (membership) => {
       const lane = { versionId: 1, source: 'plain' }
       const writer = {
         db,
@@ -139,7 +139,7 @@ describe('workers', () => {
         partitions: new Partitions(db, lane, 1000),
         projections: [],
       }
-      await presence.acquire(writer.lease)
+      await membership.acquire(writer.lease)
       await queueRanges(writer, [{ from: 1001, to: 1002 }])
       const { id } = (await listRanges(writer))[0]!
       await takeRange(db, 'plain', id)
@@ -148,7 +148,7 @@ describe('workers', () => {
         return archiveInRange(writer, id, { to, archive: [entry], last: false })
       }
       expect(await archive(1001, 'held')).toBe(true)
-      await presence.release(writer.lease)
+      await membership.release(writer.lease)
       expect(await archive(1002, 'lost')).toBe(false)
     })
     expect(await db.rows('select last_hash from _archive where from_block > 1000')).toEqual([{ last_hash: 'held' }])

@@ -1,5 +1,5 @@
 import type { DecodedBlock } from '#core'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import { RowSet } from '#sink/rows/row-set'
 import { switchVersion } from '#sink/versions/cutover'
 import { commitBlocks } from '#sink/write/commit'
@@ -124,7 +124,7 @@ export class World {
 export const describeRow = (number: number, index: unknown, args: any) =>
   `${number}.${index} ${args.fork} ${args.value}`
 
-const positionOf = async ({ db, lane }: Writer) => (await readCursor(db, lane))!.position!
+const positionOf = async ({ db, lane }: Writer) => (await readLaneState(db, lane))!.position!
 
 async function commit(writer: Writer, blocks: DecodedBlock[], final: number) {
   if (blocks.length === 0) return

@@ -19,7 +19,7 @@ import { fewestSelectors } from './fetch/filters.ts'
 import { unlessPruned } from './fetch/history.ts'
 import { LogReader } from './fetch/logs/log-reader.ts'
 import { RangeFetcher, type Windows } from './fetch/range-fetcher.ts'
-import { WindowSize } from './fetch/range-size.ts'
+import { RangeSize } from './fetch/range-size.ts'
 import { TransactionFetcher } from './fetch/transactions/fetcher.ts'
 import type { Inspector } from './inspect/inspector.ts'
 import { RpcClient } from './node/client.ts'
@@ -52,7 +52,7 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
 
   /** Each has its own window size, since their logs differ in density. `dense` starts with narrow windows. */
   function logFetcher(dense: boolean): ChildrenTools['fetch'] {
-    const size = new WindowSize(dense ? 16 : 500, config.tuning.max_block_range)
+    const size = new RangeSize(dense ? 16 : 500, config.tuning.max_block_range)
     const fetcher = new RangeFetcher(rpc, tracker, reader, size)
     return (range, selectors, signal) => fetcher.fetch(range, selectors, signal)
   }

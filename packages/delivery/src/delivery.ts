@@ -1,11 +1,11 @@
 import { childController, describeError, type Logger, Wakeup } from '#core'
 import type { Database } from '#postgres/database'
 import type { Reader } from '#query/read/reader'
-import type { Presence } from '#sink/cluster/leases'
+import type { Membership } from '#sink/cluster/leases'
 import { Journal } from './outbox/journal.ts'
 import { Outbox } from './outbox/outbox.ts'
-import { Stager } from './outbox/outbox-writer.ts'
-import { Courier, type Outcome } from './subscription-runner.ts'
+import { OutboxWriter } from './outbox/outbox-writer.ts'
+import { type Outcome, SubscriptionRunner } from './subscription-runner.ts'
 import { subscriptionLease, WITH_LEASE } from './subscriptions/list.ts'
 import type { Target } from './subscriptions/targets.ts'
 import { AddressRule } from './targets/address-rule.ts'
@@ -41,9 +41,9 @@ const ANY_ADDRESS = new AddressRule(true)
 /** Takes the lease of every free subscription whose target this process knows, and runs a courier for each. */
 export class Delivery {
   private readonly context: DeliveryContext
-  private readonly presence: Presence
+  private readonly membership: Membership
   private readonly controller: ReturnType<typeof childController>
-  private readonly couriers = new Map<number, { courier: Courier; sealed: string | null; ended: boolean }>()
+  private readonly runners = new Map<number, { runner: SubscriptionRunner; sealed: string | null; ended: boolean }>()
   /** They outlive their couriers, since a failover often costs the lease too. */
   private readonly journals = new Map<number, Journal>()
   private repairedAt = 0
@@ -53,9 +53,9 @@ export class Delivery {
   private readonly running: Promise<void>
   private finishing = false
 
-  constructor(context: DeliveryContext, presence: Presence, stop: AbortSignal) {
+  constructor(context: DeliveryContext, membership: Membership, stop: AbortSignal) {
     this.context = context
-    this.presence = presence
+    this.membership = membership
     this.controller = childController(stop)
     this.running = this.run(this.controller.signal)
   }
@@ -74,7 +74,7 @@ export class Delivery {
 
   private async run(signal: AbortSignal): Promise<void> {
     const { db, log } = this.context
-    const wakeAll = (): void => this.couriers.forEach(({ courier }) => void courier.wake())
+    const wakeAll = (): void => this.runners.forEach(({ runner }) => void runner.wake())
     const listeners = [
       db.listen('feed', wakeAll),
       db.listen('control', wakeAll),
@@ -90,7 +90,7 @@ export class Delivery {
       }
       if (finishing) break
     }
-    await Promise.all([...this.couriers.values()].map(({ courier }) => courier.finish()))
+    await Promise.all([...this.runners.values()].map(({ runner }) => runner.finish()))
     for (const stopListening of listeners) stopListening()
     this.controller.release()
   }
@@ -103,17 +103,17 @@ export class Delivery {
          or exists (select from _subscription_messages where subscription_id = s.id and failed_at is null))`,
     )
     const byId = new Map(wanted.map((subscription) => [subscription.id, subscription]))
-    for (const [id, { courier, sealed, ended }] of this.couriers) {
+    for (const [id, { runner, sealed, ended }] of this.runners) {
       const now = byId.get(id)
       // Not awaited: it may be in a long query, and rings when it has ended.
-      if (now?.holder !== db.processId || now.sealed !== sealed) void courier.stop()
+      if (now?.holder !== db.processId || now.sealed !== sealed) void runner.stop()
       if (!ended) continue
-      await this.presence.release(subscriptionLease(id))
-      this.couriers.delete(id)
+      await this.membership.release(subscriptionLease(id))
+      this.runners.delete(id)
     }
     for (const subscription of wanted) {
       const isFree = subscription.holder === null || subscription.holder === db.processId
-      if (isFree && !this.couriers.has(subscription.id)) await this.take(subscription, signal)
+      if (isFree && !this.runners.has(subscription.id)) await this.take(subscription, signal)
     }
     if (Date.now() - this.repairedAt > IDLE_REPAIR_MS) await this.repairIdle()
   }
@@ -123,9 +123,9 @@ export class Delivery {
     const { reader, log } = this.context
     this.repairedAt = Date.now()
     for (const [id, journal] of this.journals) {
-      if (this.couriers.has(id)) continue
+      if (this.runners.has(id)) continue
       if (journal.isDisused) this.journals.delete(id)
-      else await new Stager(reader, id, journal, log.child({ subscription: journal.name })).repair()
+      else await new OutboxWriter(reader, id, journal, log.child({ subscription: journal.name })).repair()
     }
   }
 
@@ -134,18 +134,18 @@ export class Delivery {
     const { reader, rule, count } = this.context
     const log = this.context.log.child({ subscription: name })
     const target = await this.targetOf(subscription, log)
-    if (!target || !(await this.presence.acquire(subscriptionLease(id)))) return
+    if (!target || !(await this.membership.acquire(subscriptionLease(id)))) return
     log.info({ target: target.kind }, 'delivering')
     const link = new Link(target, { subscription: name, rule: sealed === null ? ANY_ADDRESS : rule })
     const journal = this.journals.get(id) ?? new Journal(id)
     this.journals.set(id, journal)
-    const courier = new Courier(
+    const runner = new SubscriptionRunner(
       { id, reader, journal, link, log, count: (...counted) => count?.(name, ...counted) },
       signal,
     )
-    const entry = { courier, sealed, ended: false }
-    this.couriers.set(id, entry)
-    void courier.done.then(() => {
+    const entry = { runner, sealed, ended: false }
+    this.runners.set(id, entry)
+    void runner.done.then(() => {
       entry.ended = true
       this.wakeup.ring()
     })

@@ -3,7 +3,7 @@ import type { Reader } from '#query/read/reader'
 import { StaleWriterError } from '#sink/lanes/lane-state'
 import type { Journal } from './outbox/journal.ts'
 import { Outbox, type StoredMessage } from './outbox/outbox.ts'
-import { Stager } from './outbox/outbox-writer.ts'
+import { OutboxWriter } from './outbox/outbox-writer.ts'
 import { TryLater } from './targets/connection.ts'
 import type { Link } from './targets/link.ts'
 
@@ -27,11 +27,11 @@ const FINISHING_ATTEMPTS = 3
 const FINISHING_DELAY_MS = 1_000
 
 /** Serves one leased subscription. It holds no database connection while it waits for the target. */
-export class Courier {
+export class SubscriptionRunner {
   readonly done: Promise<void>
   private readonly options: CourierOptions
   private readonly outbox: Outbox
-  private readonly stager: Stager
+  private readonly outboxWriter: OutboxWriter
   private readonly controller: ReturnType<typeof childController>
   private readonly work = new Wakeup()
   /** Apart from `work`, so that new blocks do not cut a backoff short. */
@@ -42,7 +42,7 @@ export class Courier {
   constructor(options: CourierOptions, signal: AbortSignal) {
     this.options = options
     this.outbox = new Outbox(options.reader.db, options.id)
-    this.stager = new Stager(options.reader, options.id, options.journal, options.log)
+    this.outboxWriter = new OutboxWriter(options.reader, options.id, options.journal, options.log)
     this.controller = childController(signal)
     this.done = this.run(this.controller.signal).finally(() => {
       this.controller.release()
@@ -78,7 +78,7 @@ export class Courier {
         // Before any message, so that a broker's exchange and queues are there, and a wrong setting shows.
         if (!sound) await link.connect(signal)
         const messages = await this.outbox.next()
-        const busy = messages.length > 0 || (await this.stager.step())
+        const busy = messages.length > 0 || (await this.outboxWriter.step())
         if (!sound) await this.outbox.report(null)
         sound = true
         if (messages.length > 0) await this.deliver(messages, signal)

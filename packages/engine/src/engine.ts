@@ -1,6 +1,6 @@
 import { ChainsinkError, childController, describeError, Wakeup } from '#core'
 import { OUTAGE_REMEDY } from '#postgres/outage'
-import { Presence } from '#sink/cluster/leases'
+import { Membership } from '#sink/cluster/leases'
 import { listVersions, type Version } from '#sink/versions/versions'
 import { keepBeating } from './heartbeat.ts'
 import { Lanes } from './lane/lanes.ts'
@@ -16,17 +16,17 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
   const { db, log } = context
   const controller = childController(stop)
   const { signal } = controller
-  const presence = new Presence(db, { appVersion: options.appVersion, role: options.role })
+  const membership = new Membership(db, { appVersion: options.appVersion, role: options.role })
   const wakeup = new Wakeup()
-  const lanes = new Lanes(context, presence, { ...options, changed: wakeup.ring })
+  const lanes = new Lanes(context, membership, { ...options, changed: wakeup.ring })
   const switcher = new Switcher(context, options)
   const startedAt = Date.now()
 
-  await presence.beat()
+  await membership.beat()
   // It beats until the last commit has finished, or another process would end that commit.
   const beating = new AbortController()
-  const heartbeat = keepBeating(presence, beating.signal)
-  const companion = options.companion?.(presence, stop)
+  const heartbeat = keepBeating(membership, beating.signal)
+  const sideService = options.sideService?.(membership, stop)
   const stopListening = db.listen('control', wakeup.ring)
   const stopLanes = (): void => void lanes.stopAll()
   signal.addEventListener('abort', stopLanes)
@@ -58,10 +58,10 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
     stopListening()
     controller.release()
     await lanes.stopAll()
-    await (options.once ? companion?.finish() : companion?.stop())
+    await (options.once ? sideService?.finish() : sideService?.stop())
     beating.abort()
     await heartbeat
-    await presence.close()
+    await membership.close()
   }
 }
 

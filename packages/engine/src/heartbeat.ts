@@ -1,6 +1,6 @@
 import { pause } from '#core'
 import type { Database } from '#postgres/database'
-import { Presence, type ProcessInfo } from '#sink/cluster/leases'
+import { Membership, type ProcessInfo } from '#sink/cluster/leases'
 
 const BEAT_MS = 1000
 
@@ -8,24 +8,24 @@ const BEAT_MS = 1000
 export async function whilePresent<Result>(
   db: Database,
   info: Omit<ProcessInfo, 'id'>,
-  work: (presence: Presence) => Promise<Result>,
+  work: (membership: Membership) => Promise<Result>,
 ): Promise<Result> {
-  const presence = new Presence(db, info)
-  await presence.beat()
+  const membership = new Membership(db, info)
+  await membership.beat()
   const beating = new AbortController()
-  const heartbeat = keepBeating(presence, beating.signal)
+  const heartbeat = keepBeating(membership, beating.signal)
   try {
-    return await work(presence)
+    return await work(membership)
   } finally {
     beating.abort()
     await heartbeat
-    await presence.close()
+    await membership.close()
   }
 }
 
-export async function keepBeating(presence: Presence, signal: AbortSignal): Promise<void> {
+export async function keepBeating(membership: Membership, signal: AbortSignal): Promise<void> {
   for (await pause(BEAT_MS, signal); !signal.aborted; await pause(BEAT_MS, signal)) {
     // An outage is reported by the main loop.
-    await presence.beat().catch(() => {})
+    await membership.beat().catch(() => {})
   }
 }

@@ -1,6 +1,6 @@
 import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
 import type { Database, Transaction } from '#postgres/database'
-import type { Presence } from '#sink/cluster/leases'
+import type { Membership } from '#sink/cluster/leases'
 import type { Version } from '#sink/versions/versions'
 import type { Projection } from '#sink/write/writer'
 
@@ -29,10 +29,13 @@ export interface EngineContext {
 }
 
 /** Starts other work that holds leases, under the process's one `Presence`. A `once` run lets it finish. */
-export type Companion = (presence: Presence, stop: AbortSignal) => { finish(): Promise<void>; stop(): Promise<void> }
+export type SideService = (
+  membership: Membership,
+  stop: AbortSignal,
+) => { finish(): Promise<void>; stop(): Promise<void> }
 
 export interface EngineOptions {
-  companion?: Companion
+  sideService?: SideService
   /** This process's own version, already registered. */
   appVersion: string
   autoActivate: boolean

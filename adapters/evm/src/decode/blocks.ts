@@ -2,7 +2,7 @@ import type { DecodedBlock, DecodedEvent, Fact, JsonObject, Transfer } from '#co
 import { isBare, wantedNames } from '../config.ts'
 import type { Log } from '../packed-logs.ts'
 import type { Block } from '../raw.ts'
-import { Misfit, named } from './abi/codec.ts'
+import { AbiMismatch, named } from './abi/codec.ts'
 import type { DecodedValues, EventDecoder } from './abi/event-decoder.ts'
 import { type Contract, factoriesOf, keepsEverything, layoutOf, planner } from './contracts.ts'
 import { type TransferRule, transferRule } from './transfers.ts'
@@ -99,7 +99,7 @@ function decodedEvent(
   event.args = named(decoder.keys, result.values)
   if (!result.exact || ambiguous) event.meta = rawMeta(log)
   const moves = rule?.(result.values) ?? []
-  if (moves instanceof Misfit) return { ...event, error: `${event.name} moves no tokens: ${moves.reason}.` }
+  if (moves instanceof AbiMismatch) return { ...event, error: `${event.name} moves no tokens: ${moves.reason}.` }
   for (const { tokenId, from, to, amount } of moves) {
     transfers.push({ eventIndex: event.index, txHash: log.txHash, token: log.address, tokenId, from, to, amount })
   }
@@ -116,7 +116,7 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
     // Among all contracts, another number of topics is simply another event: ERC-721 beside ERC-20.
     if (!listed && decoder.topicCount !== log.topics.length) continue
     const result = decoder.decode(log.topics, log.data)
-    if (!(result instanceof Misfit)) return decodedEvent(log, candidate, result, transfers)
+    if (!(result instanceof AbiMismatch)) return decodedEvent(log, candidate, result, transfers)
     if (!presumed && (!error || decoder.topicCount === log.topics.length)) {
       error = `The log does not fit ${decoder.signature}: ${result.reason}.`
     }
@@ -124,7 +124,7 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
   // With no selector to go by, only a layout that alone explains every byte is believed.
   const fits = (candidates ? [] : plan.anonymous).flatMap((candidate) => {
     const result = candidate.decoder.decode(log.topics, log.data)
-    return result instanceof Misfit || !result.exact ? [] : [{ candidate, result }]
+    return result instanceof AbiMismatch || !result.exact ? [] : [{ candidate, result }]
   })
   if (fits[0] && fits.length === 1) return decodedEvent(log, fits[0].candidate, fits[0].result, transfers)
   if (fits.length > 1) {

@@ -1,7 +1,7 @@
 import type { EventPattern, EventPatterns, SourceDefinition } from '#core'
 import { spellAddress, spellHash } from '../addresses.ts'
 import type { EvmContract, EvmOptions } from '../config.ts'
-import { Misfit, wordReader } from './abi/codec.ts'
+import { AbiMismatch, wordReader } from './abi/codec.ts'
 import type { EventDecoder } from './abi/event-decoder.ts'
 import { indexedParameters } from './abi/topics.ts'
 import { type Contract, compileContract, layoutOf } from './contracts.ts'
@@ -26,7 +26,7 @@ function argsFor({ event, topic0 }: EventDecoder, position: number, topics: stri
     try {
       return [readWord ? (readWord(topic.slice(2)) as string | number | boolean) : topic]
     } catch (error) {
-      if (error instanceof Misfit) return []
+      if (error instanceof AbiMismatch) return []
       throw error
     }
   })

@@ -3,7 +3,7 @@ import { type EvmConfig, isBare, knownItems } from '../config.ts'
 import { involves } from '../fetch/transactions/read.ts'
 import type { Block, RawCall, RawTransaction } from '../raw.ts'
 import { type CallDecoder, compileCall, selectorOf } from './abi/call-decoder.ts'
-import { Misfit } from './abi/codec.ts'
+import { AbiMismatch } from './abi/codec.ts'
 import { decodeRevert, type Failure } from './abi/revert.ts'
 import { type Contract, factoriesOf, planner } from './contracts.ts'
 
@@ -90,10 +90,10 @@ export function transactionDecoder(
     const plan = planFor(to, block.children)
     const known = plan.functions.get(selectorOf(input))
     const result = known?.decoder.decode(input)
-    const fit = result instanceof Misfit ? undefined : result
+    const fit = result instanceof AbiMismatch ? undefined : result
     const asked = type === 'call' && (plan.listed || fit || (plan.anyInput && input !== '0x'))
     if (!asked && (undone || value === '0')) return null
-    const misfit = result instanceof Misfit && known?.promised && !undone
+    const misfit = result instanceof AbiMismatch && known?.promised && !undone
     return {
       index: indexOf(transaction, call.position),
       txHash: transaction.hash,

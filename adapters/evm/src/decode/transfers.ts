@@ -1,11 +1,11 @@
 import type { Json, Transfer } from '#core'
 import { ZERO_ADDRESS } from '../addresses.ts'
-import { Misfit } from './abi/codec.ts'
+import { AbiMismatch } from './abi/codec.ts'
 
 /** The tokens that one event moves. */
 export type Move = Pick<Transfer, 'tokenId' | 'from' | 'to' | 'amount'>
 /** Takes the event's values by position, since an ABI may call them anything. */
-export type TransferRule = (values: Json[]) => Move[] | Misfit
+export type TransferRule = (values: Json[]) => Move[] | AbiMismatch
 
 function move(from: unknown, to: unknown, tokenId: unknown, amount: unknown): Move {
   return {
@@ -19,11 +19,12 @@ function move(from: unknown, to: unknown, tokenId: unknown, amount: unknown): Mo
 /** One cheap log can claim 2^256 ids. This is twice what ERC721A and OpenZeppelin allow in a run. */
 const LONGEST_RUN = 10_000n
 
-function consecutiveMoves([fromId, toId, from, to]: Json[]): Move[] | Misfit {
+function consecutiveMoves([fromId, toId, from, to]: Json[]): Move[] | AbiMismatch {
   const first = BigInt(fromId as string)
   const length = BigInt(toId as string) - first + 1n
-  if (length < 1n) return new Misfit(`its last id, ${toId}, lies before its first, ${fromId}`)
-  if (length > LONGEST_RUN) return new Misfit(`its run of ${length} ids is longer than the limit of ${LONGEST_RUN}`)
+  if (length < 1n) return new AbiMismatch(`its last id, ${toId}, lies before its first, ${fromId}`)
+  if (length > LONGEST_RUN)
+    return new AbiMismatch(`its run of ${length} ids is longer than the limit of ${LONGEST_RUN}`)
   return Array.from({ length: Number(length) }, (_, offset) => move(from, to, String(first + BigInt(offset)), 1))
 }
 
@@ -37,7 +38,7 @@ const TOKEN_RULES: Record<string, TransferRule> = {
   ],
   'TransferBatch(address,address,address,uint256[],uint256[]) iii--': ([, from, to, ...lists]) => {
     const [ids, amounts] = lists as [string[], string[]]
-    if (ids.length !== amounts.length) return new Misfit(`it has ${ids.length} ids for ${amounts.length} values`)
+    if (ids.length !== amounts.length) return new AbiMismatch(`it has ${ids.length} ids for ${amounts.length} values`)
     return ids.map((id, position) => move(from, to, id, amounts[position]))
   },
 }

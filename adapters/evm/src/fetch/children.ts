@@ -1,6 +1,6 @@
 import { type BlockRange, type BlockSpan, ChainsinkError, type Fact, isNodeFault, type Logger, NodeError } from '#core'
 import { ZERO_ADDRESS } from '../addresses.ts'
-import { Misfit } from '../decode/abi/codec.ts'
+import { AbiMismatch } from '../decode/abi/codec.ts'
 import type { CompiledFactory } from '../decode/contracts.ts'
 import type { RpcClient } from '../node/client.ts'
 import type { HeadTracker } from '../node/head-tracker.ts'
@@ -182,7 +182,7 @@ function learn({ factory, born }: Family, { number, logs }: Block): Fact[] {
   for (const log of number < startBlock ? [] : unpackLogs(logs)) {
     if (log.address !== address || log.topics[0] !== decoder.topic0) continue
     const result = decoder.decode(log.topics, log.data)
-    if (result instanceof Misfit) {
+    if (result instanceof AbiMismatch) {
       const problem = `A log of factory ${address} in block ${number} does not fit ${decoder.signature}: ${result.reason}.`
       throw new ChainsinkError('factory_misfit', problem, { remedy: "Correct the factory's event." })
     }

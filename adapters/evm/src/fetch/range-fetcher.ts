@@ -8,7 +8,7 @@ import type { Block } from '../raw.ts'
 import { logFilters } from './filters.ts'
 import { type LogQuery, widthOf } from './logs/log-query.ts'
 import type { Fetched, LogReader, Window } from './logs/log-reader.ts'
-import type { WindowSize } from './range-size.ts'
+import type { RangeSize } from './range-size.ts'
 
 /** This many blocks at the head are asked for by hash, even where they are final at once. */
 const TIP_BLOCKS = 8
@@ -40,10 +40,10 @@ export class RangeFetcher {
   private readonly rpc: RpcClient
   private readonly tracker: HeadTracker
   private readonly reader: LogReader
-  private readonly size: WindowSize
+  private readonly size: RangeSize
   private longestList = LONGEST_LIST
 
-  constructor(rpc: RpcClient, tracker: HeadTracker, reader: LogReader, size: WindowSize) {
+  constructor(rpc: RpcClient, tracker: HeadTracker, reader: LogReader, size: RangeSize) {
     this.rpc = rpc
     this.tracker = tracker
     this.reader = reader

@@ -8,7 +8,7 @@ const GROWTH = 8
 const THINNING = 4
 
 /** How many blocks to ask for at once. It learns from every reply and refusal. */
-export class WindowSize {
+export class RangeSize {
   private wanted: number
   private readonly configuredCap: number
   /** Set by a refusal that depends on density, and lifted again by successes. */

@@ -1,6 +1,6 @@
 import type { JsonObject, TraceDecoding, TraceRevert } from '#core'
 import { type CallDecoder, compileCall, compileParameters, selectorOf } from '../decode/abi/call-decoder.ts'
-import { Misfit, named } from '../decode/abi/codec.ts'
+import { AbiMismatch, named } from '../decode/abi/codec.ts'
 import { compileEvent, type EventDecoder } from '../decode/abi/event-decoder.ts'
 import { decodeRevert, type Failure } from '../decode/abi/revert.ts'
 import type { AbiItem } from '../decode/abi/types.ts'
@@ -42,12 +42,12 @@ export function explainCall(
   for (const abi of abis) {
     const fits = abi.functions.flatMap((decoder) => {
       const result = decoder.selector === selector && decoder.decode(input)
-      return !result || result instanceof Misfit ? [] : [{ ...decoder, ...result }]
+      return !result || result instanceof AbiMismatch ? [] : [{ ...decoder, ...result }]
     })
     const best = fits.find(({ exact }) => exact) ?? fits[0]
     if (!best) continue
     const returned = output !== null && best.item.outputs?.length && compileParameters(best.item.outputs)(output)
-    const returns = !returned || returned instanceof Misfit ? null : returned.args
+    const returns = !returned || returned instanceof AbiMismatch ? null : returned.args
     return { ...decoding(abi, best.item.name, best.signature, best.args), returns }
   }
   return { ...UNEXPLAINED, returns: null }
@@ -64,7 +64,7 @@ export function explainLog(abis: readonly Abi[], { topics, data }: Pick<Log, 'to
     for (const known of abi.events.filter(({ topic0 }) => topic0 === topics[0])) {
       const decoder = guessed ? guessIndexed(known, topics.length - 1) : known
       const result = decoder.decode(topics, data)
-      const fits = !(result instanceof Misfit) && (result.exact || !guessed)
+      const fits = !(result instanceof AbiMismatch) && (result.exact || !guessed)
       if (fits || guessed) {
         return decoding(abi, known.event.name, known.signature, fits ? named(decoder.keys, result.values) : null)
       }

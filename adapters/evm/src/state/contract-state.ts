@@ -1,6 +1,6 @@
 import { chunks, firstBlockWhere, NodeError, type TokenInfo, textFromBytes } from '#core'
 import { quantity, ZERO_ADDRESS } from '../addresses.ts'
-import { compileCodec, Misfit, Reader, readSequence } from '../decode/abi/codec.ts'
+import { AbiMismatch, compileCodec, Reader, readSequence } from '../decode/abi/codec.ts'
 import { fetchHeight, unlessPruned } from '../fetch/history.ts'
 import type { Call, RpcClient } from '../node/client.ts'
 import { means, type RpcError } from '../node/provider-errors.ts'
@@ -118,7 +118,7 @@ function readReturned(type: string, hex: string): unknown {
   try {
     return readSequence([compileCodec({ name: '', type })], new Reader(hex), 0)[0]
   } catch (error) {
-    if (error instanceof Misfit) return null
+    if (error instanceof AbiMismatch) return null
     throw error
   }
 }

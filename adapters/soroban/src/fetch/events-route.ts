@@ -3,7 +3,7 @@ import { type EventPage, type EventsReply, type PlacedEvent, readEventPage } fro
 import type { Call, RpcClient } from '../node/rpc.ts'
 import { PageLimitError, PrunedError } from '../node/rpc-errors.ts'
 import { inExecutionOrder, type RawLedger, type Selection, type Stretch } from '../raw.ts'
-import { Stride } from './range-size.ts'
+import { RangeSize } from './range-size.ts'
 
 /** The node's own limits. */
 const LEDGERS_PER_SCAN = 10_000
@@ -34,7 +34,7 @@ function byLedger(events: PlacedEvent[]): RawLedger[] {
 
 /** Reads ledgers through getEvents, which reaches back only as far as a node's retention. */
 export class EventsRoute {
-  readonly stride = new Stride(100, LEDGERS_PER_SCAN)
+  readonly rangeSize = new RangeSize(100, LEDGERS_PER_SCAN)
   /** Names the oldest ledger in this route's reach, once an older one has been asked for. */
   edge: PrunedError | null = null
   private readonly rpc: RpcClient
@@ -56,7 +56,7 @@ export class EventsRoute {
       end = Math.min(scanned.to, events[EVENTS_PER_PAGE]?.ledger ?? end)
       events = events.filter(({ ledger }) => ledger <= end)
     }
-    this.stride.observe(end - from + 1, events.length / (this.pageSize * PAGE_SHARE))
+    this.rangeSize.observe(end - from + 1, events.length / (this.pageSize * PAGE_SHARE))
     return { to: end, ledgers: byLedger(events) }
   }
 
@@ -83,7 +83,7 @@ export class EventsRoute {
           limit = error.limit
           continue
         }
-        this.stride.backOff(error, to - span.from + 1)
+        this.rangeSize.backOff(error, to - span.from + 1)
         if (!isNodeFault(error, 'too_large')) throw error
         if (to > span.from && !after) to = span.from + ((to - span.from) >> 1)
         else if (limit > 1) limit >>= 1

@@ -46,7 +46,7 @@ export class Fetcher {
   private *windows(range: BlockSpan, selection: Selection, widest: number): Generator<BlockSpan> {
     for (let { from } = range; from <= range.to; ) {
       const route = this.needsLedgers(from, selection) ? this.ledgers : this.events
-      const to = Math.min(range.to, from + Math.min(route.stride.ledgers, widest) - 1)
+      const to = Math.min(range.to, from + Math.min(route.rangeSize.ledgers, widest) - 1)
       yield { from, to }
       from = to + 1
     }

@@ -5,7 +5,7 @@ import { type Call, type RpcClient, wholeNumber } from '../node/rpc.ts'
 import { PageLimitError } from '../node/rpc-errors.ts'
 import type { Selection, Stretch } from '../raw.ts'
 import { readLedger } from './ledgers/ledger-meta.ts'
-import { Stride } from './range-size.ts'
+import { RangeSize } from './range-size.ts'
 
 const LEDGERS_PER_PAGE = 200
 /** About five mainnet ledgers; ten have been seen to take a node half its time limit. */
@@ -44,7 +44,7 @@ export async function getLedgers(call: Call, startLedger: number, limit: number)
 
 /** Reads whole ledgers through getLedgers, which some nodes serve below their retention. */
 export class LedgersRoute {
-  readonly stride = new Stride(5, LEDGERS_PER_PAGE)
+  readonly rangeSize = new RangeSize(5, LEDGERS_PER_PAGE)
   private readonly rpc: RpcClient
 
   constructor(rpc: RpcClient) {
@@ -53,18 +53,18 @@ export class LedgersRoute {
 
   async read({ from, to }: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
     for (;;) {
-      const limit = Math.min(to - from + 1, this.stride.ledgers)
+      const limit = Math.min(to - from + 1, this.rangeSize.ledgers)
       try {
         const attempt = async (call: Call): Promise<Stretch> => {
           const page = await getLedgers(call, from, limit)
           const size = page.reduce((sum, { metadataXdr }) => sum + metadataXdr.length, 0)
-          this.stride.observe(page.length, size / BASE64_PER_PAGE)
+          this.rangeSize.observe(page.length, size / BASE64_PER_PAGE)
           return this.readPage(page, selection, signal)
         }
         return await this.rpc.request('getLedgers', signal, attempt, from)
       } catch (error) {
-        if (error instanceof PageLimitError) this.stride.limitTo(error.limit)
-        this.stride.backOff(error, limit)
+        if (error instanceof PageLimitError) this.rangeSize.limitTo(error.limit)
+        this.rangeSize.backOff(error, limit)
         if (limit === 1 || !isNodeFault(error, 'too_large')) throw error
       }
     }

@@ -5,7 +5,7 @@ const MOST_GROWTH = 8
 const CEILING_GROWTH = 1.1
 
 /** How many ledgers to ask for at once, learnt from how much the last requests brought. */
-export class Stride {
+export class RangeSize {
   ledgers: number
   private most: number
   private ceiling = Number.POSITIVE_INFINITY

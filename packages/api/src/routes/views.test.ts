@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import type { EventShape } from '#core'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import { saveShapes } from '#views/typed/typed-views'
 import { address, block, openStore } from '../test/store.ts'
 
@@ -28,7 +28,7 @@ describe('typed views', async () => {
       keys.map((key) => column(key)),
       { match: { argKeys: keys } },
     )
-  const save = async ({ lane }, shapes) => saveShapes(db, (await readCursor(db, lane))!, shapes, true)
+  const save = async ({ lane }, shapes) => saveShapes(db, (await readLaneState(db, lane))!, shapes, true)
   const rows = async (sql: string) => (await db.rows<object>(sql)).map(Object.values)
   const typed = [
     column('from'),

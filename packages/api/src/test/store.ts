@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { type DecodedBlock, type DecodedEvent, silentLogger } from '#core'
 import { Database } from '#postgres/database'
-import { addCursor } from '#sink/lanes/lane-state'
+import { addLane } from '#sink/lanes/lane-state'
 import { migrate } from '#sink/migrate'
 import { Partitions } from '#sink/rows/partitions'
 import { RowSet } from '#sink/rows/row-set'
@@ -92,7 +92,7 @@ export async function openStore(context: Partial<ApiContext> = {}) {
     const lane = { versionId: version.id, source }
     const definition = { chain, contracts, transactions: false, options: {} }
     const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
-    await db.transaction((tx) => addCursor(tx, lane, config))
+    await db.transaction((tx) => addLane(tx, lane, config))
     const partitions = new Partitions(db, lane, span)
     const writer = { db, lane, revision: 1, lease: null, partitions, projections }
     let position = await beginLane(writer, { startBlock: 1, predecessor: null })

@@ -5,7 +5,7 @@ import { MappedTables } from '#engine/handlers/mapped-tables'
 import { HandlerProjection } from '#engine/handlers/projection'
 import type { EngineContext, VersionConfig } from '#engine/types'
 import type { Database } from '#postgres/database'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import { createUserTables } from '#sink/user-tables/create'
 import type { Version } from '#sink/versions/versions'
 import type { Config } from '../config/types.ts'
@@ -37,9 +37,9 @@ export function userProjections(config: Config, db: Database, logger: Logger): E
   return async (version, source) => {
     const { tables = {}, handlers: stored } = version.definition as TablesDefinition
     const settings = config.sources.find(({ name }) => name === source)
-    const cursor = await readCursor(db, { versionId: version.id, source })
-    if (!settings || !cursor) return { unavailable: 'the config no longer has this source' }
-    const scope = scopeOf(settings, cursor.config.definition.contracts)
+    const laneState = await readLaneState(db, { versionId: version.id, source })
+    if (!settings || !laneState) return { unavailable: 'the config no longer has this source' }
+    const scope = scopeOf(settings, laneState.config.definition.contracts)
     const log = logger.child({ source, app_version: version.appVersion })
     const projections: (MappedTables | HandlerProjection)[] = [new MappedTables(tables, scope, log)]
     if (stored) {

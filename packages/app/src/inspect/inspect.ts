@@ -11,7 +11,7 @@ import {
 import { loadAdapter, spellChain } from '../config/adapters.ts'
 import { configFiles } from '../config/files.ts'
 import type { Config } from '../config/types.ts'
-import { Tracer } from './transaction-inspector.ts'
+import { TransactionInspector } from './transaction-inspector.ts'
 
 export interface InspectOptions extends TraceRequest {
   /** A node's URL. It is enough by itself; beside `config`, it replaces the `urls` of the source. */
@@ -91,10 +91,10 @@ async function sourcesOf({ rpc, chain = 'evm', config, source: name }: InspectOp
  */
 export async function inspectTransaction(hash: string, options: InspectOptions): Promise<SourceTrace> {
   const sources = (await sourcesOf(options)).map((source) => withLookups(source, options))
-  const tracer = new Tracer(sources, () => quietContext)
+  const inspector = new TransactionInspector(sources, () => quietContext)
   try {
-    return await tracer.trace(hash, options, options.signal ?? new AbortController().signal)
+    return await inspector.trace(hash, options, options.signal ?? new AbortController().signal)
   } finally {
-    await tracer.close()
+    await inspector.close()
   }
 }

@@ -11,7 +11,7 @@ import {
 const MOST_AT_ONCE = 8
 
 /** Finds a transaction among the sources whose adapter can trace. Each is opened when it is first needed. */
-export class Tracer {
+export class TransactionInspector {
   private readonly settings: readonly SourceSettings[]
   private readonly contextFor: (source: string) => SourceContext
   private readonly opened = new Map<string, ChainSource>()

@@ -5,7 +5,7 @@ import { AddressRule, Delivery, Keyring } from '#delivery'
 import { checkSubscription, registerSubscription } from '#delivery/subscriptions/changes'
 import type { Subscription } from '#delivery/subscriptions/definition'
 import { listSubscriptions } from '#delivery/subscriptions/list'
-import type { Companion } from '#engine/types'
+import type { SideService } from '#engine/types'
 import type { Queryable } from '#postgres/database'
 import { Reader } from '#query/read/reader'
 import { loadAdapter } from '../config/adapters.ts'
@@ -48,7 +48,7 @@ async function eachSubscription(
 }
 
 /** Stores the config's subscriptions. Call it before indexing starts, so that they miss nothing. */
-export async function openDelivery(config: Config, store: Store, log: Logger, metrics?: Metrics): Promise<Companion> {
+export async function openDelivery(config: Config, store: Store, log: Logger, metrics?: Metrics): Promise<SideService> {
   const { db } = store
   const reader = new Reader(store.openPool(CONNECTIONS, db.processId), (chain) => loadAdapter(chain, config.directory))
   const subscriptions = Object.entries(config.subscriptions)
@@ -59,5 +59,5 @@ export async function openDelivery(config: Config, store: Store, log: Logger, me
     log.warn({ subscription: name }, 'subscription is not in this config; it keeps its place until it is deleted')
   }
   const context = { db, reader, log, configured, ...guardsOf(config), count: metrics?.countDelivery }
-  return (presence, stop) => new Delivery(context, presence, stop)
+  return (membership, stop) => new Delivery(context, membership, stop)
 }

@@ -8,7 +8,7 @@ import { migrate } from '#sink/migrate'
 import { listVersions } from '#sink/versions/versions'
 import { loadAdapter } from '../config/adapters.ts'
 import type { Config } from '../config/types.ts'
-import { Tracer } from '../inspect/transaction-inspector.ts'
+import { TransactionInspector } from '../inspect/transaction-inspector.ts'
 import { openDelivery, targetSealer } from './delivery.ts'
 import { engineContext, setUpSchema } from './set-up.ts'
 import { openStore, type Store } from './store.ts'
@@ -50,12 +50,12 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     await migrate(db)
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role)
     const { appVersion, autoActivate, retention } = config
-    const { views, companion } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
+    const { views, sideService } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
       // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
       const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
       // A run that serves nothing needs views from its start only for subscriptions.
       if (!options.once || Object.keys(config.subscriptions).length > 0) await views?.apply({ timeoutMs: VIEW_WAIT_MS })
-      return { views, companion: indexes ? await openDelivery(config, store, log, metrics) : undefined }
+      return { views, sideService: indexes ? await openDelivery(config, store, log, metrics) : undefined }
     })
     return {
       db,
@@ -64,7 +64,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
         const index = (): Promise<void> =>
           runIndexer(
             engineContext(config, db, log, metrics?.sourceContext),
-            { appVersion, autoActivate, retention, companion, ...options },
+            { appVersion, autoActivate, retention, sideService, ...options },
             signal,
           )
         if (indexes && views) await views.beside(index, options.once, signal)
@@ -100,11 +100,11 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
   const { corsOrigins, requireKey, plans, trustedProxies, maxStreams, maxStreamsPerClient } = config.api
   const sealTarget = targetSealer(config)
-  const tracer = new Tracer(config.sources, (source) => ({
+  const inspector = new TransactionInspector(config.sources, (source) => ({
     log: log.child({ source }),
     ...metrics.sourceContext(source),
   }))
-  const traceTransaction = tracer.trace.bind(tracer)
+  const traceTransaction = inspector.trace.bind(inspector)
   const api = createApi({
     db,
     replica,
@@ -121,5 +121,5 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
     sealTarget,
     traceTransaction,
   })
-  return { metrics, api: { ...api, close: () => api.close().finally(() => tracer.close()) } }
+  return { metrics, api: { ...api, close: () => api.close().finally(() => inspector.close()) } }
 }

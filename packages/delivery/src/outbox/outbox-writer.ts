@@ -11,8 +11,8 @@ import { type Definition, type Selection, selectionOf } from '../subscriptions/d
 import { subscriptionLease } from '../subscriptions/list.ts'
 import type { Progress, Replay } from '../subscriptions/progress.ts'
 import { Journal } from './journal.ts'
-import { type HeldRange, readFinalAgain, readHeld, readLives, saveLedger } from './state-store.ts'
-import { Ledger } from './subscription-state.ts'
+import { type HeldRange, readFinalAgain, readHeld, readLives, saveState } from './state-store.ts'
+import { SubscriptionState } from './subscription-state.ts'
 
 interface Stored {
   name: string
@@ -32,7 +32,7 @@ interface Draft {
 }
 
 interface Step {
-  ledger: Ledger
+  state: SubscriptionState
   replay: Replay | null
   caughtUp: boolean
 }
@@ -45,7 +45,7 @@ const QUIET_SAVE_MS = 2_000
 const NO_BLOCK = Number.MAX_SAFE_INTEGER
 
 /** Turns the feed into one subscription's stored messages, a step at a time. */
-export class Stager {
+export class OutboxWriter {
   private readonly reader: Reader
   private readonly id: number
   private readonly journal: Journal
@@ -81,7 +81,7 @@ export class Stager {
     if ((await this.journal.doubts(this.reader)).length === 0) return false
     const draft = await this.reader.read((snapshot) => this.readRepair(snapshot), STEP_TIMEOUT_MS)
     if (!draft) return false
-    const messages = draft.step.ledger.messages.length
+    const messages = draft.step.state.messages.length
     this.log.warn({ messages }, 'the database has lost commits that the target was told of; correcting it')
     await this.save(draft)
     return true
@@ -91,13 +91,13 @@ export class Stager {
     const draft = await this.reader.read((snapshot) => this.read(snapshot), STEP_TIMEOUT_MS)
     if (!draft) return false
     const { stored, step } = draft
-    const { ledger } = step
-    const { released, added } = ledger.heldChanges()
-    const changes = ledger.messages.length + ledger.newLives.size + released.length + added.length
-    const matters = changes > 0 || ledger.hasSettled || !!stored.replay
-    const moved = JSON.stringify(ledger.progress) !== JSON.stringify(stored.progress)
+    const { state } = step
+    const { released, added } = state.heldChanges()
+    const changes = state.messages.length + state.newLives.size + released.length + added.length
+    const matters = changes > 0 || state.hasSettled || !!stored.replay
+    const moved = JSON.stringify(state.progress) !== JSON.stringify(stored.progress)
     if (matters || (moved && Date.now() - this.savedAt > QUIET_SAVE_MS)) await this.save(draft)
-    else this.unsaved = { revision: stored.revision, progress: ledger.progress }
+    else this.unsaved = { revision: stored.revision, progress: state.progress }
     return matters || !step.caughtUp
   }
 
@@ -118,7 +118,7 @@ export class Stager {
     const step = stored.replay
       ? await this.readReplay(snapshot, current, selection, stored.replay)
       : await this.readLive(snapshot, current, selection)
-    return { stored, step, ends: selection.isWatch && step.ledger.hasSettled }
+    return { stored, step, ends: selection.isWatch && step.state.hasSettled }
   }
 
   private async readLive(snapshot: Snapshot, stored: Stored, { view, ...selection }: Selection): Promise<Step> {
@@ -136,17 +136,17 @@ export class Stager {
         removed.set(item, await readOrphans(snapshot, { view, source, filter, span, entry: item.position.entry }))
     }
     const rows = batch.items.flatMap((item) => (item.type === 'row' ? [item.row] : (removed.get(item) ?? [])))
-    const ledger = await this.openLedger(snapshot, stored, view, [...ranges.values()], rows)
+    const state = await this.openState(snapshot, stored, view, [...ranges.values()], rows)
     for (const item of batch.items) {
-      if (item.type === 'row') ledger.add(item.row)
-      else if (item.type === 'finalized') ledger.finalize(item.source, item.block)
+      if (item.type === 'row') state.add(item.row)
+      else if (item.type === 'finalized') state.finalize(item.source, item.block)
       else if (item.type === 'retract') {
         const { source, fromBlock, correctedTo: to } = item
-        ledger.retract(source, fromBlock, to === null ? null : { to, removed: removed.get(item) ?? [] })
+        state.retract(source, fromBlock, to === null ? null : { to, removed: removed.get(item) ?? [] })
       }
     }
-    ledger.progress.position = batch.position
-    return { ledger, replay: null, caughtUp: batch.caughtUp }
+    state.progress.position = batch.position
+    return { state, replay: null, caughtUp: batch.caughtUp }
   }
 
   /** The feed position stands still meanwhile, so a replay can lose nothing that was yet to be sent. */
@@ -154,19 +154,19 @@ export class Stager {
     const { view } = selection
     const { fromBlock, after, sources } = replay
     const next = sources.length > 1 ? { fromBlock, sources: sources.slice(1), after: [] } : null
-    const empty = await this.openLedger(snapshot, stored, view, [], [])
+    const empty = await this.openState(snapshot, stored, view, [], [])
     const source = (await snapshot.sources()).find(({ name }) => name === sources[0])
-    if (!source) return { ledger: empty, replay: next, caughtUp: false }
+    if (!source) return { state: empty, replay: next, caughtUp: false }
 
     const toBlock = Math.min(selection.filter.toBlock ?? NO_BLOCK, empty.passed(source.name))
     const scan = await scanSource(snapshot, view, source, { ...selection.filter, fromBlock, toBlock })
     const rows = await readSlice(snapshot, scan, { order: 'asc', after, limit: ROWS_PER_STEP })
     const last = rows.length === ROWS_PER_STEP ? rows.at(-1) : undefined
     const held = last?.final ? [] : [{ source, upTo: -1, from: 0 }]
-    const ledger = await this.openLedger(snapshot, stored, view, held, rows)
-    for (const row of rows) ledger.replay(row)
-    if (!last) ledger.endReplay(source.name, fromBlock)
-    return { ledger, replay: last ? { ...replay, after: last.key } : next, caughtUp: false }
+    const state = await this.openState(snapshot, stored, view, held, rows)
+    for (const row of rows) state.replay(row)
+    if (!last) state.endReplay(source.name, fromBlock)
+    return { state, replay: last ? { ...replay, after: last.key } : next, caughtUp: false }
   }
 
   private async readRepair(snapshot: Snapshot): Promise<Draft | null> {
@@ -180,31 +180,31 @@ export class Stager {
     const rows = doubts.map(({ row }) => row)
     const sources = new Map(rows.map(({ source }) => [source.name, source]))
     const held = [...sources.values()].map((source) => ({ source, upTo: -1, from: 0 }))
-    const ledger = await this.openLedger(snapshot, stored, selection.view, held, rows)
+    const state = await this.openState(snapshot, stored, selection.view, held, rows)
     const present = await readFinalAgain(snapshot, selection, rows)
-    for (const doubt of doubts) ledger.repair(doubt, present.get(doubt.row.id))
-    return { stored, step: { ledger, replay: stored.replay, caughtUp: false }, ends: false, repairs: true }
+    for (const doubt of doubts) state.repair(doubt, present.get(doubt.row.id))
+    return { stored, step: { state, replay: stored.replay, caughtUp: false }, ends: false, repairs: true }
   }
 
-  private async openLedger(
+  private async openState(
     snapshot: Snapshot,
     stored: Stored,
     view: Selection['view'],
     ranges: HeldRange[],
     rows: Row[],
-  ): Promise<Ledger> {
+  ): Promise<SubscriptionState> {
     const held = await readHeld(snapshot, this.id, view, ranges)
     const lives = await readLives(snapshot, this.id, [...rows, ...held.map(({ row }) => row)])
-    return new Ledger({ ...stored, held, lives, furthest: this.journal.furthest })
+    return new SubscriptionState({ ...stored, held, lives, furthest: this.journal.furthest })
   }
 
   /** A step that another change or a failover has overtaken is dropped, and taken again. */
   private async save(draft: Draft): Promise<void> {
     const { db } = this.reader
     const { stored, step, ends, repairs } = draft
-    const { ledger, replay } = step
+    const { state, replay } = step
     const revision = Number(stored.revision) + 1
-    const isNoted = repairs || this.journal.concerns(ledger.turns)
+    const isNoted = repairs || this.journal.concerns(state.turns)
     this.unsaved = null
     const saved = await db.transaction(async (tx) => {
       if (!repairs) await assertLease(tx, subscriptionLease(this.id), db.processId)
@@ -213,15 +213,15 @@ export class Stager {
         `update _subscriptions set progress = $3, replay = $4, revision = revision + 1,
            ended_at = coalesce(ended_at, case when $5 then now() end)
          where id = $1 and revision = $2 returning 1`,
-        [this.id, stored.revision, ledger.progress, replay, ends],
+        [this.id, stored.revision, state.progress, replay, ends],
       )
       if (updated.length === 0) return false
-      await saveLedger(tx, this.id, ledger)
+      await saveState(tx, this.id, state)
       if (isNoted) await this.journal.mark(tx, revision)
       return true
     })
-    if (saved) this.journal.reach(ledger.progress)
-    if (saved && isNoted) this.journal.note(stored.name, revision, ledger.turns)
+    if (saved) this.journal.reach(state.progress)
+    if (saved && isNoted) this.journal.note(stored.name, revision, state.turns)
     this.savedAt = Date.now()
   }
 
@@ -229,7 +229,7 @@ export class Stager {
   private async restsOnLostCommits(tx: Transaction, { stored, step }: Draft): Promise<boolean> {
     if ((await this.journal.doubts(tx)).length > 0) return true
     if (stored.replay) return false
-    return checkPosition(tx, step.ledger.progress.position).then(
+    return checkPosition(tx, step.state.progress.position).then(
       () => false,
       (error) => isBadPosition(error) || Promise.reject(error),
     )

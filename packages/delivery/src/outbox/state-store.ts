@@ -4,7 +4,7 @@ import type { Snapshot, SourceView } from '#query/read/reader'
 import { type BlockView, Row } from '#query/resources/block-view'
 import type { Selection } from '../subscriptions/definition.ts'
 import type { Life } from './message.ts'
-import type { Held, Ledger } from './subscription-state.ts'
+import type { Held, SubscriptionState } from './subscription-state.ts'
 
 /** The held rows of a source that are wanted: those up to one block, and those from another on. */
 export interface HeldRange {
@@ -55,11 +55,11 @@ export async function readFinalAgain(
 }
 
 /** Everything that a ledger changed, apart from its progress. */
-export async function saveLedger(tx: Transaction, id: number, ledger: Ledger): Promise<void> {
+export async function saveState(tx: Transaction, id: number, state: SubscriptionState): Promise<void> {
   const write = async (sql: string, records: object[]): Promise<void> => {
     if (records.length > 0) await tx.rows(sql, [id, JSON.stringify(records)])
   }
-  const { released, added } = ledger.heldChanges()
+  const { released, added } = state.heldChanges()
   if (released.length > 0) {
     const rowIds = released.map(({ row }) => row.id)
     await tx.rows('delete from _subscription_held where subscription_id = $1 and row_id = any($2)', [id, rowIds])
@@ -80,12 +80,12 @@ export async function saveLedger(tx: Transaction, id: number, ledger: Ledger): P
     `insert into _subscription_voids as voids (subscription_id, row_id, times, stamp)
      select $1, row_id, 1, stamp from json_populate_recordset(null::_subscription_voids, $2)
      on conflict (subscription_id, row_id) do update set times = voids.times + 1, stamp = excluded.stamp`,
-    [...ledger.newLives].map(([row_id, stamp]) => ({ row_id, stamp })),
+    [...state.newLives].map(([row_id, stamp]) => ({ row_id, stamp })),
   )
   await write(
     `insert into _subscription_messages (subscription_id, id, row_id, source, block_number, event_index, body)
      select $1, id, row_id, source, block_number, event_index, body
      from json_populate_recordset(null::_subscription_messages, $2) with ordinality order by ordinality`,
-    ledger.messages,
+    state.messages,
   )
 }

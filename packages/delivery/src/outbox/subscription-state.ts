@@ -10,7 +10,7 @@ export interface Held {
   told: boolean
 }
 
-export interface LedgerInput {
+export interface StateInput {
   name: string
   definition: Definition
   progress: Progress
@@ -38,18 +38,18 @@ export interface Doubt {
  * Decides what one subscription says about each thing in the feed. It works in memory on a part of
  * the stored state; its messages and changes are then saved together, or thrown away.
  */
-export class Ledger {
+export class SubscriptionState {
   readonly progress: Progress
   readonly messages: NewMessage[] = []
   readonly turns: Turn[] = []
   readonly newLives = new Map<string, string>()
   /** Whether any row has become final. */
   hasSettled = false
-  private readonly input: LedgerInput
+  private readonly input: StateInput
   /** By source, in chain order. */
   private readonly held = new Map<string, Held[]>()
 
-  constructor(input: LedgerInput) {
+  constructor(input: StateInput) {
     this.input = input
     this.progress = structuredClone(input.progress)
     for (const one of input.held.toSorted((a, b) => compareKeys(a.row.key, b.row.key))) {

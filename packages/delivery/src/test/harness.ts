@@ -1,14 +1,14 @@
 import { z } from 'zod'
 import { type DecodedBlock, silentLogger } from '#core'
 import { Reader } from '#query/read/reader'
-import { Presence } from '#sink/cluster/leases'
+import { Membership } from '#sink/cluster/leases'
 import { replaceRange } from '#sink/write/replace-range'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { openStore } from '../../../api/src/test/store.ts'
 import { AddressRule, Delivery, Keyring } from '../index.ts'
 import { Outbox } from '../outbox/outbox.ts'
-import { Stager } from '../outbox/outbox-writer.ts'
+import { OutboxWriter } from '../outbox/outbox-writer.ts'
 import { registerSubscription } from '../subscriptions/changes.ts'
 import { subscriptionFields, toSubscription } from '../subscriptions/definition.ts'
 import { readSubscription } from '../subscriptions/list.ts'
@@ -21,9 +21,9 @@ export async function openHarness() {
   const store = await openStore()
   const { db } = store
   const reader = new Reader(db, async () => (await import('#adapters/evm')).default)
-  const presence = new Presence(db, { appVersion: '1', role: 'indexer' })
-  await presence.beat()
-  closeAtEnd(() => presence.close())
+  const membership = new Membership(db, { appVersion: '1', role: 'indexer' })
+  await membership.beat()
+  closeAtEnd(() => membership.close())
   const configured = new Map()
   let sources = 0
 
@@ -51,12 +51,12 @@ export async function openHarness() {
       parseSubscription({ ...given, webhook: { url: 'http://127.0.0.1/unused' } }),
     )
     const [{ id }] = (await db.rows('select id from _subscriptions where name = $1', [name])) as any
-    await presence.acquire(`subscription ${id}`)
+    await membership.acquire(`subscription ${id}`)
     const outbox = new Outbox(db, id)
-    const stager = new Stager(reader, id)
+    const outboxWriter = new OutboxWriter(reader, id)
     const messages: any[] = []
     async function step() {
-      const busy = await stager.step()
+      const busy = await outboxWriter.step()
       for (let page = await outbox.next(); page.length > 0; page = await outbox.next()) {
         messages.push(...page.map(({ body }) => JSON.parse(body)))
         await outbox.acknowledge(page)
@@ -84,8 +84,8 @@ export async function openHarness() {
   function deliver(overrides = {}) {
     const guards = { keyring: new Keyring(['k'.repeat(32)], '/nonexistent'), rule: new AddressRule(false) }
     const context = { db, reader, log: silentLogger, configured, ...guards, ...overrides }
-    const delivery = new Delivery(context, presence, new AbortController().signal)
-    return { ...guards, serving: () => (delivery as any).couriers.size, stop: closeAtEnd(() => delivery.stop()) }
+    const delivery = new Delivery(context, membership, new AbortController().signal)
+    return { ...guards, serving: () => (delivery as any).runners.size, stop: closeAtEnd(() => delivery.stop()) }
   }
 
   return { ...store, reader, addSource, stepped, subscribe, deliver }

@@ -1,6 +1,6 @@
 import { type BlockSpan, ChainsinkError, describeError, type Logger, storableText } from '#core'
 import type { Transaction } from '#postgres/database'
-import { type Lane, readCursor } from '#sink/lanes/lane-state'
+import { type Lane, readLaneState } from '#sink/lanes/lane-state'
 import { storedEvents } from '#sink/user-tables/events'
 import { addLetters, type HandlerLetter, type Resolutions, withdrawLetters } from '#sink/user-tables/letters'
 import { UserRows } from '#sink/user-tables/rows'
@@ -50,7 +50,8 @@ export class HandlerProjection implements Projection {
 
   async apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void> {
     // While an added contract's history is missing a failure proves nothing. The rebuild that follows decides.
-    const stops = async (): Promise<boolean> => this.options.onError === 'stop' && !(await readCursor(tx, lane))?.patch
+    const stops = async (): Promise<boolean> =>
+      this.options.onError === 'stop' && !(await readLaneState(tx, lane))?.patch
     await this.replay(tx, lane, { span, final, resolutions: {}, stops })
   }
 

@@ -8,7 +8,7 @@ import {
   type SourceSettings,
   sleep,
 } from '#core'
-import { type Cursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { type LaneState, StaleWriterError } from '#sink/lanes/lane-state'
 import { listSources } from '#sink/lanes/sources'
 import type { Version } from '#sink/versions/versions'
 import { type Chunk, type RangeDifference, replaceRange } from '#sink/write/replace-range'
@@ -30,17 +30,17 @@ export function isReorg(error: unknown): boolean {
 /** Compares and corrects one lane's blocks from outside, without its lease, while it goes on being indexed. */
 export class LaneTools {
   readonly writer: Writer
-  readonly cursor: Cursor
+  readonly laneState: LaneState
   readonly source: ChainSource
   private readonly guard: NetworkGuard
   private readonly log: Logger
   private readonly signal: AbortSignal
 
-  constructor(writer: Writer, cursor: Cursor, source: ChainSource, log: Logger, signal: AbortSignal) {
+  constructor(writer: Writer, laneState: LaneState, source: ChainSource, log: Logger, signal: AbortSignal) {
     this.writer = writer
-    this.cursor = cursor
+    this.laneState = laneState
     this.source = source
-    this.guard = new NetworkGuard(writer.db, cursor, source)
+    this.guard = new NetworkGuard(writer.db, laneState, source)
     this.log = log
     this.signal = signal
   }
@@ -75,15 +75,15 @@ export class LaneTools {
 
   /** Where the node stands. It must serve the network that was indexed, and have reached a block. */
   async checkNode(block: number): Promise<ChainCursor> {
-    const { writer, cursor, source, signal } = this
+    const { writer, laneState, source, signal } = this
     const chain = await source.cursor(signal)
     // Another network's answer would replace good rows with none.
     await this.guard.check(chain, signal)
     // The guard cannot vouch for a node that has not reached the anchor.
-    const anchor = (await listSources(writer.db)).find(({ name }) => name === cursor.source)?.anchor
+    const anchor = (await listSources(writer.db)).find(({ name }) => name === laneState.source)?.anchor
     const needed = Math.max(block, anchor?.number ?? 0)
     if (chain.head >= needed) return chain
-    const message = `The node of source "${cursor.source}" is at ${chain.head}, below ${needed}.`
+    const message = `The node of source "${laneState.source}" is at ${chain.head}, below ${needed}.`
     throw new ChainsinkError('node_behind', message, { remedy: 'Wait for it, or use another in urls.' })
   }
 
@@ -96,31 +96,34 @@ export class LaneTools {
 
   /** The blocks from the node or, without `refetch`, from the archive where it has them. Nothing is stored. */
   async *read({ from, to }: BlockSpan, refetch: boolean): AsyncGenerator<Chunk> {
-    const { writer, cursor, source, signal } = this
+    const { writer, laneState, source, signal } = this
     const chain = await this.checkNode(to)
     const request = { from, to, final: chain.final, parentHash: null, refetch }
-    yield* new ChainReader(writer.db, cursor, source, this.log).read(request, signal)
+    yield* new ChainReader(writer.db, laneState, source, this.log).read(request, signal)
   }
 }
 
 /** With `writes`, it refuses a version whose derived tables this process could not keep in step. */
 export async function withLane<Result>(
   context: EngineContext,
-  { version, cursor, writes }: { version: Version; cursor: Cursor; writes: boolean },
+  { version, laneState, writes }: { version: Version; laneState: LaneState; writes: boolean },
   signal: AbortSignal,
   work: (tools: LaneTools, settings: SourceSettings) => Promise<Result>,
 ): Promise<Result> {
   const refusal = (reason: string): ChainsinkError =>
-    new ChainsinkError('conflict', `Source "${cursor.source}" of version "${version.appVersion}" is frozen: ${reason}.`)
-  const settings = context.sources.find(({ name }) => name === cursor.source)
+    new ChainsinkError(
+      'conflict',
+      `Source "${laneState.source}" of version "${version.appVersion}" is frozen: ${reason}.`,
+    )
+  const settings = context.sources.find(({ name }) => name === laneState.source)
   if (!settings) throw refusal('the config no longer has it')
-  const projections = writes ? await context.projectionsFor(version, cursor.source) : []
+  const projections = writes ? await context.projectionsFor(version, laneState.source) : []
   if (!Array.isArray(projections)) throw refusal(projections.unavailable)
-  const source = openSource(context, settings, cursor)
+  const source = openSource(context, settings, laneState)
   try {
-    const writer = openWriter(context, settings, cursor, projections, null)
+    const writer = openWriter(context, settings, laneState, projections, null)
     return await work(
-      new LaneTools(writer, cursor, source, context.log.child({ source: cursor.source }), signal),
+      new LaneTools(writer, laneState, source, context.log.child({ source: laneState.source }), signal),
       settings,
     )
   } finally {

@@ -2,7 +2,7 @@ import type { Transaction } from '#postgres/database'
 import { outwaitLocks } from '#postgres/lock-waits'
 import { byKind, type DeadLetter, openLetters, selectLetters } from '#sink/admin/dead-letters'
 import type { LetterRequest } from '#sink/admin/requests'
-import { listCursors } from '#sink/lanes/lane-state'
+import { listLaneStates } from '#sink/lanes/lane-state'
 import { activeVersion } from '#sink/versions/versions'
 import { lockForWriting } from '#sink/write/writer'
 import type { EngineContext } from '../types.ts'
@@ -28,14 +28,14 @@ export async function retryDeadLetters(
   const letters = await selectLetters(db, request)
   for (const [kind, ids] of byKind(letters)) await kind.retry?.(db, ids)
 
-  for (const cursor of await listCursors(db, version.id)) {
+  for (const laneState of await listLaneStates(db, version.id)) {
     // Decoding a carried-over block again could drop the rows of contracts that this version no longer has.
-    const isOwn = (block: number): boolean => block >= (cursor.position?.startBlock ?? 0)
-    const incomplete = new Set(blocksOf(letters, cursor.source, 'skipped').filter(isOwn))
-    const unread = new Set([...blocksOf(letters, cursor.source, 'decoder').filter(isOwn), ...incomplete])
-    const unhandled = blocksOf(letters, cursor.source, 'handler')
+    const isOwn = (block: number): boolean => block >= (laneState.position?.startBlock ?? 0)
+    const incomplete = new Set(blocksOf(letters, laneState.source, 'skipped').filter(isOwn))
+    const unread = new Set([...blocksOf(letters, laneState.source, 'decoder').filter(isOwn), ...incomplete])
+    const unhandled = blocksOf(letters, laneState.source, 'handler')
     if (unread.size + unhandled.length === 0) continue
-    await withLane(context, { version, cursor, writes: true }, signal, async (tools) => {
+    await withLane(context, { version, laneState, writes: true }, signal, async (tools) => {
       for (const block of unread) await tools.correct({ from: block, to: block }, incomplete.has(block))
       await handleAgain(tools, unhandled)
     })

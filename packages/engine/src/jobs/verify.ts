@@ -45,8 +45,8 @@ export async function verify(context: EngineContext, request: VerifyRequest, sig
   const sources: SourceVerdict[] = []
   const balances: BalanceVerdict[] = []
   for (const range of await selectRanges(context.db, request)) {
-    if (range.cursor.patch) {
-      throw new ChainsinkError('conflict', `Source "${range.cursor.source}" is still backfilling added contracts.`, {
+    if (range.laneState.patch) {
+      throw new ChainsinkError('conflict', `Source "${range.laneState.source}" is still backfilling added contracts.`, {
         remedy: 'Verify it when that is done.',
       })
     }

@@ -1,6 +1,6 @@
 import type { ChainCursor, ChainSource } from '#core'
 import { settleArchiveAt } from '#sink/archive/write'
-import { type Cursor, type Position, readCursor, recentBlocks } from '#sink/lanes/lane-state'
+import { type LaneState, type Position, readLaneState, recentBlocks } from '#sink/lanes/lane-state'
 import { activeVersion, listVersions } from '#sink/versions/versions'
 import { beginLane, loadInitialRows } from '#sink/write/begin-lane'
 import type { Writer } from '#sink/write/writer'
@@ -9,7 +9,7 @@ import { hashAt } from './open-source.ts'
 /** Decides where a new lane starts, and gives it what lies before that. */
 export async function begin(
   writer: Writer,
-  cursor: Cursor,
+  laneState: LaneState,
   source: ChainSource,
   chain: ChainCursor,
   override: number | undefined,
@@ -17,18 +17,18 @@ export async function begin(
 ): Promise<Position> {
   const active = await activeVersion(writer.db)
   const predecessor =
-    active.id === cursor.versionId
+    active.id === laneState.versionId
       ? undefined
-      : await readCursor(writer.db, { versionId: active.id, source: cursor.source })
-  const startBlock = override ?? (await resolveStart(cursor, predecessor, source, chain, signal))
+      : await readLaneState(writer.db, { versionId: active.id, source: laneState.source })
+  const startBlock = override ?? (await resolveStart(laneState, predecessor, source, chain, signal))
   if (source.initialRows) await loadInitialRows(writer, source.initialRows(signal))
   return beginLane(writer, { startBlock, predecessor: predecessor ?? null })
 }
 
 /** After a bump, "latest" still means where the older version began: otherwise nothing would be indexed again. */
 async function resolveStart(
-  { config }: Cursor,
-  predecessor: Cursor | undefined,
+  { config }: LaneState,
+  predecessor: LaneState | undefined,
   source: ChainSource,
   chain: ChainCursor,
   signal: AbortSignal,
@@ -54,7 +54,7 @@ export async function adoptArchive(
 ): Promise<void> {
   for (const { id } of (await listVersions(db)).filter((version) => version.id !== lane.versionId)) {
     const other = { versionId: id, source: lane.source }
-    const position = (await readCursor(db, other))?.position
+    const position = (await readLaneState(db, other))?.position
     if (!position || Math.min(position.block, chain.final) <= position.final) continue
     const block = (await recentBlocks(db, other)).find(({ number }) => number <= chain.final)
     if (block && (await hashAt(source, block.number, signal)) === block.hash)

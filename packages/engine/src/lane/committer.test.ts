@@ -1,7 +1,7 @@
 import { beforeAll, expect, it } from 'vitest'
 import { type DecodedBlock, silentLogger } from '#core'
 import { Database } from '#postgres/database'
-import { addCursor, readCursor } from '#sink/lanes/lane-state'
+import { addLane, readLaneState } from '#sink/lanes/lane-state'
 import { migrate } from '#sink/migrate'
 import { Partitions } from '#sink/rows/partitions'
 import { createVersion, versioned } from '#sink/versions/versions'
@@ -43,7 +43,7 @@ async function open(source: string) {
   const lane = { versionId, source }
   const definition = { chain: 'toy', contracts: [], transactions: false, options: {} }
   const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
-  await db.transaction((tx) => addCursor(tx, lane, config))
+  await db.transaction((tx) => addLane(tx, lane, config))
   const writer = { db, lane, revision: 1, lease: null, partitions: new Partitions(db, lane, 10), projections: [] }
   const position = await beginLane(writer, { startBlock: 1, predecessor: null })
   const committer = new Committer(writer, position, 100, { committed() {}, failed() {} })
@@ -54,7 +54,7 @@ async function open(source: string) {
          (select block_num::int from _cursors where source = $1) as cursor`,
       [source],
     )
-    return row as { events: number[]; balance: number | null; cursor: number }
+    return row as { events: number[]; balance: number | null; laneState: number }
   }
   return { committer, stored, lane }
 }
@@ -72,11 +72,11 @@ it('sends rows ahead of their commit, into new partitions too, and shows none be
   await committer.add(chunk(1, 1), false)
   await rowsAreWritten()
   const meanwhile = await stored()
-  expect(meanwhile.events).toHaveLength(meanwhile.cursor)
+  expect(meanwhile.events).toHaveLength(meanwhile.laneState)
   await committer.add(chunk(2, 25), false)
   await committer.add(chunk(26, 47), false)
   await committer.finish(false)
-  expect(await stored()).toEqual({ events: [1, 25, 47], balance: 73, cursor: 47 })
+  expect(await stored()).toEqual({ events: [1, 25, 47], balance: 73, laneState: 47 })
 })
 
 it('commits nothing of a chunk that fails halfway, though its first rows were sent', async () => {
@@ -88,7 +88,7 @@ it('commits nothing of a chunk that fails halfway, though its first rows were se
   }
   await expect(committer.add(chunk(2, 9, failing()), false)).rejects.toThrow('no more')
   await expect(committer.finish(false)).rejects.toThrow('no more')
-  expect(await stored()).toEqual({ events: [1], balance: 1, cursor: 1 })
+  expect(await stored()).toEqual({ events: [1], balance: 1, laneState: 1 })
 })
 
 it('gives way when a new partition queues behind a statement that waits for the open commit', async () => {
@@ -105,7 +105,7 @@ it('gives way when a new partition queues behind a statement that waits for the 
   await committer.add(chunk(2, 25), false)
   await expect(committer.finish(false)).rejects.toThrow('lock timeout')
   await vacuuming
-  expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
+  expect(await stored()).toEqual({ events: [], balance: null, laneState: 0 })
 })
 
 it('fails, and stores nothing, when the connection is lost between two parts of a commit', async () => {
@@ -117,14 +117,14 @@ it('fails, and stores nothing, when the connection is lost between two parts of 
   )
   await committer.add(chunk(2, 2), false)
   await expect(committer.finish(false)).rejects.toThrow(/connection/i)
-  expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
+  expect(await stored()).toEqual({ events: [], balance: null, laneState: 0 })
 })
 
 it('lets typed views be saved while a commit is open', async () => {
   const { committer, lane } = await open('shapes')
   await committer.add(chunk(1, 1), false)
   await rowsAreWritten()
-  await saveShapes(db, (await readCursor(db, lane))!, [], true)
+  await saveShapes(db, (await readLaneState(db, lane))!, [], true)
   await committer.finish(false)
   expect(await db.rows('select source from _event_shapes')).toEqual([{ source: 'shapes' }])
 })

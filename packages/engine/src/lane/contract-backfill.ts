@@ -1,5 +1,5 @@
 import type { BlockSpan, ChainSource, Logger } from '#core'
-import { type Cursor, type Position, savePatchProgress } from '#sink/lanes/lane-state'
+import { type LaneState, type Position, savePatchProgress } from '#sink/lanes/lane-state'
 import { loadInitialRows } from '#sink/write/begin-lane'
 import { replaceRange } from '#sink/write/replace-range'
 import { lockForWriting, type Writer, whileLeased } from '#sink/write/writer'
@@ -15,14 +15,14 @@ export class ContractBackfill {
   private readonly remaining: BlockSpan
   private prepared = false
   private readonly writer: Writer
-  private readonly cursor: Cursor
+  private readonly laneState: LaneState
   private readonly source: ChainSource
   private readonly log: Logger
 
-  constructor(writer: Writer, cursor: Cursor, source: ChainSource, span: BlockSpan, log: Logger) {
+  constructor(writer: Writer, laneState: LaneState, source: ChainSource, span: BlockSpan, log: Logger) {
     this.log = log
     this.writer = writer
-    this.cursor = cursor
+    this.laneState = laneState
     this.source = source
     this.remaining = { ...span }
   }
@@ -59,7 +59,7 @@ export class ContractBackfill {
     // A run-time contract's backfill begins anywhere, and a purged one leaves rows to clear.
     await loadInitialRows(writer, source.initialRows?.(signal) ?? [])
     // Without a start_block, the new contract may be older than those before it.
-    if (justBegun && this.cursor.config.startBlock === null) {
+    if (justBegun && this.laneState.config.startBlock === null) {
       remaining.from = Math.min(remaining.from, (await source.creationBlock?.(signal)) ?? remaining.from)
       await this.saveProgress()
     }
@@ -74,7 +74,7 @@ export class ContractBackfill {
   private async read(to: number, final: number, signal: AbortSignal): Promise<void> {
     const { writer, remaining, source } = this
     if (remaining.from > to) return
-    const reader = new ChainReader(writer.db, this.cursor, source, this.log)
+    const reader = new ChainReader(writer.db, this.laneState, source, this.log)
     const request = { from: remaining.from, to, final, parentHash: null }
     for await (const slice of slices(request, reader.read(request, signal))) {
       await replaceRange(

@@ -1,6 +1,6 @@
 import { backoffMs, ChainsinkError, describeError, type Logger, pause, type SourceSettings } from '#core'
 import { describeWriteError } from '#postgres/outage'
-import { type Cursor, readCursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { type LaneState, readLaneState, StaleWriterError } from '#sink/lanes/lane-state'
 import { reportProgress } from '#sink/lanes/status'
 import type { Version } from '#sink/versions/versions'
 import type { Projection } from '#sink/write/writer'
@@ -12,7 +12,7 @@ import { Session, type SessionOptions } from './session.ts'
 
 export interface RunnerOptions extends Pick<SessionOptions, 'once' | 'startOverride'> {
   version: Version
-  cursor: Cursor
+  laneState: LaneState
   settings: SourceSettings
   projections: Projection[]
   lease: string
@@ -44,8 +44,8 @@ export class LaneRunner {
   constructor(context: EngineContext, options: RunnerOptions) {
     this.context = context
     this.options = options
-    this.revision = options.cursor.revision
-    this.log = context.log.child({ source: options.cursor.source, app_version: options.version.appVersion })
+    this.revision = options.laneState.revision
+    this.log = context.log.child({ source: options.laneState.source, app_version: options.version.appVersion })
     this.progress = new Progress(options.settings.connection.stallMs)
     this.repeats = new RepeatedAnswer(options.settings.connection.urls.length, !options.once)
     this.finished = this.run()
@@ -86,15 +86,16 @@ export class LaneRunner {
     const { once, version } = options
     const { connection } = options.settings
     const settings = { ...options.settings, connection: { ...connection, urls: this.repeats.inTurn(connection.urls) } }
-    const cursor = await readCursor(context.db, options.cursor)
-    if (cursor?.revision !== this.revision)
+    const laneState = await readLaneState(context.db, options.laneState)
+    if (laneState?.revision !== this.revision)
       throw new StaleWriterError(`The config of source "${settings.name}" has changed.`)
-    const writer = openWriter(context, settings, cursor, options.projections, options.lease)
+    const writer = openWriter(context, settings, laneState, options.projections, options.lease)
     // Until a version is served, nothing reads it by those indexes.
     writer.partitions.deferIndexes = progress.caughtUpAt === null && (once || version.status !== 'active')
-    const source = openSource(context, settings, cursor)
+    const source = openSource(context, settings, laneState)
     // Apart, so that a token whose calls fail never makes the indexing back off; but a rate limit must cover both.
-    const sideSource = settings.connection.requestsPerSecond === null ? openSource(context, settings, cursor) : source
+    const sideSource =
+      settings.connection.requestsPerSecond === null ? openSource(context, settings, laneState) : source
     const override = options.startOverride
     const startOverride = override && {
       block: override.block,
@@ -105,7 +106,7 @@ export class LaneRunner {
     }
     const changed = (): void => void this.report().then(options.changed)
     const session = new Session({
-      cursor,
+      laneState,
       settings,
       source,
       sideSource,
@@ -153,7 +154,7 @@ export class LaneRunner {
         this.reportQueued = false
         const { db } = this.context
         const lease = { name: this.options.lease, holder: db.processId }
-        return reportProgress(db, this.options.cursor, this.progress.report(), lease)
+        return reportProgress(db, this.options.laneState, this.progress.report(), lease)
       })
       .catch((error: unknown) => this.log.debug({ error: describeError(error) }, 'progress not saved'))
     return this.reporting

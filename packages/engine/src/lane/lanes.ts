@@ -1,6 +1,6 @@
 import { describeError } from '#core'
-import { leaseHolders, type Offers, type Presence, readOffers } from '#sink/cluster/leases'
-import { type Cursor, type Lane, listCursors } from '#sink/lanes/lane-state'
+import { leaseHolders, type Membership, type Offers, readOffers } from '#sink/cluster/leases'
+import { type Lane, type LaneState, listLaneStates } from '#sink/lanes/lane-state'
 import { listSources } from '#sink/lanes/sources'
 import { reportProgress } from '#sink/lanes/status'
 import type { Version } from '#sink/versions/versions'
@@ -17,7 +17,7 @@ export interface LanesOptions {
   changed(): void
 }
 
-type WantedLane = Pick<RunnerOptions, 'version' | 'cursor'>
+type WantedLane = Pick<RunnerOptions, 'version' | 'laneState'>
 type LaneParts = Pick<RunnerOptions, 'settings' | 'projections'>
 
 function leaseName(lane: Lane): string {
@@ -30,12 +30,12 @@ export class Lanes {
   /** The lanes that it has found it can run. */
   private readonly able = new Set<string>()
   private readonly context: EngineContext
-  private readonly presence: Presence
+  private readonly membership: Membership
   private readonly options: LanesOptions
 
-  constructor(context: EngineContext, presence: Presence, options: LanesOptions) {
+  constructor(context: EngineContext, membership: Membership, options: LanesOptions) {
     this.context = context
-    this.presence = presence
+    this.membership = membership
     this.options = options
   }
 
@@ -45,14 +45,14 @@ export class Lanes {
     const holders = await leaseHolders(db)
     const wanted = new Map<string, WantedLane>()
     for (const version of versions) {
-      for (const cursor of await listCursors(db, version.id)) {
-        if (!paused.has(cursor.source)) wanted.set(leaseName(cursor), { version, cursor })
+      for (const laneState of await listLaneStates(db, version.id)) {
+        if (!paused.has(laneState.source)) wanted.set(leaseName(laneState), { version, laneState })
       }
     }
 
     const mayScan = this.context.mayScan?.() ?? true
     for (const [lease, runner] of this.runners) {
-      const current = wanted.get(lease)?.cursor.revision === runner.revision
+      const current = wanted.get(lease)?.laneState.revision === runner.revision
       if (!runner.ended) {
         // Not awaited: a long commit must not hold up the other lanes.
         if (!current || holders.get(lease) !== db.processId || !mayScan) void runner.stop()
@@ -62,7 +62,7 @@ export class Lanes {
       // One that is done or has failed is remembered, so that it is not started over and over.
       const { state } = runner.progress
       // A failover can lose the commits that made it done.
-      const undone = state === 'done' && !hasEnded(wanted.get(lease)?.cursor)
+      const undone = state === 'done' && !hasEnded(wanted.get(lease)?.laneState)
       if (!current || state === 'stopped' || undone) this.runners.delete(lease)
     }
 
@@ -73,7 +73,7 @@ export class Lanes {
       if (obstacle) idle.set(lease, obstacle)
       else own[lease] = this.rank(lease, lane)
     }
-    await this.presence.offer(own)
+    await this.membership.offer(own)
     const offers = await readOffers(db, 'indexers')
     const plan = shareLanes(offers, holders)
 
@@ -89,7 +89,7 @@ export class Lanes {
         await this.release(lease, holders)
         // Only when no other process has anything better to say of it.
         if (obstacle && ![...offers.values()].some((offer) => lease in offer))
-          await reportProgress(db, lane.cursor, obstacle.report(), { name: lease, holder: null })
+          await reportProgress(db, lane.laneState, obstacle.report(), { name: lease, holder: null })
       }
     }
   }
@@ -108,10 +108,10 @@ export class Lanes {
     await Promise.all([...this.runners.values()].map((runner) => runner.stop()))
   }
 
-  private rank(lease: string, { version, cursor }: WantedLane): number {
+  private rank(lease: string, { version, laneState }: WantedLane): number {
     const runner = this.runners.get(lease)
     if (runner?.ended && runner.progress.state !== 'stopped') return RANK.finished
-    if (this.hasStartBlock(version, cursor.source)) return RANK.startBlock
+    if (this.hasStartBlock(version, laneState.source)) return RANK.startBlock
     if (this.options.once) return RANK.once
     return version.appVersion === this.options.appVersion ? RANK.ownVersion : RANK.otherVersion
   }
@@ -125,39 +125,39 @@ export class Lanes {
     return null
   }
 
-  private async partsOf({ version, cursor }: WantedLane): Promise<LaneParts | Progress> {
-    const settings = this.context.sources.find(({ name }) => name === cursor.source)
+  private async partsOf({ version, laneState }: WantedLane): Promise<LaneParts | Progress> {
+    const settings = this.context.sources.find(({ name }) => name === laneState.source)
     if (!settings) return frozen('the config no longer has this source')
     const projections = await this.context
-      .projectionsFor(version, cursor.source)
+      .projectionsFor(version, laneState.source)
       .catch((error: unknown) => ({ unavailable: describeError(error) }))
     return Array.isArray(projections) ? { settings, projections } : frozen(projections.unavailable)
   }
 
   private async start(lease: string, lane: WantedLane): Promise<void> {
     const { context, options } = this
-    const { version, cursor } = lane
+    const { version, laneState } = lane
     const parts = await this.partsOf(lane)
     if (parts instanceof Progress) return void this.able.delete(lease)
-    if (!(await this.presence.acquire(lease))) return
+    if (!(await this.membership.acquire(lease))) return
 
-    const block = version.appVersion === options.appVersion ? options.startBlocks.get(cursor.source) : undefined
+    const block = version.appVersion === options.appVersion ? options.startBlocks.get(laneState.source) : undefined
     const startOverride =
-      block === undefined ? null : { block, applied: () => void options.startBlocks.delete(cursor.source) }
+      block === undefined ? null : { block, applied: () => void options.startBlocks.delete(laneState.source) }
     const { once, changed } = options
     this.runners.set(lease, new LaneRunner(context, { ...lane, ...parts, lease, once, startOverride, changed }))
   }
 
   private async release(lease: string, holders: Map<string, number>): Promise<void> {
     if (holders.get(lease) !== this.context.db.processId) return
-    await this.presence.release(lease)
+    await this.membership.release(lease)
     holders.delete(lease)
   }
 }
 
-function hasEnded(cursor: Cursor | undefined): boolean {
-  const endBlock = cursor?.config.endBlock ?? Number.POSITIVE_INFINITY
-  return (cursor?.position?.final ?? -1) >= endBlock
+function hasEnded(laneState: LaneState | undefined): boolean {
+  const endBlock = laneState?.config.endBlock ?? Number.POSITIVE_INFINITY
+  return (laneState?.position?.final ?? -1) >= endBlock
 }
 
 function waiting(): Progress {

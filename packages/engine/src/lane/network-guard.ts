@@ -7,7 +7,7 @@ import {
   networkDifference,
 } from '#core'
 import type { Database } from '#postgres/database'
-import type { Cursor } from '#sink/lanes/lane-state'
+import type { LaneState } from '#sink/lanes/lane-state'
 import { type Anchor, learnNetwork, listSources, saveAnchor } from '#sink/lanes/sources'
 import { headerAt } from './open-source.ts'
 
@@ -17,16 +17,16 @@ const ANCHOR_REFRESH_MS = 10 * 60_000
 const NEW_NETWORK = 'Check its urls. To index the new network, give the source a new name and bump app_version.'
 
 /** The error for a block that was final and is no longer on the node's chain. */
-export function finalBlockReplaced(cursor: Cursor, chain: ChainCursor, block: number): ChainsinkError {
-  const { source } = cursor
+export function finalBlockReplaced(laneState: LaneState, chain: ChainCursor, block: number): ChainsinkError {
+  const { source } = laneState
   // A node that does not call the block final may yet leave its fork, so that is no reason to stop.
-  if (block > chain.final && cursor.config.confirmations === null) {
+  if (block > chain.final && laneState.config.confirmations === null) {
     const message = `The node of source "${source}" has another block ${block} than the final one, and does not call its own final.`
     return new NodeError('behind', message, {
       remedy: 'If this lasts, the node is stuck on a fork: take it out of urls.',
     })
   }
-  if (chain.final === chain.head && cursor.config.confirmations === null) {
+  if (chain.final === chain.head && laneState.config.confirmations === null) {
     const message = `The network of source "${source}" was reset, or is another one: final block ${block} is not the one that was seen before.`
     return new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
   }
@@ -42,12 +42,12 @@ export class NetworkGuard {
   private anchor: Anchor | null = null
   private verifiedAt = 0
   private readonly db: Database
-  private readonly cursor: Cursor
+  private readonly laneState: LaneState
   private readonly source: ChainSource
 
-  constructor(db: Database, cursor: Cursor, source: ChainSource) {
+  constructor(db: Database, laneState: LaneState, source: ChainSource) {
     this.db = db
-    this.cursor = cursor
+    this.laneState = laneState
     this.source = source
   }
 
@@ -61,7 +61,7 @@ export class NetworkGuard {
     if (!due || (anchor && anchor.number > chain.head)) return
 
     if (anchor) await this.refuseOtherAnchor(anchor, chain, signal)
-    this.network = await learnNetwork(this.db, this.cursor.source, chain.network)
+    this.network = await learnNetwork(this.db, this.laneState.source, chain.network)
     this.refuseOtherNetwork(chain)
     if (!anchor || anchor.number < chain.final) await this.setAnchor(chain, signal)
     this.verifiedAt = Date.now()
@@ -83,22 +83,22 @@ export class NetworkGuard {
     this.anchor = header
       ? { number: header.number, hash: header.hash, time: header.time }
       : { number: chain.final, hash: null, time }
-    await saveAnchor(this.db, this.cursor.source, this.anchor)
+    await saveAnchor(this.db, this.laneState.source, this.anchor)
   }
 
   private async load(): Promise<void> {
-    const stored = (await listSources(this.db)).find(({ name }) => name === this.cursor.source)
+    const stored = (await listSources(this.db)).find(({ name }) => name === this.laneState.source)
     this.network = stored?.network ?? {}
     this.anchor = stored?.anchor ?? null
   }
 
   private async refuseOtherAnchor(anchor: Anchor, chain: ChainCursor, signal: AbortSignal): Promise<void> {
     const found = await headerAt(this.source, anchor.number, signal)
-    if (found && differs(anchor, found)) throw finalBlockReplaced(this.cursor, chain, anchor.number)
+    if (found && differs(anchor, found)) throw finalBlockReplaced(this.laneState, chain, anchor.number)
   }
 
   private refuseOtherNetwork(chain: ChainCursor): void {
-    const { source } = this.cursor
+    const { source } = this.laneState
     const difference = networkDifference(this.network, chain.network)
     if (difference) {
       throw new ChainsinkError(

@@ -6,18 +6,18 @@ import {
   type SourceSettings,
   startSpan,
 } from '#core'
-import type { Cursor } from '#sink/lanes/lane-state'
+import type { LaneState } from '#sink/lanes/lane-state'
 import { Partitions, partitionSpan } from '#sink/rows/partitions'
 import type { Projection, Writer } from '#sink/write/writer'
-import { type LaneSource, openWithEras } from '../read/contract-periods.ts'
+import { type LaneSource, openWithPeriods } from '../read/contract-periods.ts'
 import type { EngineContext } from '../types.ts'
 
 /** A source that indexes what its version stored, over today's connection. The caller closes it. */
-export function openSource(context: EngineContext, settings: SourceSettings, cursor: Cursor): LaneSource {
+export function openSource(context: EngineContext, settings: SourceSettings, laneState: LaneState): LaneSource {
   const { name, connection, tuning } = settings
-  const { confirmations, startBlock } = cursor.config
+  const { confirmations, startBlock } = laneState.config
   const { observer, countSkipped } = context.sourceContext(name)
-  return openWithEras(cursor.config, (definition) =>
+  return openWithPeriods(laneState.config, (definition) =>
     settings.adapter.create(
       {
         ...definition,
@@ -25,7 +25,7 @@ export function openSource(context: EngineContext, settings: SourceSettings, cur
         confirmations,
         connection,
         tuning,
-        startBlock: cursor.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
+        startBlock: laneState.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
       },
       { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped },
     ),
@@ -46,14 +46,14 @@ function traced(source: string, observer: PoolObserver): PoolObserver {
 export function openWriter(
   context: EngineContext,
   settings: SourceSettings,
-  cursor: Cursor,
+  laneState: LaneState,
   projections: Projection[],
   lease: string | null,
 ): Writer {
   const { db } = context
-  const lane = { versionId: cursor.versionId, source: cursor.source }
+  const lane = { versionId: laneState.versionId, source: laneState.source }
   const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs))
-  return { db, lane, revision: cursor.revision, lease, partitions, projections }
+  return { db, lane, revision: laneState.revision, lease, partitions, projections }
 }
 
 /** Null when the node cannot tell, whether it lacks the block or the method. */

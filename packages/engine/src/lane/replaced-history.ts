@@ -1,6 +1,6 @@
 import { type ChainCursor, type ChainSource, ChainsinkError } from '#core'
 import type { Database } from '#postgres/database'
-import type { Cursor, Position } from '#sink/lanes/lane-state'
+import type { LaneState, Position } from '#sink/lanes/lane-state'
 import { hasRowsBetween, newestStoredHash } from '#sink/write/stored-hashes'
 import { finalBlockReplaced } from './network-guard.ts'
 import { hashAt } from './open-source.ts'
@@ -8,13 +8,13 @@ import { hashAt } from './open-source.ts'
 /** Holds a lane's final blocks against the node's, so that `--start-block` never joins two histories. */
 export class ReplacedHistory {
   private readonly db: Database
-  private readonly cursor: Cursor
+  private readonly laneState: LaneState
   private readonly position: Position
   private readonly source: ChainSource
 
-  constructor(db: Database, cursor: Cursor, position: Position, source: ChainSource) {
+  constructor(db: Database, laneState: LaneState, position: Position, source: ChainSource) {
     this.db = db
-    this.cursor = cursor
+    this.laneState = laneState
     this.position = position
     this.source = source
   }
@@ -23,10 +23,10 @@ export class ReplacedHistory {
   async refuseIfReplaced(chain: ChainCursor, signal: AbortSignal): Promise<void> {
     // The node's final block comes first, since only a difference there is sure to last.
     for (const top of [chain.final, chain.head]) {
-      const stored = await newestStoredHash(this.db, this.cursor, Math.min(this.position.final, top))
+      const stored = await newestStoredHash(this.db, this.laneState, Math.min(this.position.final, top))
       if (!stored) continue
       const found = await hashAt(this.source, stored.number, signal)
-      if (found !== null && found !== stored.hash) throw finalBlockReplaced(this.cursor, chain, stored.number)
+      if (found !== null && found !== stored.hash) throw finalBlockReplaced(this.laneState, chain, stored.number)
     }
   }
 
@@ -36,8 +36,8 @@ export class ReplacedHistory {
    */
   async firstUnshared(wanted: number, chain: ChainCursor, signal: AbortSignal): Promise<number> {
     const shared = await this.lastShared(Math.min(wanted - 1, this.position.final, chain.head), signal)
-    if (!(await hasRowsBetween(this.db, this.cursor, shared, wanted))) return shared + 1
-    const { source } = this.cursor
+    if (!(await hasRowsBetween(this.db, this.laneState, shared, wanted))) return shared + 1
+    const { source } = this.laneState
     const { firstBlock } = this.position
     const restart = `--start-block ${source}=${Math.max(shared + 1, firstBlock)}`
     const refusal = `--start-block ${wanted} would join two histories of source "${source}", so nothing was changed.`
@@ -56,7 +56,7 @@ export class ReplacedHistory {
     let shared = -1
     // The top comes first, since the operator is usually right. Then the blocks in doubt are halved.
     for (let low = 0, high = atMost, probe = atMost; low <= high; probe = Math.floor((low + high) / 2)) {
-      const stored = await newestStoredHash(this.db, this.cursor, probe)
+      const stored = await newestStoredHash(this.db, this.laneState, probe)
       if (!stored || stored.number < low) {
         low = probe + 1
       } else if ((await hashAt(this.source, stored.number, signal)) === stored.hash) {

@@ -11,13 +11,13 @@ import {
   type SourceSettings,
 } from '#core'
 import { discardArchive } from '#sink/archive/write'
-import { type Cursor, type Position, readCursor, StaleWriterError } from '#sink/lanes/lane-state'
+import { type LaneState, type Position, readLaneState, StaleWriterError } from '#sink/lanes/lane-state'
 import { RowSet } from '#sink/rows/row-set'
 import { commitBlocks } from '#sink/write/commit'
 import type { Chunk } from '#sink/write/replace-range'
 import { rewind, skipTo } from '#sink/write/rewind'
 import { type Writer, whileLeased } from '#sink/write/writer'
-import { Describer } from '../metadata/metadata-fetcher.ts'
+import { MetadataFetcher } from '../metadata/metadata-fetcher.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import { SharedReader } from '../workers/shared-reader.ts'
 import { adoptArchive, begin } from './begin.ts'
@@ -31,7 +31,7 @@ import { ReplacedHistory } from './replaced-history.ts'
 import { type Retry, SideTask } from './side-task.ts'
 
 export interface SessionOptions {
-  cursor: Cursor
+  laneState: LaneState
   settings: SourceSettings
   source: ChainSource
   /** For typed views and tokens' details. It may be `source` itself. */
@@ -74,20 +74,20 @@ export class Session {
 
   constructor(options: SessionOptions) {
     this.options = options
-    this.guard = new NetworkGuard(options.writer.db, options.cursor, options.source)
-    this.reader = new ChainReader(options.writer.db, options.cursor, options.source, options.log)
+    this.guard = new NetworkGuard(options.writer.db, options.laneState, options.source)
+    this.reader = new ChainReader(options.writer.db, options.laneState, options.source, options.log)
   }
 
   /** Returns when `end_block` is final or the signal aborts. */
   async run(signal: AbortSignal): Promise<void> {
-    const { cursor, source, writer, progress, settings, log, once } = this.options
+    const { laneState, source, writer, progress, settings, log, once } = this.options
     let polledAt = Date.now()
     let chain = await this.poll(signal)
     await this.takePosition(chain, signal)
     if (!writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
     await adoptArchive(writer, source, chain, signal)
 
-    let adding = cursor.patch && new ContractBackfill(writer, cursor, source, cursor.patch, log)
+    let adding = laneState.patch && new ContractBackfill(writer, laneState, source, laneState.patch, log)
     const addingAt = (): Question | null => (adding && adding.next <= this.position.final ? adding.next : null)
     const finishAdding = async (): Promise<void> => {
       if (adding) await progress.during(this.asking(adding.finish(this.position, signal), addingAt))
@@ -103,7 +103,7 @@ export class Session {
       (error) => this.historyFailed(repeats.judge(error, addingAt())),
     )
 
-    const describer = new Describer(writer.db, cursor, this.options.sideSource, log, signal)
+    const metadataFetcher = new MetadataFetcher(writer.db, laneState, this.options.sideSource, log, signal)
 
     try {
       for (let forks = 0; !signal.aborted; ) {
@@ -112,10 +112,10 @@ export class Session {
         if (once && adding) await progress.during(this.asking(history.firstTry(), addingAt))
         if (reached && history.succeeded()) await finishAdding()
         if (reached) {
-          const { endBlock } = cursor.config
+          const { endBlock } = laneState.config
           const atEnd = endBlock !== null && this.position.block >= endBlock
           const done = atEnd && this.position.final >= endBlock && !adding
-          if (once || done) await progress.during(describer.finish())
+          if (once || done) await progress.during(metadataFetcher.finish())
           if (once || atEnd || Date.now() - polledAt < Math.max(LIVE_ROUND_MS, 2 * settings.pollIntervalMs))
             this.caughtUp(polledAt)
           if (done) return
@@ -128,12 +128,12 @@ export class Session {
         chain = await this.poll(signal)
         await this.guard.check(chain, signal)
         const mayHaveForked = !reached || this.needsComparing(chain)
-        if (mayHaveForked || (await isFinalOrphaned(writer.db, cursor, this.position, chain))) {
+        if (mayHaveForked || (await isFinalOrphaned(writer.db, laneState, this.position, chain))) {
           await this.undoReorg(chain, signal)
         }
       }
     } finally {
-      await Promise.all([history.stop(), describer.stop()])
+      await Promise.all([history.stop(), metadataFetcher.stop()])
     }
   }
 
@@ -160,7 +160,7 @@ export class Session {
   }
 
   private target(chain: ChainCursor): number {
-    const { follow, endBlock } = this.options.cursor.config
+    const { follow, endBlock } = this.options.laneState.config
     return Math.min(follow === 'final' ? chain.final : chain.head, endBlock ?? chain.head)
   }
 
@@ -178,15 +178,17 @@ export class Session {
 
   /** Checks the network and finds where to go on: at `--start-block`, else after the cursor, else at `start_block`. */
   private async takePosition(chain: ChainCursor, signal: AbortSignal): Promise<void> {
-    const { cursor, source, writer, progress, startOverride, log } = this.options
+    const { laneState, source, writer, progress, startOverride, log } = this.options
     let override = startOverride?.block
-    if (cursor.position) this.moveTo(cursor.position)
+    if (laneState.position) this.moveTo(laneState.position)
     const history =
-      cursor.position && override !== undefined && new ReplacedHistory(writer.db, cursor, cursor.position, source)
+      laneState.position &&
+      override !== undefined &&
+      new ReplacedHistory(writer.db, laneState, laneState.position, source)
     try {
       await this.guard.check(chain, signal)
-      if (!cursor.position) {
-        const beginning = begin(writer, cursor, source, chain, override, signal)
+      if (!laneState.position) {
+        const beginning = begin(writer, laneState, source, chain, override, signal)
         this.moveTo(await progress.during(this.asking(beginning, () => 'beginning')))
       }
       if (history) await history.refuseIfReplaced(chain, signal)
@@ -196,7 +198,7 @@ export class Session {
       if (!isDeepReorg || override === undefined || !history) throw error
       const unshared = await history.firstUnshared(override, chain, signal)
       log.warn({ from_block: unshared }, 'final blocks were replaced; discarding their archive')
-      await whileLeased(writer, (tx) => discardArchive(tx, cursor.source, unshared))
+      await whileLeased(writer, (tx) => discardArchive(tx, laneState.source, unshared))
       await this.guard.setAnchor(chain, signal)
       override = Math.min(override, Math.max(unshared, this.position.firstBlock))
     }
@@ -220,9 +222,9 @@ export class Session {
   }
 
   private async undoReorg(chain: ChainCursor, signal: AbortSignal): Promise<void> {
-    const { cursor, source, writer, log } = this.options
+    const { laneState, source, writer, log } = this.options
     const { block } = this.position
-    const fork = await findFork(writer.db, cursor, source, this.position, chain, signal).catch(
+    const fork = await findFork(writer.db, laneState, source, this.position, chain, signal).catch(
       async (error: unknown) => {
         // Stored hashes that are older than this session's position prove nothing.
         await this.confirmPosition()
@@ -236,11 +238,11 @@ export class Session {
 
   /** A failover can lose the last commits without this session ever meeting an error. */
   private async confirmPosition(): Promise<void> {
-    const { writer, cursor } = this.options
+    const { writer, laneState } = this.options
     const { block, hash, final } = this.position
-    const stored = (await readCursor(writer.db, cursor))?.position
+    const stored = (await readLaneState(writer.db, laneState))?.position
     if (stored?.block !== block || stored.hash !== hash || stored.final < final)
-      throw new StaleWriterError(`The database no longer holds the last commits of source "${cursor.source}".`)
+      throw new StaleWriterError(`The database no longer holds the last commits of source "${laneState.source}".`)
     this.confirmedAt = Date.now()
   }
 

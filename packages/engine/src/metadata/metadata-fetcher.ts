@@ -1,6 +1,6 @@
 import { type ChainSource, childController, describeError, type Logger, pause } from '#core'
 import type { Database } from '#postgres/database'
-import type { Cursor } from '#sink/lanes/lane-state'
+import type { LaneState } from '#sink/lanes/lane-state'
 import { saveTokenInfo, type UnknownToken, unknownTokens } from '#sink/tokens/details'
 import { sampleArgs } from '#sink/tokens/sample'
 import { SideTask } from '../lane/side-task.ts'
@@ -17,7 +17,7 @@ const FAILURES_BEFORE_RESTING = 3
 const REST_MS = 30_000
 
 /** Learns a lane's typed views and its tokens' details from the node, beside the indexing, which it never stops. */
-export class Describer {
+export class MetadataFetcher {
   private readonly addresses: string[]
   private readonly controller: ReturnType<typeof childController>
   private readonly shapes: SideTask
@@ -29,19 +29,19 @@ export class Describer {
   private restUntil = 0
   private finishedBefore = false
   private readonly db: Database
-  private readonly cursor: Cursor
+  private readonly laneState: LaneState
   private readonly source: ChainSource
   private readonly log: Logger
 
-  constructor(db: Database, cursor: Cursor, source: ChainSource, log: Logger, parent: AbortSignal) {
+  constructor(db: Database, laneState: LaneState, source: ChainSource, log: Logger, parent: AbortSignal) {
     this.db = db
-    this.cursor = cursor
+    this.laneState = laneState
     this.source = source
     this.log = log
-    this.addresses = cursor.config.definition.contracts.flatMap(({ address }) => address)
+    this.addresses = laneState.config.definition.contracts.flatMap(({ address }) => address)
     this.controller = childController(parent)
     this.shapes = new SideTask(
-      (signal) => describeFromNode(db, cursor, source, signal),
+      (signal) => describeFromNode(db, laneState, source, signal),
       parent,
       (error) => {
         log.warn({ error: describeError(error) }, 'typed views are not ready; trying again')
@@ -92,7 +92,7 @@ export class Describer {
     this.countedAt = now
     const limit = Math.floor(this.allowance)
     if (!this.source.tokenInfo || now < this.restUntil || limit < 1 || this.controller.signal.aborted) return 0
-    const tokens = await unknownTokens(this.db, this.cursor, { limit, preferred: this.addresses, retryNow })
+    const tokens = await unknownTokens(this.db, this.laneState, { limit, preferred: this.addresses, retryNow })
     const searchMs = Date.now() - now
     let failures = 0
     for (const token of tokens) {
@@ -109,7 +109,7 @@ export class Describer {
     const { token, sampleId: tokenId, block } = unknown
     const limited = childController(this.controller.signal)
     const timer = setTimeout(() => limited.abort(new Error('The node did not answer in time')), ASK_TIMEOUT_MS)
-    const asked = { token, tokenId, sampleArgs: () => sampleArgs(this.db, this.cursor, token) }
+    const asked = { token, tokenId, sampleArgs: () => sampleArgs(this.db, this.laneState, token) }
     const info = await this.source.tokenInfo?.(asked, block, limited.signal).catch((error: unknown) => {
       if (!this.controller.signal.aborted)
         this.log.warn({ token, error: describeError(error) }, 'token details are not known yet')
@@ -117,7 +117,7 @@ export class Describer {
     clearTimeout(timer)
     limited.release()
     this.controller.signal.throwIfAborted()
-    await saveTokenInfo(this.db, this.cursor, unknown, info ?? null)
+    await saveTokenInfo(this.db, this.laneState, unknown, info ?? null)
     return Boolean(info)
   }
 }

@@ -14,9 +14,9 @@ import type { Database } from '#postgres/database'
 import { ensureFilter } from '#sink/archive/filters'
 import { planReplay, readArchive } from '#sink/archive/read'
 import { archiveEntry } from '#sink/archive/write'
-import { type Cursor, readFacts } from '#sink/lanes/lane-state'
+import { type LaneState, readFacts } from '#sink/lanes/lane-state'
 import type { Chunk } from '#sink/write/replace-range'
-import type { Era, LaneSource } from './contract-periods.ts'
+import type { ContractPeriod, LaneSource } from './contract-periods.ts'
 import { coverageFault, decodeBatch } from './decode-batch.ts'
 import { mergeChunks } from './merge-chunks.ts'
 import { SkipLog } from './skip-log.ts'
@@ -36,37 +36,40 @@ export interface ReadRequest extends BlockSpan {
 /** Reads a lane's blocks, from the archive where it has them and from the node where not, and checks that they link up. */
 export class ChainReader {
   private readonly db: Database
-  private readonly cursor: Cursor
+  private readonly laneState: LaneState
   private readonly source: LaneSource
   private readonly log: Logger
   private readonly skips: SkipLog
-  private readonly eraReaders = new WeakMap<ChainSource, ChainReader>()
+  private readonly periodReaders = new WeakMap<ChainSource, ChainReader>()
   private readonly selectors: readonly string[]
   private readonly filterIds = new Map<string, number>()
   /** The facts as of the last block read, which at the head is where the next read begins. */
   private memory: { through: number; hash: string | null; facts: Map<string, Json> } | null = null
 
   /** A reader whose blocks are stored takes a `log`, which is told what the adapter skipped. */
-  constructor(db: Database, cursor: Cursor, source: LaneSource, log = silentLogger) {
+  constructor(db: Database, laneState: LaneState, source: LaneSource, log = silentLogger) {
     this.log = log
     this.skips = new SkipLog(log)
     this.db = db
-    this.cursor = cursor
+    this.laneState = laneState
     this.source = source
     this.selectors = source.selectors?.length
       ? source.selectors
-      : [`config/${createHash('sha256').update(JSON.stringify(cursor.config.definition)).digest('hex')}`]
+      : [`config/${createHash('sha256').update(JSON.stringify(laneState.config.definition)).digest('hex')}`]
   }
 
   /** Covers the range exactly. A broken link is a `chain_changed` fault. */
   async *read(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
-    if (!this.source.eras) return yield* this.readEra(request, signal)
+    if (!this.source.periods) return yield* this.readPeriod(request, signal)
     let { parentHash } = request
-    for await (const era of this.source.eras.within(request, signal)) {
-      const reader = this.readerOf(era)
+    for await (const period of this.source.periods.within(request, signal)) {
+      const reader = this.readerOf(period)
       // The facts of the era before may not be committed yet.
       reader.memory = this.memory
-      for await (const chunk of reader.readEra({ ...request, from: era.from, to: era.to, parentHash }, signal)) {
+      for await (const chunk of reader.readPeriod(
+        { ...request, from: period.from, to: period.to, parentHash },
+        signal,
+      )) {
         parentHash = chunk.lastHash
         this.memory = reader.memory
         yield chunk
@@ -74,14 +77,14 @@ export class ChainReader {
     }
   }
 
-  private readerOf({ source, definition }: Era): ChainReader {
-    const cursor = { ...this.cursor, config: { ...this.cursor.config, definition } }
-    const reader = this.eraReaders.get(source) ?? new ChainReader(this.db, cursor, source, this.log)
-    this.eraReaders.set(source, reader)
+  private readerOf({ source, definition }: ContractPeriod): ChainReader {
+    const laneState = { ...this.laneState, config: { ...this.laneState.config, definition } }
+    const reader = this.periodReaders.get(source) ?? new ChainReader(this.db, laneState, source, this.log)
+    this.periodReaders.set(source, reader)
     return reader
   }
 
-  private async *readEra(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
+  private async *readPeriod(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
     const facts = await this.factsBefore(request)
     let next = request.from
     let hash = request.parentHash
@@ -115,16 +118,16 @@ export class ChainReader {
 
   /** The parts of a final span that `read` would ask the node for. */
   async gaps(span: BlockSpan): Promise<BlockSpan[]> {
-    if (!this.source.eras) return this.gapsOfEra(span)
+    if (!this.source.periods) return this.gapsOfPeriod(span)
     const gaps: BlockSpan[] = []
-    for await (const era of this.source.eras.within(span)) {
-      gaps.push(...(await this.readerOf(era).gapsOfEra({ from: era.from, to: era.to })))
+    for await (const period of this.source.periods.within(span)) {
+      gaps.push(...(await this.readerOf(period).gapsOfPeriod({ from: period.from, to: period.to })))
     }
     return gaps
   }
 
-  private async gapsOfEra(span: BlockSpan): Promise<BlockSpan[]> {
-    const segments = await planReplay(this.db, this.cursor.source, span, this.selectors)
+  private async gapsOfPeriod(span: BlockSpan): Promise<BlockSpan[]> {
+    const segments = await planReplay(this.db, this.laneState.source, span, this.selectors)
     return segments.filter(({ missing }) => missing.length > 0).map(({ from, to }) => ({ from, to }))
   }
 
@@ -133,7 +136,7 @@ export class ChainReader {
     const { memory } = this
     return memory?.through === from - 1 && memory.hash === parentHash
       ? memory.facts
-      : readFacts(this.db, this.cursor, from)
+      : readFacts(this.db, this.laneState, from)
   }
 
   private async plan({ from, to, final, refetch }: ReadRequest): ReturnType<typeof planReplay> {
@@ -142,7 +145,7 @@ export class ChainReader {
     const unsettled = to > final ? [{ ...fromNode, from: Math.max(from, final + 1), to }] : []
     if (settled.to < from) return unsettled
     if (refetch) return [{ ...fromNode, ...settled }, ...unsettled]
-    return [...(await planReplay(this.db, this.cursor.source, settled, this.selectors)), ...unsettled]
+    return [...(await planReplay(this.db, this.laneState.source, settled, this.selectors)), ...unsettled]
   }
 
   private async *fetch(
@@ -152,7 +155,7 @@ export class ChainReader {
     signal: AbortSignal,
   ): AsyncGenerator<Chunk> {
     const filterId = await this.filterId(selectors)
-    for await (const batch of traceFetching(this.source.fetchRange(range, signal), this.cursor.source, signal)) {
+    for await (const batch of traceFetching(this.source.fetchRange(range, signal), this.laneState.source, signal)) {
       const { from, to, lastHash } = batch
       const final = to <= range.final
       const archive = [archiveEntry(batch, filterId, final)]
@@ -171,7 +174,7 @@ export class ChainReader {
   ): AsyncGenerator<Chunk> {
     for await (const { from, to, lastHash, batch } of readArchive(
       this.db,
-      this.cursor.source,
+      this.laneState.source,
       filterId,
       span,
       signal,
@@ -190,13 +193,13 @@ export class ChainReader {
   }
 
   private decode(batch: RawBatch, wanted: BlockSpan, lazily: boolean): Iterable<DecodedBlock> {
-    const blocks = decodeBatch(this.source, this.cursor.source, batch, wanted, this.skips)
+    const blocks = decodeBatch(this.source, this.laneState.source, batch, wanted, this.skips)
     return lazily ? blocks : [...blocks]
   }
 
   private async filterId(selectors: string[]): Promise<number> {
     const key = selectors.length === this.selectors.length ? '' : selectors.join('\n')
-    const id = this.filterIds.get(key) ?? (await ensureFilter(this.db, this.cursor.source, selectors))
+    const id = this.filterIds.get(key) ?? (await ensureFilter(this.db, this.laneState.source, selectors))
     this.filterIds.set(key, id)
     return id
   }

@@ -3,7 +3,7 @@ import { configuredPart } from '#sink/lanes/contracts'
 import type { StoredSource } from '#sink/lanes/lane-state'
 
 /** Consecutive blocks for which the same contracts are indexed. */
-export interface Era extends BlockSpan {
+export interface ContractPeriod extends BlockSpan {
   definition: SourceDefinition
   source: ChainSource
 }
@@ -11,7 +11,7 @@ export interface Era extends BlockSpan {
 /** A lane's source. It knows every contract that the lane has or had. */
 export interface LaneSource extends ChainSource {
   /** Set where run-time contracts start and end: blocks must then be read through it. */
-  eras?: Eras
+  periods?: ContractPeriods
 }
 
 interface OpenSource {
@@ -24,21 +24,21 @@ interface OpenSource {
  * Gives each era a source that knows only its contracts. An adapter thus neither fetches nor decodes
  * a contract outside its blocks, without knowing that contracts come and go.
  */
-export class Eras {
+export class ContractPeriods {
   private readonly config: StoredSource
   private readonly whole: ChainSource
   private readonly create: (definition: SourceDefinition) => ChainSource
   /** By the contracts that they leave out. */
   private readonly open = new Map<string, OpenSource>()
 
-  constructor(config: StoredSource, whole: ChainSource, create: Eras['create']) {
+  constructor(config: StoredSource, whole: ChainSource, create: ContractPeriods['create']) {
     this.config = config
     this.whole = whole
     this.create = create
   }
 
   /** The eras of a span, in order. A source may be closed once the next is asked for. With a signal, it is fit to fetch. */
-  async *within(span: BlockSpan, signal?: AbortSignal): AsyncGenerator<Era> {
+  async *within(span: BlockSpan, signal?: AbortSignal): AsyncGenerator<ContractPeriod> {
     const { runtime = [], definition: all } = this.config
     const edges = runtime.flatMap(({ from, to }) => (to === null ? [from] : [from, to + 1]))
     for (let from = span.from; from <= span.to; ) {
@@ -80,13 +80,16 @@ export class Eras {
 }
 
 /** Opens a stored source with `create`, which is called again for each era. Closing it closes those too. */
-export function openWithEras(config: StoredSource, create: (definition: SourceDefinition) => ChainSource): LaneSource {
+export function openWithPeriods(
+  config: StoredSource,
+  create: (definition: SourceDefinition) => ChainSource,
+): LaneSource {
   const source = create(config.definition)
   if (!config.runtime) return source
-  const eras = new Eras(config, source, create)
+  const periods = new ContractPeriods(config, source, create)
   const close = source.close?.bind(source)
   return Object.assign(source, {
-    eras,
+    periods,
     // Run-time contracts have a start block of their own, and must not move the source's.
     async creationBlock(signal: AbortSignal) {
       const configured = create(configuredPart(config).definition)
@@ -97,7 +100,7 @@ export function openWithEras(config: StoredSource, create: (definition: SourceDe
       }
     },
     async close() {
-      await Promise.all([eras.close(), close?.()])
+      await Promise.all([periods.close(), close?.()])
     },
   })
 }

@@ -1,6 +1,6 @@
 import { ChainsinkError, sleep } from '#core'
 import { liveProcesses } from '#sink/cluster/leases'
-import { listCursors } from '#sink/lanes/lane-state'
+import { listLaneStates } from '#sink/lanes/lane-state'
 import { caughtUpSources, readVersionProgress, type SourceState } from '#sink/lanes/status'
 import { requestActivation, withdrawActivation } from '#sink/versions/activation'
 import { sourcesBehind } from '#sink/versions/cutover'
@@ -72,7 +72,10 @@ async function findObstacle({ db }: EngineContext, version: Version): Promise<st
   const { blocked, sources } = await readVersionProgress(db, version)
   if (blocked) return blocked
   const caughtUp = await caughtUpSources(db, version.id)
-  const behind = sourcesBehind(await listCursors(db, (await activeVersion(db)).id), await listCursors(db, version.id))
+  const behind = sourcesBehind(
+    await listLaneStates(db, (await activeVersion(db)).id),
+    await listLaneStates(db, version.id),
+  )
   const stuck = sources.find(
     ({ name, state }) => STUCK.includes(state) && (behind.includes(name) || !caughtUp.includes(name)),
   )

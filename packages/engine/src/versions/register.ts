@@ -11,11 +11,11 @@ import {
   withRuntimeContracts,
 } from '#sink/lanes/contracts'
 import {
-  addCursor,
-  type Cursor,
-  listCursors,
-  resetCursor,
-  reviseCursor,
+  addLane,
+  type LaneState,
+  listLaneStates,
+  resetLane,
+  reviseLane,
   type StoredSource,
 } from '#sink/lanes/lane-state'
 import { listSources } from '#sink/lanes/sources'
@@ -58,13 +58,13 @@ export async function checkVersion(db: Database, config: VersionConfig): Promise
   if (!version) return
   const conflicts = [
     ...compareTrees(version.definition, asStored(config.definition)),
-    ...sourceConflicts(await listCursors(db, version.id), config),
+    ...sourceConflicts(await listLaneStates(db, version.id), config),
   ]
   if (conflicts.length > 0) throw refusal(config, conflicts)
 }
 
-function sourceConflicts(cursors: Cursor[], config: VersionConfig): Conflict[] {
-  return cursors.flatMap(({ source, position, config: stored }) => {
+function sourceConflicts(laneStates: LaneState[], config: VersionConfig): Conflict[] {
+  return laneStates.flatMap(({ source, position, config: stored }) => {
     if (!position || position.block < position.firstBlock) return []
     const settings = config.sources.find(({ name }) => name === source)
     if (!settings) return [{ path: ['sources', source], what: 'is no longer there' }]
@@ -74,12 +74,12 @@ function sourceConflicts(cursors: Cursor[], config: VersionConfig): Conflict[] {
 }
 
 async function registerSources(tx: Transaction, version: Version, config: VersionConfig): Promise<Conflict[]> {
-  const cursors = await listCursors(tx, version.id, 'for update')
-  const conflicts = sourceConflicts(cursors, config)
-  for (const cursor of cursors.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
-    const { position } = cursor
+  const laneStates = await listLaneStates(tx, version.id, 'for update')
+  const conflicts = sourceConflicts(laneStates, config)
+  for (const laneState of laneStates.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
+    const { position } = laneState
     if (!position || position.block < position.firstBlock) {
-      await tx.rows('delete from _cursors where version_id = $1 and source = $2', [version.id, cursor.source])
+      await tx.rows('delete from _cursors where version_id = $1 and source = $2', [version.id, laneState.source])
     }
   }
   for (const settings of config.sources) {
@@ -88,16 +88,16 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
     const added = await listContracts(tx, settings.name)
     refuseTakenContracts(config, settings, added)
     const current = withRuntimeContracts(configured, added)
-    const cursor = cursors.find(({ source }) => source === settings.name)
-    if (!cursor) {
-      await addCursor(tx, lane, current)
-    } else if (isDeepStrictEqual(cursor.config, current)) {
+    const laneState = laneStates.find(({ source }) => source === settings.name)
+    if (!laneState) {
+      await addLane(tx, lane, current)
+    } else if (isDeepStrictEqual(laneState.config, current)) {
       // Nothing to do.
-    } else if (!cursor.position || cursor.position.block < cursor.position.firstBlock) {
-      await resetCursor(tx, lane, current)
+    } else if (!laneState.position || laneState.position.block < laneState.position.firstBlock) {
+      await resetLane(tx, lane, current)
     } else {
-      const changes = compareSource(configuredPart(cursor.config), configured, cursor.position)
-      await reviseCursor(tx, lane, current, changes.addsContracts)
+      const changes = compareSource(configuredPart(laneState.config), configured, laneState.position)
+      await reviseLane(tx, lane, current, changes.addsContracts)
     }
   }
   return conflicts

@@ -1,4 +1,4 @@
-import { listCursors } from '#sink/lanes/lane-state'
+import { listLaneStates } from '#sink/lanes/lane-state'
 import { caughtUpSources, readVersionProgress } from '#sink/lanes/status'
 import { type SwitchOutcome, sourcesBehind, switchVersion } from '#sink/versions/cutover'
 import { refuseNewLetters } from '#sink/versions/switch-hold'
@@ -16,12 +16,12 @@ export async function activateIfReady(
   signal: AbortSignal,
 ): Promise<SwitchOutcome | 'backfilling'> {
   const { db } = context
-  const cursors = await listCursors(db, version.id)
-  if ((await caughtUpSources(db, version.id)).length < cursors.length) return 'backfilling'
+  const laneStates = await listLaneStates(db, version.id)
+  if ((await caughtUpSources(db, version.id)).length < laneStates.length) return 'backfilling'
 
   // Holding the old version still is only worth it for sources that are about to draw level.
   const active = await activeVersion(db)
-  const behind = sourcesBehind(await listCursors(db, active.id), cursors)
+  const behind = sourcesBehind(await listLaneStates(db, active.id), laneStates)
   const { sources } = await readVersionProgress(db, version)
   if (sources.some(({ name, state }) => behind.includes(name) && state !== 'live')) return 'backfilling'
   await refuseNewLetters(db, version, active)
@@ -30,10 +30,10 @@ export async function activateIfReady(
     holdMs: Math.max(SHORTEST_HOLD_MS, ...context.sources.map((source) => 2 * source.pollIntervalMs)),
     readerWaitMs,
     hashAt: async (name, block) => {
-      const cursor = cursors.find(({ source }) => source === name)
+      const laneState = laneStates.find(({ source }) => source === name)
       const settings = context.sources.find((source) => source.name === name)
-      if (!cursor || !settings) return null
-      const source = openSource(context, settings, cursor)
+      if (!laneState || !settings) return null
+      const source = openSource(context, settings, laneState)
       try {
         return await hashAt(source, block, signal)
       } finally {

@@ -2,7 +2,7 @@ import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-wor
 import type pg from 'pg'
 import { ChainsinkError, describeError, pause, redact } from '#core'
 import { fetchTask, queueSchema } from '#sink/cluster/fetch-ranges'
-import type { Presence } from '#sink/cluster/leases'
+import type { Membership } from '#sink/cluster/leases'
 import { whilePresent } from '../heartbeat.ts'
 import type { EngineContext } from '../types.ts'
 import { SourceWorker } from './source-worker.ts'
@@ -17,8 +17,8 @@ export async function runWorker(context: EngineContext, appVersion: string, sign
   // graphile-worker wants a listener here. The pool's own `onConnect` already does what that is for.
   pool.on('connect', () => {})
   try {
-    await whilePresent(context.db, { appVersion, role: 'worker' }, (presence) =>
-      serveQueue(context, pool, workers, presence, signal),
+    await whilePresent(context.db, { appVersion, role: 'worker' }, (membership) =>
+      serveQueue(context, pool, workers, membership, signal),
     )
   } finally {
     await Promise.all([pool.end(), ...workers.map((worker) => worker.close())])
@@ -29,7 +29,7 @@ async function serveQueue(
   context: EngineContext,
   pool: pg.Pool,
   workers: SourceWorker[],
-  presence: Presence,
+  membership: Membership,
   signal: AbortSignal,
 ): Promise<void> {
   const { db, log } = context
@@ -45,7 +45,7 @@ async function serveQueue(
     try {
       if (queue.ended) queue = await openQueue(context, pool, workers, signal)
       const ready = workers.filter((worker) => !worker.resting)
-      await presence.offer(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
+      await membership.offer(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
       failures = 0
     } catch (error) {
       if (failures++ % 30 === 0) log.warn({ error: describeError(error) }, 'cannot reach the job queue; trying again')

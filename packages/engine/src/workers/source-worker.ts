@@ -7,7 +7,7 @@ import {
   type SourceSettings,
 } from '#core'
 import { archiveInRange, type FetchRange, giveUpRange, takeRange } from '#sink/cluster/fetch-ranges'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import type { Writer } from '#sink/write/writer'
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { openSource, openWriter } from '../lane/open-source.ts'
@@ -103,16 +103,16 @@ export class SourceWorker {
     this.lanes.delete(range.versionId)
     await held?.source.close?.()
 
-    const cursor = await readCursor(context.db, range)
-    if (!cursor || cursor.config.definition.chain !== settings.definition.chain) {
+    const laneState = await readLaneState(context.db, range)
+    if (!laneState || laneState.config.definition.chain !== settings.definition.chain) {
       throw new ChainsinkError('source_differs', `Source "${this.name}" is another one in this worker's config.`)
     }
-    const source = openSource(context, settings, cursor)
+    const source = openSource(context, settings, laneState)
     const lane = {
       source,
-      reader: new ChainReader(context.db, cursor, source),
-      guard: new NetworkGuard(context.db, cursor, source),
-      writer: openWriter(context, settings, cursor, [], null),
+      reader: new ChainReader(context.db, laneState, source),
+      guard: new NetworkGuard(context.db, laneState, source),
+      writer: openWriter(context, settings, laneState, [], null),
       checked: null,
     }
     this.lanes.set(range.versionId, lane)

@@ -19,7 +19,7 @@ interface Waiter {
  * Reads take turns on a pool's connections, and get more only while they are kept waiting. The pool
  * itself would open all at the first hiccup, and new servers' work would turn that into a jam.
  */
-export class Turns {
+export class ReadAdmission {
   private readonly pool: pg.Pool
   private readonly waiting: Waiter[] = []
   private running = 0

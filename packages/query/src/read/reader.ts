@@ -2,11 +2,11 @@ import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition
 import { readBatch } from '#postgres/batch'
 import { type Database, LOCK_NOT_AVAILABLE, type Queryable, sqlState, UNDEFINED_TABLE } from '#postgres/database'
 import { OUTAGE_REMEDY } from '#postgres/outage'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import { activeVersion } from '#sink/versions/versions'
 import type { Statement } from '../filter/conditions.ts'
 import { badParameter } from '../filter/parameters.ts'
-import { overloaded, Turns } from './admission.ts'
+import { overloaded, ReadAdmission } from './admission.ts'
 
 /** How one source writes what users type. The same object serves until the source's config changes. */
 export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
@@ -67,7 +67,7 @@ export class Reader implements Queryable {
   /** For reads that must not lag, and for notifications. It is this reader itself unless `db` is a replica. */
   readonly primary: Reader
   private readonly adapterFor: AdapterLookup
-  private readonly turns: Turns
+  private readonly turns: ReadAdmission
   private readonly spellings = new Map<string, { revision: string; spelling: Spelling }>()
   /** The active version's sources, as last read. */
   private lastSources: SourceView[] = []
@@ -76,7 +76,7 @@ export class Reader implements Queryable {
     this.db = replica ?? db
     this.primary = replica ? new Reader(db, adapterFor) : this
     this.adapterFor = adapterFor
-    this.turns = new Turns(this.db.pool)
+    this.turns = new ReadAdmission(this.db.pool)
   }
 
   /** Throws `overloaded` while reads queue, so that a request can be refused before it joins them. */
@@ -195,7 +195,7 @@ export class Reader implements Queryable {
     const key = `${versionId} ${source}`
     const cached = this.spellings.get(key)
     if (cached?.revision === revision) return cached.spelling
-    const cursor = await readCursor(db, { versionId, source })
+    const cursor = await readLaneState(db, { versionId, source })
     if (!cursor) throw new Error(`Source "${source}" vanished within a snapshot`)
     const adapter = await this.adapterFor(cursor.config.definition.chain).catch((error) => missing(source, error))
     const spelling = spellingFor(adapter, cursor.config.definition)

@@ -5,7 +5,7 @@ import { StaleWriterError } from '../lanes/lane-state.ts'
 /** A process that has not been seen for this long is taken to be frozen. */
 const EXPIRY = `interval '6 seconds'`
 /** The first half of the advisory lock by which a process shows that it is connected. */
-const PRESENCE_LOCK = 0x63736e6b
+const MEMBERSHIP_LOCK = 0x63736e6b
 
 export interface ProcessInfo {
   id: number
@@ -17,13 +17,13 @@ export interface ProcessInfo {
 export type Offers = Record<string, number>
 
 const IS_ALIVE = `seen_at > now() - ${EXPIRY} and exists (
-  select from pg_locks where locktype = 'advisory' and classid = ${PRESENCE_LOCK} and objid = _processes.id::oid and objsubid = 2)`
+  select from pg_locks where locktype = 'advisory' and classid = ${MEMBERSHIP_LOCK} and objid = _processes.id::oid and objsubid = 2)`
 
 /**
  * This process among those that share the database, and its leases. A lease lasts as long as its
  * process: one that dies loses them at once, with its connection; one that freezes, after the expiry.
  */
-export class Presence {
+export class Membership {
   private readonly db: Database
   private readonly info: Omit<ProcessInfo, 'id'>
   private client: pg.Client | null = null
@@ -38,7 +38,7 @@ export class Presence {
     try {
       if (!this.client) {
         this.client = await this.db.connect()
-        await this.client.query('select pg_advisory_lock_shared($1, $2)', [PRESENCE_LOCK, this.db.processId])
+        await this.client.query('select pg_advisory_lock_shared($1, $2)', [MEMBERSHIP_LOCK, this.db.processId])
       }
       await this.client.query(
         'insert into _processes (id, app_version, role) values ($1, $2, $3) on conflict (id) do update set seen_at = now()',

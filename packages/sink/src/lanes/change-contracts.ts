@@ -11,7 +11,7 @@ import {
   type RuntimeContract,
   withRuntimeContracts,
 } from './contracts.ts'
-import { type Cursor, listCursors, reviseCursor } from './lane-state.ts'
+import { type LaneState, listLaneStates, reviseLane } from './lane-state.ts'
 
 export interface ContractRequest {
   source: string
@@ -25,9 +25,9 @@ export interface ContractRequest {
 
 /** One source in every version, held still. */
 interface Lanes {
-  all: Cursor[]
+  all: LaneState[]
   /** Those of versions that are not retired, oldest first. */
-  current: Cursor[]
+  current: LaneState[]
   /** No version has rows beyond this block; -1 before any is indexed. */
   lastBlock: number
 }
@@ -88,11 +88,11 @@ async function lockLanes(tx: Transaction, source: string): Promise<Lanes> {
   await tx.rows('select from _cursors where source = $1 order by version_id for update', [source])
   const lanes: Lanes = { all: [], current: [], lastBlock: -1 }
   for (const { id, status } of await listVersions(tx)) {
-    const cursor = (await listCursors(tx, id)).find((one) => one.source === source)
-    if (!cursor) continue
-    lanes.all.push(cursor)
-    if (status !== 'retired') lanes.current.push(cursor)
-    lanes.lastBlock = Math.max(lanes.lastBlock, cursor.position?.block ?? -1)
+    const laneState = (await listLaneStates(tx, id)).find((one) => one.source === source)
+    if (!laneState) continue
+    lanes.all.push(laneState)
+    if (status !== 'retired') lanes.current.push(laneState)
+    lanes.lastBlock = Math.max(lanes.lastBlock, laneState.position?.block ?? -1)
   }
   return lanes
 }
@@ -105,9 +105,9 @@ async function revise(
   readAgainFrom: (block: number) => number | false,
 ): Promise<void> {
   const added = await listContracts(tx, source)
-  for (const cursor of lanes.all) {
-    const config = withRuntimeContracts(configuredPart(cursor.config), added)
-    await reviseCursor(tx, cursor, config, cursor.position ? readAgainFrom(cursor.position.block) : false)
+  for (const laneState of lanes.all) {
+    const config = withRuntimeContracts(configuredPart(laneState.config), added)
+    await reviseLane(tx, laneState, config, laneState.position ? readAgainFrom(laneState.position.block) : false)
   }
   await notify(tx, 'control')
 }

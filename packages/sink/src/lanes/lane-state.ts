@@ -30,7 +30,7 @@ export interface Position {
 }
 
 /** A row of `_cursors`, where the columns are explained. */
-export interface Cursor extends Lane {
+export interface LaneState extends Lane {
   config: StoredSource
   revision: number
   /** Null until the start block is known. */
@@ -46,13 +46,15 @@ const POSITION = `case when block_num is not null then
 const COLUMNS = `version_id as "versionId", source, config, revision, events::float8 as events, ${POSITION} as position,
   case when patch_from is not null then json_build_object('from', patch_from, 'to', patch_to) end as patch`
 
-export function listCursors(db: Queryable, versionId: number, lock: '' | 'for update' = ''): Promise<Cursor[]> {
-  return db.rows<Cursor>(`select ${COLUMNS} from _cursors where version_id = $1 order by source ${lock}`, [versionId])
+export function listLaneStates(db: Queryable, versionId: number, lock: '' | 'for update' = ''): Promise<LaneState[]> {
+  return db.rows<LaneState>(`select ${COLUMNS} from _cursors where version_id = $1 order by source ${lock}`, [
+    versionId,
+  ])
 }
 
-export async function readCursor(db: Queryable, lane: Lane): Promise<Cursor | undefined> {
+export async function readLaneState(db: Queryable, lane: Lane): Promise<LaneState | undefined> {
   const sql = `select ${COLUMNS} from _cursors where version_id = $1 and source = $2`
-  return (await db.rows<Cursor>(sql, [lane.versionId, lane.source]))[0]
+  return (await db.rows<LaneState>(sql, [lane.versionId, lane.source]))[0]
 }
 
 /** Thrown when what a writer assumed no longer holds. It reads its cursor again and goes on from there. */
@@ -71,14 +73,14 @@ export interface LockedLane {
 /** Locks a lane until the transaction ends, provided that its config is still at `revision`. */
 export async function lockLane(tx: Transaction, lane: Lane, revision: number): Promise<LockedLane> {
   // `for update` would also hold up rows that only refer to the cursor, for as long as a commit streams.
-  const [cursor] = await tx.rows<{ position: Position | null }>(
+  const [laneState] = await tx.rows<{ position: Position | null }>(
     `select ${POSITION} as position from _cursors where version_id = $1 and source = $2 and revision = $3 for no key update`,
     [lane.versionId, lane.source, revision],
   )
-  if (!cursor) throw new StaleWriterError(`The config of source "${lane.source}" has changed.`)
+  if (!laneState) throw new StaleWriterError(`The config of source "${lane.source}" has changed.`)
   // A statement of its own: a switch may have committed while the one above waited.
   const active = await tx.rows(`select from _versions where id = $1 and status = 'active'`, [lane.versionId])
-  return { position: cursor.position, active: active.length > 0 }
+  return { position: laneState.position, active: active.length > 0 }
 }
 
 export async function savePosition(tx: Transaction, lane: Lane, position: Position, addedEvents = 0): Promise<void> {
@@ -91,7 +93,7 @@ export async function savePosition(tx: Transaction, lane: Lane, position: Positi
   )
 }
 
-export async function addCursor(tx: Transaction, lane: Lane, config: StoredSource): Promise<void> {
+export async function addLane(tx: Transaction, lane: Lane, config: StoredSource): Promise<void> {
   await tx.rows('insert into _sources (name, chain) values ($1, $2) on conflict do nothing', [
     lane.source,
     config.definition.chain,
@@ -104,7 +106,7 @@ export async function addCursor(tx: Transaction, lane: Lane, config: StoredSourc
 }
 
 /** Stores a changed config. With `backfill`, the blocks held so far, all or from that one, are marked to be indexed again under it. */
-export async function reviseCursor(
+export async function reviseLane(
   tx: Transaction,
   lane: Lane,
   config: StoredSource,
@@ -126,7 +128,7 @@ export async function reviseCursor(
 }
 
 /** For a lane that has indexed nothing yet: it begins afresh under another config. */
-export async function resetCursor(tx: Transaction, lane: Lane, config: StoredSource): Promise<void> {
+export async function resetLane(tx: Transaction, lane: Lane, config: StoredSource): Promise<void> {
   await tx.rows(
     `update _cursors set config = $3, revision = revision + 1, first_block = null, start_block = null,
        block_num = null, block_id = null, final_block = null, patch_from = null, patch_to = null

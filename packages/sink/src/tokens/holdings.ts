@@ -1,6 +1,6 @@
 import type { Holding, Transfer } from '#core'
 import type { Database, Queryable } from '#postgres/database'
-import { type Lane, type Position, readCursor } from '../lanes/lane-state.ts'
+import { type Lane, type Position, readLaneState } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 
 export interface SampledHolding extends Holding {
@@ -57,7 +57,7 @@ export function readBalances(db: Database, lane: Lane, holdings: Holding[], afte
       [lane.source, after, column('token'), column('holder')],
     )
     return {
-      position: (await readCursor(tx, lane))?.position ?? null,
+      position: (await readLaneState(tx, lane))?.position ?? null,
       amounts: amounts.map(({ amount }) => BigInt(amount)),
       movements: movements.map((movement) => ({ ...movement, amount: BigInt(movement.amount) })),
     }

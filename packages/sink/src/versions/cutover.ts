@@ -3,7 +3,14 @@ import { type Database, LOCK_WAIT_MS, lockNamed, notify, type Queryable, type Tr
 import { hasLongReader, isLockTimeout, lockViews } from '#views/stable/locks'
 import { publishViews } from '#views/stable/publish'
 import { appendFeed, type FeedEntry } from '../feed/append.ts'
-import { type Cursor, type Lane, listCursors, type Position, recentBlocks, savePosition } from '../lanes/lane-state.ts'
+import {
+  type Lane,
+  type LaneState,
+  listLaneStates,
+  type Position,
+  recentBlocks,
+  savePosition,
+} from '../lanes/lane-state.ts'
 import { saveOrphans } from '../write/row-diff.ts'
 import { refuseNewLetters } from './switch-hold.ts'
 import { activeVersion, listVersions } from './versions.ts'
@@ -61,11 +68,11 @@ async function askHashes(db: Database, versionId: number, ask: HashAt): Promise<
     known.set(`${source} ${block}`, hash)
     return hash
   }
-  const oldCursors = await listCursors(db, (await activeVersion(db)).id)
-  for (const cursor of await listCursors(db, versionId)) {
-    const before = oldCursors.find((candidate) => candidate.source === cursor.source)
-    if (before?.position && cursor.position)
-      await lastSharedBlock(db, before, before.position, cursor, cursor.position, remember)
+  const oldLanes = await listLaneStates(db, (await activeVersion(db)).id)
+  for (const laneState of await listLaneStates(db, versionId)) {
+    const before = oldLanes.find((candidate) => candidate.source === laneState.source)
+    if (before?.position && laneState.position)
+      await lastSharedBlock(db, before, before.position, laneState, laneState.position, remember)
   }
   return known
 }
@@ -79,21 +86,23 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
   const old = await activeVersion(tx)
 
   // With its cursors locked the old version stands still, so the new one can reach it on every source at once.
-  const oldCursors = await listCursors(tx, old.id, 'for update')
+  const oldLanes = await listLaneStates(tx, old.id, 'for update')
   const deadline = Date.now() + options.holdMs
-  while (sourcesBehind(oldCursors, await listCursors(tx, versionId)).length > 0) {
+  while (sourcesBehind(oldLanes, await listLaneStates(tx, versionId)).length > 0) {
     if (Date.now() > deadline) return 'behind'
     await sleep(LEVEL_POLL_MS)
   }
-  const newCursors = await listCursors(tx, versionId, 'for update')
-  if (sourcesBehind(oldCursors, newCursors).length > 0) return 'behind'
+  const newLanes = await listLaneStates(tx, versionId, 'for update')
+  if (sourcesBehind(oldLanes, newLanes).length > 0) return 'behind'
   await refuseNewLetters(tx, version, old)
 
   const entries: FeedEntry[] = [{ type: 'version' }]
-  for (const [at, cursor] of newCursors.entries()) {
-    const before = oldCursors.find((candidate) => candidate.source === cursor.source)
-    if (!before?.position || !cursor.position) continue
-    entries.push(...(await bridge(tx, before, before.position, cursor, cursor.position, `orphans_${at}`, options)))
+  for (const [at, laneState] of newLanes.entries()) {
+    const before = oldLanes.find((candidate) => candidate.source === laneState.source)
+    if (!before?.position || !laneState.position) continue
+    entries.push(
+      ...(await bridge(tx, before, before.position, laneState, laneState.position, `orphans_${at}`, options)),
+    )
   }
 
   try {
@@ -118,15 +127,15 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
 }
 
 /** The sources on which a switch now would take rows away from readers. */
-export function sourcesBehind(oldCursors: Cursor[], newCursors: Cursor[]): string[] {
-  const isBehind = ({ source, config, position, patch }: Cursor): boolean => {
+export function sourcesBehind(oldLanes: LaneState[], newLanes: LaneState[]): string[] {
+  const isBehind = ({ source, config, position, patch }: LaneState): boolean => {
     if (!position || patch) return true
-    const old = oldCursors.find((cursor) => cursor.source === source)?.position
+    const old = oldLanes.find((laneState) => laneState.source === source)?.position
     if (!old) return false
     const needed = config.follow === 'final' ? old.final : old.block
     return position.block < Math.min(needed, config.endBlock ?? needed)
   }
-  return newCursors.filter(isBehind).map((cursor) => cursor.source)
+  return newLanes.filter(isBehind).map((laneState) => laneState.source)
 }
 
 /** The feed entries that take a reader from where the old version stood to where the new one stands. */

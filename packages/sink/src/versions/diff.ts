@@ -1,7 +1,7 @@
 import type { JsonObject } from '#core'
 import type { Database, Queryable } from '#postgres/database'
 import type { DiffRequest } from '../admin/requests.ts'
-import { type Cursor, listCursors } from '../lanes/lane-state.ts'
+import { type LaneState, listLaneStates } from '../lanes/lane-state.ts'
 import { type ComparedSource, type DiffCounts, diffTables, type TableDiff } from './diff-tables.ts'
 import { findVersion, versioned } from './versions.ts'
 
@@ -36,9 +36,9 @@ export interface VersionDiff extends DiffCounts {
 export function diffVersions(db: Database, request: DiffRequest): Promise<VersionDiff> {
   return db.snapshot(async (tx) => {
     const [a, b] = [await findVersion(tx, request.a), await findVersion(tx, request.b)]
-    const cursors = [...(await listCursors(tx, a.id)), ...(await listCursors(tx, b.id))]
-    const sources = [...new Set(cursors.map(({ source }) => source))].sort().map((name) => {
-      const reach = Math.min(...cursors.filter(({ source }) => source === name).map(reachOf))
+    const laneStates = [...(await listLaneStates(tx, a.id)), ...(await listLaneStates(tx, b.id))]
+    const sources = [...new Set(laneStates.map(({ source }) => source))].sort().map((name) => {
+      const reach = Math.min(...laneStates.filter(({ source }) => source === name).map(reachOf))
       return { name, to_block: Number.isFinite(reach) ? reach : null }
     })
     const groups: DiffGroup[] = []
@@ -52,7 +52,7 @@ export function diffVersions(db: Database, request: DiffRequest): Promise<Versio
 }
 
 /** Blocks that a version has yet to reach are no difference. Those beyond its end_block are. */
-function reachOf({ position, config }: Cursor): number {
+function reachOf({ position, config }: LaneState): number {
   const block = position?.block ?? -1
   return config.endBlock !== null && block >= config.endBlock ? Number.POSITIVE_INFINITY : block
 }

@@ -3,7 +3,7 @@ import { runInAnyOrder } from '#postgres/any-order'
 import { type Database, lockNamed, notify, type Transaction } from '#postgres/database'
 import { isLockConflict, outwaitLocks } from '#postgres/lock-waits'
 import { settleArchive, truncateArchive } from '../archive/write.ts'
-import { listCursors } from '../lanes/lane-state.ts'
+import { listLaneStates } from '../lanes/lane-state.ts'
 import { findVersion, type Version, versioned } from './versions.ts'
 
 export interface DropOptions {
@@ -36,9 +36,9 @@ async function dropWithin(tx: Transaction, appVersion: string, { onlyRetired }: 
     })
   }
   await tx.rows(`set local lock_timeout = '3s'`)
-  for (const cursor of await listCursors(tx, version.id, 'for update')) {
-    if (cursor.position) await settleArchive(tx, cursor, cursor.position.final)
-    await truncateArchive(tx, cursor, 0)
+  for (const laneState of await listLaneStates(tx, version.id, 'for update')) {
+    if (laneState.position) await settleArchive(tx, laneState, laneState.position.final)
+    await truncateArchive(tx, laneState, 0)
   }
   await dropObjects(tx, version)
   await tx.rows('delete from _partitions where starts_with(parent, $1)', [versioned(version.id, '')])

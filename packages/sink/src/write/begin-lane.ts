@@ -1,7 +1,7 @@
 import type { TableRow } from '#core'
 import { escapeLiteral, type Transaction } from '#postgres/database'
 import { outwaitLocks } from '#postgres/lock-waits'
-import { type Lane, type Position, readCursor, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
+import { type Lane, type Position, readLaneState, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
@@ -26,7 +26,7 @@ export async function beginLane(writer: Writer, { startBlock, predecessor }: Beg
   return db.transaction(async (tx) => {
     if ((await lockForWriting(tx, writer)).position)
       throw new StaleWriterError(`Source "${lane.source}" has already begun.`)
-    const older = predecessor && (await readCursor(tx, predecessor))?.position
+    const older = predecessor && (await readLaneState(tx, predecessor))?.position
     if (predecessor && older && older.firstBlock <= Math.min(startBlock - 1, older.block))
       return carryOver(tx, writer, predecessor, older, startBlock)
     const position = { firstBlock: startBlock, startBlock, block: startBlock - 1, hash: null, final: startBlock - 1 }

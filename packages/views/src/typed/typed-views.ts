@@ -1,6 +1,6 @@
 import type { EventShape } from '#core'
 import { type Database, lockNamed, type Queryable, type Transaction } from '#postgres/database'
-import type { Cursor, Lane } from '#sink/lanes/lane-state'
+import type { Lane, LaneState } from '#sink/lanes/lane-state'
 import { versioned } from '#sink/versions/versions'
 import { commentStatements, publishViews } from '../stable/publish.ts'
 import { claimName, digestOf, snakeCase } from './names.ts'
@@ -26,7 +26,7 @@ export async function readShapes(db: Queryable, lane: Lane): Promise<StoredShape
 }
 
 /** Stores a source's shapes and makes its version's typed views agree with them. Unchanged views are not touched. */
-export function saveShapes(db: Database, cursor: Cursor, shapes: EventShape[], complete: boolean): Promise<void> {
+export function saveShapes(db: Database, laneState: LaneState, shapes: EventShape[], complete: boolean): Promise<void> {
   return db.transaction(async (tx) => {
     await lockNamed(tx, 'versions')
     // Readers queue behind a waiting lock.
@@ -37,9 +37,9 @@ export function saveShapes(db: Database, cursor: Cursor, shapes: EventShape[], c
        on conflict (version_id, source) do update
          set revision = excluded.revision, complete = excluded.complete, shapes = excluded.shapes
        returning source`,
-      [cursor.versionId, cursor.source, cursor.revision, complete, JSON.stringify(shapes)],
+      [laneState.versionId, laneState.source, laneState.revision, complete, JSON.stringify(shapes)],
     )
-    if (saved.length > 0) await updateTypedViews(tx, cursor.versionId)
+    if (saved.length > 0) await updateTypedViews(tx, laneState.versionId)
   })
 }
 

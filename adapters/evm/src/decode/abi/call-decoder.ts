@@ -1,5 +1,5 @@
 import type { JsonObject } from '#core'
-import { type Codec, compileCodec, Misfit, named, Reader, readSequence } from './codec.ts'
+import { AbiMismatch, type Codec, compileCodec, named, Reader, readSequence } from './codec.ts'
 import { keccak256 } from './keccak.ts'
 import { type AbiItem, type AbiParameter, argKeys, signatureOf } from './types.ts'
 
@@ -15,7 +15,7 @@ export interface CallDecoder {
   signature: string
   selector: string
   /** Takes the bytes with their selector. */
-  decode(data: string): DecodedArgs | Misfit
+  decode(data: string): DecodedArgs | AbiMismatch
 }
 
 const SELECTOR_END = 10
@@ -25,13 +25,13 @@ export const selectorOf = (data: string): string => data.slice(0, SELECTOR_END)
 export const isSelector = (selector: string): boolean => selector.length === SELECTOR_END
 
 /** Libraries' ABIs name types that cannot be decoded; such a list fits nothing, and spoils no other entry. */
-export function compileParameters(parameters: readonly AbiParameter[]): (hex: string) => DecodedArgs | Misfit {
+export function compileParameters(parameters: readonly AbiParameter[]): (hex: string) => DecodedArgs | AbiMismatch {
   const keys = argKeys(parameters)
   let codecs: Codec[]
   try {
     codecs = parameters.map((parameter) => compileCodec(parameter))
   } catch (error) {
-    return () => new Misfit((error as Error).message)
+    return () => new AbiMismatch((error as Error).message)
   }
   return (hex) => {
     try {
@@ -39,7 +39,7 @@ export function compileParameters(parameters: readonly AbiParameter[]): (hex: st
       const args = named(keys, readSequence(codecs, reader, 0))
       return { args, exact: !reader.altered && reader.unread === 0 }
     } catch (error) {
-      if (error instanceof Misfit) return error
+      if (error instanceof AbiMismatch) return error
       throw error
     }
   }

@@ -12,7 +12,7 @@ const ARRAY = /^(.+)\[([1-9]\d{0,6})?\]$/
 const SIZED = /^(uint|int|bytes)([1-9]\d*)$/
 
 /** The bytes do not fit the type. Not an `Error`: misfits are routine, and a stack trace is slow. */
-export class Misfit {
+export class AbiMismatch {
   readonly reason: string
   constructor(reason: string) {
     this.reason = reason
@@ -32,16 +32,16 @@ export class Reader {
   }
 
   take(at: number, digits: number): string {
-    if (2 + at + digits > this.hex.length) throw new Misfit('the data is too short')
+    if (2 + at + digits > this.hex.length) throw new AbiMismatch('the data is too short')
     this.unread -= digits
-    if (this.unread < 0) throw new Misfit('parts of the data overlap')
+    if (this.unread < 0) throw new AbiMismatch('parts of the data overlap')
     return this.hex.slice(2 + at, 2 + at + digits)
   }
 
   /** A length or an offset. */
   count(at: number): number {
     const value = Number.parseInt(this.take(at, WORD), 16)
-    if (value > this.hex.length) throw new Misfit('a length or offset lies beyond the data')
+    if (value > this.hex.length) throw new AbiMismatch('a length or offset lies beyond the data')
     return value
   }
 }
@@ -61,7 +61,7 @@ const WIDEST_NUMBER_BITS = 48
 /** The reader for a type that is one word; null for any other type. */
 export function wordReader(type: string): WordReader | null {
   const misfit = (): never => {
-    throw new Misfit(`a value does not fit ${type}`)
+    throw new AbiMismatch(`a value does not fit ${type}`)
   }
   if (type === 'address') {
     const padding = ZEROS.slice(40)

@@ -3,7 +3,7 @@ import { encodeAbiParameters, toEventSelector, toFunctionSelector } from 'viem/u
 import { expect, it } from 'vitest'
 import { word } from '#devnet/evm/chain'
 import { compileCall } from './call-decoder.ts'
-import { Misfit } from './codec.ts'
+import { AbiMismatch } from './codec.ts'
 import { compileEvent } from './event-decoder.ts'
 import { decodeRevert } from './revert.ts'
 import { KNOWN_TOPICS, STANDARD_EVENTS } from './standards.ts'
@@ -104,7 +104,7 @@ it('answers damaged data with a misfit or a result no larger than the data', () 
       const damaged = data.slice(0, at) + bytes.slice(2) + (cut ? '' : data.slice(at + 64))
       const decoder = compileEvent(event)
       const result = decoder.decode([decoder.topic0!], damaged)
-      if (result instanceof Misfit) misfits++
+      if (result instanceof AbiMismatch) misfits++
       else expect(JSON.stringify(result.values).length).toBeLessThan(4 * damaged.length + 100)
     }),
     { seed: 2, numRuns: 300 },
@@ -132,8 +132,8 @@ it('reads calls and reverts as viem encodes them, and survives any other bytes',
 
 it('refuses offsets that would multiply one large value', () => {
   const data = words(32, 1000, ...Array(1000).fill(32_000), 32_000) + 'ab'.repeat(32_000)
-  expect(decode('bytes[]', data)).toEqual(new Misfit('parts of the data overlap'))
-  expect(decode('uint256[]', words(32, 2n ** 200n))).toBeInstanceOf(Misfit)
+  expect(decode('bytes[]', data)).toEqual(new AbiMismatch('parts of the data overlap'))
+  expect(decode('uint256[]', words(32, 2n ** 200n))).toBeInstanceOf(AbiMismatch)
 })
 
 it.each([
@@ -143,7 +143,7 @@ it.each([
   ['address', 2n ** 160n],
   ['bytes4', 1n],
 ])('refuses a word that does not fit %s', (type, value) => {
-  expect(decode(type, word(value))).toEqual(new Misfit(`a value does not fit ${type}`))
+  expect(decode(type, word(value))).toEqual(new AbiMismatch(`a value does not fit ${type}`))
 })
 
 it('says when text was changed or bytes were left over', () => {

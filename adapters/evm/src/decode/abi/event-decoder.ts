@@ -1,5 +1,5 @@
 import type { Json } from '#core'
-import { compileCodec, Misfit, Reader, readSequence, wordReader } from './codec.ts'
+import { AbiMismatch, compileCodec, Reader, readSequence, wordReader } from './codec.ts'
 import { keccak256 } from './keccak.ts'
 import { KNOWN_TOPICS } from './standards.ts'
 import { type AbiItem, argKeys, signatureOf } from './types.ts'
@@ -18,7 +18,7 @@ export interface EventDecoder {
   topic0: string | null
   topicCount: number
   keys: string[]
-  decode(topics: readonly string[], data: string): DecodedValues | Misfit
+  decode(topics: readonly string[], data: string): DecodedValues | AbiMismatch
 }
 
 function topicReader(type: string): (topic: string) => Json {
@@ -35,9 +35,11 @@ export function compileEvent(event: AbiItem): EventDecoder {
   const firstTopic = topic0 ? 1 : 0
   const topicCount = firstTopic + event.inputs.length - codecs.length
 
-  function decode(topics: readonly string[], data: string): DecodedValues | Misfit {
+  function decode(topics: readonly string[], data: string): DecodedValues | AbiMismatch {
     if (topics.length !== topicCount) {
-      return new Misfit(`the log has ${topics.length} topics, not ${topicCount}; check which parameters are indexed`)
+      return new AbiMismatch(
+        `the log has ${topics.length} topics, not ${topicCount}; check which parameters are indexed`,
+      )
     }
     try {
       const reader = new Reader(data)
@@ -49,7 +51,7 @@ export function compileEvent(event: AbiItem): EventDecoder {
       )
       return { values, exact: !reader.altered && reader.unread === 0 }
     } catch (error) {
-      if (error instanceof Misfit) return error
+      if (error instanceof AbiMismatch) return error
       throw error
     }
   }

@@ -1,6 +1,6 @@
 import { type JsonObject, storableText, type TraceRevert } from '#core'
 import { type CallDecoder, compileParameters, isSelector, selectorOf } from './call-decoder.ts'
-import { Misfit } from './codec.ts'
+import { AbiMismatch } from './codec.ts'
 
 /** How a call failed, as far as the node says. */
 export interface Failure {
@@ -42,7 +42,7 @@ function listArgs(args: JsonObject): string {
 
 function builtIn(selector: string, output: string): Revert | null {
   const result = (selector === ERROR ? readMessage : readCode)(`0x${output.slice(selector.length)}`)
-  if (result instanceof Misfit) return null
+  if (result instanceof AbiMismatch) return null
   const { args } = result
   if (selector === ERROR) return { kind: 'error', name: 'Error', args, reason: String(args.message) }
   const code = `0x${BigInt(String(args.code)).toString(16).padStart(2, '0')}`
@@ -61,7 +61,7 @@ export function decodeRevert({ output = '0x', error = '' }: Failure, errors: rea
   if (known) return known
   for (const { item, decode } of errors.filter((candidate) => candidate.selector === selector)) {
     const result = decode(output)
-    if (result instanceof Misfit) continue
+    if (result instanceof AbiMismatch) continue
     return { kind: 'custom', name: item.name, args: result.args, reason: `${item.name}(${listArgs(result.args)})` }
   }
   return { ...unnamed, kind: 'unknown', reason: `${isSelector(selector) ? 'unknown error' : 'data'} ${selector}` }

@@ -1,5 +1,5 @@
 import { spellAddress, spellHash } from '../../addresses.ts'
-import { Misfit, wordReader } from './codec.ts'
+import { AbiMismatch, wordReader } from './codec.ts'
 import { keccak256 } from './keccak.ts'
 import { type AbiItem, argKeys } from './types.ts'
 
@@ -24,7 +24,7 @@ function wordOf(type: string, text: string): string | undefined {
   try {
     return BigInt(wordReader(type)?.(word) as string) === BigInt(text) ? word : undefined
   } catch (error) {
-    if (error instanceof Misfit) return undefined
+    if (error instanceof AbiMismatch) return undefined
     throw error
   }
 }

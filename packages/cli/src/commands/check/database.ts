@@ -7,7 +7,7 @@ import { openStore, type Store } from '#app/service/store'
 import { ConfigError, silentLogger } from '#core'
 import { checkVersion } from '#engine/versions/register'
 import type { Database } from '#postgres/database'
-import { listCursors } from '#sink/lanes/lane-state'
+import { listLaneStates } from '#sink/lanes/lane-state'
 import { listSources } from '#sink/lanes/sources'
 import { checkServer, hasPendingMigrations } from '#sink/migrate'
 import { listVersions } from '#sink/versions/versions'
@@ -134,7 +134,7 @@ async function checkSchema(
   }
   const versions = await listVersions(db)
   const version = versions.find(({ appVersion }) => appVersion === config.appVersion)
-  const cursors = version ? await listCursors(db, version.id) : []
+  const cursors = version ? await listLaneStates(db, version.id) : []
   for (const { name, network } of await listSources(db)) {
     const position = cursors.find(({ source }) => source === name)?.position
     const nextBlock = position ? position.block + 1 : undefined

@@ -1,5 +1,5 @@
 import { type ChainBalance, ChainsinkError, type Holding, prefetch, type SourceSettings } from '#core'
-import { readCursor } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes/lane-state'
 import { type Movement, readBalances, type SampledHolding } from '#sink/tokens/holdings'
 import { sampleArgs } from '#sink/tokens/sample'
 import { hashAt } from '../../lane/open-source.ts'
@@ -57,7 +57,7 @@ export async function compareBalances(
 
 /** The newest indexed block that the node has too. */
 async function sharedBlock(tools: LaneTools, signal: AbortSignal): Promise<number> {
-  const { position } = (await readCursor(tools.writer.db, tools.cursor)) ?? {}
+  const { position } = (await readLaneState(tools.writer.db, tools.laneState)) ?? {}
   const { head } = await tools.checkNode(0)
   const { block = -1, final = -1, hash } = position ?? {}
   const stands = block <= final || (block <= head && (await hashAt(tools.source, block, signal)) === hash)

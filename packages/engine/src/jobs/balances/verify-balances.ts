@@ -35,7 +35,7 @@ export async function verifyBalances(
   count: number,
   signal: AbortSignal,
 ): Promise<BalanceVerdict> {
-  const { source } = range.cursor
+  const { source } = range.laneState
   const { sources } = await readVersionProgress(context.db, range.version)
   const deadLetters = sources.find(({ name }) => name === source)?.dead_letters ?? 0
   try {
@@ -56,7 +56,7 @@ async function judge(
   { count, deadLetters }: { count: number; deadLetters: number },
   signal: AbortSignal,
 ): Promise<BalanceVerdict> {
-  const holdings = await sampleHoldings(tools.writer.db, tools.cursor, count)
+  const holdings = await sampleHoldings(tools.writer.db, tools.laneState, count)
   const first = await compareBalances(tools, settings, holdings, signal)
   // A reorg while the chain is asked can fake a difference, so each must show twice.
   const doubtful = first.filter(differs).map(({ holding }) => holding)
