@@ -2,7 +2,7 @@
 // The libraries that it imports are copied in, so that users install only the parts that are used.
 // A library that is imported with `import()` gets a file of its own, which is loaded only then.
 // The command and every export are built together, so that they share one copy of each class.
-import { cpSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { basename, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -11,6 +11,7 @@ import { licencesOf } from './bundle-licences.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const output = join(root, 'dist/bundle')
+const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
 
 const ENTRIES = {
   main: 'packages/cli/src/main.ts',
@@ -21,7 +22,10 @@ const ENTRIES = {
   testing: 'packages/engine/src/handlers/testing.ts',
 }
 
-/** Libraries that are loaded from `node_modules`, and so must be in `dependencies`. */
+/**
+ * Libraries that are loaded from `node_modules`, and so must be in `dependencies`. The others there are
+ * copied all the same: they are installed for the published types, and for the manual's examples.
+ */
 const NOT_COPIED = [
   // Its licence restricts who may use it, which ours does not.
   '@wharfkit/antelope',
@@ -45,6 +49,8 @@ const SWAGGER_FILES = [
 ]
 
 const OWN_REQUIRE = 'const require = createRequire(import.meta.url)'
+/** `resolve('x')` or `createRequire(import.meta.url)('x')`, which the bundler does not follow. */
+const LOOK_UP = /(?:resolve|import\.meta\.url\))\(['`]([@a-z][^'`]*)/g
 
 const packageOf = (specifier) => specifier.match(/^(@[^/]+\/)?[^/]+/)?.[0]
 const isLibrary = (path) => relative(root, path).includes('node_modules')
@@ -75,13 +81,27 @@ const revealLibraries = {
   },
 }
 
+/** Such a look-up works in a clone, which has every library, and fails only once the package is installed. */
+const refuseLookUps = {
+  name: 'refuse-look-ups',
+  transform: {
+    filter: { id: /\.ts$/, code: 'import.meta' },
+    handler(code, file) {
+      for (const [, specifier] of code.matchAll(LOOK_UP)) {
+        const name = packageOf(specifier)
+        if (name in devDependencies) this.error(`${file} looks for ${name} as it runs, but users do not install it.`)
+      }
+    },
+  },
+}
+
 rmSync(output, { recursive: true, force: true })
 const built = await build({
   cwd: root,
   input: ENTRIES,
   platform: 'node',
   external: isExternal,
-  plugins: [revealLibraries],
+  plugins: [revealLibraries, refuseLookUps],
   resolve: { conditionNames: ['chainsink-source', 'node', 'default'] },
   // As Node 21 and later have it. Without it, pg loads all of `fetch` to find out where it runs.
   transform: { define: { navigator: '{ userAgent: "Node.js" }' } },
