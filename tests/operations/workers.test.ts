@@ -57,8 +57,12 @@ describe('workers', () => {
     await project.waitForBlock('evm', network.head)
     await expectIndexed(project, 'evm', network)
 
+    // The adapter asks for parts of a range again, to prove that the reply was not cut short.
+    const isPart = ({ from, to }, whole) => from >= whole.from && to <= whole.to && to - from < whole.to - whole.from
     const blocksOf = ({ fetched }) =>
-      fetched.flatMap(({ from, to }) => Array.from({ length: to - from + 1 }, (_, at) => from + at))
+      fetched
+        .filter((asked, at) => !fetched.slice(0, at).some((whole) => isPart(asked, whole)))
+        .flatMap(({ from, to }) => Array.from({ length: to - from + 1 }, (_, at) => from + at))
     const all = [one, two, owner].flatMap(blocksOf).filter((block) => block <= network.final)
     expect(all.sort((a, b) => a - b)).toEqual(Array.from({ length: network.final }, (_, at) => at + 1))
     for (const worker of [one, two]) {

@@ -65,6 +65,7 @@ export class HeadTracker {
       const check = (answer: unknown): void => {
         const told = this.noteFinal(answer, endpoint)
         if (!this.tellsFinality.get(endpoint) || (told && told.number >= needed)) return
+        if (answer instanceof RpcError && !means(answer, 'behind')) throw answer
         throw new NodeError('behind', `${endpoint.label} does not have block ${needed} as final yet.`, { outage: true })
       }
       return { call: headerCall('finalized'), check }
