@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { encodeAbiParameters, encodeEventTopics, parseAbiItem } from 'viem/utils'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { digest, SimulatedChain, word } from '#devnet/evm/chain'
@@ -16,8 +14,7 @@ import {
 } from '#devnet/soroban/network'
 import { SimulatedSorobanNode } from '#devnet/soroban/node'
 import { closeAtEnd } from '../support/cleanup.ts'
-import { sqlExamples } from '../support/docs.ts'
-import { ROOT } from '../support/paths.ts'
+import { codeBlocks, sqlExamples } from '../support/docs.ts'
 import { createProject } from '../support/project.ts'
 import { describeRecorded, recordedPath } from '../support/recorded.ts'
 import { FIRST_LEDGER, MAINNET, mainnetLedgers } from '../support/stellar-ledgers.ts'
@@ -106,7 +103,7 @@ describe('activities on simulated chains', () => {
     otherPool: ['transfer', pay(ann, ben), log(vault, 'staked', 8n, ann, 1n)],
     slashed: ['transfer', pay(ann, ben), log(vault, 'staked', 7n, ann, 1n), log(vault, 'slashed', 1n)],
   } as Record<string, [string, ...any[]]>
-  const VAULT = /```toml\n(platform = "Vault".*?)```/s.exec(readFileSync(join(ROOT, 'docs/activities.md'), 'utf8'))![1]!
+  const VAULT = codeBlocks('guides/activities.md', 'toml')[0]!
   const savedOnWindows = (text: string) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')
   const trader = accountAddress('trader')
   let project: Awaited<ReturnType<typeof createProject>>
@@ -279,7 +276,7 @@ describe('activities on simulated chains', () => {
   })
 
   it("runs the docs' SQL", async () => {
-    for (const sql of sqlExamples('activities.md'))
+    for (const sql of sqlExamples('guides/activities.md'))
       expect(await project.query(sql.replace('0x…', ann!))).not.toEqual([])
   })
 

@@ -8,7 +8,7 @@ describe('the views of five simulated chains', () => {
   let project: Project
   let afterInit: string[]
   const networks = {}
-  const examples = sqlExamples('sql.md')
+  const examples = sqlExamples('guides/sql.md')
   const rows = async (sql: string) => (await project.query(`set search_path = chainsink; ${sql}`)).map(Object.values)
   const viewNames = async () => (await rows(`select viewname from pg_views where schemaname = 'chainsink'`)).flat()
 
@@ -100,11 +100,10 @@ describe('the views of five simulated chains', () => {
     ])
   })
 
-  it('answers every query of docs/sql.md', async () => {
+  it('answers every query of the SQL guide', async () => {
     const empty = []
     for (const sql of [...examples, 'table busy_senders'])
       if ((await rows(sql)).length === 0) empty.push(/from (\w+)/.exec(sql)?.[1])
-    // These chains have no such contracts. The packs' own tests run the two on their scenarios.
-    expect(empty).toEqual(['proposals', 'item_current_status'])
+    expect(empty).toEqual([])
   })
 })

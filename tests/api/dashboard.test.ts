@@ -13,6 +13,7 @@ import { createKey } from '../support/admin.ts'
 import { describeInBrowser, openPage } from '../support/browser.ts'
 import { spawnNode } from '../support/child.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
+import { codeBlocks } from '../support/docs.ts'
 import { ROOT } from '../support/paths.ts'
 import { createProject, type RunningCli } from '../support/project.ts'
 import { until } from '../support/until.ts'
@@ -302,8 +303,9 @@ describeInBrowser('the dashboard', () => {
   })
 
   it("runs the guide's code", async () => {
-    const guide = readFileSync(join(ROOT, 'docs/dashboards.md'), 'utf8').replaceAll('http://localhost:3000', cli.url)
-    const [reading, list, changes, ...unrun] = [...guide.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code!)
+    const [reading, list, changes, socket, ...unrun] = ['api', 'dashboards', 'streams']
+      .flatMap((guide) => codeBlocks(`guides/${guide}.md`, 'js'))
+      .map((code) => code.replaceAll('localhost:3000', new URL(cli.url).host))
     expect(unrun).toEqual([])
     const run = (code = '') =>
       spawnNode(['--input-type=module', '-e', code], { cwd: ROOT, env: { CHAINSINK_KEY: key } })
@@ -314,6 +316,9 @@ describeInBrowser('the dashboard', () => {
     await anvil.mine(70)
     await follower.waitFor(() => follower.stdout.includes('3 held; final up to'))
     await follower.kill()
+    const listener = run(`import { WebSocket } from 'ws'\n${socket}`)
+    await listener.waitFor(() => listener.stdout.includes("type: 'subscribed'"))
+    await listener.kill()
 
     const input = join(ROOT, 'list.js')
     const plugins = [

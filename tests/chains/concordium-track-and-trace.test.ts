@@ -114,12 +114,9 @@ describeRecorded('track-and-trace with its real schema, through the CLI', () => 
   })
 
   it('answers the queries on its docs page', async () => {
-    const queries = [
-      ...sqlExamples('reference/packs/track-and-trace.md'),
-      ...sqlExamples('sql.md').filter((sql) => sql.includes('from item_')),
-    ]
+    const queries = sqlExamples('reference/packs/track-and-trace.md')
     const answers = await Promise.all(queries.map((sql) => rows(`SET search_path = chainsink; ${sql}`)))
-    expect(answers.map((answer) => answer.length)).toEqual([3, 2, 3])
+    expect(answers.map((answer) => answer.length)).toEqual([3, 2])
   })
 })
 

@@ -327,10 +327,7 @@ describe('the House of Stake views', () => {
   })
 
   it('answer the queries in their docs', async () => {
-    const queries = [
-      ...sqlExamples('reference/packs/near-governance.md'),
-      ...sqlExamples('sql.md').filter((sql) => sql.includes('from proposals')),
-    ]
+    const queries = sqlExamples('reference/packs/near-governance.md')
     expect(queries).not.toEqual([])
     for (const query of queries)
       expect(await project.query(`set search_path = chainsink; ${query}`), query).not.toEqual([])

@@ -15,7 +15,7 @@ const unindented = (code) => code.replace(/^ +/gm, '')
 
 it('shows only code that is in the example', () => {
   const example = unindented(['adapter.js', 'conformance.js', 'config.toml'].map(read).join('\n'))
-  const blocks = [...codeBlocks('adapters.md', 'js'), ...codeBlocks('adapters.md', 'toml')]
+  const blocks = [...codeBlocks('guides/adapters.md', 'js'), ...codeBlocks('guides/adapters.md', 'toml')]
   expect(blocks.length).toBeGreaterThan(4)
   for (const block of blocks) expect(example).toContain(unindented(block))
 })

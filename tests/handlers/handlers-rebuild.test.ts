@@ -7,7 +7,7 @@ import { closeAtEnd } from '../support/cleanup.ts'
 import { ROOT } from '../support/paths.ts'
 import { createProject } from '../support/project.ts'
 
-const page = readFileSync(join(ROOT, 'docs/handlers.md'), 'utf8')
+const page = readFileSync(join(ROOT, 'docs/guides/handlers.md'), 'utf8')
 const firstBlock = (language: string) => page.split(`\`\`\`${language}\n`)[1].split('```')[0]
 
 test("the manual's table and handler take in an added address, a retry and carried-over blocks", async () => {

@@ -162,7 +162,7 @@ describe('queries', () => {
   })
 
   it('in the manual all run', async () => {
-    const examples = [...readFileSync(`${ROOT}/docs/graphql.md`, 'utf8').matchAll(/```graphql\n(.*?)```/gs)]
+    const examples = [...readFileSync(`${ROOT}/docs/reference/graphql.md`, 'utf8').matchAll(/```graphql\n(.*?)```/gs)]
     expect(examples).toHaveLength(3)
     for (const [, query] of examples) {
       const stream = await subscribe(query!)

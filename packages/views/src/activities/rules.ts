@@ -1,4 +1,4 @@
-/** Rule files as they are written. See docs/activities.md. */
+/** Rule files as they are written. See docs/reference/activities.md. */
 
 /** In place of a value: the account whose activity it is. */
 export const ACCOUNT = '$account'
