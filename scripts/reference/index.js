@@ -1,5 +1,7 @@
 import { commandsPage } from './commands.js'
 import { configPage } from './config.js'
+import { metricsPage } from './metrics.js'
+import { routesPage } from './routes.js'
 import { viewsPage } from './views.js'
 
 /** What renders each generated page, by its path from docs/. Each throws if something lacks a description. */
@@ -7,4 +9,6 @@ export const GENERATED_PAGES = {
   'reference/config.md': configPage,
   'reference/commands.md': commandsPage,
   'reference/views.md': viewsPage,
+  'reference/routes.md': routesPage,
+  'reference/metrics.md': metricsPage,
 }

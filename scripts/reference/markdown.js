@@ -17,9 +17,9 @@ export function wordList(words) {
   return new Intl.ListFormat('en-GB', { type: 'conjunction' }).format(words.map(code))
 }
 
-/** Sets the flags, snake_case names and placeholders of plain text as code, so that Markdown leaves them alone. */
+/** Sets the routes, flags, snake_case names and placeholders of plain text as code, so that Markdown leaves them alone. */
 export function fromPlainText(text) {
-  return text.replace(/--[a-z][a-z-]*|'?\$?\{[\w.]+\}'?|<[\w,]+>|(\w+\.)*\w+_[\w.]*\w/g, code)
+  return text.replace(/\/v1\/[\w/{}]+|--[a-z][a-z-]*|'?\$?\{[\w.]+\}'?|<[\w,]+>|(\w+\.)*\w+_[\w.]*\w/g, code)
 }
 
 export function described(name, description) {
