@@ -6,9 +6,9 @@ const POLL_MS = 50
 
 /** Polls until `check` is true, and says whether it came to be. On a busy machine the time passes more slowly. */
 export async function within(patienceMs: number, check: () => unknown): Promise<boolean> {
-  for (let spent = 0; spent < patienceMs; spent += POLL_MS / Math.max(1, loadavg()[0]! / availableParallelism())) {
+  for (let spent = 0; spent < patienceMs; spent += POLL_MS) {
     if (await check()) return true
-    await sleep(POLL_MS)
+    await sleep(POLL_MS * Math.max(1, loadavg()[0]! / availableParallelism()))
   }
   return false
 }
