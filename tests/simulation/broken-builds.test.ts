@@ -42,7 +42,8 @@ function brokenBuild(code: RegExp, replacement: string) {
     if (!copied.includes(name)) symlinkSync(join(ROOT, name), join(root, name), 'junction')
   }
   const bundle = join(root, 'dist', 'bundle')
-  const places = readdirSync(bundle).flatMap((name) => {
+  const scripts = readdirSync(bundle, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.js'))
+  const places = scripts.flatMap((name) => {
     const text = readFileSync(join(bundle, name), 'utf8')
     return Array.from(text.matchAll(new RegExp(code, 'g')), () => ({ path: join(bundle, name), text }))
   })
