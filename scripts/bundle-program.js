@@ -17,7 +17,7 @@ const ENTRIES = {
   main: 'packages/cli/src/main.ts',
   supervisor: 'packages/postgres/src/embedded/supervisor.ts',
   index: 'packages/app/src/index.ts',
-  adapter: 'packages/core/src/index.ts',
+  adapter: 'packages/core/src/adapter-api.ts',
   conformance: 'packages/core/src/conformance/index.ts',
   testing: 'packages/engine/src/handlers/testing.ts',
 }

@@ -1,0 +1,135 @@
+// `chainsink/adapter`. Every name here is public for good, so add one only when an adapter needs it.
+
+export type {
+  Adapter,
+  AdapterSchemas,
+  ConfigFiles,
+  ContractConfig,
+  SourceConfig,
+  SourceContext,
+  SourceDefinition,
+} from './adapter.ts'
+export type {
+  BlockRange,
+  BlockSpan,
+  ChainBalance,
+  ChainCursor,
+  ChainSource,
+  ColumnType,
+  EventShape,
+  Holding,
+  RawBatch,
+  TokenInfo,
+  TokenRef,
+} from './chain-source.ts'
+export { defaultConnection } from './connection.ts'
+export type { DiscoveredContract, NetworkPreset } from './discovery.ts'
+export {
+  type HttpReply,
+  type HttpRequest,
+  httpFailure,
+  httpRequest,
+  jsonBody,
+  type ListReader,
+  retryAfterMs,
+  type StreamedLists,
+} from './endpoints/http.ts'
+export {
+  type Attempt,
+  EndpointPool,
+  networkDifference,
+  type PoolOptions,
+  type RequestOptions,
+} from './endpoints/pool.ts'
+export type { Connection, Endpoint, PoolObserver, RequestReport } from './endpoints/types.ts'
+export {
+  ChainsinkError,
+  ConfigError,
+  describeError,
+  type ErrorOptions,
+  isNodeFault,
+  NodeError,
+  type NodeErrorOptions,
+  type NodeFault,
+} from './errors.ts'
+export type { ArgumentPlace, EventForm, EventPattern, EventPatterns } from './event-patterns.ts'
+export * as fields from './fields.ts'
+export { type Logger, silentLogger } from './logger.ts'
+export { prefetch } from './prefetch.ts'
+export { chunks, firstBlockWhere } from './ranges.ts'
+export type {
+  BlockHeader,
+  DecodedBlock,
+  DecodedEvent,
+  EventKind,
+  Fact,
+  Json,
+  JsonObject,
+  RowChange,
+  Skipped,
+  TableRow,
+  Transaction,
+  Transfer,
+} from './records.ts'
+export { redact, registerSecret, registerUrlSecrets } from './redact.ts'
+export { missingSelectors, selectorCovers } from './selectors.ts'
+export { MAX_JSON_DEPTH, nestsPast, storableText, textFromBytes } from './text.ts'
+export { backoffMs, childController, pause, sleep } from './timing.ts'
+export type {
+  StorageChange,
+  TraceDecoding,
+  TraceEvent,
+  TraceFrame,
+  TraceOptions,
+  TraceRevert,
+  TransactionTrace,
+} from './trace.ts'
+
+// These were never meant for adapters. They stay, because programs may have come to use them.
+
+export {
+  /** @deprecated Internal to chainsink. */
+  csvLine,
+} from './csv.ts'
+export {
+  /** @deprecated Internal to chainsink. */
+  giveWay,
+  /** @deprecated Internal to chainsink. */
+  isBusyServing,
+  /** @deprecated Internal to chainsink. */
+  noteRead,
+} from './give-way.ts'
+export {
+  /** @deprecated Internal to chainsink. */
+  quietContext,
+} from './quiet-context.ts'
+export type {
+  /** @deprecated Internal to chainsink. */
+  SourceSettings,
+} from './source-settings.ts'
+export type {
+  /** @deprecated Internal to chainsink. */
+  SourceTrace,
+  /** @deprecated Internal to chainsink. */
+  TraceRequest,
+} from './trace.ts'
+export {
+  /** @deprecated Internal to chainsink. */
+  inSpan,
+  /** @deprecated Internal to chainsink. */
+  type Span,
+  /** @deprecated Internal to chainsink. */
+  type SpanAttributes,
+  /** @deprecated Internal to chainsink. */
+  type SpanOptions,
+  /** @deprecated Internal to chainsink. */
+  setTracer,
+  /** @deprecated Internal to chainsink. */
+  startSpan,
+  /** @deprecated Internal to chainsink. */
+  type Tracer,
+} from './tracing.ts'
+export {
+  /** @deprecated Internal to chainsink. */
+  Wakeup,
+} from './wakeup.ts'
