@@ -23,15 +23,6 @@ export function spellHash(text: string): string | null {
   return HASH.test(text.trim()) ? text.trim() : null
 }
 
-export type AccountTest = (account: string) => boolean
-
-export function accountTest(patterns: readonly string[]): AccountTest {
-  if (patterns.includes('*')) return () => true
-  const exact = new Set(patterns)
-  const suffixes = patterns.filter((pattern) => pattern.startsWith('*.')).map((pattern) => pattern.slice(1))
-  return (account) => exact.has(account) || suffixes.some((suffix) => account.endsWith(suffix))
-}
-
 /**
  * A pattern as a selector, from the top-level account down: `*.venear.dao` is `ROOT/.dao/.venear`.
  * That covers `ROOT/.dao/.venear/alice` but not the parent, `ROOT/.dao/venear`.

@@ -1,4 +1,5 @@
 import {
+  addressTest,
   type BlockHeader,
   type BlockRange,
   type ChainBalance,
@@ -15,7 +16,7 @@ import {
   type SourceContext,
   type TokenInfo,
 } from '#core'
-import { accountTest, selectorOf } from './addresses.ts'
+import { selectorOf } from './addresses.ts'
 import type { NearConfig, Standard } from './config.ts'
 import { Decoder } from './decode/blocks.ts'
 import { describeTokenEvents } from './decode/tokens.ts'
@@ -105,7 +106,7 @@ export class NearSource implements ChainSource<NearRaw> {
         remedy: 'Set rpc_urls to a JSON-RPC endpoint of the same network.',
       })
     }
-    const entries = this.config.contracts.filter(({ address }) => accountTest(address)(holding.token))
+    const entries = this.config.contracts.filter(({ address }) => addressTest(address)(holding.token))
     const indexed = standardsFor(holding.tokenId).filter((standard) =>
       entries.some((entry) => entry.standard?.includes(standard) ?? true),
     )
@@ -132,10 +133,10 @@ export class NearSource implements ChainSource<NearRaw> {
   private wanted(selectors: readonly string[]): Wanted {
     const { transactions } = this.config
     const chosen = new Set(selectors)
-    const receipts = accountTest(this.patterns.filter((pattern) => chosen.has(selectorOf('receipts', pattern))))
+    const receipts = addressTest(this.patterns.filter((pattern) => chosen.has(selectorOf('receipts', pattern))))
     // One batch supplies all of a block's transactions, so lacking some means fetching all that are wanted.
     if (!selectors.some((selector) => selector.startsWith('transactions'))) return { receipts, transactions: false }
-    return { receipts, transactions: Array.isArray(transactions) ? accountTest(transactions) : transactions }
+    return { receipts, transactions: Array.isArray(transactions) ? addressTest(transactions) : transactions }
   }
 }
 

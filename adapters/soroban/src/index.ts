@@ -2,7 +2,7 @@ import type { Adapter } from '#core'
 import { spellAddress, spellHash } from './addresses.ts'
 import { type SorobanContract, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
-import { createSource } from './source.ts'
+import { createSorobanSource } from './source.ts'
 
 const soroban: Adapter<SorobanContract> = {
   blockTimeMs: 5_000,
@@ -10,7 +10,7 @@ const soroban: Adapter<SorobanContract> = {
   protocols: ['http:', 'https:'],
   networks: async () => NETWORKS,
   schemas,
-  create: createSource,
+  create: createSorobanSource,
   spellAddress,
   spellHash,
 }

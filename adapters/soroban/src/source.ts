@@ -14,7 +14,10 @@ import { ChainState } from './state/contract-state.ts'
 import { discoverContract } from './state/discover.ts'
 import { Tokens } from './state/tokens.ts'
 
-export function createSource(config: SourceConfig<SorobanContract>, context: SourceContext): ChainSource<SorobanRaw> {
+export function createSorobanSource(
+  config: SourceConfig<SorobanContract>,
+  context: SourceContext,
+): ChainSource<SorobanRaw> {
   const rpc = new RpcClient(config.connection, context)
   const head = new HeadReader(rpc)
   const ledgers = new LedgersRoute(rpc)

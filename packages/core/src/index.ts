@@ -1,6 +1,8 @@
 export type * from './adapter.ts'
+export * from './address-pattern.ts'
 export type * from './chain-source.ts'
 export * from './connection.ts'
+export * from './create-source.ts'
 export * from './csv.ts'
 export type * from './discovery.ts'
 export * from './endpoints/http.ts'

@@ -1,4 +1,6 @@
 import {
+  type AddressTest,
+  addressTest,
   ChainsinkError,
   type DecodedBlock,
   type Skipped,
@@ -6,7 +8,6 @@ import {
   type Transaction,
   type Transfer,
 } from '#core'
-import { type AccountTest, accountTest } from '../addresses.ts'
 import type { NearConfig, Standard } from '../config.ts'
 import { millisecondsOf } from '../fetch/message.ts'
 import type { NearRaw, RawBlock, RawReceipt, RawTransaction } from '../raw.ts'
@@ -38,13 +39,13 @@ function missesTextLog(rule: Rule, { name }: Row): boolean {
 /** Turns archived blocks into rows, under one config. */
 export class Decoder {
   private readonly rules: Rule[]
-  private readonly transactions: AccountTest | boolean
+  private readonly transactions: AddressTest | boolean
   private readonly context: SourceContext
   private readonly sourceName: string
 
   constructor({ name, contracts, transactions }: NearConfig, context: SourceContext) {
     this.rules = contracts.map(ruleOf)
-    this.transactions = Array.isArray(transactions) ? accountTest(transactions) : transactions
+    this.transactions = Array.isArray(transactions) ? addressTest(transactions) : transactions
     this.context = context
     this.sourceName = name
   }
@@ -111,7 +112,7 @@ export class Decoder {
     if (rules.some((rule) => rule.legacy_logs !== undefined)) return
     const { contract } = row
     const rule = rules.find((candidate) => missesTextLog(candidate, row))
-    const address = rule?.address.find((pattern) => accountTest([pattern])(contract))
+    const address = rule?.address.find((pattern) => addressTest([pattern])(contract))
     const key = `${this.sourceName} ${address}`
     if (!address || warned.has(key)) return
     warned.add(key)

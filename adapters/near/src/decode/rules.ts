@@ -1,9 +1,9 @@
-import { type AccountTest, accountTest } from '../addresses.ts'
+import { type AddressTest, addressTest } from '#core'
 import type { NearContract, Standard } from '../config.ts'
 
 /** One `[[contracts]]` entry, ready to apply. */
 export interface Rule extends NearContract {
-  matches: AccountTest
+  matches: AddressTest
   /** `address = "*"`. Any account can claim a standard, so strangers' faults must not fill the dead letters. */
   anyAccount: boolean
   /** `address = "*"` with a standard: only that standard's events are wanted. */
@@ -13,7 +13,7 @@ export interface Rule extends NearContract {
 export function ruleOf(contract: NearContract): Rule {
   const anyAccount = contract.address.includes('*')
   const standardOnly = anyAccount && contract.standard !== undefined
-  return { ...contract, matches: accountTest(contract.address), anyAccount, standardOnly }
+  return { ...contract, matches: addressTest(contract.address), anyAccount, standardOnly }
 }
 
 export function allowsName(rule: Rule, name: string | null): boolean {

@@ -1,5 +1,4 @@
-import type { Endpoint, Json, JsonObject } from '#core'
-import type { AccountTest } from '../addresses.ts'
+import type { AddressTest, Endpoint, Json, JsonObject } from '#core'
 import { isObject, parseExact } from '../decode/exact-json.ts'
 import type { RawBlock, RawTransaction } from '../raw.ts'
 import { type Execution, kindOf, Outcomes, type WireShard } from './outcomes.ts'
@@ -45,8 +44,8 @@ export class PartialBlock extends Error {
 }
 
 export interface Wanted {
-  receipts: AccountTest
-  transactions: AccountTest | boolean
+  receipts: AddressTest
+  transactions: AddressTest | boolean
 }
 
 /** From the nanoseconds as text: the header's `timestamp` is a bare number, which JSON.parse rounds. */
@@ -93,7 +92,7 @@ function transactionsOf(message: Message): WireTransaction[] {
   return message.shards.flatMap((shard) => shard?.chunk?.transactions ?? [])
 }
 
-function keptOf(message: Message, text: string, wants: AccountTest | true): RawBlock['kept'] {
+function keptOf(message: Message, text: string, wants: AddressTest | true): RawBlock['kept'] {
   let all = transactionsOf(message)
   if (all.some(({ transaction }) => Number(transaction.nonce) > Number.MAX_SAFE_INTEGER)) {
     all = transactionsOf(parseExact(text) as unknown as Message)

@@ -1,5 +1,4 @@
-import type { Json } from '#core'
-import type { AccountTest } from '../addresses.ts'
+import type { AddressTest, Json } from '#core'
 import { isObject } from '../decode/exact-json.ts'
 import type { RawAction, RawReceipt, RawUnread } from '../raw.ts'
 
@@ -42,9 +41,9 @@ export class Outcomes {
   /** Whether the server left out something that another may have. */
   partial = false
   private position = 0
-  private readonly wants: AccountTest
+  private readonly wants: AddressTest
 
-  constructor(shards: (WireShard | null)[], { chunks, chunkMask }: Layout, wants: AccountTest) {
+  constructor(shards: (WireShard | null)[], { chunks, chunkMask }: Layout, wants: AddressTest) {
     this.wants = wants
     const expected = Math.max(chunks?.length ?? 0, chunkMask?.length ?? 0)
     const allListed = shards.length >= expected

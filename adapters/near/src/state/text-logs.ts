@@ -1,4 +1,4 @@
-import { accountTest } from '../addresses.ts'
+import { addressTest } from '#core'
 import { EVENT_PREFIX, eventRows } from '../decode/rows.ts'
 import type { Neardata } from '../node/neardata.ts'
 import type { Rpc } from '../node/rpc.ts'
@@ -20,7 +20,7 @@ export async function logsTransfersAsText(
   if (code) return !code.includes(EVENT_PREFIX.slice(0, -1))
 
   const { height: head } = await node.head(signal)
-  const wanted = { receipts: accountTest([account]), transactions: false }
+  const wanted = { receipts: addressTest([account]), transactions: false }
   for (let height = head; height > head - HEIGHTS_SAMPLED && height >= node.firstHeight; height--) {
     const block = await node.block(height, wanted, signal)
     const events = block?.raw.receipts.flatMap(eventRows) ?? []

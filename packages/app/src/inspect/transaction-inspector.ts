@@ -1,6 +1,7 @@
 import {
   type ChainSource,
   ChainsinkError,
+  createSource,
   type SourceContext,
   type SourceSettings,
   type SourceTrace,
@@ -70,9 +71,9 @@ export class TransactionInspector {
     return candidates
   }
 
-  private open({ name, adapter, definition, confirmations, connection, tuning }: SourceSettings): ChainSource {
-    const config = { ...definition, name, confirmations, connection, tuning, startBlock: null }
-    const source = this.opened.get(name) ?? adapter.create(config, this.contextFor(name))
+  private open(settings: SourceSettings): ChainSource {
+    const { name } = settings
+    const source = this.opened.get(name) ?? createSource(settings, this.contextFor(name))
     this.opened.set(name, source)
     return source
   }

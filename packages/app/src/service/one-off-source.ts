@@ -1,5 +1,6 @@
 import {
   type ChainSource,
+  createSource,
   describeError,
   type Logger,
   type PoolObserver,
@@ -15,12 +16,11 @@ interface OneOffOptions {
 
 /** Asks a source's nodes something, without the database and within a time limit. */
 export async function askSource<Result>(
-  { adapter, definition, name, confirmations, connection, tuning }: SourceSettings,
+  settings: SourceSettings,
   { timeoutMs, log = quietContext.log, observer = quietContext.observer }: OneOffOptions,
   work: (source: ChainSource, signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  const config = { ...definition, name, confirmations, connection, tuning, startBlock: null }
-  const source = adapter.create(config, { ...quietContext, log, observer })
+  const source = createSource(settings, { ...quietContext, log, observer })
   const signal = AbortSignal.timeout(timeoutMs)
   try {
     return await work(source, signal)

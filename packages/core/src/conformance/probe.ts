@@ -4,8 +4,9 @@ import type { z } from 'zod'
 import type { Adapter, ConfigFiles, ContractConfig } from '../adapter.ts'
 import type { BlockRange, BlockSpan, ChainCursor, ChainSource, RawBatch } from '../chain-source.ts'
 import { defaultConnection } from '../connection.ts'
+import { createSource } from '../create-source.ts'
 import type { Connection } from '../endpoints/types.ts'
-import { silentLogger } from '../logger.ts'
+import { quietContext } from '../quiet-context.ts'
 import type { DecodedBlock, Json, JsonObject } from '../records.ts'
 
 /** An adapter, and a node for it whose chain stands still while a check runs. */
@@ -62,20 +63,21 @@ export class Probe {
     const schemas = adapter.schemas(files)
     const own = (schema: z.ZodObject): JsonObject =>
       schema.parse(Object.fromEntries(Object.entries(source).filter(([key]) => key in schema.shape))) as JsonObject
-    const created = adapter.create(
-      {
-        name: 'conformance',
+    const settings = {
+      adapter,
+      name: 'conformance',
+      definition: {
         chain: String(source.chain ?? 'conformance'),
         contracts: contracts.map((contract) => stored(schemas.contract.parse(contract) as ContractConfig)),
         transactions: (source.transactions as boolean | string[] | undefined) ?? false,
         options: stored(own(schemas.options)),
-        tuning: own(schemas.tuning),
-        startBlock: source.start_block,
-        confirmations: (source.confirmations as number | undefined) ?? null,
-        connection: { ...defaultConnection(adapter, source.urls), ...this.subject.connection },
       },
-      { log: silentLogger, observer: { onRequest: () => this.requests++ }, countSkipped: () => {} },
-    )
+      tuning: own(schemas.tuning),
+      confirmations: (source.confirmations as number | undefined) ?? null,
+      connection: { ...defaultConnection(adapter, source.urls), ...this.subject.connection },
+    }
+    const context = { ...quietContext, observer: { onRequest: () => this.requests++ } }
+    const created = createSource(settings, context, source.start_block)
     this.sources.push(created)
     return created
   }

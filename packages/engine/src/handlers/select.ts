@@ -1,4 +1,4 @@
-import type { Adapter, ContractConfig } from '#core'
+import { type Adapter, addressTest, type ContractConfig } from '#core'
 import type { HandlerEvent, Selector } from './types.ts'
 
 /** What a selector's `source` and `contract` are read against. */
@@ -9,18 +9,11 @@ export interface SourceScope extends Pick<Adapter, 'spellAddress'> {
 
 export type EventTest = (event: HandlerEvent) => boolean
 
-/** A pattern is `*` or `*.parent`. */
-function covers(addresses: string[]): (address: string) => boolean {
-  const exact = new Set(addresses)
-  const endings = addresses.filter((one) => one.startsWith('*')).map((one) => one.slice(1))
-  return (address) => exact.has(address) || endings.some((ending) => address.endsWith(ending))
-}
-
 function addressesOf(contract: string, { contracts, spellAddress }: SourceScope): string[] {
   const named = contracts.filter(({ name }) => name === contract).flatMap(({ address }) => address)
   if (named.length > 0) return named
   const spelled = spellAddress(contract)
-  return spelled !== null && covers(contracts.flatMap(({ address }) => address))(spelled) ? [spelled] : []
+  return spelled !== null && addressTest(contracts.flatMap(({ address }) => address))(spelled) ? [spelled] : []
 }
 
 /** Null when the selector can take none of this source's events. */
@@ -28,7 +21,7 @@ export function selecting(selector: Selector, scope: SourceScope): EventTest | n
   const { source = scope.name, contract, event: name, kind, includeFailed = false } = selector
   const addresses = contract === undefined ? ['*'] : addressesOf(contract, scope)
   if (source !== scope.name || addresses.length === 0) return null
-  const isWanted = covers(addresses)
+  const isWanted = addressTest(addresses)
   return (event) =>
     (name === undefined || event.name === name) &&
     (kind === undefined || event.kind === kind) &&

@@ -1,6 +1,7 @@
 import {
   type BlockHeader,
   type ChainSource,
+  createSource,
   isNodeFault,
   type PoolObserver,
   type SourceSettings,
@@ -14,21 +15,13 @@ import type { EngineContext } from '../types.ts'
 
 /** A source that indexes what its version stored, over today's connection. The caller closes it. */
 export function openSource(context: EngineContext, settings: SourceSettings, laneState: LaneState): LaneSource {
-  const { name, connection, tuning } = settings
+  const { name } = settings
   const { confirmations, startBlock } = laneState.config
   const { observer, countSkipped } = context.sourceContext(name)
+  const sourceContext = { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped }
+  const firstIndexed = laneState.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null)
   return openWithPeriods(laneState.config, (definition) =>
-    settings.adapter.create(
-      {
-        ...definition,
-        name,
-        confirmations,
-        connection,
-        tuning,
-        startBlock: laneState.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null),
-      },
-      { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped },
-    ),
+    createSource({ ...settings, definition, confirmations }, sourceContext, firstIndexed),
   )
 }
 

@@ -1,3 +1,4 @@
+import { addressTest, isPattern, likePattern } from '#core'
 import type { Spelling } from '../read/reader.ts'
 import type { Row } from '../resources/block-view.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
@@ -73,16 +74,11 @@ export function rowMatcher(filter: Filter): (row: Row) => boolean {
   }
 }
 
-/** A configured address with `*` in it, for LIKE. */
-export function likePattern(glob: string): string {
-  return glob.replace(/[\\%_]/g, '\\$&').replaceAll('*', '%')
-}
-
 /** What rows may hold for a value that a user wrote. Text that the chain cannot spell is taken as it is. */
 export function spell(text: string, as: Match['spelling'], spelling: Spelling): { values: string[]; globs: string[] } {
   const named = as === 'contract' ? spelling.contracts.get(text) : undefined
   if (named) {
-    return { values: named.filter((one) => !one.includes('*')), globs: named.filter((one) => one.includes('*')) }
+    return { values: named.filter((one) => !isPattern(one)), globs: named.filter(isPattern) }
   }
   const spelled = as && (as === 'hash' ? spelling.spellHash(text.trim()) : spelling.spellAddress(text.trim()))
   return { values: [spelled ?? text], globs: [] }
@@ -98,11 +94,11 @@ function anyCondition(conditions: Condition[]): Condition {
 
 function columnCondition({ column, values: written, spelling: as, wildcards }: Match, spelling: Spelling): Condition {
   const spelled = written.map((text) =>
-    wildcards && text.includes('*') ? { values: [], globs: [text] } : spell(text, as, spelling),
+    wildcards && isPattern(text) ? { values: [], globs: [text] } : spell(text, as, spelling),
   )
   const values = new Set(spelled.flatMap((one) => one.values))
   const globs = spelled.flatMap((one) => one.globs)
-  const patterns = globs.map(globMatcher)
+  const fits = addressTest(globs)
   return {
     sql(bind) {
       // Only plain equality lets an index on (column, block_number) give the order too.
@@ -112,24 +108,9 @@ function columnCondition({ column, values: written, spelling: as, wildcards }: M
     },
     test({ columns }) {
       const value = columns[column]
-      return value != null && (values.has(String(value)) || patterns.some((fits) => fits(String(value))))
+      return value != null && (values.has(String(value)) || fits(String(value)))
     },
     alwaysRare: column === 'tx_hash' && values.size === 1 && globs.length === 0,
-  }
-}
-
-/** Not a regular expression, which many stars would make backtrack for ever. */
-function globMatcher(glob: string): (text: string) => boolean {
-  const [first = '', ...middle] = glob.split('*')
-  const last = middle.pop() ?? ''
-  return (text) => {
-    let at = first.length
-    for (const part of middle) {
-      at = text.indexOf(part, at)
-      if (at < 0) return false
-      at += part.length
-    }
-    return text.startsWith(first) && text.endsWith(last) && at <= text.length - last.length
   }
 }
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { ContractConfig } from '#core'
+import { type ContractConfig, isPattern } from '#core'
 import type { Queryable } from '#postgres/database'
 import type { StoredSource } from './lane-state.ts'
 
@@ -46,6 +46,6 @@ export function foldContractName(name: string): string {
 /** What keeps a run-time entry from standing beside another of its source, such as `the name "usdc"`. */
 export function clashBetween(a: ContractConfig, b: ContractConfig): string | undefined {
   if (a.name && b.name && foldContractName(a.name) === foldContractName(b.name)) return `the name "${b.name}"`
-  const address = a.address.find((one) => !one.includes('*') && b.address.includes(one))
+  const address = a.address.find((one) => !isPattern(one) && b.address.includes(one))
   return address && `the address ${address}`
 }

@@ -1,4 +1,4 @@
-import { type ArgumentPlace, describeError, type EventForm, type SourceSettings } from '#core'
+import { type ArgumentPlace, describeError, type EventForm, isPattern, type SourceSettings } from '#core'
 import { escapeLiteral } from '#postgres/database'
 import { conditionsOf } from '#query/filter/conditions'
 import type { Match } from '#query/filter/filter'
@@ -118,7 +118,7 @@ export class RowTestCompiler {
   private contractSql(written: string[]): string {
     const values = written.filter((text) => text !== ACCOUNT)
     const { contracts, spellAddress } = this.spelling
-    const known = values.filter((text) => contracts.has(text) || text.includes('*') || spellAddress(text) !== null)
+    const known = values.filter((text) => contracts.has(text) || isPattern(text) || spellAddress(text) !== null)
     if (known.length < values.length) {
       const stranger = values.find((text) => !known.includes(text))
       throw new Error(`"${stranger}" is neither an address nor a contract's name in source "${this.source.name}"`)

@@ -1,4 +1,4 @@
-import type { SourceSettings } from '#core'
+import { isPattern, type SourceSettings } from '#core'
 import { allOf, type CompiledTest, RowTestCompiler, Unfit } from './precheck.ts'
 import { ACCOUNT, type NativeCoin, type RowTest, type Rule, type RuleFile } from './rules.ts'
 
@@ -53,7 +53,7 @@ export function ruleSql({ rule, present, absent }: CompiledRule): string {
 function isVerified({ present }: Rule, { definition }: SourceSettings): boolean {
   const pinned = (text: string): boolean => {
     const named = definition.contracts.filter(({ name }) => name === text).flatMap(({ address }) => address)
-    return text !== ACCOUNT && ![text, ...named].some((address) => address.includes('*'))
+    return text !== ACCOUNT && ![text, ...named].some(isPattern)
   }
   return present.every(({ contract }) => contract?.every(pinned))
 }

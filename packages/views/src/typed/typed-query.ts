@@ -1,6 +1,5 @@
-import { type ColumnType, type EventShape, type JsonObject, storableText } from '#core'
+import { type ColumnType, type EventShape, isPattern, type JsonObject, likePattern, storableText } from '#core'
 import { escapeIdentifier, escapeLiteral } from '#postgres/database'
-import { likePattern } from '#query/filter/conditions'
 import { versioned } from '#sink/versions/versions'
 import { claimName, snakeCase } from './names.ts'
 
@@ -104,8 +103,8 @@ function items(path: string[]): string {
 function emittedBy({ source, addresses, meta }: Emitter): string {
   const onSource = `e.source = ${literal(source)}${meta ? ` and e.meta @> ${literal(JSON.stringify(meta))}` : ''}`
   if (addresses.includes('*')) return onSource
-  const exact = addresses.filter((address) => !address.includes('*'))
-  const patterns = addresses.filter((address) => address.includes('*'))
+  const exact = addresses.filter((address) => !isPattern(address))
+  const patterns = addresses.filter(isPattern)
   const alternatives = [
     ...(exact.length > 0 ? [`e.contract in (${exact.map(literal)})`] : []),
     ...patterns.map((glob) => `e.contract like ${literal(likePattern(glob))}`),

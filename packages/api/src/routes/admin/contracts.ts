@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { type ConfigFiles, type ContractConfig, fields, quietContext, type SourceSettings } from '#core'
+import { type ConfigFiles, type ContractConfig, createSource, fields, quietContext, type SourceSettings } from '#core'
 import { badParameter } from '#query/filter/parameters'
 import { idRequest, sourceRequest } from '#sink/admin/requests'
 import { addContract, removeContract } from '#sink/lanes/change-contracts'
@@ -38,11 +38,8 @@ function sentFiles(files: Record<string, unknown>): ConfigFiles {
 
 /** Throws what the source itself would throw on meeting the contract, which would stop it. No node is asked. */
 async function tryOut(settings: SourceSettings, contract: ContractConfig): Promise<{ loadsRows: boolean }> {
-  const { name, definition, confirmations, connection, tuning } = settings
-  const source = settings.adapter.create(
-    { ...definition, contracts: [contract], name, confirmations, connection, tuning, startBlock: null },
-    quietContext,
-  )
+  const definition = { ...settings.definition, contracts: [contract] }
+  const source = createSource({ ...settings, definition }, quietContext)
   await source.close?.()
   return { loadsRows: source.initialRows !== undefined }
 }
