@@ -2,12 +2,17 @@ import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import type { Command } from 'commander'
 import { defineActivities } from './activities/define.ts'
+import { defineAdd } from './add/define.ts'
 import { defineAnalyst } from './analyst/define.ts'
+import { defineCheck } from './check/define.ts'
 import { defineDeadLetters } from './dead-letters/define.ts'
 import { exampleText } from './define.ts'
+import { defineExport } from './export/define.ts'
 import { defineInit } from './init/define.ts'
 import { defineInspect } from './inspect/define.ts'
 import { defineKeys } from './keys/define.ts'
+import { defineNetworks } from './networks/define.ts'
+import { defineSchema } from './schema/define.ts'
 import { defineSnapshot } from './snapshot/define.ts'
 import { defineSourceControls } from './sources/define.ts'
 import { defineSql } from './sql/define.ts'
@@ -19,9 +24,9 @@ import { defineVersions } from './versions/define.ts'
 
 /** Under the headings that `--help` lists them by. */
 const GROUPS = {
-  'Set up:': [defineInit, defineTypes],
+  'Set up:': [defineInit, defineAdd, defineCheck, defineNetworks, defineSchema, defineTypes],
   'Index:': [defineStart, defineStatus],
-  'Read:': [defineSql, defineAnalyst, defineActivities, defineInspect],
+  'Read:': [defineSql, defineExport, defineAnalyst, defineActivities, defineInspect],
   'Operate:': [
     defineVersions,
     defineSourceControls,
