@@ -5,7 +5,7 @@ import { cpus } from 'node:os'
 import { abiFromBytes } from '../dist/adapters/antelope/src/decode/abi/definition.js'
 import { Decoder } from '../dist/adapters/antelope/src/decode/blocks.js'
 import { ContractHistory } from '../dist/adapters/antelope/src/fetch/history.js'
-import { Selection, selectorsOf } from '../dist/adapters/antelope/src/fetch/selection.js'
+import { FetchScope, selectorsOf } from '../dist/adapters/antelope/src/fetch/selection.js'
 import { scanTraces } from '../dist/adapters/antelope/src/node/ship/traces.js'
 import { pack } from '../dist/adapters/antelope/src/raw.js'
 import { abiBytes, TOKEN_ABI } from '../dist/packages/devnet/src/antelope/abis.js'
@@ -36,7 +36,7 @@ const blocks = Array.from({ length: BLOCKS }, (_, at) => chain.at(chain.first + 
 const megabytes = blocks.reduce((sum, { traces }) => sum + traces.length, 0) / 1e6
 
 const config = { contracts: [{ address: [watched.account], standard: ['eosio.token'] }], transactions: false }
-const selection = new Selection(selectorsOf(config))
+const selection = new FetchScope(selectorsOf(config))
 const abi = JSON.stringify(abiFromBytes(abiBytes(TOKEN_ABI)))
 
 /** From the bytes of the traces to rows and transfers, by way of the form that is archived. */
@@ -55,7 +55,7 @@ async function index() {
 }
 
 function skip() {
-  const nothing = new Selection(['actions/nobody/*'])
+  const nothing = new FetchScope(['actions/nobody/*'])
   for (const { traces } of blocks) assert.equal(scanTraces(traces, nothing).actions.length, 0)
 }
 

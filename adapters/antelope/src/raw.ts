@@ -21,7 +21,7 @@ export interface Action {
 }
 
 /** A `contract_row` delta. */
-export interface Row {
+export interface RawRow {
   /** Its place among all of the block's. */
   position: number
   present: boolean
@@ -66,7 +66,7 @@ export interface Header {
 /** What is kept of a block. Actions are in execution order. */
 export interface Block extends Header {
   actions: Action[]
-  rows: Row[]
+  rows: RawRow[]
   transactions: TransactionSummary[]
   facts: Fact[]
   unread: Unread[]
@@ -150,7 +150,7 @@ export function pack(blocks: Block[]): AntelopeRaw {
     if (action.issuer !== undefined) packed.push(action.issuer)
     return packed
   }
-  const packRow = ({ position, present, account, scope, table, primaryKey, payer, value, abi }: Row): PackedRow => {
+  const packRow = ({ position, present, account, scope, table, primaryKey, payer, value, abi }: RawRow): PackedRow => {
     return [position, present, account, scope, table, primaryKey, payer, value, indexOf(abi)]
   }
   const packed = blocks.map(({ number, id, previous, time, producer, actions, rows, ...rest }): PackedBlock => {
@@ -185,7 +185,7 @@ export function unpack(raw: AntelopeRaw): Block[] {
       issuer: packed[11],
     }
   }
-  const unpackRow = ([position, present, account, scope, table, primaryKey, payer, value, abi]: PackedRow): Row => {
+  const unpackRow = ([position, present, account, scope, table, primaryKey, payer, value, abi]: PackedRow): RawRow => {
     return { position, present, account, scope, table, primaryKey, payer, value, abi: raw.abis[abi] ?? null }
   }
   return raw.blocks.map(([number, id, previous, time, producer, actions, rows, transactions, facts, unread = []]) => {

@@ -20,7 +20,7 @@ import type { AntelopeConfig } from './config.ts'
 import { Decoder } from './decode/blocks.ts'
 import { describeContract } from './decode/shapes.ts'
 import { ContractHistory } from './fetch/history.ts'
-import { Selection, selectorsOf } from './fetch/selection.ts'
+import { FetchScope, selectorsOf } from './fetch/selection.ts'
 import { RpcClient } from './node/rpc.ts'
 import { ShipClient } from './node/ship/client.ts'
 import { FIRST_LOGGED_BLOCK } from './node/ship/coverage.ts'
@@ -69,7 +69,7 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
       yield { from: range.from, to, parentHash: null, lastHash: null, items: 0, raw: pack([]) }
       return
     }
-    const selection = new Selection(range.only ?? this.selectors)
+    const selection = new FetchScope(range.only ?? this.selectors)
     const history = new ContractHistory({ facts, selection, rpc: this.rpc, log: this.context.log, signal })
     let { from } = range
     const batchOf = (blocks: Block[]): RawBatch<AntelopeRaw> => {

@@ -25,7 +25,7 @@ import { tokenLayouts, tokenName } from './decode/plt.ts'
 import type { EventLayout } from './decode/schema/event-schema.ts'
 import { Lookups } from './fetch/lookups.ts'
 import { type FetchServices, RangeFetcher } from './fetch/range-fetcher.ts'
-import { Selection, selectorsOf } from './fetch/selection.ts'
+import { FetchScope, selectorsOf } from './fetch/selection.ts'
 import type { Header } from './node/endpoint-queries.ts'
 import { Nodes } from './node/nodes.ts'
 import type { RawBlocks } from './raw.ts'
@@ -37,7 +37,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
   readonly selectors: string[]
   private readonly contracts: ConcordiumContract[]
   private readonly rules: ContractRules
-  private readonly selection: Selection
+  private readonly selection: FetchScope
   private readonly nodes: Nodes
   private readonly services: FetchServices
 
@@ -47,7 +47,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     this.selectors = selectorsOf(config)
     this.contracts = contracts
     this.rules = new ContractRules(contracts)
-    this.selection = new Selection(this.selectors)
+    this.selection = new FetchScope(this.selectors)
     this.nodes = nodes
     this.services = { nodes, context, lookups: new Lookups(nodes, context), concurrency: connection.concurrency }
   }
@@ -61,7 +61,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
   }
 
   fetchRange(range: BlockRange, signal: AbortSignal): AsyncIterable<RawBatch<RawBlocks>> {
-    const selection = range.only ? new Selection(range.only) : this.selection
+    const selection = range.only ? new FetchScope(range.only) : this.selection
     return new RangeFetcher(this.services, selection, signal).batches(range)
   }
 

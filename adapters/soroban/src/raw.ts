@@ -61,7 +61,7 @@ export interface RawTransaction {
 }
 
 /** What to keep of each ledger. */
-export interface Selection {
+export interface FetchScope {
   /** Null: the events of every contract. */
   contracts: ReadonlySet<string> | null
   transactions: boolean | ReadonlySet<string>

@@ -1,8 +1,8 @@
 import type { DecodedBlock, DecodedEvent, JsonObject, RowChange, Transaction, Transfer } from '#core'
 import type { AntelopeConfig, AntelopeContract } from '../config.ts'
-import { Selection, selectorsOf } from '../fetch/selection.ts'
+import { FetchScope, selectorsOf } from '../fetch/selection.ts'
 import { FIRST_STATE_INDEX } from '../node/ship/traces.ts'
-import { type Action, type AntelopeRaw, type Block, type Row, type TransactionSummary, unpack } from '../raw.ts'
+import { type Action, type AntelopeRaw, type Block, type RawRow, type TransactionSummary, unpack } from '../raw.ts'
 import { AbiCatalog, covers, type Origin, type Reading, readFirst } from './abi/catalog.ts'
 import type { AbiCodec } from './abi/codec.ts'
 import { changesSupplyItsOwnWay, isTokenAction, tokenTransfer } from './tokens.ts'
@@ -13,12 +13,12 @@ const STATUSES = ['executed', 'soft_fail', 'hard_fail', 'delayed', 'expired']
 export class Decoder {
   readonly catalog: AbiCatalog
   private readonly contracts: AntelopeContract[]
-  private readonly selection: Selection
+  private readonly selection: FetchScope
 
   constructor(config: Pick<AntelopeConfig, 'contracts' | 'transactions'>) {
     this.contracts = config.contracts
     this.catalog = new AbiCatalog(config.contracts)
-    this.selection = new Selection(selectorsOf(config))
+    this.selection = new FetchScope(selectorsOf(config))
   }
 
   decode(raw: AntelopeRaw): DecodedBlock[] {
@@ -100,7 +100,7 @@ export class Decoder {
     return this.catalog.own(this.origin(action, block))
   }
 
-  private origin({ account, abi }: Action | Row, block: number): Origin {
+  private origin({ account, abi }: Action | RawRow, block: number): Origin {
     return { account, block, chainAbi: abi === null ? null : this.catalog.compile(abi) }
   }
 
@@ -132,7 +132,7 @@ export class Decoder {
     return withReading(event, meta, this.catalog.read(origin, 'actions', name, action.data), action.data)
   }
 
-  private state(row: Row, block: number): DecodedEvent {
+  private state(row: RawRow, block: number): DecodedEvent {
     const data = fromHex(row.value)
     const meta = { scope: row.scope, primary_key: row.primaryKey, payer: row.payer, present: row.present }
     const event: DecodedEvent = {

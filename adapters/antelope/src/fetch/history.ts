@@ -6,7 +6,7 @@ import type { RpcClient } from '../node/rpc.ts'
 import type { ScannedBlock } from '../node/ship/block-stream.ts'
 import { isSetAbi, type TracedAction } from '../node/ship/traces.ts'
 import type { Block } from '../raw.ts'
-import type { Selection } from './selection.ts'
+import type { FetchScope } from './selection.ts'
 
 /** The fact `abi/ACCOUNT`. `sequence` is the `abi_sequence` of the actions it has been used for. */
 type AbiFact = { abi: string | null; sequence: number | null }
@@ -14,7 +14,7 @@ type AbiFact = { abi: string | null; sequence: number | null }
 export interface HistoryOptions {
   /** The facts from before the first block. */
   facts: ReadonlyMap<string, Json> | undefined
-  selection: Selection
+  selection: FetchScope
   rpc: RpcClient | null
   log: Logger
   signal: AbortSignal

@@ -35,7 +35,7 @@ function holds(tree: Tree | undefined, path: string[], at = 0): boolean {
 }
 
 /** Selectors as tests that are quick enough to put to every trace and row of a chain. */
-export class Selection {
+export class FetchScope {
   private readonly actions: Tree | undefined
   private readonly notifications: Tree | undefined
   private readonly rows: Tree | undefined

@@ -7,7 +7,7 @@ import {
   type Transaction,
 } from '#core'
 import { accountText } from '../addresses.ts'
-import type { Selection } from '../fetch/selection.ts'
+import type { FetchScope } from '../fetch/selection.ts'
 import type { RawBlock, RawBlocks, RawLog, RawSkipped, RawTokenEvent, RawTransaction } from '../raw.ts'
 import type { Content, ContractRules } from './contract-rules.ts'
 import { readTokenEvent } from './plt.ts'
@@ -28,7 +28,7 @@ const SKIPPED: Record<RawSkipped['what'], string> = {
 const eventIndex = (transaction: number, position: number): bigint =>
   BigInt(transaction) * EVENTS_PER_TRANSACTION + BigInt(position)
 
-export function decodeBlocks(raw: RawBlocks, rules: ContractRules, selection: Selection): DecodedBlock[] {
+export function decodeBlocks(raw: RawBlocks, rules: ContractRules, selection: FetchScope): DecodedBlock[] {
   if (raw.format !== 1) {
     throw new ChainsinkError('archive_format', `The archive holds Concordium blocks in format ${raw.format}.`, {
       remedy: 'Upgrade chainsink to the release that wrote them.',
@@ -91,7 +91,7 @@ function describeSkipped({ transaction, hash, position, what, token }: RawSkippe
   }
 }
 
-function keptOf({ kept }: RawBlock, selection: Selection): DecodedBlock['kept'] {
+function keptOf({ kept }: RawBlock, selection: FetchScope): DecodedBlock['kept'] {
   const transactions = kept?.transactions.filter((transaction) => selection.keeps(transaction)) ?? []
   if (!kept || (transactions.length === 0 && !selection.keepsEveryBlock)) return undefined
   return { meta: kept.meta, transactions: transactions.map(decodeTransaction) }

@@ -12,7 +12,7 @@ import type {
 } from '../raw.ts'
 import { BatchBuilder } from './batch-builder.ts'
 import type { Lookups } from './lookups.ts'
-import type { Selection } from './selection.ts'
+import type { FetchScope } from './selection.ts'
 import { BlockTrace, type ContractLog } from './trace.ts'
 import { summarize } from './transactions.ts'
 
@@ -39,12 +39,12 @@ function* heights({ from, to }: BlockRange): Generator<number> {
  */
 export class RangeFetcher {
   private readonly services: FetchServices
-  private readonly selection: Selection
+  private readonly selection: FetchScope
   private readonly signal: AbortSignal
   /** Each contract that has logged in this range, as at the start of the block being read. */
   private readonly instances = new Map<string, Instance>()
 
-  constructor(services: FetchServices, selection: Selection, signal: AbortSignal) {
+  constructor(services: FetchServices, selection: FetchScope, signal: AbortSignal) {
     this.services = services
     this.selection = selection
     this.signal = signal

@@ -25,7 +25,7 @@ function partyKey(party: string): string {
 }
 
 /** What a list of selectors asks for. */
-export class Selection {
+export class FetchScope {
   /** The selector for transactions, if there is one. */
   readonly transactions: string | undefined
   readonly keepsEveryBlock: boolean

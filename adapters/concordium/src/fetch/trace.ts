@@ -5,7 +5,7 @@ import type * as Wire from '../node/messages.ts'
 import { type LockId, type MetaEvent, metaEvents, tokenOf } from '../node/meta-effect.ts'
 import { hex32, present } from '../node/present.ts'
 import type { RawHolder, RawLock, RawSkipped, RawTokenEvent } from '../raw.ts'
-import type { Selection } from './selection.ts'
+import type { FetchScope } from './selection.ts'
 
 export interface ContractLog {
   position: number
@@ -38,12 +38,12 @@ export class BlockTrace {
   readonly unknown: string[] = []
   /** Those of them that could concern the selection. */
   readonly skipped: RawSkipped[] = []
-  private readonly selection: Selection
+  private readonly selection: FetchScope
   private events: TransactionEvents['events'] = []
   private passedOver: Omit<RawSkipped, 'transaction' | 'hash'>[] = []
   private position = 0
 
-  constructor(selection: Selection) {
+  constructor(selection: FetchScope) {
     this.selection = selection
   }
 

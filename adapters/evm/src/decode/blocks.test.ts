@@ -72,9 +72,9 @@ describe('token standards', () => {
   })
 
   it('moves nothing for a transfer that does not fit', () => {
-    const misfits = [transfer([ALICE, BOB], '0x01'), transfer([MAX, BOB], word(1))]
-    const { events, errors, moves } = decode({ address: '*', standard: 'erc20' }, ...misfits)
-    expect(events).toMatchObject(misfits.map(rawOf))
+    const mismatches = [transfer([ALICE, BOB], '0x01'), transfer([MAX, BOB], word(1))]
+    const { events, errors, moves } = decode({ address: '*', standard: 'erc20' }, ...mismatches)
+    expect(events).toMatchObject(mismatches.map(rawOf))
     expect(errors).toEqual([expect.stringContaining('too short'), expect.stringContaining('does not fit address')])
     expect(moves).toEqual([])
   })

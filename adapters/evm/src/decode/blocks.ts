@@ -12,7 +12,7 @@ interface Candidate {
   rule: TransferRule | undefined
   /** The entry names this address, rather than `*`. */
   listed: boolean
-  /** Nothing in the config promised this event, so a misfit is no fault. */
+  /** Nothing in the config promised this event, so a mismatch is no fault. */
   presumed: boolean
   /** The entry's `where`, for topics 1 to 3. */
   filter: (Set<string> | null)[] | undefined

@@ -93,7 +93,7 @@ export function transactionDecoder(
     const fit = result instanceof AbiMismatch ? undefined : result
     const asked = type === 'call' && (plan.listed || fit || (plan.anyInput && input !== '0x'))
     if (!asked && (undone || value === '0')) return null
-    const misfit = result instanceof AbiMismatch && known?.promised && !undone
+    const mismatch = result instanceof AbiMismatch && known?.promised && !undone
     return {
       index: indexOf(transaction, call.position),
       txHash: transaction.hash,
@@ -111,7 +111,7 @@ export function transactionDecoder(
         ...(plan.factories && { factories: plan.factories }),
         ...failureMeta(call.failure),
       },
-      ...(misfit && { error: `The call does not fit ${known.decoder.signature}: ${result.reason}.` }),
+      ...(mismatch && { error: `The call does not fit ${known.decoder.signature}: ${result.reason}.` }),
     }
   }
 

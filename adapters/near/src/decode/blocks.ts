@@ -11,13 +11,13 @@ import {
 import type { NearConfig, Standard } from '../config.ts'
 import { millisecondsOf } from '../fetch/message.ts'
 import type { NearRaw, RawBlock, RawReceipt, RawTransaction } from '../raw.ts'
-import { callRow, eventRows, failureOf, type Row, succeeded } from './rows.ts'
+import { callRow, eventRows, failureOf, type NearEvent, succeeded } from './rows.ts'
 import { allowsName, allowsStandard, type Rule, ruleOf, wantsCalls } from './rules.ts'
 import { skippedInBlock, skippedInReceipt } from './skipped.ts'
 import { movementsOf, standardNaming, standardOf } from './tokens.ts'
 
 interface BlockRows {
-  events: Row[]
+  events: NearEvent[]
   transfers: Transfer[]
   skipped: Skipped[]
 }
@@ -25,13 +25,13 @@ interface BlockRows {
 /** Each source and address whose text logs have been warned of. A source is opened anew after every failure. */
 const warned = new Set<string>()
 
-function wantsEvent(rule: Rule, row: Row, standard: Standard | null): boolean {
+function wantsEvent(rule: Rule, row: NearEvent, standard: Standard | null): boolean {
   if (row.meta.legacy && !rule.legacy_logs) return false
   return allowsName(rule, row.name) && (!rule.standardOnly || allowsStandard(rule, standard))
 }
 
 /** Whether the rule is after the transfer that a text log stands for. */
-function missesTextLog(rule: Rule, { name }: Row): boolean {
+function missesTextLog(rule: Rule, { name }: NearEvent): boolean {
   const isToken = rule.standard?.includes('nep141') ?? name === 'ft_transfer'
   return isToken && allowsName(rule, name)
 }
@@ -88,7 +88,7 @@ export class Decoder {
     skipped.push(...skippedInReceipt(receipt, logged, rules))
   }
 
-  private addTransfers(row: Row, rules: Rule[], transfers: Transfer[]): void {
+  private addTransfers(row: NearEvent, rules: Rule[], transfers: Transfer[]): void {
     const { movements, invalid } = movementsOf(row.name ?? '', row.args)
     for (const movement of movements) {
       transfers.push({ eventIndex: row.index, txHash: row.txHash, token: row.contract, ...movement })
@@ -101,14 +101,14 @@ export class Decoder {
   }
 
   /** An event with the name of a token's event, but not its standard. */
-  private checkClaim(row: Row, rules: Rule[]): void {
+  private checkClaim(row: NearEvent, rules: Rule[]): void {
     const standard = standardNaming(row.name)
     if (!standard || !rules.some((rule) => rule.standard?.includes(standard))) return
     this.context.countSkipped('invalid_token_event')
     row.error = `${row.name} does not give ${standard} as its standard, and moved no balance.`
   }
 
-  private warnOfTextLog(row: Row, rules: Rule[]): void {
+  private warnOfTextLog(row: NearEvent, rules: Rule[]): void {
     if (rules.some((rule) => rule.legacy_logs !== undefined)) return
     const { contract } = row
     const rule = rules.find((candidate) => missesTextLog(candidate, row))

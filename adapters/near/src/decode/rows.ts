@@ -18,7 +18,7 @@ export function logIndex(receiptPosition: number, logPosition: number): bigint {
   return callIndex(receiptPosition, FIRST_LOG_INDEX + logPosition)
 }
 
-export type Row = DecodedEvent & { meta: JsonObject }
+export type NearEvent = DecodedEvent & { meta: JsonObject }
 
 /** Tests for the keys, since a call that returns nothing has the value "". */
 export function succeeded(status: Json): status is JsonObject {
@@ -42,7 +42,7 @@ function resultOf(status: JsonObject): JsonObject {
   return typeof status.SuccessValue === 'string' ? readBytes(status.SuccessValue, 'return_value', 'return_base64') : {}
 }
 
-export function callRow(receipt: RawReceipt, action: RawAction): Row {
+export function callRow(receipt: RawReceipt, action: RawAction): NearEvent {
   const [position, receiptId, txHash, contract, predecessor, signer, status, logs, actions] = receipt
   const input: JsonObject =
     action[1] === null ? { action: action[2] } : { deposit: action[3], ...readBytes(action[2], 'args', 'args_base64') }
@@ -57,11 +57,11 @@ export function callRow(receipt: RawReceipt, action: RawAction): Row {
 }
 
 /** The events of a receipt, and those that its text logs stand for, which have `meta.legacy`. */
-export function eventRows(receipt: RawReceipt): Row[] {
+export function eventRows(receipt: RawReceipt): NearEvent[] {
   const [position, receiptId, txHash, contract, , , status, logs] = receipt
   // A failed receipt keeps its logs, although all that it did was rolled back.
   if (!succeeded(status)) return []
-  const rows: Row[] = []
+  const rows: NearEvent[] = []
   for (const [at, log] of logs.entries()) {
     const meta: JsonObject = { receipt_id: receiptId }
     const event = log.startsWith(EVENT_PREFIX) ? readEvent(log, meta) : readLegacy(log, meta)

@@ -2,7 +2,7 @@ import type { Skipped } from '#core'
 import { kindOf, receiptName } from '../fetch/outcomes.ts'
 import type { RawBlock, RawReceipt } from '../raw.ts'
 import { isObject } from './exact-json.ts'
-import { callIndex, EVENT_PREFIX, logIndex, type Row, succeeded } from './rows.ts'
+import { callIndex, EVENT_PREFIX, logIndex, type NearEvent, succeeded } from './rows.ts'
 import { type Rule, wantsCalls } from './rules.ts'
 
 /** An event whose prefix is misspelt, or a token's that lacks it. */
@@ -16,7 +16,7 @@ export function skippedInBlock({ unread = [] }: RawBlock, rules: Rule[]): Skippe
 }
 
 /** What cannot be read of a receipt that `rules` match. `events` are all that its logs gave. */
-export function skippedInReceipt(receipt: RawReceipt, events: Row[], rules: Rule[]): Skipped[] {
+export function skippedInReceipt(receipt: RawReceipt, events: NearEvent[], rules: Rule[]): Skipped[] {
   const [position, receiptId, txHash, contract, , , status, logs, actions] = receipt
   const skipped: Skipped[] = []
   const skip = (index: bigint, problem: string): void => {

@@ -1,6 +1,6 @@
 import { ChainsinkError, type DecodedBlock, type Skipped, type Transaction } from '#core'
 import type { SorobanContract } from '../config.ts'
-import { narrowDetail, type RawLedger, type RawTransaction, type Selection, type SorobanRaw } from '../raw.ts'
+import { type FetchScope, narrowDetail, type RawLedger, type RawTransaction, type SorobanRaw } from '../raw.ts'
 import { type AssetContracts, assetsOn } from './asset.ts'
 import { EventDecoder } from './event-decoder.ts'
 import { eventIndex } from './event-id.ts'
@@ -18,9 +18,9 @@ function transactionRow({ parties: _parties, sequence, value, fee, ...rest }: Ra
 
 export class Decoder {
   private readonly events: EventDecoder
-  private readonly transactions: Selection['transactions']
+  private readonly transactions: FetchScope['transactions']
 
-  constructor(contracts: SorobanContract[], transactions: Selection['transactions']) {
+  constructor(contracts: SorobanContract[], transactions: FetchScope['transactions']) {
     this.events = new EventDecoder(contracts)
     this.transactions = transactions
   }

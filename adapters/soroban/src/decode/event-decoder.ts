@@ -27,7 +27,7 @@ interface Reading {
   fitsStandard: boolean
   specEvent: SpecEvent | null
   /** Why a layout that the config promises did not fit. */
-  misfit?: string
+  mismatch?: string
 }
 
 /** Turns raw events into rows under one config. */
@@ -62,7 +62,7 @@ export class EventDecoder {
     const { topics, data } = values
     const token = tokenEventOf(entries, contract, values, assets)
     const reading = interpret(entries, this.wildcards, values, token)
-    const trouble = values.error ?? (token ? undefined : assetMisfit(contract, topics, assets))
+    const trouble = values.error ?? (token ? undefined : assetMismatch(contract, topics, assets))
     if (!reading) {
       if (!trouble || !entries.some((entry) => mightWant(entry, topics))) return null
       return { index, reason: `An event of ${contract} in transaction ${txHash} was passed over. ${trouble}` }
@@ -81,7 +81,7 @@ export class EventDecoder {
     const name = specEvent ? rowName(specEvent.spec) : textOf(topics[0])
     const event: DecodedEvent = { index, txHash, contract, kind: 'event', name, args, success: true, meta }
     const explained = moves || specEvent || (token && !reading.isToken)
-    const error = trouble ?? (explained ? moves && unbookable(token) : reading.misfit)
+    const error = trouble ?? (explained ? moves && unbookable(token) : reading.mismatch)
     if (error) event.error = error
     return { event, transfers: moves ? transfersOf(token, event) : [] }
   }
@@ -122,7 +122,7 @@ function tokenEventOf(
 }
 
 /** An asset's contract makes transfers without a `standard`, so its events must fit without one too. */
-function assetMisfit(contract: string, topics: ScValue[], assets: AssetContracts): string | undefined {
+function assetMismatch(contract: string, topics: ScValue[], assets: AssetContracts): string | undefined {
   const name = textOf(topics[0])
   if (!layoutsNamed(name).some(({ standard }) => standard === 'sep41')) return undefined
   const isAsset = contract === assets.native || assets.isContractOf(textOf(topics.at(-1)) ?? '', contract)
@@ -151,7 +151,7 @@ function interpret(
     const fitsStandard = token !== null && covers(standard, token.layout)
     const described = specEvent !== null || fitsStandard
     if (!described && (standard || abi) && wildcards.includes(entry)) continue
-    // An event that a spec should have fitted still answers to that spec's name, or a filter would hide the misfit.
+    // An event that a spec should have fitted still answers to that spec's name, or a filter would hide the mismatch.
     const expected = specEvent ? [specEvent.spec] : abi?.filter((spec) => spec.prefix[0] && hasPrefix(spec, topics))
     if (events && !events.some((name) => name === firstTopic || expected?.some((spec) => answersTo(spec, name))))
       continue
@@ -162,8 +162,8 @@ function interpret(
     reading.specEvent ??= specEvent
     if (described) continue
     const layout = layoutsNamed(firstTopic).find((one) => covers(standard, one) && !one.assetContractsOnly)
-    if (layout) reading.misfit = `The event does not fit ${layout.standard.replace('sep', 'SEP-')}'s ${firstTopic}.`
-    else if (expected?.[0]) reading.misfit = `The event does not fit ${expected[0].name} in the contract's spec.`
+    if (layout) reading.mismatch = `The event does not fit ${layout.standard.replace('sep', 'SEP-')}'s ${firstTopic}.`
+    else if (expected?.[0]) reading.mismatch = `The event does not fit ${expected[0].name} in the contract's spec.`
   }
   return reading
 }

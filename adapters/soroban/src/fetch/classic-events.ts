@@ -5,7 +5,7 @@ import { stepOf } from '../decode/event-id.ts'
 import { covers, TOKEN_LAYOUTS } from '../decode/standards.ts'
 import type { Call, RpcClient } from '../node/rpc.ts'
 import { PrunedError } from '../node/rpc-errors.ts'
-import type { Selection, Stretch } from '../raw.ts'
+import type { FetchScope, Stretch } from '../raw.ts'
 import type { ChainState } from '../state/contract-state.ts'
 import { readLedger } from './ledgers/ledger-meta.ts'
 import { getLedgers } from './ledgers-route.ts'
@@ -14,7 +14,7 @@ const LOOK_EVERY_MS = 60_000
 /** Indexing waits for a look, which is only advice. */
 const LONGEST_LOOK_MS = 5_000
 const MOST_CONTRACTS_LOOKED_UP = 20
-const NOTHING: Selection = { contracts: new Set(), transactions: false }
+const NOTHING: FetchScope = { contracts: new Set(), transactions: false }
 const ASSET_LAYOUTS = TOKEN_LAYOUTS.filter(({ standard }) => standard === 'sep41')
 
 interface WireTransaction {

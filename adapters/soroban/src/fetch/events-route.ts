@@ -2,7 +2,7 @@ import { type BlockSpan, chunks, type Endpoint, isNodeFault, NodeError } from '#
 import { type EventPage, type EventsReply, type PlacedEvent, readEventPage } from '../node/event-page.ts'
 import type { Call, RpcClient } from '../node/rpc.ts'
 import { PageLimitError, PrunedError } from '../node/rpc-errors.ts'
-import { inExecutionOrder, type RawLedger, type Selection, type Stretch } from '../raw.ts'
+import { type FetchScope, inExecutionOrder, type RawLedger, type Stretch } from '../raw.ts'
 import { RangeSize } from './range-size.ts'
 
 /** The node's own limits. */
@@ -16,7 +16,7 @@ const PAGE_SHARE = 0.6
 type Filter = { contractIds: string[] }
 
 /** The filters of each request. All have one form: before v27.1.1 a mix of forms lost events. */
-function filterGroups(contracts: Selection['contracts']): Filter[][] {
+function filterGroups(contracts: FetchScope['contracts']): Filter[][] {
   if (!contracts) return [[]]
   const filters = chunks([...contracts], CONTRACTS_PER_FILTER).map((contractIds) => ({ contractIds }))
   return chunks(filters, FILTERS_PER_REQUEST)
@@ -45,7 +45,7 @@ export class EventsRoute {
   }
 
   /** About a page of events, in whole ledgers; null when the span starts out of reach. */
-  async read({ from, to }: BlockSpan, { contracts }: Selection, signal: AbortSignal): Promise<Stretch | null> {
+  async read({ from, to }: BlockSpan, { contracts }: FetchScope, signal: AbortSignal): Promise<Stretch | null> {
     let end = to
     let events: PlacedEvent[] = []
     for (const filters of filterGroups(contracts)) {

@@ -1,7 +1,7 @@
 import { type BlockSpan, isNodeFault, prefetch, type RawBatch } from '#core'
 import type { RpcClient } from '../node/rpc.ts'
 import { PrunedError } from '../node/rpc-errors.ts'
-import type { Selection, SorobanRaw, Stretch } from '../raw.ts'
+import type { FetchScope, SorobanRaw, Stretch } from '../raw.ts'
 import type { ClassicEventsWatch } from './classic-events.ts'
 import { EventsRoute } from './events-route.ts'
 import type { LedgersRoute } from './ledgers-route.ts'
@@ -24,7 +24,7 @@ export class Fetcher {
 
   async *cover(
     range: BlockSpan,
-    selection: Selection,
+    selection: FetchScope,
     signal: AbortSignal,
     widest = Number.POSITIVE_INFINITY,
   ): AsyncGenerator<RawBatch<SorobanRaw>> {
@@ -43,7 +43,7 @@ export class Fetcher {
     }
   }
 
-  private *windows(range: BlockSpan, selection: Selection, widest: number): Generator<BlockSpan> {
+  private *windows(range: BlockSpan, selection: FetchScope, widest: number): Generator<BlockSpan> {
     for (let { from } = range; from <= range.to; ) {
       const route = this.needsLedgers(from, selection) ? this.ledgers : this.events
       const to = Math.min(range.to, from + Math.min(route.rangeSize.ledgers, widest) - 1)
@@ -52,11 +52,11 @@ export class Fetcher {
     }
   }
 
-  private needsLedgers(from: number, selection: Selection): boolean {
+  private needsLedgers(from: number, selection: FetchScope): boolean {
     return selection.transactions !== false || from < (this.events.edge?.oldest ?? 0)
   }
 
-  private async read(window: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
+  private async read(window: BlockSpan, selection: FetchScope, signal: AbortSignal): Promise<Stretch> {
     // Ledgers count from 1, and nodes take 0 for a missing parameter.
     if (window.from === 0) return { to: 0, ledgers: [], withoutClassicEvents: null }
     const stretch = this.needsLedgers(window.from, selection) ? null : await this.events.read(window, selection, signal)

@@ -3,7 +3,7 @@ import { type BlockHeader, type BlockSpan, isNodeFault, NodeError } from '#core'
 import { spellHash } from '../addresses.ts'
 import { type Call, type RpcClient, wholeNumber } from '../node/rpc.ts'
 import { PageLimitError } from '../node/rpc-errors.ts'
-import type { Selection, Stretch } from '../raw.ts'
+import type { FetchScope, Stretch } from '../raw.ts'
 import { readLedger } from './ledgers/ledger-meta.ts'
 import { RangeSize } from './range-size.ts'
 
@@ -51,7 +51,7 @@ export class LedgersRoute {
     this.rpc = rpc
   }
 
-  async read({ from, to }: BlockSpan, selection: Selection, signal: AbortSignal): Promise<Stretch> {
+  async read({ from, to }: BlockSpan, selection: FetchScope, signal: AbortSignal): Promise<Stretch> {
     for (;;) {
       const limit = Math.min(to - from + 1, this.rangeSize.ledgers)
       try {
@@ -71,7 +71,7 @@ export class LedgersRoute {
   }
 
   /** It ends before a ledger that cannot be read, so that the source gets as far as it can before it stops. */
-  private async readPage(page: WirePage, selection: Selection, signal: AbortSignal): Promise<Stretch> {
+  private async readPage(page: WirePage, selection: FetchScope, signal: AbortSignal): Promise<Stretch> {
     const stretch: Stretch = { to: page[0].sequence, ledgers: [], withoutClassicEvents: null }
     for (const { sequence, metadataXdr } of page) {
       // The API and other sources share the thread.

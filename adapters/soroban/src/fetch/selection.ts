@@ -1,6 +1,6 @@
 import type { SourceDefinition } from '#core'
 import { unmuxed } from '../addresses.ts'
-import type { Selection } from '../raw.ts'
+import type { FetchScope } from '../raw.ts'
 
 /** Topics are never sent to the node, whose topic filters are easy to get wrong: only addresses select. */
 export function selectorsOf({
@@ -14,7 +14,7 @@ export function selectorsOf({
   return [...paths('events', emitters), ...paths('transactions', parties)]
 }
 
-export function selectionOf(selectors: readonly string[]): Selection {
+export function selectionOf(selectors: readonly string[]): FetchScope {
   const under = (root: string): Set<string> =>
     new Set(selectors.filter((path) => path.startsWith(root)).map((path) => path.slice(root.length)))
   const contracts = under('events/')

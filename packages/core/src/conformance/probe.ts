@@ -125,7 +125,7 @@ export function factsOf(blocks: DecodedBlock[]): Map<string, Json> {
   return new Map(blocks.flatMap(({ facts = [] }) => facts.map(({ key, value }) => [key, stored(value)])))
 }
 
-export interface Row {
+export interface DecodedRow {
   block: number
   index: bigint
   /** Everything that is stored for the event. */
@@ -133,7 +133,7 @@ export interface Row {
 }
 
 /** The events with all that hangs on them, in a form that compares equal when the stored rows would. */
-export function rowsOf(blocks: DecodedBlock[]): Row[] {
+export function rowsOf(blocks: DecodedBlock[]): DecodedRow[] {
   const plain = (value: unknown): unknown =>
     JSON.parse(JSON.stringify(value, (_key, part) => (typeof part === 'bigint' ? `${part}n` : part)))
   return blocks.flatMap(({ number, hash, time, events, transfers = [], rowChanges = [] }) =>
@@ -145,18 +145,18 @@ export function rowsOf(blocks: DecodedBlock[]): Row[] {
 }
 
 /** Rows united by block and index, as the engine unites what it fetched under different selectors. */
-export function union(rows: Row[]): Row[] {
+export function union(rows: DecodedRow[]): DecodedRow[] {
   const distinct = new Map(rows.map((row) => [`${row.block}/${row.index}`, row]))
   return [...distinct.values()].sort((a, b) => a.block - b.block || Number(a.index - b.index))
 }
 
 /** Fails with the rule and the first difference. */
-export function assertSameRows(found: Row[], expected: Row[], rule: string): void {
+export function assertSameRows(found: DecodedRow[], expected: DecodedRow[], rule: string): void {
   for (let at = 0; at < Math.max(found.length, expected.length); at++) {
     try {
       assert.deepEqual(found[at], expected[at])
     } catch (difference) {
-      assert.fail(`${rule}. Row ${at}: ${(difference as Error).message}`)
+      assert.fail(`${rule}. DecodedRow ${at}: ${(difference as Error).message}`)
     }
   }
 }

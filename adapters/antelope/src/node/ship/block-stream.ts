@@ -1,7 +1,7 @@
 import { type Endpoint, NodeError } from '#core'
 import { Reader } from '../../decode/reader.ts'
-import type { Selection } from '../../fetch/selection.ts'
-import type { Header, Row } from '../../raw.ts'
+import type { FetchScope } from '../../fetch/selection.ts'
+import type { Header, RawRow } from '../../raw.ts'
 import { unreadable } from './coverage.ts'
 import { scanDeltas } from './deltas.ts'
 import {
@@ -16,11 +16,11 @@ import type { ShipSocket } from './socket.ts'
 import { scanTraces, type Traces } from './traces.ts'
 
 export interface ScannedBlock extends Header, Traces {
-  rows: Row[]
+  rows: RawRow[]
 }
 
 export interface StreamOptions extends Omit<BlocksRequest, 'traces' | 'deltas'> {
-  selection: Selection
+  selection: FetchScope
   /** How many blocks the node may send ahead of those taken. */
   window: number
   /** The id that the first block must name as its parent, when resuming. */

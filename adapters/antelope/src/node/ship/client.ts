@@ -9,7 +9,7 @@ import {
   type SourceContext,
 } from '#core'
 import type { AntelopeConfig } from '../../config.ts'
-import type { Selection } from '../../fetch/selection.ts'
+import type { FetchScope } from '../../fetch/selection.ts'
 import type { Header } from '../../raw.ts'
 import { BlockStream, type ScannedBlock } from './block-stream.ts'
 import { behind, coverageOf, FIRST_LOGGED_BLOCK, historyUnavailable, unreadable } from './coverage.ts'
@@ -84,7 +84,7 @@ export class ShipClient {
    * Every block of the range, in runs. Each run is one request to the pool, so a stream that breaks or stalls
    * resumes at the next block on whichever endpoint is then best.
    */
-  async *blocks(range: BlockRange, selection: Selection, signal: AbortSignal): AsyncGenerator<ScannedBlock[]> {
+  async *blocks(range: BlockRange, selection: FetchScope, signal: AbortSignal): AsyncGenerator<ScannedBlock[]> {
     const gatherMs = Math.min(GATHER_MS, this.connection.timeoutMs / 4)
     const held: { stream: BlockStream | null } = { stream: null }
     let last: Header | undefined
@@ -124,7 +124,7 @@ export class ShipClient {
   private async openStream(
     endpoint: Endpoint,
     { from, to, final = to, parentHash }: BlockRange,
-    selection: Selection,
+    selection: FetchScope,
     signal: AbortSignal,
   ): Promise<BlockStream> {
     const { socket, status } = await this.acquire(endpoint, signal)

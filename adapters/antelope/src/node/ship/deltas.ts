@@ -1,15 +1,15 @@
 import { Reader } from '../../decode/reader.ts'
-import type { Selection } from '../../fetch/selection.ts'
-import type { Row, Unread } from '../../raw.ts'
+import type { FetchScope } from '../../fetch/selection.ts'
+import type { RawRow, Unread } from '../../raw.ts'
 import { FIRST_STATE_INDEX } from './traces.ts'
 
 /**
  * The selected rows of a block's `table_delta[]`, in the node's order: a key may be removed, then created.
  * Rows of a newer version are added to `unread`.
  */
-export function scanDeltas(bytes: Buffer, selection: Selection, unread: Unread[] = []): Row[] {
+export function scanDeltas(bytes: Buffer, selection: FetchScope, unread: Unread[] = []): RawRow[] {
   const reader = new Reader(bytes)
-  const rows: Row[] = []
+  const rows: RawRow[] = []
   let position = 0
   for (let deltas = reader.varuint(); deltas > 0; deltas--) {
     reader.tag('table_delta')
@@ -35,7 +35,7 @@ export function scanDeltas(bytes: Buffer, selection: Selection, unread: Unread[]
   return rows
 }
 
-function readRow(reader: Reader, position: number, present: boolean, selection: Selection): Row | null {
+function readRow(reader: Reader, position: number, present: boolean, selection: FetchScope): RawRow | null {
   const account = reader.name()
   const scope = reader.name()
   const table = reader.name()

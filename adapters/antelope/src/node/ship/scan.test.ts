@@ -2,13 +2,13 @@ import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import { PROTOCOL_ABI } from '#devnet/antelope/abis'
 import { SimulatedChain } from '#devnet/antelope/chain'
-import { Selection } from '../../fetch/selection.ts'
+import { FetchScope } from '../../fetch/selection.ts'
 import { bySdk } from '../../test/sdk.ts'
 import { scanDeltas } from './deltas.ts'
 import { scanTraces } from './traces.ts'
 
 const SEED = { seed: 11, numRuns: 100 }
-const everything = new Selection(['actions/*/*', 'notifications/*/*', 'rows/*/*/*', 'transactions/*'])
+const everything = new FetchScope(['actions/*/*', 'notifications/*/*', 'rows/*/*/*', 'transactions/*'])
 
 const name = fc.constantFrom('alice', 'bob', 'a.b', 'zzzzzzzzzzzzj')
 const names = fc.array(name, { maxLength: 2 })

@@ -1,5 +1,5 @@
 import { Reader } from '../../decode/reader.ts'
-import type { Selection } from '../../fetch/selection.ts'
+import type { FetchScope } from '../../fetch/selection.ts'
 import type { Action, TransactionSummary, Unread } from '../../raw.ts'
 
 export interface TracedAction extends Action {
@@ -29,7 +29,7 @@ export function isSetAbi({ receiver, account, name }: Pick<Action, 'receiver' | 
 }
 
 /** Walks a block's `transaction_trace[]`. Of a trace that is not selected, only names and lengths are read. */
-export function scanTraces(bytes: Buffer, selection: Selection): Traces {
+export function scanTraces(bytes: Buffer, selection: FetchScope): Traces {
   const scanner = new TraceScanner(bytes, selection)
   for (let position = 0, count = scanner.varuint(); position < count; position++) scanner.transaction(position)
   scanner.expectEnd()
@@ -49,9 +49,9 @@ class TraceScanner extends Reader {
   readonly actions: TracedAction[] = []
   readonly transactions: TransactionSummary[] = []
   readonly unread: Unread[] = []
-  private readonly selection: Selection
+  private readonly selection: FetchScope
 
-  constructor(bytes: Buffer, selection: Selection) {
+  constructor(bytes: Buffer, selection: FetchScope) {
     super(bytes)
     this.selection = selection
   }

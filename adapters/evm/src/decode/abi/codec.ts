@@ -11,7 +11,7 @@ const DEEPEST_TYPE = 32
 const ARRAY = /^(.+)\[([1-9]\d{0,6})?\]$/
 const SIZED = /^(uint|int|bytes)([1-9]\d*)$/
 
-/** The bytes do not fit the type. Not an `Error`: misfits are routine, and a stack trace is slow. */
+/** The bytes do not fit the type. Not an `Error`: mismatches are routine, and a stack trace is slow. */
 export class AbiMismatch {
   readonly reason: string
   constructor(reason: string) {
@@ -60,26 +60,26 @@ const WIDEST_NUMBER_BITS = 48
 
 /** The reader for a type that is one word; null for any other type. */
 export function wordReader(type: string): WordReader | null {
-  const misfit = (): never => {
+  const mismatch = (): never => {
     throw new AbiMismatch(`a value does not fit ${type}`)
   }
   if (type === 'address') {
     const padding = ZEROS.slice(40)
-    return (word) => (word.startsWith(padding) ? `0x${word.slice(padding.length)}` : misfit())
+    return (word) => (word.startsWith(padding) ? `0x${word.slice(padding.length)}` : mismatch())
   }
-  if (type === 'bool') return (word) => word !== ZEROS && (BigInt(`0x${word}`) === 1n || misfit())
+  if (type === 'bool') return (word) => word !== ZEROS && (BigInt(`0x${word}`) === 1n || mismatch())
   const [, kind, digits] = SIZED.exec(type === 'function' ? 'bytes24' : type) ?? []
   const size = Number(digits)
   if (kind === 'bytes' && size <= 32) {
     const padding = ZEROS.slice(2 * size)
-    return (word) => (word.endsWith(padding) ? `0x${word.slice(0, 2 * size)}` : misfit())
+    return (word) => (word.endsWith(padding) ? `0x${word.slice(0, 2 * size)}` : mismatch())
   }
   if (!kind || kind === 'bytes' || size % 8 !== 0 || size > 256) return null
   const limit = 1n << BigInt(kind === 'int' ? size - 1 : size)
   const lowest = -limit
   return (word) => {
     const value = kind === 'int' ? BigInt.asIntN(256, BigInt(`0x${word}`)) : BigInt(`0x${word}`)
-    if (value >= limit || value < lowest) misfit()
+    if (value >= limit || value < lowest) mismatch()
     return size <= WIDEST_NUMBER_BITS ? Number(value) : value.toString()
   }
 }

@@ -95,21 +95,21 @@ it('gives back whatever viem encodes', () => {
   )
 })
 
-it('answers damaged data with a misfit or a result no larger than the data', () => {
+it('answers damaged data with a mismatch or a result no larger than the data', () => {
   const damage = fc.tuple(fc.nat(), fc.oneof(hex(), fc.nat(300).map(word), fc.constant(word(2n ** 255n))), fc.boolean())
-  let misfits = 0
+  let mismatches = 0
   fc.assert(
     fc.property(sample, damage, ({ event, data }, [place, bytes, cut]) => {
       const at = 2 + 64 * (place % ((data.length - 2) / 64))
       const damaged = data.slice(0, at) + bytes.slice(2) + (cut ? '' : data.slice(at + 64))
       const decoder = compileEvent(event)
       const result = decoder.decode([decoder.topic0!], damaged)
-      if (result instanceof AbiMismatch) misfits++
+      if (result instanceof AbiMismatch) mismatches++
       else expect(JSON.stringify(result.values).length).toBeLessThan(4 * damaged.length + 100)
     }),
     { seed: 2, numRuns: 300 },
   )
-  expect(misfits).toBeGreaterThan(100)
+  expect(mismatches).toBeGreaterThan(100)
 })
 
 it('reads calls and reverts as viem encodes them, and survives any other bytes', () => {

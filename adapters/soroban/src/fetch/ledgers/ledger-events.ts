@@ -1,7 +1,7 @@
 import { decodeStrkey, encodeStrkey } from '../../addresses.ts'
 import { AFTER_ALL_OPERATIONS, AFTER_ALL_TRANSACTIONS, stepOf } from '../../decode/event-id.ts'
 import type { XdrView } from '../../decode/xdr/view.ts'
-import { inExecutionOrder, type RawEvent, type RawLedger, type RawSkipped, type Selection } from '../../raw.ts'
+import { type FetchScope, inExecutionOrder, type RawEvent, type RawLedger, type RawSkipped } from '../../raw.ts'
 
 /** By their numbers in XDR. */
 const EVENT_TYPES = ['system', 'contract', 'diagnostic']
@@ -34,7 +34,7 @@ export class LedgerEvents {
   private readonly addresses: Map<string, string>
   private readonly wantsAll: boolean
 
-  constructor(contracts: Selection['contracts']) {
+  constructor(contracts: FetchScope['contracts']) {
     this.wantsAll = contracts === null
     this.addresses = contracts ? byId(contracts) : new Map()
   }

@@ -1,7 +1,7 @@
 import { describeError, NodeError } from '#core'
 import { NEWEST_PROTOCOL } from '../../decode/xdr/schema.ts'
 import { XdrView } from '../../decode/xdr/view.ts'
-import { narrowDetail, type RawLedger, type Selection } from '../../raw.ts'
+import { type FetchScope, narrowDetail, type RawLedger } from '../../raw.ts'
 import { LedgerEvents } from './ledger-events.ts'
 import { ledgerDetail } from './ledger-transactions.ts'
 
@@ -12,7 +12,7 @@ export interface LedgerReading {
   hasClassicEvents: boolean | null
 }
 
-function walk(bytes: Buffer, sequence: number, selection: Selection, passphrase: string): LedgerReading {
+function walk(bytes: Buffer, sequence: number, selection: FetchScope, passphrase: string): LedgerReading {
   const meta = XdrView.of('LedgerCloseMeta', bytes)
   const ledger = meta.value
   const header = ledger.get('ledgerHeader').get('header')
@@ -59,7 +59,7 @@ function unreadable(bytes: Buffer, sequence: number, error: unknown): NodeError 
 }
 
 /** Reads a `LedgerCloseMeta` in one pass, building only what is selected. */
-export function readLedger(bytes: Buffer, sequence: number, selection: Selection, passphrase: string): LedgerReading {
+export function readLedger(bytes: Buffer, sequence: number, selection: FetchScope, passphrase: string): LedgerReading {
   try {
     return walk(bytes, sequence, selection, passphrase)
   } catch (error) {
