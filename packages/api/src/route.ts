@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express'
 import type { z } from 'zod'
 import type { Adapter, Logger, SourceSettings, SourceTrace, TraceRequest } from '#core'
+import type { Governor } from '#core/governor'
 import type { Target } from '#delivery/subscriptions/targets'
 import type { Database } from '#postgres/database'
 import type { FeedHub } from '#query/feed/hub'
@@ -16,6 +17,8 @@ export interface ApiContext {
   db: Database
   /** A hot standby of `db`, which then serves the data. */
   replica?: Database
+  /** It is told of each read, so that indexing in the same process can stand back. */
+  governor?: Governor
   log: Logger
   metrics: Metrics
   /** Origins whose pages may call the API, or `*`. */

@@ -33,7 +33,8 @@ const KEEP_ALIVE_MS = 65_000
 export function createApi(context: ApiContext): Api {
   const closing = new AbortController()
   setMaxListeners(0, closing.signal)
-  const reader = new Reader(context.db, (chain) => context.adapterFor(chain), context.replica)
+  const { replica, governor } = context
+  const reader = new Reader(context.db, (chain) => context.adapterFor(chain), { replica, governor })
   const gate = new Gate(context, reader.primary, closing.signal)
   const hubs = new Map<BlockView, FeedHub>()
   const hubOf = (view: BlockView): FeedHub => {

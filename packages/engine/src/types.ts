@@ -1,4 +1,5 @@
 import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
+import type { Governor } from '#core/governor'
 import type { Database, Transaction } from '#postgres/database'
 import type { Membership } from '#sink/cluster/leases'
 import type { Version } from '#sink/versions/versions'
@@ -20,6 +21,8 @@ export interface VersionConfig {
 export interface EngineContext {
   db: Database
   log: Logger
+  /** Says when indexing should stand back for the API's users. */
+  governor: Governor
   sources: SourceSettings[]
   sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
   /** False outside the scan windows, when no source is indexed. Omitted: there are none. */

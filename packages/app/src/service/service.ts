@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import type { Api, Metrics } from '#api'
 import { ConfigError, type Logger } from '#core'
+import { Governor } from '#core/governor'
 import { whilePresent } from '#engine/heartbeat'
 import { runIndexer } from '#engine/indexer'
 import type { Database } from '#postgres/database'
@@ -48,7 +49,8 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     await refuseStandby(db, config)
     await db.requireSessions()
     await migrate(db)
-    const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role)
+    const governor = new Governor()
+    const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role, governor)
     const { appVersion, autoActivate, retention } = config
     const { views, sideService } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
       // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
@@ -63,14 +65,14 @@ export async function openService(config: Config, log: Logger, options: ServiceO
       run: async (signal) => {
         const index = (): Promise<void> =>
           runIndexer(
-            engineContext(config, db, log, metrics?.sourceContext),
+            engineContext(config, db, log, metrics?.sourceContext, governor),
             { appVersion, autoActivate, retention, sideService, ...options },
             signal,
           )
         if (indexes && views) await views.beside(index, options.once, signal)
         else if (role === 'worker') {
           const { runWorker } = await import('#engine/workers/run-worker')
-          await runWorker(engineContext(config, db, log, metrics?.sourceContext), appVersion, signal)
+          await runWorker(engineContext(config, db, log, metrics?.sourceContext, governor), appVersion, signal)
         } else if (!signal.aborted) await once(signal, 'abort')
       },
       close: async () => {
@@ -91,7 +93,13 @@ async function refuseStandby(db: Database, config: Config): Promise<void> {
   })
 }
 
-async function openApi(config: Config, store: Store, log: Logger, role: Role): Promise<{ api: Api; metrics: Metrics }> {
+async function openApi(
+  config: Config,
+  store: Store,
+  log: Logger,
+  role: Role,
+  governor: Governor,
+): Promise<{ api: Api; metrics: Metrics }> {
   const { createApi, createMetrics } = await import('#api')
   // Under the process's own id, so that its reads too are ended if it freezes.
   const db = store.openPool(config.database.poolSize, store.db.processId)
@@ -108,6 +116,7 @@ async function openApi(config: Config, store: Store, log: Logger, role: Role): P
   const api = createApi({
     db,
     replica,
+    governor,
     log,
     metrics,
     corsOrigins,

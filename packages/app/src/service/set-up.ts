@@ -1,4 +1,5 @@
 import { type Logger, quietContext } from '#core'
+import { Governor } from '#core/governor'
 import { describeFromConfig } from '#engine/metadata/typed-views'
 import type { EngineContext, VersionConfig } from '#engine/types'
 import { registerVersion } from '#engine/versions/register'
@@ -34,7 +35,22 @@ export async function setUpSchema(config: Config, db: Database, log: Logger): Pr
 
 const unobserved: EngineContext['sourceContext'] = () => quietContext
 
-export function engineContext(config: Config, db: Database, log: Logger, sourceContext = unobserved): EngineContext {
+/** The last two are for a process that also serves the API. */
+export function engineContext(
+  config: Config,
+  db: Database,
+  log: Logger,
+  sourceContext = unobserved,
+  governor = new Governor(),
+): EngineContext {
   const mayScan = config.schedule && withinWindows(config.schedule)
-  return { db, log, sources: config.sources, sourceContext, mayScan, projectionsFor: userProjections(config, db, log) }
+  return {
+    db,
+    log,
+    governor,
+    sources: config.sources,
+    sourceContext,
+    mayScan,
+    projectionsFor: userProjections(config, db, log),
+  }
 }

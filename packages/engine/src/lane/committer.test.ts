@@ -1,5 +1,6 @@
 import { beforeAll, expect, it } from 'vitest'
 import { type DecodedBlock, silentLogger } from '#core'
+import { Governor } from '#core/governor'
 import { Database } from '#postgres/database'
 import { addLane, readLaneState } from '#sink/lanes/lane-state'
 import { migrate } from '#sink/migrate'
@@ -46,7 +47,7 @@ async function open(source: string) {
   await db.transaction((tx) => addLane(tx, lane, config))
   const writer = { db, lane, revision: 1, lease: null, partitions: new Partitions(db, lane, 10), projections: [] }
   const position = await beginLane(writer, { startBlock: 1, predecessor: null })
-  const committer = new Committer(writer, position, 100, { committed() {}, failed() {} })
+  const committer = new Committer(writer, position, 100, new Governor(), { committed() {}, failed() {} })
   const stored = async () => {
     const [row] = await db.rows(
       `select array(select rtrim(args #>> '{}', '.')::int from events where source = $1 order by block_number) as events,

@@ -1,4 +1,5 @@
-import { giveWay, type SpanAttributes, startSpan, Wakeup } from '#core'
+import { type SpanAttributes, startSpan, Wakeup } from '#core'
+import type { Governor } from '#core/governor'
 import type { Position } from '#sink/lanes/lane-state'
 import { RowSet } from '#sink/rows/row-set'
 import { type Commit, commitBlocks } from '#sink/write/commit'
@@ -41,12 +42,14 @@ export class Committer {
   private readonly room = new Wakeup()
   private readonly writer: Writer
   private readonly final: number
+  private readonly governor: Governor
   private readonly observer: { committed(position: Position, events: number): void; failed(): void }
 
-  constructor(writer: Writer, position: Position, final: number, observer: Committer['observer']) {
+  constructor(writer: Writer, position: Position, final: number, governor: Governor, observer: Committer['observer']) {
     this.writer = writer
     this.position = position
     this.final = final
+    this.governor = governor
     this.observer = observer
   }
 
@@ -81,7 +84,7 @@ export class Committer {
     for (const block of chunk.blocks) {
       group.rows.add(block)
       if (performance.now() < this.turnEndsAt) continue
-      await giveWay()
+      await this.governor.giveWay()
       this.turnEndsAt = performance.now() + TURN_MS
     }
     group.to = chunk.to

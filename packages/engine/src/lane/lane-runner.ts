@@ -112,6 +112,7 @@ export class LaneRunner {
       sideSource,
       writer,
       progress,
+      governor: context.governor,
       log,
       once,
       startOverride,

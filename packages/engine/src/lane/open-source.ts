@@ -43,9 +43,9 @@ export function openWriter(
   projections: Projection[],
   lease: string | null,
 ): Writer {
-  const { db } = context
+  const { db, governor } = context
   const lane = { versionId: laneState.versionId, source: laneState.source }
-  const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs))
+  const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs), governor)
   return { db, lane, revision: laneState.revision, lease, partitions, projections }
 }
 

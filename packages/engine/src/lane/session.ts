@@ -10,6 +10,7 @@ import {
   pause,
   type SourceSettings,
 } from '#core'
+import type { Governor } from '#core/governor'
 import { discardArchive } from '#sink/archive/write'
 import { type LaneState, type Position, readLaneState, StaleWriterError } from '#sink/lanes/lane-state'
 import { RowSet } from '#sink/rows/row-set'
@@ -38,6 +39,7 @@ export interface SessionOptions {
   sideSource: ChainSource
   writer: Writer
   progress: Progress
+  governor: Governor
   log: Logger
   /** The present head is the goal, however long it takes to get there. */
   once: boolean
@@ -278,11 +280,11 @@ export class Session {
   }
 
   private async index(chain: ChainCursor, to: number, signal: AbortSignal): Promise<void> {
-    const { writer, progress, source, log } = this.options
+    const { writer, progress, source, governor, log } = this.options
     const { block, hash } = this.position
     const reader = source.usesFacts ? this.reader : new SharedReader(this.reader, writer, log)
     const fetching = childController(signal)
-    const committer = new Committer(writer, this.position, chain.final, {
+    const committer = new Committer(writer, this.position, chain.final, governor, {
       committed: (position, events) => {
         this.position = position
         progress.committed(position.block, events)

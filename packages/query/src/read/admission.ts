@@ -1,5 +1,6 @@
 import type pg from 'pg'
-import { ChainsinkError, noteRead } from '#core'
+import { ChainsinkError } from '#core'
+import type { Governor } from '#core/governor'
 
 const FIRST_CONNECTIONS = 2
 /** How long a read waits before another connection is opened, for each one in use. */
@@ -21,14 +22,16 @@ interface Waiter {
  */
 export class ReadAdmission {
   private readonly pool: pg.Pool
+  private readonly governor: Governor | undefined
   private readonly waiting: Waiter[] = []
   private running = 0
   private allowed = 0
   private opening = false
   private timer: NodeJS.Timeout | undefined
 
-  constructor(pool: pg.Pool) {
+  constructor(pool: pg.Pool, governor?: Governor) {
     this.pool = pool
+    this.governor = governor
   }
 
   /** Whether a read that can be refused should be. */
@@ -37,7 +40,7 @@ export class ReadAdmission {
   }
 
   async take<Result>(work: () => Promise<Result>): Promise<Result> {
-    noteRead()
+    this.governor?.noteRead()
     // The pool closes connections that stay idle.
     if (this.running === 0) this.allowed = Math.max(FIRST_CONNECTIONS, Math.min(this.allowed, this.pool.totalCount))
     if (this.running < this.allowed) this.running++

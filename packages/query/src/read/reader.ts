@@ -1,4 +1,5 @@
 import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
+import type { Governor } from '#core/governor'
 import { readBatch } from '#postgres/batch'
 import { type Database, LOCK_NOT_AVAILABLE, type Queryable, sqlState, UNDEFINED_TABLE } from '#postgres/database'
 import { OUTAGE_REMEDY } from '#postgres/outage'
@@ -47,6 +48,13 @@ type StoredSource = Omit<SourceView, 'spelling'> & { revision: string }
 
 export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>>
 
+export interface ReaderOptions {
+  /** A hot standby, which then serves the reads. */
+  replica?: Database
+  /** It is told of each read. Give it only where users wait for the reads, and so not for deliveries. */
+  governor?: Governor
+}
+
 const READ_TIMEOUT_MS = 10_000
 const QUERY_CANCELED = '57014'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */
@@ -72,11 +80,11 @@ export class Reader implements Queryable {
   /** The active version's sources, as last read. */
   private lastSources: SourceView[] = []
 
-  constructor(db: Database, adapterFor: AdapterLookup, replica?: Database) {
+  constructor(db: Database, adapterFor: AdapterLookup, { replica, governor }: ReaderOptions = {}) {
     this.db = replica ?? db
-    this.primary = replica ? new Reader(db, adapterFor) : this
+    this.primary = replica ? new Reader(db, adapterFor, { governor }) : this
     this.adapterFor = adapterFor
-    this.turns = new ReadAdmission(this.db.pool)
+    this.turns = new ReadAdmission(this.db.pool, governor)
   }
 
   /** Throws `overloaded` while reads queue, so that a request can be refused before it joins them. */

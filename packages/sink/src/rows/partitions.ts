@@ -1,4 +1,4 @@
-import { isBusyServing } from '#core'
+import { Governor } from '#core/governor'
 import { type Database, escapeLiteral, lockNamed, type Transaction } from '#postgres/database'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
@@ -43,12 +43,14 @@ export class Partitions {
   deferIndexes = false
   private readonly db: Database
   private readonly lane: Lane
+  private readonly governor: Governor
   private readonly known = new Map<string, Leaf[]>()
 
-  constructor(db: Database, lane: Lane, span: number) {
+  constructor(db: Database, lane: Lane, span: number, governor = new Governor()) {
     this.db = db
     this.lane = lane
     this.span = span
+    this.governor = governor
   }
 
   /** Like the two below, it names the leaves that it had to make or look up. */
@@ -105,9 +107,9 @@ export class Partitions {
   private async inParallel(statements: string[], signal: AbortSignal): Promise<void> {
     // Beside a busy API, one process builds at a time.
     const builder = async (_: unknown, at: number): Promise<void> => {
-      while (statements.length > 0 && (at === 0 || !isBusyServing())) {
+      while (statements.length > 0 && (at === 0 || !this.governor.isBusyServing())) {
         signal.throwIfAborted()
-        const alone = isBusyServing() ? 'set local max_parallel_maintenance_workers = 0; ' : ''
+        const alone = this.governor.isBusyServing() ? 'set local max_parallel_maintenance_workers = 0; ' : ''
         await this.db.direct.rows(`${alone}${statements.shift()}`)
       }
     }

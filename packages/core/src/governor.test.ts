@@ -1,8 +1,10 @@
 import { performance } from 'node:perf_hooks'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { giveWay, isBusyServing, noteRead } from './give-way.ts'
+import * as standIns from './give-way.ts'
+import { Governor } from './governor.ts'
 
 it('stands back while many requests keep the event loop busy, but not for ever', async () => {
+  const governor = new Governor()
   let now = 0
   let loads: number[] = []
   const usage = () => ({ idle: 0, active: 0, utilization: loads.shift() ?? 0 })
@@ -14,20 +16,30 @@ it('stands back while many requests keep the event loop busy, but not for ever',
   /** How many of these loads it sits out. */
   async function waitedFor(...next: number[]) {
     loads = [...next]
-    await giveWay()
+    await governor.giveWay()
     return next.length - loads.length
   }
 
-  for (let read = 0; read < 19; read++) noteRead()
+  for (let read = 0; read < 19; read++) governor.noteRead()
   expect(await waitedFor(1, 1, 0.5, 1)).toBe(0)
-  noteRead()
+  governor.noteRead()
   expect(await waitedFor(1, 1, 0.5, 1)).toBe(3)
 
   loads = Array(1e5).fill(1)
-  const resumed = giveWay()
+  const resumed = governor.giveWay()
   setTimeout(() => (now = 500), 20)
   await resumed
-  expect([isBusyServing(), loads.length > 0]).toEqual([true, true])
+  expect([governor.isBusyServing(), loads.length > 0]).toEqual([true, true])
   now = 1000
-  expect(isBusyServing()).toBe(false)
+  expect(governor.isBusyServing()).toBe(false)
+})
+
+it('keeps the deprecated functions working, apart from any other governor', async () => {
+  const governor = new Governor()
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(0)
+  for (let read = 0; read < 20; read++) standIns.noteRead()
+  const busy = [standIns.isBusyServing(), governor.isBusyServing()]
+  clock.mockRestore()
+  expect(busy).toEqual([true, false])
+  await standIns.giveWay()
 })
