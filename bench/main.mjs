@@ -8,6 +8,7 @@ import { RESULTS } from './lib/paths.mjs'
 import { openServer } from './lib/postgres.mjs'
 import { killAll } from './lib/processes.mjs'
 import { Trials } from './lib/trials.mjs'
+import { againstRelease } from './report/against-release.mjs'
 import { markdown } from './report/markdown.mjs'
 import { targets } from './report/targets.mjs'
 import { STEPS } from './scenarios/index.mjs'
@@ -55,8 +56,16 @@ const interruption = new Promise((resolve) => {
 await Promise.race([runSteps(trials), interruption])
 killAll()
 
-const { samples, problems } = trials
-const report = { machine, options, targets: targets(samples, options), samples, problems }
+const { samples, released, problems } = trials
+const report = {
+  machine,
+  options,
+  targets: targets(samples, options),
+  release: againstRelease(samples, released),
+  samples,
+  released,
+  problems,
+}
 const file = join(RESULTS, `${new Date().toISOString().replace(/:|\.\d+/g, '')}.json`)
 mkdirSync(RESULTS, { recursive: true })
 writeFileSync(file, `${JSON.stringify(report, null, 2)}\n`)

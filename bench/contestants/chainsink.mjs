@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { stringify } from 'smol-toml'
-import { BENCH, RESULTS, temporaryFolder } from '../lib/paths.mjs'
+import { RESULTS, temporaryFolder } from '../lib/paths.mjs'
 import { launch, measure } from '../lib/processes.mjs'
 import { cpuMeter } from '../lib/usage.mjs'
 import { check, verify } from '../lib/verify.mjs'
@@ -13,12 +13,12 @@ const QUERIES = {
 }
 
 /** `profile` names a CPU profile to write. */
-function start(args, { db, node, version = 1, profile, nodeFlags = [] }) {
+function start(args, { db, node, root, version = 1, profile, nodeFlags = [] }) {
   const cwd = temporaryFolder()
   const config = { app_version: `${version}.0.0`, database: { url: db.url }, sources: { bench: node.source } }
   writeFileSync(join(cwd, 'config.toml'), stringify(config))
   const profiling = profile ? ['--cpu-prof', `--cpu-prof-dir=${join(RESULTS, 'profiles', profile)}`] : []
-  const command = [...nodeFlags, ...profiling, join(BENCH, '../bin/chainsink.js'), 'start', ...args]
+  const command = [...nodeFlags, ...profiling, join(root, 'bin/chainsink.js'), 'start', ...args]
   return launch('chainsink', process.execPath, command, { cwd })
 }
 

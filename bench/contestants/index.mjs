@@ -4,6 +4,6 @@ import { envio, ponder, subsquid } from './peers.mjs'
 
 /**
  * `index(run)` is timed and `verify(run)` checks what it stored; `install()` and `prepare(run)` are optional.
- * A run is `{ db, node, version?, profile? }`.
+ * A run is `{ db, node, root, version?, profile? }`. `root` is the folder of the build, which tells `release` from `chainsink`.
  */
-export const CONTESTANTS = { chainsink, copy, envio, ponder, subsquid }
+export const CONTESTANTS = { chainsink, release: chainsink, copy, envio, ponder, subsquid }

@@ -4,7 +4,7 @@ import { FAMILIES, STEPS } from '../scenarios/index.mjs'
 
 export const FULL_SIZE = { blocks: 20_000, clients: 1000 }
 const SCENARIOS = STEPS.flatMap(({ names }) => names)
-const NAMES = Object.keys(CONTESTANTS)
+const NAMES = Object.keys(CONTESTANTS).filter((name) => name !== 'release')
 const SLOW = ['ponder', 'subsquid']
 
 function positive(text) {
@@ -34,6 +34,7 @@ export function readOptions() {
     .option('--clients <n>', 'clients of the stream', positive, FULL_SIZE.clients)
     .option('--seconds <n>', 'length of each stream and API load', positive, 15)
     .option('--database-url <url>', 'a loopback PostgreSQL server, as a superuser (default: a temporary one)')
+    .option('--release <folder>', 'also measure the released commit, built there by scripts/build-release.js')
     .option('--profile', "write chainsink's CPU profiles to bench/results/profiles/, which slows it")
     .addHelpText('after', `\nScenarios: ${SCENARIOS.join(', ')}, families\nContestants: ${NAMES.join(', ')}`)
     .showHelpAfterError()
@@ -46,7 +47,7 @@ export function readOptions() {
   return {
     ...options,
     scenarios: chosen(SCENARIOS),
-    contestants: chosen(NAMES),
+    contestants: chosen(NAMES).concat(options.release ? ['release'] : []),
     runsOf: (name) => (SLOW.includes(name) ? options.slowRuns : options.runs),
   }
 }

@@ -1,11 +1,15 @@
+import { dirname, resolve } from 'node:path'
 import { CONTESTANTS } from '../contestants/index.mjs'
 import { startNode } from './nodes.mjs'
+import { BENCH } from './paths.mjs'
 import { cpuMeter } from './usage.mjs'
 import { WrongResult } from './verify.mjs'
 
 /** What scenarios share: the options, the database server, the nodes, and the samples so far. */
 export class Trials {
   samples = []
+  /** The released commit's samples, named as today's are. */
+  released = []
   problems = []
   #denseNodes = new Map()
   #leftOut = new Set()
@@ -15,10 +19,20 @@ export class Trials {
     this.server = server
   }
 
-  record(sample) {
-    this.samples.push(sample)
+  /** The builds of chainsink that this run measures. */
+  get builds() {
+    return this.options.release ? ['chainsink', 'release'] : ['chainsink']
+  }
+
+  rootOf(build) {
+    return build === 'release' ? resolve(this.options.release) : dirname(BENCH)
+  }
+
+  record(sample, build) {
+    const samples = build === 'release' ? this.released : this.samples
+    samples.push(sample)
     const rounded = (_key, value) => (typeof value === 'number' ? Number(value.toFixed(2)) : value)
-    console.error(JSON.stringify(sample, rounded))
+    console.error(JSON.stringify({ ...sample, build }, rounded))
   }
 
   /** Notes a failure and goes on. Only a peer that cannot be installed or run leaves the exit code alone. */
@@ -63,7 +77,7 @@ export class Trials {
   /** Times one contestant, checks what it stored, and only then records the sample. */
   async index(scenario, name, { db, node, version, latencyMs = 0 }) {
     const contestant = CONTESTANTS[name]
-    const run = { db, node, version, profile: this.profileName(scenario) }
+    const run = { db, node, root: this.rootOf(name), version, profile: this.profileName(scenario) }
     await contestant.prepare?.(run)
     await node.ask('reset', latencyMs)
     await db.settle()
@@ -74,7 +88,8 @@ export class Trials {
     const size = await db.grownMiB()
     await contestant.verify(run)
     const rate = node.expected.count / figures.seconds
-    this.record({ scenario, contestant: name, ...figures, rate, size, calls, methods })
+    const build = this.builds.find((one) => one === name)
+    this.record({ scenario, contestant: build ? 'chainsink' : name, ...figures, rate, size, calls, methods }, build)
   }
 
   /** The same in a database of its own. */

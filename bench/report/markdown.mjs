@@ -46,7 +46,7 @@ function medians(samples, columns, more = {}) {
   return table(['Scenario', ...Object.values(columns), ...Object.keys(more)], rows)
 }
 
-export function markdown({ machine, options, targets, samples, problems }) {
+export function markdown({ machine, options, targets, release, samples, problems }) {
   const list = (object) => Object.entries(object).map((entry) => entry.join(' '))
   const resized = Object.keys(FULL_SIZE).some((key) => options[key] !== FULL_SIZE[key])
   const facts = [
@@ -65,6 +65,12 @@ export function markdown({ machine, options, targets, samples, problems }) {
     target,
     result,
   ])
+  const releaseRows = release.map(({ measure, now, then, loss }) => [
+    measure,
+    format(now),
+    format(then),
+    `${Math.round(100 * loss)}%`,
+  ])
   const everyRun = { 'Wall s of each run': (runs) => runs.map(({ seconds }) => format(seconds)).join(', ') }
   const parts = [
     facts
@@ -74,6 +80,7 @@ export function markdown({ machine, options, targets, samples, problems }) {
     table(['Measure', 'Figure', 'Target', 'Result'], targetRows),
     medians(samples, BACKFILL_COLUMNS, everyRun),
     medians(samples, LOAD_COLUMNS),
+    table(['Against the released commit', 'Now', 'Released', 'Worse by'], releaseRows),
     ...problems.map(
       ({ name, message, fatal }) =>
         `**${name} ${fatal ? 'failed' : 'could not be installed or run, and was left out'}:**\n\`\`\`\n${message}\n\`\`\``,

@@ -59,7 +59,7 @@ async function load(http, makers, seconds, goOn = () => true) {
 }
 
 /** Replies are checked only now, so that parsing them does not slow the client. A failed one never meets a target. */
-function record(trials, scenario, replies, usage) {
+function record(trials, { build }, scenario, replies, usage) {
   for (const { status, body, path, matches, holds } of replies) {
     if (status !== 200) continue
     const { data } = JSON.parse(body)
@@ -70,7 +70,7 @@ function record(trials, scenario, replies, usage) {
     const own = replies.filter((reply) => reply.kind === kind)
     const failed = own.filter(({ status }) => status !== 200).length
     if (own.length === 0) continue
-    trials.record({ scenario, contestant: kind, ...percentiles(own.map(({ ms }) => ms)), failed, ...usage })
+    trials.record({ scenario, contestant: kind, ...percentiles(own.map(({ ms }) => ms)), failed, ...usage }, build)
   }
 }
 
@@ -89,7 +89,7 @@ async function idle(trials, run) {
     await warmUp(http, makers)
     await run.db.settle()
     const usage = meters(run.db, server)
-    record(trials, 'api', await load(http, makers, trials.options.seconds), usage())
+    record(trials, run, 'api', await load(http, makers, trials.options.seconds), usage())
     return makers
   } finally {
     http.close()
@@ -118,7 +118,7 @@ async function duringBackfill(trials, run, makers) {
     const replies = await load(http, makers, trials.options.seconds, () => backfilling)
     const backfilled = (((await reached()) - before) * LOGS_PER_BLOCK * 1000) / (performance.now() - began)
     if (replies.length === 0) console.error('The backfill ended before the load began. Give more --blocks.')
-    record(trials, 'api-backfill', replies, { ...usage(), backfilled })
+    record(trials, run, 'api-backfill', replies, { ...usage(), backfilled })
   } finally {
     clearInterval(watch)
     http.close()

@@ -2,8 +2,8 @@
 import { LOGS_PER_BLOCK } from '../chain/generate.mjs'
 import { withNode } from '../lib/nodes.mjs'
 
-const INDEXERS = ['chainsink', 'envio', 'ponder', 'subsquid']
-const CAN_BUMP = ['chainsink', 'ponder']
+const INDEXERS = ['chainsink', 'release', 'envio', 'ponder', 'subsquid']
+const CAN_BUMP = ['chainsink', 'release', 'ponder']
 export const LATENCY_MS = 50
 export const SPARSE = { blocks: 10_000_000, events: 1000 }
 
@@ -35,13 +35,15 @@ export async function latency(trials) {
 }
 
 export function noTimestamps(trials) {
-  return trials.inTurns(['chainsink', 'envio'], async (name) =>
+  return trials.inTurns(['chainsink', 'release', 'envio'], async (name) =>
     trials.indexAfresh('no-timestamps', name, { node: await trials.denseNode(false) }),
   )
 }
 
 export function sparse(trials) {
-  return withNode('sparse', SPARSE, (node) => trials.indexAfresh('sparse', 'chainsink', { node }))
+  return withNode('sparse', SPARSE, async (node) => {
+    for (const build of trials.builds) await trials.indexAfresh('sparse', build, { node })
+  })
 }
 
 /** As many events as the EVM workload has. */
@@ -50,6 +52,8 @@ export async function family(trials, name) {
   await needCold(trials, 'chainsink')
   const chain = { family: name, blocks: Math.ceil((blocks * LOGS_PER_BLOCK) / density), perBlock: density }
   await withNode('family', chain, async (node) => {
-    for (let left = trials.options.slowRuns; left > 0; left--) await trials.indexAfresh(name, 'chainsink', { node })
+    for (let left = trials.options.slowRuns; left > 0; left--) {
+      for (const build of trials.builds) await trials.indexAfresh(name, build, { node })
+    }
   })
 }

@@ -1,5 +1,4 @@
 import { CHAINS } from '#devnet/networks'
-import { BENCH } from '../lib/paths.mjs'
 import { launch } from '../lib/processes.mjs'
 import { coldAndBump, family, latency, noTimestamps, sparse } from './backfill.mjs'
 import { scaleAndApi } from './scale.mjs'
@@ -8,12 +7,16 @@ import { stream } from './stream.mjs'
 export const FAMILIES = CHAINS.filter((chain) => chain !== 'evm')
 
 async function antelopeTraces(trials) {
-  const script = launch('antelope-traces', process.execPath, [`${BENCH}/antelope-traces.mjs`])
+  for (const build of trials.builds) await decodeTraces(trials, build)
+}
+
+async function decodeTraces(trials, build) {
+  const script = launch('antelope-traces', process.execPath, [`${trials.rootOf(build)}/bench/antelope-traces.mjs`])
   await script.ended
   // It exits 1 for a missed target too, so only the lack of its last line is a failure.
   const [, rate, target] = script.output().match(/match: (\d+) MB\/s \(target: (\d+)\)\nnone match/) ?? []
   if (!rate) throw new Error(script.output())
-  trials.record({ scenario: 'antelope-traces', contestant: 'chainsink', megabytes: +rate, target: +target })
+  trials.record({ scenario: 'antelope-traces', contestant: 'chainsink', megabytes: +rate, target: +target }, build)
 }
 
 /** In the order that they run. A step runs if any of its `names` is chosen; only some have peers. */

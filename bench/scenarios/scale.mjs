@@ -8,10 +8,13 @@ export async function scaleAndApi(trials) {
   if (scenarios.includes('scale')) await needCold(trials, 'chainsink')
   await withNode('dense', { blocks: 10 * blocks, blockTimestamps: true }, async (node) => {
     for (let left = scenarios.includes('scale') ? slowRuns : 1; left > 0; left--) {
-      await trials.server.withDatabase(async (db) => {
-        await trials.index('scale', 'chainsink', { db, node })
-        if (left === 1 && scenarios.includes('api')) await api(trials, { db, node })
-      })
+      for (const build of trials.builds) {
+        await trials.server.withDatabase(async (db) => {
+          await trials.index('scale', build, { db, node })
+          if (left === 1 && scenarios.includes('api'))
+            await api(trials, { db, node, build, root: trials.rootOf(build) })
+        })
+      }
     }
   })
 }

@@ -62,7 +62,7 @@ async function delaysOf(db, clients, first) {
   return clients.flatMap(({ arrivals }) => Array.from(arrivals, delay).filter((_, at) => arrivals[at] > 0))
 }
 
-async function fanOut(trials, { db, node, server }, scenario, count) {
+async function fanOut(trials, { db, node, server, build }, scenario, count) {
   const { head } = await node.ask('describe')
   await server.until(() => db.value('select block_num >= $1 from chainsink.cursors', [head]))
   const blocks = trials.options.seconds * BLOCKS_PER_SECOND
@@ -81,7 +81,7 @@ async function fanOut(trials, { db, node, server }, scenario, count) {
     for (const limit = Date.now() + GRACE_MS; lost() > 0 && Date.now() < limit; ) await sleep(25)
     const usage = { queries: (await queriesSoFar(server)) - before, ...cpu() }
     const delays = percentiles(await delaysOf(db, clients, head + 1))
-    trials.record({ scenario, contestant: 'chainsink', clients: count, ...delays, failed: lost(), ...usage })
+    trials.record({ scenario, contestant: 'chainsink', clients: count, ...delays, failed: lost(), ...usage }, build)
     check('lost events', lost(), 0)
     check('clients with an event repeated or out of order', clients.filter((one) => one.disordered > 0).length, 0)
   } finally {
@@ -89,17 +89,27 @@ async function fanOut(trials, { db, node, server }, scenario, count) {
   }
 }
 
-export function stream(trials) {
+export async function stream(trials) {
+  for (const build of trials.builds) await streamFrom(trials, build)
+}
+
+function streamFrom(trials, build) {
   const nodeFlags = ['--import', pathToFileURL(`${BENCH}/lib/count-queries.mjs`).href]
   return withNode('family', { family: 'evm', blocks: 1, perBlock: PER_BLOCK }, (node) =>
     trials.server.withDatabase(async (db) => {
-      const server = await serve({ db, node, nodeFlags, profile: trials.profileName('stream') })
+      const server = await serve({
+        db,
+        node,
+        root: trials.rootOf(build),
+        nodeFlags,
+        profile: trials.profileName('stream'),
+      })
       try {
         await server.until(() => db.value(`select to_regclass('chainsink.cursors')`))
         // The feed's entry is a transaction's last write, so this stamps it just before the commit.
         await db.rows('alter table chainsink._feed alter created_at set default clock_timestamp()')
-        await fanOut(trials, { db, node, server }, 'stream-alone', 1)
-        await fanOut(trials, { db, node, server }, 'stream', trials.options.clients)
+        await fanOut(trials, { db, node, server, build }, 'stream-alone', 1)
+        await fanOut(trials, { db, node, server, build }, 'stream', trials.options.clients)
       } finally {
         await server.stop()
       }
