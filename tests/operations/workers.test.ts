@@ -4,7 +4,7 @@ import { runMigrations } from 'graphile-worker'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { silentLogger } from '#core'
 import { sourceConfig } from '#devnet/networks'
-import { whilePresent } from '#engine/heartbeat'
+import { withMembership } from '#engine/heartbeat'
 import { Database } from '#postgres/database'
 import { archiveEntry } from '#sink/archive/write'
 import { archiveInRange, fetchTask, listRanges, queueRanges, queueSchema, takeRange } from '#sink/cluster/fetch-ranges'
@@ -121,10 +121,10 @@ describe('workers', () => {
     // This process poses as a worker that never looks at the queue.
     const owner = project.spawn('start', '--once')
     const worker = { appVersion: '1.0.0', role: 'worker' }
-    await whilePresent(db, worker, (membership) => {
-      const offerUntilExit = () =>
-        membership.offer({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
-      return until(offerUntilExit, { intervalMs: 100 })
+    await withMembership(db, worker, (membership) => {
+      const advertiseUntilExit = () =>
+        membership.advertise({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
+      return until(advertiseUntilExit, { intervalMs: 100 })
     })
     expect(await owner.exited).toBe(0)
     expect(has(owner, "a worker's range is overdue; fetching it here")).toBe(true)
@@ -133,7 +133,7 @@ describe('workers', () => {
     expect(await db.rows('select from events')).toHaveLength(6)
 
     // Now as both owner and worker, to lose a range between two batches.
-    await whilePresent(db, worker, async (membership) => {
+    await withMembership(db, worker, async (membership) => {
       const lane = { versionId: 1, source: 'plain' }
       const writer = {
         db,

@@ -5,7 +5,7 @@ import { Membership, type ProcessInfo } from '#sink/cluster/leases'
 const BEAT_MS = 1000
 
 /** Does `work` as a process that the others can see. Meanwhile a frozen one loses the locks that `work` may need. */
-export async function whilePresent<Result>(
+export async function withMembership<Result>(
   db: Database,
   info: Omit<ProcessInfo, 'id'>,
   work: (membership: Membership) => Promise<Result>,

@@ -31,7 +31,7 @@ export interface EngineContext {
   projectionsFor(version: Version, source: string): Promise<Projection[] | { unavailable: string }>
 }
 
-/** Starts other work that holds leases, under the process's one `Presence`. A `once` run lets it finish. */
+/** Starts other work that holds leases, under the process's one `Membership`. A `once` run lets it finish. */
 export type SideService = (
   membership: Membership,
   stop: AbortSignal,

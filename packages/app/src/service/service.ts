@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import type { Api, Metrics } from '#api'
 import { ConfigError, type Logger } from '#core'
 import { Governor } from '#core/governor'
-import { whilePresent } from '#engine/heartbeat'
+import { withMembership } from '#engine/heartbeat'
 import { runIndexer } from '#engine/indexer'
 import type { Database } from '#postgres/database'
 import { migrate } from '#sink/migrate'
@@ -52,7 +52,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const governor = new Governor()
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role, governor)
     const { appVersion, autoActivate, retention } = config
-    const { views, sideService } = await whilePresent(db, { appVersion, role: 'starting' }, async () => {
+    const { views, sideService } = await withMembership(db, { appVersion, role: 'starting' }, async () => {
       // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
       const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
       // A run that serves nothing needs views from its start only for subscriptions.

@@ -51,7 +51,7 @@ export class HandlerProjection implements Projection {
   async apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void> {
     // While an added contract's history is missing a failure proves nothing. The rebuild that follows decides.
     const stops = async (): Promise<boolean> =>
-      this.options.onError === 'stop' && !(await readLaneState(tx, lane))?.patch
+      this.options.onError === 'stop' && !(await readLaneState(tx, lane))?.pendingBackfill
     await this.replay(tx, lane, { span, final, resolutions: {}, stops })
   }
 

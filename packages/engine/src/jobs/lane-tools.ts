@@ -79,9 +79,9 @@ export class LaneTools {
     const chain = await source.cursor(signal)
     // Another network's answer would replace good rows with none.
     await this.guard.check(chain, signal)
-    // The guard cannot vouch for a node that has not reached the anchor.
-    const anchor = (await listSources(writer.db)).find(({ name }) => name === laneState.source)?.anchor
-    const needed = Math.max(block, anchor?.number ?? 0)
+    // The guard cannot vouch for a node that has not reached the checkpoint.
+    const checkpoint = (await listSources(writer.db)).find(({ name }) => name === laneState.source)?.checkpoint
+    const needed = Math.max(block, checkpoint?.number ?? 0)
     if (chain.head >= needed) return chain
     const message = `The node of source "${laneState.source}" is at ${chain.head}, below ${needed}.`
     throw new ChainsinkError('node_behind', message, { remedy: 'Wait for it, or use another in urls.' })

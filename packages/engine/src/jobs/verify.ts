@@ -45,7 +45,7 @@ export async function verify(context: EngineContext, request: VerifyRequest, sig
   const sources: SourceVerdict[] = []
   const balances: BalanceVerdict[] = []
   for (const range of await selectRanges(context.db, request)) {
-    if (range.laneState.patch) {
+    if (range.laneState.pendingBackfill) {
       throw new ChainsinkError('conflict', `Source "${range.laneState.source}" is still backfilling added contracts.`, {
         remedy: 'Verify it when that is done.',
       })

@@ -1,5 +1,5 @@
 import type { BlockSpan, ChainSource, Logger } from '#core'
-import { type LaneState, type Position, savePatchProgress } from '#sink/lanes/lane-state'
+import { type LaneState, type Position, saveBackfillProgress } from '#sink/lanes/lane-state'
 import { loadInitialRows } from '#sink/write/begin-lane'
 import { replaceRange } from '#sink/write/replace-range'
 import { lockForWriting, type Writer, whileLeased } from '#sink/write/writer'
@@ -48,7 +48,7 @@ export class ContractBackfill {
       for (const projection of writer.projections) {
         await projection.rebuild(tx, writer.lane, { from: held.startBlock, to: held.block }, held.final)
       }
-      await savePatchProgress(tx, writer.lane, writer.revision, null)
+      await saveBackfillProgress(tx, writer.lane, writer.revision, null)
     })
   }
 
@@ -68,7 +68,7 @@ export class ContractBackfill {
 
   private saveProgress(): Promise<void> {
     const { writer, remaining } = this
-    return whileLeased(writer, (tx) => savePatchProgress(tx, writer.lane, writer.revision, remaining.from))
+    return whileLeased(writer, (tx) => saveBackfillProgress(tx, writer.lane, writer.revision, remaining.from))
   }
 
   private async read(to: number, final: number, signal: AbortSignal): Promise<void> {

@@ -1,5 +1,5 @@
 import { describeError } from '#core'
-import { leaseHolders, type Membership, type Offers, readOffers } from '#sink/cluster/leases'
+import { type Capabilities, leaseHolders, type Membership, readCapabilities } from '#sink/cluster/leases'
 import { type Lane, type LaneState, listLaneStates } from '#sink/lanes/lane-state'
 import { listSources } from '#sink/lanes/sources'
 import { reportProgress } from '#sink/lanes/status'
@@ -66,16 +66,16 @@ export class Lanes {
       if (!current || state === 'stopped' || undone) this.runners.delete(lease)
     }
 
-    const own: Offers = {}
+    const own: Capabilities = {}
     const idle = new Map<string, Progress>()
     for (const [lease, lane] of wanted) {
       const obstacle = this.runners.has(lease) ? null : mayScan ? await this.obstacleTo(lease, lane) : waiting()
       if (obstacle) idle.set(lease, obstacle)
       else own[lease] = this.rank(lease, lane)
     }
-    await this.membership.offer(own)
-    const offers = await readOffers(db, 'indexers')
-    const plan = shareLanes(offers, holders)
+    await this.membership.advertise(own)
+    const capabilities = await readCapabilities(db, 'indexers')
+    const plan = shareLanes(capabilities, holders)
 
     for (const [lease, lane] of wanted) {
       const runner = this.runners.get(lease)
@@ -88,7 +88,7 @@ export class Lanes {
       } else {
         await this.release(lease, holders)
         // Only when no other process has anything better to say of it.
-        if (obstacle && ![...offers.values()].some((offer) => lease in offer))
+        if (obstacle && ![...capabilities.values()].some((ranks) => lease in ranks))
           await reportProgress(db, lane.laneState, obstacle.report(), { name: lease, holder: null })
       }
     }

@@ -8,11 +8,11 @@ import {
 } from '#core'
 import type { Database } from '#postgres/database'
 import type { LaneState } from '#sink/lanes/lane-state'
-import { type Anchor, learnNetwork, listSources, saveAnchor } from '#sink/lanes/sources'
+import { type Checkpoint, learnNetwork, listSources, saveCheckpoint } from '#sink/lanes/sources'
 import { headerAt } from './open-source.ts'
 
-/** Often enough that nodes which forget old blocks still have the anchor. */
-const ANCHOR_REFRESH_MS = 10 * 60_000
+/** Often enough that nodes which forget old blocks still have the checkpoint. */
+const CHECKPOINT_REFRESH_MS = 10 * 60_000
 
 const NEW_NETWORK = 'Check its urls. To index the new network, give the source a new name and bump app_version.'
 
@@ -39,7 +39,7 @@ export function finalBlockReplaced(laneState: LaneState, chain: ChainCursor, blo
 /** Refuses a node that serves another network than the one a source has indexed. */
 export class NetworkGuard {
   private network: Record<string, string> = {}
-  private anchor: Anchor | null = null
+  private checkpoint: Checkpoint | null = null
   private verifiedAt = 0
   private readonly db: Database
   private readonly laneState: LaneState
@@ -53,17 +53,17 @@ export class NetworkGuard {
 
   /** Call it with every poll, before anything is written. Only now and then does it ask the node. */
   async check(chain: ChainCursor, signal: AbortSignal): Promise<void> {
-    const due = Date.now() - this.verifiedAt > ANCHOR_REFRESH_MS
+    const due = Date.now() - this.verifiedAt > CHECKPOINT_REFRESH_MS
     if (due) await this.load()
     this.refuseOtherNetwork(chain)
-    const { anchor } = this
-    // A node that is behind the anchor cannot be checked against it yet.
-    if (!due || (anchor && anchor.number > chain.head)) return
+    const { checkpoint } = this
+    // A node that is behind the checkpoint cannot be checked against it yet.
+    if (!due || (checkpoint && checkpoint.number > chain.head)) return
 
-    if (anchor) await this.refuseOtherAnchor(anchor, chain, signal)
+    if (checkpoint) await this.refuseOtherCheckpoint(checkpoint, chain, signal)
     this.network = await learnNetwork(this.db, this.laneState.source, chain.network)
     this.refuseOtherNetwork(chain)
-    if (!anchor || anchor.number < chain.final) await this.setAnchor(chain, signal)
+    if (!checkpoint || checkpoint.number < chain.final) await this.setCheckpoint(chain, signal)
     this.verifiedAt = Date.now()
   }
 
@@ -71,30 +71,30 @@ export class NetworkGuard {
   async confirm(chain: ChainCursor, signal: AbortSignal): Promise<boolean> {
     await this.load()
     this.refuseOtherNetwork(chain)
-    if (!this.anchor || this.anchor.number > chain.head) return false
-    await this.refuseOtherAnchor(this.anchor, chain, signal)
+    if (!this.checkpoint || this.checkpoint.number > chain.head) return false
+    await this.refuseOtherCheckpoint(this.checkpoint, chain, signal)
     return true
   }
 
   /** Takes the node's present final block as the mark of the network. */
-  async setAnchor(chain: ChainCursor, signal: AbortSignal): Promise<void> {
+  async setCheckpoint(chain: ChainCursor, signal: AbortSignal): Promise<void> {
     const header = await headerAt(this.source, chain.final, signal)
     const time = chain.final === chain.head ? (chain.headTime ?? null) : null
-    this.anchor = header
+    this.checkpoint = header
       ? { number: header.number, hash: header.hash, time: header.time }
       : { number: chain.final, hash: null, time }
-    await saveAnchor(this.db, this.laneState.source, this.anchor)
+    await saveCheckpoint(this.db, this.laneState.source, this.checkpoint)
   }
 
   private async load(): Promise<void> {
     const stored = (await listSources(this.db)).find(({ name }) => name === this.laneState.source)
     this.network = stored?.network ?? {}
-    this.anchor = stored?.anchor ?? null
+    this.checkpoint = stored?.checkpoint ?? null
   }
 
-  private async refuseOtherAnchor(anchor: Anchor, chain: ChainCursor, signal: AbortSignal): Promise<void> {
-    const found = await headerAt(this.source, anchor.number, signal)
-    if (found && differs(anchor, found)) throw finalBlockReplaced(this.laneState, chain, anchor.number)
+  private async refuseOtherCheckpoint(checkpoint: Checkpoint, chain: ChainCursor, signal: AbortSignal): Promise<void> {
+    const found = await headerAt(this.source, checkpoint.number, signal)
+    if (found && differs(checkpoint, found)) throw finalBlockReplaced(this.laneState, chain, checkpoint.number)
   }
 
   private refuseOtherNetwork(chain: ChainCursor): void {
@@ -107,16 +107,16 @@ export class NetworkGuard {
         { remedy: NEW_NETWORK },
       )
     }
-    const { anchor } = this
+    const { checkpoint } = this
     // On one chain, a lower block is never the later one.
-    if (anchor?.time != null && chain.head < anchor.number && (chain.headTime ?? 0) > anchor.time) {
-      const message = `The network of source "${source}" was reset: its head is ${chain.head}, yet newer than block ${anchor.number} was.`
+    if (checkpoint?.time != null && chain.head < checkpoint.number && (chain.headTime ?? 0) > checkpoint.time) {
+      const message = `The network of source "${source}" was reset: its head is ${chain.head}, yet newer than block ${checkpoint.number} was.`
       throw new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
     }
   }
 }
 
-function differs(anchor: Anchor, header: BlockHeader): boolean {
-  if (anchor.hash !== null && header.hash !== null) return anchor.hash !== header.hash
-  return anchor.time !== null && anchor.time !== header.time
+function differs(checkpoint: Checkpoint, header: BlockHeader): boolean {
+  if (checkpoint.hash !== null && header.hash !== null) return checkpoint.hash !== header.hash
+  return checkpoint.time !== null && checkpoint.time !== header.time
 }

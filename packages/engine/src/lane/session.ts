@@ -89,7 +89,8 @@ export class Session {
     if (!writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
     await adoptArchive(writer, source, chain, signal)
 
-    let adding = laneState.patch && new ContractBackfill(writer, laneState, source, laneState.patch, log)
+    let adding =
+      laneState.pendingBackfill && new ContractBackfill(writer, laneState, source, laneState.pendingBackfill, log)
     const addingAt = (): Question | null => (adding && adding.next <= this.position.final ? adding.next : null)
     const finishAdding = async (): Promise<void> => {
       if (adding) await progress.during(this.asking(adding.finish(this.position, signal), addingAt))
@@ -201,7 +202,7 @@ export class Session {
       const unshared = await history.firstUnshared(override, chain, signal)
       log.warn({ from_block: unshared }, 'final blocks were replaced; discarding their archive')
       await whileLeased(writer, (tx) => discardArchive(tx, laneState.source, unshared))
-      await this.guard.setAnchor(chain, signal)
+      await this.guard.setCheckpoint(chain, signal)
       override = Math.min(override, Math.max(unshared, this.position.firstBlock))
     }
 

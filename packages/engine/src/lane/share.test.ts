@@ -4,7 +4,7 @@ import { RANK, shareLanes } from './share.ts'
 
 const LANES = ['a', 'b', 'c', 'd', 'e', 'f', 'g']
 const all = (rank) => Object.fromEntries(LANES.map((lane) => [lane, rank]))
-const byId = (...offers) => new Map(offers.map((offer, at) => [at + 1, offer]))
+const byId = (...capabilities) => new Map(capabilities.map((ranks, at) => [at + 1, ranks]))
 const heldBy = (id) => new Map(LANES.map((lane) => [lane, id]))
 const loads = (plan) => [1, 2, 3].map((id) => [...plan.values()].filter((holder) => holder === id).length)
 
@@ -27,19 +27,19 @@ describe('shareLanes', () => {
   })
 
   it('comes to rest in whatever order processes act, and leaves no lane unrun', () => {
-    const offer = fc.dictionary(fc.constantFrom(...LANES), fc.constantFrom(2, 3, 3, 3))
+    const ranks = fc.dictionary(fc.constantFrom(...LANES), fc.constantFrom(2, 3, 3, 3))
     const start = fc.dictionary(fc.constantFrom(...LANES), fc.integer({ min: 1, max: 4 }))
-    const property = fc.property(fc.array(offer), start, fc.infiniteStream(fc.nat()), (list, held, choices) => {
-      const offers = byId(...list)
+    const property = fc.property(fc.array(ranks), start, fc.infiniteStream(fc.nat()), (list, held, choices) => {
+      const capabilities = byId(...list)
       const holders = new Map(Object.entries(held))
       for (let steps = 0; ; steps++) {
-        const due = [...shareLanes(offers, holders)].filter(([lane, id]) => holders.get(lane) !== id)
+        const due = [...shareLanes(capabilities, holders)].filter(([lane, id]) => holders.get(lane) !== id)
         if (due.length === 0) break
         expect(steps).toBeLessThan(6 * LANES.length)
         const [lane, id] = due[choices.next().value % due.length]!
         if (!holders.delete(lane)) holders.set(lane, id)
       }
-      for (const lane of list.flatMap(Object.keys)) expect(offers.get(holders.get(lane))).toHaveProperty(lane)
+      for (const lane of list.flatMap(Object.keys)) expect(capabilities.get(holders.get(lane))).toHaveProperty(lane)
     })
     fc.assert(property, { seed: 9, numRuns: 300 })
   })

@@ -1,4 +1,4 @@
-import type { Offers } from '#sink/cluster/leases'
+import type { Capabilities } from '#sink/cluster/leases'
 
 /** How well a process suits a lane. A lane goes to one of those that suit it best. */
 export const RANK = {
@@ -17,8 +17,8 @@ export const RANK = {
  * rows. A lane leaves a holder that suits it only for a process with at least two lanes fewer, so
  * each move evens things out and none is ever undone.
  */
-export function shareLanes(offers: Map<number, Offers>, holders: Map<string, number>): Map<string, number> {
-  const candidates = candidatesByLane(offers)
+export function shareLanes(capabilities: Map<number, Capabilities>, holders: Map<string, number>): Map<string, number> {
+  const candidates = candidatesByLane(capabilities)
   const plan = new Map<string, number>()
   const loadOf = (process: number): number => [...plan.values()].filter((id) => id === process).length
   const lightest = (processes: number[]): number => processes.reduce((a, b) => (loadOf(b) < loadOf(a) ? b : a))
@@ -39,12 +39,12 @@ export function shareLanes(offers: Map<number, Offers>, holders: Map<string, num
 }
 
 /** Lanes with the least choice come first. The order is the same in every process. */
-function candidatesByLane(offers: Map<number, Offers>): [lane: string, processes: number[]][] {
-  const processes = [...offers.keys()].sort((a, b) => a - b)
-  const lanes = [...new Set([...offers.values()].flatMap((offer) => Object.keys(offer)))].sort()
+function candidatesByLane(capabilities: Map<number, Capabilities>): [lane: string, processes: number[]][] {
+  const processes = [...capabilities.keys()].sort((a, b) => a - b)
+  const lanes = [...new Set([...capabilities.values()].flatMap((ranks) => Object.keys(ranks)))].sort()
   return lanes
     .map((lane): [string, number[]] => {
-      const rankOf = (process: number): number => offers.get(process)?.[lane] ?? RANK.finished
+      const rankOf = (process: number): number => capabilities.get(process)?.[lane] ?? RANK.finished
       const best = Math.max(RANK.once, ...processes.map(rankOf))
       return [lane, processes.filter((process) => rankOf(process) === best)]
     })

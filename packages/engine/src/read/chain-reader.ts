@@ -64,7 +64,7 @@ export class ChainReader {
     let { parentHash } = request
     for await (const period of this.source.periods.within(request, signal)) {
       const reader = this.readerOf(period)
-      // The facts of the era before may not be committed yet.
+      // The facts of the period before may not be committed yet.
       reader.memory = this.memory
       for await (const chunk of reader.readPeriod(
         { ...request, from: period.from, to: period.to, parentHash },

@@ -21,7 +21,7 @@ interface OpenSource {
 }
 
 /**
- * Gives each era a source that knows only its contracts. An adapter thus neither fetches nor decodes
+ * Gives each period a source that knows only its contracts. An adapter thus neither fetches nor decodes
  * a contract outside its blocks, without knowing that contracts come and go.
  */
 export class ContractPeriods {
@@ -37,7 +37,7 @@ export class ContractPeriods {
     this.create = create
   }
 
-  /** The eras of a span, in order. A source may be closed once the next is asked for. With a signal, it is fit to fetch. */
+  /** The periods of a span, in order. A source may be closed once the next is asked for. With a signal, it is fit to fetch. */
   async *within(span: BlockSpan, signal?: AbortSignal): AsyncGenerator<ContractPeriod> {
     const { runtime = [], definition: all } = this.config
     const edges = runtime.flatMap(({ from, to }) => (to === null ? [from] : [from, to + 1]))
@@ -79,7 +79,7 @@ export class ContractPeriods {
   }
 }
 
-/** Opens a stored source with `create`, which is called again for each era. Closing it closes those too. */
+/** Opens a stored source with `create`, which is called again for each period. Closing it closes those too. */
 export function openWithPeriods(
   config: StoredSource,
   create: (definition: SourceDefinition) => ChainSource,

@@ -3,7 +3,7 @@ import type pg from 'pg'
 import { ChainsinkError, describeError, pause, redact } from '#core'
 import { fetchTask, queueSchema } from '#sink/cluster/fetch-ranges'
 import type { Membership } from '#sink/cluster/leases'
-import { whilePresent } from '../heartbeat.ts'
+import { withMembership } from '../heartbeat.ts'
 import type { EngineContext } from '../types.ts'
 import { SourceWorker } from './source-worker.ts'
 
@@ -17,7 +17,7 @@ export async function runWorker(context: EngineContext, appVersion: string, sign
   // graphile-worker wants a listener here. The pool's own `onConnect` already does what that is for.
   pool.on('connect', () => {})
   try {
-    await whilePresent(context.db, { appVersion, role: 'worker' }, (membership) =>
+    await withMembership(context.db, { appVersion, role: 'worker' }, (membership) =>
       serveQueue(context, pool, workers, membership, signal),
     )
   } finally {
@@ -45,7 +45,7 @@ async function serveQueue(
     try {
       if (queue.ended) queue = await openQueue(context, pool, workers, signal)
       const ready = workers.filter((worker) => !worker.resting)
-      await membership.offer(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
+      await membership.advertise(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
       failures = 0
     } catch (error) {
       if (failures++ % 30 === 0) log.warn({ error: describeError(error) }, 'cannot reach the job queue; trying again')

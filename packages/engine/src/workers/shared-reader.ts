@@ -7,7 +7,7 @@ import {
   withdrawRange,
   withdrawRanges,
 } from '#sink/cluster/fetch-ranges'
-import { readOffers } from '#sink/cluster/leases'
+import { readCapabilities } from '#sink/cluster/leases'
 import { StaleWriterError } from '#sink/lanes/lane-state'
 import type { Chunk } from '#sink/write/replace-range'
 import type { Writer } from '#sink/write/writer'
@@ -123,8 +123,8 @@ export class SharedReader {
     if (this.givenUp) return 0
     if (Date.now() - this.workers.at > RECOUNT_MS) {
       const task = fetchTask(this.writer.lane.source)
-      const offers = [...(await readOffers(this.writer.db, 'workers')).values()]
-      this.workers = { count: offers.filter((offer) => task in offer).length, at: Date.now() }
+      const capabilities = [...(await readCapabilities(this.writer.db, 'workers')).values()]
+      this.workers = { count: capabilities.filter((ranks) => task in ranks).length, at: Date.now() }
     }
     return this.workers.count
   }

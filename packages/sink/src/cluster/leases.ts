@@ -14,7 +14,7 @@ export interface ProcessInfo {
 }
 
 /** What a process is willing to do, by name, with a rank for how well it suits each. */
-export type Offers = Record<string, number>
+export type Capabilities = Record<string, number>
 
 const IS_ALIVE = `seen_at > now() - ${EXPIRY} and exists (
   select from pg_locks where locktype = 'advisory' and classid = ${MEMBERSHIP_LOCK} and objid = _processes.id::oid and objsubid = 2)`
@@ -66,12 +66,12 @@ export class Membership {
     await notify(this.db, 'control')
   }
 
-  /** Call it every second: offers lapse, so that nothing is left for a process that has stopped looking. */
-  async offer(offers: Offers): Promise<void> {
+  /** Call it every second: capabilities lapse, so that nothing is left for a process that has stopped looking. */
+  async advertise(capabilities: Capabilities): Promise<void> {
     const [row] = await this.db.rows<{ changed: boolean }>(
       `update _processes set offers = $2, offered_at = now() where id = $1
        returning (select offers <> $2 from _processes where id = $1) as changed`,
-      [this.db.processId, JSON.stringify(offers)],
+      [this.db.processId, JSON.stringify(capabilities)],
     )
     if (row?.changed) await notify(this.db, 'control')
   }
@@ -122,13 +122,13 @@ export function liveProcesses(db: Queryable): Promise<ProcessInfo[]> {
   )
 }
 
-/** The standing offers of live processes, by process. */
-export async function readOffers(db: Queryable, of: 'indexers' | 'workers'): Promise<Map<number, Offers>> {
-  const rows = await db.rows<{ id: number; offers: Offers }>(
-    `select id, offers from _processes where (role = 'worker') = $1 and offered_at > now() - ${EXPIRY} and ${IS_ALIVE}`,
+/** What each live process has lately advertised. */
+export async function readCapabilities(db: Queryable, of: 'indexers' | 'workers'): Promise<Map<number, Capabilities>> {
+  const rows = await db.rows<{ id: number; capabilities: Capabilities }>(
+    `select id, offers as capabilities from _processes where (role = 'worker') = $1 and offered_at > now() - ${EXPIRY} and ${IS_ALIVE}`,
     [of === 'workers'],
   )
-  return new Map(rows.map(({ id, offers }) => [id, offers]))
+  return new Map(rows.map(({ id, capabilities }) => [id, capabilities]))
 }
 
 /** The process that holds each lease. */

@@ -36,7 +36,7 @@ export interface LaneState extends Lane {
   /** Null until the start block is known. */
   position: Position | null
   events: number
-  patch: { from: number; to: number } | null
+  pendingBackfill: { from: number; to: number } | null
 }
 
 const POSITION = `case when block_num is not null then
@@ -44,7 +44,7 @@ const POSITION = `case when block_num is not null then
     'firstBlock', first_block, 'startBlock', start_block, 'block', block_num, 'hash', block_id, 'final', final_block) end`
 
 const COLUMNS = `version_id as "versionId", source, config, revision, events::float8 as events, ${POSITION} as position,
-  case when patch_from is not null then json_build_object('from', patch_from, 'to', patch_to) end as patch`
+  case when patch_from is not null then json_build_object('from', patch_from, 'to', patch_to) end as "pendingBackfill"`
 
 export function listLaneStates(db: Queryable, versionId: number, lock: '' | 'for update' = ''): Promise<LaneState[]> {
   return db.rows<LaneState>(`select ${COLUMNS} from _cursors where version_id = $1 order by source ${lock}`, [
@@ -138,7 +138,7 @@ export async function resetLane(tx: Transaction, lane: Lane, config: StoredSourc
 }
 
 /** Notes that the blocks marked by `reviseCursor` are done below `from`; null when all are. */
-export async function savePatchProgress(
+export async function saveBackfillProgress(
   db: Queryable,
   lane: Lane,
   revision: number,

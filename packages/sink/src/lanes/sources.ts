@@ -1,7 +1,7 @@
 import { notify, type Queryable } from '#postgres/database'
 
 /** A final block by which a network is recognised after a reset that keeps its name. */
-export interface Anchor {
+export interface Checkpoint {
   number: number
   hash: string | null
   time: number | null
@@ -12,12 +12,12 @@ export interface SourceRecord {
   name: string
   chain: string
   network: Record<string, string> | null
-  anchor: Anchor | null
+  checkpoint: Checkpoint | null
   paused: boolean
 }
 
 export function listSources(db: Queryable): Promise<SourceRecord[]> {
-  return db.rows<SourceRecord>('select name, chain, network, anchor, paused from _sources order by name')
+  return db.rows<SourceRecord>('select name, chain, network, anchor as checkpoint, paused from _sources order by name')
 }
 
 /** Stores the keys that were not known yet, and returns the identity as it now stands. */
@@ -33,8 +33,8 @@ export async function learnNetwork(
   return row?.network ?? network
 }
 
-export async function saveAnchor(db: Queryable, source: string, anchor: Anchor): Promise<void> {
-  await db.rows('update _sources set anchor = $2 where name = $1', [source, JSON.stringify(anchor)])
+export async function saveCheckpoint(db: Queryable, source: string, checkpoint: Checkpoint): Promise<void> {
+  await db.rows('update _sources set anchor = $2 where name = $1', [source, JSON.stringify(checkpoint)])
 }
 
 /** Pauses or resumes a source in every version and process. */

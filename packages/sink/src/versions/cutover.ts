@@ -128,8 +128,8 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
 
 /** The sources on which a switch now would take rows away from readers. */
 export function sourcesBehind(oldLanes: LaneState[], newLanes: LaneState[]): string[] {
-  const isBehind = ({ source, config, position, patch }: LaneState): boolean => {
-    if (!position || patch) return true
+  const isBehind = ({ source, config, position, pendingBackfill }: LaneState): boolean => {
+    if (!position || pendingBackfill) return true
     const old = oldLanes.find((laneState) => laneState.source === source)?.position
     if (!old) return false
     const needed = config.follow === 'final' ? old.final : old.block
