@@ -37,22 +37,26 @@ const NOT_COPIED = [
 
 /** Modules of ours that find a library's file as they run, each with the file that takes its place. */
 const STAND_INS = {
-  'generated-service.ts': 'node_modules/@concordium/web-sdk/lib/esm/grpc-api/v2/concordium/service.js',
+  'generated-service.ts': '@concordium/web-sdk/lib/esm/grpc-api/v2/concordium/service.js',
 }
 
-/** What the API explorer serves to browsers. */
-const SWAGGER_FILES = [
-  'swagger-ui.css',
-  'swagger-ui-bundle.js',
-  'swagger-ui-bundle.js.LICENSE.txt',
-  'favicon-32x32.png',
-]
+/**
+ * Libraries' files that are read rather than imported, by their place in the bundle.
+ * One that a library reads from its own folder, such as a `.wasm` file, goes at the top.
+ */
+const ASSETS = {
+  'swagger-ui/favicon-32x32.png': 'swagger-ui-dist/favicon-32x32.png',
+  'swagger-ui/swagger-ui-bundle.js': 'swagger-ui-dist/swagger-ui-bundle.js',
+  'swagger-ui/swagger-ui-bundle.js.LICENSE.txt': 'swagger-ui-dist/swagger-ui-bundle.js.LICENSE.txt',
+  'swagger-ui/swagger-ui.css': 'swagger-ui-dist/swagger-ui.css',
+}
 
 const OWN_REQUIRE = 'const require = createRequire(import.meta.url)'
 /** `resolve('x')` or `createRequire(import.meta.url)('x')`, which the bundler does not follow. */
 const LOOK_UP = /(?:resolve|import\.meta\.url\))\(['`]([@a-z][^'`]*)/g
 
 const packageOf = (specifier) => specifier.match(/^(@[^/]+\/)?[^/]+/)?.[0]
+const inNodeModules = (file) => join(root, 'node_modules', file)
 const isLibrary = (path) => relative(root, path).includes('node_modules')
 
 function isExternal(specifier, importer) {
@@ -72,7 +76,7 @@ const revealLibraries = {
   name: 'reveal-libraries',
   resolveId: {
     filter: { id: Object.keys(STAND_INS).map((name) => new RegExp(`/${name}$`)) },
-    handler: (specifier) => join(root, STAND_INS[basename(specifier)]),
+    handler: (specifier) => inNodeModules(STAND_INS[basename(specifier)]),
   },
   // Only the global `require` is followed.
   transform: {
@@ -107,8 +111,7 @@ const built = await build({
   transform: { define: { navigator: '{ userAgent: "Node.js" }' } },
   output: { dir: output, keepNames: true, comments: false },
 })
-const modules = built.output.flatMap((chunk) => chunk.moduleIds ?? [])
+for (const [place, file] of Object.entries(ASSETS)) cpSync(inNodeModules(file), join(output, place))
 
-const swaggerFiles = SWAGGER_FILES.map((name) => join(root, 'node_modules/swagger-ui-dist', name))
-for (const file of swaggerFiles) cpSync(file, join(output, 'swagger-ui', basename(file)))
-writeFileSync(join(output, 'LICENCES.txt'), licencesOf([...modules, ...swaggerFiles]))
+const modules = built.output.flatMap((chunk) => chunk.moduleIds ?? [])
+writeFileSync(join(output, 'LICENCES.txt'), licencesOf([...modules, ...Object.values(ASSETS).map(inNodeModules)]))
