@@ -1,9 +1,10 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
+import { SLOWEST_SUBSCRIPTION } from '#delivery/subscriptions/progress'
 import { formatPosition, parsePosition } from '#query/feed/position'
 import { type FeedItem, readFeed, startPosition } from '#query/feed/read'
 import { eventsView } from '#query/resources/events'
-import { pruneFeed } from '#sink/admin/retention'
+import { pruneFeed } from '#sink/retention'
 import { consume } from '../../packages/delivery/src/test/receiver.ts'
 import { describeRow, openStage, SOURCES, type Source, World } from '../support/feed-world.ts'
 
@@ -140,7 +141,7 @@ async function play(stage: Stage, turns: any[]) {
       world.mine(source, Array(world.orphan(source, change.depth) + 1).fill(2), 2, 99)
       await world.switchVersion()
     } else if (kind === 'prune') {
-      await pruneFeed(stage.harness.db, 0, new AbortController().signal)
+      await pruneFeed(stage.harness.db, 0, new AbortController().signal, SLOWEST_SUBSCRIPTION)
       for (const client of clients) client.mayGet.add('position_pruned')
     } else if (failOver) {
       await failOver()

@@ -19,7 +19,7 @@ import { Partitions } from '#sink/rows/partitions'
 import { RowSet } from '#sink/rows/row-set'
 import { openSnapshot, restoreSnapshot, takeSnapshot } from '#sink/snapshot/index'
 import { createUserTables } from '#sink/user-tables/create'
-import { createVersion, type Version } from '#sink/versions/versions'
+import type { Version } from '#sink/versions/versions'
 import { beginLane, loadInitialRows } from '#sink/write/begin-lane'
 import { commitBlocks } from '#sink/write/commit'
 import { type Chunk, type Replacement, replaceRange } from '#sink/write/replace-range'
@@ -28,8 +28,10 @@ import type { Writer } from '#sink/write/writer'
 import { applyViews, declareViews } from '#views/files/load'
 import { refreshViews } from '#views/files/refresh'
 import { parseViewFile } from '#views/files/sql-file'
+import { publishViews } from '#views/stable/publish'
 import { block, transfer } from '../../packages/api/src/test/store.ts'
 import { load } from '../../packages/app/src/config/test/project.ts'
+import { addVersion } from '../support/add-version.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { untilEmbeddedStops } from '../support/embedded.ts'
 import { queryAt } from '../support/query.ts'
@@ -118,8 +120,8 @@ beforeAll(async () => {
      revoke temp on database ${database} from public; grant create on database ${database} to app`,
   )
   db = open('chainsink')
-  await migrate(db)
-  version = await db.transaction((tx) => createVersion(tx, '1', {}))
+  await migrate(db, publishViews)
+  version = await addVersion(db, '1')
 })
 
 it("lifts the role's time limits on every kind of connection, but limits lock waits and the API's reads", async () => {
@@ -196,7 +198,10 @@ describe('under a publication of all tables', () => {
     const { tables } = defineHandlers({
       tables: { keyed: { key: ['id'], columns: { id: 'text' } }, log: { columns: { n: 'integer' } } },
     })
-    await db.transaction((tx) => createUserTables(tx, version, tables))
+    await db.transaction(async (tx) => {
+      await createUserTables(tx, version, tables)
+      await publishViews(tx, version.id)
+    })
     const pgPool = db.openSessionPool(1).on('connect', () => {})
     await runMigrations({ pgPool, schema: queueSchema(db) }).finally(() => pgPool.end())
     expect([...(await unchangeable('chainsink')), ...(await unchangeable('chainsink_queue'))]).toEqual([])
@@ -204,7 +209,7 @@ describe('under a publication of all tables', () => {
     const path = join(dir, 'snapshot')
     await writeFile(path, takeSnapshot(db))
     const snapshot = await openSnapshot(path)
-    await restoreSnapshot(open('restored'), snapshot, silentLogger).finally(() => snapshot.close())
+    await restoreSnapshot(open('restored'), snapshot, publishViews, silentLogger).finally(() => snapshot.close())
     expect(await unchangeable('restored')).toEqual([])
   })
 
@@ -218,7 +223,7 @@ describe('under a publication of all tables', () => {
 
     // A reader outlasts the first try.
     const reader = await holding('lock chainsink._v1_balance_rows in access share mode')
-    const migrating = migrate(db)
+    const migrating = migrate(db, publishViews)
     await until(isLockAwaited)
     await until(async () => !(await isLockAwaited()))
     await reader.query('commit')

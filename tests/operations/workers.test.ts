@@ -10,6 +10,7 @@ import { archiveEntry } from '#sink/archive/write'
 import { archiveInRange, fetchTask, listRanges, queueRanges, queueSchema, takeRange } from '#sink/cluster/fetch-ranges'
 import { migrate } from '#sink/migrate'
 import { Partitions } from '#sink/rows/partitions'
+import { publishViews } from '#views/stable/publish'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { expectIndexed } from '../support/oracle.ts'
@@ -115,7 +116,7 @@ describe('workers', () => {
     const { url } = project.database!
     const db = new Database({ url, schema: 'chainsink', poolSize: 2, log: silentLogger })
     closeAtEnd(() => db.close())
-    await migrate(db)
+    await migrate(db, publishViews)
     await runMigrations({ connectionString: url, schema: queueSchema(db) })
 
     // This process poses as a worker that never looks at the queue.

@@ -8,6 +8,7 @@ import { Database } from '#postgres/database'
 import { serverFolder } from '#postgres/embedded/folder'
 import { openEmbedded } from '#postgres/embedded/index'
 import { migrate } from '#sink/migrate'
+import { publishViews } from '#views/stable/publish'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { untilEmbeddedStops } from '../support/embedded.ts'
 import { queryAt } from '../support/query.ts'
@@ -61,7 +62,7 @@ export async function startServer() {
 
   await queryAt(adminUrl, 'create database migrated')
   const migrated = new Database({ url: urlOf('migrated'), schema: 'chainsink', poolSize: 2, log: silentLogger })
-  await migrate(migrated).finally(() => migrated.close())
+  await migrate(migrated, publishViews).finally(() => migrated.close())
 
   return {
     url: urlOf('live'),

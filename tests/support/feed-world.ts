@@ -6,6 +6,7 @@ import { commitBlocks } from '#sink/write/commit'
 import { replaceRange } from '#sink/write/replace-range'
 import { rewind } from '#sink/write/rewind'
 import type { Writer } from '#sink/write/writer'
+import { stableNames } from '#views/stable/locks'
 import { block, hex } from '../../packages/api/src/test/store.ts'
 import { openHarness } from '../../packages/delivery/src/test/harness.ts'
 import { takeBackup } from './backup.ts'
@@ -106,7 +107,7 @@ export class World {
       this.stored[source] = [...blocks]
     }
     const hashAt = async (source: string, number: number) => this.chains[source].blocks[number - 1]?.hash ?? null
-    const options = { holdMs: 0, readerWaitMs: 5_000, hashAt }
+    const options = { stableNames, holdMs: 0, readerWaitMs: 5_000, hashAt }
     const outcome = await switchVersion(this.stage.harness.db, writers.a!.lane.versionId, options)
     if (outcome !== 'switched') throw new Error(`The switch gave "${outcome}"`)
   }

@@ -8,6 +8,7 @@ import { Reader } from '#query/read/reader'
 import { eventFilter, eventsView } from '#query/resources/events'
 import { switchVersion } from '#sink/versions/cutover'
 import { activeVersion } from '#sink/versions/versions'
+import { stableNames } from '#views/stable/locks'
 import { closeAtEnd } from '../../../tests/support/cleanup.ts'
 import { address, block, blocks, openStore, places, type Store, type TestSource } from './test/store.ts'
 
@@ -77,7 +78,9 @@ describe('a page in one round trip', () => {
     const version = await store.addVersion('2')
     await (await store.addSource('eth', { version })).commit(blocks(1, 30, [{ name: 'Renamed' }]), 30)
     const hashAt = async () => null
-    expect(await switchVersion(store.db, version.id, { holdMs: 0, readerWaitMs: 900, hashAt })).toBe('switched')
+    expect(await switchVersion(store.db, version.id, { stableNames, holdMs: 0, readerWaitMs: 900, hashAt })).toBe(
+      'switched',
+    )
     const renamed = { total: 30, data: [{ name: 'Renamed' }] }
     expect(await page('limit=1')).toMatchObject(renamed)
     await store.db.rows('drop view _v1_events cascade')

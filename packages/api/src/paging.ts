@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { fields } from '#core'
+import { badParameter } from '#core/parameters'
 import type { Filter } from '#query/filter/filter'
-import { badParameter } from '#query/filter/parameters'
 import { fetchPage } from '#query/page/page'
 import type { Reader } from '#query/read/reader'
 import { type BlockView, spliceJson } from '#query/resources/block-view'

@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein'
 import type { z } from 'zod'
-import { badParameter } from '#query/filter/parameters'
+import { badParameter } from '#core/parameters'
 
 const LONGEST_NAME_SHOWN = 80
 

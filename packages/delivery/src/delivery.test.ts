@@ -1,8 +1,9 @@
 import { beforeAll, expect, it } from 'vitest'
-import { byKind, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/admin/dead-letters'
+import { byKind, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/dead-letters'
 import { until } from '../../../tests/support/until.ts'
 import { block } from '../../api/src/test/store.ts'
 import { changeSubscription, createSubscription } from './subscriptions/changes.ts'
+import { DEAD_LETTER_KINDS } from './subscriptions/letters.ts'
 import { readSubscription } from './subscriptions/list.ts'
 import { Keyring } from './targets/keyring.ts'
 import { brief, openHarness, parseSubscription } from './test/harness.ts'
@@ -31,15 +32,19 @@ it('makes dead letters, goes on, and keeps the messages about one row in order t
   await chain.commit([block(2, 1, { fork: 'b' })])
   await subscription.waitFor((status) => status.delivered === 1)
   expect(await subscription.status()).toMatchObject({ state: 'active', error: null, dead_letters: 3 })
-  const { data: letters } = await listDeadLetters(db, { stage: 'delivery', limit: 10, offset: 0 })
+  const { data: letters } = await listDeadLetters(db, DEAD_LETTER_KINDS, { stage: 'delivery', limit: 10, offset: 0 })
   expect(letters.map(({ block_number, error }) => [block_number, error])).toEqual([
     [1, 'The webhook answered HTTP 500.'],
     [2, 'The webhook answered HTTP 500.'],
     [2, 'An earlier message about the same row is a dead letter.'],
   ])
 
-  await resolveDeadLetters(db, { ids: [letters[0]!.id] })
-  for (const [kind, ids] of byKind(await selectLetters(db, { ids: [letters[2]!.id] }))) await kind.retry?.(db, ids)
+  await resolveDeadLetters(db, DEAD_LETTER_KINDS, { ids: [letters[0]!.id] })
+  for (const [kind, ids] of byKind(
+    DEAD_LETTER_KINDS,
+    await selectLetters(db, DEAD_LETTER_KINDS, { ids: [letters[2]!.id] }),
+  ))
+    await kind.retry?.(db, ids)
   await subscription.waitFor((status) => status.delivered === 3)
   expect(receiver.messages.map((message) => `${brief(message)}${message.data.args.fork}`)).toEqual([
     'unconfirmed 2.0b',

@@ -2,6 +2,7 @@ import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
 import type { Governor } from '#core/governor'
 import type { Database, Transaction } from '#postgres/database'
 import type { Membership } from '#sink/cluster/leases'
+import type { DeadLetterKind } from '#sink/dead-letters'
 import type { Version } from '#sink/versions/versions'
 import type { Projection } from '#sink/write/writer'
 
@@ -25,6 +26,9 @@ export interface EngineContext {
   governor: Governor
   sources: SourceSettings[]
   sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
+  deadLetterKinds: DeadLetterKind[]
+  /** A query for the lowest feed entry from which a subscription has yet to go on. Retention spares what follows. */
+  slowestSubscription: string
   /** False outside the scan windows, when no source is indexed. Omitted: there are none. */
   mayScan?(): boolean
   /** The tables that a version derives from a source, or why this process cannot keep them. */

@@ -2,12 +2,12 @@ import { once } from 'node:events'
 import { request } from 'node:http'
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest'
 import { silentLogger } from '#core'
-import { keyRequest } from '#sink/admin/requests'
 import { openSocket } from '../../../../tests/support/socket.ts'
 import { openStream } from '../../../../tests/support/sse.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { createApi } from '../index.ts'
 import { blocks, openStore, type Store } from '../test/store.ts'
+import { keyRequest } from './key-request.ts'
 import { createKey, revokeKey } from './keys.ts'
 
 const plans = { slow: { requestsPerSecond: 0.01, burst: 2 }, small: { dailyQuota: 12 }, large: { dailyQuota: 1_000 } }

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { badParameter, someText } from '#query/filter/parameters'
+import { badParameter } from '#core/parameters'
+import { someText } from '#query/filter/parameters'
 import { accountingCsv } from '#views/activities/csv'
 import { activityFilterSchema, activitySchema, readActivities, streamActivities } from '#views/activities/read'
 import { sendDownload } from '../download.ts'

@@ -1,6 +1,7 @@
 import { z } from 'zod'
+import { badParameter } from '#core/parameters'
 import type { Filter, Match } from '#query/filter/filter'
-import { badParameter, someText } from '#query/filter/parameters'
+import { someText } from '#query/filter/parameters'
 import { eventFilter, eventFilterSchema, eventSchema, eventsView } from '#query/resources/events'
 import { pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'

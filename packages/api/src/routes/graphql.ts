@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { badParameter } from '#query/filter/parameters'
+import { badParameter } from '#core/parameters'
 import { wantsPage } from '../access/sign-in.ts'
 import { refuseDeepJson } from '../request-limits.ts'
 import { defineRoute } from '../route.ts'

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest'
-import { pruneFeed } from '#sink/admin/retention'
+import { SLOWEST_SUBSCRIPTION } from '#delivery/subscriptions/progress'
+import { pruneFeed } from '#sink/retention'
 import { takeBackup } from '../../../../tests/support/backup.ts'
 import { ROOT } from '../../../../tests/support/paths.ts'
 import { openSocket } from '../../../../tests/support/socket.ts'
@@ -94,7 +95,7 @@ describe('after a failover that lost commits', () => {
     await client.close()
 
     await store.db.rows(`update _feed set created_at = now() - interval '1 day' where position <= 2`)
-    await pruneFeed(store.db, 3_600_000, new AbortController().signal)
+    await pruneFeed(store.db, 3_600_000, new AbortController().signal, SLOWEST_SUBSCRIPTION)
     const [second, , , fifth] = client.frames.map(({ id }) => id!)
     const passed = (id: string) => id.replace(/^.*@(\d+)/, '$1@$1')
     expect(await verdict(url, passed(end))).toBe('bad_position')

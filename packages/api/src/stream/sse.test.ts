@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest'
 import { FeedHub } from '#query/feed/hub'
 import { switchVersion } from '#sink/versions/cutover'
+import { stableNames } from '#views/stable/locks'
 import { openStream, type SseClient } from '../../../../tests/support/sse.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { block, blocks, ids, openStore, places, START, type Store } from '../test/store.ts'
@@ -224,8 +225,12 @@ describe('the stream', () => {
     await untilBlock(client, 2)
     await until(
       async () =>
-        (await switchVersion(own.db, version.id, { holdMs: 0, readerWaitMs: 800, hashAt: async () => null })) ===
-        'switched',
+        (await switchVersion(own.db, version.id, {
+          stableNames,
+          holdMs: 0,
+          readerWaitMs: 800,
+          hashAt: async () => null,
+        })) === 'switched',
     )
     await next.commit([block(4, [{ name: 'New' }])], 2)
     await untilBlock(client, 4)

@@ -5,11 +5,12 @@ import { addLane } from '#sink/lanes/lane-state'
 import { migrate } from '#sink/migrate'
 import { Partitions } from '#sink/rows/partitions'
 import { RowSet } from '#sink/rows/row-set'
-import { createVersion } from '#sink/versions/versions'
 import { beginLane } from '#sink/write/begin-lane'
 import { commitBlocks } from '#sink/write/commit'
 import { rewind } from '#sink/write/rewind'
 import type { Projection } from '#sink/write/writer'
+import { publishViews } from '#views/stable/publish'
+import { addVersion as addVersionTo } from '../../../../tests/support/add-version.ts'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { type ApiContext, createApi, createMetrics } from '../index.ts'
@@ -58,8 +59,8 @@ export async function openStore(context: Partial<ApiContext> = {}) {
   const database = await testDatabase()
   const db = new Database({ url: database.url, schema: 'chainsink', poolSize: 8, log: silentLogger })
   closeAtEnd(() => db.close())
-  await migrate(db)
-  const addVersion = (name: string) => db.transaction((tx) => createVersion(tx, name, {}))
+  await migrate(db, publishViews)
+  const addVersion = (name: string) => addVersionTo(db, name)
   const first = await addVersion('1')
 
   async function serve(overrides: Partial<ApiContext> = {}) {

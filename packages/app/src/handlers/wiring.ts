@@ -7,7 +7,7 @@ import type { EngineContext, VersionConfig } from '#engine/types'
 import type { Database } from '#postgres/database'
 import { readLaneState } from '#sink/lanes/lane-state'
 import { createUserTables } from '#sink/user-tables/create'
-import type { Version } from '#sink/versions/versions'
+import { readHandlersPath, saveHandlersPath, type Version } from '#sink/versions/versions'
 import type { Config } from '../config/types.ts'
 import { declaredIn, findModule, scopeOf, type TablesDefinition } from './declared.ts'
 import { type Code, importHandlers, readCode } from './module.ts'
@@ -26,7 +26,7 @@ export async function userTablesOf(
     },
     registered: async (tx, version, isNew) => {
       if (isNew) await createUserTables(tx, version, tables)
-      if (module) await tx.rows('update _versions set handlers_module = $2 where id = $1', [version.id, module.path])
+      if (module) await saveHandlersPath(tx, version.id, module.path)
     },
   }
 }
@@ -61,8 +61,7 @@ async function findHandlers(
 ): Promise<Handlers | { unavailable: string }> {
   const { module } = await declaredIn(config)
   if (module && isDeepStrictEqual(module.code, code)) return module.handlers
-  const sql = 'select handlers_module as path from _versions where id = $1'
-  const path = (await db.rows<{ path: string }>(sql, [version.id]))[0]?.path
+  const path = await readHandlersPath(db, version.id)
   const file = path && (await findModule(path, config))
   if (file && isDeepStrictEqual(await readCode(file), code)) return importHandlers(file, code)
   return { unavailable: `the handlers of version "${version.appVersion}" are no longer at ${path} as they were` }

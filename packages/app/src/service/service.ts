@@ -7,6 +7,7 @@ import { runIndexer } from '#engine/indexer'
 import type { Database } from '#postgres/database'
 import { migrate } from '#sink/migrate'
 import { listVersions } from '#sink/versions/versions'
+import { publishViews } from '#views/stable/publish'
 import { loadAdapter } from '../config/adapters.ts'
 import type { Config } from '../config/types.ts'
 import { TransactionInspector } from '../inspect/transaction-inspector.ts'
@@ -48,7 +49,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const { db } = store
     await refuseStandby(db, config)
     await db.requireSessions()
-    await migrate(db)
+    await migrate(db, publishViews)
     const governor = new Governor()
     const { api = null, metrics = undefined } = options.once ? {} : await openApi(config, store, log, role, governor)
     const { appVersion, autoActivate, retention } = config

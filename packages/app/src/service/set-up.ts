@@ -1,5 +1,7 @@
 import { type Logger, quietContext } from '#core'
 import { Governor } from '#core/governor'
+import { DEAD_LETTER_KINDS } from '#delivery/subscriptions/letters'
+import { SLOWEST_SUBSCRIPTION } from '#delivery/subscriptions/progress'
 import { describeFromConfig } from '#engine/metadata/typed-views'
 import type { EngineContext, VersionConfig } from '#engine/types'
 import { registerVersion } from '#engine/versions/register'
@@ -52,5 +54,7 @@ export function engineContext(
     sourceContext,
     mayScan,
     projectionsFor: userProjections(config, db, log),
+    deadLetterKinds: DEAD_LETTER_KINDS,
+    slowestSubscription: SLOWEST_SUBSCRIPTION,
   }
 }

@@ -1,8 +1,9 @@
 import { join } from 'node:path'
 import { ChainsinkError, ConfigError, describeError, type Logger } from '#core'
 import { checkSameDatabase } from '#postgres/connection/same-database'
-import { Database, sqlState, UNDEFINED_TABLE } from '#postgres/database'
-import { migrate } from '#sink/migrate'
+import { Database } from '#postgres/database'
+import { isInitialised, migrate } from '#sink/migrate'
+import { publishViews } from '#views/stable/publish'
 import { loadConfig } from '../config/load.ts'
 import type { Config } from '../config/types.ts'
 import { createLogger } from '../logging/logger.ts'
@@ -90,13 +91,12 @@ export async function withStore<Result>(
   const log = createLogger(config.logLevel)
   const store = await openStore(config, log)
   try {
-    await store.db.rows('select from _versions').catch((error: unknown) => {
-      if (sqlState(error) !== UNDEFINED_TABLE) throw error
+    if (!(await isInitialised(store.db))) {
       throw new ChainsinkError('not_initialised', `Schema "${config.database.schema}" has no chainsink tables yet.`, {
         remedy: 'Run "chainsink init" or "chainsink start".',
       })
-    })
-    await migrate(store.db)
+    }
+    await migrate(store.db, publishViews)
     return await work({ ...store, config, log })
   } finally {
     await store.close()

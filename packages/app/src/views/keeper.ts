@@ -4,6 +4,7 @@ import type { Database } from '#postgres/database'
 import { type ViewDefinition, ViewError } from '#views/files/definition'
 import { applyViews, declaredOrigins, declareViews, viewsFingerprint } from '#views/files/load'
 import { refreshViews } from '#views/files/refresh'
+import { expectsMoreNames } from '#views/typed/typed-views'
 import type { Config } from '../config/types.ts'
 import { builtInViews, listViewFiles, readDefinitions, type ViewFile } from './definitions.ts'
 
@@ -39,7 +40,7 @@ export class ViewKeeper {
     return this.waiting
   }
 
-  /** Only when its own files have changed, so that two processes with different files do not take turns for ever. */
+  /** Only when its own files have changed, so that two processes with different files do not undo each other's for ever. */
   async declare(): Promise<void> {
     const files = listViewFiles(this.config)
     const seenBefore = this.seen
@@ -73,7 +74,7 @@ export class ViewKeeper {
     this.fingerprint = fingerprint
     this.retryAt = problems.size > 0 ? Date.now() + RETRY_MS : Number.POSITIVE_INFINITY
 
-    const moreToCome = problems.size > 0 && (await this.expectsMoreNames())
+    const moreToCome = problems.size > 0 && (await expectsMoreNames(this.db))
     const broken = [...this.fileProblems]
     for (const problem of problems.values()) {
       if (moreToCome && problem instanceof ViewError && MISSING.includes(problem.state ?? ''))
@@ -118,13 +119,5 @@ export class ViewKeeper {
       if (!signal.aborted)
         this.log[refreshAll ? 'error' : 'debug']({ error: describeError(error) }, 'views not updated')
     }
-  }
-
-  private async expectsMoreNames(): Promise<boolean> {
-    const coming = await this.db.rows(
-      `select from _versions v where status = 'backfilling'
-         or status = 'active' and exists (select from _event_shapes where version_id = v.id and not complete)`,
-    )
-    return coming.length > 0
   }
 }

@@ -1,10 +1,12 @@
 import { beforeAll, describe, expect, it } from 'vitest'
 import type { DecodedBlock } from '#core'
-import { pruneFeed } from '#sink/admin/retention'
+import { pruneFeed } from '#sink/retention'
 import { switchVersion } from '#sink/versions/cutover'
+import { stableNames } from '#views/stable/locks'
 import { address, block, blocks, hex } from '../../../api/src/test/store.ts'
 import { requestReplay } from '../subscriptions/changes.ts'
 import { readSubscription } from '../subscriptions/list.ts'
+import { SLOWEST_SUBSCRIPTION } from '../subscriptions/progress.ts'
 import { openHarness } from '../test/harness.ts'
 import { consume, distinct } from '../test/receiver.ts'
 
@@ -224,17 +226,17 @@ describe('with the rest of the indexer', () => {
     const version = await own.addVersion('2')
     const next = await own.addSource('chain', { version })
     for (const one of [block(1, 2), block(2, 1), ...blocks(3, 4, 1, { fork: 'b' })]) await next.commit([one], 2)
-    expect(await switchVersion(own.db, version.id, { holdMs: 0, readerWaitMs: 800, hashAt: async () => null })).toBe(
-      'switched',
-    )
-    await pruneFeed(own.db, 0, new AbortController().signal)
+    expect(
+      await switchVersion(own.db, version.id, { stableNames, holdMs: 0, readerWaitMs: 800, hashAt: async () => null }),
+    ).toBe('switched')
+    await pruneFeed(own.db, 0, new AbortController().signal, SLOWEST_SUBSCRIPTION)
     expect(await subscription.read()).toEqual([
       'invalidated 3.0',
       'unconfirmed 3.0',
       'unconfirmed 4.0',
       'confirmed 2.0',
     ])
-    expect(await pruneFeed(own.db, 0, new AbortController().signal)).toBeGreaterThan(0)
+    expect(await pruneFeed(own.db, 0, new AbortController().signal, SLOWEST_SUBSCRIPTION)).toBeGreaterThan(0)
   })
 
   it('saves nothing without the lease', async () => {

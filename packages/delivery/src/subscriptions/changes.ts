@@ -1,9 +1,10 @@
 import { ChainsinkError } from '#core'
+import { badParameter } from '#core/parameters'
 import { type Database, notify, type Queryable } from '#postgres/database'
 import { startPosition } from '#query/feed/read'
 import { selectsSource } from '#query/filter/filter'
-import { badParameter } from '#query/filter/parameters'
 import type { Reader } from '#query/read/reader'
+import { listIndexedSources } from '#sink/lanes/lane-state'
 import { type Definition, type Subscription, selectionOf } from './definition.ts'
 import { listSubscriptions, readSubscription, type SubscriptionStatus, WITH_LEASE } from './list.ts'
 import type { Progress, Replay } from './progress.ts'
@@ -11,17 +12,16 @@ import { originsOf, type Target } from './targets.ts'
 
 /** Refuses a definition that could never match. */
 async function checkSources(db: Queryable, definition: Definition): Promise<void> {
-  const sources = await db.rows<{ name: string; keeps: boolean }>(
-    `select source as name, bool_or(config #>> '{definition,transactions}' <> 'false') as keeps
-     from _cursors c join _versions v on v.id = c.version_id where v.status <> 'retired' group by 1 order by 1`,
-  )
+  const sources = await listIndexedSources(db)
   const names = sources.map(({ name }) => name)
   const named = selectionOf(definition).filter.sources
   if (named?.some((name) => !names.includes(name))) {
     throw badParameter('filter.source', `must be one of: ${names.join(', ')}`)
   }
   if (definition.type !== 'block' && definition.type !== 'transaction') return
-  const lacking = sources.filter(({ name, keeps }) => !keeps && (named?.includes(name) ?? true)).map(({ name }) => name)
+  const lacking = sources
+    .filter(({ name, keepsTransactions }) => !keepsTransactions && (named?.includes(name) ?? true))
+    .map(({ name }) => name)
   if (named ? lacking.length === 0 : lacking.length < sources.length) return
   throw new ChainsinkError('bad_parameter', `No ${definition.type}s are kept for source ${lacking.join(', ')}.`, {
     remedy: 'Set transactions = true on the source, and change app_version.',

@@ -1,12 +1,12 @@
 import { notify } from '#postgres/database'
-import type { DeadLetterKind } from '#sink/admin/dead-letters'
+import { type DeadLetterKind, eventLetters } from '#sink/dead-letters'
 
 const LETTERS = `select concat_ws(':', 'delivery', s.name, m.sequence) as id, 'delivery' as stage, m.subscription_id,
     m.sequence, m.row_id, m.source, m.block_number, m.event_index, m.error, m.failed_at as created_at, m.resolved_at
   from _subscription_messages m join _subscriptions s on s.id = m.subscription_id where m.failed_at is not null`
 
 /** Messages that a target would not take. */
-export const deliveryLetters: DeadLetterKind = {
+const deliveryLetters: DeadLetterKind = {
   stages: ['delivery'],
   select: () => LETTERS,
   resolve: (db, ids) =>
@@ -26,3 +26,6 @@ export const deliveryLetters: DeadLetterKind = {
     await notify(db, 'control')
   },
 }
+
+/** Every place where dead letters are kept. */
+export const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters, deliveryLetters]

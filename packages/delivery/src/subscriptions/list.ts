@@ -1,5 +1,7 @@
 import { ChainsinkError } from '#core'
 import type { Queryable } from '#postgres/database'
+import { LEASES } from '#sink/cluster/leases'
+import { NEWEST_FEED_ENTRY } from '#sink/feed/append'
 import type { Definition } from './definition.ts'
 import type { Target } from './targets.ts'
 
@@ -28,7 +30,7 @@ export function subscriptionLease(id: number): string {
 }
 
 /** Joins each subscription `s` to its lease `l`. */
-export const WITH_LEASE = `_subscriptions s left join _leases l on l.name = 'subscription ' || s.id`
+export const WITH_LEASE = `_subscriptions s left join ${LEASES} l on l.name = 'subscription ' || s.id`
 
 export function listSubscriptions(db: Queryable, name: string | null = null): Promise<SubscriptionStatus[]> {
   return db.rows<SubscriptionStatus>(
@@ -40,7 +42,7 @@ export function listSubscriptions(db: Queryable, name: string | null = null): Pr
          when replay is not null then 'replaying' else 'active' end as state,
        pending, case when ended_at is null then head.position - (progress #>> '{position,entry}')::float8 else 0 end as lag,
        delivered::float8, delivered_at, dead_letters, error, error_at, created_at
-     from ${WITH_LEASE}, _feed_head head, lateral (
+     from ${WITH_LEASE}, ${NEWEST_FEED_ENTRY} head, lateral (
        select count(*) filter (where failed_at is null)::float8 as pending,
          count(*) filter (where failed_at is not null and resolved_at is null)::float8 as dead_letters
        from _subscription_messages where subscription_id = s.id) messages

@@ -26,3 +26,6 @@ export interface Replay {
   sources: string[]
   after: Key
 }
+
+/** A query for the lowest feed entry from which a subscription has yet to go on, or null. */
+export const SLOWEST_SUBSCRIPTION = `select min((progress #>> '{position,entry}')::bigint) from _subscriptions where ended_at is null`

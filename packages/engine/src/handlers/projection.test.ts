@@ -6,6 +6,7 @@ import { createUserTables } from '#sink/user-tables/create'
 import type { UserTable } from '#sink/user-tables/table'
 import { activeVersion } from '#sink/versions/versions'
 import type { Projection } from '#sink/write/writer'
+import { publishViews } from '#views/stable/publish'
 import { block, openStore } from '../../../api/src/test/store.ts'
 import { defineHandlers, type Handlers } from './define.ts'
 import { MappedTables, mappedTable, type TableMapping } from './mapped-tables.ts'
@@ -16,7 +17,11 @@ const version = await activeVersion(db)
 let sources = 0
 
 const scope = { name: 'any', contracts: [{ address: ['*'] }], spellAddress: String }
-const create = (tables: UserTable[]) => db.transaction((tx) => createUserTables(tx, version, tables))
+const create = (tables: UserTable[]) =>
+  db.transaction(async (tx) => {
+    await createUserTables(tx, version, tables)
+    await publishViews(tx, version.id)
+  })
 const handling = (handlers: Handlers<any>, options: Partial<HandlerOptions> = {}) =>
   new HandlerProjection(handlers, scope, { onError: 'dead_letter', log: silentLogger, ...options })
 const blockOf = (number: number, args: any[]) =>

@@ -1,12 +1,5 @@
 import { describeError, pause } from '#core'
-import {
-  expiredVersions,
-  pruneAdminLog,
-  pruneArchive,
-  pruneFeed,
-  pruneJobs,
-  type Retention,
-} from '#sink/admin/retention'
+import { expiredVersions, pruneAdminLog, pruneArchive, pruneFeed, pruneJobs, type Retention } from '#sink/retention'
 import { dropVersion } from '#sink/versions/drop'
 import type { EngineContext, EngineOptions } from '../types.ts'
 
@@ -30,16 +23,16 @@ export async function keepRetention(
 }
 
 async function prune(
-  { db, log }: EngineContext,
+  { db, log, slowestSubscription }: EngineContext,
   { feed, archive, retiredVersions, jobs, adminLog }: Retention,
   ownVersion: string,
   signal: AbortSignal,
 ): Promise<void> {
   const warn = (error: unknown): undefined => void log.warn({ error: describeError(error) }, 'retention not applied')
-  const remove = async (pruner: typeof pruneFeed, keepMs: number | null): Promise<number> =>
+  const remove = async (pruner: typeof pruneArchive, keepMs: number | null): Promise<number> =>
     keepMs === null ? 0 : ((await pruner(db, keepMs, signal).catch(warn)) ?? 0)
   const removed = {
-    feed_entries: await remove(pruneFeed, feed),
+    feed_entries: await remove((...common) => pruneFeed(...common, slowestSubscription), feed),
     archive_batches: await remove(pruneArchive, archive),
     jobs: await remove(pruneJobs, jobs),
     admin_log_entries: await remove(pruneAdminLog, adminLog),

@@ -1,7 +1,7 @@
 import type { Transaction } from '#postgres/database'
 import { outwaitLocks } from '#postgres/lock-waits'
-import { byKind, type DeadLetter, openLetters, selectLetters } from '#sink/admin/dead-letters'
 import type { LetterRequest } from '#sink/admin/requests'
+import { byKind, type DeadLetter, openLetters, selectLetters } from '#sink/dead-letters'
 import { listLaneStates } from '#sink/lanes/lane-state'
 import { activeVersion } from '#sink/versions/versions'
 import { lockForWriting } from '#sink/write/writer'
@@ -23,10 +23,10 @@ export async function retryDeadLetters(
   request: LetterRequest,
   signal: AbortSignal,
 ): Promise<Retried> {
-  const { db } = context
+  const { db, deadLetterKinds } = context
   const version = await activeVersion(db)
-  const letters = await selectLetters(db, request)
-  for (const [kind, ids] of byKind(letters)) await kind.retry?.(db, ids)
+  const letters = await selectLetters(db, deadLetterKinds, request)
+  for (const [kind, ids] of byKind(deadLetterKinds, letters)) await kind.retry?.(db, ids)
 
   for (const laneState of await listLaneStates(db, version.id)) {
     // Decoding a carried-over block again could drop the rows of contracts that this version no longer has.
@@ -40,7 +40,7 @@ export async function retryDeadLetters(
       await handleAgain(tools, unhandled)
     })
   }
-  const remaining = await openLetters(db, { ids: letters.map(({ id }) => id) })
+  const remaining = await openLetters(db, deadLetterKinds, { ids: letters.map(({ id }) => id) })
   return { retried: letters.length, remaining: remaining.length }
 }
 

@@ -5,10 +5,12 @@ import { Database } from '#postgres/database'
 import { addLane, readLaneState } from '#sink/lanes/lane-state'
 import { migrate } from '#sink/migrate'
 import { Partitions } from '#sink/rows/partitions'
-import { createVersion, versioned } from '#sink/versions/versions'
+import { versioned } from '#sink/versions/versions'
 import { beginLane } from '#sink/write/begin-lane'
 import type { Chunk } from '#sink/write/replace-range'
+import { publishViews } from '#views/stable/publish'
 import { saveShapes } from '#views/typed/typed-views'
+import { addVersion } from '../../../../tests/support/add-version.ts'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { until } from '../../../../tests/support/until.ts'
@@ -20,8 +22,8 @@ let versionId: number
 beforeAll(async () => {
   db = new Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
   closeAtEnd(() => db.close())
-  await migrate(db)
-  versionId = (await db.transaction((tx) => createVersion(tx, '1', {}))).id
+  await migrate(db, publishViews)
+  versionId = (await addVersion(db, '1')).id
 })
 
 /** Large enough to be sent ahead of its commit's end. */

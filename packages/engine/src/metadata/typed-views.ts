@@ -1,6 +1,7 @@
 import { type ChainSource, describeError, type EventShape } from '#core'
 import type { Database } from '#postgres/database'
 import { type LaneState, listLaneStates } from '#sink/lanes/lane-state'
+import { setSeparateTokenIds } from '#sink/lanes/sources'
 import { activeVersion, type Version } from '#sink/versions/versions'
 import { readShapes, saveShapes } from '#views/typed/typed-views'
 import { openSource } from '../lane/open-source.ts'
@@ -12,10 +13,7 @@ export async function describeFromConfig(context: EngineContext, version: Versio
   for (const laneState of await listLaneStates(db, version.id)) {
     const settings = context.sources.find(({ name }) => name === laneState.source)
     if (!settings) continue
-    await db.rows('update _sources set separate_token_ids = $2 where name = $1 and separate_token_ids <> $2', [
-      laneState.source,
-      settings.adapter.separateTokenIds ?? false,
-    ])
+    await setSeparateTokenIds(db, laneState.source, settings.adapter.separateTokenIds ?? false)
     if ((await readShapes(db, laneState))?.revision === laneState.revision) continue
     let source: ChainSource | undefined
     try {

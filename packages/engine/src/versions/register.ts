@@ -14,12 +14,14 @@ import {
   addLane,
   type LaneState,
   listLaneStates,
+  removeLane,
   resetLane,
   reviseLane,
   type StoredSource,
 } from '#sink/lanes/lane-state'
-import { listSources } from '#sink/lanes/sources'
+import { listSources, setChain } from '#sink/lanes/sources'
 import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions/versions'
+import { publishViews } from '#views/stable/publish'
 import type { VersionConfig } from '../types.ts'
 import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
 
@@ -44,6 +46,8 @@ async function registerWithin(tx: Transaction, config: VersionConfig, log: Logge
   ]
   if (conflicts.length > 0) throw refusal(config, conflicts)
   await config.registered?.(tx, version, !known)
+  // Only the first version is active from the start. A later one is published by its cutover.
+  if (!known && version.status === 'active') await publishViews(tx, version.id)
 
   const active = versions.find((candidate) => candidate.status === 'active')
   if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')
@@ -79,7 +83,7 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
   for (const laneState of laneStates.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
     const { position } = laneState
     if (!position || position.block < position.firstBlock) {
-      await tx.rows('delete from _cursors where version_id = $1 and source = $2', [version.id, laneState.source])
+      await removeLane(tx, laneState)
     }
   }
   for (const settings of config.sources) {
@@ -142,7 +146,7 @@ async function refuseChangedChains(tx: Transaction, config: VersionConfig): Prom
         },
       )
     }
-    await tx.rows('update _sources set chain = $2 where name = $1', [name, now])
+    await setChain(tx, name, now)
   }
 }
 

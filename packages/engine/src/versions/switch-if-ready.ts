@@ -3,6 +3,7 @@ import { caughtUpSources, readVersionProgress } from '#sink/lanes/status'
 import { type SwitchOutcome, sourcesBehind, switchVersion } from '#sink/versions/cutover'
 import { refuseNewLetters } from '#sink/versions/switch-hold'
 import { activeVersion, type Version } from '#sink/versions/versions'
+import { stableNames } from '#views/stable/locks'
 import { hashAt, openSource } from '../lane/open-source.ts'
 import type { EngineContext } from '../types.ts'
 
@@ -29,6 +30,7 @@ export async function activateIfReady(
   return switchVersion(db, version.id, {
     holdMs: Math.max(SHORTEST_HOLD_MS, ...context.sources.map((source) => 2 * source.pollIntervalMs)),
     readerWaitMs,
+    stableNames,
     hashAt: async (name, block) => {
       const laneState = laneStates.find(({ source }) => source === name)
       const settings = context.sources.find((source) => source.name === name)

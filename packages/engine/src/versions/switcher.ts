@@ -1,6 +1,6 @@
 import { ChainsinkError } from '#core'
 import type { SwitchOutcome } from '#sink/versions/cutover'
-import type { Version } from '#sink/versions/versions'
+import { saveBlocked, type Version } from '#sink/versions/versions'
 import type { EngineContext, EngineOptions } from '../types.ts'
 import { activateIfReady } from './switch-if-ready.ts'
 
@@ -66,12 +66,7 @@ export class Switcher {
       const isNews =
         error.code === 'switch_held' ? error.code !== this.blocked?.code : blocked.message !== this.blocked?.message
       if (isNews) log.error({ app_version: version.appVersion, error: error.message }, `the switch is ${how}`)
-      // An operator who has overridden a hold in the meantime must not be told of it.
-      await db.rows('update _versions set blocked = $2 where id = $1 and requested = $3', [
-        version.id,
-        blocked.message,
-        version.requested,
-      ])
+      await saveBlocked(db, version, blocked.message)
       this.blocked = blocked
       return 'blocked'
     }

@@ -1,6 +1,7 @@
 import type { z } from 'zod'
 import { fields } from '#core'
-import { anyOf, badParameter, instant, someText } from './parameters.ts'
+import { badParameter, instant } from '#core/parameters'
+import { anyOf, someText } from './parameters.ts'
 
 /** A column, or a value inside a jsonb column, that must equal one of `values`. */
 export interface Match {

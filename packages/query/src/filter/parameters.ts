@@ -1,5 +1,6 @@
 import { z } from 'zod'
-import { ChainsinkError, fields, storableText } from '#core'
+import { fields, storableText } from '#core'
+import { scalarAsText } from '#core/parameters'
 import { isArrayIndex } from './json-match.ts'
 
 /** The values that filters take, from a URL, a config file or JSON. */
@@ -10,13 +11,6 @@ const MOST_PATHS = 16
 const DEEPEST_PATH = 12
 /** Each one doubles the size of the query. */
 const MOST_INDEXES = 3
-const LAST_TIME_MS = Date.UTC(9999, 11, 31)
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[ +-]\d\d(?::?\d\d)?)?)?$/i
-
-/** `problem` completes the sentence, such as `must be a whole number`. */
-export function badParameter(name: string, problem: string): ChainsinkError {
-  return new ChainsinkError('bad_parameter', `Parameter "${name}" ${problem}.`)
-}
 
 export function isInt64(text: string): boolean {
   return /^(0|-?[1-9]\d{0,18})$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text)
@@ -35,9 +29,6 @@ export function anyOf<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
   return fields.oneOrMany(item).refine((items) => items.length <= MOST_VALUES, `takes at most ${MOST_VALUES} values`)
 }
 
-const scalarAsText = (value: unknown): unknown =>
-  ['number', 'bigint', 'boolean'].includes(typeof value) ? String(value) : value
-
 /** A whole number of up to 63 bits, as text. */
 export const bigIndex = z.preprocess(
   scalarAsText,
@@ -47,25 +38,6 @@ export const bigIndex = z.preprocess(
     throw new Error('must be a whole number below 2^63')
   }),
 )
-
-/** ISO 8601 (UTC unless it says otherwise) or Unix seconds, as milliseconds. */
-export const instant = z.preprocess(
-  (value) => (value instanceof Date ? value.toISOString() : scalarAsText(value)),
-  fields.converted((text) => {
-    const time = /^\d+$/.test(text) ? Number(text) * 1000 : parseIsoTime(text)
-    if (time >= Date.UTC(1000, 0) && time <= LAST_TIME_MS) return time
-    throw new Error('must be a time such as 2024-05-01T12:00:00Z, a date, or Unix seconds')
-  }),
-)
-
-function parseIsoTime(text: string): number {
-  const [, date, clock = '00:00', zone = 'Z'] = ISO_TIME.exec(text) ?? []
-  // Date.parse would read 30 February as a day in March.
-  if (!z.iso.date().safeParse(date).success) return Number.NaN
-  // A plus sign that was not escaped in a URL arrives as a space.
-  const offset = zone.toUpperCase().replace(' ', '+')
-  return Date.parse(`${date}T${clock}${offset.length === 3 ? `${offset}:00` : offset}`)
-}
 
 /** `a.b` is key `b` within key `a`; `a\.b` is one key. */
 export function splitPath(path: string): string[] {

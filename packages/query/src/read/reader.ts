@@ -1,12 +1,12 @@
 import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
 import type { Governor } from '#core/governor'
+import { badParameter } from '#core/parameters'
 import { readBatch } from '#postgres/batch'
 import { type Database, LOCK_NOT_AVAILABLE, type Queryable, sqlState, UNDEFINED_TABLE } from '#postgres/database'
 import { OUTAGE_REMEDY } from '#postgres/outage'
 import { readLaneState } from '#sink/lanes/lane-state'
 import { activeVersion } from '#sink/versions/versions'
 import type { Statement } from '../filter/conditions.ts'
-import { badParameter } from '../filter/parameters.ts'
 import { overloaded, ReadAdmission } from './admission.ts'
 
 /** How one source writes what users type. The same object serves until the source's config changes. */

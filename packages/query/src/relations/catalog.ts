@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { ChainsinkError } from '#core'
+import { badParameter } from '#core/parameters'
 import type { Queryable } from '#postgres/database'
-import { badParameter } from '../filter/parameters.ts'
 
 export interface ViewColumn {
   name: string

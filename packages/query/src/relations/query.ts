@@ -1,7 +1,7 @@
 import { ChainsinkError, csvLine, describeError } from '#core'
+import { badParameter } from '#core/parameters'
 import { escapeIdentifier, sqlState, UNDEFINED_TABLE } from '#postgres/database'
 import type { Bind } from '../filter/conditions.ts'
-import { badParameter } from '../filter/parameters.ts'
 import type { Snapshot } from '../read/reader.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
 import {

@@ -1,6 +1,7 @@
+import { badParameter } from '#core/parameters'
 import { escapeIdentifier, type Queryable, sqlState } from '#postgres/database'
 import type { Bind } from '../filter/conditions.ts'
-import { anyOf, anyText, badParameter } from '../filter/parameters.ts'
+import { anyOf, anyText } from '../filter/parameters.ts'
 import type { Snapshot } from '../read/reader.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
 

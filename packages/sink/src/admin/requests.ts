@@ -1,28 +1,11 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { spanMs } from '#core/time-span'
-import { instant } from '#query/filter/parameters'
 
 /** What the operator's controls take. A command's flags and a route's body are checked by the same schema. */
 
-const oneLine = z.string().regex(/^\P{Cc}{1,100}$/u, 'must be 1 to 100 characters on one line')
+export const oneLine = z.string().regex(/^\P{Cc}{1,100}$/u, 'must be 1 to 100 characters on one line')
 
 export const idRequest = z.object({ id: fields.integer(1) })
-
-const expiry = fields.converted((text) => {
-  const span = spanMs(text)
-  const time = span === null ? instant.safeParse(text).data : Date.now() + span
-  if (time === undefined) throw new Error('must be a span such as 90d, 12h, 30min or 45s, or a time such as 2030-01-31')
-  if (time <= Date.now()) throw new Error('must be in the future. A span needs its unit, as in 90d')
-  return new Date(time)
-})
-
-export const keyRequest = z.strictObject({
-  name: oneLine.optional(),
-  admin: z.boolean().optional(),
-  plan: oneLine.optional().describe('One of api.plans in the config. Omitted: no limits.'),
-  expires: expiry.optional().describe('A span such as 90d or 12h, or an ISO 8601 time. Omitted: never.'),
-})
 
 export const versionRequest = z.object({ app_version: oneLine })
 

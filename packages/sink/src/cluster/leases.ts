@@ -7,6 +7,9 @@ const EXPIRY = `interval '6 seconds'`
 /** The first half of the advisory lock by which a process shows that it is connected. */
 const MEMBERSHIP_LOCK = 0x63736e6b
 
+/** A subquery: which process holds each lease. */
+export const LEASES = '(select name, process_id from _leases)'
+
 export interface ProcessInfo {
   id: number
   appVersion: string

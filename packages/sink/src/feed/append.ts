@@ -34,3 +34,6 @@ export async function appendFeed(tx: Transaction, versionId: number, entries: Fe
     )
   }
 }
+
+/** A subquery of one row: the position of the last entry. */
+export const NEWEST_FEED_ENTRY = '(select position from _feed_head)'

@@ -169,3 +169,18 @@ export async function readFacts(db: Queryable, lane: Lane, block: number): Promi
   )
   return new Map(facts.map(({ key, value }) => [key, value]))
 }
+
+export async function removeLane(db: Queryable, lane: Lane): Promise<void> {
+  await db.rows('delete from _cursors where version_id = $1 and source = $2', [lane.versionId, lane.source])
+}
+
+/** A subquery: the revision of each lane's config. */
+export const LANE_REVISIONS = '(select version_id, source, revision from _cursors)'
+
+/** The sources of the versions that are not retired, and whether any of those keeps their transactions. */
+export function listIndexedSources(db: Queryable): Promise<{ name: string; keepsTransactions: boolean }[]> {
+  return db.rows(
+    `select source as name, bool_or(config #>> '{definition,transactions}' <> 'false') as "keepsTransactions"
+     from _cursors c join _versions v on v.id = c.version_id where v.status <> 'retired' group by 1 order by 1`,
+  )
+}

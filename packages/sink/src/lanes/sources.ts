@@ -42,3 +42,15 @@ export async function setPaused(db: Queryable, source: string, paused: boolean):
   await db.rows('update _sources set paused = $2 where name = $1', [source, paused])
   await notify(db, 'control')
 }
+
+export async function setChain(db: Queryable, source: string, chain: string): Promise<void> {
+  await db.rows('update _sources set chain = $2 where name = $1', [source, chain])
+}
+
+/** Stores the adapter's `separateTokenIds`, for the views that go by it. */
+export async function setSeparateTokenIds(db: Queryable, source: string, separate: boolean): Promise<void> {
+  await db.rows('update _sources set separate_token_ids = $2 where name = $1 and separate_token_ids <> $2', [
+    source,
+    separate,
+  ])
+}

@@ -1,5 +1,5 @@
 import type { Queryable } from '#postgres/database'
-import { listVersions, type Version, type VersionStatus, versioned } from '../versions/versions.ts'
+import { ACTIVE_VERSION_ID, listVersions, type Version, type VersionStatus, versioned } from '../versions/versions.ts'
 import type { Lane } from './lane-state.ts'
 
 export type SourceState =
@@ -177,3 +177,8 @@ export async function readStatus(db: Queryable): Promise<Status> {
   }
   return status
 }
+
+/** A condition: every source of the active version has reached its head. */
+export const ACTIVE_IS_CAUGHT_UP = `not exists (
+  select from _cursors left join _progress using (version_id, source)
+  where version_id = ${ACTIVE_VERSION_ID} and caught_up_at is null)`

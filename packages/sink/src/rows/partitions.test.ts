@@ -1,18 +1,20 @@
 import { expect, it } from 'vitest'
 import { silentLogger } from '#core'
 import { Database } from '#postgres/database'
+import { publishViews } from '#views/stable/publish'
+import { addVersion } from '../../../../tests/support/add-version.ts'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { migrate } from '../migrate.ts'
-import { createVersion, versioned } from '../versions/versions.ts'
+import { versioned } from '../versions/versions.ts'
 import { EVENTS, TRANSFERS } from './block-tables.ts'
 import { Partitions } from './partitions.ts'
 
 it('leaves no index build running when one fails, and builds the rest at the next try', async () => {
   const db = new Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
   closeAtEnd(() => db.close())
-  await migrate(db)
-  const { id } = await db.transaction((tx) => createVersion(tx, '1', {}))
+  await migrate(db, publishViews)
+  const { id } = await addVersion(db, '1')
   await db.rows(`insert into _sources (name, chain) values ('main', 'toy')`)
   const partitions = new Partitions(db, { versionId: id, source: 'main' }, 10)
   partitions.deferIndexes = true

@@ -2,10 +2,13 @@ import { pipeline } from 'node:stream/promises'
 import type pg from 'pg'
 import { from as copyFrom } from 'pg-copy-streams'
 import { ChainsinkError, describeError, type Logger } from '#core'
-import { sqlFiles } from '#core/package-files'
 import { type Failed, runInAnyOrder } from '#postgres/any-order'
+import { checkServer } from '#postgres/connection/supported'
 import { type Database, escapeIdentifier, explainLockWait } from '#postgres/database'
-import { checkServer, claimSchema, migrate } from '../migrate.ts'
+import { claimSchema, SHARED_MIGRATIONS } from '#postgres/migrator'
+import { migrate } from '../migrate.ts'
+import { VERSION_MIGRATIONS } from '../versions/versions.ts'
+import type { PublishViews } from '../versions/view-names.ts'
 import { describeSchema } from './catalog.ts'
 import type { Definition, Manifest, SnapshotFile } from './file.ts'
 import { connectForCopy, copyTarget } from './session.ts'
@@ -17,7 +20,12 @@ const MISSING = /^(42|3F|55000)/
  * Rebuilds a snapshot in an empty schema, in one transaction, as the release that took it had it.
  * The migrations since then follow, as they would after an upgrade.
  */
-export async function restoreSnapshot(db: Database, snapshot: SnapshotFile, log: Logger): Promise<void> {
+export async function restoreSnapshot(
+  db: Database,
+  snapshot: SnapshotFile,
+  publishViews: PublishViews,
+  log: Logger,
+): Promise<void> {
   const { manifest } = snapshot
   refuseNewer(manifest)
   await checkServer(db)
@@ -49,12 +57,11 @@ export async function restoreSnapshot(db: Database, snapshot: SnapshotFile, log:
   } finally {
     await client.end()
   }
-  await migrate(db)
+  await migrate(db, publishViews)
 }
 
 function refuseNewer({ migrations, layout }: Manifest): void {
-  const known = sqlFiles('migrations').map(({ name }) => name)
-  if (migrations.every((name) => known.includes(name)) && layout <= sqlFiles('version').length) return
+  if (SHARED_MIGRATIONS.knows(migrations) && VERSION_MIGRATIONS.knows(layout)) return
   throw new ChainsinkError('database_newer', 'The snapshot was taken by a newer chainsink, so nothing was restored.', {
     remedy: 'Upgrade chainsink.',
   })
@@ -82,8 +89,8 @@ function relocate(definition: Definition, from: string, to: string): Definition 
 
 /** What an analyst added may need another schema, or SQL that an older server lacks. That must not cost the data. */
 async function tolerateAdditions(client: pg.Client, failed: Failed<Definition>[], log: Logger): Promise<void> {
-  const { rows: offered } = await client.query<{ name: string }>('select name from _version_views')
-  const own = failed.find(({ step }) => step.name.startsWith('_') || offered.some(({ name }) => name === step.name))
+  const { rows: stableNames } = await client.query<{ name: string }>('select name from _version_views')
+  const own = failed.find(({ step }) => step.name.startsWith('_') || stableNames.some(({ name }) => name === step.name))
   if (own) throw cannotCreate(own)
   for (const { step, error } of failed) {
     log.warn({ kind: step.kind, name: step.name, error: describeError(error) }, 'not restored')

@@ -1,6 +1,7 @@
 import type pg from 'pg'
 import { to as copyTo } from 'pg-copy-streams'
 import { type Database, escapeIdentifier, explainLockWait } from '#postgres/database'
+import { APPLIED_MIGRATIONS } from '#postgres/migrator'
 import { describeSchema, listTables } from './catalog.ts'
 import { encodeSnapshot, type Manifest, type Section } from './file.ts'
 import { connectForCopy, copyTarget } from './session.ts'
@@ -24,7 +25,7 @@ export async function* takeSnapshot(db: Database): AsyncGenerator<Buffer> {
 async function readManifest(client: pg.Client, schema: string): Promise<Manifest> {
   await client.query('savepoint manifest')
   const { rows } = await client.query(
-    `select now() as created_at, array(select name::text from _migrations order by id) as migrations,
+    `select now() as created_at, ${APPLIED_MIGRATIONS} as migrations,
        (select coalesce(max(layout), 0) from _versions) as layout`,
   )
   const manifest = { ...rows[0], schema, tables: await listTables(client), ...(await describeSchema(client)) }

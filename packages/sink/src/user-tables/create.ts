@@ -1,6 +1,5 @@
 import { ConfigError } from '#core'
 import { escapeIdentifier, escapeLiteral, type Transaction } from '#postgres/database'
-import { publishViews } from '#views/stable/publish'
 import { type Version, versioned } from '../versions/versions.ts'
 import { CODECS } from './cells.ts'
 import type { UserTable } from './table.ts'
@@ -9,17 +8,16 @@ export function relationOf(versionId: number, table: UserTable): string {
   return versioned(versionId, `user_${table.name}`)
 }
 
-/** Makes a new version's own copy of each table, and offers it under the table's name. */
+/** Makes a new version's own copy of each table, to be published under the table's name. */
 export async function createUserTables(tx: Transaction, version: Version, tables: UserTable[]): Promise<void> {
   if (tables.length === 0) return
   await refuseTakenNames(tx, version, tables)
   // Indexes come last, so that the name PostgreSQL picks for one cannot be a later table's.
   const steps = [createStatements, indexStatements]
   await tx.rows(steps.flatMap((step) => tables.flatMap((table) => step(version.id, table))).join(';\n'))
-  if (version.status === 'active') await publishViews(tx, version.id)
 }
 
-/** A name that only other versions offer is free: it changes hands at the switch. */
+/** A name that only other versions have is free: it changes hands at the switch. */
 async function refuseTakenNames(tx: Transaction, version: Version, tables: UserTable[]): Promise<void> {
   const [taken] = await tx.rows<{ name: string }>(
     `select wanted as name from unnest($2::text[]) wanted

@@ -1,7 +1,6 @@
 import { sleep } from '#core'
 import { type Database, LOCK_WAIT_MS, lockNamed, notify, type Queryable, type Transaction } from '#postgres/database'
-import { hasLongReader, isLockTimeout, lockViews } from '#views/stable/locks'
-import { publishViews } from '#views/stable/publish'
+import { isLockTimeout } from '#postgres/lock-waits'
 import { appendFeed, type FeedEntry } from '../feed/append.ts'
 import {
   type Lane,
@@ -14,10 +13,21 @@ import {
 import { saveOrphans } from '../write/row-diff.ts'
 import { refuseNewLetters } from './switch-hold.ts'
 import { activeVersion, listVersions } from './versions.ts'
+import type { PublishViews } from './view-names.ts'
 
 type HashAt = (source: string, block: number) => Promise<string | null>
 
+/** The views through which readers see the active version. */
+export interface StableNames {
+  /** Whether a query holds one of them for all of `longMs`. */
+  hasLongReader(db: Queryable, longMs: number): Promise<boolean>
+  /** Takes them all within `waitMs`, or fails with a lock timeout. */
+  lock(tx: Transaction, waitMs: number): Promise<void>
+  publish: PublishViews
+}
+
 export interface SwitchOptions {
+  stableNames: StableNames
   /** How long the old version may be held still for the new one to draw level. */
   holdMs: number
   /** How long running queries are waited for, while new ones queue. A slower one puts the switch off. */
@@ -33,7 +43,7 @@ const LEVEL_POLL_MS = 25
 
 /** Makes a version active: all views, the status and the feed change in one transaction. */
 export async function switchVersion(db: Database, versionId: number, options: SwitchOptions): Promise<SwitchOutcome> {
-  if (await hasLongReader(db, options.readerWaitMs)) return 'readers'
+  if (await options.stableNames.hasLongReader(db, options.readerWaitMs)) return 'readers'
   const known = await askHashes(db, versionId, options.hashAt)
   const hashAt: HashAt = async (source, block) => {
     const hash = known.get(`${source} ${block}`)
@@ -106,8 +116,8 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
   }
 
   try {
-    await lockViews(tx, options.readerWaitMs)
-    await publishViews(tx, versionId)
+    await options.stableNames.lock(tx, options.readerWaitMs)
+    await options.stableNames.publish(tx, versionId)
   } catch (error) {
     throw isLockTimeout(error) ? new PutOff('readers') : error
   }

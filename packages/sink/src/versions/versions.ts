@@ -1,7 +1,6 @@
 import { ChainsinkError, type JsonObject } from '#core'
-import { sqlFiles } from '#core/package-files'
 import type { Queryable, Transaction } from '#postgres/database'
-import { publishViews } from '#views/stable/publish'
+import { applyMigrations, Migrations } from '#postgres/migrator'
 
 export type VersionStatus = 'backfilling' | 'active' | 'retired'
 
@@ -17,6 +16,17 @@ export interface Version {
 }
 
 const COLUMNS = 'id, app_version as "appVersion", status, layout, definition, requested, withdrawn'
+
+/** The files that make and change each version's tables. `layout` counts those that a version has had. */
+export const VERSION_MIGRATIONS = new Migrations('version')
+
+/** A subquery of one value. */
+export const ACTIVE_VERSION_ID = `(select id from _versions where status = 'active')`
+
+/** A condition: the role whose oid this SQL gives may read or change the list of versions. */
+export function mayUseVersions(role: string): string {
+  return `has_table_privilege(${role}, '_versions', 'select, insert, update, delete')`
+}
 
 /** The name of one version's own table or view, such as `_v3_events`. It needs no quoting. */
 export function versioned(versionId: number, name: string): string {
@@ -45,26 +55,29 @@ export async function activeVersion(db: Queryable): Promise<Version> {
   })
 }
 
-/** The first version is active at once; later ones backfill. The caller holds the `versions` lock. */
+export async function isActive(db: Queryable, versionId: number): Promise<boolean> {
+  return (await db.rows(`select from _versions where id = $1 and status = 'active'`, [versionId])).length > 0
+}
+
+/**
+ * The first version is active at once, and the caller publishes its views; later ones backfill.
+ * The caller holds the `versions` lock.
+ */
 export async function createVersion(tx: Transaction, appVersion: string, definition: JsonObject): Promise<Version> {
   const first = (await listVersions(tx)).length === 0
   await tx.rows(
     'insert into _versions (app_version, status, definition, activated_at) values ($1, $2, $3, case when $4 then now() end)',
     [appVersion, first ? 'active' : 'backfilling', JSON.stringify(definition), first],
   )
-  await applyLayout(tx, await findVersion(tx, appVersion))
+  await migrateVersion(tx, await findVersion(tx, appVersion))
   return findVersion(tx, appVersion)
 }
 
-/** Applies the files of `sql/version` that a version's tables have not had yet. */
-export async function applyLayout(tx: Transaction, version: Version): Promise<void> {
-  const files = sqlFiles('version')
-  if (version.layout === files.length) return
-  for (const file of files.slice(version.layout)) {
-    await tx.rows(file.text.replaceAll('{v}_', versioned(version.id, '')).replaceAll('{id}', String(version.id)))
-  }
-  await tx.rows('update _versions set layout = $2 where id = $1', [version.id, files.length])
-  if (version.status === 'active') await publishViews(tx, version.id)
+/** Brings a version's own tables up to date. */
+export async function migrateVersion(tx: Transaction, { id, layout }: Version): Promise<void> {
+  const placeholders = { '{v}_': versioned(id, ''), '{id}': String(id) }
+  await applyMigrations(tx.client, VERSION_MIGRATIONS.pendingAfter(layout), placeholders)
+  await tx.rows('update _versions set layout = $2 where id = $1', [id, VERSION_MIGRATIONS.files.length])
 }
 
 /** Lets a retired version catch up again. With `requested`, any process switches to it once it has. */
@@ -76,4 +89,19 @@ export async function reopenVersion(tx: Transaction, versionId: number, requeste
      update _progress set caught_up_at = null where version_id in (select id from reopened)`,
     [versionId, requested],
   )
+}
+
+/** Notes why the switch to a version cannot be made. An operator who has overridden a hold since is not told of it. */
+export async function saveBlocked(db: Queryable, { id, requested }: Version, reason: string): Promise<void> {
+  await db.rows('update _versions set blocked = $2 where id = $1 and requested = $3', [id, reason, requested])
+}
+
+export async function saveHandlersPath(db: Queryable, versionId: number, path: string): Promise<void> {
+  await db.rows('update _versions set handlers_module = $2 where id = $1', [versionId, path])
+}
+
+/** Where a version last found its handlers. */
+export async function readHandlersPath(db: Queryable, versionId: number): Promise<string | null> {
+  const sql = 'select handlers_module as path from _versions where id = $1'
+  return (await db.rows<{ path: string | null }>(sql, [versionId]))[0]?.path ?? null
 }

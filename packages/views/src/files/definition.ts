@@ -1,6 +1,8 @@
 import type pg from 'pg'
 import { ChainsinkError, describeError } from '#core'
 import { escapeIdentifier, escapeLiteral, sqlState, type Transaction } from '#postgres/database'
+import { ACTIVE_IS_CAUGHT_UP } from '#sink/lanes/status'
+import { ACTIVE_VERSION_ID } from '#sink/versions/versions'
 import { isPassing } from '../stable/attempt.ts'
 
 export interface Statement {
@@ -34,11 +36,6 @@ export class ViewError extends ChainsinkError {
   }
 }
 
-export const ACTIVE_ID = `(select id from _versions where status = 'active')`
-/** Whether every source of the active version has reached its head. */
-export const CAUGHT_UP = `not exists (
-  select from _cursors left join _progress using (version_id, source) where version_id = ${ACTIVE_ID} and caught_up_at is null)`
-
 /** Creates the view, or replaces a plain one whose columns allow it, and notes that it serves. */
 export async function createView(tx: Transaction, view: ViewDefinition): Promise<void> {
   const name = escapeIdentifier(view.name)
@@ -56,7 +53,7 @@ export async function createView(tx: Transaction, view: ViewDefinition): Promise
   for (const extra of view.extras) await run(tx, view, extra)
   await tx.rows(
     `update _views set applied = digest, error = null, refresh_seconds = $2, refreshed_at = now(),
-       refreshed_version = ${ACTIVE_ID}, refreshed_caught_up = ${CAUGHT_UP}
+       refreshed_version = ${ACTIVE_VERSION_ID}, refreshed_caught_up = ${ACTIVE_IS_CAUGHT_UP}
      where name = $1`,
     [view.name, view.refreshSeconds],
   )

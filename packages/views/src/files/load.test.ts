@@ -2,9 +2,10 @@ import { describe, expect, it } from 'vitest'
 import { silentLogger } from '#core'
 import { Database } from '#postgres/database'
 import { migrate } from '#sink/migrate'
-import { createVersion } from '#sink/versions/versions'
+import { addVersion } from '../../../../tests/support/add-version.ts'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { testDatabase } from '../../../../tests/support/database.ts'
+import { publishViews } from '../stable/publish.ts'
 import { applyViews, declareViews } from './load.ts'
 import { refreshViews } from './refresh.ts'
 import { parseViewFile } from './sql-file.ts'
@@ -48,8 +49,8 @@ describe('a view file', () => {
 describe('loading views', async () => {
   const db = new Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 4, log: silentLogger })
   closeAtEnd(() => db.close())
-  await migrate(db)
-  await db.transaction((tx) => createVersion(tx, '1', {}))
+  await migrate(db, publishViews)
+  await addVersion(db, '1')
 
   async function load(files: Record<string, string>) {
     await declareViews(

@@ -1,4 +1,5 @@
 import { describeError } from '#core'
+import { digestOf } from '#core/digest'
 import {
   type Database,
   LOCK_NOT_AVAILABLE,
@@ -7,10 +8,10 @@ import {
   sqlState,
   type Transaction,
 } from '#postgres/database'
+import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions/view-names'
 import { grantToAnalysts, MISSING_GRANTS } from '../stable/analysts.ts'
 import { attempt, isPassing } from '../stable/attempt.ts'
 import { rebuildViews } from '../stable/rebuild.ts'
-import { digestOf } from '../typed/names.ts'
 import { createView, type ViewDefinition, ViewError } from './definition.ts'
 
 export interface LoadResult {
@@ -36,7 +37,7 @@ const LOCK_WAIT_MS = 250
 const INVALID_TABLE_DEFINITION = '42P16'
 
 const PENDING = `
-  select name, origin, definition, applied is not null and name not in (select name from _published_views) as ours,
+  select name, origin, definition, applied is not null and name not in (select name from ${PUBLISHED_VIEWS} p) as ours,
     relkind as kind
   from _views left join pg_class on oid = to_regclass(format('%I.%I', current_schema(), name))
   where definition is null or applied is distinct from digest or relkind is null`
@@ -88,9 +89,9 @@ function inDependencyOrder(views: ViewDefinition[]): object[] {
 /** Changes whenever `applyViews` might do something that it could not before. */
 export async function viewsFingerprint(db: Queryable): Promise<string> {
   const state = await db.rows(
-    `select (select md5(string_agg(name || relation, ',' order by name)) from _published_views) as published,
+    `select (select md5(string_agg(name || relation, ',' order by name)) from ${PUBLISHED_VIEWS} p) as published,
        (select md5(string_agg(concat(name, digest, applied), ',' order by name)) from _views) as declared,
-       (select sum(oid::bigint) from _public_relations) as relations`,
+       (select sum(oid::bigint) from ${PUBLIC_RELATIONS} r) as relations`,
   )
   return digestOf(state)
 }

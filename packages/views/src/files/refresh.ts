@@ -1,7 +1,9 @@
 import { describeError } from '#core'
 import { type Database, escapeIdentifier, type Queryable } from '#postgres/database'
+import { ACTIVE_IS_CAUGHT_UP } from '#sink/lanes/status'
+import { ACTIVE_VERSION_ID } from '#sink/versions/versions'
 import { attempt, isPassing } from '../stable/attempt.ts'
-import { ACTIVE_ID, CAUGHT_UP, ViewError } from './definition.ts'
+import { ViewError } from './definition.ts'
 import { changeViews } from './load.ts'
 
 interface Due {
@@ -16,12 +18,12 @@ interface Due {
 
 function listDue(db: Queryable, all: boolean): Promise<Due[]> {
   return db.rows<Due>(
-    `select name, origin, ${ACTIVE_ID} as "versionId", ${CAUGHT_UP} as "caughtUp",
+    `select name, origin, ${ACTIVE_VERSION_ID} as "versionId", ${ACTIVE_IS_CAUGHT_UP} as "caughtUp",
        relispopulated and has_database_privilege(current_database(), 'temp') and exists (
        select from pg_index where indrelid = oid and indisunique and indpred is null and indexprs is null) as concurrently
      from _views join pg_class on oid = to_regclass(format('%I.%I', current_schema(), name))
      where relkind = 'm' and applied is not null
-       and ($1 or refreshed_version <> ${ACTIVE_ID} or not refreshed_caught_up and ${CAUGHT_UP}
+       and ($1 or refreshed_version <> ${ACTIVE_VERSION_ID} or not refreshed_caught_up and ${ACTIVE_IS_CAUGHT_UP}
          or refreshed_at <= now() - refresh_seconds * interval '1 second')
      order by position`,
     [all],

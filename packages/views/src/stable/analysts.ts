@@ -8,6 +8,8 @@ import {
   sqlState,
   type Transaction,
 } from '#postgres/database'
+import { mayUseVersions } from '#sink/versions/versions'
+import { PUBLIC_RELATIONS } from '#sink/versions/view-names'
 
 const INSUFFICIENT_PRIVILEGE = '42501'
 const SCRAM_ITERATIONS = 4096
@@ -15,7 +17,7 @@ const SCRAM_ITERATIONS = 4096
 /** The grants that analysts' roles lack. */
 export const MISSING_GRANTS = `
   select format('grant select on %s to %I', p.oid::regclass, r.rolname) as sql
-  from _analyst_roles a join pg_roles r on r.rolname = a.name, _public_relations p join pg_class c using (oid)
+  from _analyst_roles a join pg_roles r on r.rolname = a.name, ${PUBLIC_RELATIONS} p join pg_class c using (oid)
   where pg_has_role(c.relowner, 'usage') and not has_table_privilege(r.oid, p.oid, 'select')
   union all
   select format('grant usage on schema %I to %I', current_schema(), r.rolname)
@@ -33,7 +35,7 @@ export function addAnalyst(db: Database, name: string): Promise<string | null> {
   return db.transaction(async (tx) => {
     await lockNamed(tx, 'views')
     const [existing] = await tx.rows<{ privileged: boolean }>(
-      `select has_table_privilege(oid, '_versions', 'select, insert, update, delete') as privileged
+      `select ${mayUseVersions('oid')} as privileged
        from pg_roles where rolname = $1`,
       [name],
     )
@@ -57,7 +59,7 @@ export function removeAnalyst(db: Database, name: string): Promise<void> {
     if (removed.length === 0) throw new ChainsinkError('not_found', `"${name}" is not an analyst's role.`)
     const revokes = await tx.rows<{ sql: string }>(
       `select format('revoke select on %s from %I', p.oid::regclass, rolname) as sql
-       from pg_roles, _public_relations p where rolname = $1
+       from pg_roles, ${PUBLIC_RELATIONS} p where rolname = $1
        union all
        select format('revoke usage on schema %I from %I', current_schema(), rolname) from pg_roles where rolname = $1`,
       [name],

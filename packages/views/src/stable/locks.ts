@@ -1,11 +1,13 @@
 import { sleep } from '#core'
-import { LOCK_NOT_AVAILABLE, type Queryable, sqlState, type Transaction } from '#postgres/database'
+import type { Queryable, Transaction } from '#postgres/database'
+import type { StableNames } from '#sink/versions/cutover'
+import { VERSION_VIEWS } from '#sink/versions/view-names'
+import { publishViews } from './publish.ts'
 
-const STABLE_VIEWS = 'select to_regclass(quote_ident(name)) from _version_views'
-const QUERY_CANCELED = '57014'
+const STABLE_VIEWS = `select to_regclass(quote_ident(name)) from ${VERSION_VIEWS} names`
 
 /** New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view. */
-export async function hasLongReader(db: Queryable, longMs: number): Promise<boolean> {
+async function hasLongReader(db: Queryable, longMs: number): Promise<boolean> {
   const holders = async (): Promise<string[]> => {
     const rows = await db.rows<{ holder: string }>(
       `select distinct virtualtransaction as holder from pg_locks
@@ -23,7 +25,7 @@ export async function hasLongReader(db: Queryable, longMs: number): Promise<bool
  * Takes all stable views within `waitMs`, or throws. That must be under a second, or PostgreSQL could
  * call it a deadlock and end a reader. The order is random, so that no reader's own order defeats every try.
  */
-export async function lockViews(tx: Transaction, waitMs: number): Promise<void> {
+async function lockViews(tx: Transaction, waitMs: number): Promise<void> {
   await tx.rows(`set local statement_timeout = ${waitMs}; set local lock_timeout = ${waitMs}`)
   // LOCK TABLE would lock the tables beneath too. Giving a view its own owner locks only the view.
   await tx.rows(
@@ -36,6 +38,5 @@ export async function lockViews(tx: Transaction, waitMs: number): Promise<void> 
   await tx.rows('set local statement_timeout = 0')
 }
 
-export function isLockTimeout(error: unknown): boolean {
-  return sqlState(error) === LOCK_NOT_AVAILABLE || sqlState(error) === QUERY_CANCELED
-}
+/** What a cutover does to the stable names. */
+export const stableNames: StableNames = { hasLongReader, lock: lockViews, publish: publishViews }

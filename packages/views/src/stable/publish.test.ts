@@ -9,7 +9,7 @@ import { publishViews } from './publish.ts'
 
 const db = new Database({ url: (await testDatabase()).url, schema: 'chainsink', poolSize: 2, log: silentLogger })
 closeAtEnd(() => db.close())
-await migrate(db)
+await migrate(db, publishViews)
 
 let versions = 0
 /** Publishes a new version that offers these queries under their names. */

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { ChainsinkError } from '#core'
 import { escapeIdentifier, lockNamed, type Queryable, type Transaction } from '#postgres/database'
+import { PUBLISHED_VIEWS, recordPublished, VERSION_VIEWS } from '#sink/versions/view-names'
 import { commentLiteral } from '../files/definition.ts'
 import { grantToAnalysts } from './analysts.ts'
 import { type Rebuilds, rebuildViews } from './rebuild.ts'
@@ -14,7 +15,7 @@ interface StableName {
   name: string
   /** The version's view behind it; null when the version has none. */
   relation: string | null
-  offered: Layout | null
+  wanted: Layout | null
   /** What it points at now; null when the name is not ours. */
   published: string | null
   existing: Layout | null
@@ -29,27 +30,23 @@ export async function publishViews(tx: Transaction, versionId: number): Promise<
   await lockNamed(tx, 'views')
   const rebuilds: Rebuilds = new Map()
   const replacements: string[] = []
-  for (const { name, relation, offered, published, existing } of await outdatedNames(tx, versionId)) {
+  for (const { name, relation, wanted, published, existing } of await outdatedNames(tx, versionId)) {
     if (existing && published === null) {
       throw new ChainsinkError('views_blocked', `The name "${name}" is taken by a view or table of someone else's.`, {
         remedy: 'Nothing was dropped. Rename or drop that one.',
       })
     }
-    if (relation === null || offered === null) {
+    if (relation === null || wanted === null) {
       rebuilds.set(name, null)
       continue
     }
-    const columns = inExistingOrder(offered, existing)
-    if (columns) replacements.push(statementsFor(name, relation, { ...offered, columns }, existing))
-    else rebuilds.set(name, () => tx.rows(statementsFor(name, relation, offered)))
+    const columns = inExistingOrder(wanted, existing)
+    if (columns) replacements.push(statementsFor(name, relation, { ...wanted, columns }, existing))
+    else rebuilds.set(name, () => tx.rows(statementsFor(name, relation, wanted)))
   }
   await tx.rows(replacements.join(';\n'))
   await rebuildViews(tx, rebuilds)
-  await tx.rows('delete from _published_views')
-  await tx.rows('insert into _published_views select name, relation from _version_views where version_id = $1', [
-    versionId,
-  ])
-  await tx.rows('update _versions set blocked = null where id = $1 and blocked is not null', [versionId])
+  await recordPublished(tx, versionId)
   await grantToAnalysts(tx)
 }
 
@@ -61,15 +58,15 @@ async function outdatedNames(db: Queryable, versionId: number): Promise<StableNa
       from pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped order by attnum))
     from pg_class c where oid = to_regclass(quote_ident(current_schema()) || '.' || quote_ident(${name})))`
   const names = await db.rows<StableName>(
-    `select name, v.relation, ${layout('v.relation')} as offered, p.relation as published, ${layout('name')} as existing
-     from (select * from _version_views where version_id = $1) v full join _published_views p using (name)
+    `select name, v.relation, ${layout('v.relation')} as wanted, p.relation as published, ${layout('name')} as existing
+     from (select * from ${VERSION_VIEWS} names where version_id = $1) v full join ${PUBLISHED_VIEWS} p using (name)
      order by name`,
     [versionId],
   )
   return names.filter(
-    ({ relation, offered, published, existing }) =>
+    ({ relation, wanted, published, existing }) =>
       relation !== published ||
-      !isDeepStrictEqual(existing, offered && { ...offered, columns: inExistingOrder(offered, existing) }),
+      !isDeepStrictEqual(existing, wanted && { ...wanted, columns: inExistingOrder(wanted, existing) }),
   )
 }
 

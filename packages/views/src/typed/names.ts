@@ -1,11 +1,7 @@
-import { createHash } from 'node:crypto'
+import { digestOf } from '#core/digest'
 
 /** In bytes. PostgreSQL cuts longer names short without a word. */
 export const LONGEST_NAME = 63
-
-export function digestOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 24)
-}
 
 /** `ApprovalForAll` gives `approval_for_all`, and `_tokenURI` gives `token_uri`. */
 export function snakeCase(text: string): string {

@@ -1,9 +1,11 @@
 import type { EventShape } from '#core'
+import { digestOf } from '#core/digest'
 import { type Database, lockNamed, type Queryable, type Transaction } from '#postgres/database'
-import type { Lane, LaneState } from '#sink/lanes/lane-state'
-import { versioned } from '#sink/versions/versions'
+import { LANE_REVISIONS, type Lane, type LaneState } from '#sink/lanes/lane-state'
+import { ACTIVE_VERSION_ID, isActive, listVersions, versioned } from '#sink/versions/versions'
+import { PUBLISHED_VIEWS, replaceVersionViews, VERSION_VIEWS } from '#sink/versions/view-names'
 import { commentStatements, publishViews } from '../stable/publish.ts'
-import { claimName, digestOf, snakeCase } from './names.ts'
+import { claimName, snakeCase } from './names.ts'
 import { sourcesOf, type TypedEvent, typedQuery } from './typed-query.ts'
 
 export interface StoredShapes {
@@ -25,6 +27,13 @@ export async function readShapes(db: Queryable, lane: Lane): Promise<StoredShape
   return (await db.rows<StoredShapes>(sql, [lane.versionId, lane.source]))[0]
 }
 
+/** Whether a version that backfills, or a node's answer, may yet bring more stable names. */
+export async function expectsMoreNames(db: Queryable): Promise<boolean> {
+  if ((await listVersions(db)).some(({ status }) => status === 'backfilling')) return true
+  const incomplete = await db.rows(`select from _event_shapes where version_id = ${ACTIVE_VERSION_ID} and not complete`)
+  return incomplete.length > 0
+}
+
 /** Stores a source's shapes and makes its version's typed views agree with them. Unchanged views are not touched. */
 export function saveShapes(db: Database, laneState: LaneState, shapes: EventShape[], complete: boolean): Promise<void> {
   return db.transaction(async (tx) => {
@@ -32,7 +41,7 @@ export function saveShapes(db: Database, laneState: LaneState, shapes: EventShap
     // Readers queue behind a waiting lock.
     await tx.rows(`set local lock_timeout = '1s'`)
     const saved = await tx.rows(
-      `insert into _event_shapes select version_id, source, revision, $4, $5 from _cursors
+      `insert into _event_shapes select version_id, source, revision, $4, $5 from ${LANE_REVISIONS} lanes
        where version_id = $1 and source = $2 and revision = $3
        on conflict (version_id, source) do update
          set revision = excluded.revision, complete = excluded.complete, shapes = excluded.shapes
@@ -49,7 +58,7 @@ async function updateTypedViews(tx: Transaction, versionId: number): Promise<voi
     tx.rows(`select key, name, relation from _typed_views where version_id = ${version}`)
   const existing = await listTyped(String(versionId))
   // An event keeps the name that it has here or in the active version, whatever overloads or namesakes have come since.
-  const earlier = [...existing, ...(await listTyped(`(select id from _versions where status = 'active')`))]
+  const earlier = [...existing, ...(await listTyped(ACTIVE_VERSION_ID))]
   const taken = await namesInUse(tx, versionId)
   const names = new Map<string, string>()
   for (const { key, name } of earlier) {
@@ -73,19 +82,13 @@ async function updateTypedViews(tx: Transaction, versionId: number): Promise<voi
   if (statements.length + outdated.length === 0) return
 
   await tx.rows(statements.join(';\n'))
+  await tx.rows('delete from _typed_views where version_id = $1', [versionId])
   await tx.rows(
-    `with old as (delete from _typed_views where version_id = $1 returning relation)
-     delete from _version_views where version_id = $1 and relation in (select relation from old)`,
-    [versionId],
-  )
-  await tx.rows(
-    `with added as (
-       insert into _typed_views select $1, * from json_to_recordset($2) view (key text, name text, relation text) returning *)
-     insert into _version_views (version_id, name, relation) select version_id, name, relation from added`,
+    'insert into _typed_views select $1, * from json_to_recordset($2) view (key text, name text, relation text)',
     [versionId, JSON.stringify(views)],
   )
-  const active = await tx.rows(`select from _versions where id = $1 and status = 'active'`, [versionId])
-  if (active.length > 0) await publishViews(tx, versionId)
+  await replaceVersionViews(tx, versionId, existing, views)
+  if (await isActive(tx, versionId)) await publishViews(tx, versionId)
   if (outdated.length > 0) await tx.rows(`drop view ${outdated.map((view) => view.relation)}`)
 }
 
@@ -124,12 +127,12 @@ async function wantedViews(db: Queryable, versionId: number): Promise<Map<string
 /** The version's other names, those of packs and files, and whatever else in the schema is not a stable name. */
 async function namesInUse(db: Queryable, versionId: number): Promise<Set<string>> {
   const rows = await db.rows<{ name: string }>(
-    `select name from _version_views
+    `select name from ${VERSION_VIEWS} names
      where version_id = $1 and relation not in (select relation from _typed_views where version_id = $1)
      union select name from _views where starts_with(origin, 'pack ')
      union select relname::text from pg_class
      where relnamespace = (select oid from pg_namespace where nspname = current_schema())
-       and relname not in (select name from _published_views)`,
+       and relname not in (select name from ${PUBLISHED_VIEWS} p)`,
     [versionId],
   )
   return new Set(rows.map((row) => row.name))

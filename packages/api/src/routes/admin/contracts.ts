@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { type ConfigFiles, type ContractConfig, createSource, fields, quietContext, type SourceSettings } from '#core'
-import { badParameter } from '#query/filter/parameters'
+import { badParameter } from '#core/parameters'
 import { idRequest, sourceRequest } from '#sink/admin/requests'
 import { addContract, removeContract } from '#sink/lanes/change-contracts'
 import { listContracts } from '#sink/lanes/contracts'

@@ -1,6 +1,7 @@
 import { z } from 'zod'
-import { listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/admin/dead-letters'
+import { DEAD_LETTER_KINDS } from '#delivery/subscriptions/letters'
 import { letterListRequest, letterRequest } from '#sink/admin/requests'
+import { listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/dead-letters'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, time } from './common.ts'
 import { beginJob, JOB } from './jobs.ts'
@@ -24,7 +25,7 @@ export const deadLetterRoutes = [
     summary: 'What could not be processed, in chain order',
     query: letterListRequest,
     response: z.object({ data: z.array(letterSchema), total: z.int() }),
-    handle: ({ query }, { reader }) => reader.read((db) => listDeadLetters(db, query)),
+    handle: ({ query }, { reader }) => reader.read((db) => listDeadLetters(db, DEAD_LETTER_KINDS, query)),
   }),
   defineRoute({
     ...JOB,
@@ -34,7 +35,7 @@ export const deadLetterRoutes = [
     body: letterRequest,
     logged: ({ body }) => body,
     async handle({ body, response }, { db }) {
-      await selectLetters(db, body)
+      await selectLetters(db, DEAD_LETTER_KINDS, body)
       return beginJob(db, response, 'retryDeadLetters', body)
     },
   }),
@@ -47,6 +48,6 @@ export const deadLetterRoutes = [
     body: letterRequest,
     response: z.object({ resolved: z.int() }),
     logged: ({ body }) => body,
-    handle: ({ body }, { db }) => resolveDeadLetters(db, body),
+    handle: ({ body }, { db }) => resolveDeadLetters(db, DEAD_LETTER_KINDS, body),
   }),
 ]

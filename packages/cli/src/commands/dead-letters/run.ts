@@ -1,7 +1,8 @@
 import { withStore } from '#app/service/store'
+import { DEAD_LETTER_KINDS } from '#delivery/subscriptions/letters'
 import { retryDeadLetters } from '#engine/jobs/retry-letters'
-import { listDeadLetters, resolveDeadLetters } from '#sink/admin/dead-letters'
 import { letterListRequest, letterRequest } from '#sink/admin/requests'
+import { listDeadLetters, resolveDeadLetters } from '#sink/dead-letters'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog, withEngine } from '../../control.ts'
 import { tableLines } from '../../terminal/table.ts'
 
@@ -9,7 +10,9 @@ type Selection = ControlOptions & { ids: string[] }
 
 export async function list(options: ControlOptions): Promise<void> {
   const request = readRequest(letterListRequest, options)
-  const page = await withStore(options, ({ db }) => db.snapshot((tx) => listDeadLetters(tx, request)))
+  const page = await withStore(options, ({ db }) =>
+    db.snapshot((tx) => listDeadLetters(tx, DEAD_LETTER_KINDS, request)),
+  )
   print(options, page, ({ data, total }) => [
     ...tableLines(
       ['id', 'since', 'error'],
@@ -30,6 +33,8 @@ export async function retry(options: Selection): Promise<void> {
 
 export async function resolve(options: Selection): Promise<void> {
   const request = readRequest(letterRequest, options)
-  const result = await withAdminLog(options, 'resolveDeadLetters', request, ({ db }) => resolveDeadLetters(db, request))
+  const result = await withAdminLog(options, 'resolveDeadLetters', request, ({ db }) =>
+    resolveDeadLetters(db, DEAD_LETTER_KINDS, request),
+  )
   print(options, result, ({ resolved }) => [`Resolved ${resolved}.`])
 }

@@ -7,6 +7,7 @@ import { setUpSchema } from '#app/service/set-up'
 import { openStore } from '#app/service/store'
 import { ChainsinkError, ConfigError } from '#core'
 import { migrate } from '#sink/migrate'
+import { publishViews } from '#views/stable/publish'
 import { addedLines, addToConfig } from '../../onboarding/add-contract.ts'
 import { askForContract } from '../../onboarding/questions.ts'
 import type { ContractRequest } from '../../onboarding/request.ts'
@@ -42,7 +43,7 @@ export async function init(options: InitOptions): Promise<void> {
   const log = createLogger(config.logLevel)
   const store = await openStore(config, log)
   try {
-    await migrate(store.db)
+    await migrate(store.db, publishViews)
     const views = await setUpSchema(config, store.db, log)
     const broken = await views.apply()
     if (broken.length > 0)

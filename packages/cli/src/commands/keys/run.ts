@@ -1,8 +1,9 @@
+import { keyRequest } from '#api/access/key-request'
 import { createKey, listKeys, revokeKey } from '#api/access/keys'
 import { problemWithPlan } from '#api/access/plans'
 import { withStore } from '#app/service/store'
 import { ConfigError } from '#core'
-import { idRequest, keyRequest } from '#sink/admin/requests'
+import { idRequest } from '#sink/admin/requests'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog } from '../../control.ts'
 import { tableLines } from '../../terminal/table.ts'
 

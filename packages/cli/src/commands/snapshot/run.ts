@@ -5,6 +5,7 @@ import { openStore } from '#app/service/store'
 import { ChainsinkError, describeError } from '#core'
 import { openSnapshot, restoreSnapshot, SNAPSHOT_MARK, takeSnapshot } from '#sink/snapshot/index'
 import { listVersions } from '#sink/versions/versions'
+import { publishViews } from '#views/stable/publish'
 import { logCommand, withAdminLog } from '../../control.ts'
 import { stopSignal } from '../../stop-signal.ts'
 import { writeWhole } from '../../whole-file.ts'
@@ -41,7 +42,7 @@ export async function restore(path: string, options: GlobalOptions): Promise<voi
   const file = await openSnapshot(path)
   const store = await openStore(config, log)
   try {
-    await restoreSnapshot(store.db, file, log)
+    await restoreSnapshot(store.db, file, publishViews, log)
     // Logged afterwards, since the log is among what is restored.
     const versions = await logCommand(store.db, 'restore', { file: path }, () => listVersions(store.db))
     console.log(`Restored schema "${config.database.schema}" as of ${file.manifest.created_at}.`)

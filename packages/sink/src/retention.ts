@@ -9,18 +9,20 @@ export interface Retention {
   adminLog: number | null
 }
 
-/** The lowest feed entry from which a subscription has yet to go on, or null. */
-const SLOWEST_SUBSCRIPTION = `select min((progress #>> '{position,entry}')::bigint) from _subscriptions where ended_at is null`
-
 const ROWS_PER_DELETE = 5000
 const CUTOFF = `now() - $1::float8 * interval '1 ms'`
 
-/** Returns how many entries went. */
-export async function pruneFeed(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
+/** Returns how many entries went. `slowestReader` is a query for the entry after which all must stay, or null. */
+export async function pruneFeed(
+  db: Queryable,
+  keepMs: number,
+  signal: AbortSignal,
+  slowestReader: string,
+): Promise<number> {
   const limits = [
     `select position - 1 from _feed where created_at >= ${CUTOFF} order by _feed.position limit 1`,
     'select position from _feed_head',
-    SLOWEST_SUBSCRIPTION,
+    slowestReader,
   ]
   // The mark moves first and by itself: every commit waits for that row, and readers must never meet a gap above it.
   await db.rows(

@@ -1,9 +1,8 @@
 import { ChainsinkError } from '#core'
-import { deliveryLetters } from '#delivery/subscriptions/letters'
 import type { Queryable } from '#postgres/database'
-import { requireSource } from '../lanes/pause.ts'
-import { activeVersion, versioned } from '../versions/versions.ts'
-import type { LetterListRequest, LetterRequest } from './requests.ts'
+import type { LetterListRequest, LetterRequest } from './admin/requests.ts'
+import { requireSource } from './lanes/pause.ts'
+import { activeVersion, versioned } from './versions/versions.ts'
 
 /** As `chainsink dead-letters list` and `GET /v1/admin/dead-letters` give it. */
 export interface DeadLetter {
@@ -30,7 +29,8 @@ export interface DeadLetterKind {
 
 const EVENT_ID = `concat_ws(':', stage, source, block_number, event_index)`
 
-const eventLetters: DeadLetterKind = {
+/** Events and blocks that could not be decoded or handled. */
+export const eventLetters: DeadLetterKind = {
   stages: ['decoder', 'handler', 'skipped'],
   select: (versionId) => `select ${EVENT_ID} as id, * from ${versioned(versionId, 'dead_letter_rows')}`,
   resolve: (db, ids, versionId) =>
@@ -39,27 +39,29 @@ const eventLetters: DeadLetterKind = {
     ]),
 }
 
-const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters, deliveryLetters]
-
 const COLUMNS = 'id, stage, source, block_number::float8, event_index::text, error, created_at, resolved_at'
 const ORDER = 'order by source, block_number, length(event_index), event_index, id'
 
 type LetterFilter = Pick<LetterRequest, 'source' | 'stage'> & { resolved?: boolean }
 
 /** The FROM and WHERE of a query for letters of every kind, with parameters $1 to $3. */
-async function lettersOf(db: Queryable, filter: LetterFilter): Promise<{ from: string; values: unknown[] }> {
+async function lettersOf(
+  db: Queryable,
+  kinds: DeadLetterKind[],
+  filter: LetterFilter,
+): Promise<{ from: string; values: unknown[] }> {
   const { source = null, stage = null, resolved = false } = filter
   if (source !== null) await requireSource(db, source)
-  const stages = DEAD_LETTER_KINDS.flatMap((kind) => kind.stages)
+  const stages = kinds.flatMap((kind) => kind.stages)
   if (stage !== null && !stages.includes(stage)) {
     throw new ChainsinkError('bad_parameter', `There is no stage "${stage}".`, {
       remedy: `The stages are: ${stages.join(', ')}.`,
     })
   }
   const { id } = await activeVersion(db)
-  const kinds = DEAD_LETTER_KINDS.map((kind) => `select ${COLUMNS} from (${kind.select(id)}) kind`)
+  const queries = kinds.map((kind) => `select ${COLUMNS} from (${kind.select(id)}) kind`)
   return {
-    from: `from (${kinds.join(' union all ')}) letters
+    from: `from (${queries.join(' union all ')}) letters
       where ($1::text is null or source = $1) and ($2::text is null or stage = $2) and (resolved_at is not null) = $3`,
     values: [source, stage, resolved],
   }
@@ -67,24 +69,33 @@ async function lettersOf(db: Queryable, filter: LetterFilter): Promise<{ from: s
 
 export async function listDeadLetters(
   db: Queryable,
+  kinds: DeadLetterKind[],
   request: LetterListRequest,
 ): Promise<{ data: DeadLetter[]; total: number }> {
-  const { from, values } = await lettersOf(db, request)
+  const { from, values } = await lettersOf(db, kinds, request)
   const page = [request.limit, request.offset]
   const data = await db.rows<DeadLetter>(`select * ${from} ${ORDER} limit $4 offset $5`, [...values, ...page])
   const [count] = await db.rows<{ total: number }>(`select count(*)::float8 as total ${from}`, values)
   return { data, total: count?.total ?? 0 }
 }
 
-export async function openLetters(db: Queryable, request: LetterRequest): Promise<DeadLetter[]> {
-  const { from, values } = await lettersOf(db, request)
+export async function openLetters(
+  db: Queryable,
+  kinds: DeadLetterKind[],
+  request: LetterRequest,
+): Promise<DeadLetter[]> {
+  const { from, values } = await lettersOf(db, kinds, request)
   const ids = request.all ? null : request.ids
   return db.rows<DeadLetter>(`select * ${from} and ($4::text[] is null or id = any($4)) ${ORDER}`, [...values, ids])
 }
 
 /** The open letters that a request names. An id that names none is refused. */
-export async function selectLetters(db: Queryable, request: LetterRequest): Promise<DeadLetter[]> {
-  const letters = await openLetters(db, request)
+export async function selectLetters(
+  db: Queryable,
+  kinds: DeadLetterKind[],
+  request: LetterRequest,
+): Promise<DeadLetter[]> {
+  const letters = await openLetters(db, kinds, request)
   const found = new Set(letters.map(({ id }) => id))
   const unknown = request.ids?.find((id) => !found.has(id))
   if (unknown === undefined) return letters
@@ -94,17 +105,21 @@ export async function selectLetters(db: Queryable, request: LetterRequest): Prom
 }
 
 /** The ids of the letters, for each kind that has some. */
-export function byKind(letters: DeadLetter[]): [kind: DeadLetterKind, ids: string[]][] {
-  return DEAD_LETTER_KINDS.flatMap((kind) => {
+export function byKind(kinds: DeadLetterKind[], letters: DeadLetter[]): [kind: DeadLetterKind, ids: string[]][] {
+  return kinds.flatMap((kind) => {
     const ids = letters.filter(({ stage }) => kind.stages.includes(stage)).map(({ id }) => id)
     return ids.length > 0 ? [[kind, ids]] : []
   })
 }
 
 /** Marks letters as dealt with. They stay on record, and no longer count. */
-export async function resolveDeadLetters(db: Queryable, request: LetterRequest): Promise<{ resolved: number }> {
+export async function resolveDeadLetters(
+  db: Queryable,
+  kinds: DeadLetterKind[],
+  request: LetterRequest,
+): Promise<{ resolved: number }> {
   const version = await activeVersion(db)
-  const letters = await selectLetters(db, request)
-  for (const [kind, ids] of byKind(letters)) await kind.resolve(db, ids, version.id)
+  const letters = await selectLetters(db, kinds, request)
+  for (const [kind, ids] of byKind(kinds, letters)) await kind.resolve(db, ids, version.id)
   return { resolved: letters.length }
 }
