@@ -316,7 +316,8 @@ describeInBrowser('the dashboard', () => {
     await anvil.mine(70)
     await follower.waitFor(() => follower.stdout.includes('3 held; final up to'))
     await follower.kill()
-    const listener = run(`import { WebSocket } from 'ws'\n${socket}`)
+    const { token } = await client.createToken()
+    const listener = run(`import { WebSocket } from 'ws'\n${socket!.replace('/ws', `/ws?access_token=${token}`)}`)
     await listener.waitFor(() => listener.stdout.includes("type: 'subscribed'"))
     await listener.kill()
 
