@@ -41,7 +41,8 @@ const FIRST = [
   /^KEY=.*--admin/,
   / versions /,
 ]
-const LAST = [/chainsink verify$/, / rescan /, / keys revoke /]
+// `verify` refuses a source while an added contract is being backfilled.
+const LAST = [/chainsink verify$/, / rescan /, /\/admin\/contracts /, / keys revoke /]
 /** These chains have no pool and no Antelope contract, and no query has been running for a minute. */
 const EMPTY = /type=swap|eosio\.token|table_rows|kind = 'call'|pg_stat_activity/
 
@@ -187,7 +188,7 @@ describe('the commands', () => {
       if (/^KEY=.*--admin/.test(command)) env.KEY = stdout
       if (!EMPTY.test(command)) expect(stdout).not.toMatch(/"(data|rows)":\[\]|"errors":|\(0 rows\)/)
       if (output.length > 0)
-        expect(stdout).toMatch(new RegExp(output.map((line) => `^${shown(line)}$`).join('[^]*'), 'm'))
+        expect(stdout, stderr).toMatch(new RegExp(output.map((line) => `^${shown(line)}$`).join('[^]*'), 'm'))
     },
   )
 

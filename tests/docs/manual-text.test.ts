@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, it } from 'vitest'
 import { commandLine, commandsBelow, usageError } from '../support/command-line.ts'
-import { codeSpans, PAGES, proseOf } from '../support/docs.ts'
+import { codeBlocks, codeSpans, PAGES, proseOf } from '../support/docs.ts'
 import { ROOT } from '../support/paths.ts'
 
 /** These are about the repository's own scripts, which have flags of their own. */
@@ -14,7 +14,10 @@ const INCOMPLETE = /^commander\.(missingArgument|missingMandatoryOptionValue|opt
 const commands = commandsBelow(commandLine())
 
 it('names only commands and flags that exist', () => {
-  const spans = PAGES.filter((page) => !FOR_CONTRIBUTORS.test(page)).flatMap(codeSpans)
+  const spans = [
+    ...PAGES.filter((page) => !FOR_CONTRIBUTORS.test(page)).flatMap(codeSpans),
+    ...codeBlocks('reference/commands.md', 'text').flatMap((examples) => examples.split('\n')),
+  ]
   const flags = [commandLine(), ...commands.map(([, command]) => command)].flatMap(({ options }) => options)
   const known = ['--help', ...OF_NPM, ...flags.map(({ long }) => long)]
   expect(spans.flatMap((span) => /^--[a-z-]+/.exec(span) ?? []).filter((flag) => !known.includes(flag))).toEqual([])
