@@ -23,7 +23,9 @@ it('names only commands and flags that exist', () => {
   expect(spans.flatMap((span) => /^--[a-z-]+/.exec(span) ?? []).filter((flag) => !known.includes(flag))).toEqual([])
 
   const isCommand = (span: string) => commands.some(([name]) => span.startsWith(`${name} `))
-  const lines = spans.flatMap((span) => /^(?:npx )?chainsink (.*)/.exec(span)?.[1] ?? (isCommand(span) ? span : []))
+  const lines = spans.flatMap(
+    (span) => /^(?:npx )?chainsink (?!COMMAND$)(.*)/.exec(span)?.[1] ?? (isCommand(span) ? span : []),
+  )
   expect(lines.length).toBeGreaterThan(80)
   const refusals = lines
     // `[--from A]` is optional.
