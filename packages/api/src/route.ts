@@ -7,13 +7,11 @@ import type { Database } from '#postgres/database'
 import type { FeedHub } from '#query/feed/hub'
 import type { Reader } from '#query/read/reader'
 import type { BlockView } from '#query/resources/block-view'
-import type { Gate, Pass } from './access/gate.ts'
+import type { Access, Gate, GateOptions, Pass } from './access/gate.ts'
 import type { ApiKey } from './access/keys.ts'
-import type { Plans } from './access/plans.ts'
-import type { StreamLimits } from './access/stream-slots.ts'
 import type { Metrics } from './metrics.ts'
 
-export interface ApiContext {
+export interface ApiContext extends GateOptions {
   db: Database
   /** A hot standby of `db`, which then serves the data. */
   replica?: Database
@@ -23,11 +21,6 @@ export interface ApiContext {
   metrics: Metrics
   /** Origins whose pages may call the API, or `*`. */
   corsOrigins: string[]
-  /** Whether reading needs a key too. */
-  requireKey?: boolean
-  plans?: Plans
-  /** Omitted: none. */
-  streamLimits?: StreamLimits
   /** The ranges of proxies whose `X-Forwarded-For` names the client. A mounted router goes by its app's `trust proxy`. */
   trustedProxies?: string[]
   /** The host names that `listen` answers to, besides its own, localhost and addresses. Omitted: see `checkHost`. */
@@ -53,12 +46,6 @@ export interface Services extends ApiContext {
   /** Aborts when the server closes. */
   closing: AbortSignal
 }
-
-/**
- * A `probe` is always open. `read` shows data, and takes a key or token under `requireKey`.
- * `key` always takes a key itself, and `admin`, which changes something, an admin key.
- */
-export type Access = 'probe' | 'read' | 'key' | 'admin'
 
 export interface Call<Params, Query, Body> {
   params: Params

@@ -3,9 +3,9 @@ import pg from 'pg'
 // @ts-expect-error: pg exports the file, but has no types for it.
 import utils from 'pg/lib/utils.js'
 import { describeError } from '#core'
-import type { Statement } from '#query/filter/conditions'
 import { settingsQuery } from './connection/settings.ts'
 import { sqlState } from './database.ts'
+import type { Statement } from './statement.ts'
 
 const BEGIN: Statement = ['begin isolation level repeatable read read only', []]
 const COMMIT: Statement = ['commit', []]

@@ -1,7 +1,6 @@
 import type { Request, Response } from 'express'
 import { ChainsinkError, childController } from '#core'
 import type { Reader } from '#query/read/reader'
-import type { Access, ApiContext } from '../route.ts'
 import { upgradeHead } from '../socket/upgrade.ts'
 import { type Credential, credentialOf, TOKEN_PARAMETER } from './credentials.ts'
 import { findKeyByToken } from './key-tokens.ts'
@@ -10,7 +9,7 @@ import { type ApiKey, findKey } from './keys.ts'
 import { findPlan, type Plan, type Plans } from './plans.ts'
 import { Quotas, quotaExceeded } from './quotas.ts'
 import { Rates } from './rates.ts'
-import { StreamSlots } from './stream-slots.ts'
+import { type StreamLimits, StreamSlots } from './stream-slots.ts'
 
 /** What a request was let in with. Whatever stays open goes on answering to it. */
 export interface Pass {
@@ -25,6 +24,20 @@ export interface Pass {
   countMessages(wanted: number): Promise<number>
   /** Counts something that stays open, until the function that it gives is called. Throws when over a limit. */
   takeStream(): () => void
+}
+
+/**
+ * A `probe` is always open. `read` shows data, and takes a key or token under `requireKey`.
+ * `key` always takes a key itself, and `admin`, which changes something, an admin key.
+ */
+export type Access = 'probe' | 'read' | 'key' | 'admin'
+
+export interface GateOptions {
+  /** Whether reading needs a key too. */
+  requireKey?: boolean
+  plans?: Plans
+  /** Omitted: none. */
+  streamLimits?: StreamLimits
 }
 
 type Allowance = Omit<Pass, 'takeStream'>
@@ -49,7 +62,7 @@ export class Gate {
   private readonly keyless: Allowance
   private readonly closing: AbortSignal
 
-  constructor({ requireKey = false, plans = {}, streamLimits }: ApiContext, reader: Reader, closing: AbortSignal) {
+  constructor({ requireKey = false, plans = {}, streamLimits }: GateOptions, reader: Reader, closing: AbortSignal) {
     this.requireKey = requireKey
     this.plans = plans
     this.reader = reader

@@ -1,5 +1,6 @@
 import { ChainsinkError } from '#core'
-import type { Reader, Snapshot } from '#query/read/reader'
+import type { Reader } from '#query/read/reader'
+import type { Snapshot } from '#query/read/snapshot'
 import type { Pass } from '../access/gate.ts'
 import type { Services } from '../route.ts'
 
@@ -19,14 +20,14 @@ export interface Context extends RequestContext {
 /** No read begins after this, so that many slow fields cannot hold a connection for minutes. */
 const LAST_READ_MS = 10_000
 
-/** Runs `work` with a `read` whose calls take turns on one snapshot. None is opened unless one is needed. */
+/** Runs `work` with a `read` whose calls run one after another on one snapshot. None is opened unless one is needed. */
 export async function withSnapshot<Result>(
   reader: Reader,
   work: (read: Context['read']) => Promise<Result>,
 ): Promise<Result> {
   const deadline = Date.now() + LAST_READ_MS
   let opened: Promise<Snapshot> | undefined
-  let turn: Promise<unknown> = Promise.resolve()
+  let previous: Promise<unknown> = Promise.resolve()
   let done = false
   let release = (): void => {}
 
@@ -43,7 +44,7 @@ export async function withSnapshot<Result>(
     })
 
   const read: Context['read'] = (one) => {
-    const result = turn.then(async () => {
+    const result = previous.then(async () => {
       if (done || Date.now() > deadline) {
         throw new ChainsinkError('query_timeout', `The request took longer than ${LAST_READ_MS / 1000} s.`, {
           remedy: 'Ask for less at once.',
@@ -59,7 +60,7 @@ export async function withSnapshot<Result>(
         throw error
       }
     })
-    turn = result.catch(() => {})
+    previous = result.catch(() => {})
     return result
   }
 
@@ -67,7 +68,7 @@ export async function withSnapshot<Result>(
     return await work(read)
   } finally {
     done = true
-    await turn
+    await previous
     release()
   }
 }

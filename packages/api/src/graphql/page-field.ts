@@ -6,7 +6,7 @@ import {
   GraphQLString,
 } from 'graphql'
 import { z } from 'zod'
-import type { Snapshot } from '#query/read/reader'
+import type { Snapshot } from '#query/read/snapshot'
 import type { ViewColumn } from '#query/relations/catalog'
 import { keysetFields } from '../paging.ts'
 import { validate } from '../validate.ts'
@@ -17,7 +17,7 @@ export type Arguments = Record<string, unknown>
 export type Field<Source = unknown> = GraphQLFieldConfig<Source, Context, Arguments>
 
 /** The rows that a field's arguments select. Each part is read only if it is asked for. */
-export interface Selection {
+export interface MatchingRows {
   page(snapshot: Snapshot): Promise<{ rows: unknown[]; nextCursor: string | null }>
   count(snapshot: Snapshot): Promise<number>
   sum(snapshot: Snapshot, column: string): Promise<string | null>
@@ -30,12 +30,12 @@ export interface PageFieldOptions {
   /** By field name. */
   summed: [string, ViewColumn][]
   args: GraphQLFieldConfigArgumentMap
-  select(args: Arguments, paging: z.output<typeof pagingSchema>): Selection
+  select(args: Arguments, paging: z.output<typeof pagingSchema>): MatchingRows
 }
 
 interface Selected {
-  selection: Selection
-  page(): ReturnType<Selection['page']>
+  selection: MatchingRows
+  page(): ReturnType<MatchingRows['page']>
 }
 
 const pagingSchema = z.object(keysetFields)
@@ -86,7 +86,7 @@ export function pageField({ name, description, row, summed, args, select }: Page
     resolve(_root, all, { read }): Selected {
       const given = withoutNulls(all)
       const selection = select(given, validate(pagingSchema, given))
-      let page: ReturnType<Selection['page']> | undefined
+      let page: ReturnType<MatchingRows['page']> | undefined
       return { selection, page: () => (page ??= read(selection.page)) }
     },
   }

@@ -8,21 +8,21 @@ const heads = new WeakMap<IncomingMessage, Buffer>()
 
 /**
  * Once a server takes upgrades, Node hands it every request with an Upgrade header, and drops its body.
- * Some HTTP clients offer h2c with each request; this keeps theirs ordinary.
+ * Some HTTP clients ask for h2c with each request; this keeps theirs ordinary.
  */
 export class WebSocketAwareMessage extends IncomingMessage {
-  declare private offersUpgrade: boolean
+  declare private asksForUpgrade: boolean
 
   get upgrade(): boolean {
     return (
-      this.offersUpgrade &&
+      this.asksForUpgrade &&
       this.url?.split('?')[0] === SOCKET_PATH &&
       this.headers.upgrade?.toLowerCase() === 'websocket'
     )
   }
 
-  set upgrade(offered: boolean) {
-    this.offersUpgrade = offered
+  set upgrade(asked: boolean) {
+    this.asksForUpgrade = asked
   }
 }
 

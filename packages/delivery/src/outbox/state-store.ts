@@ -1,6 +1,6 @@
 import type { Queryable, Transaction } from '#postgres/database'
 import { readSlice, type Slice, scanWithin } from '#query/page/scan'
-import type { Snapshot, SourceView } from '#query/read/reader'
+import type { Snapshot, SourceView } from '#query/read/snapshot'
 import { type BlockView, Row } from '#query/resources/block-view'
 import type { Selection } from '../subscriptions/definition.ts'
 import type { Life } from './message.ts'

@@ -1,4 +1,5 @@
-import { parseComparable, valuesAt } from '#query/filter/json-match'
+import { parseComparable } from '#query/filter/comparable'
+import { valuesAt } from '#query/filter/json-match'
 import { splitPath } from '#query/filter/parameters'
 import type { Message } from '../outbox/message.ts'
 import { PLACEHOLDER } from '../subscriptions/targets.ts'

@@ -1,14 +1,15 @@
 import { backoffMs, ChainsinkError, type Logger, pause } from '#core'
 import { rowMatcher } from '../filter/conditions.ts'
 import { type Filter, selectsSource } from '../filter/filter.ts'
-import { type Reader, selectSources } from '../read/reader.ts'
+import type { Reader } from '../read/reader.ts'
+import { selectSources } from '../read/snapshot.ts'
 import type { BlockView } from '../resources/block-view.ts'
 import { comparePositions, type FeedPosition, isBadPosition, parsePosition } from './position.ts'
 import { checkPosition, type FeedBatch, type FeedItem, readFeed, startPosition } from './read.ts'
 import { FeedTail } from './tail.ts'
 
 const ITEMS_AT_ONCE = 500
-/** Subscribers that are behind take turns, so that they leave connections for everyone else. */
+/** Subscribers that are behind read only so many at a time, so that they leave connections for everyone else. */
 const CATCHING_UP_AT_ONCE = 2
 /** A filter that matches little may have to pass a long history to fill one batch. */
 const CATCH_UP_TIMEOUT_MS = 120_000
@@ -28,7 +29,7 @@ export class FeedHub {
   private tail: FeedTail | null = null
   private subscribers = 0
   private catchingUp = 0
-  private readonly turns: (() => void)[] = []
+  private readonly waiting: (() => void)[] = []
 
   constructor(reader: Reader, view: BlockView, log: Logger) {
     this.reader = reader
@@ -129,11 +130,11 @@ export class FeedHub {
 
   private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.catchingUp < CATCHING_UP_AT_ONCE) this.catchingUp++
-    else await new Promise<void>((resolve) => this.turns.push(resolve))
+    else await new Promise<void>((resolve) => this.waiting.push(resolve))
     try {
       return await work()
     } finally {
-      const next = this.turns.shift()
+      const next = this.waiting.shift()
       if (next) next()
       else this.catchingUp--
     }

@@ -1,10 +1,10 @@
 import type { BlockSpan } from '#core'
 import type { Queryable } from '#postgres/database'
-import { versioned } from '#sink/versions/versions'
-import { statement } from '../filter/conditions.ts'
+import { statement } from '#postgres/statement'
+import { orphansSql } from '#sink/feed/entries'
 import type { Filter } from '../filter/filter.ts'
 import { scanWithin } from '../page/scan.ts'
-import type { SourceView } from '../read/reader.ts'
+import type { SourceView } from '../read/snapshot.ts'
 import { type BlockView, Row, selectList } from '../resources/block-view.ts'
 
 export interface OrphanRequest {
@@ -21,9 +21,7 @@ export async function readOrphans(db: Queryable, { view, source, filter, span, e
   const { from, to, conditions } = scanWithin(view, source, filter, span)
   const rows = await db.rows<Row['columns']>(
     ...statement(
-      (bind) => `select ${selectList(view)} from (
-        select ordinal, shown.* from _feed_orphans, jsonb_populate_record(null::${versioned(source.versionId, view.name)}, data) shown
-        where position = ${bind(entry)} and view_name = ${bind(view.name)}) orphans
+      (bind) => `select ${selectList(view)} from ${orphansSql(source.versionId, view.name, entry, bind)} orphans
       where ${[`block_number between ${bind(from)} and ${bind(to)}`, ...conditions.map(({ sql }) => sql(bind))].join(' and ')}
       order by ordinal`,
     ),

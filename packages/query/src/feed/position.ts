@@ -1,4 +1,5 @@
 import { ChainsinkError } from '#core'
+import type { StampedEntry } from '#sink/feed/entries'
 import { isInt64 } from '../filter/parameters.ts'
 import { type BlockView, type Key, keyColumns } from '../resources/block-view.ts'
 
@@ -21,10 +22,7 @@ export interface FeedPosition {
  * The newest entry on which what a reader has been told depends. While the feed has that entry with
  * that stamp, it has lost nothing that matters to the reader.
  */
-export interface Basis {
-  entry: number
-  stamp: string
-}
+export type Basis = StampedEntry
 
 const POSITION = /^(0|[1-9]\d{0,14})((?:\.-?\d+)*)(?:~([\w-]*)((?:\.-?\d+)*))?(?:@([1-9]\d{0,14})-([0-9a-f]{12}))?$/
 

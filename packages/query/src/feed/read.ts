@@ -1,8 +1,9 @@
 import { type BlockSpan, ChainsinkError } from '#core'
 import type { Queryable } from '#postgres/database'
+import { readEntriesAfter, readFeedHead, type StoredEntry } from '#sink/feed/entries'
 import { type Filter, selectsSource } from '../filter/filter.ts'
 import { readSlice, scanSource, scanWithin } from '../page/scan.ts'
-import { type Snapshot, selectSources } from '../read/reader.ts'
+import { type Snapshot, selectSources } from '../read/snapshot.ts'
 import type { BlockView, Row } from '../resources/block-view.ts'
 import { type Basis, badPosition, type FeedPosition, lastEntryOf } from './position.ts'
 
@@ -31,27 +32,6 @@ export interface FeedRequest {
   limit: number
 }
 
-/** A row of `_feed`, where the types are explained. */
-interface Entry extends BlockSpan {
-  position: number
-  type: 'added' | 'retracted' | 'finalized' | 'version'
-  versionId: number
-  appVersion: string
-  source: string
-  /** Null if it has no stamp. */
-  basis: Basis | null
-  /** The retraction that shortened it. Whoever passes the entry has skipped rows on that one's word. */
-  cutBy: Basis | null
-}
-
-/** The row of `_feed_head`. */
-interface Head {
-  head: number
-  pruned: number
-  requiresStamps: boolean
-  stamp: string | null
-}
-
 /** Added entries of one source and version that follow on, with no retraction between. One query reads them all. */
 interface Run extends BlockSpan {
   versionId: number
@@ -59,11 +39,10 @@ interface Run extends BlockSpan {
 }
 
 const ENTRIES_AT_ONCE = 1_000
-const BASIS = `json_build_object('entry', position, 'stamp', stamp)`
 
 /** Where a new reader starts: now, or before all history if the filter has a lower bound. */
 export async function startPosition(snapshot: Snapshot, filter: Filter): Promise<FeedPosition> {
-  const { head, stamp } = await readHead(snapshot)
+  const { head, stamp } = await readFeedHead(snapshot)
   const now = stamp === null ? { entry: head } : { entry: head, basis: { entry: head, stamp } }
   const replays = filter.fromBlock !== undefined || filter.fromTime !== undefined
   return replays ? { ...now, history: { source: '', after: [] } } : now
@@ -73,7 +52,7 @@ export async function startPosition(snapshot: Snapshot, filter: Filter): Promise
 export async function checkPosition(db: Queryable, position: FeedPosition): Promise<number> {
   const { basis } = position
   const entry = basis?.entry ?? lastEntryOf(position)
-  const { head, pruned, stamp, requiresStamps } = await readHead(db, entry)
+  const { head, pruned, stamp, requiresStamps } = await readFeedHead(db, entry)
   if (entry > head) throw badPosition('is ahead of this database, which may have lost commits in a failover or restore')
   if (position.entry < pruned) {
     throw new ChainsinkError(
@@ -99,26 +78,8 @@ export async function readFeed(snapshot: Snapshot, request: FeedRequest): Promis
   return batch
 }
 
-/** With the stamp of one entry, by default the newest. */
-async function readHead(db: Queryable, entry: number | null = null): Promise<Head> {
-  const [head] = await db.rows<Head>(
-    `select h.position::float8 as head, pruned_through::float8 as pruned, requires_stamps as "requiresStamps",
-       coalesce((select stamp from _feed where position = entry), case entry when pruned_through then pruned_stamp end) as stamp
-     from _feed_head h, coalesce($1::bigint, h.position) entry`,
-    [entry],
-  )
-  return head ?? { head: 0, pruned: 0, stamp: null, requiresStamps: false }
-}
-
 async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: FeedBatch): Promise<void> {
-  const entries = await snapshot.rows<Entry>(
-    `select position::float8, type, version_id as "versionId", app_version as "appVersion", source,
-       from_block::float8 as "from", to_block::float8 as "to",
-       case when stamp is not null then ${BASIS} end as basis,
-       (select ${BASIS} from _feed where position = f.cut_by) as "cutBy"
-     from _feed f where position > $1 order by f.position limit ${ENTRIES_AT_ONCE}`,
-    [batch.position.entry],
-  )
+  const entries = await readEntriesAfter(snapshot, batch.position.entry, ENTRIES_AT_ONCE)
   if (entries[0]?.position !== batch.position.entry + 1) throw new Error('The feed has a gap')
   const runs = findRuns(entries)
   for (const entry of entries) {
@@ -150,8 +111,8 @@ function newest(held: Basis | undefined, met: Basis | null): Basis | undefined {
   return met && met.entry > (held?.entry ?? 0) ? met : held
 }
 
-function findRuns(entries: Entry[]): Map<Entry, Run> {
-  const runs = new Map<Entry, Run>()
+function findRuns(entries: StoredEntry[]): Map<StoredEntry, Run> {
+  const runs = new Map<StoredEntry, Run>()
   const open = new Map<string, Run>()
   for (const entry of entries) {
     const { type, versionId, source, from, to } = entry
@@ -172,7 +133,7 @@ async function readAdded(
   snapshot: Snapshot,
   { view, filter, limit }: FeedRequest,
   batch: FeedBatch,
-  entry: Entry,
+  entry: StoredEntry,
   run: Run,
 ): Promise<boolean> {
   const source = (await snapshot.sources(entry.versionId)).find(({ name }) => name === entry.source)

@@ -2,11 +2,12 @@ import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import evm from '#adapters/evm'
 import { sqlFiles } from '#core/package-files'
+import { statement } from '#postgres/statement'
 import { UNINDEXED_ARGUMENTS } from '#sink/rows/block-tables'
 import { testDatabase } from '../../../../tests/support/database.ts'
 import { Row, selectList } from '../resources/block-view.ts'
 import { eventFilter, eventFilterSchema, eventsView } from '../resources/events.ts'
-import { conditionsOf, rowMatcher, statement } from './conditions.ts'
+import { conditionsOf, rowMatcher } from './conditions.ts'
 
 const ADDRESS = `0x${'ab'.repeat(20)}`
 const SCALARS = [

@@ -1,38 +1,10 @@
 import { addressTest, isPattern, likePattern } from '#core'
-import type { Spelling } from '../read/reader.ts'
 import type { Row } from '../resources/block-view.ts'
+import type { Condition } from './condition.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
 import { jsonEquals, jsonForms, leavesOf } from './json-match.ts'
 import { patternCondition } from './patterns.ts'
-
-/** Adds a value to a statement and gives its placeholder. */
-export type Bind = (value: unknown) => string
-
-/** One test in both its forms, side by side so that they keep one meaning. */
-export interface Condition {
-  sql(bind: Bind): string
-  test(row: Row): boolean
-  /** Set when PostgreSQL can only guess how many rows pass, as it does for jsonb. */
-  guessed?: boolean
-  /** Set when few rows pass, whatever the value. */
-  alwaysRare?: boolean
-  /** Set when an index on `accountKey` finds the rows, those aside whose key is `LISTED`. */
-  account?: Account
-}
-
-export interface Account {
-  /** One of `ACCOUNT_ARGUMENTS`. */
-  argument: string
-  /** Strings that differ only in letter case. */
-  spellings: string[]
-}
-
-export type Statement = [sql: string, parameters: unknown[]]
-
-export function statement(build: (bind: Bind) => string): Statement {
-  const parameters: unknown[] = []
-  return [build((value) => `$${parameters.push(value)}`), parameters]
-}
+import type { Spelling } from './spelling.ts'
 
 /** All of a filter but its sources and blocks, in one source's spelling. */
 export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {

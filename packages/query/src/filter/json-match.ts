@@ -1,6 +1,7 @@
 import { ACCOUNT_ARGUMENTS, foldCase } from '#sink/rows/account-key'
 import { UNINDEXED_ARGUMENTS } from '#sink/rows/block-tables'
-import type { Account, Condition } from './conditions.ts'
+import { parseComparable } from './comparable.ts'
+import type { Account, Condition } from './condition.ts'
 
 /**
  * Equality at a path inside jsonb, in SQL and in memory. As in jsonpath's lax mode, a key is also
@@ -8,9 +9,6 @@ import type { Account, Condition } from './conditions.ts'
  */
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.]*/g
-/** jsonb cannot hold NUL, so no real string starts with it. */
-const NUMBER_MARK = '\0'
 
 /** The JSON texts that a typed value can stand for. */
 export function jsonForms(text: string): string[] {
@@ -54,16 +52,6 @@ export function valuesAt(root: unknown, path: string[]): unknown[] {
 /** Every scalar in a value, at any depth. */
 export function leavesOf(value: unknown): unknown[] {
   return typeof value === 'object' && value !== null ? Object.values(value).flatMap(leavesOf) : [value]
-}
-
-/** Parses jsonb's text, or a form, so that `===` compares numbers exactly, as jsonb does. */
-export function parseComparable(json: string): unknown {
-  const mark = (token: string): string => {
-    if (token.startsWith('"')) return token
-    const number = token.includes('.') ? token.replace(/\.?0*$/, '') : token
-    return JSON.stringify(NUMBER_MARK + (number === '-0' ? '0' : number))
-  }
-  return JSON.parse(json.replace(STRING_OR_NUMBER, mark))
 }
 
 /** The value at the path is one of these JSON texts. */

@@ -1,6 +1,6 @@
 import type { EventPattern } from '#core'
 import type { Row } from '../resources/block-view.ts'
-import type { Condition } from './conditions.ts'
+import type { Condition } from './condition.ts'
 import { jsonEquals } from './json-match.ts'
 
 function keysOf(row: Row, column: string): string[] | null {

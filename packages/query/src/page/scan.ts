@@ -1,17 +1,12 @@
 import type { BlockSpan } from '#core'
 import { escapeLiteral, type Queryable } from '#postgres/database'
+import { type Bind, type Statement, statement } from '#postgres/statement'
 import { accountKey, GROUP_BLOCKS, hasAccountKey, keyOf, LISTED } from '#sink/rows/account-key'
 import { versioned } from '#sink/versions/versions'
-import {
-  type Account,
-  type Bind,
-  type Condition,
-  conditionsOf,
-  type Statement,
-  statement,
-} from '../filter/conditions.ts'
+import type { Account, Condition } from '../filter/condition.ts'
+import { conditionsOf } from '../filter/conditions.ts'
 import type { Filter } from '../filter/filter.ts'
-import type { SourceView } from '../read/reader.ts'
+import type { SourceView } from '../read/snapshot.ts'
 import { type BlockView, type Key, keyColumns, Row, selectList } from '../resources/block-view.ts'
 
 export type Order = 'asc' | 'desc'

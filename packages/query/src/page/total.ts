@@ -1,6 +1,6 @@
 import type { Queryable } from '#postgres/database'
-import { type Statement, statement } from '../filter/conditions.ts'
-import type { SourceView } from '../read/reader.ts'
+import { type Statement, statement } from '#postgres/statement'
+import type { SourceView } from '../read/snapshot.ts'
 import { selectList } from '../resources/block-view.ts'
 import { orderSql, type Scan, scanSql, sliceSql } from './scan.ts'
 

@@ -17,7 +17,7 @@ interface Waiter {
 }
 
 /**
- * Reads take turns on a pool's connections, and get more only while they are kept waiting. The pool
+ * Reads queue for a few of a pool's connections, and get more only while they are kept waiting. The pool
  * itself would open all at the first hiccup, and new servers' work would turn that into a jam.
  */
 export class ReadAdmission {

@@ -1,39 +1,15 @@
-import { type Adapter, ChainsinkError, type EventPatterns, type SourceDefinition } from '#core'
+import { ChainsinkError } from '#core'
 import type { Governor } from '#core/governor'
-import { badParameter } from '#core/parameters'
 import { readBatch } from '#postgres/batch'
 import { type Database, LOCK_NOT_AVAILABLE, type Queryable, sqlState, UNDEFINED_TABLE } from '#postgres/database'
 import { OUTAGE_REMEDY } from '#postgres/outage'
+import type { Statement } from '#postgres/statement'
 import { readLaneState } from '#sink/lanes/lane-state'
+import { progressStatement, type SourceProgress } from '#sink/lanes/source-progress'
 import { activeVersion } from '#sink/versions/versions'
-import type { Statement } from '../filter/conditions.ts'
+import { type AdapterSpelling, type Spelling, spellingFor } from '../filter/spelling.ts'
 import { overloaded, ReadAdmission } from './admission.ts'
-
-/** How one source writes what users type. The same object serves until the source's config changes. */
-export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
-  /** The addresses and patterns of each named contract. */
-  contracts: Map<string, string[]>
-  eventPatterns?: EventPatterns
-}
-
-/** One source of one version, as a snapshot sees it. */
-export interface SourceView {
-  versionId: number
-  name: string
-  spelling: Spelling
-  /** The blocks held: none while `block` is below `firstBlock`. */
-  firstBlock: number
-  block: number
-  final: number
-  events: number
-  /** Whether a load has put off the indexes of some of its events. */
-  unindexed?: boolean
-}
-
-export interface Snapshot extends Queryable {
-  /** Sorted by name. Those of the active version, unless another that still exists is named. */
-  sources(versionId?: number): Promise<SourceView[]>
-}
+import type { Snapshot, SourceView } from './snapshot.ts'
 
 /** Statements of which none needs another's result, and what to make of their rows. */
 export interface Plan<Result> {
@@ -44,9 +20,7 @@ export interface Plan<Result> {
   finish(results: unknown[][], sources: SourceView[]): Result
 }
 
-type StoredSource = Omit<SourceView, 'spelling'> & { revision: string }
-
-export type AdapterLookup = (chain: string) => Promise<Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>>
+export type AdapterLookup = (chain: string) => Promise<AdapterSpelling>
 
 export interface ReaderOptions {
   /** A hot standby, which then serves the reads. */
@@ -60,22 +34,13 @@ const QUERY_CANCELED = '57014'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */
 const OUTAGE = /^(08|53|57P|40)/
 
-const SOURCES = `select version_id as "versionId", source as name, concat(revision, ' ', created_at) as revision,
-  coalesce(first_block, 0)::float8 as "firstBlock",
-  coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8,
-  exists (select from _partitions p where parent = '_v' || version_id || '_event_rows' and p.source = c.source and not indexed)
-    as unindexed from _cursors c`
-const ACTIVE_SOURCES = `${SOURCES} where version_id = (select id from _versions where status = 'active')`
-const SOURCES_OF_VERSION = `${SOURCES}
-  where version_id = (select id from _versions where id = $1 or status = 'active' order by status = 'active' limit 1)`
-
 /** The way into the read layer. It keeps nothing that the database could not tell it again. */
 export class Reader implements Queryable {
   readonly db: Database
   /** For reads that must not lag, and for notifications. It is this reader itself unless `db` is a replica. */
   readonly primary: Reader
   private readonly adapterFor: AdapterLookup
-  private readonly turns: ReadAdmission
+  private readonly admission: ReadAdmission
   private readonly spellings = new Map<string, { revision: string; spelling: Spelling }>()
   /** The active version's sources, as last read. */
   private lastSources: SourceView[] = []
@@ -84,17 +49,17 @@ export class Reader implements Queryable {
     this.db = replica ?? db
     this.primary = replica ? new Reader(db, adapterFor, { governor }) : this
     this.adapterFor = adapterFor
-    this.turns = new ReadAdmission(this.db.pool, governor)
+    this.admission = new ReadAdmission(this.db.pool, governor)
   }
 
   /** Throws `overloaded` while reads queue, so that a request can be refused before it joins them. */
   refuseIfOverloaded(): void {
-    if (this.turns.overloaded || this.primary.turns.overloaded) throw overloaded()
+    if (this.admission.overloaded || this.primary.admission.overloaded) throw overloaded()
   }
 
   /** Runs `work` on one snapshot. An outage is `database_unavailable`, a slow statement `query_timeout`. */
   async read<Result>(work: (snapshot: Snapshot) => Promise<Result>, timeoutMs = READ_TIMEOUT_MS): Promise<Result> {
-    const attempt = (): Promise<Result> => this.turns.take(() => this.attempt(work, timeoutMs))
+    const attempt = (): Promise<Result> => this.admission.take(() => this.attempt(work, timeoutMs))
     try {
       return await attempt()
     } catch (error) {
@@ -120,8 +85,8 @@ export class Reader implements Queryable {
     }
     if (!planned) return null
     try {
-      const [stored, ...results] = await this.batch([[ACTIVE_SOURCES, []], ...planned.statements], planned.keepPlans)
-      const sources = this.movedOn(expected, stored as StoredSource[])
+      const [stored, ...results] = await this.batch([progressStatement(), ...planned.statements], planned.keepPlans)
+      const sources = this.movedOn(expected, stored as SourceProgress[])
       if (sources && this.lastSources === expected) this.lastSources = sources
       return sources && planned.finish(results, sources)
     } catch (error) {
@@ -140,11 +105,11 @@ export class Reader implements Queryable {
       readBatch(this.db.pool, [batchSettings(keepPlans), ...statements]).catch((error) => {
         throw explain(error, READ_TIMEOUT_MS)
       })
-    return (await this.turns.take(send)).slice(1)
+    return (await this.admission.take(send)).slice(1)
   }
 
   /** The expected sources with their progress as stored, or null if anything else differs. */
-  private movedOn(expected: SourceView[], stored: StoredSource[]): SourceView[] | null {
+  private movedOn(expected: SourceView[], stored: SourceProgress[]): SourceView[] | null {
     const sources = expected.flatMap(({ versionId, name, spelling, firstBlock }) => {
       const now = stored.find((source) => source.name === name)
       const cached = this.spellings.get(`${versionId} ${name}`)
@@ -185,9 +150,7 @@ export class Reader implements Queryable {
 
   private async readSources(db: Queryable, versionId?: number): Promise<SourceView[]> {
     const active = versionId === undefined
-    const rows = await (active
-      ? db.rows<StoredSource>(ACTIVE_SOURCES)
-      : db.rows<StoredSource>(SOURCES_OF_VERSION, [versionId]))
+    const rows = await db.rows<SourceProgress>(...progressStatement(versionId))
     if (rows.length === 0) await activeVersion(db)
     const sources: SourceView[] = []
     for (const { revision, ...source } of rows) {
@@ -212,30 +175,6 @@ export class Reader implements Queryable {
   }
 }
 
-export function spellingFor(adapter: Awaited<ReturnType<AdapterLookup>>, definition: SourceDefinition): Spelling {
-  const contracts = new Map<string, string[]>()
-  for (const { name, address } of definition.contracts) {
-    if (name !== undefined) contracts.set(name, [...(contracts.get(name) ?? []), ...address])
-  }
-  return {
-    contracts,
-    spellAddress: (text) => adapter.spellAddress(text),
-    spellHash: (text) => adapter.spellHash(text),
-    eventPatterns: adapter.eventPatterns?.(definition),
-  }
-}
-
-/** The named sources, or all. A name that no version has is refused, since it would match nothing for ever. */
-export async function selectSources(snapshot: Snapshot, names: string[] | undefined): Promise<SourceView[]> {
-  const sources = await snapshot.sources()
-  if (!names) return sources
-  const selected = sources.filter((source) => names.includes(source.name))
-  if (selected.length === new Set(names).size) return selected
-  const known = (await snapshot.rows<{ name: string }>('select name from _sources order by 1')).map((row) => row.name)
-  if (names.every((name) => known.includes(name))) return selected
-  throw badParameter('source', `must be one of: ${known.join(', ')}`)
-}
-
 /**
  * - Left to itself, PostgreSQL keeps the plan for a common value, and reads a whole table for a rare one.
  * - Parallel workers take longer to start than a page takes to read.
@@ -252,7 +191,7 @@ function batchSettings(keepPlans: boolean): Statement {
 }
 
 /** Stands in for an adapter that does not load, so that only requests which need its spelling fail. */
-function missing(source: string, cause: unknown): Awaited<ReturnType<AdapterLookup>> {
+function missing(source: string, cause: unknown): AdapterSpelling {
   const refuse = (): never => {
     throw new ChainsinkError('adapter_unavailable', `The adapter of source "${source}" could not be loaded.`, {
       remedy: 'Install it and restart, or select other sources.',

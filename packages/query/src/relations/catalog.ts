@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { ChainsinkError } from '#core'
 import { badParameter } from '#core/parameters'
 import type { Queryable } from '#postgres/database'
+import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions/view-names'
 
 export interface ViewColumn {
   name: string
@@ -56,7 +57,7 @@ function readCatalog(db: Queryable, name: string | null): Promise<ViewInfo[]> {
           'description', col_description(attrelid, attnum)) order by attnum), '[]')
         from pg_attribute join pg_type t on t.oid = atttypid
         where attrelid = p.oid and attnum > 0 and not attisdropped) as columns
-     from _public_relations p left join _published_views v using (name)
+     from ${PUBLIC_RELATIONS} p left join ${PUBLISHED_VIEWS} v using (name)
      where ($1::text is null or p.name = $1) and has_table_privilege(p.oid, 'select') order by p.name`,
     [name],
   )

@@ -1,8 +1,8 @@
 import { ChainsinkError, csvLine, describeError } from '#core'
 import { badParameter } from '#core/parameters'
 import { escapeIdentifier, sqlState, UNDEFINED_TABLE } from '#postgres/database'
-import type { Bind } from '../filter/conditions.ts'
-import type { Snapshot } from '../read/reader.ts'
+import type { Bind } from '#postgres/statement'
+import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
 import {
   type Bookmark,

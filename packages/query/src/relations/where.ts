@@ -1,8 +1,8 @@
 import { badParameter } from '#core/parameters'
 import { escapeIdentifier, type Queryable, sqlState } from '#postgres/database'
-import type { Bind } from '../filter/conditions.ts'
+import type { Bind } from '#postgres/statement'
 import { anyOf, anyText } from '../filter/parameters.ts'
-import type { Snapshot } from '../read/reader.ts'
+import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
 
 const COMPARISONS = { gt: '>', gte: '>=', lt: '<', lte: '<=', like: 'like', ilike: 'ilike' } as const

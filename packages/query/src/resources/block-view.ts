@@ -1,5 +1,5 @@
-import { parseComparable } from '../filter/json-match.ts'
-import type { SourceView } from '../read/reader.ts'
+import { parseComparable } from '../filter/comparable.ts'
+import type { SourceView } from '../read/snapshot.ts'
 
 /** A view with `source`, `block_number` and `block_time` whose rows have a chain order. */
 export interface BlockView {

@@ -1,7 +1,7 @@
-import { statement } from '../filter/conditions.ts'
+import { statement } from '#postgres/statement'
 import type { Filter } from '../filter/filter.ts'
 import { type Scan, scanSource, scanSql } from '../page/scan.ts'
-import { type Snapshot, selectSources } from '../read/reader.ts'
+import { type Snapshot, selectSources } from '../read/snapshot.ts'
 import type { BlockView } from './block-view.ts'
 
 export async function scansOf(snapshot: Snapshot, view: BlockView, filter: Filter): Promise<Scan[]> {

@@ -1,10 +1,11 @@
 import { z } from 'zod'
 import { storableText } from '#core'
+import { statement } from '#postgres/statement'
 import { versioned } from '#sink/versions/versions'
-import { conditionsOf, statement } from '../filter/conditions.ts'
+import { conditionsOf } from '../filter/conditions.ts'
 import { toFilter } from '../filter/filter.ts'
 import { decodeCursor, encodeCursor } from '../page/page-cursor.ts'
-import { type Snapshot, selectSources } from '../read/reader.ts'
+import { type Snapshot, selectSources } from '../read/snapshot.ts'
 import { spliceJson } from './block-view.ts'
 
 export interface TableRowsRequest {

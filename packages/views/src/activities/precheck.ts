@@ -4,7 +4,7 @@ import { conditionsOf } from '#query/filter/conditions'
 import type { Match } from '#query/filter/filter'
 import { splitPath } from '#query/filter/parameters'
 import { patternCondition } from '#query/filter/patterns'
-import { type Spelling, spellingFor } from '#query/read/reader'
+import { type Spelling, spellingFor } from '#query/filter/spelling'
 import { sameEvent } from '#sink/rows/block-tables'
 import { ACCOUNT, ANY, type RowTest } from './rules.ts'
 
