@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { blockSchema, transactionSchema } from '#api/routes/blocks'
-import { loadRules } from '#app/activities/rule-files'
 import { parseConfig } from '#app/config/load'
+import { loadRules } from '#app/views/activity-rules'
 import { createClient } from '#client'
 import { Reader } from '#query/read/reader'
 import { wholeTokens } from '#views/activities/csv'

@@ -1,4 +1,5 @@
 // The client imports nothing, so it restates the server's types. This stops compiling when the two drift apart.
+
 import type * as client from 'chainsink/client'
 import { expectTypeOf } from 'vitest'
 import type { z } from 'zod'
@@ -11,8 +12,8 @@ import type { eventSchema } from '#query/resources/events'
 import type { Job } from '#sink/cluster/jobs'
 import type { DeadLetter } from '#sink/dead-letters'
 import type { Status } from '#sink/lanes/status'
-import type { VersionSummary } from '#sink/versions/activation'
 import type { VersionDiff } from '#sink/versions/diff'
+import type { VersionSummary } from '#sink/versions/summary'
 import type { Activity } from '#views/activities/read'
 
 /** A value after JSON, with any text as `string`: a client must expect states that a later server adds. */

@@ -38,13 +38,13 @@ const TICK_MS = 1_000
 const IDLE_REPAIR_MS = 3_000
 const ANY_ADDRESS = new AddressRule(true)
 
-/** Takes the lease of every free subscription whose target this process knows, and runs a courier for each. */
+/** Takes the lease of every free subscription whose target this process knows, and starts a runner for each. */
 export class Delivery {
   private readonly context: DeliveryContext
   private readonly membership: Membership
   private readonly controller: ReturnType<typeof childController>
   private readonly runners = new Map<number, { runner: SubscriptionRunner; sealed: string | null; ended: boolean }>()
-  /** They outlive their couriers, since a failover often costs the lease too. */
+  /** They outlive their runners, since a failover often costs the lease too. */
   private readonly journals = new Map<number, Journal>()
   private repairedAt = 0
   /** The sealed targets that this process has said it cannot open. */
@@ -118,7 +118,7 @@ export class Delivery {
     if (Date.now() - this.repairedAt > IDLE_REPAIR_MS) await this.repairIdle()
   }
 
-  /** For the subscriptions that this process has served, and does not now. A courier sees to its own. */
+  /** For the subscriptions that this process has served, and does not now. A runner sees to its own. */
   private async repairIdle(): Promise<void> {
     const { reader, log } = this.context
     this.repairedAt = Date.now()

@@ -18,7 +18,7 @@ export interface CourierOptions {
   count(outcome: Outcome, messages: number): void
 }
 
-/** Only a safety net: commits and changes wake a courier. */
+/** Only a safety net: commits and changes wake a runner. */
 const IDLE_MS = 2_500
 /** At most this much of the sending is repeated after a crash. */
 const ACKNOWLEDGE_MS = 500

@@ -6,7 +6,7 @@ import { keepBeating } from './heartbeat.ts'
 import { Lanes } from './lane/lanes.ts'
 import { judgeOnce, type Outcome } from './once.ts'
 import type { EngineContext, EngineOptions } from './types.ts'
-import { Switcher } from './versions/switcher.ts'
+import { SwitchScheduler } from './versions/switch-scheduler.ts'
 
 const TICK_MS = 1000
 const ONCE_FAILURES_BEFORE_GIVING_UP = 10
@@ -19,7 +19,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
   const membership = new Membership(db, { appVersion: options.appVersion, role: options.role })
   const wakeup = new Wakeup()
   const lanes = new Lanes(context, membership, { ...options, changed: wakeup.ring })
-  const switcher = new Switcher(context, options)
+  const switches = new SwitchScheduler(context, options)
   const startedAt = Date.now()
 
   await membership.beat()
@@ -36,7 +36,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
       try {
         const versions = versionsToRun(await listVersions(db), options)
         await lanes.sync(versions)
-        const switchDue = await switcher.tryAll(versions, signal)
+        const switchDue = await switches.tryAll(versions, signal)
         if (options.once && versions[0])
           outcome = await judgeOnce(context, lanes, versions[0], switchDue, Date.now() - startedAt)
         if (failures > 0) log.info({}, 'database is back')
@@ -50,7 +50,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
             'cannot coordinate through the database; trying again',
           )
       }
-      if (options.once && switcher.blocked) throw switcher.blocked
+      if (options.once && switches.blocked) throw switches.blocked
       if (outcome?.errors.length) throw new ChainsinkError('sources_failed', outcome.errors.join('\n'))
       if (outcome) return
     }

@@ -1,9 +1,8 @@
 import { ConfigError } from '#core'
-import type { KeyPath, Table } from './types.ts'
+import { isTable, type Table } from '#core/config-values'
 
-export function isTable(value: unknown): value is Table {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date)
-}
+/** The way to a value, in the file's own key names: `['sources', 'eth', 'contracts', 0, 'abi']`. */
+export type KeyPath = readonly (string | number)[]
 
 export function startsWith(path: KeyPath, prefix: KeyPath): boolean {
   return prefix.every((step, depth) => path[depth] === step)

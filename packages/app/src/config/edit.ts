@@ -1,10 +1,11 @@
 // Only for writing values with the right quotes and escapes: the parser that reads configs cannot write.
+
 import { stringify } from 'smol-toml'
 import type { AST } from 'toml-eslint-parser'
 import { ConfigError } from '#core'
-import { startsWith } from './draft.ts'
+import type { Table } from '#core/config-values'
+import { type KeyPath, startsWith } from './draft.ts'
 import { keyParts, parseToml } from './toml.ts'
-import type { KeyPath, Table } from './types.ts'
 
 /** Additions to a config's text that leave every existing character as it is. */
 

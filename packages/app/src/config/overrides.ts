@@ -1,7 +1,8 @@
 import { distance } from 'fastest-levenshtein'
-import { type Draft, isTable, valueAt } from './draft.ts'
+import { isTable } from '#core/config-values'
+import { type Draft, type KeyPath, valueAt } from './draft.ts'
 import { parseJsonCollection } from './lists.ts'
-import type { KeyPath, Override } from './types.ts'
+import type { Override } from './types.ts'
 import type { Variables } from './variables.ts'
 
 const PREFIX = 'INDEXER_'

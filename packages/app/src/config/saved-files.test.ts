@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { TOKEN_ABI } from '#devnet/antelope/abis'
-import { loadRules, rulePaths } from '../activities/rule-files.ts'
 import { declaredIn } from '../handlers/declared.ts'
+import { loadRules, rulePaths } from '../views/activity-rules.ts'
 import { readDefinitions } from '../views/definitions.ts'
 import { load } from './test/project.ts'
 

@@ -1,5 +1,5 @@
 import type { z } from 'zod'
-import type { KeyPath } from './types.ts'
+import type { KeyPath } from './draft.ts'
 
 type Schema = z.core.$ZodType
 type Definition = z.core.$ZodTypes['_zod']['def']

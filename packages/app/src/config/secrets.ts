@@ -1,7 +1,6 @@
 import { registerSecret, registerUrlSecrets } from '#core'
-import { textsIn } from './draft.ts'
+import { type KeyPath, textsIn } from './draft.ts'
 import { URL_SEPARATOR } from './lists.ts'
-import type { KeyPath } from './types.ts'
 
 /** Not a bare `token` or `key`: those are also contracts and routing keys. */
 const SECRET_NAME =

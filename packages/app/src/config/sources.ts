@@ -1,12 +1,12 @@
 import { z } from 'zod'
 import { type Adapter, ConfigError, type ConfigFiles, defaultConnection, type SourceSettings } from '#core'
+import { isTable, type Table } from '#core/config-values'
 import { foldContractName } from '#sink/lanes/contracts'
 import { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
-import { type Draft, isTable, showPath, valueAt } from './draft.ts'
+import { type Draft, type KeyPath, showPath, valueAt } from './draft.ts'
 import { blockNumber, sourceKeys } from './sections/source.ts'
 import { safeName } from './sections/table.ts'
 import { nearest } from './suggest.ts'
-import type { KeyPath, Table } from './types.ts'
 import { validate } from './validate.ts'
 
 /** Parses every `[sources.NAME]`, reporting what is wrong to the draft. */

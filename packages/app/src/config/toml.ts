@@ -1,7 +1,6 @@
 import { type AST, ParseError, parseTOML } from 'toml-eslint-parser'
 import { ConfigError } from '#core'
-import { Draft, showPath, startsWith, valueAt } from './draft.ts'
-import type { KeyPath } from './types.ts'
+import { Draft, type KeyPath, showPath, startsWith, valueAt } from './draft.ts'
 
 /** What usually lies behind a syntax error, by the look of its line. The first match wins. */
 const SYNTAX_HINTS: [RegExp, string][] = [

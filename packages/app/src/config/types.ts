@@ -1,11 +1,7 @@
 import type { z } from 'zod'
 import type { SourceSettings } from '#core'
+import type { KeyPath } from './draft.ts'
 import type { rootSchema } from './sections/root.ts'
-
-/** The way to a value, in the file's own key names: `['sources', 'eth', 'contracts', 0, 'abi']`. */
-export type KeyPath = readonly (string | number)[]
-
-export type Table = Record<string, unknown>
 
 /** The keys of `sections/root.ts` in camel case, with the sources parsed by their adapters. */
 export interface Config extends Omit<z.output<ReturnType<typeof rootSchema>>, 'sources'> {

@@ -1,10 +1,10 @@
 import type { z } from 'zod'
-import { type Draft, isTable, startsWith, valueAt } from './draft.ts'
+import { isTable } from '#core/config-values'
+import { type Draft, type KeyPath, startsWith, valueAt } from './draft.ts'
 import { parseJsonCollection, splitList } from './lists.ts'
 import { acceptsAt, keysAt } from './schema-lookup.ts'
 import { registerSecretsIn } from './secrets.ts'
 import { nearest, suggest } from './suggest.ts'
-import type { KeyPath } from './types.ts'
 
 type Issue = z.core.$ZodIssue
 

@@ -1,10 +1,9 @@
 import { statSync } from 'node:fs'
 import { join } from 'node:path'
-import { type Draft, startsWith, textsIn } from './draft.ts'
+import { type Draft, type KeyPath, startsWith, textsIn } from './draft.ts'
 import { configFiles } from './files.ts'
 import { registerVariableSecret } from './secrets.ts'
 import { nearest } from './suggest.ts'
-import type { KeyPath } from './types.ts'
 
 export type Variables = Map<string, string>
 

@@ -1,9 +1,5 @@
 import type { Logger } from '#core'
-
-export interface Telemetry {
-  /** Sends the spans that are left. */
-  close(): Promise<void>
-}
+import type { Telemetry } from './otlp.ts'
 
 /** Exports spans if the standard OpenTelemetry variables ask for it. Otherwise none of its code is loaded. */
 export async function openTelemetry(role: string, log: Logger): Promise<Telemetry | null> {

@@ -4,7 +4,11 @@ import { defaultResource, detectResources, envDetector, resourceFromAttributes }
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base'
 import { describeError, type Logger, registerUrlSecrets, setTracer, sleep } from '#core'
 import { registerSecretsIn } from '../config/secrets.ts'
-import type { Telemetry } from './index.ts'
+
+export interface Telemetry {
+  /** Sends the spans that are left. */
+  close(): Promise<void>
+}
 
 interface OtlpOptions {
   endpoint: string

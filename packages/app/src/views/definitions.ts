@@ -5,10 +5,10 @@ import { packagePath } from '#core/package-files'
 import { activityViews } from '#views/activities/view'
 import { type ViewDefinition, ViewError } from '#views/files/definition'
 import { parseViewFile } from '#views/files/sql-file'
-import { loadRules } from '../activities/rule-files.ts'
 import { configFiles } from '../config/files.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
+import { loadRules } from './activity-rules.ts'
 
 export interface ViewFile {
   /** From the config's folder, with forward slashes. */

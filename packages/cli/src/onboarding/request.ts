@@ -4,8 +4,8 @@ import { BUILT_IN_CHAINS, loadAdapter, spellChain } from '#app/config/adapters'
 import { configFiles } from '#app/config/files'
 import { startBlock } from '#app/config/sections/source'
 import { safeName } from '#app/config/sections/table'
-import type { Table } from '#app/config/types'
 import { type Adapter, ConfigError, fields, type SourceSettings } from '#core'
+import type { Table } from '#core/config-values'
 import { findNetwork, isNamed, type Network } from './networks.ts'
 
 /** The flags that `init` and `add` share. */

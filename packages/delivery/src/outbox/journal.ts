@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import type { Queryable } from '#postgres/database'
 import type { Key, Row } from '#query/resources/block-view'
 import type { Progress } from '../subscriptions/progress.ts'
-import { compareKeys, type Doubt, type Turn } from './subscription-state.ts'
+import { compareKeys, type Doubt, type Transition } from './subscription-state.ts'
 
 /** The subscription's revisions at which a row was last announced as not final, and last invalidated; else 0. */
 interface Entry {
@@ -69,7 +69,7 @@ export class Journal {
     )
   }
 
-  note(name: string, revision: number, turns: Turn[]): void {
+  note(name: string, revision: number, transitions: Transition[]): void {
     if (this.isEmpty) this.entries.clear()
     // Revisions have gone back with the database, and what was beyond this one has now been dealt with.
     if (revision <= this.last.revision) {
@@ -80,7 +80,7 @@ export class Journal {
     }
     this.name = name
     this.last = { revision, at: Date.now() }
-    for (const { row, phase } of turns) {
+    for (const { row, phase } of transitions) {
       const voidedAt = phase === 'void' ? revision : (this.entries.get(row.id)?.voidedAt ?? 0)
       const seenAt = phase === 'seen' ? revision : 0
       this.entries.delete(row.id)
@@ -99,9 +99,9 @@ export class Journal {
     }
   }
 
-  /** Whether the turns would change it. Those of a backfill do not. */
-  concerns(turns: Turn[]): boolean {
-    return turns.some(({ row, phase }) => phase !== 'final' || this.entries.has(row.id))
+  /** Whether the transitions would change it. Those of a backfill do not. */
+  concerns(transitions: Transition[]): boolean {
+    return transitions.some(({ row, phase }) => phase !== 'final' || this.entries.has(row.id))
   }
 
   clear(): void {

@@ -8,7 +8,7 @@ import type { Reader } from '#query/read/reader'
 import type { Snapshot } from '#query/read/snapshot'
 import type { Row } from '#query/resources/block-view'
 import { assertLease } from '#sink/cluster/leases'
-import { type Definition, type Selection, selectionOf } from '../subscriptions/definition.ts'
+import { type Definition, type SubscribedRows, subscribedRows } from '../subscriptions/definition.ts'
 import { subscriptionLease } from '../subscriptions/list.ts'
 import type { Progress, Replay } from '../subscriptions/progress.ts'
 import { Journal } from './journal.ts'
@@ -115,14 +115,14 @@ export class OutboxWriter {
     if (!stored || (stored.ended && !stored.replay)) return null
     if (this.unsaved?.revision !== stored.revision) this.unsaved = null
     const current = { ...stored, ...this.unsaved }
-    const selection = selectionOf(stored.definition)
+    const selection = subscribedRows(stored.definition)
     const step = stored.replay
       ? await this.readReplay(snapshot, current, selection, stored.replay)
       : await this.readLive(snapshot, current, selection)
     return { stored, step, ends: selection.isWatch && step.state.hasSettled }
   }
 
-  private async readLive(snapshot: Snapshot, stored: Stored, { view, ...selection }: Selection): Promise<Step> {
+  private async readLive(snapshot: Snapshot, stored: Stored, { view, ...selection }: SubscribedRows): Promise<Step> {
     const { position, fromBlock } = stored.progress
     const filter = { ...selection.filter, fromBlock }
     const batch = await readFeed(snapshot, { view, filter, position, limit: ROWS_PER_STEP })
@@ -151,7 +151,12 @@ export class OutboxWriter {
   }
 
   /** The feed position stands still meanwhile, so a replay can lose nothing that was yet to be sent. */
-  private async readReplay(snapshot: Snapshot, stored: Stored, selection: Selection, replay: Replay): Promise<Step> {
+  private async readReplay(
+    snapshot: Snapshot,
+    stored: Stored,
+    selection: SubscribedRows,
+    replay: Replay,
+  ): Promise<Step> {
     const { view } = selection
     const { fromBlock, after, sources } = replay
     const next = sources.length > 1 ? { fromBlock, sources: sources.slice(1), after: [] } : null
@@ -176,7 +181,7 @@ export class OutboxWriter {
       this.journal.clear()
       return null
     }
-    const selection = selectionOf(stored.definition)
+    const selection = subscribedRows(stored.definition)
     const doubts = await this.journal.doubts(snapshot)
     const rows = doubts.map(({ row }) => row)
     const sources = new Map(rows.map(({ source }) => [source.name, source]))
@@ -190,7 +195,7 @@ export class OutboxWriter {
   private async openState(
     snapshot: Snapshot,
     stored: Stored,
-    view: Selection['view'],
+    view: SubscribedRows['view'],
     ranges: HeldRange[],
     rows: Row[],
   ): Promise<SubscriptionState> {
@@ -205,7 +210,7 @@ export class OutboxWriter {
     const { stored, step, ends, repairs } = draft
     const { state, replay } = step
     const revision = Number(stored.revision) + 1
-    const isNoted = repairs || this.journal.concerns(state.turns)
+    const isNoted = repairs || this.journal.concerns(state.transitions)
     this.unsaved = null
     const saved = await db.transaction(async (tx) => {
       if (!repairs) await assertLease(tx, subscriptionLease(this.id), db.processId)
@@ -222,7 +227,7 @@ export class OutboxWriter {
       return true
     })
     if (saved) this.journal.reach(state.progress)
-    if (saved && isNoted) this.journal.note(stored.name, revision, state.turns)
+    if (saved && isNoted) this.journal.note(stored.name, revision, state.transitions)
     this.savedAt = Date.now()
   }
 

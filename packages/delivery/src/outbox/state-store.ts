@@ -2,7 +2,7 @@ import type { Queryable, Transaction } from '#postgres/database'
 import { readSlice, type Slice, scanWithin } from '#query/page/scan'
 import type { Snapshot, SourceView } from '#query/read/snapshot'
 import { type BlockView, Row } from '#query/resources/block-view'
-import type { Selection } from '../subscriptions/definition.ts'
+import type { SubscribedRows } from '../subscriptions/definition.ts'
 import type { Life } from './message.ts'
 import type { Held, SubscriptionState } from './subscription-state.ts'
 
@@ -40,7 +40,7 @@ export async function readLives(db: Queryable, id: number, rows: Row[]): Promise
 /** The final rows that the database now has in the blocks of those given, by id. */
 export async function readFinalAgain(
   snapshot: Snapshot,
-  { view, filter }: Selection,
+  { view, filter }: SubscribedRows,
   rows: Row[],
 ): Promise<Map<string, Row>> {
   const found = new Map<string, Row>()
@@ -54,7 +54,7 @@ export async function readFinalAgain(
   return found
 }
 
-/** Everything that a ledger changed, apart from its progress. */
+/** Everything that a `SubscriptionState` changed, apart from its progress. */
 export async function saveState(tx: Transaction, id: number, state: SubscriptionState): Promise<void> {
   const write = async (sql: string, records: object[]): Promise<void> => {
     if (records.length > 0) await tx.rows(sql, [id, JSON.stringify(records)])

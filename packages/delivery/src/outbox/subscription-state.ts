@@ -23,7 +23,7 @@ export interface StateInput {
 }
 
 /** What became of a row at the target. It is `final` also where that needs no message. */
-export interface Turn {
+export interface Transition {
   row: Row
   phase: Phase
 }
@@ -41,7 +41,7 @@ export interface Doubt {
 export class SubscriptionState {
   readonly progress: Progress
   readonly messages: NewMessage[] = []
-  readonly turns: Turn[] = []
+  readonly transitions: Transition[] = []
   readonly newLives = new Map<string, string>()
   /** Whether any row has become final. */
   hasSettled = false
@@ -70,7 +70,7 @@ export class SubscriptionState {
     const mark = this.markOf(row.source.name)
     if (row.block <= mark.floor) return
     if (mark.again !== undefined && row.block > mark.again) delete mark.again
-    // After a rescan the feed offers every later row again.
+    // After a rescan the feed gives every later row again.
     if (mark.again === undefined && compareKeys(row.key, mark.last) <= 0) return
     if (row.final) {
       // A reader that lags meets a final row before the entry that says so of the earlier ones.
@@ -161,14 +161,14 @@ export class SubscriptionState {
     // With "seen" a row has one message and one id, whether or not it was final by then.
     if (this.input.definition.when !== 'seen') this.say(row.withFinal(true), 'final')
     else if (!told) this.say(row.withFinal(true), 'seen')
-    else this.turns.push({ row, phase: 'final' })
+    else this.transitions.push({ row, phase: 'final' })
   }
 
   private say(row: Row, phase: Phase): void {
     const { name, definition, lives } = this.input
     const life = this.newLives.get(row.id) ?? lives.get(row.id) ?? 0
     this.messages.push(toMessage(name, definition.type, row, phase, life))
-    this.turns.push({ row, phase: row.final ? 'final' : phase })
+    this.transitions.push({ row, phase: row.final ? 'final' : phase })
   }
 
   private markOf(source: string): Mark {

@@ -5,7 +5,7 @@ import { startPosition } from '#query/feed/read'
 import { selectsSource } from '#query/filter/filter'
 import type { Reader } from '#query/read/reader'
 import { listIndexedSources } from '#sink/lanes/lane-state'
-import { type Definition, type Subscription, selectionOf } from './definition.ts'
+import { type Definition, type Subscription, subscribedRows } from './definition.ts'
 import { listSubscriptions, readSubscription, type SubscriptionStatus, WITH_LEASE } from './list.ts'
 import type { Progress, Replay } from './progress.ts'
 import { originsOf, type Target } from './targets.ts'
@@ -14,7 +14,7 @@ import { originsOf, type Target } from './targets.ts'
 async function checkSources(db: Queryable, definition: Definition): Promise<void> {
   const sources = await listIndexedSources(db)
   const names = sources.map(({ name }) => name)
-  const named = selectionOf(definition).filter.sources
+  const named = subscribedRows(definition).filter.sources
   if (named?.some((name) => !names.includes(name))) {
     throw badParameter('filter.source', `must be one of: ${names.join(', ')}`)
   }
@@ -29,7 +29,7 @@ async function checkSources(db: Queryable, definition: Definition): Promise<void
 }
 
 function startOf(reader: Reader, definition: Definition): Promise<Progress> {
-  const { filter, isWatch } = selectionOf(definition)
+  const { filter, isWatch } = subscribedRows(definition)
   // The transaction may have been indexed before anyone asked about it.
   const fromBlock = filter.fromBlock ?? (isWatch ? 0 : undefined)
   return reader.read(async (snapshot) => {
@@ -135,7 +135,7 @@ export async function requestReplay(
   request: { from_block: number; source?: string },
 ): Promise<SubscriptionStatus> {
   const { db } = reader
-  const { filter } = selectionOf({ ...(await readSubscription(db, name)), from_block: undefined })
+  const { filter } = subscribedRows({ ...(await readSubscription(db, name)), from_block: undefined })
   const covered = (await reader.read((snapshot) => snapshot.sources()))
     .map((source) => source.name)
     .filter((source) => selectsSource(filter, source))

@@ -23,14 +23,14 @@ export interface Subscription {
   target: Target
 }
 
-export interface Selection {
+export interface SubscribedRows {
   view: BlockView
   filter: Filter
   /** True for a watch on one transaction, which ends when that is final. */
   isWatch: boolean
 }
 
-export function selectionOf({ type, filter: written, from_block }: Definition): Selection {
+export function subscribedRows({ type, filter: written, from_block }: Definition): SubscribedRows {
   const { view, schema, toFilter } = ROW_TYPES[type]
   const filter = toFilter(schema.parse(from_block === undefined ? written : { ...written, from_block }) as never)
   const hashes = filter.matches.find(({ column }) => column === 'tx_hash')?.values
@@ -105,7 +105,7 @@ export function toSubscription(
     }
   }
   try {
-    if (issues.length === 0) selectionOf(definition)
+    if (issues.length === 0) subscribedRows(definition)
   } catch (error) {
     report(['filter'], `matches nothing: ${describeError(error).replace(/\.$/, '')}`)
   }

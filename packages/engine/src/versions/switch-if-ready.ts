@@ -7,10 +7,15 @@ import { stableNames } from '#views/stable/locks'
 import { hashAt, openSource } from '../lane/open-source.ts'
 import type { EngineContext } from '../types.ts'
 
+/*
+ * Whether a switch can be made now: the checks of one try, which take no locks.
+ * If they pass, sink's `versions/cutover.ts` makes it.
+ */
+
 const SHORTEST_HOLD_MS = 3000
 
 /** Switches to a version if all its sources have caught up. */
-export async function activateIfReady(
+export async function switchIfReady(
   context: EngineContext,
   version: Version,
   readerWaitMs: number,

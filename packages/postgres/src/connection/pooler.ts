@@ -2,8 +2,8 @@ import type pg from 'pg'
 import { ConfigError } from '#core'
 import { CONNECT_TIMEOUT_MS, type Server } from './server.ts'
 
-/** Whose turn it is to ask. It is irregular, so that a pooler which takes its connections in turn is found out too. */
-const TURNS = [0, 1, 0, 0, 1, 1, 0, 1, 1, 1, 0, 0]
+/** Which of two clients asks next. The order is irregular, so that a pooler which takes its connections in turn is found out too. */
+const ASKING_ORDER = [0, 1, 0, 0, 1, 1, 0, 1, 1, 1, 0, 0]
 
 /**
  * Whether a pooler passes server processes from client to client between transactions. In session mode,
@@ -13,10 +13,10 @@ export async function sharesBackends(server: Server, client: pg.ClientBase): Pro
   const other = await server.connect()
   try {
     const pids: number[] = []
-    for (const turn of TURNS) {
-      const pid = await backendPid(turn === 0 ? client : other)
-      if (pid !== (pids[turn] ?? pid) || pid === pids[1 - turn]) return true
-      pids[turn] = pid
+    for (const asker of ASKING_ORDER) {
+      const pid = await backendPid(asker === 0 ? client : other)
+      if (pid !== (pids[asker] ?? pid) || pid === pids[1 - asker]) return true
+      pids[asker] = pid
     }
     return false
   } finally {

@@ -137,7 +137,7 @@ export async function resetLane(tx: Transaction, lane: Lane, config: StoredSourc
   )
 }
 
-/** Notes that the blocks marked by `reviseCursor` are done below `from`; null when all are. */
+/** Notes that the blocks marked by `reviseLane` are done below `from`; null when all are. */
 export async function saveBackfillProgress(
   db: Queryable,
   lane: Lane,

@@ -15,6 +15,11 @@ import { refuseNewLetters } from './switch-hold.ts'
 import { activeVersion, listVersions } from './versions.ts'
 import type { PublishViews } from './view-names.ts'
 
+/*
+ * How a switch is made: the one transaction in which a version takes over from the active one.
+ * The engine's `versions` folder decides when.
+ */
+
 type HashAt = (source: string, block: number) => Promise<string | null>
 
 /** The views through which readers see the active version. */

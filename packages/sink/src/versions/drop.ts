@@ -66,12 +66,12 @@ async function dropObjects(tx: Transaction, version: Version): Promise<void> {
     'conflict',
     `Version "${version.appVersion}" is still needed: ${[...dependents].join('; ')}.`,
     {
-      remedy: 'Nothing was dropped. Drop those, or point them at names that the active version offers, such as events.',
+      remedy: 'Nothing was dropped. Drop those, or point them at names that the active version has, such as events.',
     },
   )
 }
 
-/** Everything with prefix $1, and the stable names that only this version offered and so still point at it. */
+/** Everything with prefix $1, and the stable names that only this version had and so still point at it. */
 const OBJECTS = `
   with home as (select oid from pg_namespace where nspname = current_schema())
   select kind, name from (
@@ -80,11 +80,11 @@ const OBJECTS = `
     from pg_class c
     where relnamespace = (table home) and relkind in ('r', 'p', 'v', 'm', 'S', 'c') and not relispartition
       and (starts_with(relname, $1) or exists (
-        select from _version_views offered
+        select from _version_views own
           join pg_rewrite r on r.ev_class = c.oid
           join pg_depend d on d.classid = 'pg_rewrite'::regclass and d.objid = r.oid
-        where offered.name = c.relname and starts_with(offered.relation, $1)
-          and d.refobjid = to_regclass(quote_ident(offered.relation))))
+        where own.name = c.relname and starts_with(own.relation, $1)
+          and d.refobjid = to_regclass(quote_ident(own.relation))))
     union all
     select 'routine', oid::regprocedure::text, oid from pg_proc where pronamespace = (table home) and starts_with(proname, $1)
     union all

@@ -12,7 +12,7 @@ closeAtEnd(() => db.close())
 await migrate(db, publishViews)
 
 let versions = 0
-/** Publishes a new version that offers these queries under their names. */
+/** Publishes a new version that has these queries under their names. */
 const publish = (views: Record<string, string>) =>
   db.transaction(async (tx) => {
     const { id } = await createVersion(tx, String(++versions), {})

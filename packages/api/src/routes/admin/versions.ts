@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { diffRequest, versionRequest } from '#sink/admin/requests'
-import { summariseVersions } from '#sink/versions/activation'
 import { dropVersion } from '#sink/versions/drop'
+import { summariseVersions } from '#sink/versions/summary'
 import { findVersion } from '#sink/versions/versions'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'

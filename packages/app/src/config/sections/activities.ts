@@ -1,8 +1,9 @@
 import { readdirSync } from 'node:fs'
 import { z } from 'zod'
 import { fields } from '#core'
+import { list } from '#core/config-values'
 import { packagePath } from '#core/package-files'
-import { list, table } from './table.ts'
+import { table } from './table.ts'
 
 /** The files in the package's `rules/`, without `.toml`. */
 export const SHIPPED_RULES = readdirSync(packagePath('rules'))

@@ -1,8 +1,9 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
 import { fields } from '#core'
+import { list } from '#core/config-values'
 import { rate } from './source.ts'
-import { addressRange, list, safeName, table } from './table.ts'
+import { addressRange, safeName, table } from './table.ts'
 
 function readHost(text: string): string {
   const host = text.replace(/^\[(.*)\]$/, '$1')

@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import { fields } from '#core'
+import { list } from '#core/config-values'
 import { subscriptionFields, toSubscription } from '#delivery/subscriptions/definition'
-import { addressRange, list, safeName, table } from './table.ts'
+import { addressRange, safeName, table } from './table.ts'
 
 export const subscriptions = z.record(safeName, z.strictObject(subscriptionFields).transform(toSubscription))
 

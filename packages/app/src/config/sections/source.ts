@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import { type Adapter, defaultConnection, fields } from '#core'
+import { list } from '#core/config-values'
 import { URL_SEPARATOR } from '../lists.ts'
-import { list, MAX_TIMER_MS } from './table.ts'
+import { MAX_TIMER_MS } from './table.ts'
 
 export const blockNumber = fields.integer()
 

@@ -28,11 +28,6 @@ export const safeName = z
 /** Node's timers fire at once when given more than this. */
 export const MAX_TIMER_MS = 2 ** 31 - 1
 
-/** A list that may be empty, or one item in its place. */
-export function list<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
-  return z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(item))
-}
-
 /** An IP address or a range, as a range. `expected` completes "is not …". */
 export function addressRange(expected = 'an IP address'): z.ZodType<string> {
   return fields.converted((text) => {

@@ -2,7 +2,12 @@ import { ChainsinkError } from '#core'
 import type { SwitchOutcome } from '#sink/versions/cutover'
 import { saveBlocked, type Version } from '#sink/versions/versions'
 import type { EngineContext, EngineOptions } from '../types.ts'
-import { activateIfReady } from './switch-if-ready.ts'
+import { switchIfReady } from './switch-if-ready.ts'
+
+/*
+ * When a switch is tried: which versions are due, how long to rest between tries, and what to report.
+ * Each try is made by `switch-if-ready.ts`.
+ */
 
 /** After holding the old version still in vain, let it run for a while. */
 const REST_AFTER_HOLD_MS = 5000
@@ -13,7 +18,7 @@ const READER_WAIT_MS = { step: 100, most: 800 }
 const STOPPED: Record<string, string> = { views_blocked: 'blocked', switch_held: 'held' }
 
 /** Switches to a version that has caught up, when the config or an operator says so. */
-export class Switcher {
+export class SwitchScheduler {
   /** Why the last switch that was due could not be made, if only an operator can change that. */
   blocked: ChainsinkError | null = null
   private restUntil = 0
@@ -54,7 +59,7 @@ export class Switcher {
     const { db, log } = this.context
     try {
       const readerWaitMs = Math.min(READER_WAIT_MS.most, READER_WAIT_MS.step * (1 + this.putOff))
-      return await activateIfReady(this.context, version, readerWaitMs, signal)
+      return await switchIfReady(this.context, version, readerWaitMs, signal)
     } catch (error) {
       if (!(error instanceof ChainsinkError && error.code in STOPPED)) throw error
       const how = STOPPED[error.code]

@@ -1,8 +1,7 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { ACCOUNT, type RowTest, type RuleFile } from '#views/activities/rules'
-import { isTable } from '../config/draft.ts'
-import { list } from '../config/sections/table.ts'
+import { isTable, list } from '#core/config-values'
+import { ACCOUNT, type RowTest, type RuleFile } from './rules.ts'
 
 const DEFAULT_PRIORITY = 100
 

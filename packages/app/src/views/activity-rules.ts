@@ -2,6 +2,7 @@ import { readdirSync, statSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { ConfigError } from '#core'
 import { packagePath } from '#core/package-files'
+import { ruleFileSchema } from '#views/activities/rule-schema'
 import { compileRules, type Rulebook } from '#views/activities/rulebook'
 import type { RuleFile } from '#views/activities/rules'
 import { BUILT_IN_CHAINS } from '../config/adapters.ts'
@@ -12,7 +13,6 @@ import { suggest } from '../config/suggest.ts'
 import { readToml } from '../config/toml.ts'
 import type { Config } from '../config/types.ts'
 import { validate } from '../config/validate.ts'
-import { ruleFileSchema } from './rule-schema.ts'
 
 export function shippedRulePath(name: string): string {
   return packagePath('rules', `${name}.toml`)

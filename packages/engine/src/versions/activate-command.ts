@@ -2,11 +2,16 @@ import { ChainsinkError, sleep } from '#core'
 import { liveProcesses } from '#sink/cluster/leases'
 import { listLaneStates } from '#sink/lanes/lane-state'
 import { caughtUpSources, readVersionProgress, type SourceState } from '#sink/lanes/status'
-import { requestActivation, withdrawActivation } from '#sink/versions/activation'
+import { requestActivation, withdrawActivation } from '#sink/versions/activation-request'
 import { sourcesBehind } from '#sink/versions/cutover'
 import { activeVersion, findVersion, type Version } from '#sink/versions/versions'
 import { runEngine } from '../engine.ts'
 import type { EngineContext } from '../types.ts'
+
+/*
+ * The operator's side of a switch: `versions activate` and its route store a request, and wait for the outcome.
+ * Nothing here switches. An indexing process finds the request, in `switch-scheduler.ts`.
+ */
 
 export interface Activated {
   app_version: string

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, it } from 'vitest'
 import { packagePath } from '#core/package-files'
 import { parseConfig } from '../config/load.ts'
-import { loadRules } from './rule-files.ts'
+import { loadRules } from './activity-rules.ts'
 
 const directory = mkdtempSync(join(tmpdir(), 'rules-'))
 afterAll(() => rmSync(directory, { recursive: true }))
