@@ -3,6 +3,8 @@ import { cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } fr
 import { tmpdir } from 'node:os'
 import { delimiter, dirname, join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { entryPointProblems } from '../../scripts/imports/entry-points.js'
+import { readProject } from '../../scripts/imports/project.js'
 import { ROOT } from '../support/paths.ts'
 
 function folderWith(files) {
@@ -49,10 +51,77 @@ describe('the import check', () => {
     expect(stdout).toContain('add the package novel')
   })
 
+  it('refuses imports upward, and a simulated node that uses an adapter', () => {
+    const wrong = [
+      ['postgres', 'query'],
+      ['sink', 'query'],
+      ['sink', 'views'],
+      ['sink', 'delivery'],
+      ['query', 'views'],
+      ['engine', 'delivery'],
+      ['devnet', 'adapters/evm'],
+    ]
+    const { status, stdout } = check(
+      Object.fromEntries(wrong.map(([from, to], at) => [`packages/${from}/src/${at}.ts`, `import '#${to}'`])),
+    )
+    expect(status).toBe(1)
+    for (const [from, to] of wrong) expect(stdout).toContain(`${from} may not import ${to}`)
+  })
+
+  it('finds circles through types, lazy imports and aliases, but not two ways to one file', () => {
+    const { status, stdout } = check({
+      'package.json': {
+        imports: {
+          '#core': { 'chainsink-source': './packages/core/src/a.ts' },
+          '#core/*': { 'chainsink-source': './packages/core/src/*.ts' },
+        },
+      },
+      'packages/core/src/a.ts': "import type { B } from './b.ts'; import './d.ts'",
+      'packages/core/src/b.ts': "import './d.ts'; const c = () => import('#core/c')",
+      'packages/core/src/c.ts': "export * from '#core'",
+      'packages/core/src/d.ts': '',
+    })
+    const circle = ['a', 'b', 'c', 'a'].map((name) => `packages/core/src/${name}.ts`).join(' -> ')
+    expect({ status, stdout }).toEqual({ status: 1, stdout: `Import circle: ${circle}\n` })
+  })
+
+  it('finds a table that is named outside its owner, or has none', () => {
+    const { status, stdout } = check({
+      'sql/migrations/001.sql': 'create table _versions (); create unlogged table if not exists _novel ()',
+      'sql/version/001.sql': 'create table {v}_event_rows (); create view {v}_events as select',
+      'packages/sink/src/a.ts': "rows('select from _versions, _api_keys')",
+      'packages/api/src/b.ts':
+        "// _versions\nrows(`select ${a} from _versions`)\nversioned(1, 'event_rows')\nrows('table _v1_event_rows')",
+      'packages/api/src/c.ts': "versioned(1, 'events'); rows('select retired_versions from _api_keys')",
+      'packages/api/src/d.test.ts': "rows('select from _versions')",
+    })
+    expect(status).toBe(1)
+    expect(stdout.trim().split('\n')).toEqual([
+      'sql/migrations/001.sql: give _novel an owner in scripts/imports/tables.js',
+      'packages/api/src/b.ts:2: _versions belongs to sink, so api may not name it',
+      'packages/api/src/b.ts:3: _event_rows belongs to sink, so api may not name it',
+      'packages/api/src/b.ts:4: _event_rows belongs to sink, so api may not name it',
+      'packages/sink/src/a.ts:1: _api_keys belongs to api, so sink may not name it',
+    ])
+  })
+
+  it('finds a wildcard for a package, and a relative path into one', () => {
+    const project = readProject(
+      folderWith({
+        'package.json': { imports: { '#sink': '', '#core/*': '', '#dashboard/*': '', '#swagger-ui/*': '' } },
+        'packages/sink/src/a.ts': "import './b.ts'\nimport '../../core/src/text.ts'",
+      }),
+    )
+    expect([...entryPointProblems(project)]).toEqual([
+      'package.json: "#core/*" in imports is a wildcard; name each entry point',
+      'packages/sink/src/a.ts:2: "../../core/src/text.ts" is a path into core; import one of its entry points',
+    ])
+  })
+
   it('passes right imports, comments, strings and tests', () => {
     const { status, stdout } = check({
       'packages/engine/src/a.ts': `import '#sink'; import 'pg'; import './b.ts'; const s = "import '#cli'" // import '#cli'`,
-      'packages/cli/src/b.ts': 'const load = (name) => import(`#adapters/${name}`)',
+      'packages/app/src/b.ts': 'const load = (name) => import(`#adapters/${name}`)',
       'adapters/evm/src/d.ts': "export type * from '../../../node_modules/viem/index.js'",
       'packages/core/src/c.test.ts': "import '#cli'",
     })
