@@ -2,8 +2,25 @@ import { type ChainCursor, type ChainSource, ChainsinkError } from '#core'
 import type { Database } from '#postgres/database'
 import type { LaneState, Position } from '#sink/lanes/lane-state'
 import { hasRowsBetween, newestStoredHash } from '#sink/write/stored-hashes'
+import { findFork } from './find-fork.ts'
 import { finalBlockReplaced } from './network-guard.ts'
 import { hashAt } from './open-source.ts'
+
+/** A new version takes over rows and archive from the active one, so the node must still have the blocks of those. */
+export async function refuseReplacedPredecessor(
+  db: Database,
+  predecessor: LaneState,
+  source: ChainSource,
+  chain: ChainCursor,
+  signal: AbortSignal,
+): Promise<void> {
+  const { position } = predecessor
+  if (!position) return
+  // A chain that is shorter than the stored one contradicts no recent block.
+  if (chain.head < position.final)
+    await new ReplacedHistory(db, predecessor, position, source).refuseIfReplaced(chain, signal)
+  else await findFork(db, predecessor, source, position, chain, signal)
+}
 
 /** Holds a lane's final blocks against the node's, so that `--start-block` never joins two histories. */
 export class ReplacedHistory {
