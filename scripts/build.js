@@ -1,4 +1,5 @@
 // Makes a clone ready to run: installs what the lockfile asks for if need be, then compiles.
+// With --install-only it does not compile, for the tests, which build for themselves when they need to.
 // It uses only Node itself, and prints to stderr so that `npm pack --json` stays parseable.
 import { spawnSync } from 'node:child_process'
 import { existsSync, lstatSync, readFileSync } from 'node:fs'
@@ -59,13 +60,17 @@ function install() {
   })
 }
 
-if (!process.env[GUARD]) {
-  checkNode()
-  install()
+function compile() {
   const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc')
   run('Compiling', process.execPath, [tsc])
   run('Bundling', process.execPath, [join(root, 'scripts', 'bundle-program.js')])
   run('Checking the dashboard', process.execPath, [tsc, '--project', join(root, 'packages', 'dashboard')])
   run('Bundling the dashboard', process.execPath, [join(root, 'scripts', 'bundle-dashboard.js')])
   run("Writing the config's JSON Schema", process.execPath, [join(root, 'scripts', 'write-schema.js')])
+}
+
+if (!process.env[GUARD]) {
+  checkNode()
+  install()
+  if (!process.argv.includes('--install-only')) compile()
 }

@@ -3,6 +3,7 @@ import pg from 'pg'
 import { inject } from 'vitest'
 import { closeAtEnd } from './cleanup.ts'
 import { queryAt } from './query.ts'
+import { NOT_A_UNIT_TEST } from './unit-tests.ts'
 
 export interface TestDatabase {
   name: string
@@ -16,6 +17,7 @@ export interface TestDatabase {
 /** An empty database on the run's server. */
 export async function testDatabase(): Promise<TestDatabase> {
   const server = inject('databaseServer')
+  if (!server) throw new Error(`This test needs a database. ${NOT_A_UNIT_TEST}`)
   const name = `${server.prefix}${randomBytes(4).toString('hex')}`
   await queryAt(server.url, `CREATE DATABASE ${name} TEMPLATE template0 ENCODING 'UTF8'`)
   const url = Object.assign(new URL(server.url), { pathname: name }).href

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process'
+import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import type { TestProject } from 'vitest/node'
 import { ROOT } from './paths.ts'
@@ -13,13 +14,15 @@ declare module 'vitest' {
 const PREFIX = 'chainsink_test_'
 const DAY_MS = 86_400_000
 
-/** Tests run the built CLI. Type errors are shown but do not stop the run: the type check is for that. */
+/** Tests run the built CLI. */
 function build() {
-  const tsc = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc')
-  for (const script of [tsc, join(ROOT, 'scripts', 'bundle-dashboard.js')]) {
-    const { error } = spawnSync(process.execPath, [script], { cwd: ROOT, stdio: 'inherit' })
-    if (error) throw error
-  }
+  if (process.env.CHAINSINK_TEST_NO_BUILD) return true
+  return spawnSync(process.execPath, [join(ROOT, 'scripts', 'build.js')], { stdio: 'inherit' }).status === 0
+}
+
+/** Throwing would end the watch. Without the old bundle, no test can pass on it. */
+function rebuild() {
+  if (!build()) rmSync(join(ROOT, 'dist', 'bundle'), { recursive: true, force: true })
 }
 
 async function openServer() {
@@ -31,8 +34,8 @@ async function openServer() {
 }
 
 export default async function setup(project: TestProject) {
-  build()
-  project.onTestsRerun(build)
+  if (!build()) throw new Error('The build failed; see above.')
+  project.onTestsRerun(rebuild)
   const { url, close } = await openServer()
   const prefix = `${PREFIX}${Date.now()}_${process.pid}_`
   project.provide('databaseServer', { url, prefix })
