@@ -2,11 +2,17 @@ import { relative } from 'node:path'
 import { BaseSequencer, type TestSpecification } from 'vitest/node'
 import { ROOT } from './paths.ts'
 
-/** The folders whose files take longest, slowest first. */
-const SLOW = [/^tests.simulation\b/, /^tests\b/, /^packages.(sink.src.embedded|delivery|api)\b/]
+/** The files that take longest, slowest first. */
+const SLOW = [
+  /^tests.simulation\b/,
+  /^tests.(compatibility|docs.manual-(commands|tutorial)|operations.(bump|engine|cluster)|api.dashboard|project.demo)\b/,
+  /^packages.postgres.src.embedded\b/,
+  /^tests\b/,
+  /^packages.(delivery|api)\b|^adapters.\w+.src.(fetch|node|recorded)\b/,
+]
 
 function rank({ moduleId }: TestSpecification): number {
-  const at = SLOW.findIndex((folder) => folder.test(relative(ROOT, moduleId)))
+  const at = SLOW.findIndex((pattern) => pattern.test(relative(ROOT, moduleId)))
   return at < 0 ? SLOW.length : at
 }
 
