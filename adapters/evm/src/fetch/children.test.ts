@@ -67,7 +67,7 @@ describe('a factory', () => {
       },
     })
     await read(openSource([node.url], [ENTRY]), { from: 1, to: 1 })
-    expect(asked).toEqual([[FACTORY], [FACTORY]])
+    expect(asked).toEqual([[FACTORY], [FACTORY], [FACTORY]])
   })
 
   it('stores a child that is listed too once, and only what its entry asks of the others', async () => {

@@ -164,7 +164,9 @@ describe('batches', () => {
     const node = await serve(chainOf(5, 1))
     const source = openSource([node.url], [{ address: [TOKEN, OTHER] }])
     expect((await read(source, { from: 1, to: 5, only: [`logs/${OTHER}`] })).events).toEqual([])
-    expect(node.contentRequests.filter(({ contracts }) => contracts)).toEqual([{ from: 1, to: 5, contracts: [OTHER] }])
+    // An empty answer is asked for twice.
+    const request = { from: 1, to: 5, contracts: [OTHER] }
+    expect(node.contentRequests.filter(({ contracts }) => contracts)).toEqual([request, request])
   })
 
   it('gives a log once when two filters both match it', async () => {

@@ -38,7 +38,8 @@ async function confirmNullRound(number: number, session: Session): Promise<void>
   const before = await nearestBlock(number, -1, Math.min(LONGEST_GAP, number), session)
   const after = before && (await nearestBlock(number, 1, Math.min(LONGEST_GAP, head - number), session))
   if (before && after?.parentHash === before.hash) return
-  if (head - number <= LONGEST_GAP) throw behind
+  // With blocks on both sides, the node has a hole that waiting may never fill.
+  if (!after && head - number <= LONGEST_GAP) throw behind
   throw new NodeError(
     before ? 'unavailable' : 'history_unavailable',
     `${label} answers block ${number} with nothing.`,

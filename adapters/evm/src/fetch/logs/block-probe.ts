@@ -3,7 +3,7 @@ import type { Call, Session } from '../../node/client.ts'
 import { askHeaders, headerCall, headerFrom, replaced } from '../../node/headers.ts'
 import { countLogs, type LogRun, matching, readLogs } from '../../node/logs.ts'
 import { means, RpcError } from '../../node/provider-errors.ts'
-import { type Header, readHeader, resultOf } from '../../node/replies.ts'
+import { type Header, isFields, readHeader, resultOf } from '../../node/replies.ts'
 import type { LogFilter } from '../filters.ts'
 import { bloomHints, isSaturated, showsLogs } from './bloom.ts'
 import { byHash, logsCall, unlessDeclined } from './log-query.ts'
@@ -13,6 +13,8 @@ interface Answers {
   header: Header
   allLogs: unknown
   receipts: unknown
+  /** The first transaction's, asked for only where the block's are not given. */
+  oneReceipt?: unknown
 }
 
 /** So many of the newest blocks, which no node has pruned, are searched for some to compare with. */
@@ -23,6 +25,8 @@ export const isTelling = (header: Header): boolean => showsLogs(header) || Boole
 
 const isFilled = (answer: unknown): boolean => Array.isArray(answer) && answer.length > 0
 const isEmpty = (answer: unknown): boolean => answer === null || (Array.isArray(answer) && answer.length === 0)
+const hasReceipt = ({ receipts, oneReceipt }: Answers): boolean =>
+  isFilled(receipts) || (isFields(oneReceipt) && !(oneReceipt instanceof Error))
 const logsIn = (answer: unknown): LogRun[] => (Array.isArray(answer) ? readLogs(answer) : [])
 
 /** Finds out whether an endpoint still holds the logs of a block whose header it has. */
@@ -46,23 +50,34 @@ export class BlockProbe {
       const [answer] = await sendOptional(session, [logsCall(byHash(header, hinted))])
       if (isFilled(answer) || isNodeFault(answer, 'too_large')) return true
     }
-    const { allLogs, receipts } = await ask(session, header)
+    const answers = await ask(session, header)
+    const { allLogs, receipts, oneReceipt } = answers
     if (isFilled(allLogs)) return true
     if (means(allLogs, 'pruned', 'no_state')) return false
-    if (isFilled(receipts)) return true
+    if (hasReceipt(answers)) return true
     if (means(allLogs, 'behind') || means(receipts, 'pruned')) return false
     if (hinted && isEmpty(allLogs)) return false
 
     // Silence counts only from an endpoint that answers the same question about a new block.
     const lacksLogs = this.believesBloom(header) && isEmpty(allLogs)
-    if (!lacksLogs && receipts !== null) return null
+    const lacksReceipt = isEmpty(allLogs) && oneReceipt !== undefined && (oneReceipt === null || isEmpty(receipts))
+    if (!lacksLogs && !lacksReceipt && receipts !== null) return null
     const missing = (await this.recentAnswers(session)).some((recent) => {
       const logs = logsIn(recent.allLogs)
       const showsOthersLogs = countLogs(matching(logs, filters)) < countLogs(logs)
       const givesReceipts = Array.isArray(recent.receipts) && (isTelling(header) || !isTelling(recent.header))
-      return (lacksLogs && showsOthersLogs) || (receipts === null && givesReceipts)
+      // Nodes also forget old transactions' hashes, so an empty bloom is believed where blooms are in use.
+      const lostReceipt = lacksReceipt && hasReceipt(recent) && (showsLogs(header) || !showsLogs(recent.header))
+      return (lacksLogs && showsOthersLogs) || (receipts === null && givesReceipts) || lostReceipt
     })
     return missing ? false : null
+  }
+
+  /** Whether only blooms can give the endpoint's pruning away. */
+  async needsBlooms(session: Session): Promise<boolean> {
+    if (!this.checkBloom) return false
+    const recent = await this.recentAnswers(session)
+    return !recent.some(({ header, receipts }) => Array.isArray(receipts) || isSaturated(header))
   }
 
   private believesBloom(header: Header): boolean {
@@ -91,7 +106,10 @@ async function ask(session: Session, header: Header): Promise<Answers> {
   const calls: Call[] = [headerCall(number), logsCall(byHash(header)), ['eth_getBlockReceipts', hash]]
   const [again, allLogs, receipts] = await sendOptional(session, calls)
   if (again !== undefined && (await headerFrom(again, number, session))?.hash !== hash) throw replaced(number)
-  return { header, allLogs, receipts }
+  const [transaction] = header.transactions ?? []
+  if (transaction === undefined || isFilled(receipts)) return { header, allLogs, receipts }
+  const [oneReceipt] = await sendOptional(session, [['eth_getTransactionReceipt', transaction]])
+  return { header, allLogs, receipts, oneReceipt }
 }
 
 async function sendOptional(session: Session, calls: Call[]): Promise<unknown[]> {

@@ -5,11 +5,13 @@ import { RpcFailure } from '#devnet/evm/node'
 import { ALICE, BOB, chainOf, OTHER, openSource, read, serve, TOKEN, upTo } from '../../test/harness.ts'
 
 /** 300 blocks. The token logs in every 37th; the others are empty, or hold another contract's log. */
-function sparseChain(kind: string) {
+function sparseChain(kind: string, begins = 0) {
   const chain = new SimulatedChain()
   for (const number of upTo(300)) {
     const others = kind === 'empty blocks' ? [] : [transferLog(OTHER, ALICE, BOB, 0n)]
-    const block = chain.mine(number % 37 ? others : [transferLog(TOKEN, ALICE, BOB, BigInt(number / 37))])
+    const block = chain.mine(
+      number % 37 || number < begins ? others : [transferLog(TOKEN, ALICE, BOB, BigInt(number / 37))],
+    )
     if (kind === 'empty blooms') block.logsBloom = `0x${'0'.repeat(512)}`
   }
   return chain
@@ -48,6 +50,29 @@ describe('an endpoint that answers [] for pruned blocks', () => {
     })
     // The last pruned block with a log of the token is 185.
     await expect(read(openSource([node.url]), range)).rejects.toMatchObject(namesOldest(1, 186))
+  })
+
+  it.each([
+    ['a single receipt', 'empty blooms', 'eth_getBlockReceipts', 200],
+    ['a bloom far from the start', 'empty blocks', 'Receipt', 186],
+  ])('is found out by %s, for a contract that begins late', async (_, kind, lacked, oldest) => {
+    const chain = sparseChain(kind, 150)
+    const intercept = ({ method }: any, answer: () => unknown) => {
+      if (method.includes(lacked)) throw new RpcFailure(-32601, 'Method not found')
+      return answer()
+    }
+    const pruned = await serve(chain, { silentPruning: { below: 200 }, intercept })
+    await expect(read(openSource([pruned.url]), range)).rejects.toMatchObject(namesOldest(1, oldest))
+    const whole = await serve(chain, { intercept })
+    expect((await read(openSource([whole.url]), range)).amounts).toEqual([5, 6, 7, 8])
+  })
+
+  it('is not vouched for by a whole node behind the same URL', async () => {
+    let silences = 1
+    const node = await serve(sparseChain('busy blocks'), {
+      intercept: ({ method }, answer) => (method === 'eth_getLogs' && silences-- > 0 ? [] : answer()),
+    })
+    expect((await read(openSource([node.url]), { from: 1, to: 100 })).amounts).toEqual([1, 2])
   })
 
   it.each(['busy blocks', 'empty blocks'])(

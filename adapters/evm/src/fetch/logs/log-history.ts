@@ -1,12 +1,13 @@
-import { type BlockSpan, type Endpoint, firstBlockWhere, isNodeFault, NodeError } from '#core'
+import { type BlockSpan, chunks, type Endpoint, firstBlockWhere, isNodeFault, NodeError } from '#core'
 import type { RpcClient, Session } from '../../node/client.ts'
 import { askHeaders } from '../../node/headers.ts'
+import { readLogs } from '../../node/logs.ts'
 import { means } from '../../node/provider-errors.ts'
 import type { Header } from '../../node/replies.ts'
 import type { LogFilter } from '../filters.ts'
 import { fetchHeight, unlessPruned } from '../history.ts'
 import { BlockProbe, isTelling } from './block-probe.ts'
-import { logsCall } from './log-query.ts'
+import { logsCall, unsteady, widthOf } from './log-query.ts'
 
 /** Blocks for which an endpoint gave no logs. */
 export interface Silence extends BlockSpan {
@@ -24,8 +25,9 @@ type Verdict = boolean | null
 
 /** How far from an empty block others are tried: the next few, then ever further ones. */
 const SAMPLE_OFFSETS = [1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 32, 64, 128, 256, 1024, 4096]
-/** How many blooms are searched for a wanted log, where the endpoint shows no others. */
-const BLOOMS_SEARCHED = 100
+/** How many requests' worth of blooms are searched for a wanted log, where the endpoint shows no others. */
+const BLOOM_REQUESTS = 5
+const LEAST_BLOOMS = 100
 
 /**
  * Pruned reth and Erigon nodes keep old headers, and answer `[]` for those blocks' logs. They drop the
@@ -44,22 +46,27 @@ export class LogHistory {
 
   /** Throws if the silence may come from pruning. */
   async confirm(session: Session, silence: Silence): Promise<void> {
-    const { from, filters, lostOlderLog } = silence
-    const prunes = lostOlderLog || (await this.opening(session, silence)) === false
-    // An endpoint that is known to prune gets no benefit of the doubt.
-    const kept = prunes ? await this.survey(session, silence, filters) : await this.glance(session, silence)
-    if (kept ?? !prunes) return
-    const message = `${session.endpoint.label} has pruned the logs of block ${from}.`
-    throw new NodeError('history_unavailable', message, {
-      remedy: 'Add a node with full history to urls.',
-      block: from,
-    })
+    const { from, to, filters, lostOlderLog } = silence
+    const opening = lostOlderLog ? false : await this.opening(session, silence)
+    const repeating = repeatingSilence(session, silence)
+    if (opening === false) {
+      // An endpoint that is known to prune gets no benefit of the doubt.
+      if (await this.survey(repeating, silence, filters)) return
+      throw pruned(session, from)
+    }
+    const kept = await this.glance(repeating, silence)
+    if (kept === false) throw pruned(session, from)
+    if (kept || opening || !(await this.probe.needsBlooms(session))) return
+    // The contract may have begun after all blocks that were tried, and before the oldest that is kept.
+    const header = await this.searchBlooms(session, { from: Math.max(from, to - this.bloomsSearched + 1), to }, filters)
+    if (header && (await this.probe.hasLogs(repeating, header, filters)) === false) throw pruned(session, header.number)
   }
 
   /** Nodes do not say where their history begins, so it is searched for. */
   async explain(block: number, filter: LogFilter, cause: NodeError, signal: AbortSignal): Promise<NodeError> {
     const head = await fetchHeight(this.rpc, signal)
-    const oldest = await firstBlockWhere(block, head, async (from) => {
+    const missing = Math.max(block, cause.block ?? block)
+    const oldest = await firstBlockWhere(missing, head, async (from) => {
       const served = this.rpc.ask([logsCall({ filter, from, to: from })], signal, async ([answer], session) => {
         if (isNodeFault(answer, 'too_large')) return true
         if (answer instanceof NodeError && !means(answer, 'null_round')) throw answer
@@ -69,7 +76,7 @@ export class LogHistory {
       return (await unlessPruned(served)) ?? false
     })
     // The block is served after all, so stopping the source at once would be wrong.
-    if (oldest === block) return new NodeError('unavailable', cause.message, { cause, block })
+    if (oldest === missing) return new NodeError('unavailable', cause.message, { cause, block })
     const message = `No endpoint has the logs of block ${block}; the oldest available is ${oldest}.`
     const remedy = `Add a node with full history to urls, or set start_block to ${oldest} or later.`
     return new NodeError('history_unavailable', message, { remedy, cause, block })
@@ -110,9 +117,48 @@ export class LogHistory {
     const verdict = await judge(first)
     if (verdict !== null) return verdict
     const telling = (await headersAt(SAMPLE_OFFSETS)).find(isTelling)
-    if (!telling) return null
-    const search = async (): Promise<Header | undefined> =>
-      (await headersAt([...Array(BLOOMS_SEARCHED).keys()])).find((header) => this.probe.hinted(header, filters))
-    return (await judge(telling)) ?? judge(await search())
+    const sampled = await judge(telling)
+    if (sampled !== null || !(telling || (await this.probe.needsBlooms(session)))) return sampled
+    const to = Math.min(span.to, from + this.bloomsSearched - 1)
+    return judge(await this.searchBlooms(session, { from, to }, filters))
   }
+
+  private get bloomsSearched(): number {
+    return Math.max(LEAST_BLOOMS, BLOOM_REQUESTS * this.rpc.batchSize)
+  }
+
+  /** The first block whose bloom shows a wanted log. */
+  private async searchBlooms(
+    session: Session,
+    span: BlockSpan,
+    filters: readonly LogFilter[],
+  ): Promise<Header | undefined> {
+    const numbers = Array.from({ length: widthOf(span) }, (_, offset) => span.from + offset)
+    for (const some of chunks(numbers, LEAST_BLOOMS)) {
+      const header = (await askHeaders(session, some)).find((one) => this.probe.hinted(one, filters))
+      if (header) return header
+    }
+    return undefined
+  }
+}
+
+function pruned({ endpoint }: Session, block: number): NodeError {
+  const message = `${endpoint.label} has pruned the logs of block ${block}.`
+  return new NodeError('history_unavailable', message, { remedy: 'Add a node with full history to urls.', block })
+}
+
+/**
+ * Behind a balancer, the node that shows its history may not be the one that was silent.
+ * So each question about logs takes the silent query along in its batch.
+ */
+function repeatingSilence(session: Session, { from, to, filters }: Silence): Session {
+  const again = filters.map((filter) => logsCall({ filter, from, to }))
+  const send: Session['send'] = async (calls, long) => {
+    if (!calls.some(([method]) => method === 'eth_getLogs')) return session.send(calls, long)
+    const answers = await session.send([...calls, ...again], long)
+    const hasLogs = (answer: unknown): boolean => Array.isArray(answer) && readLogs(answer).length > 0
+    if (answers.splice(calls.length).some(hasLogs)) throw unsteady(session, { from, to })
+    return answers
+  }
+  return { ...session, send }
 }

@@ -1,4 +1,4 @@
-import { type BlockSpan, isNodeFault } from '#core'
+import { type BlockSpan, isNodeFault, NodeError } from '#core'
 import { quantity } from '../../addresses.ts'
 import type { Call, LongReply, Session } from '../../node/client.ts'
 import { LogListReader, type LogRun, readLogs } from '../../node/logs.ts'
@@ -41,6 +41,13 @@ export function logsFrom(answer: unknown, span: BlockSpan): LogRun[] {
 export async function fetchLogs(session: Session, query: LogQuery): Promise<LogRun[]> {
   const [answer] = await session.send([logsCall(query)], streamedLogs(query))
   return logsFrom(answer, query).filter(({ block }) => block >= query.from && block <= query.to)
+}
+
+export function unsteady({ endpoint }: Session, { from }: BlockSpan): NodeError {
+  return new NodeError('behind', `${endpoint.label} gave other logs from block ${from} on when asked again.`, {
+    remedy: 'If this lasts, add another node to urls.',
+    block: from,
+  })
 }
 
 /** For a question that a good node may decline, such as one for logs without a filter. Null when it does. */

@@ -67,7 +67,7 @@ describe('a node that lacks the blocks', () => {
 
   it('is believed when the bloom is a false positive, or check_bloom is off', async () => {
     const chain = new SimulatedChain()
-    chain.mine([transferLog(ALICE, ALICE, BOB, 1n)]).logsBloom = `0x${'f'.repeat(512)}`
+    chain.mine([transferLog(ALICE, ALICE, BOB, 1n)]).logsBloom = `0x${'f'.repeat(511)}e`
     const range = { from: 1, to: 1, final: 0 }
     expect((await read(openSource([(await serve(chain)).url]), range)).blocks).toMatchObject([
       { number: 1, events: [] },
@@ -78,6 +78,16 @@ describe('a node that lacks the blocks', () => {
     )
     await expect(read(openSource([url]), range)).rejects.toThrow('check_bloom = false')
     expect((await read(openSource([url], undefined, { tuning: { check_bloom: false } }), range)).events).toEqual([])
+  })
+
+  it('is believed at the head of a chain that sets every bit of its blooms', async () => {
+    const chain = chainOf(1, 1)
+    chain.block(1).logsBloom = `0x${'f'.repeat(512)}`
+    const node = await serve(
+      chain,
+      rewriteLogs(() => []),
+    )
+    expect((await read(openSource([node.url]), { from: 1, to: 1, final: 0 })).events).toEqual([])
   })
 
   it('is asked again after a null block and an unknown block', async () => {
@@ -223,13 +233,16 @@ describe('odd replies', () => {
     },
   )
 
-  it('does not take a null header for a null round when the next block has another parent', async () => {
-    const node = await serve(chainOf(200, 1), {
-      intercept: ({ params }, answer) => (params[0] === '0x3' ? null : answer()),
-    })
-    const failure = { block: 3, outage: false, message: expect.stringContaining('answers block 3 with nothing') }
-    await expect(read(openSource([node.url]), { from: 1, to: 3 })).rejects.toMatchObject(failure)
-  })
+  it.each([20, 200])(
+    'does not take a null header for a null round when the next block has another parent, under a head of %i',
+    async (head) => {
+      const node = await serve(chainOf(head, 1), {
+        intercept: ({ params }, answer) => (params[0] === '0x3' ? null : answer()),
+      })
+      const failure = { block: 3, outage: false, message: expect.stringContaining('answers block 3 with nothing') }
+      await expect(read(openSource([node.url]), { from: 1, to: 3 })).rejects.toMatchObject(failure)
+    },
+  )
 
   it('reads null as no logs, and as no topics', async () => {
     const chain = fill(new SimulatedChain(), 3, 0)

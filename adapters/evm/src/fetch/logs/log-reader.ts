@@ -7,7 +7,7 @@ import { BadReply, type Header } from '../../node/replies.ts'
 import type { Block } from '../../raw.ts'
 import type { LogFilter } from '../filters.ts'
 import { assemble, refuseStrays } from './assemble.ts'
-import { bloomHints } from './bloom.ts'
+import { bloomHints, isSaturated } from './bloom.ts'
 import { LogHistory } from './log-history.ts'
 import { LogNumbering } from './log-numbering.ts'
 import { byHash, type LogQuery, logsCall, logsFrom, streamedLogs, widthOf } from './log-query.ts'
@@ -42,6 +42,8 @@ export interface Fetched {
 
 /** Where logs are rarer than this, one block's bloom is unlikely to show any that were left out. */
 const DENSITY_WORTH_A_BLOOM = 1 / 50
+/** Fewer hardly set every bit of a bloom, so then the chain sets them in all blocks. */
+const TRANSACTIONS_TO_FILL_A_BLOOM = 50
 
 /** The ways to read the logs of a span. None takes a node's silence, or a short list, on trust. */
 export class LogReader {
@@ -229,7 +231,8 @@ async function secondLook(header: Header, session: Session): Promise<LogRun[]> {
   // Public endpoints may insist on a filter; then the first answer is all there is.
   if (answer instanceof RpcError && !means(answer, 'behind', 'throttled', 'down', 'pruned')) return []
   const logs = logsFrom(answer, query)
-  if (logs.length > 0) return logs
+  const bloomIsFixed = isSaturated(header) && (header.transactions?.length ?? 0) < TRANSACTIONS_TO_FILL_A_BLOOM
+  if (logs.length > 0 || bloomIsFixed) return logs
   throw new NodeError(
     'behind',
     `${session.endpoint.label} gave no logs for block ${header.number}, whose bloom shows some.`,

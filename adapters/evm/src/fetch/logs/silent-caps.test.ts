@@ -123,6 +123,16 @@ describe('a silent cap', () => {
     },
   )
 
+  it('is not inferred at the head from a transaction without logs, where there are no receipts', async () => {
+    const node = await serve(bursts([20, 20], 0), {
+      intercept(call, answer) {
+        const result: any = noReceipts(call, answer)
+        return result?.transactions ? { ...result, transactions: [...result.transactions, word(1n)] } : result
+      },
+    })
+    expect((await read(openSource([node.url]), { from: 2, to: 2, final: 0 })).amounts).toEqual(upTo(40).slice(20))
+  })
+
   it('costs few calls where there is none, even when all replies are equally long', async () => {
     const chain = chainOf(1016, 2)
     const node = await serve(chain)

@@ -5,7 +5,7 @@ import { countLogs, holdsAll, type LogRun, logsOf, matching } from '../../node/l
 import { halveFilter } from '../filters.ts'
 import { refuseStrays } from './assemble.ts'
 import { renumbered } from './log-order.ts'
-import { fetchLogs, isUnfiltered, type LogQuery, unlessDeclined, widthOf } from './log-query.ts'
+import { fetchLogs, isUnfiltered, type LogQuery, unlessDeclined, unsteady, widthOf } from './log-query.ts'
 import { receiptLogs } from './receipt-logs.ts'
 
 /** What one endpoint's replies to one form of query have shown. */
@@ -24,6 +24,8 @@ const NEAR_CAP = 0.8
 const SUSPECT_SILENCE = 4
 /** With fewer logs than this, a few more blocks would hardly add any, and a cap is not worth a warning. */
 const MANY_LOGS = 16
+/** How many blocks before a doubtful one are asked for with it, in the hope of a longer reply. */
+const NEIGHBOURS = 64
 
 /** Some endpoints cut `eth_getLogs` short with no error, at any length and from either end. */
 export class SilentCaps {
@@ -131,6 +133,11 @@ export class SilentCaps {
     const halves = halveFilter(query.filter).map((filter) => ({ ...query, filter }))
     if (halves.length > 0 && !(await addsUp(session, count, halves))) return false
     if (count < MANY_LOGS) return true
+    const byNumber = { ...query, hash: undefined }
+    const neighbours = { ...byNumber, filter: {}, from: Math.max(0, query.from - NEIGHBOURS) }
+    if (await outgrow(session, this.trustOf(session.endpoint, byNumber), count, neighbours)) {
+      return addsUp(session, count, [byNumber])
+    }
     if (await leavesTransactionsOut(session, query, count)) return false
     if (!this.warned.has(session.endpoint)) {
       this.warned.add(session.endpoint)
@@ -180,13 +187,6 @@ async function addsUp(session: Session, count: number, parts: LogQuery[]): Promi
   const sum = countLogs((await Promise.all(parts.map((part) => fetchLogs(session, part)))).flat())
   if (sum >= count) return sum === count
   throw unsteady(session, parts[0] as LogQuery)
-}
-
-function unsteady({ endpoint }: Session, { from }: BlockSpan): NodeError {
-  return new NodeError('behind', `${endpoint.label} gave other logs from block ${from} on when asked again.`, {
-    remedy: 'If this lasts, add another node to urls.',
-    block: from,
-  })
 }
 
 /** Null when there are no receipts, or they lack a log that was `seen`. */
