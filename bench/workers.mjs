@@ -44,7 +44,7 @@ async function inCluster(source, measure) {
   }
   const until = async (condition) => {
     for (const deadline = Date.now() + 600_000; Date.now() < deadline; await sleep(100)) {
-      const { rowCount } = await db.query(`select where ${condition.replaceAll('$.', `${schema}.`)}`).catch(() => ({}))
+      const { rowCount } = await db.query(`select where ${condition.replaceAll('$', schema)}`).catch(() => ({}))
       if (rowCount) return performance.now() / 1000
       assert(!children.some((child) => child.exitCode), 'a process failed')
     }
@@ -72,7 +72,7 @@ function backfill(workers) {
     for (let count = 0; count < workers; count++) start('worker')
     await untilReady(workers)
     start('indexer')
-    const began = await until('exists (select from $._fetch_ranges)')
+    const began = await until('exists (select from $_queue.jobs)')
     const seconds = (await untilBlock(network.final)) - began
     assert.equal(await countEvents(), network.final)
     return seconds

@@ -1,13 +1,22 @@
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { runMigrations } from 'graphile-worker'
+import { Logger, runMigrations, runOnce } from 'graphile-worker'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { silentLogger } from '#core'
 import { sourceConfig } from '#devnet/networks'
 import { withMembership } from '#engine/heartbeat'
 import { Database } from '#postgres/database'
 import { archiveEntry } from '#sink/archive/write'
-import { archiveInRange, fetchTask, listRanges, queueRanges, queueSchema, takeRange } from '#sink/cluster/fetch-ranges'
+import {
+  archiveInRange,
+  fetchTask,
+  freeAbandonedJobs,
+  noteQueueWorker,
+  queueRanges,
+  queueSchema,
+  readRangeStates,
+  withdrawRange,
+} from '#sink/cluster/fetch-ranges'
 import { migrate } from '#sink/migrate'
 import { Partitions } from '#sink/rows/partitions'
 import { publishViews } from '#views/stable/publish'
@@ -76,7 +85,7 @@ describe('workers', () => {
     const jobs = await project.query('select job from public.jobs')
     expect(jobs).not.toHaveLength(0)
     expect(JSON.stringify(jobs)).not.toMatch(new RegExp(`${SECRET}|http:`))
-    expect(await project.query('select from chainsink._fetch_ranges')).toEqual([])
+    expect(await project.query('select from chainsink_queue.jobs where key is not null')).toEqual([])
     expect((await one.get('/metrics')).text).toMatch(/chainsink_rpc_calls_total\{source="evm",method="eth_getLogs"\}/)
     expect(await one.stop()).toBe(0)
   })
@@ -124,16 +133,17 @@ describe('workers', () => {
     const worker = { appVersion: '1.0.0', role: 'worker' }
     await withMembership(db, worker, (membership) => {
       const advertiseUntilExit = () =>
-        membership.advertise({ [fetchTask('plain')]: 1, [fetchTask('facts')]: 1 }).then(() => !owner.running)
+        membership.advertise({ [fetchTask('plain')]: 100, [fetchTask('facts')]: 100 }).then(() => !owner.running)
       return until(advertiseUntilExit, { intervalMs: 100 })
     })
     expect(await owner.exited).toBe(0)
     expect(has(owner, "a worker's range is overdue; fetching it here")).toBe(true)
-    const tasks = await db.rows('select distinct task_identifier from chainsink_queue.jobs')
-    expect(tasks).toEqual([{ task_identifier: 'fetch plain' }])
+    const tasks = await db.rows('select identifier from chainsink_queue._private_tasks')
+    expect(tasks).toEqual([{ identifier: fetchTask('plain') }])
+    expect(await db.rows('select from chainsink_queue.jobs')).toEqual([])
     expect(await db.rows('select from events')).toHaveLength(6)
 
-    // Now as both owner and worker, to lose a range between two batches.
+    // Now as both owner and worker, to lose a range between two batches in each way that it can be lost.
     await withMembership(db, worker, async (membership) => {
       const lane = { versionId: 1, source: 'plain' }
       const writer = {
@@ -145,17 +155,52 @@ describe('workers', () => {
         projections: [],
       }
       await membership.acquire(writer.lease)
-      await queueRanges(writer, [{ from: 1001, to: 1002 }])
-      const { id } = (await listRanges(writer))[0]!
-      await takeRange(db, 'plain', id)
-      const archive = (to, lastHash) => {
-        const entry = archiveEntry({ from: to, to, parentHash: null, lastHash, items: 1, raw: [] }, 1, true)
-        return archiveInRange(writer, id, { to, archive: [entry], last: false })
+      const losses = {
+        1001: (range) => withdrawRange(writer, range, 'running'),
+        1011: async () => {
+          await db.rows(`update chainsink_queue._private_jobs set locked_at = locked_at - interval '1 minute'`)
+          await freeAbandonedJobs(db)
+          expect((await readRangeStates(writer)).get(1011)).toBe('running')
+          // As when the process has been removed for its silence.
+          await noteQueueWorker(db, null)
+          await freeAbandonedJobs(db)
+          expect((await readRangeStates(writer)).get(1011)).toBe('waiting')
+        },
+        1031: () => membership.release(writer.lease),
       }
-      expect(await archive(1001, 'held')).toBe(true)
-      await membership.release(writer.lease)
-      expect(await archive(1002, 'lost')).toBe(false)
+      const written: unknown[] = []
+      const fetchRange = async (payload, { job }) => {
+        if (payload.from === 1021) throw new Error('no node')
+        // The job that was freed may come round again.
+        if (job.attempts > 1) return
+        await noteQueueWorker(db, job.locked_by)
+        const range = { ...payload, jobId: job.id, attempt: job.attempts }
+        const archive = (to, lastHash) => {
+          const batch = { from: to, to, parentHash: null, lastHash, items: 1, raw: [] }
+          return archiveInRange(writer, range, [archiveEntry(batch, 1, true)])
+        }
+        const held = await archive(range.from, 'held')
+        await losses[range.from](range)
+        written.push([range.from, held, await archive(range.to, 'lost')])
+      }
+      // Out of order, and one of them twice.
+      const ranges = [1031, 1011, 1021, 1001, 1011].map((from) => ({ from, to: from + 1, priority: from }))
+      await queueRanges(writer, ranges)
+      const taskList = { [fetchTask('plain')]: fetchRange }
+      await runOnce({
+        connectionString: url,
+        schema: queueSchema(db),
+        taskList,
+        logger: new Logger(() => () => {}),
+        noHandleSignals: true,
+      })
+      expect(written).toEqual([1001, 1011, 1031].map((from) => [from, true, false]))
+      const failed = await db.rows(
+        "select key, run_at > created_at + interval '2 s' as later from chainsink_queue.jobs",
+      )
+      expect(failed).toEqual([{ key: 'owned: 1021', later: true }])
     })
-    expect(await db.rows('select last_hash from _archive where from_block > 1000')).toEqual([{ last_hash: 'held' }])
+    const archived = await db.rows('select last_hash from _archive where from_block > 1000')
+    expect(archived).toEqual(Array(3).fill({ last_hash: 'held' }))
   })
 })

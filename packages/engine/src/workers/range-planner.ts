@@ -2,14 +2,18 @@ import type { BlockSpan } from '#core'
 
 /** A range should take about this many batches: enough to keep requests in flight, few enough to share out evenly. */
 export const BATCHES_PER_RANGE = 32
-const FIRST_BLOCKS = 100
+export const FIRST_RANGE_SIZE = 100
 const MAX_GROWTH = 8
 /** One being fetched, one queued behind it and one being committed. */
 const RANGES_PER_WORKER = 3
 
+/** The blocks that a worker wants in its next range, by how many batches its last one took. */
+export function nextRangeSize({ from, to }: BlockSpan, batches: number): number {
+  return Math.ceil((to - from + 1) * Math.min(MAX_GROWTH, BATCHES_PER_RANGE / batches))
+}
+
 /** Cuts what the archive lacks into ranges, a bounded number of them ahead of the owner. */
 export class RangePlanner {
-  private blocks = FIRST_BLOCKS
   private readonly gaps: BlockSpan[]
 
   /** The gaps are in order. */
@@ -23,14 +27,13 @@ export class RangePlanner {
     return gap ? Math.max(from, gap.from) : null
   }
 
-  /** Sizes later ranges by how many batches a finished one took. */
-  learn({ from, to, batches }: BlockSpan & { batches: number }): void {
-    const width = to - from + 1
-    this.blocks = Math.ceil(width * Math.min(MAX_GROWTH, BATCHES_PER_RANGE / batches))
-  }
-
-  /** The ranges to add to those that exist, which are in order. One that a worker cut short leaves a hole to fill. */
-  plan(from: number, existing: BlockSpan[], workers: number): BlockSpan[] {
+  /**
+   * The ranges to add to those that exist, which are in order. One that a worker cut short leaves a hole to fill.
+   * `wantedSizes` has an entry for each worker.
+   */
+  plan(from: number, existing: BlockSpan[], wantedSizes: number[]): BlockSpan[] {
+    const workers = wantedSizes.length
+    const size = Math.ceil(wantedSizes.reduce((sum, wanted) => sum + wanted, 0) / workers)
     const added: BlockSpan[] = []
     let next = from
     for (let count = 0; count < RANGES_PER_WORKER * workers; count++) {
@@ -41,7 +44,7 @@ export class RangePlanner {
       if (!range || range.from > start) {
         // Smaller towards the end, so that the workers finish together.
         const fairShare = Math.ceil(((this.gaps.at(-1)?.to ?? start) - start + 1) / (2 * workers))
-        const blocks = Math.min(this.blocks, Math.max(fairShare, Math.ceil(this.blocks / 8)))
+        const blocks = Math.min(size, Math.max(fairShare, Math.ceil(size / 8)))
         range = { from: start, to: Math.min(start + blocks - 1, gap.to, (range?.from ?? Infinity) - 1) }
         added.push(range)
       }

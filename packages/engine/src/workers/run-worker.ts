@@ -1,13 +1,18 @@
 import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-worker'
 import type pg from 'pg'
-import { ChainsinkError, describeError, pause, redact } from '#core'
-import { fetchTask, queueSchema } from '#sink/cluster/fetch-ranges'
+import { ChainsinkError, describeError, redact, Wakeup } from '#core'
+import { type FetchRange, fetchTask, freeAbandonedJobs, noteQueueWorker, queueSchema } from '#sink/cluster/fetch-ranges'
 import type { Membership } from '#sink/cluster/leases'
 import { withMembership } from '../heartbeat.ts'
 import type { EngineContext } from '../types.ts'
 import { SourceWorker } from './source-worker.ts'
 
 const TICK_MS = 1000
+
+interface Queue {
+  runner: Runner
+  ended: boolean
+}
 
 /** Fetches the ranges that the owners of sources queue, until the signal aborts. */
 export async function runWorker(context: EngineContext, appVersion: string, signal: AbortSignal): Promise<void> {
@@ -33,7 +38,9 @@ async function serveQueue(
   signal: AbortSignal,
 ): Promise<void> {
   const { db, log } = context
-  let queue = await openQueue(context, pool, workers, signal).catch((cause: unknown) => {
+  const rangeEnded = new Wakeup()
+  const open = (): Promise<Queue> => openQueue(context, pool, workers, rangeEnded.ring, signal)
+  let queue = await open().catch((cause: unknown) => {
     const schema = queueSchema(db)
     throw new ChainsinkError('queue_unavailable', `The job queue cannot be set up: ${describeError(cause)}.`, {
       remedy: `The database user must be allowed to create the schema "${schema}".`,
@@ -41,11 +48,12 @@ async function serveQueue(
     })
   })
   log.info({ sources: workers.map(({ name }) => name) }, 'waiting for ranges to fetch')
-  for (let failures = 0; !signal.aborted; await pause(TICK_MS, signal)) {
+  for (let failures = 0; !signal.aborted; await rangeEnded.wait(TICK_MS, signal)) {
     try {
-      if (queue.ended) queue = await openQueue(context, pool, workers, signal)
+      if (queue.ended) queue = await open()
       const ready = workers.filter((worker) => !worker.resting)
-      await membership.advertise(Object.fromEntries(ready.map(({ name }) => [fetchTask(name), 1])))
+      await membership.advertise(Object.fromEntries(ready.map(({ name, wantedSize }) => [fetchTask(name), wantedSize])))
+      await freeAbandonedJobs(db)
       failures = 0
     } catch (error) {
       if (failures++ % 30 === 0) log.warn({ error: describeError(error) }, 'cannot reach the job queue; trying again')
@@ -58,14 +66,18 @@ async function openQueue(
   { db, log }: EngineContext,
   pool: pg.Pool,
   workers: SourceWorker[],
+  rangeEnded: () => void,
   signal: AbortSignal,
-): Promise<{ runner: Runner; ended: boolean }> {
+): Promise<Queue> {
   const taskOf = (worker: SourceWorker): Task => {
     // Two of the queue's slots can each pick up a job before either has begun.
-    let turn = Promise.resolve()
-    return (payload) => {
-      turn = turn.then(() => worker.work((payload as { range: number }).range, signal))
-      return turn
+    let previous = Promise.resolve()
+    return async (payload, { job }) => {
+      await noteQueueWorker(db, job.locked_by)
+      const range = { ...(payload as FetchRange), jobId: job.id, attempt: job.attempts }
+      const working = previous.then(() => worker.work(range, signal))
+      previous = working.then(rangeEnded, rangeEnded)
+      return working
     }
   }
   const runner = await run({
@@ -77,8 +89,9 @@ async function openQueue(
     parsedCronItems: [],
     taskList: Object.fromEntries(workers.map((worker) => [fetchTask(worker.name), taskOf(worker)])),
     forbiddenFlags: () => workers.filter(({ busy, resting }) => busy || resting).map(({ name }) => fetchTask(name)),
-    logger: new QueueLogger(() => (level, message) => {
-      log[level === 'error' ? 'warn' : 'debug']({ detail: redact(message) }, 'job queue')
+    logger: new QueueLogger(() => (level, message, meta) => {
+      // A range that failed has been logged already, with its cause.
+      log[level === 'error' && !meta?.failure ? 'warn' : 'debug']({ detail: redact(message) }, 'job queue')
     }),
   })
   const queue = { runner, ended: false }

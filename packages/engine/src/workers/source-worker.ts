@@ -6,14 +6,14 @@ import {
   type Logger,
   type SourceSettings,
 } from '#core'
-import { archiveInRange, type FetchRange, giveUpRange, takeRange } from '#sink/cluster/fetch-ranges'
+import { archiveInRange, type ClaimedRange, type FetchRange, holdsRange } from '#sink/cluster/fetch-ranges'
 import { readLaneState } from '#sink/lanes/lane-state'
 import type { Writer } from '#sink/write/writer'
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import type { EngineContext } from '../types.ts'
-import { BATCHES_PER_RANGE } from './range-planner.ts'
+import { BATCHES_PER_RANGE, FIRST_RANGE_SIZE, nextRangeSize } from './range-planner.ts'
 
 /** A range that turns out this much denser than planned is cut short, so that its rest can be shared. */
 const MOST_BATCHES = 4 * BATCHES_PER_RANGE
@@ -33,6 +33,8 @@ interface OpenLane {
 export class SourceWorker {
   readonly name: string
   busy = false
+  /** How many blocks it wants in a range. */
+  wantedSize = FIRST_RANGE_SIZE
   private restUntil = 0
   private readonly lanes = new Map<number, OpenLane>()
   private readonly context: EngineContext
@@ -51,36 +53,47 @@ export class SourceWorker {
     return Date.now() < this.restUntil
   }
 
-  /** Never rejects, so no error text reaches the queue. The owner queues an unfinished range again. */
-  async work(id: number, signal: AbortSignal): Promise<void> {
-    const { db } = this.context
+  /**
+   * When it rejects, the queue tries the range again later. When it resolves, the job is deleted, even one that
+   * has passed to another worker meanwhile; the owner then queues whatever the archive still lacks.
+   */
+  async work(range: ClaimedRange, signal: AbortSignal): Promise<void> {
     this.busy = true
     try {
-      const range = await takeRange(db, this.name, id)
-      if (range && range.next <= range.to) await this.fetch(range, signal)
+      if (await holdsRange(this.context.db, range)) await this.fetch(range, signal)
     } catch (error) {
+      if (signal.aborted) return
       this.restUntil = Date.now() + REST_AFTER_FAILURE_MS
-      if (!signal.aborted) this.log.warn({ error: describeError(error) }, 'range not fetched; leaving it to others')
+      this.log.warn({ error: describeError(error) }, 'range not fetched; leaving it to others')
+      // The queue stores this text, and a node's own could hold a secret.
+      throw new Error("The range was not fetched; the worker's log says why.")
+    } finally {
+      this.busy = false
     }
-    await giveUpRange(db, id, db.processId).catch(() => {})
-    this.busy = false
   }
 
   async close(): Promise<void> {
     for (const { source } of this.lanes.values()) await source.close?.()
   }
 
-  private async fetch(range: FetchRange, signal: AbortSignal): Promise<void> {
+  private async fetch(range: ClaimedRange, signal: AbortSignal): Promise<void> {
     const lane = await this.open(range)
+    // An earlier attempt may have archived its start.
+    const [gap] = await lane.reader.gaps({ from: range.from, to: range.to })
+    if (!gap) return
+    const { from } = gap
     const { final } = await this.checkNode(lane, range, signal)
     let batches = 0
     // Decoded here too, so that nothing is archived that the owner would have refused.
-    for await (const chunk of lane.reader.read({ from: range.next, to: range.to, final, parentHash: null }, signal)) {
+    for await (const chunk of lane.reader.read({ from, to: range.to, final, parentHash: null }, signal)) {
       const { to } = chunk
+      if (!(await archiveInRange(lane.writer, range, chunk.archive))) return
+      batches++
       // Under several filters, a batch may reach beyond its chunk.
-      const last = to === range.to || (++batches >= MOST_BATCHES && chunk.archive.every((entry) => entry.to <= to))
-      if (!(await archiveInRange(lane.writer, range.id, { to, archive: chunk.archive, last }))) return
-      if (last) return this.log.info({ from: range.next, to }, 'range fetched')
+      const cutShort = batches >= MOST_BATCHES && chunk.archive.every((entry) => entry.to <= to)
+      if (to < range.to && !cutShort) continue
+      this.wantedSize = nextRangeSize({ from, to }, batches)
+      return this.log.info({ from, to }, 'range fetched')
     }
   }
 

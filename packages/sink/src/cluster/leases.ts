@@ -16,7 +16,10 @@ export interface ProcessInfo {
   role: string
 }
 
-/** What a process is willing to do, by name, with a rank for how well it suits each. */
+/**
+ * What a process is willing to do, by name. An indexer gives each lane a rank for how well it suits it;
+ * a worker gives each source the number of blocks that it wants in a range.
+ */
 export type Capabilities = Record<string, number>
 
 const IS_ALIVE = `seen_at > now() - ${EXPIRY} and exists (
@@ -76,7 +79,8 @@ export class Membership {
        returning (select offers <> $2 from _processes where id = $1) as changed`,
       [this.db.processId, JSON.stringify(capabilities)],
     )
-    if (row?.changed) await notify(this.db, 'control')
+    // Only indexers react to each other: a lane's owner polls for workers.
+    if (row?.changed && this.info.role !== 'worker') await notify(this.db, 'control')
   }
 
   async close(): Promise<void> {
