@@ -87,8 +87,8 @@ export function openWithPeriods(
   const source = create(config.definition)
   if (!config.runtime) return source
   const periods = new ContractPeriods(config, source, create)
-  const close = source.close?.bind(source)
-  return Object.assign(source, {
+  return {
+    ...delegateTo(source),
     periods,
     // Run-time contracts have a start block of their own, and must not move the source's.
     async creationBlock(signal: AbortSignal) {
@@ -100,7 +100,28 @@ export function openWithPeriods(
       }
     },
     async close() {
-      await Promise.all([periods.close(), close?.()])
+      await Promise.all([periods.close(), source.close?.()])
     },
-  })
+  }
+}
+
+/** A plain object that passes each call on, and lacks what the source lacks. */
+function delegateTo(source: ChainSource): ChainSource {
+  return {
+    selectors: source.selectors,
+    usesFacts: source.usesFacts,
+    cursor: source.cursor.bind(source),
+    fetchRange: source.fetchRange.bind(source),
+    decode: source.decode.bind(source),
+    decodeEach: source.decodeEach?.bind(source),
+    blockAt: source.blockAt?.bind(source),
+    creationBlock: source.creationBlock?.bind(source),
+    discoverContract: source.discoverContract?.bind(source),
+    tokenInfo: source.tokenInfo?.bind(source),
+    balanceOf: source.balanceOf?.bind(source),
+    describeEvents: source.describeEvents?.bind(source),
+    initialRows: source.initialRows?.bind(source),
+    trace: source.trace?.bind(source),
+    close: source.close?.bind(source),
+  } satisfies Record<keyof ChainSource, unknown>
 }
