@@ -60,8 +60,11 @@ describe('the simulation', { timeout: 0 }, () => {
   })
 
   it('catches a cursor that is committed apart from the rows', async () => {
-    const commitCursor = `await savePosition(tx, lane, { ...position, block: commit.to, hash: commit.hash }); await tx.rows('commit'); await tx.rows('begin'); $&`
-    const root = brokenBuild(/await storePart\(tx, lane, first\)/, commitCursor)
+    // These commits are small, so their first part is also their last.
+    const commitCursor = `const end = await parts.next(); parts = { next: async () => end };
+      await savePosition(tx, writer.lane, { ...locked.position, block: end.value.to, hash: end.value.hash });
+      await tx.rows('commit'); await tx.rows('begin'); $&`
+    const root = brokenBuild(/await storePart\(tx, writer\.lane, step\.value\)/, commitCursor)
     await expect(simulate(server, planOf(...CUT_COMMIT), { root })).rejects.toThrow(/^evm: block \d+ is not whole/)
   })
 

@@ -1,45 +1,29 @@
-import { type SpanAttributes, startSpan, Wakeup } from '#core'
+import { type SpanAttributes, startSpan } from '#core'
 import type { Governor } from '#core/governor'
 import type { Position } from '#sink/lanes/lane-state'
-import { RowSet } from '#sink/rows/row-set'
-import { type Commit, commitBlocks } from '#sink/write/commit'
+import { commitParts } from '#sink/write/commit'
 import type { Chunk } from '#sink/write/replace-range'
 import type { Writer } from '#sink/write/writer'
 import { blockAttributes } from '../read/spans.ts'
+import { CommitGroup } from './commit-group.ts'
 
-/** From this size on, rows go to the database while later ones of their commit are still being decoded. */
-const LEAST_SENT_BYTES = 2 ** 20
-/** These bound a backfill's memory: what waits to be sent, and the balances that wait for their commit's end. */
-const MAX_UNSENT_BYTES = 8 * 2 ** 20
-const MAX_UNSENT_ITEMS = 20_000
-const MAX_HOLDERS = 40_000
 /** How long a commit takes in more blocks. Each one writes all its holders' balances, so few large ones are cheaper. */
 const LINGER_MS = 1000
 /** The same, once rows have come fast enough to be sent ahead. */
 const STREAM_MS = 2000
 /** How long decoding may keep the database's and the API's sockets waiting. */
-const TURN_MS = 4
+const BUSY_MS = 4
 
-interface Group extends Commit {
-  /** Nothing more may join it. */
-  closed: boolean
-  /** Resolves when it holds all of its last chunk. If that fails, it must not be committed. */
-  whole?: Promise<void>
-}
-
-const isFull = ({ rows, archive }: Group): boolean =>
-  rows.byteCount >= MAX_UNSENT_BYTES || archive.reduce((sum, { items }) => sum + items, 0) >= MAX_UNSENT_ITEMS
-
-/** Commits chunks in order, in groups, while the next ones are fetched and decoded. */
+/** Commits chunks in order, in groups, while the next ones are fetched and decoded. At most one group waits for another. */
 export class Committer {
   private position: Position
-  /** The one whose turn it is, and at most one more. */
-  private readonly groups: Group[] = []
-  private running: Promise<void> | null = null
+  private newest: CommitGroup | null = null
+  /** These resolve when the newest group's commit has ended, and when that of the group before it has. */
+  private newestEnded = Promise.resolve()
+  private previousEnded = Promise.resolve()
+  private abandoned = false
   private failure: { error: unknown } | null = null
-  private turnEndsAt = 0
-  private readonly grown = new Wakeup()
-  private readonly room = new Wakeup()
+  private busyUntil = 0
   private readonly writer: Writer
   private readonly final: number
   private readonly governor: Governor
@@ -53,114 +37,79 @@ export class Committer {
     this.observer = observer
   }
 
-  /** Resolves when there is room for the next chunk. With `alone`, it gets a transaction of its own. */
+  /** Waits for room, then takes the chunk in. With `alone`, it gets a transaction of its own. */
   async add(chunk: Chunk, alone: boolean): Promise<void> {
-    if (alone) this.close(this.groups.at(-1))
-    while (!this.hasRoom() && !this.failure) await this.room.wait(LINGER_MS)
+    if (alone) this.newest?.close()
+    await this.newest?.untilRoomOrClosed()
+    if (this.newest?.closed) await this.previousEnded
     this.throwIfFailed()
 
-    const group = this.openGroup()
-    group.whole = this.fill(group, chunk)
-    this.running ??= this.run()
-    try {
-      await group.whole
-    } catch (error) {
-      this.close(group)
-      throw error
-    }
-    if (alone || group.rows.balances.size >= MAX_HOLDERS) this.close(group)
-    this.grown.ring()
+    const group = this.newest && !this.newest.closed ? this.newest : this.openGroup()
+    await group.add(chunk, this.giveWayIfDue)
+    if (alone) group.close()
   }
 
-  /** Waits for all that was added. With `abandon`, only for the commit whose turn it is. */
+  /** Waits for all that was added. With `abandon`, only for the commit that has begun. */
   async finish(abandon: boolean): Promise<void> {
-    if (abandon) this.groups.splice(1)
-    this.close(this.groups.at(-1))
-    await this.running
+    this.abandoned = abandon
+    this.newest?.close()
+    await this.newestEnded
     this.throwIfFailed()
   }
 
-  private async fill(group: Group, chunk: Chunk): Promise<void> {
-    for (const block of chunk.blocks) {
-      group.rows.add(block)
-      if (performance.now() < this.turnEndsAt) continue
-      await this.governor.giveWay()
-      this.turnEndsAt = performance.now() + TURN_MS
-    }
-    group.to = chunk.to
-    group.hash = chunk.lastHash
-    if (chunk.lastHash !== null) group.hashes.push({ number: chunk.to, hash: chunk.lastHash })
-    group.archive.push(...chunk.archive)
+  private readonly giveWayIfDue = (): Promise<void> | undefined =>
+    performance.now() < this.busyUntil ? undefined : this.giveWay()
+
+  private async giveWay(): Promise<void> {
+    await this.governor.giveWay()
+    this.busyUntil = performance.now() + BUSY_MS
   }
 
-  private hasRoom(): boolean {
-    const newest = this.groups.at(-1)
-    return newest?.closed ? this.groups.length < 2 : !(newest && isFull(newest))
-  }
-
-  private openGroup(): Group {
-    const newest = this.groups.at(-1)
-    if (newest && !newest.closed) return newest
-    const rows = new RowSet(this.writer.lane.source)
-    const group: Group = { to: 0, hash: null, final: this.final, rows, hashes: [], archive: [], closed: false }
-    group.growing = { taken: this.room.ring, next: () => this.untilWorthSending(group) }
-    this.groups.push(group)
+  private openGroup(): CommitGroup {
+    const group = new CommitGroup(this.writer.lane.source, this.final)
+    this.newest = group
+    this.previousEnded = this.newestEnded
+    this.newestEnded = this.previousEnded.then(() => this.tryToCommit(group))
     return group
   }
 
-  private close(group: Group | undefined): void {
-    if (group) group.closed = true
-    this.grown.ring()
-    this.room.ring()
-  }
-
-  /** False once the group can grow no more. */
-  private async untilWorthSending(group: Group): Promise<boolean> {
-    while (!group.closed && group.rows.byteCount < LEAST_SENT_BYTES && !isFull(group)) await this.grown.wait(LINGER_MS)
-    if (!group.closed) return true
-    await group.whole
-    return false
-  }
-
-  private async run(): Promise<void> {
+  private async tryToCommit(group: CommitGroup): Promise<void> {
+    if (this.failure || this.abandoned) return
     try {
-      for (let [group] = this.groups; group; [group] = this.groups) {
-        await this.commit(group)
-        this.groups.shift()
-        this.room.ring()
-      }
+      // A slow source holds no transaction open while it waits for its node.
+      await closingAfter(LINGER_MS, group, group.untilWorthSending())
+      await closingAfter(STREAM_MS, group, this.commit(group))
+      this.observer.committed(this.position, group.eventCount)
     } catch (error) {
       this.failure = { error }
-      this.room.ring()
+      this.newest?.close()
       this.observer.failed()
     }
-    this.running = null
   }
 
-  private async commit(group: Group): Promise<void> {
-    let timer = setTimeout(() => this.close(group), LINGER_MS)
-    // A slow source holds no transaction open while it waits for its node.
-    await this.untilWorthSending(group).finally(() => clearTimeout(timer))
-    timer = setTimeout(() => this.close(group), STREAM_MS)
+  private async commit(group: CommitGroup): Promise<void> {
     const from = this.position.block + 1
     const attributes = (): SpanAttributes => ({
       ...blockAttributes(this.writer.lane.source, { from, to: group.to }),
-      'chainsink.events': group.rows.eventCount,
+      'chainsink.events': group.eventCount,
     })
     const span = startSpan('commit', {})
     try {
-      this.position = await commitBlocks(this.writer, this.position, group)
+      this.position = await commitParts(this.writer, this.position, group.parts())
       span.end(attributes())
     } catch (error) {
       span.end(attributes(), error)
       throw error
-    } finally {
-      clearTimeout(timer)
     }
-    this.observer.committed(this.position, group.rows.eventCount)
   }
 
   private throwIfFailed(): void {
     if (this.failure) throw this.failure.error
   }
+}
+
+/** Waits for `work`, and closes the group if that takes longer than `ms`. */
+async function closingAfter(ms: number, group: CommitGroup, work: Promise<unknown>): Promise<void> {
+  const timer = setTimeout(() => group.close(), ms)
+  await work.finally(() => clearTimeout(timer))
 }

@@ -8,90 +8,105 @@ import { copyRows, type EncodedRows, type RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions/versions.ts'
 import { lockAt, type Writer } from './writer.ts'
 
-/** Whole blocks that follow the cursor. */
-export interface Commit {
+/** Some of a commit's rows and fetched batches, which can be stored before the rest is known. */
+export interface CommitPart {
+  rows: EncodedRows[]
+  archive: ArchiveEntry[]
+}
+
+/** What the parts of a commit come to: whole blocks that follow the cursor. */
+export interface CommitSummary {
   /** The last block covered, and its hash. */
   to: number
   hash: string | null
   /** The chain's final block, read before these blocks were fetched. */
   final: number
-  rows: RowSet
   /** The hashes that are known, in order. Those of blocks that are not final must all be. */
   hashes: { number: number; hash: string }[]
-  archive: ArchiveEntry[]
-  /** For a commit that blocks are still being added to. Its rows and archive are taken out of it as they come. */
-  growing?: {
-    taken(): void
-    /** Resolves when there is more to take: with false if that is the last. */
-    next(): Promise<boolean>
-  }
+  totals: Pick<RowSet, 'balances' | 'eventSpan' | 'eventCount' | 'count'>
 }
 
-interface Part {
-  rows: EncodedRows[]
-  archive: ArchiveEntry[]
-  /** The partitions for it that this writer had not met before. */
-  newLeaves: string[]
-}
-
-/** Rows, all that derives from them, the archive, the cursor and the feed change together or not at all. */
-export async function commitBlocks(writer: Writer, after: Position, commit: Commit): Promise<Position> {
-  const { lane } = writer
-  const first = await takePart(writer, commit)
+/**
+ * Rows, all that derives from them, the archive, the cursor and the feed change together or not at all.
+ * The transaction begins after the first part, and each next one is asked for when the last is stored.
+ */
+export async function commitParts(
+  writer: Writer,
+  after: Position,
+  parts: AsyncIterableIterator<CommitPart, CommitSummary>,
+): Promise<Position> {
+  let step = await parts.next()
+  if (!step.done) await ensurePartitions(writer, step.value)
 
   return writer.db.transaction(async (tx) => {
-    const { position, active } = await lockAt(tx, writer, after)
-    await storePart(tx, lane, first)
-    for (let more = commit.growing !== undefined; more; ) {
-      more = (await commit.growing?.next()) ?? false
-      const part = await takePart(writer, commit)
+    const locked = await lockAt(tx, writer, after)
+    while (!step.done) {
+      await storePart(tx, writer.lane, step.value)
+      step = await parts.next()
+      const newLeaves = step.done ? [] : await ensurePartitions(writer, step.value)
       // An open transaction learns of a new partition only when it takes a lock that it does not hold yet.
-      if (part.newLeaves.length > 0) await tx.rows(`lock table ${part.newLeaves} in row exclusive mode`)
-      await storePart(tx, lane, part)
+      if (newLeaves.length > 0) await tx.rows(`lock table ${newLeaves} in row exclusive mode`)
     }
-
-    const { rows, to, hash } = commit
-    const from = position.block + 1
-    const next = { ...position, block: to, hash, final: Math.max(position.final, Math.min(commit.final, to)) }
-    await rows.balances.apply(tx, lane)
-    if (rows.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
-    const { eventSpan } = rows
-    if (eventSpan) for (const projection of writer.projections) await projection.apply(tx, lane, eventSpan, next.final)
-    await rememberHashes(tx, writer, commit.hashes, next.final)
-    await savePosition(tx, lane, next, rows.eventCount)
-
-    if (active) {
-      const { source } = lane
-      const visible = BLOCK_TABLES.some((table) => table.view && rows.count(table) > 0)
-      await appendFeed(tx, lane.versionId, [
-        ...(visible ? [{ type: 'added', source, from, to } as const] : []),
-        { type: 'finalized', source, from: position.final + 1, to: next.final },
-      ])
-    }
-    return next
+    return advanceLane(tx, writer, locked, step.value)
   })
 }
 
-async function takePart({ partitions }: Writer, commit: Commit): Promise<Part> {
-  const [rows, archive] = [commit.rows.take(), commit.archive.splice(0)]
-  commit.growing?.taken()
-  const newLeaves = [
-    ...(await partitions.ensureFor(rows)),
-    ...(await partitions.ensureArchive(archive.map((entry) => entry.from))),
-  ]
-  return { rows, archive, newLeaves }
+/** The same, for blocks that are all at hand. */
+export function commitBlocks(
+  writer: Writer,
+  after: Position,
+  { rows, archive, ...summary }: Omit<CommitSummary, 'totals'> & { rows: RowSet; archive: ArchiveEntry[] },
+): Promise<Position> {
+  async function* onePart(): AsyncGenerator<CommitPart, CommitSummary> {
+    yield { rows: rows.take(), archive }
+    return { ...summary, totals: rows }
+  }
+  return commitParts(writer, after, onePart())
 }
 
-async function storePart(tx: Transaction, lane: Lane, { rows, archive }: Part): Promise<void> {
+/** Returns the partitions for a part that this writer had not met before. */
+async function ensurePartitions({ partitions }: Writer, { rows, archive }: CommitPart): Promise<string[]> {
+  return [...(await partitions.ensureFor(rows)), ...(await partitions.ensureArchive(archive.map(({ from }) => from)))]
+}
+
+async function storePart(tx: Transaction, lane: Lane, { rows, archive }: CommitPart): Promise<void> {
   await copyRows(tx, rows, (table) => versioned(lane.versionId, table.name))
   await appendArchive(tx, lane, archive)
+}
+
+/** Brings all that derives from the stored parts up to date, moves the cursor and tells the feed. */
+async function advanceLane(
+  tx: Transaction,
+  writer: Writer,
+  { position, active }: { position: Position; active: boolean },
+  { to, hash, final, hashes, totals }: CommitSummary,
+): Promise<Position> {
+  const { lane } = writer
+  const from = position.block + 1
+  const next = { ...position, block: to, hash, final: Math.max(position.final, Math.min(final, to)) }
+  await totals.balances.apply(tx, lane)
+  if (totals.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
+  const { eventSpan } = totals
+  if (eventSpan) for (const projection of writer.projections) await projection.apply(tx, lane, eventSpan, next.final)
+  await rememberHashes(tx, writer, hashes, next.final)
+  await savePosition(tx, lane, next, totals.eventCount)
+
+  if (active) {
+    const { source } = lane
+    const visible = BLOCK_TABLES.some((table) => table.view && totals.count(table) > 0)
+    await appendFeed(tx, lane.versionId, [
+      ...(visible ? [{ type: 'added', source, from, to } as const] : []),
+      { type: 'finalized', source, from: position.final + 1, to: next.final },
+    ])
+  }
+  return next
 }
 
 /** Keeps the hashes that a reorg could need: those above `final`, and the newest at or below it. */
 async function rememberHashes(
   tx: Transaction,
   { lane }: Writer,
-  hashes: Commit['hashes'],
+  hashes: CommitSummary['hashes'],
   final: number,
 ): Promise<void> {
   await tx.rows(
