@@ -8,7 +8,8 @@ import type { EngineContext } from '../types.ts'
 import { openSource, openWriter } from './open-source.ts'
 import { Progress } from './progress.ts'
 import { RepeatedAnswer } from './repeated-answer.ts'
-import { Session, type SessionOptions } from './session.ts'
+import { Session } from './session.ts'
+import type { SessionOptions } from './session-options.ts'
 
 export interface RunnerOptions extends Pick<SessionOptions, 'once' | 'startOverride'> {
   version: Version
@@ -121,7 +122,7 @@ export class LaneRunner {
     try {
       await session.run(signal)
     } catch (error) {
-      throw this.repeats.judge(error, session.failedOn)
+      throw this.repeats.judge(error, session.failed.question)
     } finally {
       for (const open of new Set([source, sideSource])) await open.close?.()
     }

@@ -12,6 +12,20 @@ const LONG_PATIENCE_MS = 120_000
 /** Failures of an adapter on what a node sent. */
 const UNREADABLE = ['decode_failed', 'adapter_fault']
 
+/** What a session was asking the node about when it failed, if the answer to that cannot change. */
+export class FailedQuestion {
+  question: Question | null = null
+
+  async during<Result>(work: Promise<Result>, question: () => Question | null): Promise<Result> {
+    try {
+      return await work
+    } catch (error) {
+      this.question = question()
+      throw error
+    }
+  }
+}
+
 /** Tells an answer that will never change from a node that is down. */
 export class RepeatedAnswer {
   private question: Question | null = null

@@ -10,11 +10,7 @@ export class SideTask {
   private readonly finished: Promise<void>
   private readonly controller: ReturnType<typeof childController>
 
-  constructor(
-    work: (signal: AbortSignal) => Promise<void> | undefined,
-    parent: AbortSignal,
-    onError: (error: unknown) => Retry,
-  ) {
+  constructor(work: (signal: AbortSignal) => Promise<void>, parent: AbortSignal, onError: (error: unknown) => Retry) {
     this.controller = childController(parent)
     const { signal } = this.controller
     const attempt = async (): Promise<void> => {
