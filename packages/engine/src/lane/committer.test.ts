@@ -57,7 +57,7 @@ async function open(source: string) {
          (select block_num::int from _cursors where source = $1) as cursor`,
       [source],
     )
-    return row as { events: number[]; balance: number | null; laneState: number }
+    return row as { events: number[]; balance: number | null; cursor: number }
   }
   return { committer, stored, lane }
 }
@@ -75,11 +75,11 @@ it('sends rows ahead of their commit, into new partitions too, and shows none be
   await committer.add(chunk(1, 1), false)
   await rowsAreWritten()
   const meanwhile = await stored()
-  expect(meanwhile.events).toHaveLength(meanwhile.laneState)
+  expect(meanwhile.events).toHaveLength(meanwhile.cursor)
   await committer.add(chunk(2, 25), false)
   await committer.add(chunk(26, 47), false)
   await committer.finish(false)
-  expect(await stored()).toEqual({ events: [1, 25, 47], balance: 73, laneState: 47 })
+  expect(await stored()).toEqual({ events: [1, 25, 47], balance: 73, cursor: 47 })
 })
 
 it('commits nothing of a chunk that fails halfway, though its first rows were sent', async () => {
@@ -91,7 +91,7 @@ it('commits nothing of a chunk that fails halfway, though its first rows were se
   }
   await expect(committer.add(chunk(2, 9, failing()), false)).rejects.toThrow('no more')
   await expect(committer.finish(false)).rejects.toThrow('no more')
-  expect(await stored()).toEqual({ events: [1], balance: 1, laneState: 1 })
+  expect(await stored()).toEqual({ events: [1], balance: 1, cursor: 1 })
 })
 
 it('gives way when a new partition queues behind a statement that waits for the open commit', async () => {
@@ -108,7 +108,7 @@ it('gives way when a new partition queues behind a statement that waits for the 
   await committer.add(chunk(2, 25), false)
   await expect(committer.finish(false)).rejects.toThrow('lock timeout')
   await vacuuming
-  expect(await stored()).toEqual({ events: [], balance: null, laneState: 0 })
+  expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
 })
 
 it('fails, and stores nothing, when the connection is lost between two parts of a commit', async () => {
@@ -120,7 +120,7 @@ it('fails, and stores nothing, when the connection is lost between two parts of 
   )
   await committer.add(chunk(2, 2), false)
   await expect(committer.finish(false)).rejects.toThrow(/connection/i)
-  expect(await stored()).toEqual({ events: [], balance: null, laneState: 0 })
+  expect(await stored()).toEqual({ events: [], balance: null, cursor: 0 })
 })
 
 it('lets typed views be saved while a commit is open', async () => {
