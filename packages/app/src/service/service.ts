@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import type { Api, Metrics } from '#api'
 import { ConfigError, type Logger } from '#core'
 import { Governor } from '#core/governor'
+import { proxyFor } from '#core/proxy/choice'
 import { withMembership } from '#engine/heartbeat'
 import { runIndexer } from '#engine/indexer'
 import type { Database } from '#postgres/database'
@@ -44,6 +45,9 @@ export async function openService(config: Config, log: Logger, options: ServiceO
       remedy: 'Add a [sources.NAME] table: see docs/reference/config.md.',
     })
   }
+  // A bad proxy variable must be refused before anything is stored.
+  const urls = indexes ? config.sources.flatMap(({ connection }) => connection.urls) : []
+  for (const url of urls) if (URL.canParse(url)) proxyFor(new URL(url))
   const store = await openStore(config, log)
   try {
     const { db } = store
