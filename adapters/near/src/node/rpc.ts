@@ -15,6 +15,7 @@ import {
 } from '#core'
 import { STANDARDS, type Standard } from '../config.ts'
 import { isObject, parseExact } from '../decode/exact-json.ts'
+import { providerOver } from './sdk-provider.ts'
 
 const METADATA_METHODS: Record<Standard, string> = {
   nep141: 'ft_metadata',
@@ -135,11 +136,8 @@ export class Rpc {
     return earliest
   }
 
-  /** The SDK's client over the pool: its own transport has no timeout, size limit or failover. */
-  private async provider(signal: AbortSignal): Promise<JsonRpcProvider> {
-    const { JsonRpcProvider } = await import('near-api-js')
-    const sendJsonRpc = (method: string, params: unknown): Promise<unknown> => this.send(method, params, signal)
-    return Object.assign(new JsonRpcProvider({ url: '' }), { sendJsonRpc })
+  private provider(signal: AbortSignal): Promise<JsonRpcProvider> {
+    return providerOver((method, params) => this.send(method, params, signal))
   }
 
   private send(method: string, params: unknown, signal: AbortSignal): Promise<JsonObject> {
