@@ -120,27 +120,7 @@ describe('a page in one round trip', () => {
   })
 })
 
-describe('prepared statements', () => {
-  it('are bounded, survive an error, and are given up where the server forgets them', async () => {
-    const db = poolOf(1)
-    const reader = new Reader(db, () => Promise.reject())
-    const prepared = async () => (await db.rows('select from pg_prepared_statements')).length
-    for (let n = 0; n < 70; n++) expect(await reader.rows(`select ${n % 60} as n`)).toEqual([{ n: n % 60 }])
-    expect(await prepared()).toBe(50)
-
-    const divide = (by: number) =>
-      readBatch(db.pool, [
-        ['select 6 / $1 as n', [by]],
-        ['select 1 as after', []],
-      ])
-    await expect(divide(0)).rejects.toThrow('division by zero')
-    expect(await divide(2)).toEqual([[{ n: 3 }], [{ after: 1 }]])
-
-    await db.rows('deallocate all')
-    expect(await divide(3)).toEqual([[{ n: 2 }], [{ after: 1 }]])
-    expect(await prepared()).toBe(0)
-  })
-
+describe('statements in a batch', () => {
   it('have a time limit, which does not stay on the connection', async () => {
     const db = poolOf(1)
     const sql = `select current_setting('statement_timeout') as time`

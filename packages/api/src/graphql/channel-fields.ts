@@ -14,7 +14,7 @@ import type { FeedItem } from '#query/feed/read'
 import { type PageRequest, readPage } from '#query/page/page'
 import { countScans } from '#query/page/total'
 import type { ViewColumn, ViewInfo } from '#query/relations/catalog'
-import { keyColumns, type Row } from '#query/resources/block-view'
+import { type BlockRow, keyColumns } from '#query/resources/block-view'
 import { eventSchema } from '#query/resources/events'
 import { scansOf, sumScans } from '#query/resources/sums'
 import type { Channel } from '../stream/channels.ts'
@@ -27,7 +27,7 @@ import { DateTime, Direction, Json, listOf, RawJson, SafeInt, scalarOf, Value } 
 /** A row as REST gives it, with its jsonb columns still as text. */
 interface Shown {
   plain: Record<string, unknown>
-  columns: Row['columns']
+  columns: BlockRow['columns']
 }
 
 const FILTER_TYPES: Record<string, GraphQLInputType> = {
@@ -49,7 +49,7 @@ const MessageType = new GraphQLEnumType({
   },
 })
 
-function shown(row: Row): Shown {
+function shown(row: BlockRow): Shown {
   return { plain: JSON.parse(row.json), columns: row.columns }
 }
 

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto'
 import type { Queryable } from '#postgres/database'
-import type { Key, Row } from '#query/resources/block-view'
+import type { BlockRow, Key } from '#query/resources/block-view'
 import type { Progress } from '../subscriptions/progress.ts'
 import { compareKeys, type Doubt, type Transition } from './subscription-state.ts'
 
 /** The subscription's revisions at which a row was last announced as not final, and last invalidated; else 0. */
 interface Entry {
-  row: Row
+  row: BlockRow
   seenAt: number
   voidedAt: number
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { parse, stringify } from 'lossless-json'
-import { type Row, spliceJson } from '#query/resources/block-view'
+import { type BlockRow, spliceJson } from '#query/resources/block-view'
 import type { MessageType } from '../subscriptions/definition.ts'
 
 /** What a target is given. */
@@ -34,7 +34,13 @@ export function messageId(parts: unknown[]): string {
   return `msg_${createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32)}`
 }
 
-export function toMessage(subscription: string, type: MessageType, row: Row, phase: Phase, life: Life): NewMessage {
+export function toMessage(
+  subscription: string,
+  type: MessageType,
+  row: BlockRow,
+  phase: Phase,
+  life: Life,
+): NewMessage {
   const id = messageId([subscription, type, row.id, phase, life])
   const outcome =
     phase === 'void'
@@ -52,7 +58,7 @@ export function toMessage(subscription: string, type: MessageType, row: Row, pha
   }
 }
 
-function reasonOf({ columns }: Row): string | null {
+function reasonOf({ columns }: BlockRow): string | null {
   const meta = parse(String(columns.meta ?? '{}')) as Record<string, unknown>
   const reason = REASONS.map((key) => meta[key]).find((value) => value != null) ?? null
   return reason === null || typeof reason === 'string' ? reason : (stringify(reason) ?? null)

@@ -6,7 +6,7 @@ import { checkPosition, type FeedItem, readFeed } from '#query/feed/read'
 import { readSlice, scanSource } from '#query/page/scan'
 import type { Reader } from '#query/read/reader'
 import type { Snapshot } from '#query/read/snapshot'
-import type { Row } from '#query/resources/block-view'
+import type { BlockRow } from '#query/resources/block-view'
 import { assertLease } from '#sink/cluster/leases'
 import { type Definition, type SubscribedRows, subscribedRows } from '../subscriptions/definition.ts'
 import { subscriptionLease } from '../subscriptions/list.ts'
@@ -128,7 +128,7 @@ export class OutboxWriter {
     const batch = await readFeed(snapshot, { view, filter, position, limit: ROWS_PER_STEP })
     const ranges = await rangesOf(snapshot, batch.items)
 
-    const removed = new Map<FeedItem, Row[]>()
+    const removed = new Map<FeedItem, BlockRow[]>()
     for (const item of batch.items) {
       if (item.type !== 'retract' || item.correctedTo === null) continue
       const source = ranges.get(item.source)?.source
@@ -197,7 +197,7 @@ export class OutboxWriter {
     stored: Stored,
     view: SubscribedRows['view'],
     ranges: HeldRange[],
-    rows: Row[],
+    rows: BlockRow[],
   ): Promise<SubscriptionState> {
     const held = await readHeld(snapshot, this.id, view, ranges)
     const lives = await readLives(snapshot, this.id, [...rows, ...held.map(({ row }) => row)])

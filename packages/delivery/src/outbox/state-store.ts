@@ -1,7 +1,8 @@
 import type { Queryable, Transaction } from '#postgres/database'
 import { readSlice, type Slice, scanWithin } from '#query/page/scan'
-import type { Snapshot, SourceView } from '#query/read/snapshot'
-import { type BlockView, Row } from '#query/resources/block-view'
+import type { Snapshot } from '#query/read/snapshot'
+import type { SourceView } from '#query/read/source-view'
+import { BlockRow, type BlockView } from '#query/resources/block-view'
 import type { SubscribedRows } from '../subscriptions/definition.ts'
 import type { Life } from './message.ts'
 import type { Held, SubscriptionState } from './subscription-state.ts'
@@ -18,17 +19,17 @@ const WHOLE_BLOCK: Slice = { order: 'asc', after: [], limit: 2 ** 30 }
 export async function readHeld(db: Queryable, id: number, view: BlockView, ranges: HeldRange[]): Promise<Held[]> {
   const held: Held[][] = []
   for (const { source, upTo, from } of ranges) {
-    const rows = await db.rows<{ told: boolean; columns: Row['columns'] }>(
+    const rows = await db.rows<{ told: boolean; columns: BlockRow['columns'] }>(
       `select told, columns from _subscription_held
        where subscription_id = $1 and source = $2 and (block_number <= $3 or block_number >= $4)`,
       [id, source.name, upTo, from],
     )
-    held.push(rows.map(({ told, columns }) => ({ told, row: new Row(view, { ...source, final: -1 }, columns) })))
+    held.push(rows.map(({ told, columns }) => ({ told, row: new BlockRow(view, { ...source, final: -1 }, columns) })))
   }
   return held.flat()
 }
 
-export async function readLives(db: Queryable, id: number, rows: Row[]): Promise<Map<string, Life>> {
+export async function readLives(db: Queryable, id: number, rows: BlockRow[]): Promise<Map<string, Life>> {
   if (rows.length === 0) return new Map()
   const voids = await db.rows<{ row_id: string; times: number; stamp: string | null }>(
     'select row_id, times, stamp from _subscription_voids where subscription_id = $1 and row_id = any($2)',
@@ -41,9 +42,9 @@ export async function readLives(db: Queryable, id: number, rows: Row[]): Promise
 export async function readFinalAgain(
   snapshot: Snapshot,
   { view, filter }: SubscribedRows,
-  rows: Row[],
-): Promise<Map<string, Row>> {
-  const found = new Map<string, Row>()
+  rows: BlockRow[],
+): Promise<Map<string, BlockRow>> {
+  const found = new Map<string, BlockRow>()
   for (const source of await snapshot.sources()) {
     const wanted = rows.filter((row) => row.source.name === source.name && row.block <= source.final)
     for (const block of new Set(wanted.map((row) => row.block))) {

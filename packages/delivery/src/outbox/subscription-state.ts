@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto'
-import type { Key, Row } from '#query/resources/block-view'
+import type { BlockRow, Key } from '#query/resources/block-view'
 import type { Definition } from '../subscriptions/definition.ts'
 import type { Mark, Progress } from '../subscriptions/progress.ts'
 import { type Life, type NewMessage, type Phase, toMessage } from './message.ts'
 
 /** A row that is not final yet. */
 export interface Held {
-  row: Row
+  row: BlockRow
   told: boolean
 }
 
@@ -24,13 +24,13 @@ export interface StateInput {
 
 /** What became of a row at the target. It is `final` also where that needs no message. */
 export interface Transition {
-  row: Row
+  row: BlockRow
   phase: Phase
 }
 
 /** A row about which the target may know more than the database. */
 export interface Doubt {
-  row: Row
+  row: BlockRow
   wasVoided: boolean
 }
 
@@ -66,7 +66,7 @@ export class SubscriptionState {
     }
   }
 
-  add(row: Row): void {
+  add(row: BlockRow): void {
     const mark = this.markOf(row.source.name)
     if (row.block <= mark.floor) return
     if (mark.again !== undefined && row.block > mark.again) delete mark.again
@@ -86,7 +86,7 @@ export class SubscriptionState {
   }
 
   /** A rescan gives `correction`: how far it reached, and the rows that it removed or changed. */
-  retract(source: string, fromBlock: number, correction: { to: number; removed: Row[] } | null): void {
+  retract(source: string, fromBlock: number, correction: { to: number; removed: BlockRow[] } | null): void {
     const mark = this.markOf(source)
     const held = this.heldOf(source)
     const first = held.findIndex(({ row }) => row.block >= fromBlock)
@@ -109,7 +109,7 @@ export class SubscriptionState {
     return Math.max(floor, Number(last[0] ?? -1))
   }
 
-  replay(row: Row): void {
+  replay(row: BlockRow): void {
     const held = this.heldOf(row.source.name)
     if (row.final) this.settle({ row, told: false })
     else if (!held.some((one) => one.row.id === row.id)) this.hold(row)
@@ -129,7 +129,7 @@ export class SubscriptionState {
    * Takes a row back, and tells it anew if the stored state has it as told. Otherwise the feed brings
    * it, if it still exists. `stored` is the row as the database has it, if it is final there.
    */
-  repair({ row, wasVoided }: Doubt, stored: Row | undefined): void {
+  repair({ row, wasVoided }: Doubt, stored: BlockRow | undefined): void {
     const held = this.heldOf(row.source.name).find((one) => one.told && one.row.id === row.id)
     const settled = stored && this.hasPassed(stored) ? stored : undefined
     if ((held || settled) && !wasVoided) return
@@ -139,16 +139,16 @@ export class SubscriptionState {
   }
 
   /** Whether a row in that place has been dealt with as final. */
-  private hasPassed(row: Row, last = this.markOf(row.source.name).last): boolean {
+  private hasPassed(row: BlockRow, last = this.markOf(row.source.name).last): boolean {
     return row.block > this.markOf(row.source.name).floor && compareKeys(row.key, last) <= 0
   }
 
-  private invalidate(row: Row): void {
+  private invalidate(row: BlockRow): void {
     this.newLives.set(row.id, randomUUID())
     this.say(row.withFinal(false), 'void')
   }
 
-  private hold(row: Row): void {
+  private hold(row: BlockRow): void {
     const told = this.input.definition.when !== 'final'
     this.heldOf(row.source.name).push({ row, told })
     if (told) this.say(row, 'seen')
@@ -164,7 +164,7 @@ export class SubscriptionState {
     else this.transitions.push({ row, phase: 'final' })
   }
 
-  private say(row: Row, phase: Phase): void {
+  private say(row: BlockRow, phase: Phase): void {
     const { name, definition, lives } = this.input
     const life = this.newLives.get(row.id) ?? lives.get(row.id) ?? 0
     this.messages.push(toMessage(name, definition.type, row, phase, life))

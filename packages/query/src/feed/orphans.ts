@@ -4,8 +4,8 @@ import { statement } from '#postgres/statement'
 import { orphansSql } from '#sink/feed/entries'
 import type { Filter } from '../filter/filter.ts'
 import { scanWithin } from '../page/scan.ts'
-import type { SourceView } from '../read/snapshot.ts'
-import { type BlockView, Row, selectList } from '../resources/block-view.ts'
+import type { SourceView } from '../read/source-view.ts'
+import { BlockRow, type BlockView, selectList } from '../resources/block-view.ts'
 
 export interface OrphanRequest {
   view: BlockView
@@ -17,14 +17,17 @@ export interface OrphanRequest {
 }
 
 /** The rows that a retraction removed, in chain order. */
-export async function readOrphans(db: Queryable, { view, source, filter, span, entry }: OrphanRequest): Promise<Row[]> {
+export async function readOrphans(
+  db: Queryable,
+  { view, source, filter, span, entry }: OrphanRequest,
+): Promise<BlockRow[]> {
   const { from, to, conditions } = scanWithin(view, source, filter, span)
-  const rows = await db.rows<Row['columns']>(
+  const rows = await db.rows<BlockRow['columns']>(
     ...statement(
       (bind) => `select ${selectList(view)} from ${orphansSql(source.versionId, view.name, entry, bind)} orphans
       where ${[`block_number between ${bind(from)} and ${bind(to)}`, ...conditions.map(({ sql }) => sql(bind))].join(' and ')}
       order by ordinal`,
     ),
   )
-  return rows.map((columns) => new Row(view, source, columns))
+  return rows.map((columns) => new BlockRow(view, source, columns))
 }

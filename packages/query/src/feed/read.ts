@@ -4,12 +4,12 @@ import { readEntriesAfter, readFeedHead, type StoredEntry } from '#sink/feed/ent
 import { type Filter, selectsSource } from '../filter/filter.ts'
 import { readSlice, scanSource, scanWithin } from '../page/scan.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'
-import type { BlockView, Row } from '../resources/block-view.ts'
+import type { BlockRow, BlockView } from '../resources/block-view.ts'
 import { type Basis, badPosition, type FeedPosition, lastEntryOf } from './position.ts'
 
 /** One thing to tell a reader, with the position from which to go on after it. */
 export type FeedItem = { position: FeedPosition } & (
-  | { type: 'row'; source: string; row: Row }
+  | { type: 'row'; source: string; row: BlockRow }
   /** `correctedTo` is set by a rescan: the rows beyond that block come again unchanged. */
   | { type: 'retract'; source: string; fromBlock: number; correctedTo: number | null }
   | { type: 'finalized'; source: string; fromBlock: number; block: number }
@@ -35,7 +35,7 @@ export interface FeedRequest {
 /** Added entries of one source and version that follow on, with no retraction between. One query reads them all. */
 interface Run extends BlockSpan {
   versionId: number
-  rows?: Row[]
+  rows?: BlockRow[]
 }
 
 const ENTRIES_AT_ONCE = 1_000
@@ -143,7 +143,7 @@ async function readAdded(
   run.rows ??= await readSlice(snapshot, scanWithin(view, source, filter, run), slice)
   const basis = newest(batch.position.basis, entry.basis)
   while (run.rows[0] && run.rows[0].block <= entry.to) {
-    const row = run.rows.shift() as Row
+    const row = run.rows.shift() as BlockRow
     batch.position = { ...batch.position, within: row.key, basis }
     if (batch.items.push({ type: 'row', position: batch.position, source: source.name, row }) >= limit) return false
   }

@@ -1,10 +1,10 @@
 import type { Bind } from '#postgres/statement'
-import type { Row } from '../resources/block-view.ts'
+import type { BlockRow } from '../resources/block-view.ts'
 
 /** One test in both its forms, side by side so that they keep one meaning. */
 export interface Condition {
   sql(bind: Bind): string
-  test(row: Row): boolean
+  test(row: BlockRow): boolean
   /** Set when PostgreSQL can only guess how many rows pass, as it does for jsonb. */
   guessed?: boolean
   /** Set when few rows pass, whatever the value. */

@@ -5,7 +5,7 @@ import { sqlFiles } from '#core/package-files'
 import { statement } from '#postgres/statement'
 import { UNINDEXED_ARGUMENTS } from '#sink/rows/block-tables'
 import { testDatabase } from '../../../../tests/support/database.ts'
-import { Row, selectList } from '../resources/block-view.ts'
+import { BlockRow, selectList } from '../resources/block-view.ts'
 import { eventFilter, eventFilterSchema, eventsView } from '../resources/events.ts'
 import { conditionsOf, rowMatcher } from './conditions.ts'
 
@@ -93,7 +93,7 @@ it('selects the same rows in memory as in SQL', async () => {
   const spelling = { spellAddress: evm.spellAddress, spellHash: evm.spellHash, contracts }
   const source = { versionId: 1, name: 'one', spelling, firstBlock: 0, block: 999, final: 0, events: 0 }
   const stored = await database.query(`select ${selectList(eventsView)} from events order by 1`)
-  const rows = stored.map((columns) => new Row(eventsView, source, columns))
+  const rows = stored.map((columns) => new BlockRow(eventsView, source, columns))
 
   let selective = 0
   for (const given of fc.sample(filters, { seed: 2, numRuns: 600 })) {

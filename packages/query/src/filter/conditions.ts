@@ -1,5 +1,5 @@
 import { addressTest, isPattern, likePattern } from '#core'
-import type { Row } from '../resources/block-view.ts'
+import type { BlockRow } from '../resources/block-view.ts'
 import type { Condition } from './condition.ts'
 import { type Filter, type Match, selectsSource } from './filter.ts'
 import { jsonEquals, jsonForms, leavesOf } from './json-match.ts'
@@ -31,7 +31,7 @@ export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
 }
 
 /** The filter as a function, for rows that are already in memory. */
-export function rowMatcher(filter: Filter): (row: Row) => boolean {
+export function rowMatcher(filter: Filter): (row: BlockRow) => boolean {
   const { fromBlock = -Infinity, toBlock = Infinity } = filter
   const spelled = new WeakMap<Spelling, Condition[]>()
   return (row) => {

@@ -1,9 +1,9 @@
 import type { EventPattern } from '#core'
-import type { Row } from '../resources/block-view.ts'
+import type { BlockRow } from '../resources/block-view.ts'
 import type { Condition } from './condition.ts'
 import { jsonEquals } from './json-match.ts'
 
-function keysOf(row: Row, column: string): string[] | null {
+function keysOf(row: BlockRow, column: string): string[] | null {
   const value = row.comparable(column)
   return typeof value === 'object' && value !== null && !Array.isArray(value) ? Object.keys(value) : null
 }

@@ -1,24 +1,17 @@
 import { z } from 'zod'
 import { badParameter } from '#core/parameters'
 import { type Statement, statement } from '#postgres/statement'
-import { type Filter, selectsSource } from '../filter/filter.ts'
+import type { Filter } from '../filter/filter.ts'
 import { isInt64 } from '../filter/parameters.ts'
-import type { Plan, Reader } from '../read/reader.ts'
-import type { Snapshot, SourceView } from '../read/snapshot.ts'
-import { type BlockView, type Key, keyColumns, Row } from '../resources/block-view.ts'
-import { scansOf } from '../resources/sums.ts'
+import type { Planner } from '../read/guess.ts'
+import { lookUp, type Plan, runInSteps } from '../read/plan.ts'
+import type { Reader } from '../read/reader.ts'
+import type { Snapshot } from '../read/snapshot.ts'
+import type { SourceView } from '../read/source-view.ts'
+import { BlockRow, type BlockView, type Key, keyColumns } from '../resources/block-view.ts'
 import { badCursor, decodeCursor, encodeCursor } from './page-cursor.ts'
-import {
-  accountScan,
-  hasOnePlan,
-  type Order,
-  type Scan,
-  type Slice,
-  scanOnwards,
-  sliceSql,
-  sliceStatement,
-} from './scan.ts'
-import { countCheaply, countScans, type Tally, type Total, tallyStatement } from './total.ts'
+import { hasOnePlan, type Order, planScans, type Scan, type Slice, sliceSql, sliceStatement } from './scan.ts'
+import { countCheaply, planCount, type Tally, type Total, tallyStatement } from './total.ts'
 
 export interface PageRequest {
   filter: Filter
@@ -33,7 +26,7 @@ export interface PageRequest {
 }
 
 export interface Page {
-  rows: Row[]
+  rows: BlockRow[]
   nextCursor: string | null
   total: Total | null
 }
@@ -46,59 +39,56 @@ interface Start {
   positions: Positions
 }
 
+/** One source's share of a page. */
+interface Share {
+  source: SourceView
+  rows: BlockRow[]
+  total?: Total
+}
+
+/** The statements for a share, and what to make of their rows. `sources` are those that the statements saw. */
+interface Part {
+  statements: Statement[]
+  finish(results: unknown[][], sources: SourceView[]): Share
+}
+
 const cursorSchema = z.tuple([
   z.enum(['asc', 'desc']),
   z.array(z.tuple([z.string(), z.tuple([z.string().regex(/^(0|[1-9]\d{0,15})$/)], z.string().refine(isInt64))])),
 ])
 
-/** As `readPage` on a snapshot of its own, in one round trip unless a statement needs another's result. */
+/** A page on a snapshot of its own. */
 export async function fetchPage(reader: Reader, view: BlockView, request: PageRequest): Promise<Page> {
-  const { filter, offset, count } = request
-  const start = startOf(view, request)
-  const inSteps = offset || count === 'exact' || filter.fromTime !== undefined || filter.toTime !== undefined
-  const page = inSteps ? null : await reader.readAtOnce((sources) => planAtOnce(view, sources, start, request))
-  return page ?? reader.read((snapshot) => readPage(snapshot, view, request))
+  return reader.run(pagePlanner(view, request))
 }
 
-/** Gives no page where it has assumed wrongly. */
-function planAtOnce(
-  view: BlockView,
-  sources: SourceView[],
-  start: Start,
-  request: PageRequest,
-): Plan<Page | null> | null {
-  const { filter } = request
-  if (filter.sources?.some((name) => !sources.some((source) => source.name === name))) return null
-  const selected = sources.filter(({ name }) => selectsSource(filter, name))
-  const objections: Statement[] = []
-  const scans = selected.map((source) => {
-    const scan = scanOnwards(view, source, filter)
-    const quicker = accountScan(scan)
-    if (quicker) objections.push(quicker.objection)
-    return quicker?.scan ?? scan
-  })
-  const page = planPage(scans, start, request)
-  return {
-    statements: [...objections, ...page.statements],
-    keepPlans: scans.every((scan) => hasOnePlan(scan, start.positions.size > 0)),
-    finish: (results, now) =>
-      results.splice(0, objections.length).flat().length > 0 ? null : page.finish(results, now),
-  }
-}
-
-/** Each source's rows in chain order, merged by block time. */
+/** A page on a snapshot that other reads share. */
 export async function readPage(snapshot: Snapshot, view: BlockView, request: PageRequest): Promise<Page> {
-  const start = startOf(view, request)
-  const scans = await scansOf(snapshot, view, request.filter)
-  if (request.offset && request.cursor === undefined) {
-    start.positions = await skipRows(snapshot, scans, start.order, request.offset)
+  const planner = pagePlanner(view, request)
+  return runInSteps(snapshot, planner(await snapshot.sources()))
+}
+
+/** Each source's rows in chain order, merged by block time. A bad cursor is refused at once. */
+export function pagePlanner(view: BlockView, request: PageRequest): Planner<Page> {
+  const { filter, cursor, offset, count } = request
+  const { order, positions: resumed } = startOf(view, request)
+  return function* (sources) {
+    const scans = yield* planScans(view, sources, filter)
+    const positions = offset && cursor === undefined ? yield* skipRows(scans, order, offset) : resumed
+    const parts = scans.map((scan) => {
+      const slice = { order, after: positions.get(scan.source.name) ?? [], limit: request.limit + 1 }
+      return partOf(scan, slice, count === 'cheap')
+    })
+    const { results, sources: seen = sources } = yield {
+      role: count === 'exact' ? 'lookup' : 'last',
+      statements: parts.flatMap((part) => part.statements),
+      keepPlans: scans.every((scan) => hasOnePlan(scan, positions.size > 0)),
+    }
+    const shares = parts.map((part) => part.finish(results.splice(0, part.statements.length), seen))
+    const page = joinShares(shares, { order, positions }, request)
+    if (count === 'exact') page.total ??= { count: yield* planCount(scans), approximate: false }
+    return page
   }
-  const plan = planPage(scans, start, request)
-  const results: unknown[][] = []
-  for (const one of plan.statements) results.push(await snapshot.rows(...one))
-  const page = plan.finish(results, await snapshot.sources())
-  if (request.count === 'exact') page.total ??= { count: await countScans(snapshot, scans), approximate: false }
-  return page
 }
 
 function startOf(view: BlockView, { cursor, order: asked }: PageRequest): Start {
@@ -109,34 +99,25 @@ function startOf(view: BlockView, { cursor, order: asked }: PageRequest): Start 
   return { order, positions: new Map(entries) }
 }
 
-function planPage(scans: Scan[], { order, positions }: Start, request: PageRequest): Plan<Page> {
+function joinShares(shares: Share[], { order, positions }: Start, request: PageRequest): Page {
   const { limit, cursor, offset } = request
-  const parts = scans.map((scan) => {
-    const slice = { order, after: positions.get(scan.source.name) ?? [], limit: limit + 1 }
-    return planPart(scan, slice, request.count === 'cheap')
-  })
-  const finish: Plan<Page>['finish'] = (results, sources) => {
-    const read = parts.map((part) => part.finish(results.splice(0, part.statements.length), sources))
-    const queues = read.map(({ rows }) => rows)
-    const rows = merge(queues, order, limit)
-    const reached = new Map(positions)
-    // Otherwise blocks that arrive later would turn up in the middle of a walk towards the past.
-    for (const { source } of order === 'desc' ? read : []) {
-      if (!reached.has(source.name)) reached.set(source.name, [String(source.block + 1)])
-    }
-    for (const row of rows) reached.set(row.source.name, row.key)
-
-    const more = queues.some((queue) => queue.length > 0)
-    const whole = !more && cursor === undefined && !offset
-    const counted = request.count === 'cheap' ? addUp(read.flatMap(({ total }) => total ?? [])) : null
-    const total = whole ? { count: rows.length, approximate: false } : counted
-    return { rows, nextCursor: more ? encodeCursor([order, [...reached]]) : null, total }
+  const queues = shares.map(({ rows }) => rows)
+  const rows = merge(queues, order, limit)
+  const reached = new Map(positions)
+  // Otherwise blocks that arrive later would turn up in the middle of a walk towards the past.
+  for (const { source } of order === 'desc' ? shares : []) {
+    if (!reached.has(source.name)) reached.set(source.name, [String(source.block + 1)])
   }
-  return { statements: parts.flatMap((part) => part.statements), finish }
+  for (const row of rows) reached.set(row.source.name, row.key)
+
+  const more = queues.some((queue) => queue.length > 0)
+  const whole = !more && cursor === undefined && !offset
+  const counted = request.count === 'cheap' ? addUp(shares.flatMap(({ total }) => total ?? [])) : null
+  const total = whole ? { count: rows.length, approximate: false } : counted
+  return { rows, nextCursor: more ? encodeCursor([order, [...reached]]) : null, total }
 }
 
-/** One source's share of a page. */
-function planPart(scan: Scan, slice: Slice, counts: boolean): Plan<{ source: SourceView; rows: Row[]; total?: Total }> {
+function partOf(scan: Scan, slice: Slice, counts: boolean): Part {
   const count = counts ? countCheaply(scan) : undefined
   const statements: Statement[] = []
   if (count?.needsTally && slice.order === 'desc' && slice.after.length === 0) {
@@ -149,7 +130,7 @@ function planPart(scan: Scan, slice: Slice, counts: boolean): Plan<{ source: Sou
     statements,
     finish(results, sources) {
       const source = sources.find(({ name }) => name === scan.source.name) as SourceView
-      const rows = (results[0] ?? []).map((columns) => new Row(scan.view, source, columns as Row['columns']))
+      const rows = (results[0] ?? []).map((columns) => new BlockRow(scan.view, source, columns as BlockRow['columns']))
       return { source, rows, total: count?.total(source, results.at(-1)?.[0] as Tally | undefined) }
     },
   }
@@ -163,13 +144,13 @@ function addUp(totals: Total[]): Total {
 }
 
 /** Takes rows off the queues, which are in the order of their sources' names. */
-function merge(queues: Row[][], order: Order, limit: number): Row[] {
-  const rows: Row[] = []
+function merge(queues: BlockRow[][], order: Order, limit: number): BlockRow[] {
+  const rows: BlockRow[] = []
   const sign = order === 'asc' ? 1 : -1
-  const inTurn = order === 'asc' ? queues : queues.toReversed()
+  const byName = order === 'asc' ? queues : queues.toReversed()
   while (rows.length < limit) {
-    let next: Row[] = []
-    for (const queue of inTurn) if (queue[0] && (!next[0] || sign * (queue[0].time - next[0].time) < 0)) next = queue
+    let next: BlockRow[] = []
+    for (const queue of byName) if (queue[0] && (!next[0] || sign * (queue[0].time - next[0].time) < 0)) next = queue
     const row = next.shift()
     if (!row) break
     rows.push(row)
@@ -178,21 +159,21 @@ function merge(queues: Row[][], order: Order, limit: number): Row[] {
 }
 
 /** Where each source stands after the first `offset` rows of the merged order. */
-async function skipRows(snapshot: Snapshot, scans: Scan[], order: Order, offset: number): Promise<Positions> {
+function* skipRows(scans: Scan[], order: Order, offset: number): Plan<Positions> {
   if (!scans[0]) return new Map()
   const columns = keyColumns(scans[0].view)
   const sorted = (names: string[], direction: Order): string => names.map((name) => `${name} ${direction}`).join(', ')
-  const last = await snapshot.rows<{ turn: number; key: Key }>(
-    ...statement((bind) => {
+  const last = yield* lookUp<{ scanIndex: number; key: Key }>(
+    statement((bind) => {
       const slices = scans.map(
-        (scan, turn) =>
-          `(select ${turn} as turn, block_time, ${columns} ${sliceSql(scan, { order, after: [], limit: offset }, bind)})`,
+        (scan, index) =>
+          `(select ${index} as scan_index, block_time, ${columns} ${sliceSql(scan, { order, after: [], limit: offset }, bind)})`,
       )
-      return `select distinct on (turn) turn, array[${columns}]::text[] as key
+      return `select distinct on (scan_index) scan_index as "scanIndex", array[${columns}]::text[] as key
         from (select * from (${slices.join(' union all ')}) slices
-          order by ${sorted(['block_time', 'turn', ...columns], order)} limit ${bind(offset)}) skipped
-        order by turn, ${sorted(columns, order === 'asc' ? 'desc' : 'asc')}`
+          order by ${sorted(['block_time', 'scan_index', ...columns], order)} limit ${bind(offset)}) skipped
+        order by scan_index, ${sorted(columns, order === 'asc' ? 'desc' : 'asc')}`
     }),
   )
-  return new Map(last.map(({ turn, key }) => [(scans[turn] as Scan).source.name, key]))
+  return new Map(last.map(({ scanIndex, key }) => [(scans[scanIndex] as Scan).source.name, key]))
 }

@@ -6,8 +6,10 @@ import { versioned } from '#sink/versions/versions'
 import type { Account, Condition } from '../filter/condition.ts'
 import { conditionsOf } from '../filter/conditions.ts'
 import type { Filter } from '../filter/filter.ts'
-import type { SourceView } from '../read/snapshot.ts'
-import { type BlockView, type Key, keyColumns, Row, selectList } from '../resources/block-view.ts'
+import { findsNothing, lookUp, type Plan, runInSteps } from '../read/plan.ts'
+import { planSelection } from '../read/snapshot.ts'
+import type { SourceView } from '../read/source-view.ts'
+import { BlockRow, type BlockView, type Key, keyColumns, selectList } from '../resources/block-view.ts'
 
 export type Order = 'asc' | 'desc'
 
@@ -46,22 +48,28 @@ export function scanWithin(view: BlockView, source: SourceView, filter: Filter, 
   }
 }
 
-/** A scan that stays right as blocks arrive. It too applies time filters row by row. */
-export function scanOnwards(view: BlockView, source: SourceView, filter: Filter): Scan {
-  return scanWithin(view, source, filter, { from: source.firstBlock, to: Infinity })
+/** A scan of all that a source holds, with time filters turned into block bounds. It stays right as blocks arrive. */
+export function* planScan(view: BlockView, source: SourceView, filter: Filter): Plan<Scan> {
+  const scan = scanWithin(view, source, filter, { from: source.firstBlock, to: Infinity })
+  if (filter.fromTime !== undefined) scan.from = yield* firstBlockAt(scan, filter.fromTime)
+  if (filter.toTime !== undefined) scan.to = (yield* firstBlockAt(scan, filter.toTime + 1)) - 1
+  const indexed = accountScan(scan)
+  return indexed && (yield* findsNothing(indexed.listedRow)) ? indexed.scan : scan
 }
 
-/** A scan of all that a source holds, with time filters turned into block bounds. */
-export async function scanSource(db: Queryable, view: BlockView, source: SourceView, filter: Filter): Promise<Scan> {
-  const scan = scanOnwards(view, source, filter)
-  if (filter.fromTime !== undefined) scan.from = await firstBlockAt(db, scan, filter.fromTime)
-  if (filter.toTime !== undefined) scan.to = (await firstBlockAt(db, scan, filter.toTime + 1)) - 1
-  const quicker = accountScan(scan)
-  return quicker && (await db.rows(...quicker.objection)).length === 0 ? quicker.scan : scan
+/** A scan of each source that the filter selects. */
+export function* planScans(view: BlockView, sources: SourceView[], filter: Filter): Plan<Scan[]> {
+  const scans: Scan[] = []
+  for (const source of yield* planSelection(sources, filter.sources)) scans.push(yield* planScan(view, source, filter))
+  return scans
 }
 
-/** The same scan through an account's index. It is the same only if `objection` finds no row. */
-export function accountScan(scan: Scan): { scan: Scan; objection: Statement } | undefined {
+export function scanSource(db: Queryable, view: BlockView, source: SourceView, filter: Filter): Promise<Scan> {
+  return runInSteps(db, planScan(view, source, filter))
+}
+
+/** The same scan through an account's index. It is the same unless `listedRow` finds a row that holds accounts in a list. */
+function accountScan(scan: Scan): { scan: Scan; listedRow: Statement } | undefined {
   // Without the index, both statements would read every row, however few blocks are asked for.
   if (scan.source.unindexed) return undefined
   // Of several arguments, the index on all of them finds the rarest.
@@ -75,7 +83,7 @@ export function accountScan(scan: Scan): { scan: Scan; objection: Statement } | 
   const lowest = `select ${accountKey(argument)} as key ${sourceSql(scan)} and ${hasAccountKey(argument)} order by 1 limit 1`
   return {
     scan: { ...scan, account, conditions: scan.conditions.map((one) => (one === only ? { sql, test } : one)) },
-    objection: [`select from (${lowest}) lowest where key = ${LISTED}`, []],
+    listedRow: [`select from (${lowest}) lowest where key = ${LISTED}`, []],
   }
 }
 
@@ -183,15 +191,15 @@ export function sliceStatement(scan: Scan, slice: Slice): Statement {
   return statement((bind) => `select ${selectList(scan.view)} ${sliceSql(scan, slice, bind)}`)
 }
 
-export async function readSlice(db: Queryable, scan: Scan, slice: Slice): Promise<Row[]> {
+export async function readSlice(db: Queryable, scan: Scan, slice: Slice): Promise<BlockRow[]> {
   if (scan.from > scan.to) return []
-  const rows = await db.rows<Row['columns']>(...sliceStatement(scan, slice))
-  return rows.map((columns) => new Row(scan.view, scan.source, columns))
+  const rows = await db.rows<BlockRow['columns']>(...sliceStatement(scan, slice))
+  return rows.map((columns) => new BlockRow(scan.view, scan.source, columns))
 }
 
 /** Bisects the primary key for the block from which rows are at `time` or later. Block times never fall. */
-async function firstBlockAt(db: Queryable, scan: Scan, time: number): Promise<number> {
-  const [found] = await db.rows<{ block: number }>(
+function* firstBlockAt(scan: Scan, time: number): Plan<number> {
+  const [found] = yield* lookUp<{ block: number }>([
     `with recursive search (low, high) as (
        select $2::bigint, $3::bigint + 1
        union all
@@ -204,6 +212,6 @@ async function firstBlockAt(db: Queryable, scan: Scan, time: number): Promise<nu
        where low < high)
      select max(low)::float8 as block from search`,
     [scan.source.name, scan.from, Math.min(scan.to, scan.source.block), new Date(time).toISOString()],
-  )
+  ])
   return found?.block ?? scan.from
 }

@@ -1,6 +1,7 @@
 import type { Queryable } from '#postgres/database'
 import { type Statement, statement } from '#postgres/statement'
-import type { SourceView } from '../read/snapshot.ts'
+import { lookUp, type Plan, runInSteps } from '../read/plan.ts'
+import type { SourceView } from '../read/source-view.ts'
 import { selectList } from '../resources/block-view.ts'
 import { orderSql, type Scan, scanSql, sliceSql } from './scan.ts'
 
@@ -28,10 +29,14 @@ const MOST_ESTIMATES = 500
 /** An estimate can cost ten pages' work, and a client that turns pages asks for the same one each time. */
 const estimates = new WeakMap<object, Map<string, { count: number; expires: number }>>()
 
-export async function countScans(db: Queryable, scans: Scan[]): Promise<number> {
+export function countScans(db: Queryable, scans: Scan[]): Promise<number> {
+  return runInSteps(db, planCount(scans))
+}
+
+export function* planCount(scans: Scan[]): Plan<number> {
   let total = 0
   for (const scan of scans.filter(({ from, to }) => from <= to)) {
-    const [row] = await db.rows<{ count: string }>(...statement((bind) => `select count(*) ${scanSql(scan, bind)}`))
+    const [row] = yield* lookUp<{ count: string }>(statement((bind) => `select count(*) ${scanSql(scan, bind)}`))
     total += Number(row?.count)
   }
   return total

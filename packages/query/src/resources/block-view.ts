@@ -1,5 +1,5 @@
 import { parseComparable } from '../filter/comparable.ts'
-import type { SourceView } from '../read/snapshot.ts'
+import type { SourceView } from '../read/source-view.ts'
 
 /** A view with `source`, `block_number` and `block_time` whose rows have a chain order. */
 export interface BlockView {
@@ -9,7 +9,7 @@ export interface BlockView {
   order: string[]
   /** The rest of the select list. A jsonb column is cast to text, so that its numbers are never rounded. */
   columns: string[]
-  toJson(row: Row): string
+  toJson(row: BlockRow): string
   /** How many rows a source has, where that is known without counting. */
   size?(source: SourceView): number
 }
@@ -26,7 +26,7 @@ export function selectList(view: BlockView): string {
 }
 
 /** A row of a block-ordered view. It is serialised and parsed at most once, however many readers it has. */
-export class Row {
+export class BlockRow {
   readonly source: SourceView
   readonly columns: Record<string, string | number | boolean | null>
   readonly key: Key
@@ -38,7 +38,7 @@ export class Row {
   private parsed: Record<string, unknown> | undefined
 
   /** `columns` is a result of `selectList`. */
-  constructor(view: BlockView, source: SourceView, columns: Row['columns']) {
+  constructor(view: BlockView, source: SourceView, columns: BlockRow['columns']) {
     this.view = view
     this.source = source
     this.columns = columns
@@ -59,9 +59,9 @@ export class Row {
   }
 
   /** The same row as it reads once it is final, or while it is not. */
-  withFinal(final: boolean): Row {
+  withFinal(final: boolean): BlockRow {
     if (final === this.final) return this
-    return new Row(this.view, { ...this.source, final: final ? this.block : this.block - 1 }, this.columns)
+    return new BlockRow(this.view, { ...this.source, final: final ? this.block : this.block - 1 }, this.columns)
   }
 
   get json(): string {

@@ -1,15 +1,12 @@
 import { statement } from '#postgres/statement'
 import type { Filter } from '../filter/filter.ts'
-import { type Scan, scanSource, scanSql } from '../page/scan.ts'
-import { type Snapshot, selectSources } from '../read/snapshot.ts'
+import { planScans, type Scan, scanSql } from '../page/scan.ts'
+import { runInSteps } from '../read/plan.ts'
+import type { Snapshot } from '../read/snapshot.ts'
 import type { BlockView } from './block-view.ts'
 
 export async function scansOf(snapshot: Snapshot, view: BlockView, filter: Filter): Promise<Scan[]> {
-  const scans: Scan[] = []
-  for (const source of await selectSources(snapshot, filter.sources)) {
-    scans.push(await scanSource(snapshot, view, source, filter))
-  }
-  return scans
+  return runInSteps(snapshot, planScans(view, await snapshot.sources(), filter))
 }
 
 /** The exact sum of a column of whole numbers, named by the code. Null where there is nothing to add. */

@@ -1,4 +1,3 @@
-import type { Queryable } from '#postgres/database'
 import type { Statement } from '#postgres/statement'
 
 /** How far one version has indexed one source. */
@@ -31,8 +30,5 @@ export function progressStatement(versionId?: number): Statement {
   return [`${PROGRESS} where version_id = (${namedOrActive})`, [versionId]]
 }
 
-/** The sources of all versions, sorted. */
-export async function sourceNames(db: Queryable): Promise<string[]> {
-  const rows = await db.rows<{ name: string }>('select name from _sources order by 1')
-  return rows.map(({ name }) => name)
-}
+/** Gives the `name` of each source that any version has, in order. */
+export const SOURCE_NAMES: Statement = ['select name from _sources order by 1', []]

@@ -8,7 +8,8 @@ import { rangeFields, toFilter } from '#query/filter/filter'
 import { anyOf, anyText, isInt64, someText } from '#query/filter/parameters'
 import { decodeCursor, encodeCursor } from '#query/page/page-cursor'
 import type { Order } from '#query/page/scan'
-import { type Snapshot, type SourceView, selectSources } from '#query/read/snapshot'
+import { type Snapshot, selectSources } from '#query/read/snapshot'
+import type { SourceView } from '#query/read/source-view'
 import { ACTIVITY_ROWS } from './view.ts'
 
 const amountSchema = z.strictObject({
