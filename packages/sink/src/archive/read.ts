@@ -1,6 +1,5 @@
 import { type BlockSpan, ChainsinkError, missingSelectors, prefetch, type RawBatch } from '#core'
-import { type Database, escapeLiteral, type Queryable } from '#postgres/database'
-import { selectBytes } from '#postgres/select-bytes'
+import type { Database, Queryable } from '#postgres/database'
 import { unpackBatch } from './codec.ts'
 import { type ArchiveFilter, listFilters } from './filters.ts'
 
@@ -91,12 +90,12 @@ export async function* readArchive(
   signal: AbortSignal,
 ): AsyncGenerator<ArchivedBatch> {
   const load = async (rows: Row[]): Promise<{ row: Row; payload?: Buffer | null }[]> => {
-    const stored = await selectBytes(
-      db,
-      `select id::text, payload from _archive where source = ${escapeLiteral(source)} and filter_id = ${filterId}
-         and from_block in (${rows.map((row) => row.storedFrom)}) and id in (${rows.map((row) => row.id)}) and items > 0`,
+    const stored = await db.rows<{ id: string; payload: Buffer | null }>(
+      `select id, payload from _archive
+       where source = $1 and filter_id = $2 and from_block = any($3) and id = any($4) and items > 0`,
+      [source, filterId, rows.map((row) => row.storedFrom), rows.map((row) => row.id)],
     )
-    const payloads = new Map(stored.map(([id, payload]) => [String(id), payload]))
+    const payloads = new Map(stored.map(({ id, payload }) => [id, payload]))
     return rows.map((row) => ({ row, payload: payloads.get(row.id) }))
   }
   for (let next = span.from; next <= span.to; ) {
