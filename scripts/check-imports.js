@@ -9,9 +9,6 @@ import { tableProblems } from './imports/tables.js'
 /** While true, a package may be entered by any path below its name. */
 const WILDCARDS_ALLOWED = true
 
-/** The read path's remaining faults. */
-const KNOWN = /packages\/(query\/src\/\w+\/|postgres\/src\/batch|api\/src\/access\/gate)/
-
 const root = process.argv[2] ?? fileURLToPath(new URL('..', import.meta.url))
 const project = readProject(root)
 const { files } = project
@@ -21,7 +18,7 @@ const problems = [
   ...circleProblems(project),
   ...tableProblems(project),
   ...(WILDCARDS_ALLOWED ? [] : entryPointProblems(project)),
-].filter((problem) => !KNOWN.test(problem))
+]
 if (files.length === 0) problems.push(`No source files in ${root}`)
 
 process.stdout.write(`${problems.join('\n') || `Imports point the right way in ${files.length} files.`}\n`)
