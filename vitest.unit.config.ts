@@ -1,10 +1,15 @@
 // The unit tests: those beside the code that need nothing but Node. They run from source.
+import { availableParallelism } from 'node:os'
 import { defineConfig, type Plugin } from 'vitest/config'
 import { integrationTestsBesideCode, NOT_A_UNIT_TEST } from './tests/support/unit-tests.ts'
 import base from './vitest.config.ts'
 
-/** These spend their time waiting on simulated nodes. */
-const NODE_TESTS = 'adapters/*/src/{fetch,node}/**'
+/** These are about talking to simulated nodes, which takes time. */
+const NODE_TESTS = [
+  'adapters/*/src/{fetch,node,state}/**',
+  'adapters/*/src/{source,conformance}.test.ts',
+  'packages/devnet/**',
+]
 
 /** A build may be lying there, but it would be stale. */
 const refuseBuild: Plugin = {
@@ -23,7 +28,9 @@ export default defineConfig({
   test: {
     ...base.test,
     include: ['{adapters,packages}/*/src/**/*.test.ts'],
-    exclude: [NODE_TESTS, ...integrationTestsBesideCode()],
+    exclude: [...NODE_TESTS, ...integrationTestsBesideCode()],
     globalSetup: [],
+    // Each worker loads the libraries again, and these tests seldom wait.
+    maxWorkers: Math.min(4, availableParallelism()),
   },
 })
