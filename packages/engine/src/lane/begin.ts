@@ -5,6 +5,7 @@ import { activeVersion, listVersions } from '#sink/versions/versions'
 import { beginLane, loadInitialRows } from '#sink/write/begin-lane'
 import type { Writer } from '#sink/write/writer'
 import { hashAt } from './open-source.ts'
+import { refuseReplacedPredecessor } from './replaced-history.ts'
 
 /** Decides where a new lane starts, and gives it what lies before that. */
 export async function begin(
@@ -20,6 +21,7 @@ export async function begin(
     active.id === laneState.versionId
       ? undefined
       : await readLaneState(writer.db, { versionId: active.id, source: laneState.source })
+  if (predecessor) await refuseReplacedPredecessor(writer.db, predecessor, source, chain, signal)
   const startBlock = override ?? (await resolveStart(laneState, predecessor, source, chain, signal))
   if (source.initialRows) await loadInitialRows(writer, source.initialRows(signal))
   return beginLane(writer, { startBlock, predecessor: predecessor ?? null })

@@ -32,7 +32,7 @@ export function finalBlockReplaced(laneState: LaneState, chain: ChainCursor, blo
   }
   const message = `Source "${source}" met a reorg deeper than finality, or a reset network: final block ${block} is not the one that was seen before.`
   return new ChainsinkError('deep_reorg', message, {
-    remedy: `Check the node. If its chain is right, restart once with --start-block ${source}=N, N being at or below the first replaced block, and raise confirmations. An N that is too high is refused, with the right one.`,
+    remedy: `Check the node. If its chain is right, restart once with --start-block ${source}=N, N being at or below the first replaced block, and raise confirmations. An N that is too high is refused, with the right one. If you have just bumped app_version, put the active one back for that start.`,
   })
 }
 
