@@ -61,10 +61,10 @@ export class EndpointPool {
    */
   async request<Result>(request: RequestOptions, attempt: Attempt<Result>): Promise<Result> {
     const tries = new Map<EndpointState, number>()
-    let failure: NodeError | undefined
+    const lastFailures = new Map<EndpointState, NodeError>()
     for (;;) {
       const endpoint = await this.choose(tries, request.signal)
-      if (!endpoint) throw failure
+      if (!endpoint) throw mostHopeful([...lastFailures.values()])
       try {
         await this.verify(endpoint, request.signal)
         const result = await this.send(endpoint, request, attempt)
@@ -74,7 +74,7 @@ export class EndpointPool {
         request.signal.throwIfAborted()
         if (!(error instanceof NodeError)) throw error
         if (CALLER_FAULTS.includes(error.fault) || request.passThrough?.includes(error.fault)) throw error
-        if (!failure || hopeIn(error) >= hopeIn(failure)) failure = error
+        lastFailures.set(endpoint, error)
         const timedOut = error.fault === 'timeout'
         const silent = timedOut && this.options.identify && !endpoint.verified
         const silence = silent ? this.options.connection.timeoutMs / LONGEST_SILENCE_MS : 0
@@ -197,10 +197,13 @@ export class EndpointPool {
   }
 }
 
-/** A request fails with its most hopeful error, since nothing is given up on while an endpoint could still come back. */
-function hopeIn(error: NodeError): number {
-  if (error.fault === 'history_unavailable') return 0
-  return error.outage ? 2 : 1
+/** Nothing is given up on while an endpoint could still come back with it. */
+function mostHopeful(errors: NodeError[]): NodeError | undefined {
+  return (
+    errors.findLast(({ outage }) => outage) ??
+    errors.findLast(({ fault }) => fault !== 'history_unavailable') ??
+    errors.at(-1)
+  )
 }
 
 /** How much of an endpoint's allowance, for one request, a failure uses up. */
