@@ -87,6 +87,13 @@ describe('--start-block on a chain whose final blocks were replaced', () => {
     expect(joined).toMatchObject({ code: 1, stderr: expect.stringMatching(/confirms none.*--start-block evm=1\b/) })
     expect(await stored(project)).toEqual(before)
 
+    // A new version would carry the old network's rows over.
+    project.writeConfig({ app_version: '2', sources: { evm: sourceConfig(reset) } })
+    const bumped = await project.run('start', '--once', '--start-block', '10')
+    expect(bumped).toMatchObject({ code: 1, stderr: expect.stringContaining('or a reset network') })
+    expect(await project.query('select from chainsink._v2_events')).toEqual([])
+
+    project.writeConfig({ sources: { evm: sourceConfig(reset) } })
     expect((await project.run('start', '--once', '--start-block', '1')).code).toBe(0)
     expect(await storedState(project, 'evm')).toEqual(expectedState(reset.transfers()))
   })
