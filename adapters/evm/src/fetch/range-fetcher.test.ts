@@ -33,12 +33,12 @@ const refuseOver = (width: number, failure: RpcFailure) => ({
 })
 
 describe('window size', () => {
-  it('crosses ten million sparse blocks in under 200 calls', async () => {
+  it('crosses ten million sparse blocks in under 115 calls', async () => {
     const chain = new SimulatedChain()
     for (let stretch = 0; stretch < 100; stretch++) fill(Object.assign(chain, { head: chain.head + 99_999 }), 1, 1)
     const node = await serve(chain)
     expect((await read(openSource([node.url]), { from: 0, to: 10_000_000 })).amounts).toEqual(upTo(100))
-    expect(totalCalls(node)).toBeLessThan(200)
+    expect(totalCalls(node)).toBeLessThan(115)
   })
 
   it('shrinks for a dense stretch and grows again after it', async () => {

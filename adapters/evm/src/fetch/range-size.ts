@@ -4,6 +4,8 @@ import { means } from '../node/provider-errors.ts'
 /** Well under the 10,000 logs that many providers stop at. Larger replies outlive the young heap, and cost more to collect. */
 const TARGET_LOGS = 5000
 const GROWTH = 8
+/** Each request costs calls that check it, so nearly empty replies are left behind sooner. */
+const SPARSE = { logs: 16, growth: 64 }
 /** After a refusal, a reply this many times shorter than the longest shows that the dense stretch is over. */
 const THINNING = 4
 
@@ -34,7 +36,8 @@ export class RangeSize {
 
   served(blocks: number, logs: number, endpoint: Endpoint): void {
     this.endpoint = endpoint
-    this.wanted = Math.min(Math.max(this.wanted, blocks * GROWTH), (TARGET_LOGS * blocks) / logs)
+    const growth = logs < SPARSE.logs ? SPARSE.growth : GROWTH
+    this.wanted = Math.min(Math.max(this.wanted, blocks * growth), (TARGET_LOGS * blocks) / logs)
     this.ceiling *= logs * THINNING < this.mostLogs ? 2 : 1.05
     this.mostLogs = Math.max(this.mostLogs, logs)
   }
