@@ -39,8 +39,12 @@ function diffLines({ a, b, same, added, removed, changed, sources, groups, table
   const eventRows = groups.map((group) => [group.source, group.contract, group.name, ...countsOf(group)])
   const tableRows = tables.map((table) => [table.source, table.table, ...countsOf(table), table.not_compared])
   const samples = [...groups.flatMap(eventSamples), ...tables.flatMap(tableSamples)].map(printable)
+  const others =
+    tables.length > 0
+      ? ' Some rows of other tables are too new to compare, and may differ.'
+      : ' No other table differs.'
   return [
-    `From ${a} to ${b}: ${summary}${same ? ' No other table differs.' : ''}`,
+    `From ${a} to ${b}: ${summary}${same ? others : ''}`,
     ...sources.flatMap(({ name, to_block: to }) => (to === null ? [] : [`${name}: compared up to block ${to}`])),
     ...(groups.length > 0 ? ['', ...tableLines(['source', 'contract', 'name', ...COUNTS], eventRows)] : []),
     ...(tables.length > 0 ? ['', ...tableLines(['source', 'table', ...COUNTS, 'too new to compare'], tableRows)] : []),
