@@ -111,7 +111,7 @@ export class RangeFetcher {
     const { range, final, density } = job
     const atTip = span.from > job.tip
     const unfinal = span.from > final
-    const vouch = this.tracker.vouch(span.to, range.final)
+    const vouch = unfinal ? this.tracker.vouchAbove(final) : this.tracker.vouch(span.to, range.final)
     // Only linked headers hold against a balancer that splits batches, and near the final block they cost little.
     const follows = vouch && range.parentHash && range.final === this.tracker.finalNumber
     const everyHeader = atTip || unfinal || (follows && final - range.from < WIDEST_UNFINAL_WINDOW)

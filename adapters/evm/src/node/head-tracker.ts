@@ -72,6 +72,11 @@ export class HeadTracker {
     }
   }
 
+  /** For reading blocks after `final`. Of several endpoints, one that lacks it may be on a fork that left it out. */
+  vouchAbove(final: number): Vouch | undefined {
+    return this.hasOneUrl ? undefined : this.vouch(final, final)
+  }
+
   /** The newest block that a node has called final; null while none has. */
   get finalNumber(): number | null {
     return this.final?.number ?? null
