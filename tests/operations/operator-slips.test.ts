@@ -120,5 +120,13 @@ describe('a start that fails', () => {
     project.writeConfig({ sources: { eth: both }, subscriptions })
     expect(await project.run('start')).toMatchObject({ code: 2, stderr: expect.stringContaining('subscriptions.bad') })
     expect(await stored()).toEqual(before)
+
+    // This one gets as far as its node, and so has stored the contract. It has no rows yet.
+    project.writeConfig({ sources: { eth: { ...both, urls: sourceConfig(await minedNetwork('evm', 30, 1, 7)).urls } } })
+    expect((await project.run('start', '--once')).code).toBe(1)
+    project.writeConfig(old)
+    expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
+    const alpha = network.transfers().filter(({ token }) => token === network.tokens[0])
+    expect(await storedState(project, 'eth')).toEqual(expectedState(alpha))
   })
 })

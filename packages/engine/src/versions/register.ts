@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { ConfigError, type Logger, type SourceSettings } from '#core'
-import { type Database, lockNamed, notify, type Transaction } from '#postgres/database'
+import { ConfigError, isPattern, type Logger, type SourceSettings } from '#core'
+import { type Database, lockNamed, notify, type Queryable, type Transaction } from '#postgres/database'
 import { outwaitLocks } from '#postgres/lock-waits'
 import { liveProcesses } from '#sink/cluster/leases'
 import {
@@ -20,6 +20,7 @@ import {
   type StoredSource,
 } from '#sink/lanes/lane-state'
 import { listSources, setChain } from '#sink/lanes/sources'
+import { unusedAddresses } from '#sink/lanes/unused-addresses'
 import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions/versions'
 import { publishViews } from '#views/stable/publish'
 import type { VersionConfig } from '../types.ts'
@@ -62,24 +63,46 @@ export async function checkVersion(db: Database, config: VersionConfig): Promise
   if (!version) return
   const conflicts = [
     ...compareTrees(version.definition, asStored(config.definition)),
-    ...sourceConflicts(await listLaneStates(db, version.id), config),
+    ...(await sourceConflicts(db, await listLaneStates(db, version.id), config)),
   ]
   if (conflicts.length > 0) throw refusal(config, conflicts)
 }
 
-function sourceConflicts(laneStates: LaneState[], config: VersionConfig): Conflict[] {
-  return laneStates.flatMap(({ source, position, config: stored }) => {
-    if (!position || position.block < position.firstBlock) return []
+async function sourceConflicts(db: Queryable, laneStates: LaneState[], config: VersionConfig): Promise<Conflict[]> {
+  const all: Conflict[] = []
+  for (const laneState of laneStates) {
+    const { source, position } = laneState
+    if (!position || position.block < position.firstBlock) continue
     const settings = config.sources.find(({ name }) => name === source)
-    if (!settings) return [{ path: ['sources', source], what: 'is no longer there' }]
-    const { conflicts } = compareSource(configuredPart(stored), storedSource(settings), position)
-    return conflicts.map(({ path, what }) => ({ path: ['sources', source, ...path], what }))
-  })
+    const conflicts = settings
+      ? compareSource(await bindingPart(db, laneState, settings), storedSource(settings), position).conflicts
+      : [{ path: [], what: 'is no longer there' }]
+    all.push(...conflicts.map(({ path, what }) => ({ path: ['sources', source, ...path], what })))
+  }
+  return all
+}
+
+/**
+ * The stored config that a new one must keep to. While a backfill is pending, an address without rows may
+ * be taken out again, so that the old config still starts after a start that failed on its node.
+ */
+async function bindingPart(db: Queryable, laneState: LaneState, settings: SourceSettings): Promise<StoredSource> {
+  const stored = configuredPart(laneState.config)
+  if (!laneState.pendingBackfill) return stored
+  const { contracts } = stored.definition
+  const kept = new Set(settings.definition.contracts.flatMap(({ address }) => address))
+  const gone = contracts.flatMap(({ address }) => address).filter((one) => !kept.has(one) && !isPattern(one))
+  const unused = new Set(await unusedAddresses(db, laneState, gone))
+  const binding = contracts.map((contract) => ({
+    ...contract,
+    address: contract.address.filter((one) => !unused.has(one)),
+  }))
+  return { ...stored, definition: { ...stored.definition, contracts: binding } }
 }
 
 async function registerSources(tx: Transaction, version: Version, config: VersionConfig): Promise<Conflict[]> {
   const laneStates = await listLaneStates(tx, version.id, 'for update')
-  const conflicts = sourceConflicts(laneStates, config)
+  const conflicts = await sourceConflicts(tx, laneStates, config)
   for (const laneState of laneStates.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
     const { position } = laneState
     if (!position || position.block < position.firstBlock) {
