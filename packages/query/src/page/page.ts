@@ -68,27 +68,31 @@ export async function readPage(snapshot: Snapshot, view: BlockView, request: Pag
   return runInSteps(snapshot, planner(await snapshot.sources()))
 }
 
-/** Each source's rows in chain order, merged by block time. A bad cursor is refused at once. */
+/** It refuses a bad cursor at once, before the database is asked. */
 export function pagePlanner(view: BlockView, request: PageRequest): Planner<Page> {
+  const start = startOf(view, request)
+  return (sources) => planPage(view, sources, start, request)
+}
+
+/** Each source's rows in chain order, merged by block time. */
+function* planPage(view: BlockView, sources: SourceView[], start: Start, request: PageRequest): Plan<Page> {
   const { filter, cursor, offset, count } = request
-  const { order, positions: resumed } = startOf(view, request)
-  return function* (sources) {
-    const scans = yield* planScans(view, sources, filter)
-    const positions = offset && cursor === undefined ? yield* skipRows(scans, order, offset) : resumed
-    const parts = scans.map((scan) => {
-      const slice = { order, after: positions.get(scan.source.name) ?? [], limit: request.limit + 1 }
-      return partOf(scan, slice, count === 'cheap')
-    })
-    const { results, sources: seen = sources } = yield {
-      role: count === 'exact' ? 'lookup' : 'last',
-      statements: parts.flatMap((part) => part.statements),
-      keepPlans: scans.every((scan) => hasOnePlan(scan, positions.size > 0)),
-    }
-    const shares = parts.map((part) => part.finish(results.splice(0, part.statements.length), seen))
-    const page = joinShares(shares, { order, positions }, request)
-    if (count === 'exact') page.total ??= { count: yield* planCount(scans), approximate: false }
-    return page
+  const { order } = start
+  const scans = yield* planScans(view, sources, filter)
+  const positions = offset && cursor === undefined ? yield* skipRows(scans, order, offset) : start.positions
+  const parts = scans.map((scan) => {
+    const slice = { order, after: positions.get(scan.source.name) ?? [], limit: request.limit + 1 }
+    return partOf(scan, slice, count === 'cheap')
+  })
+  const { results, sources: seen = sources } = yield {
+    role: count === 'exact' ? 'lookup' : 'last',
+    statements: parts.flatMap((part) => part.statements),
+    keepPlans: scans.every((scan) => hasOnePlan(scan, positions.size > 0)),
   }
+  const shares = parts.map((part) => part.finish(results.splice(0, part.statements.length), seen))
+  const page = joinShares(shares, { order, positions }, request)
+  if (count === 'exact') page.total ??= { count: yield* planCount(scans), approximate: false }
+  return page
 }
 
 function startOf(view: BlockView, { cursor, order: asked }: PageRequest): Start {
