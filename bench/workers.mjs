@@ -13,7 +13,7 @@ import pg from 'pg'
 import { stringify } from 'smol-toml'
 import { silentLogger } from '../dist/packages/core/src/logger.js'
 import { sourceConfig, startNetwork } from '../dist/packages/devnet/src/networks.js'
-import { openEmbedded } from '../dist/packages/postgres/src/embedded/index.js'
+import { openEmbedded } from '../dist/packages/postgres/src/embedded/open.js'
 
 const TARGET_SPEED_UP = 2.5
 const TARGET_TAKEOVER_SECONDS = 10

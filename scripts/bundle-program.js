@@ -109,6 +109,8 @@ const built = await build({
   resolve: { conditionNames: ['chainsink-source', 'node', 'default'] },
   // As Node 21 and later have it. Without it, pg loads all of `fetch` to find out where it runs.
   transform: { define: { navigator: '{ userAgent: "Node.js" }' } },
+  // Our own modules do nothing on loading, so an entry point brings in only the names that are used.
+  treeshake: { moduleSideEffects: (id, isExternal) => isExternal || relative(root, id).includes('node_modules') },
   output: { dir: output, keepNames: true, comments: false },
 })
 for (const [place, file] of Object.entries(ASSETS)) cpSync(inNodeModules(file), join(output, place))

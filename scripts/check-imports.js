@@ -6,9 +6,6 @@ import { entryPointProblems } from './imports/entry-points.js'
 import { readProject } from './imports/project.js'
 import { tableProblems } from './imports/tables.js'
 
-/** While true, a package may be entered by any path below its name. */
-const WILDCARDS_ALLOWED = true
-
 const root = process.argv[2] ?? fileURLToPath(new URL('..', import.meta.url))
 const project = readProject(root)
 const { files } = project
@@ -17,7 +14,7 @@ const problems = [
   ...directionProblems(project),
   ...circleProblems(project),
   ...tableProblems(project),
-  ...(WILDCARDS_ALLOWED ? [] : entryPointProblems(project)),
+  ...entryPointProblems(project),
 ]
 if (files.length === 0) problems.push(`No source files in ${root}`)
 

@@ -1,6 +1,6 @@
 // The simulated network of any family, as the tests use it.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { sourceConfig, startNetwork } from '#devnet/networks'
+import { sourceConfig, startNetwork } from '#devnet'
 import { expectedOf } from './expected.mjs'
 import { HOLDERS } from './generate.mjs'
 

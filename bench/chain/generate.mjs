@@ -1,6 +1,6 @@
 // The generated chain of ERC-20 transfers. Logs and headers are serialised here, so a request costs little but a copy.
 import { keccak256 } from 'viem/utils'
-import { digest, word } from '#devnet/evm/chain'
+import { digest, word } from '#devnet/evm'
 
 export const TOKEN = '0x5fbdb2315678afecb367f032d93f642f64180aa3'
 export const TRANSFER = '0xddf252ad1be2c89b69c2b068fc378daa952ba7f163c4a11628f55a4df523b3ef'

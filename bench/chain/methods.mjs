@@ -1,6 +1,6 @@
 // The JSON-RPC methods of the generated chain. Each returns JSON text: a string, or a list of strings and buffers.
 import { encodeAbiParameters } from 'viem/utils'
-import { word } from '#devnet/evm/chain'
+import { word } from '#devnet/evm'
 import { GAS_PRICE, hex, TOKEN, TRANSFER, TX_GAS } from './generate.mjs'
 
 const CHAIN_ID = 31337

@@ -1,7 +1,5 @@
 // A simulated EVM node without a range cap, whose one contract has transfers far apart.
-import { SimulatedChain } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { EvmNode } from '#devnet/evm/node'
+import { EvmNode, SimulatedChain, transferLog } from '#devnet/evm'
 import { expectedOf } from './expected.mjs'
 import { holderAddress, TOKEN } from './generate.mjs'
 

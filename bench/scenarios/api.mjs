@@ -1,6 +1,6 @@
 // Pages of /v1/events at a fixed rate, first on an idle server, then while it backfills a new version.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { seededRandom } from '#devnet/transfer-generator'
+import { seededRandom } from '#devnet'
 import { HOLDERS, holderAddress, LOGS_PER_BLOCK, LOGS_PER_TX, TOKEN, transactionHash } from '../chain/generate.mjs'
 import { meters, serve } from '../contestants/chainsink.mjs'
 import { client } from '../lib/http-client.mjs'

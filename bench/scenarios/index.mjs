@@ -1,4 +1,4 @@
-import { CHAINS } from '#devnet/networks'
+import { CHAINS } from '#devnet'
 import { launch } from '../lib/processes.mjs'
 import { coldAndBump, family, latency, noTimestamps, sparse } from './backfill.mjs'
 import { scaleAndApi } from './scale.mjs'

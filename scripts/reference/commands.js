@@ -1,5 +1,5 @@
 import { Command } from 'commander'
-import { defineCommands } from '#cli/commands/index'
+import { defineCommands } from '#cli/commands'
 import { code, described, fromPlainText, page, table, wordList } from './markdown.js'
 
 const INTRODUCTION =

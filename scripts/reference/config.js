@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { configKeys } from '#app/config/json-schema'
+import { configKeys } from '#app/config-schema'
 import { code, described, fromPlainText, page, table, wordList } from './markdown.js'
 
 const INTRODUCTION =

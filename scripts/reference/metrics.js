@@ -1,4 +1,4 @@
-import { createMetrics } from '#api/metrics'
+import { createMetrics } from '#api'
 import { code, described, page, table } from './markdown.js'
 
 const INTRODUCTION =

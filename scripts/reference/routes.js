@@ -1,5 +1,4 @@
-import { describeApi } from '#api/openapi'
-import { routes } from '#api/routes/index'
+import { describeApi, routes } from '#api'
 import { code, described, fromPlainText, page, table, wordList } from './markdown.js'
 
 const INTRODUCTION =

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parse } from 'smol-toml'
-import { ACTIVITIES_COMMENTS } from '#views/activities/view'
-import { parseViewFile } from '#views/files/sql-file'
+import { parseViewFile } from '#views'
+import { ACTIVITIES_COMMENTS } from '#views/activities'
 import { code, described, fromPlainText, page, table } from './markdown.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))

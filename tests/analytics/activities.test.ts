@@ -1,18 +1,15 @@
 import { encodeAbiParameters, encodeEventTopics, parseAbiItem } from 'viem/utils'
 import { beforeAll, describe, expect, it } from 'vitest'
-import { digest, SimulatedChain, word } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { EvmNode } from '#devnet/evm/node'
-import { readEtlBlocks, readEtlRows } from '#devnet/evm/recordings'
-import { CHAINS, sourceConfig, startNetwork } from '#devnet/networks'
+import { CHAINS, sourceConfig, startNetwork } from '#devnet'
+import { digest, EvmNode, readEtlBlocks, readEtlRows, SimulatedChain, transferLog, word } from '#devnet/evm'
 import {
   accountAddress,
   contractAddress,
   eventSpecXdr,
+  SimulatedSorobanNode,
   scv,
   startNetwork as startStellar,
-} from '#devnet/soroban/network'
-import { SimulatedSorobanNode } from '#devnet/soroban/node'
+} from '#devnet/soroban'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { codeBlocks, sqlExamples } from '../support/docs.ts'
 import { createProject } from '../support/project.ts'

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { CHAINS, sourceConfig, startNetwork } from '#devnet/networks'
+import { CHAINS, sourceConfig, startNetwork } from '#devnet'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { sqlExamples } from '../support/docs.ts'
 import { createProject, type Project } from '../support/project.ts'

@@ -1,14 +1,13 @@
 import { describe, expect, it } from 'vitest'
-import { blockSchema, transactionSchema } from '#api/routes/blocks'
-import { parseConfig } from '#app/config/load'
-import { loadRules } from '#app/views/activity-rules'
+import { loadRules } from '#app/views'
 import { createClient } from '#client'
-import { Reader } from '#query/read/reader'
-import { wholeTokens } from '#views/activities/csv'
-import { activitySchema, readActivities } from '#views/activities/read'
-import { activityViews } from '#views/activities/view'
-import { applyViews, declareViews } from '#views/files/load'
+import { Reader } from '#query'
+import { applyViews, declareViews } from '#views'
+import { activitySchema, activityViews, readActivities } from '#views/activities'
+import { blockSchema, transactionSchema } from '../../packages/api/src/routes/blocks.ts'
 import { address, block, hex, openStore, START, transfer } from '../../packages/api/src/test/store.ts'
+import { parseConfig } from '../../packages/app/src/config/load.ts'
+import { wholeTokens } from '../../packages/views/src/activities/csv.ts'
 
 const store = await openStore()
 const { db, get, walk } = store

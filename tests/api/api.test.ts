@@ -1,6 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { CHAINS, type Chain, sourceConfig, startNetwork } from '#devnet/networks'
-import type { SimulatedNetwork } from '#devnet/simulated-network'
+import { CHAINS, type Chain, type SimulatedNetwork, sourceConfig, startNetwork } from '#devnet'
 import { describeInBrowser, openPage } from '../support/browser.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { createProject, type Project } from '../support/project.ts'

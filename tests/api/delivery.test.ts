@@ -1,7 +1,6 @@
 import { Webhook } from 'standardwebhooks'
 import { describe, expect, it } from 'vitest'
-import { CHAINS, sourceConfig } from '#devnet/networks'
-import type { SimulatedNetwork } from '#devnet/simulated-network'
+import { CHAINS, type SimulatedNetwork, sourceConfig } from '#devnet'
 import { describeBrokers, openRabbit, startKafka } from '../../packages/delivery/src/test/brokers.ts'
 import { consume, distinct, SECRET, startReceiver } from '../../packages/delivery/src/test/receiver.ts'
 import { adminClient } from '../support/admin.ts'

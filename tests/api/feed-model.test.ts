@@ -1,11 +1,11 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { SLOWEST_SUBSCRIPTION } from '#delivery/subscriptions/progress'
-import { formatPosition, parsePosition } from '#query/feed/position'
-import { type FeedItem, readFeed, startPosition } from '#query/feed/read'
-import { eventsView } from '#query/resources/events'
-import { pruneFeed } from '#sink/retention'
+import { SLOWEST_SUBSCRIPTION } from '#delivery'
+import { eventsView } from '#query'
+import { type FeedItem, formatPosition, readFeed, startPosition } from '#query/feed'
+import { pruneFeed } from '#sink'
 import { consume } from '../../packages/delivery/src/test/receiver.ts'
+import { parsePosition } from '../../packages/query/src/feed/position.ts'
 import { describeRow, openStage, SOURCES, type Source, World } from '../support/feed-world.ts'
 
 /** For a longer search: FEED_RUNS=500 FEED_SEED=7. */

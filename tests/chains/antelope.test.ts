@@ -1,12 +1,18 @@
 import { readFileSync } from 'node:fs'
 import { ABI, Name, Serializer, UInt64 } from '@wharfkit/antelope'
 import { beforeAll, expect, it } from 'vitest'
-import { abiBytes, TOKEN_ABI } from '#devnet/antelope/abis'
-import { type ShipBlock, SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { ChainState } from '#devnet/antelope/chain-state'
-import { serveChain } from '#devnet/antelope/node'
-import { blockFromResult, chainFromRecording } from '#devnet/antelope/recordings'
-import { SimulatedToken } from '#devnet/antelope/token'
+import {
+  abiBytes,
+  blockFromResult,
+  ChainState,
+  chainFromRecording,
+  type ShipBlock,
+  SimulatedChain,
+  SimulatedToken,
+  serveChain,
+  setAbi,
+  TOKEN_ABI,
+} from '#devnet/antelope'
 import { bySdk } from '../../adapters/antelope/src/test/sdk.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { createProject, type Project } from '../support/project.ts'

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { conformanceChecks } from '#core/conformance/index'
-import { CHAINS, sourceConfig, startNetwork } from '#devnet/networks'
+import { conformanceChecks } from '#core/conformance'
+import { CHAINS, sourceConfig, startNetwork } from '#devnet'
 
 describe.concurrent.each(CHAINS)('the %s adapter on a simulated node', (chain) => {
   let network: any

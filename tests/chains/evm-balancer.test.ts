@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest'
-import type { EvmNode } from '#devnet/evm/node'
-import { sourceConfig, startNetwork } from '#devnet/networks'
+import { sourceConfig, startNetwork } from '#devnet'
+import type { EvmNode } from '#devnet/evm'
 import { expectIndexed } from '../support/oracle.ts'
 import { createProject } from '../support/project.ts'
 import { until } from '../support/until.ts'

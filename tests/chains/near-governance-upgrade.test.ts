@@ -1,6 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { NearChain } from '#devnet/near/chain'
-import { NearNode } from '#devnet/near/node'
+import { NearChain, NearNode } from '#devnet/near'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { batch, call, DAY_MS, failed, hos, hos2026, milli, VENEAR, VOTING } from '../support/house-of-stake.ts'
 import { createProject, type Project } from '../support/project.ts'

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { beforeAll, describe, expect, it } from 'vitest'
-import { NearNode } from '#devnet/near/node'
+import { NearNode } from '#devnet/near'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { uncommentedColumns } from '../support/comments.ts'
 import { sqlExamples } from '../support/docs.ts'

@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest'
 import { type ChainSource, silentLogger } from '#core'
-import { Describer } from '#engine/metadata/metadata-fetcher'
-import { readLaneState } from '#sink/lanes/lane-state'
+import { readLaneState } from '#sink/lanes'
 import { address, block, openStore } from '../../packages/api/src/test/store.ts'
+import { MetadataFetcher } from '../../packages/engine/src/metadata/metadata-fetcher.ts'
 
 it('asks once for a collection, first for configured tokens, and only so many at a time', async () => {
   const { db, addSource, get } = await openStore()
@@ -32,9 +32,9 @@ it('asks once for a collection, first for configured tokens, and only so many at
   }
   const cursor = (await readLaneState(db, source.lane))!
   const began = Date.now()
-  const describer = new Describer(db, cursor, thirdParty as ChainSource, silentLogger, new AbortController().signal)
-  await describer.finish()
-  await describer.stop()
+  const fetcher = new MetadataFetcher(db, cursor, thirdParty as ChainSource, silentLogger, new AbortController().signal)
+  await fetcher.finish()
+  await fetcher.stop()
 
   expect(asked.slice(0, 2).sort()).toEqual([art, failing].sort())
   expect(new Set(asked).size).toBe(asked.length)

@@ -1,7 +1,6 @@
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
-import { serveHttpNode } from '#devnet/http-node'
-import { sourceConfig } from '#devnet/networks'
+import { serveHttpNode, sourceConfig } from '#devnet'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { expectIndexed } from '../support/oracle.ts'

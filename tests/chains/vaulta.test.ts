@@ -1,9 +1,5 @@
 import { expect, it } from 'vitest'
-import { abiBytes, contractAbi } from '#devnet/antelope/abis'
-import { SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { serveChain } from '#devnet/antelope/node'
-import { SimulatedToken } from '#devnet/antelope/token'
-import { Writer } from '#devnet/antelope/writer'
+import { abiBytes, contractAbi, SimulatedChain, SimulatedToken, serveChain, setAbi, Writer } from '#devnet/antelope'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { createProject } from '../support/project.ts'
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
-import { CHAINS, sourceConfig } from '#devnet/networks'
+import { CHAINS, sourceConfig } from '#devnet'
 import { minedNetwork } from '../support/networks.ts'
 import { createProject } from '../support/project.ts'
 

@@ -1,7 +1,7 @@
 // The released commit indexes, serves and takes a snapshot. Today's code then takes over all that it left.
 import { join } from 'node:path'
 import { beforeAll, expect, it } from 'vitest'
-import { CHAINS, sourceConfig } from '#devnet/networks'
+import { CHAINS, sourceConfig } from '#devnet'
 import { consume, SECRET, startReceiver } from '../../packages/delivery/src/test/receiver.ts'
 import { adminClient, createKey } from '../support/admin.ts'
 import { minedNetwork } from '../support/networks.ts'

@@ -1,7 +1,7 @@
 // Lists what a build offers to programs, a name a line. It looks only from outside, so it works on any release.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { sourceConfig } from '#devnet/networks'
+import { sourceConfig } from '#devnet'
 import { spawnNode } from '../support/child.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { createProject, type Project, type RunningCli } from '../support/project.ts'

@@ -1,6 +1,6 @@
 import { Command } from 'commander'
 import { expect, it } from 'vitest'
-import { defineCommand } from '#cli/commands/define'
+import { defineCommand } from '../../packages/cli/src/commands/define.ts'
 import { commandBlocks } from '../../scripts/reference/commands.js'
 import { keyBlocks } from '../../scripts/reference/config.js'
 import { GENERATED_PAGES } from '../../scripts/reference/index.js'

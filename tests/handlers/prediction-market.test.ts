@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { accountAddress, contractAddress, scv, startNetwork } from '#devnet/soroban/network'
+import { accountAddress, contractAddress, scv, startNetwork } from '#devnet/soroban'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { ROOT } from '../support/paths.ts'
 import { createProject } from '../support/project.ts'

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import pg from 'pg'
 import { describe, expect, it } from 'vitest'
-import { CHAINS, sourceConfig } from '#devnet/networks'
+import { CHAINS, sourceConfig } from '#devnet'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { expectedState, expectIndexed, storedState } from '../support/oracle.ts'

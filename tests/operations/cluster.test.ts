@@ -1,6 +1,6 @@
 import pg from 'pg'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { sourceConfig } from '#devnet/networks'
+import { sourceConfig } from '#devnet'
 import { minedNetwork } from '../support/networks.ts'
 import { expectIndexed } from '../support/oracle.ts'
 import { createProject } from '../support/project.ts'

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
-import { sourceConfig, startNetwork } from '#devnet/networks'
+import { sourceConfig, startNetwork } from '#devnet'
 import { supervisorPid } from '../support/embedded.ts'
 import { expectIndexed } from '../support/oracle.ts'
 import { createProject } from '../support/project.ts'

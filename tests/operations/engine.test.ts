@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { sourceConfig } from '#devnet/networks'
+import { sourceConfig } from '#devnet'
 import { minedNetwork } from '../support/networks.ts'
 import { expectedState, expectIndexed, storedState } from '../support/oracle.ts'
 import { createProject } from '../support/project.ts'

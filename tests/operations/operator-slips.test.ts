@@ -1,6 +1,6 @@
 import { createServer } from 'node:net'
 import { describe, expect, it } from 'vitest'
-import { sourceConfig } from '#devnet/networks'
+import { sourceConfig } from '#devnet'
 import { minedNetwork } from '../support/networks.ts'
 import { expectedState, storedState } from '../support/oracle.ts'
 import { createProject } from '../support/project.ts'

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { sourceConfig } from '#devnet/networks'
+import { sourceConfig } from '#devnet'
 import { minedNetwork } from '../support/networks.ts'
 import { expectIndexed } from '../support/oracle.ts'
 import { describeWithPgBouncer, startPgBouncer } from '../support/pgbouncer.ts'

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { CHAINS, sourceConfig, startNetwork } from '#devnet/networks'
+import { CHAINS, sourceConfig, startNetwork } from '#devnet'
 import { type AdminClient, adminClient, createKey, runJob } from '../support/admin.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { expectIndexed } from '../support/oracle.ts'

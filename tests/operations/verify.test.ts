@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { CHAINS, sourceConfig, startNetwork } from '#devnet/networks'
+import { CHAINS, sourceConfig, startNetwork } from '#devnet'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { expectIndexed } from '../support/oracle.ts'
 import { createProject } from '../support/project.ts'

@@ -1,7 +1,6 @@
 import pg from 'pg'
 import { beforeAll, describe, expect, it } from 'vitest'
-import { sourceConfig, startNetwork } from '#devnet/networks'
-import type { SimulatedNetwork } from '#devnet/simulated-network'
+import { type SimulatedNetwork, sourceConfig, startNetwork } from '#devnet'
 import { type AdminClient, adminClient, jobEnded, runJob } from '../support/admin.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { expectIndexed } from '../support/oracle.ts'

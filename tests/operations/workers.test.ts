@@ -3,10 +3,11 @@ import { pathToFileURL } from 'node:url'
 import { Logger, runMigrations, runOnce } from 'graphile-worker'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { silentLogger } from '#core'
-import { sourceConfig } from '#devnet/networks'
-import { withMembership } from '#engine/heartbeat'
-import { Database } from '#postgres/database'
-import { archiveEntry } from '#sink/archive/write'
+import { sourceConfig } from '#devnet'
+import { withMembership } from '#engine'
+import { Database } from '#postgres'
+import { migrate } from '#sink'
+import { archiveEntry } from '#sink/archive'
 import {
   archiveInRange,
   fetchTask,
@@ -16,10 +17,9 @@ import {
   queueSchema,
   readRangeStates,
   withdrawRange,
-} from '#sink/cluster/fetch-ranges'
-import { migrate } from '#sink/migrate'
-import { Partitions } from '#sink/rows/partitions'
-import { publishViews } from '#views/stable/publish'
+} from '#sink/cluster'
+import { Partitions } from '#sink/rows'
+import { publishViews } from '#views'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { expectIndexed } from '../support/oracle.ts'

@@ -1,6 +1,6 @@
 import { deepStrictEqual, fail } from 'node:assert'
 import { isDeepStrictEqual } from 'node:util'
-import type { ExpectedTransfer } from '#devnet/simulated-network'
+import type { ExpectedTransfer } from '#devnet'
 import { expectedState } from '../support/oracle.ts'
 import type { Frame } from '../support/sse.ts'
 import { type Event, eventsOf, tableRowsOf, trailsOf } from './expected.ts'

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto'
-import type { Chain } from '#devnet/networks'
-import type { ExpectedTransfer } from '#devnet/simulated-network'
-import { accountAddress } from '#devnet/soroban/values'
+import type { Chain, ExpectedTransfer } from '#devnet'
+import { accountAddress } from '#devnet/soroban'
 import type { Source } from './source.ts'
 
 /** What the generator's transfers should become, as each chain's page says. No decoder has a part in it. */

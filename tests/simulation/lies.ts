@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { EvmNode, type EvmNodeOptions } from '#devnet/evm/node'
-import type { SimulatedEndpoint, SimulatedNetwork } from '#devnet/simulated-network'
+import type { SimulatedEndpoint, SimulatedNetwork } from '#devnet'
+import { EvmNode, type EvmNodeOptions } from '#devnet/evm'
 
 type Options<Key extends keyof EvmNodeOptions> = NonNullable<EvmNodeOptions[Key]>
 

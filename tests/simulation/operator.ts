@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { createKey } from '#api/access/keys'
+import { createKey } from '#api/access'
 import type { Cluster } from './cluster.ts'
 import type { Journal } from './journal.ts'
 import { waitFor } from './patience.ts'

@@ -1,6 +1,4 @@
-import { CHAINS, type Chain } from '#devnet/networks'
-import type { Fault } from '#devnet/simulated-network'
-import { seededRandom } from '#devnet/transfer-generator'
+import { CHAINS, type Chain, type Fault, seededRandom } from '#devnet'
 import type { Moment } from './database-proxy.ts'
 import type { Lie } from './lies.ts'
 import type { ReceiverFault, WebhookPlan } from './receiver.ts'

@@ -1,5 +1,5 @@
 import { afterAll, expect, it } from 'vitest'
-import { CHAINS } from '#devnet/networks'
+import { CHAINS } from '#devnet'
 import { planFor } from './plan.ts'
 import { type Server, startServer } from './server.ts'
 import { simulate } from './simulation.ts'

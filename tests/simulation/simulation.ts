@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url'
-import { seededRandom } from '#devnet/transfer-generator'
+import { seededRandom } from '#devnet'
 import { ROOT } from '../support/paths.ts'
 import { checkCaughtUp } from './checks.ts'
 import { Cluster, type Indexer } from './cluster.ts'

@@ -1,4 +1,4 @@
-import type { ExpectedTransfer } from '#devnet/simulated-network'
+import type { ExpectedTransfer } from '#devnet'
 import type { Event } from './expected.ts'
 import type { Server } from './server.ts'
 import type { Source } from './source.ts'

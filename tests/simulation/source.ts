@@ -1,6 +1,11 @@
-import { sourceConfig, startNetwork } from '#devnet/networks'
-import type { ExpectedTransfer, SimulatedEndpoint, SimulatedNetwork } from '#devnet/simulated-network'
-import { seededRandom } from '#devnet/transfer-generator'
+import {
+  type ExpectedTransfer,
+  type SimulatedEndpoint,
+  type SimulatedNetwork,
+  seededRandom,
+  sourceConfig,
+  startNetwork,
+} from '#devnet'
 import { type Balancer, startBalancer } from './balancer.ts'
 import { Journal } from './journal.ts'
 import { capLogs, prune } from './lies.ts'

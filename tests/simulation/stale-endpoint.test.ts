@@ -1,7 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { loadAdapter } from '#app/config/adapters'
+import { loadAdapter } from '#app/config'
 import { type ChainCursor, defaultConnection, silentLogger } from '#core'
-import { finalBlockReplaced } from '#engine/lane/network-guard'
+import { finalBlockReplaced } from '../../packages/engine/src/lane/network-guard.ts'
 import { Source } from './source.ts'
 
 const { signal } = new AbortController()

@@ -1,6 +1,6 @@
-import type { Database } from '#postgres/database'
-import { createVersion } from '#sink/versions/versions'
-import { publishViews } from '#views/stable/publish'
+import type { Database } from '#postgres'
+import { createVersion } from '#sink/versions'
+import { publishViews } from '#views'
 
 /** Adds a version without a config. The first is active, and has its stable names. */
 export function addVersion(db: Database, appVersion: string) {

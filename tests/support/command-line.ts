@@ -1,5 +1,5 @@
 import { Command, CommanderError } from 'commander'
-import { defineCommands } from '#cli/commands/index'
+import { defineCommands } from '#cli/commands'
 
 /** The real commands, in this process. A mistake in usage is thrown, and not printed. */
 export function commandLine() {

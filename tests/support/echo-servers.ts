@@ -1,6 +1,6 @@
 import { createServer as createHttpServer, type IncomingMessage } from 'node:http'
 import { createServer } from 'node:net'
-import { StatusError, serveGrpc } from '#devnet/concordium/grpc-server'
+import { StatusError, serveGrpc } from '#devnet/concordium'
 import { closeAtEnd } from './cleanup.ts'
 import { listening } from './servers.ts'
 

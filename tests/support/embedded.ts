@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { commandLine } from '#postgres/embedded/processes'
+import { commandLine } from '../../packages/postgres/src/embedded/processes.ts'
 import { until } from './until.ts'
 
 /** The id of the supervisor of the embedded server in `dataDir`, while it runs. */

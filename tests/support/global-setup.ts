@@ -28,8 +28,8 @@ function rebuild() {
 async function openServer() {
   const url = process.env.CHAINSINK_TEST_DATABASE_URL
   if (url) return { url, close: async () => {} }
-  const { openEmbedded } = await import('#postgres/embedded/index')
-  const { silentLogger } = await import('#core/logger')
+  const { openEmbedded } = await import('../../packages/postgres/src/embedded/open.ts')
+  const { silentLogger } = await import('#core')
   return openEmbedded(join(ROOT, '.chainsink', 'tests'), silentLogger)
 }
 

@@ -1,4 +1,4 @@
-import { base64, eventLog, functionCall, NearChain, panic, type Receipt } from '#devnet/near/chain'
+import { base64, eventLog, functionCall, NearChain, panic, type Receipt } from '#devnet/near'
 
 export const VENEAR = 'v.hos_1.near'
 export const VOTING = 'vote.hos_1.near'

@@ -1,4 +1,4 @@
-import { type Chain, startNetwork } from '#devnet/networks'
+import { type Chain, startNetwork } from '#devnet'
 import { closeAtEnd } from './cleanup.ts'
 
 /** A simulated network that already has some history, closed when the test file ends. */

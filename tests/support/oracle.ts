@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { expect } from 'vitest'
-import type { ExpectedTransfer, SimulatedNetwork } from '#devnet/simulated-network'
+import type { ExpectedTransfer, SimulatedNetwork } from '#devnet'
 import type { Project } from './project.ts'
 import { until } from './until.ts'
 

@@ -1,4 +1,4 @@
-import { eventLog, type Receipt } from '#devnet/near/chain'
+import { eventLog, type Receipt } from '#devnet/near'
 import { call, GROWTH, lockupOf, VENEAR, venearLog } from './house-of-stake.ts'
 
 const MILLI = 10n ** 21n

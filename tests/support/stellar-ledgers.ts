@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { gunzipSync } from 'node:zlib'
-import { ledgerFromMeta } from '#devnet/soroban/ledger'
+import { ledgerFromMeta } from '#devnet/soroban'
 import { recordedPath } from './recorded.ts'
 
 export const MAINNET = 'Public Global Stellar Network ; September 2015'

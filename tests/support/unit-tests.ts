@@ -7,7 +7,7 @@ export const NOT_A_UNIT_TEST =
 
 const UNIT_FOLDERS = ['adapters', 'packages']
 /** Modules that lead to a database, another process, an optional tool or recorded data. */
-const NEEDS_MORE_THAN_NODE = /(\/|^)(database|optional)\.ts$|^node:child_process$|^#postgres\/embedded\/index$|anvil/
+const NEEDS_MORE_THAN_NODE = /(\/|^)(database|optional)\.ts$|^node:child_process$|^#postgres\/embedded$|anvil/
 const TEST_HELPER = /(^|[\\/])(test|tests[\\/]support)[\\/][^\\/]+$/
 const IMPORT = /^import (?!type )(?:[^']* from )?'([^']+)'/gm
 

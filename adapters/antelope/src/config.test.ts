@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { abiBytes, TOKEN_ABI } from '#devnet/antelope/abis'
+import { abiBytes, TOKEN_ABI } from '#devnet/antelope'
 import adapter from './index.ts'
 import { schemasWith } from './test/harness.ts'
 

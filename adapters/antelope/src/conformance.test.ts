@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, it } from 'vitest'
-import { conformanceChecks } from '#core/conformance/index'
-import { startNetwork } from '#devnet/antelope/network'
-import type { SimulatedNetwork } from '#devnet/simulated-network'
+import { conformanceChecks } from '#core/conformance'
+import type { SimulatedNetwork } from '#devnet'
+import { startNetwork } from '#devnet/antelope'
 import adapter from './index.ts'
 
 let network: SimulatedNetwork

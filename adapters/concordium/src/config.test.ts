@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { moduleWithEvents, wasmModule } from '#devnet/concordium/transactions'
+import { moduleWithEvents, wasmModule } from '#devnet/concordium'
 import adapter from './index.ts'
 import { schemasWith } from './test/harness.ts'
 import { account, bytes, eventType } from './test/values.ts'

@@ -4,11 +4,17 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { status } from '@grpc/grpc-js'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { SimulatedChain } from '#devnet/concordium/chain'
-import { StatusError } from '#devnet/concordium/grpc-server'
-import type { NodeOptions } from '#devnet/concordium/node'
-import { method } from '#devnet/concordium/protocol'
-import { createToken, init, update, updated, wasmModule } from '#devnet/concordium/transactions'
+import {
+  createToken,
+  init,
+  method,
+  type NodeOptions,
+  SimulatedChain,
+  StatusError,
+  update,
+  updated,
+  wasmModule,
+} from '#devnet/concordium'
 import { describeWith } from '../../../tests/support/optional.ts'
 import { openSource, serve, signal, sourceOn } from './test/harness.ts'
 

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
-import { SimulatedChain } from '#devnet/evm/chain'
-import { readEtlBlocks } from '#devnet/evm/recordings'
+import { readEtlBlocks, SimulatedChain } from '#devnet/evm'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
 import { bloomHints } from './fetch/logs/bloom.ts'
 import { openSource, read, serve, TOKEN } from './test/harness.ts'

@@ -1,9 +1,7 @@
 import { createPublicClient, erc20Abi, http } from 'viem'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { SimulatedChain, word } from '#devnet/evm/chain'
-import { startNetwork } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
-import { serveHttpNode } from '#devnet/http-node'
+import { serveHttpNode } from '#devnet'
+import { RpcFailure, SimulatedChain, startNetwork, word } from '#devnet/evm'
 import { chainOf, OTHER, openSource, read, serve, signal, TOKEN } from './test/harness.ts'
 
 describe('the simulated network', () => {

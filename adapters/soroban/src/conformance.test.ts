@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, it } from 'vitest'
-import { conformanceChecks } from '#core/conformance/index'
-import { startNetwork } from '#devnet/soroban/network'
+import { conformanceChecks } from '#core/conformance'
+import { startNetwork } from '#devnet/soroban'
 import adapter from './index.ts'
 
 // The default route is checked with every other family's.

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import * as xdr from '@stellar/stellar-sdk/xdr'
 import { expect, it } from 'vitest'
-import { ledgerFromMeta } from '#devnet/soroban/ledger'
+import { ledgerFromMeta } from '#devnet/soroban'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
 import { FIRST_LEDGER, MAINNET, mainnetLedgers, recordedLedger } from '../../../tests/support/stellar-ledgers.ts'
 import { assetContract } from './decode/asset.ts'

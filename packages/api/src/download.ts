@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream/promises'
 import type { Response } from 'express'
 import { ChainsinkError } from '#core'
-import type { Snapshot } from '#query/read/snapshot'
+import type { Snapshot } from '#query'
 import type { Services } from './route.ts'
 
 /** A client that stops reading would hold a connection and a snapshot for ever. */

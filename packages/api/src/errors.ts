@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError, describeError, type Logger } from '#core'
-import { isLockConflict } from '#postgres/lock-waits'
+import { isLockConflict } from '#postgres'
 import { LimitError } from './access/plans.ts'
 
 const STATUS_BY_CODE: Record<string, number> = {

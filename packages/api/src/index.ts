@@ -1,3 +1,9 @@
-export * from './metrics.ts'
-export * from './route.ts'
-export * from './server.ts'
+// `#api`: the HTTP server, and its parts that the application uses.
+
+export { createMetrics, type Metrics } from './metrics.ts'
+export { describeApi } from './openapi.ts'
+export type { ApiContext } from './route.ts'
+export { routes } from './routes/index.ts'
+export { type Api, createApi } from './server.ts'
+export { payloadOf } from './stream/frames.ts'
+export { validate } from './validate.ts'

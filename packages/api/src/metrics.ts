@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import type { SourceContext } from '#core'
-import type { Database } from '#postgres/database'
-import type { SourceStatus, Status } from '#sink/lanes/status'
+import type { Database } from '#postgres'
+import type { SourceStatus, Status } from '#sink/lanes'
 import { probeStatus } from './probe-status.ts'
 
 export interface Metrics {

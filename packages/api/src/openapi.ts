@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { z } from 'zod'
-import { packagePath } from '#core/package-files'
+import { packagePath } from '#core'
 import { needsKey } from './access/gate.ts'
 import { errorSchema } from './errors.ts'
 import type { Route } from './route.ts'

@@ -1,10 +1,6 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { badParameter } from '#core/parameters'
-import type { Filter } from '#query/filter/filter'
-import { fetchPage } from '#query/page/page'
-import type { Reader } from '#query/read/reader'
-import { type BlockView, spliceJson } from '#query/resources/block-view'
+import { badParameter, fields } from '#core'
+import { type BlockView, type Filter, fetchPage, type Reader, spliceJson } from '#query'
 
 /** A loop's first turn often sends an empty one. */
 export const optionalToken = z

@@ -1,5 +1,5 @@
-import type { Database } from '#postgres/database'
-import { readStatus, type Status } from '#sink/lanes/status'
+import type { Database } from '#postgres'
+import { readStatus, type Status } from '#sink/lanes'
 
 const PATIENCE_MS = 3_000
 

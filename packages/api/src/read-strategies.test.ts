@@ -1,11 +1,9 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { readBatch } from '#postgres/batch'
-import { fetchPage, type Page, type PageRequest, pagePlanner, readPage } from '#query/page/page'
-import { runOnGuess } from '#query/read/guess'
-import { Reader } from '#query/read/reader'
-import type { SourceView } from '#query/read/source-view'
-import { eventFilter, eventsView } from '#query/resources/events'
+import { readBatch } from '#postgres'
+import { eventFilter, eventsView, fetchPage, type PageRequest, Reader, readPage, type SourceView } from '#query'
+import { type Page, pagePlanner } from '../../query/src/page/page.ts'
+import { runOnGuess } from '../../query/src/read/guess.ts'
 import { address, block, openStore, START } from './test/store.ts'
 
 const ACCOUNTS = ['ann', 'bob', 'cat'].map(address)

@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein'
 import type { z } from 'zod'
-import { badParameter } from '#core/parameters'
+import { badParameter } from '#core'
 
 const LONGEST_NAME_SHOWN = 80
 

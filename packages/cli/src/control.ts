@@ -1,10 +1,10 @@
 import { userInfo } from 'node:os'
 import type { z } from 'zod'
-import { type CommandContext, withStore } from '#app/service/store'
+import { type CommandContext, withStore } from '#app/service'
 import { ConfigError } from '#core'
-import type { EngineContext } from '#engine/types'
-import type { Database } from '#postgres/database'
-import { logAction } from '#sink/admin/log'
+import type { EngineContext } from '#engine'
+import type { Database } from '#postgres'
+import { logAction } from '#sink/admin'
 import type { GlobalOptions } from './commands/define.ts'
 import { stopSignal } from './stop-signal.ts'
 
@@ -30,7 +30,7 @@ export function withEngine<Result>(
   work: (context: EngineContext, signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
   return withAdminLog(options, action, details, async ({ config, db, log }) => {
-    const { engineContext } = await import('#app/service/set-up')
+    const { engineContext } = await import('#app/set-up')
     return work(engineContext(config, db, log), stopSignal(log))
   })
 }

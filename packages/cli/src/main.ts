@@ -11,7 +11,7 @@ export async function main(argv: string[]): Promise<never> {
   process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : EXIT_FAILED))
   for (const event of ['uncaughtException', 'unhandledRejection']) {
     process.on(event, async (error) => {
-      const { explainStray } = await import('#app/handlers/stray-failure')
+      const { explainStray } = await import('#app/stray-failure')
       await exit(await reportFailure(explainStray(error)))
     })
   }

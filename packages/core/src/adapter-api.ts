@@ -87,49 +87,18 @@ export type {
 
 // These were never meant for adapters. They stay, because programs may have come to use them.
 
+export { csvLine } from './csv.ts'
+export { giveWay, isBusyServing, noteRead } from './give-way.ts'
+export { quietContext } from './quiet-context.ts'
+export type { SourceSettings } from './source-settings.ts'
+export type { SourceTrace, TraceRequest } from './trace.ts'
 export {
-  /** @deprecated Internal to chainsink. */
-  csvLine,
-} from './csv.ts'
-export {
-  /** @deprecated Internal to chainsink. */
-  giveWay,
-  /** @deprecated Internal to chainsink. */
-  isBusyServing,
-  /** @deprecated Internal to chainsink. */
-  noteRead,
-} from './give-way.ts'
-export {
-  /** @deprecated Internal to chainsink. */
-  quietContext,
-} from './quiet-context.ts'
-export type {
-  /** @deprecated Internal to chainsink. */
-  SourceSettings,
-} from './source-settings.ts'
-export type {
-  /** @deprecated Internal to chainsink. */
-  SourceTrace,
-  /** @deprecated Internal to chainsink. */
-  TraceRequest,
-} from './trace.ts'
-export {
-  /** @deprecated Internal to chainsink. */
   inSpan,
-  /** @deprecated Internal to chainsink. */
   type Span,
-  /** @deprecated Internal to chainsink. */
   type SpanAttributes,
-  /** @deprecated Internal to chainsink. */
   type SpanOptions,
-  /** @deprecated Internal to chainsink. */
   setTracer,
-  /** @deprecated Internal to chainsink. */
   startSpan,
-  /** @deprecated Internal to chainsink. */
   type Tracer,
 } from './tracing.ts'
-export {
-  /** @deprecated Internal to chainsink. */
-  Wakeup,
-} from './wakeup.ts'
+export { Wakeup } from './wakeup.ts'

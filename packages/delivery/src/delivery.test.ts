@@ -1,5 +1,5 @@
 import { beforeAll, expect, it } from 'vitest'
-import { byKind, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink/dead-letters'
+import { byKind, listDeadLetters, resolveDeadLetters, selectLetters } from '#sink'
 import { until } from '../../../tests/support/until.ts'
 import { block } from '../../api/src/test/store.ts'
 import { changeSubscription, createSubscription } from './subscriptions/changes.ts'

@@ -1,3 +1,30 @@
-export { Delivery, type DeliveryContext } from './delivery.ts'
+// `#delivery`: subscriptions, and sending their messages.
+
+export { Delivery } from './delivery.ts'
+export {
+  changeSubscription,
+  checkSubscription,
+  createSubscription,
+  deleteSubscription,
+  registerSubscription,
+  requestReplay,
+} from './subscriptions/changes.ts'
+export {
+  MESSAGE_TYPES,
+  type Subscription,
+  subscriptionFields,
+  subscriptionName,
+  toSubscription,
+  WHENS,
+} from './subscriptions/definition.ts'
+export { DEAD_LETTER_KINDS } from './subscriptions/letters.ts'
+export {
+  listSubscriptions,
+  readSubscription,
+  SUBSCRIPTION_STATES,
+  type SubscriptionStatus,
+} from './subscriptions/list.ts'
+export { SLOWEST_SUBSCRIPTION } from './subscriptions/progress.ts'
+export { TARGET_KINDS, type Target, targetFields, targetsIn } from './subscriptions/targets.ts'
 export { AddressRule } from './targets/address-rule.ts'
 export { Keyring } from './targets/keyring.ts'

@@ -1,6 +1,6 @@
 import { backoffMs, childController, describeError, type Logger, pause, Wakeup } from '#core'
-import type { Reader } from '#query/read/reader'
-import { StaleWriterError } from '#sink/lanes/lane-state'
+import type { Reader } from '#query'
+import { StaleWriterError } from '#sink/lanes'
 import type { Journal } from './outbox/journal.ts'
 import { Outbox, type StoredMessage } from './outbox/outbox.ts'
 import { OutboxWriter } from './outbox/outbox-writer.ts'
@@ -9,7 +9,7 @@ import type { Link } from './targets/link.ts'
 
 export type Outcome = 'delivered' | 'failed' | 'dead'
 
-export interface CourierOptions {
+export interface RunnerOptions {
   id: number
   reader: Reader
   journal: Journal
@@ -29,7 +29,7 @@ const FINISHING_DELAY_MS = 1_000
 /** Serves one leased subscription. It holds no database connection while it waits for the target. */
 export class SubscriptionRunner {
   readonly done: Promise<void>
-  private readonly options: CourierOptions
+  private readonly options: RunnerOptions
   private readonly outbox: Outbox
   private readonly outboxWriter: OutboxWriter
   private readonly controller: ReturnType<typeof childController>
@@ -39,7 +39,7 @@ export class SubscriptionRunner {
   private finishing = false
   private failuresInARow = 0
 
-  constructor(options: CourierOptions, signal: AbortSignal) {
+  constructor(options: RunnerOptions, signal: AbortSignal) {
     this.options = options
     this.outbox = new Outbox(options.reader.db, options.id)
     this.outboxWriter = new OutboxWriter(options.reader, options.id, options.journal, options.log)

@@ -1,6 +1,6 @@
 import { pause } from '#core'
-import type { Database } from '#postgres/database'
-import { Membership, type ProcessInfo } from '#sink/cluster/leases'
+import type { Database } from '#postgres'
+import { Membership, type ProcessInfo } from '#sink/cluster'
 
 const BEAT_MS = 1000
 

@@ -1,5 +1,5 @@
 import { childController } from '#core'
-import type { Retention } from '#sink/retention'
+import type { Retention } from '#sink'
 import { runEngine } from './engine.ts'
 import { keepRetention } from './jobs/housekeeping.ts'
 import { runJobs } from './jobs/job-runner.ts'

@@ -1,5 +1,5 @@
-import { caughtUpSources, readVersionProgress } from '#sink/lanes/status'
-import type { Version } from '#sink/versions/versions'
+import { caughtUpSources, readVersionProgress } from '#sink/lanes'
+import type { Version } from '#sink/versions'
 import type { Lanes } from './lane/lanes.ts'
 import type { EngineContext } from './types.ts'
 

@@ -1,10 +1,9 @@
-import type { JsonObject, Logger, SourceContext, SourceSettings } from '#core'
-import type { Governor } from '#core/governor'
-import type { Database, Transaction } from '#postgres/database'
-import type { Membership } from '#sink/cluster/leases'
-import type { DeadLetterKind } from '#sink/dead-letters'
-import type { Version } from '#sink/versions/versions'
-import type { Projection } from '#sink/write/writer'
+import type { Governor, JsonObject, Logger, SourceContext, SourceSettings } from '#core'
+import type { Database, Transaction } from '#postgres'
+import type { DeadLetterKind } from '#sink'
+import type { Membership } from '#sink/cluster'
+import type { Version } from '#sink/versions'
+import type { Projection } from '#sink/write'
 
 /** The part of the config that says what a version indexes. */
 export interface VersionConfig {

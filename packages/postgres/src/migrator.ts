@@ -1,7 +1,6 @@
 import type { Knex } from 'knex'
 import type pg from 'pg'
-import { ChainsinkError } from '#core'
-import { sqlFiles } from '#core/package-files'
+import { ChainsinkError, sqlFiles } from '#core'
 import { type Database, escapeIdentifier } from './database.ts'
 import { outwaitLocks } from './lock-waits.ts'
 

@@ -1,5 +1,5 @@
 import { ChainsinkError } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { LetterListRequest, LetterRequest } from './admin/requests.ts'
 import { requireSource } from './lanes/pause.ts'
 import { activeVersion, versioned } from './versions/versions.ts'

@@ -1,7 +1,4 @@
-import { checkServer } from '#postgres/connection/supported'
-import { type Database, lockNamed, type Queryable } from '#postgres/database'
-import { outwaitLocks } from '#postgres/lock-waits'
-import { migrateShared } from '#postgres/migrator'
+import { checkServer, type Database, lockNamed, migrateShared, outwaitLocks, type Queryable } from '#postgres'
 import { listVersions, migrateVersion, VERSION_MIGRATIONS, type Version } from './versions/versions.ts'
 import type { PublishViews } from './versions/view-names.ts'
 

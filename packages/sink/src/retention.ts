@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 
 /** How long each thing is kept, in milliseconds; null is for ever. */
 export interface Retention {

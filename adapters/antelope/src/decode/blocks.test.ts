@@ -1,10 +1,16 @@
 import { describe, expect, it } from 'vitest'
 import { missingSelectors } from '#core'
-import { abiBytes, contractAbi, TOKEN_ABI } from '#devnet/antelope/abis'
-import { SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { SimulatedToken } from '#devnet/antelope/token'
-import type { ActionSpec, TransactionSpec } from '#devnet/antelope/traces'
-import { Writer } from '#devnet/antelope/writer'
+import {
+  type ActionSpec,
+  abiBytes,
+  contractAbi,
+  SimulatedChain,
+  SimulatedToken,
+  setAbi,
+  TOKEN_ABI,
+  type TransactionSpec,
+  Writer,
+} from '#devnet/antelope'
 import { eventsOf, indexChain, open, serve, signal } from '../test/harness.ts'
 
 const eos = new SimulatedToken('eosio.token', 'EOS')

@@ -1,9 +1,15 @@
 import { describe, expect, it } from 'vitest'
-import { abiBytes, contractAbi, type Layouts, TOKEN_ABI } from '#devnet/antelope/abis'
-import { SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { SimulatedToken } from '#devnet/antelope/token'
-import type { ActionSpec } from '#devnet/antelope/traces'
-import { Writer } from '#devnet/antelope/writer'
+import {
+  type ActionSpec,
+  abiBytes,
+  contractAbi,
+  type Layouts,
+  SimulatedChain,
+  SimulatedToken,
+  setAbi,
+  TOKEN_ABI,
+  Writer,
+} from '#devnet/antelope'
 import { indexChain } from '../test/harness.ts'
 
 const ANY_TOKEN = { address: '*', standard: 'eosio.token' }

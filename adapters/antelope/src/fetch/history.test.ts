@@ -1,7 +1,5 @@
 import { expect, it } from 'vitest'
-import { abiBytes, contractAbi } from '#devnet/antelope/abis'
-import { SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import type { ActionSpec } from '#devnet/antelope/traces'
+import { type ActionSpec, abiBytes, contractAbi, SimulatedChain, setAbi } from '#devnet/antelope'
 import { eventsOf, factsOf, indexChain, open, serve } from '../test/harness.ts'
 
 const APP = [{ address: 'app', tables: ['notes'] }]

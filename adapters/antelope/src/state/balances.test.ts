@@ -1,9 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest'
-import { abiBytes, contractAbi, TOKEN_ABI } from '#devnet/antelope/abis'
-import { SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { rpcHandler } from '#devnet/antelope/rpc-node'
-import { SimulatedToken } from '#devnet/antelope/token'
-import { serveHttpNode } from '#devnet/http-node'
+import { serveHttpNode } from '#devnet'
+import { abiBytes, contractAbi, rpcHandler, SimulatedChain, SimulatedToken, setAbi, TOKEN_ABI } from '#devnet/antelope'
 import { open, serve, signal } from '../test/harness.ts'
 
 const eos = new SimulatedToken('eosio.token', 'EOS')

@@ -1,10 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
 import type { TableRow } from '#core'
-import { abiBytes, contractAbi } from '#devnet/antelope/abis'
-import { type RowSpec, SimulatedChain, setAbi } from '#devnet/antelope/chain'
-import { rpcHandler } from '#devnet/antelope/rpc-node'
-import { Writer } from '#devnet/antelope/writer'
-import { type NodeReply, serveHttpNode } from '#devnet/http-node'
+import { type NodeReply, serveHttpNode } from '#devnet'
+import { abiBytes, contractAbi, type RowSpec, rpcHandler, SimulatedChain, setAbi, Writer } from '#devnet/antelope'
 import { nameValue, symbolCodeValue } from '../addresses.ts'
 import { indexChain, open, serve, signal } from '../test/harness.ts'
 

@@ -1,7 +1,6 @@
 import { onTestFinished } from 'vitest'
 import { type BlockRange, type DecodedBlock, defaultConnection, type RawBatch, silentLogger } from '#core'
-import type { SimulatedChain } from '#devnet/antelope/chain'
-import { type AntelopeNode, type NodeOptions, serveChain } from '#devnet/antelope/node'
+import { type AntelopeNode, type NodeOptions, type SimulatedChain, serveChain } from '#devnet/antelope'
 import adapter from '../index.ts'
 
 export const signal = new AbortController().signal

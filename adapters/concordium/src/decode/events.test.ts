@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { SimulatedChain } from '#devnet/concordium/chain'
-import * as tx from '#devnet/concordium/transactions'
+import { SimulatedChain } from '#devnet/concordium'
+import * as tx from '../../../../packages/devnet/src/concordium/transactions.ts'
 import { openSource, serve, signal, sourceOn } from '../test/harness.ts'
 import { account, bytes, eventType } from '../test/values.ts'
 

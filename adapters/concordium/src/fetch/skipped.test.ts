@@ -1,9 +1,8 @@
 import { status } from '@grpc/grpc-js'
 import { BinaryWriter, UnknownFieldHandler, WireType } from '@protobuf-ts/runtime'
 import { describe, expect, it } from 'vitest'
-import { SimulatedChain, type Transaction } from '#devnet/concordium/chain'
-import { StatusError } from '#devnet/concordium/grpc-server'
-import * as tx from '#devnet/concordium/transactions'
+import { SimulatedChain, StatusError, type Transaction } from '#devnet/concordium'
+import * as tx from '../../../../packages/devnet/src/concordium/transactions.ts'
 import { openSource, serve, signal, sourceOn } from '../test/harness.ts'
 import { account, bytes, eventType } from '../test/values.ts'
 

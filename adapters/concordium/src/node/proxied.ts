@@ -1,6 +1,5 @@
 import type * as Grpc from '@grpc/grpc-js'
-import { authorityOf, type OutboundProxy } from '#core/proxy/choice'
-import { openTunnel } from '#core/proxy/tunnel'
+import { authorityOf, type OutboundProxy, openTunnel } from '#core/proxy'
 
 /**
  * For a channel that dials the proxy: each connection first becomes a tunnel to the node, and `credentials` then

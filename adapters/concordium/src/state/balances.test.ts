@@ -1,7 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest'
-import { SimulatedChain } from '#devnet/concordium/chain'
-import { startNetwork } from '#devnet/concordium/network'
-import { init, wasmModule } from '#devnet/concordium/transactions'
+import { init, SimulatedChain, startNetwork, wasmModule } from '#devnet/concordium'
 import { openSource, signal, sourceOn } from '../test/harness.ts'
 import { account, bytes } from '../test/values.ts'
 

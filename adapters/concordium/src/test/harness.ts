@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { onTestFinished } from 'vitest'
 import { type BlockRange, type Connection, type DecodedBlock, defaultConnection, silentLogger } from '#core'
-import type { SimulatedChain } from '#devnet/concordium/chain'
-import { type NodeOptions, serveChain } from '#devnet/concordium/node'
+import { type NodeOptions, type SimulatedChain, serveChain } from '#devnet/concordium'
 import adapter from '../index.ts'
 
 export const signal = new AbortController().signal

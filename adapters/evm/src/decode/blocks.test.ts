@@ -1,6 +1,6 @@
 import { encodeAbiParameters, keccak256, parseAbiParameters, toEventSelector } from 'viem/utils'
 import { describe, expect, it } from 'vitest'
-import { word } from '#devnet/evm/chain'
+import { word } from '#devnet/evm'
 import { packLogs } from '../packed-logs.ts'
 import { pack } from '../raw.ts'
 import { ALICE, BOB, OTHER, openSource, TOKEN } from '../test/harness.ts'

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
 import { missingSelectors } from '#core'
-import { SimulatedChain, word } from '#devnet/evm/chain'
+import { SimulatedChain, word } from '#devnet/evm'
 import { ALICE, BOB, openSource, read, serve, TOKEN } from '../test/harness.ts'
 import { KNOWN_TOPICS } from './abi/standards.ts'
 

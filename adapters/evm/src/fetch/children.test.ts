@@ -1,8 +1,7 @@
 import { keccak256, toEventSelector, toHex } from 'viem/utils'
 import { describe, expect, it } from 'vitest'
 import { missingSelectors } from '#core'
-import { SimulatedChain, word } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
+import { SimulatedChain, transferLog, word } from '#devnet/evm'
 import { ALICE, BOB, OTHER, openSource, parseContract, read, serve, TOKEN } from '../test/harness.ts'
 
 const FACTORY = `0x${'fa'.repeat(20)}`

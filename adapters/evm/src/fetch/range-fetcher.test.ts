@@ -1,8 +1,6 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { SimulatedChain } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
-import { serveHttpNode } from '#devnet/http-node'
+import { serveHttpNode } from '#devnet'
+import { RpcFailure, SimulatedChain, transferLog } from '#devnet/evm'
 import {
   ALICE,
   BOB,

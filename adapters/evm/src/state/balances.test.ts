@@ -1,8 +1,6 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { startAnvil } from '#devnet/evm/anvil'
-import { word } from '#devnet/evm/chain'
-import { startNetwork } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
+import { startAnvil } from '#devnet/anvil'
+import { RpcFailure, startNetwork, word } from '#devnet/evm'
 import { ALICE, BOB, chainOf, openSource, serve, signal, TOKEN } from '../test/harness.ts'
 
 const at = (amount: bigint, block: number) => ({ amount, at: { from: block, to: block } })

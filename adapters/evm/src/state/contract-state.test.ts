@@ -1,7 +1,6 @@
 import { encodeAbiParameters } from 'viem/utils'
 import { expect, it } from 'vitest'
-import { SimulatedChain, word } from '#devnet/evm/chain'
-import { RpcFailure } from '#devnet/evm/node'
+import { RpcFailure, SimulatedChain, word } from '#devnet/evm'
 import { openSource, serve, signal, TOKEN } from '../test/harness.ts'
 
 const token = { token: TOKEN, tokenId: null }

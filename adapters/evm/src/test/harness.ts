@@ -1,8 +1,6 @@
 import { onTestFinished } from 'vitest'
 import { type BlockRange, type ChainSource, defaultConnection, type RawBatch, silentLogger } from '#core'
-import { SimulatedChain } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { EvmNode, type EvmNodeOptions } from '#devnet/evm/node'
+import { EvmNode, type EvmNodeOptions, SimulatedChain, transferLog } from '#devnet/evm'
 import adapter from '../index.ts'
 
 export const signal = new AbortController().signal

@@ -1,7 +1,4 @@
-import { digest, SimulatedChain } from '#devnet/evm/chain'
-import type { EvmNodeOptions } from '#devnet/evm/node'
-import { recordedBlock } from '#devnet/evm/recordings'
-import { hex } from '#devnet/evm/wire'
+import { digest, type EvmNodeOptions, hex, recordedBlock, SimulatedChain } from '#devnet/evm'
 import { ALICE, BOB, openSource, read, serve } from './harness.ts'
 
 export const TRACED = { transactions: true, options: { traces: true } }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { missingSelectors } from '#core'
-import { base64, eventLog, functionCall, NearChain, panic } from '#devnet/near/chain'
+import { base64, eventLog, functionCall, NearChain, panic } from '#devnet/near'
 import near from '../index.ts'
 import { open, read, rowsOf, serve } from '../test/harness.ts'
 

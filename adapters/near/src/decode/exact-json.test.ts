@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { base64, functionCall, NearChain } from '#devnet/near/chain'
+import { base64, functionCall, NearChain } from '#devnet/near'
 import { extract } from '../fetch/message.ts'
 import { open } from '../test/harness.ts'
 import { parseExact } from './exact-json.ts'

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { eventLog, functionCall, NearChain, panic } from '#devnet/near/chain'
+import { eventLog, functionCall, NearChain, panic } from '#devnet/near'
 import { open, read, rowsOf, serve, signal } from '../test/harness.ts'
 
 const minted = [{ owner_id: 'alice.near', amount: '5' }]

@@ -1,8 +1,7 @@
 import { JsonRpcProvider } from 'near-api-js'
 import { AccountDoesNotExistError, UnknownBlockError } from 'near-api-js/rpc-errors'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { NearChain } from '#devnet/near/chain'
-import { startNetwork } from '#devnet/near/network'
+import { NearChain, startNetwork } from '#devnet/near'
 import { open, read, serve, signal } from '../test/harness.ts'
 
 const ft_metadata = { spec: 'ft-1.0.0', name: 'Token', symbol: 'TKN', decimals: 24 }

@@ -1,7 +1,6 @@
 import { onTestFinished } from 'vitest'
 import { defaultConnection, silentLogger } from '#core'
-import { NearChain } from '#devnet/near/chain'
-import { NearNode } from '#devnet/near/node'
+import { NearChain, NearNode } from '#devnet/near'
 import near from '../index.ts'
 
 export const signal = new AbortController().signal

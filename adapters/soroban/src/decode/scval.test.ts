@@ -2,7 +2,7 @@ import { Address, StrKey, scValToNative } from '@stellar/stellar-sdk/base'
 import * as xdr from '@stellar/stellar-sdk/xdr'
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { contractAddress, scv } from '#devnet/soroban/values'
+import { contractAddress, scv } from '#devnet/soroban'
 import { decodeStrkey, spellAddress, spellHash } from '../addresses.ts'
 import { decodeScVal } from './scval.ts'
 

@@ -1,7 +1,7 @@
 import { Spec } from '@stellar/stellar-sdk/contract'
 import * as xdr from '@stellar/stellar-sdk/xdr'
 import { describe, expect, it } from 'vitest'
-import { accountAddress, contractAddress, eventSpecXdr, scv } from '#devnet/soroban/values'
+import { accountAddress, contractAddress, eventSpecXdr, scv } from '#devnet/soroban'
 import { openSource, parseContract, rowsOf, signal, startNode } from '../test/harness.ts'
 import { text } from './xdr/writer.ts'
 

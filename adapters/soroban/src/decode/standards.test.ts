@@ -1,6 +1,6 @@
 import { nativeToScVal } from '@stellar/stellar-sdk/base'
 import { describe, expect, it } from 'vitest'
-import { accountAddress, contractAddress, scv } from '#devnet/soroban/values'
+import { accountAddress, contractAddress, scv } from '#devnet/soroban'
 import { index, openSource, rowsOf, signal, startNode, tokenEvent } from '../test/harness.ts'
 
 const [ann, bob, cat] = ['ann', 'bob', 'cat'].map(accountAddress) as [string, string, string]

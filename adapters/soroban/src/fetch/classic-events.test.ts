@@ -1,9 +1,7 @@
 import { Asset, Networks } from '@stellar/stellar-sdk/base'
 import { describe, expect, it, vi } from 'vitest'
 import { silentLogger } from '#core'
-import { ledgerEntry } from '#devnet/soroban/holdings'
-import { nativeContract } from '#devnet/soroban/ledger-builder'
-import { accountAddress, contractAddress } from '#devnet/soroban/values'
+import { accountAddress, contractAddress, ledgerEntry, nativeContract } from '#devnet/soroban'
 import { alteredEndpoint, index, openSource, startNode } from '../test/harness.ts'
 
 const USD = new Asset('USD', accountAddress('issuer')).contractId(Networks.TESTNET)

@@ -1,6 +1,6 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { serveHttpNode } from '#devnet/http-node'
-import { accountAddress, contractAddress, scv, startNetwork } from '#devnet/soroban/network'
+import { serveHttpNode } from '#devnet'
+import { accountAddress, contractAddress, scv, startNetwork } from '#devnet/soroban'
 import { alteredEndpoint, index, openSource, signal, startNode } from '../test/harness.ts'
 
 const A = contractAddress('a')

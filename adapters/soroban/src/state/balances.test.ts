@@ -1,9 +1,7 @@
 import { Asset, Networks, StrKey } from '@stellar/stellar-sdk/base'
 import type * as xdr from '@stellar/stellar-sdk/xdr'
 import { expect, it, onTestFinished } from 'vitest'
-import { ledgerEntry } from '#devnet/soroban/holdings'
-import { nativeContract } from '#devnet/soroban/ledger-builder'
-import { accountAddress, contractAddress, scv, startNetwork } from '#devnet/soroban/network'
+import { accountAddress, contractAddress, ledgerEntry, nativeContract, scv, startNetwork } from '#devnet/soroban'
 import { openSource, signal, startNode } from '../test/harness.ts'
 
 const [ann, bob, issuer] = ['ann', 'bob', 'issuer'].map(accountAddress) as [string, string, string]

@@ -1,7 +1,6 @@
 import * as xdr from '@stellar/stellar-sdk/xdr'
 import { expect, it } from 'vitest'
-import { ledgerEntry } from '#devnet/soroban/holdings'
-import { contractAddress, eventSpecXdr, scv } from '#devnet/soroban/values'
+import { contractAddress, eventSpecXdr, ledgerEntry, scv } from '#devnet/soroban'
 import { openSource, signal, startNode } from '../test/harness.ts'
 
 const POOL = contractAddress('pool')

@@ -1,7 +1,6 @@
 import { Account, Asset, MuxedAccount, Networks } from '@stellar/stellar-sdk/base'
 import { describe, expect, it } from 'vitest'
-import { nativeContract } from '#devnet/soroban/ledger-builder'
-import { accountAddress, contractAddress, scv } from '#devnet/soroban/values'
+import { accountAddress, contractAddress, nativeContract, scv } from '#devnet/soroban'
 import { assetContract } from '../decode/asset.ts'
 import { index, openSource, rowsOf, signal, startNode } from '../test/harness.ts'
 

@@ -1,9 +1,7 @@
 import { onTestFinished } from 'vitest'
 import { defaultConnection, silentLogger } from '#core'
-import { serveHttpNode } from '#devnet/http-node'
-import type { NodeLedger } from '#devnet/soroban/ledger'
-import { SimulatedSorobanNode } from '#devnet/soroban/node'
-import { scv } from '#devnet/soroban/values'
+import { serveHttpNode } from '#devnet'
+import { type NodeLedger, SimulatedSorobanNode, scv } from '#devnet/soroban'
 import soroban from '../index.ts'
 
 export const signal = new AbortController().signal

@@ -1,4 +1,4 @@
-import { logAction } from '#sink/admin/log'
+import { logAction } from '#sink/admin'
 import type { Route, Services } from '../route.ts'
 
 /** Handles a call. An admin's, unless it only reads, is written to the admin log. */

@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express'
 import { ChainsinkError, childController } from '#core'
-import type { Reader } from '#query/read/reader'
+import type { Reader } from '#query'
 import { upgradeHead } from '../socket/upgrade.ts'
 import { type Credential, credentialOf, TOKEN_PARAMETER } from './credentials.ts'
 import { findKeyByToken } from './key-tokens.ts'

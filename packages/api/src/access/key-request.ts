@@ -1,8 +1,6 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { instant } from '#core/parameters'
-import { spanMs } from '#core/time-span'
-import { oneLine } from '#sink/admin/requests'
+import { fields, instant, spanMs } from '#core'
+import { oneLine } from '#sink/admin'
 
 const expiry = fields.converted((text) => {
   const span = spanMs(text)

@@ -1,5 +1,5 @@
 import { createHmac, timingSafeEqual } from 'node:crypto'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import { type ApiKey, KEY_COLUMNS, KEY_IS_LIVE } from './keys.ts'
 
 /** A key's id and the token's last second, then their signature. Any process can check one, and none is stored. */

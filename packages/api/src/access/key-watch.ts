@@ -1,5 +1,5 @@
 import { ChainsinkError, Wakeup } from '#core'
-import type { Database } from '#postgres/database'
+import type { Database } from '#postgres'
 import { type ApiKey, liveKeyIds } from './keys.ts'
 
 /** For expiry, and in case a notification is lost. */

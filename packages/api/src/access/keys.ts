@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { ChainsinkError } from '#core'
-import { notify, type Queryable } from '#postgres/database'
+import { notify, type Queryable } from '#postgres'
 
 /** As `chainsink keys list` and `GET /v1/admin/keys` give it. */
 export interface ApiKey {

@@ -1,5 +1,5 @@
-import type { Queryable } from '#postgres/database'
-import { databaseUnavailable } from '#query/read/errors'
+import type { Queryable } from '#postgres'
+import { databaseUnavailable } from '#query'
 import { LimitError } from './plans.ts'
 import { type QuotaDay, quotaTaken, returnQuota, takeQuota } from './usage.ts'
 

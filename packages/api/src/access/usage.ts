@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 
 /** One key's quota on one UTC day, such as `2024-05-01`. */
 export interface QuotaDay {

@@ -9,14 +9,18 @@ import {
   GraphQLString,
 } from 'graphql'
 import type { z } from 'zod'
-import { type FeedPosition, formatPosition } from '#query/feed/position'
-import type { FeedItem } from '#query/feed/read'
-import { type PageRequest, readPage } from '#query/page/page'
-import { countScans } from '#query/page/total'
-import type { ViewColumn, ViewInfo } from '#query/relations/catalog'
-import { type BlockRow, keyColumns } from '#query/resources/block-view'
-import { eventSchema } from '#query/resources/events'
-import { scansOf, sumScans } from '#query/resources/sums'
+import {
+  type BlockRow,
+  countScans,
+  eventSchema,
+  keyColumns,
+  type PageRequest,
+  readPage,
+  scansOf,
+  sumScans,
+} from '#query'
+import { type FeedItem, type FeedPosition, formatPosition } from '#query/feed'
+import type { ViewColumn, ViewInfo } from '#query/relations'
 import type { Channel } from '../stream/channels.ts'
 import { payloadOf } from '../stream/frames.ts'
 import { metered } from '../stream/metered.ts'

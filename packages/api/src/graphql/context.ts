@@ -1,6 +1,5 @@
 import { ChainsinkError } from '#core'
-import type { Reader } from '#query/read/reader'
-import type { Snapshot } from '#query/read/snapshot'
+import type { Reader, Snapshot } from '#query'
 import type { Pass } from '../access/gate.ts'
 import type { Services } from '../route.ts'
 

@@ -6,8 +6,8 @@ import {
   GraphQLString,
 } from 'graphql'
 import { z } from 'zod'
-import type { Snapshot } from '#query/read/snapshot'
-import type { ViewColumn } from '#query/relations/catalog'
+import type { Snapshot } from '#query'
+import type { ViewColumn } from '#query/relations'
 import { keysetFields } from '../paging.ts'
 import { validate } from '../validate.ts'
 import type { Context } from './context.ts'

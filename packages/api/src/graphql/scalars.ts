@@ -12,7 +12,7 @@ import {
   Kind,
   type ValueNode,
 } from 'graphql'
-import type { ViewColumn } from '#query/relations/catalog'
+import type { ViewColumn } from '#query/relations'
 
 /** JSON text that goes into a reply as it is, so that no number in it is rounded. */
 export class RawJson {

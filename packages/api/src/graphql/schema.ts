@@ -1,6 +1,6 @@
 import { GraphQLObjectType, GraphQLSchema, GraphQLString } from 'graphql'
-import type { ViewInfo } from '#query/relations/catalog'
-import { activeVersion } from '#sink/versions/versions'
+import type { ViewInfo } from '#query/relations'
+import { activeVersion } from '#sink/versions'
 import { CHANNEL_NAMES, CHANNELS, type ChannelName } from '../stream/channels.ts'
 import { channelFields } from './channel-fields.ts'
 import { type Field, graphqlNames } from './page-field.ts'

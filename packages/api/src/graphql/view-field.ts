@@ -1,12 +1,18 @@
 import { GraphQLBoolean, GraphQLInputObjectType, GraphQLInt, GraphQLObjectType, GraphQLString } from 'graphql'
 import { z } from 'zod'
-import { fields } from '#core'
-import { badParameter } from '#core/parameters'
-import { anyOf, anyText } from '#query/filter/parameters'
-import { findView, type ViewColumn, type ViewInfo } from '#query/relations/catalog'
-import type { Ordering } from '#query/relations/order'
-import { aggregateView, jsonValue, queryView } from '#query/relations/query'
-import type { Operator, Where } from '#query/relations/where'
+import { badParameter, fields } from '#core'
+import { anyOf, anyText } from '#query'
+import {
+  aggregateView,
+  findView,
+  jsonValue,
+  type Operator,
+  type Ordering,
+  queryView,
+  type ViewColumn,
+  type ViewInfo,
+  type Where,
+} from '#query/relations'
 import { validate } from '../validate.ts'
 import { type Arguments, type Field, graphqlNames, pageField, withoutNulls } from './page-field.ts'
 import { Direction, Json, listOf, RawJson, SafeInt, scalarOf, Value } from './scalars.ts'

@@ -1,9 +1,13 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { badParameter } from '#core/parameters'
-import { someText } from '#query/filter/parameters'
-import { accountingCsv } from '#views/activities/csv'
-import { activityFilterSchema, activitySchema, readActivities, streamActivities } from '#views/activities/read'
+import { badParameter, fields } from '#core'
+import { someText } from '#query'
+import {
+  accountingCsv,
+  activityFilterSchema,
+  activitySchema,
+  readActivities,
+  streamActivities,
+} from '#views/activities'
 import { sendDownload } from '../download.ts'
 import { keysetFields, listSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'

@@ -1,13 +1,18 @@
 import { z } from 'zod'
-import { ChainsinkError } from '#core'
-import { badParameter } from '#core/parameters'
-import type { Filter } from '#query/filter/filter'
-import { someText } from '#query/filter/parameters'
-import { readPage } from '#query/page/page'
-import type { Reader } from '#query/read/reader'
-import type { BlockView } from '#query/resources/block-view'
-import { blockFilter, blockFilterSchema, blocksView } from '#query/resources/blocks'
-import { transactionFilter, transactionFilterSchema, transactionsView } from '#query/resources/transactions'
+import { badParameter, ChainsinkError } from '#core'
+import {
+  type BlockView,
+  blockFilter,
+  blockFilterSchema,
+  blocksView,
+  type Filter,
+  type Reader,
+  readPage,
+  someText,
+  transactionFilter,
+  transactionFilterSchema,
+  transactionsView,
+} from '#query'
 import { pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 

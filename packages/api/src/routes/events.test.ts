@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { eventSchema } from '#query/resources/events'
+import { eventSchema } from '#query'
 import { pageSchema } from '../paging.ts'
 import { address, block, blocks, hex, ids, openStore, places, START, type Store } from '../test/store.ts'
 

@@ -1,6 +1,5 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { badParameter } from '#core/parameters'
+import { badParameter, fields } from '#core'
 import { wantsPage } from '../access/sign-in.ts'
 import { refuseDeepJson } from '../request-limits.ts'
 import { defineRoute } from '../route.ts'

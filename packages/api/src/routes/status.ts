@@ -1,7 +1,7 @@
 import { Registry } from 'prom-client'
 import { z } from 'zod'
-import { OUTAGE_REMEDY } from '#postgres/outage'
-import { readStatus, type SourceState, type Status } from '#sink/lanes/status'
+import { OUTAGE_REMEDY } from '#postgres'
+import { readStatus, type SourceState, type Status } from '#sink/lanes'
 import { probeStatus } from '../probe-status.ts'
 import { defineRoute, type Route } from '../route.ts'
 

@@ -1,7 +1,5 @@
 import { z } from 'zod'
-import { rangeFields } from '#query/filter/filter'
-import { anyOf, anyText, someText } from '#query/filter/parameters'
-import { readTableRows, tableRowSchema } from '#query/resources/table-rows'
+import { anyOf, anyText, rangeFields, readTableRows, someText, tableRowSchema } from '#query'
 import { keysetFields, listJson, listSchema } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 

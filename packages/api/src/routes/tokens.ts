@@ -1,6 +1,5 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { someText } from '#query/filter/parameters'
 import {
   type Balance,
   balanceSchema,
@@ -8,9 +7,12 @@ import {
   readBalance,
   readBalances,
   readTokens,
+  someText,
   tokenSchema,
-} from '#query/resources/balances'
-import { transferFilter, transferFilterSchema, transfersView } from '#query/resources/transfers'
+  transferFilter,
+  transferFilterSchema,
+  transfersView,
+} from '#query'
 import { keysetFields, listSchema, pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 

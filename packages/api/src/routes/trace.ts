@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError, fields } from '#core'
-import { someText } from '#query/filter/parameters'
+import { someText } from '#query'
 import { defineRoute } from '../route.ts'
 
 const amount = z.string().describe('A decimal string.')

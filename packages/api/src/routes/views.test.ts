@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import type { EventShape } from '#core'
-import { readLaneState } from '#sink/lanes/lane-state'
-import { saveShapes } from '#views/typed/typed-views'
+import { readLaneState } from '#sink/lanes'
+import { saveShapes } from '#views'
 import { address, block, openStore } from '../test/store.ts'
 
 const store = await openStore()

@@ -1,12 +1,22 @@
 import type { Response } from 'express'
 import { z } from 'zod'
-import { fields } from '#core'
-import { badParameter } from '#core/parameters'
-import { someText } from '#query/filter/parameters'
-import { describeView, findView, listViews, type ViewInfo, viewSchema } from '#query/relations/catalog'
-import { parseOrder } from '#query/relations/order'
-import { aggregateView, exportView, queryView, rowJson, type ViewQuery } from '#query/relations/query'
-import { OPERATORS, parseFilters } from '#query/relations/where'
+import { badParameter, fields } from '#core'
+import { someText } from '#query'
+import {
+  aggregateView,
+  describeView,
+  exportView,
+  findView,
+  listViews,
+  OPERATORS,
+  parseFilters,
+  parseOrder,
+  queryView,
+  rowJson,
+  type ViewInfo,
+  type ViewQuery,
+  viewSchema,
+} from '#query/relations'
 import { sendDownload } from '../download.ts'
 import { keysetFields, listJson, listSchema, pagingFields } from '../paging.ts'
 import { defineRoute, type Services } from '../route.ts'

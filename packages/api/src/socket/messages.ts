@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { ChainsinkError } from '#core'
-import type { Filter } from '#query/filter/filter'
+import type { Filter } from '#query'
 import { optionalToken } from '../paging.ts'
 import { refuseDeepJson } from '../request-limits.ts'
 import { CHANNEL_NAMES, type Channel } from '../stream/channels.ts'

@@ -1,7 +1,5 @@
 import type { z } from 'zod'
-import type { Filter } from '#query/filter/filter'
-import type { BlockView } from '#query/resources/block-view'
-import { ROW_TYPES, type RowType } from '#query/resources/row-types'
+import { type BlockView, type Filter, ROW_TYPES, type RowType } from '#query'
 import { validate } from '../validate.ts'
 
 /** A kind of row that can be followed. */

@@ -1,5 +1,4 @@
-import { type FeedPosition, formatPosition } from '#query/feed/position'
-import type { FeedItem } from '#query/feed/read'
+import { type FeedItem, type FeedPosition, formatPosition } from '#query/feed'
 
 export const HEARTBEAT_MS = 15_000
 /** About the most that waits in memory for a client that has stopped reading. */

@@ -1,5 +1,5 @@
 import { backoffMs, ChainsinkError, pause } from '#core'
-import type { FeedBatch, FeedItem } from '#query/feed/read'
+import type { FeedBatch, FeedItem } from '#query/feed'
 import type { Pass } from '../access/gate.ts'
 import { quotaExceeded } from '../access/quotas.ts'
 

@@ -1,5 +1,4 @@
-import { ConfigError } from '#core'
-import { isTable, type Table } from '#core/config-values'
+import { ConfigError, isTable, type Table } from '#core'
 
 /** The way to a value, in the file's own key names: `['sources', 'eth', 'contracts', 0, 'abi']`. */
 export type KeyPath = readonly (string | number)[]

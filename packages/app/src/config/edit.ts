@@ -2,8 +2,7 @@
 
 import { stringify } from 'smol-toml'
 import type { AST } from 'toml-eslint-parser'
-import { ConfigError } from '#core'
-import type { Table } from '#core/config-values'
+import { ConfigError, type Table } from '#core'
 import { type KeyPath, startsWith } from './draft.ts'
 import { keyParts, parseToml } from './toml.ts'
 

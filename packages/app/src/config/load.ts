@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
-import { ConfigError } from '#core'
-import { isTable } from '#core/config-values'
+import { ConfigError, isTable } from '#core'
 import { Draft } from './draft.ts'
 import { configFiles, findFile } from './files.ts'
 import { applyOverride, overridesIn, type RootKeys } from './overrides.ts'

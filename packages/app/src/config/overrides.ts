@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein'
-import { isTable } from '#core/config-values'
+import { isTable } from '#core'
 import { type Draft, type KeyPath, valueAt } from './draft.ts'
 import { parseJsonCollection } from './lists.ts'
 import type { Override } from './types.ts'

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { TOKEN_ABI } from '#devnet/antelope/abis'
+import { TOKEN_ABI } from '#devnet/antelope'
 import { declaredIn } from '../handlers/declared.ts'
 import { loadRules, rulePaths } from '../views/activity-rules.ts'
 import { readDefinitions } from '../views/definitions.ts'

@@ -1,7 +1,14 @@
 import { z } from 'zod'
-import { type Adapter, ConfigError, type ConfigFiles, defaultConnection, type SourceSettings } from '#core'
-import { isTable, type Table } from '#core/config-values'
-import { foldContractName } from '#sink/lanes/contracts'
+import {
+  type Adapter,
+  ConfigError,
+  type ConfigFiles,
+  defaultConnection,
+  isTable,
+  type SourceSettings,
+  type Table,
+} from '#core'
+import { foldContractName } from '#sink/lanes'
 import { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
 import { type Draft, type KeyPath, showPath, valueAt } from './draft.ts'
 import { blockNumber, sourceKeys } from './sections/source.ts'

@@ -1,5 +1,5 @@
 import type { z } from 'zod'
-import { isTable } from '#core/config-values'
+import { isTable } from '#core'
 import { type Draft, type KeyPath, startsWith, valueAt } from './draft.ts'
 import { parseJsonCollection, splitList } from './lists.ts'
 import { acceptsAt, keysAt } from './schema-lookup.ts'

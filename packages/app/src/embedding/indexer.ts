@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { ChainsinkError, describeError, type Logger, pause } from '#core'
-import type { Status } from '#sink/lanes/status'
+import type { Status } from '#sink/lanes'
 import { loadConfig, parseConfig } from '../config/load.ts'
 import type { EventsOptions, IndexerMessage } from './events.ts'
 
@@ -40,7 +40,7 @@ export async function createIndexer(given: string | object, options: IndexerOpti
     import('../service/service.ts'),
     import('./events.ts'),
     import('../logging/logger.ts'),
-    import('#sink/lanes/status'),
+    import('#sink/lanes'),
   ])
   const log = options.log ?? createLogger(config.logLevel)
   const service = await openService(config, log, { role: 'all', once: false, startBlocks: new Map() })

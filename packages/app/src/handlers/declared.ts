@@ -1,11 +1,16 @@
 import { realpathSync } from 'node:fs'
 import { relative, sep } from 'node:path'
 import { ConfigError, type ContractConfig, type SourceSettings } from '#core'
-import type { Handlers } from '#engine/handlers/define'
-import { type MappedColumn, mappedTable, type TableMapping } from '#engine/handlers/mapped-tables'
-import { type SourceScope, selecting } from '#engine/handlers/select'
-import type { Selector } from '#engine/handlers/types'
-import type { TableSpec, UserTable } from '#sink/user-tables/table'
+import {
+  type Handlers,
+  type MappedColumn,
+  mappedTable,
+  type Selector,
+  type SourceScope,
+  selecting,
+  type TableMapping,
+} from '#engine/handlers'
+import type { TableSpec, UserTable } from '#sink/user-tables'
 import { resolveModule } from '../config/import-module.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'

@@ -4,7 +4,7 @@ import { dirname, relative, sep } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import type { Jiti } from 'jiti'
 import { ConfigError, describeError } from '#core'
-import { Handlers } from '#engine/handlers/define'
+import { Handlers } from '#engine/handlers'
 import { configFiles } from '../config/files.ts'
 
 /** A digest of each file of a module, by its path from the module's folder. */

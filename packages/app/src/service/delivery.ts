@@ -1,13 +1,18 @@
 import { join } from 'node:path'
 import type { ApiContext, Metrics } from '#api'
 import { ChainsinkError, ConfigError, type Logger } from '#core'
-import { AddressRule, Delivery, Keyring } from '#delivery'
-import { checkSubscription, registerSubscription } from '#delivery/subscriptions/changes'
-import type { Subscription } from '#delivery/subscriptions/definition'
-import { listSubscriptions } from '#delivery/subscriptions/list'
-import type { SideService } from '#engine/types'
-import type { Queryable } from '#postgres/database'
-import { Reader } from '#query/read/reader'
+import {
+  AddressRule,
+  checkSubscription,
+  Delivery,
+  Keyring,
+  listSubscriptions,
+  registerSubscription,
+  type Subscription,
+} from '#delivery'
+import type { SideService } from '#engine'
+import type { Queryable } from '#postgres'
+import { Reader } from '#query'
 import { loadAdapter } from '../config/adapters.ts'
 import type { Config } from '../config/types.ts'
 import type { Store } from './store.ts'

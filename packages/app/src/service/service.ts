@@ -1,14 +1,12 @@
 import { once } from 'node:events'
 import type { Api, Metrics } from '#api'
-import { ConfigError, type Logger } from '#core'
-import { Governor } from '#core/governor'
-import { proxyFor } from '#core/proxy/choice'
-import { withMembership } from '#engine/heartbeat'
-import { runIndexer } from '#engine/indexer'
-import type { Database } from '#postgres/database'
-import { migrate } from '#sink/migrate'
-import { listVersions } from '#sink/versions/versions'
-import { publishViews } from '#views/stable/publish'
+import { ConfigError, Governor, type Logger } from '#core'
+import { proxyFor } from '#core/proxy'
+import { runIndexer, withMembership } from '#engine'
+import type { Database } from '#postgres'
+import { migrate } from '#sink'
+import { listVersions } from '#sink/versions'
+import { publishViews } from '#views'
 import { loadAdapter } from '../config/adapters.ts'
 import type { Config } from '../config/types.ts'
 import { TransactionInspector } from '../inspect/transaction-inspector.ts'
@@ -76,7 +74,7 @@ export async function openService(config: Config, log: Logger, options: ServiceO
           )
         if (indexes && views) await views.beside(index, options.once, signal)
         else if (role === 'worker') {
-          const { runWorker } = await import('#engine/workers/run-worker')
+          const { runWorker } = await import('#engine/worker')
           await runWorker(engineContext(config, db, log, metrics?.sourceContext, governor), appVersion, signal)
         } else if (!signal.aborted) await once(signal, 'abort')
       },

@@ -1,9 +1,8 @@
 import { join } from 'node:path'
 import { ChainsinkError, ConfigError, describeError, type Logger } from '#core'
-import { checkSameDatabase } from '#postgres/connection/same-database'
-import { Database } from '#postgres/database'
-import { isInitialised, migrate } from '#sink/migrate'
-import { publishViews } from '#views/stable/publish'
+import { checkSameDatabase, Database } from '#postgres'
+import { isInitialised, migrate } from '#sink'
+import { publishViews } from '#views'
 import { loadConfig } from '../config/load.ts'
 import type { Config } from '../config/types.ts'
 import { createLogger } from '../logging/logger.ts'
@@ -35,7 +34,7 @@ export async function openStore(config: Config, log: Logger): Promise<Store> {
   }
   const server =
     config.database.url === null
-      ? await (await import('#postgres/embedded/index')).openEmbedded(join(config.directory, '.chainsink'), log)
+      ? await (await import('#postgres/embedded')).openEmbedded(join(config.directory, '.chainsink'), log)
       : { url: config.database.url, close: async (): Promise<void> => {} }
   const pools: Database[] = []
   const openPool = (poolSize: number, processId?: number): Database => {

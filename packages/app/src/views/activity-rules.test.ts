@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, expect, it } from 'vitest'
-import { packagePath } from '#core/package-files'
+import { packagePath } from '#core'
 import { parseConfig } from '../config/load.ts'
 import { loadRules } from './activity-rules.ts'
 

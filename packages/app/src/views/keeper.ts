@@ -1,10 +1,16 @@
 import { isDeepStrictEqual } from 'node:util'
 import { childController, describeError, type Logger, pause } from '#core'
-import type { Database } from '#postgres/database'
-import { type ViewDefinition, ViewError } from '#views/files/definition'
-import { applyViews, declaredOrigins, declareViews, viewsFingerprint } from '#views/files/load'
-import { refreshViews } from '#views/files/refresh'
-import { expectsMoreNames } from '#views/typed/typed-views'
+import type { Database } from '#postgres'
+import {
+  applyViews,
+  declaredOrigins,
+  declareViews,
+  expectsMoreNames,
+  refreshViews,
+  type ViewDefinition,
+  ViewError,
+  viewsFingerprint,
+} from '#views'
 import type { Config } from '../config/types.ts'
 import { builtInViews, listViewFiles, readDefinitions, type ViewFile } from './definitions.ts'
 

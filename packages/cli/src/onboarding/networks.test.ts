@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
-import { BUILT_IN_CHAINS } from '#app/config/adapters'
-import { parseConfig } from '#app/config/load'
+import { BUILT_IN_CHAINS } from '#app/config'
+import { parseConfig } from '../../../app/src/config/load.ts'
 import { findNetwork, listNetworks } from './networks.ts'
 
 it('has main and test networks of every family, each a valid source with a name of its own', async () => {

@@ -1,5 +1,4 @@
-import { BUILT_IN_CHAINS, loadAdapter } from '#app/config/adapters'
-import { nearest } from '#app/config/suggest'
+import { BUILT_IN_CHAINS, loadAdapter, nearest } from '#app/config'
 import { ConfigError, type NetworkPreset } from '#core'
 
 export type Network = NetworkPreset & { chain: string }

@@ -1,11 +1,7 @@
 import { relative, resolve } from 'node:path'
 import type { z } from 'zod'
-import { BUILT_IN_CHAINS, loadAdapter, spellChain } from '#app/config/adapters'
-import { configFiles } from '#app/config/files'
-import { startBlock } from '#app/config/sections/source'
-import { safeName } from '#app/config/sections/table'
-import { type Adapter, ConfigError, fields, type SourceSettings } from '#core'
-import type { Table } from '#core/config-values'
+import { BUILT_IN_CHAINS, configFiles, loadAdapter, safeName, spellChain, startBlock } from '#app/config'
+import { type Adapter, ConfigError, fields, type SourceSettings, type Table } from '#core'
 import { findNetwork, isNamed, type Network } from './networks.ts'
 
 /** The flags that `init` and `add` share. */

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
-import { configFiles } from '#app/config/files'
-import { packagePath } from '#core/package-files'
+import { configFiles } from '#app/config'
+import { packagePath } from '#core'
 
 /** Beside the config, since an editor cannot find a package that is installed globally or run by npx. */
 const SCHEMA_FILE = '.chainsink/config.schema.json'
@@ -17,7 +17,7 @@ export function starterConfig({ sources }: { sources: boolean }): string {
 export async function refreshSchema(configPath: string): Promise<void> {
   const folder = dirname(configPath)
   if (!configFiles(folder).text(basename(configPath)).includes(SCHEMA_LINE)) return
-  const { configJsonSchema } = await import('#app/config/json-schema')
+  const { configJsonSchema } = await import('#app/config-schema')
   const text = JSON.stringify(await configJsonSchema())
   try {
     mkdirSync(dirname(join(folder, SCHEMA_FILE)), { recursive: true })

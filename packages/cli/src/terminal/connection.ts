@@ -1,6 +1,6 @@
 import pg from 'pg'
-import type { Config } from '#app/config/types'
-import { withoutTlsParameters } from '#postgres/connection/tls'
+import type { Config } from '#app/config'
+import { withoutTlsParameters } from '#postgres'
 
 /** Settings that other clients need too. Any other may be a secret. */
 const HARMLESS = /[?&](sslmode=[\w-]+)/

@@ -1,7 +1,7 @@
-import { footerWidth, keepFooter, setFooter } from '#app/logging/footer'
+import { footerWidth, keepFooter, setFooter } from '#app/logging'
 import { type Logger, pause } from '#core'
-import type { Database } from '#postgres/database'
-import { readStatus, type Status } from '#sink/lanes/status'
+import type { Database } from '#postgres'
+import { readStatus, type Status } from '#sink/lanes'
 import { statusLines } from './status-lines.ts'
 
 const REDRAW_MS = 1000

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import type { SourceStatus, Status } from '#sink/lanes/status'
+import type { SourceStatus, Status } from '#sink/lanes'
 import { statusLines } from './status-lines.ts'
 
 const ethereum: SourceStatus = {

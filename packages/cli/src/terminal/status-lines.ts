@@ -1,5 +1,5 @@
-import { printable } from '#app/logging/printable'
-import type { SourceStatus, Status } from '#sink/lanes/status'
+import { printable } from '#app/logging'
+import type { SourceStatus, Status } from '#sink/lanes'
 import { type Cell, tableLines } from './table.ts'
 
 const HEADING = ['source', 'state', 'block', 'head', 'done', 'lag', 'blocks/s', 'events/s', 'time left', 'events']

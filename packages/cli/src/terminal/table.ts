@@ -1,4 +1,4 @@
-import { printable } from '#app/logging/printable'
+import { printable } from '#app/logging'
 
 export type Cell = string | number | null
 

@@ -1,4 +1,4 @@
-import { printable } from '#app/logging/printable'
+import { printable } from '#app/logging'
 import type { JsonObject, TraceDecoding, TraceEvent, TraceFrame, TraceRevert, TransactionTrace } from '#core'
 
 const LONGEST_VALUE = 140

@@ -1,6 +1,6 @@
 import { brotliCompressSync, gzipSync } from 'node:zlib'
 import { expect, it, onTestFinished } from 'vitest'
-import { serveHttpNode } from '#devnet/http-node'
+import { serveHttpNode } from '#devnet'
 import { defaultConnection } from '../connection.ts'
 import { httpRequest, jsonBody } from './http.ts'
 

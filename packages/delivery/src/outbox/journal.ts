@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
-import type { Queryable } from '#postgres/database'
-import type { BlockRow, Key } from '#query/resources/block-view'
+import type { Queryable } from '#postgres'
+import type { BlockRow, Key } from '#query'
 import type { Progress } from '../subscriptions/progress.ts'
 import { compareKeys, type Doubt, type Transition } from './subscription-state.ts'
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { parse, stringify } from 'lossless-json'
-import { type BlockRow, spliceJson } from '#query/resources/block-view'
+import { type BlockRow, spliceJson } from '#query'
 import type { MessageType } from '../subscriptions/definition.ts'
 
 /** What a target is given. */

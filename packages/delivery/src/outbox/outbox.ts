@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { Message } from './message.ts'
 
 export interface StoredMessage extends Message {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { BlockRow, Key } from '#query/resources/block-view'
+import type { BlockRow, Key } from '#query'
 import type { Definition } from '../subscriptions/definition.ts'
 import type { Mark, Progress } from '../subscriptions/progress.ts'
 import { type Life, type NewMessage, type Phase, toMessage } from './message.ts'

@@ -1,8 +1,6 @@
 import { z } from 'zod'
 import { describeError, fields } from '#core'
-import type { Filter } from '#query/filter/filter'
-import type { BlockView } from '#query/resources/block-view'
-import { ROW_TYPES } from '#query/resources/row-types'
+import { type BlockView, type Filter, ROW_TYPES } from '#query'
 import { TARGET_KINDS, type Target, targetFields, targetsIn } from './targets.ts'
 
 export const MESSAGE_TYPES = ['event', 'transfer', 'transaction', 'block'] as const

@@ -1,5 +1,5 @@
-import { notify } from '#postgres/database'
-import { type DeadLetterKind, eventLetters } from '#sink/dead-letters'
+import { notify } from '#postgres'
+import { type DeadLetterKind, eventLetters } from '#sink'
 
 const LETTERS = `select concat_ws(':', 'delivery', s.name, m.sequence) as id, 'delivery' as stage, m.subscription_id,
     m.sequence, m.row_id, m.source, m.block_number, m.event_index, m.error, m.failed_at as created_at, m.resolved_at

@@ -1,7 +1,7 @@
 import { ChainsinkError } from '#core'
-import type { Queryable } from '#postgres/database'
-import { LEASES } from '#sink/cluster/leases'
-import { NEWEST_FEED_ENTRY } from '#sink/feed/append'
+import type { Queryable } from '#postgres'
+import { LEASES } from '#sink/cluster'
+import { NEWEST_FEED_ENTRY } from '#sink/feed'
 import type { Definition } from './definition.ts'
 import type { Target } from './targets.ts'
 

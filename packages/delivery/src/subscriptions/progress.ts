@@ -1,5 +1,5 @@
-import type { FeedPosition } from '#query/feed/position'
-import type { Key } from '#query/resources/block-view'
+import type { Key } from '#query'
+import type { FeedPosition } from '#query/feed'
 
 /** `_subscriptions.progress`. It is stored, so its shape can only be added to. */
 export interface Progress {

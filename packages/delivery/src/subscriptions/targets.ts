@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { someText } from '#query/filter/parameters'
+import { someText } from '#query'
 
 /** Where messages go. Parsed settings are also stored, encrypted, so a key added later must be optional. */
 

@@ -1,6 +1,4 @@
-import { parseComparable } from '#query/filter/comparable'
-import { valuesAt } from '#query/filter/json-match'
-import { splitPath } from '#query/filter/parameters'
+import { parseComparable, splitPath, valuesAt } from '#query'
 import type { Message } from '../outbox/message.ts'
 import { PLACEHOLDER } from '../subscriptions/targets.ts'
 

@@ -2,7 +2,7 @@ import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:cr
 import { linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { ChainsinkError, describeError } from '#core'
-import { hasCode, readJson, writeDraft } from '#postgres/embedded/folder'
+import { hasCode, readJson, writeDraft } from '#core/private-files'
 import type { Target } from '../subscriptions/targets.ts'
 
 const FORMAT = 'v1'

@@ -1,17 +1,19 @@
 import { z } from 'zod'
 import { type DecodedBlock, silentLogger } from '#core'
-import { Reader } from '#query/read/reader'
-import { Membership } from '#sink/cluster/leases'
-import { replaceRange } from '#sink/write/replace-range'
+import { Reader } from '#query'
+import { Membership } from '#sink/cluster'
+import { replaceRange } from '#sink/write'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { until } from '../../../../tests/support/until.ts'
 import { openStore } from '../../../api/src/test/store.ts'
-import { AddressRule, Delivery, Keyring } from '../index.ts'
+import { Delivery } from '../delivery.ts'
 import { Outbox } from '../outbox/outbox.ts'
 import { OutboxWriter } from '../outbox/outbox-writer.ts'
 import { registerSubscription } from '../subscriptions/changes.ts'
 import { subscriptionFields, toSubscription } from '../subscriptions/definition.ts'
 import { readSubscription } from '../subscriptions/list.ts'
+import { AddressRule } from '../targets/address-rule.ts'
+import { Keyring } from '../targets/keyring.ts'
 
 export const parseSubscription = (given: object) =>
   z.strictObject(subscriptionFields).transform(toSubscription).parse(given)

@@ -25,7 +25,7 @@ it('deploys, sends and replaces blocks, and is gone once closed', async () => {
 })
 
 it('ends when the process that started it is killed', async () => {
-  const script = "const { startAnvil } = await import('#devnet/evm/anvil'); console.log((await startAnvil()).url)"
+  const script = "const { startAnvil } = await import('#devnet/anvil'); console.log((await startAnvil()).url)"
   const parent = spawn(process.execPath, ['--input-type=module', '-e', script], {
     cwd: ROOT,
     stdio: ['ignore', 'pipe', 'inherit'],

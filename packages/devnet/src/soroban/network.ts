@@ -8,7 +8,6 @@ import { SimulatedSorobanNode } from './node.ts'
 import { accountAddress, contractAddress, scv } from './values.ts'
 
 export type { EmittedEvent, MadeUpTransaction } from './ledger-builder.ts'
-export { accountAddress, contractAddress, eventSpecXdr, scv } from './values.ts'
 
 const FIRST_LEDGER = 1000
 const FIRST_CLOSE_TIME = 1_750_000_000

@@ -1,7 +1,8 @@
 import { Server } from '@stellar/stellar-sdk/rpc'
 import { expect, it, onTestFinished } from 'vitest'
 import { ledgerFromMeta } from './ledger.ts'
-import { contractAddress, scv, startNetwork } from './network.ts'
+import { startNetwork } from './network.ts'
+import { contractAddress, scv } from './values.ts'
 
 it("answers the SDK's client as a real node would", async () => {
   const network = await startNetwork({ seed: 1 })

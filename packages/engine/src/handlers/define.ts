@@ -1,8 +1,7 @@
 import { inspect } from 'node:util'
 import { z } from 'zod'
 import { ConfigError, type Json } from '#core'
-import { CODECS, VALUE_TYPES, type ValueType } from '#sink/user-tables/cells'
-import { type ColumnSpec, UserTable } from '#sink/user-tables/table'
+import { CODECS, type ColumnSpec, UserTable, VALUE_TYPES, type ValueType } from '#sink/user-tables'
 import type { EventType, Handler, HandlerEvent, Selector, TableDeclarations, TypeName, Values } from './types.ts'
 
 export interface Registration {

@@ -1,5 +1,5 @@
 import { MAX_JSON_DEPTH } from '#core'
-import type { UserTable } from '#sink/user-tables/table'
+import type { UserTable } from '#sink/user-tables'
 import type { Registration } from './define.ts'
 import type { RowCache } from './row-cache.ts'
 import { TableAccess } from './table-access.ts'

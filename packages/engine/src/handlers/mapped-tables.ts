@@ -1,11 +1,16 @@
 import type { BlockSpan, Logger } from '#core'
-import type { Transaction } from '#postgres/database'
-import type { Lane } from '#sink/lanes/lane-state'
-import type { ValueType } from '#sink/user-tables/cells'
-import { storedEvents } from '#sink/user-tables/events'
-import { UserRows } from '#sink/user-tables/rows'
-import { type Cells, type ColumnSpec, toCell, UserTable } from '#sink/user-tables/table'
-import type { Projection } from '#sink/write/writer'
+import type { Transaction } from '#postgres'
+import type { Lane } from '#sink/lanes'
+import {
+  type Cells,
+  type ColumnSpec,
+  storedEvents,
+  toCell,
+  UserRows,
+  UserTable,
+  type ValueType,
+} from '#sink/user-tables'
+import type { Projection } from '#sink/write'
 import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
 import { logStamps } from './table-access.ts'
 import type { HandlerEvent, Selector } from './types.ts'

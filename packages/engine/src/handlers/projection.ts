@@ -1,10 +1,15 @@
 import { type BlockSpan, ChainsinkError, describeError, type Logger, storableText } from '#core'
-import type { Transaction } from '#postgres/database'
-import { type Lane, readLaneState } from '#sink/lanes/lane-state'
-import { storedEvents } from '#sink/user-tables/events'
-import { addLetters, type HandlerLetter, type Resolutions, withdrawLetters } from '#sink/user-tables/letters'
-import { UserRows } from '#sink/user-tables/rows'
-import type { Projection } from '#sink/write/writer'
+import type { Transaction } from '#postgres'
+import { type Lane, readLaneState } from '#sink/lanes'
+import {
+  addLetters,
+  type HandlerLetter,
+  type Resolutions,
+  storedEvents,
+  UserRows,
+  withdrawLetters,
+} from '#sink/user-tables'
+import type { Projection } from '#sink/write'
 import type { Handlers, Registration } from './define.ts'
 import { handleEvent, USED_LATE } from './handle-event.ts'
 import { RowCache } from './row-cache.ts'

@@ -1,5 +1,4 @@
-import type { RowState, UndoEntry, UserRows, Where } from '#sink/user-tables/rows'
-import type { Cells, UserTable } from '#sink/user-tables/table'
+import type { Cells, RowState, UndoEntry, UserRows, UserTable, Where } from '#sink/user-tables'
 
 interface Held {
   /** Null where a row is known not to exist. */

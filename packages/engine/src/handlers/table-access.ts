@@ -1,6 +1,13 @@
-import { type Cell, CODECS } from '#sink/user-tables/cells'
-import type { Where } from '#sink/user-tables/rows'
-import { type Cells, type Column, expectedIn, toCell, type UserTable } from '#sink/user-tables/table'
+import {
+  type Cell,
+  type Cells,
+  CODECS,
+  type Column,
+  expectedIn,
+  toCell,
+  type UserTable,
+  type Where,
+} from '#sink/user-tables'
 import { shown } from './define.ts'
 import type { RowCache } from './row-cache.ts'
 import type { HandlerEvent } from './types.ts'

@@ -1,6 +1,5 @@
 import type { EventKind, Json } from '#core'
-import type { ColumnValues, ValueType } from '#sink/user-tables/cells'
-import type { StoredEvent } from '#sink/user-tables/events'
+import type { ColumnValues, StoredEvent, ValueType } from '#sink/user-tables'
 
 /** A type, with `?` after it if the value may be null. */
 export type TypeName = ValueType | `${ValueType}?`

@@ -1,6 +1,6 @@
 import { describeError, pause } from '#core'
-import { expiredVersions, pruneAdminLog, pruneArchive, pruneFeed, pruneJobs, type Retention } from '#sink/retention'
-import { dropVersion } from '#sink/versions/drop'
+import { expiredVersions, pruneAdminLog, pruneArchive, pruneFeed, pruneJobs, type Retention } from '#sink'
+import { dropVersion } from '#sink/versions'
 import type { EngineContext, EngineOptions } from '../types.ts'
 
 const SHORTEST_REST_MS = 1000

@@ -1,6 +1,6 @@
 import { childController, describeError, Wakeup } from '#core'
-import { claimJob, finishJob, heldJobs, type Job, type JobKind, type JobRequests } from '#sink/cluster/jobs'
-import { diffVersions } from '#sink/versions/diff'
+import { claimJob, finishJob, heldJobs, type Job, type JobKind, type JobRequests } from '#sink/cluster'
+import { diffVersions } from '#sink/versions'
 import type { EngineContext } from '../types.ts'
 import { activateVersion } from '../versions/activate-command.ts'
 import { rescan } from './rescan.ts'

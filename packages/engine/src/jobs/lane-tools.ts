@@ -8,11 +8,9 @@ import {
   type SourceSettings,
   sleep,
 } from '#core'
-import { type LaneState, StaleWriterError } from '#sink/lanes/lane-state'
-import { listSources } from '#sink/lanes/sources'
-import type { Version } from '#sink/versions/versions'
-import { type Chunk, type RangeDifference, replaceRange } from '#sink/write/replace-range'
-import type { Writer } from '#sink/write/writer'
+import { type LaneState, listSources, StaleWriterError } from '#sink/lanes'
+import type { Version } from '#sink/versions'
+import { type Chunk, type RangeDifference, replaceRange, type Writer } from '#sink/write'
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { hashAt, openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'

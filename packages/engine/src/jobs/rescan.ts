@@ -1,7 +1,6 @@
-import type { RescanRequest } from '#sink/admin/requests'
-import { type IndexedRange, selectRanges } from '#sink/lanes/ranges'
-import type { RangeDifference } from '#sink/write/replace-range'
-import { repairTotals } from '#sink/write/totals'
+import type { RescanRequest } from '#sink/admin'
+import { type IndexedRange, selectRanges } from '#sink/lanes'
+import { type RangeDifference, repairTotals } from '#sink/write'
 import type { EngineContext } from '../types.ts'
 import { withLane } from './lane-tools.ts'
 

@@ -1,9 +1,8 @@
 import type { ChainCursor, ChainSource } from '#core'
-import { settleArchiveAt } from '#sink/archive/write'
-import { type LaneState, type Position, readLaneState, recentBlocks } from '#sink/lanes/lane-state'
-import { activeVersion, listVersions } from '#sink/versions/versions'
-import { beginLane, loadInitialRows } from '#sink/write/begin-lane'
-import type { Writer } from '#sink/write/writer'
+import { settleArchiveAt } from '#sink/archive'
+import { type LaneState, type Position, readLaneState, recentBlocks } from '#sink/lanes'
+import { activeVersion, listVersions } from '#sink/versions'
+import { beginLane, loadInitialRows, type Writer } from '#sink/write'
 import { hashAt } from './open-source.ts'
 import { refuseReplacedPredecessor } from './replaced-history.ts'
 

@@ -1,8 +1,7 @@
 import { type DecodedBlock, Wakeup } from '#core'
-import type { ArchiveEntry } from '#sink/archive/write'
-import { RowSet } from '#sink/rows/row-set'
-import type { CommitPart, CommitSummary } from '#sink/write/commit'
-import type { Chunk } from '#sink/write/replace-range'
+import type { ArchiveEntry } from '#sink/archive'
+import { RowSet } from '#sink/rows'
+import type { Chunk, CommitPart, CommitSummary } from '#sink/write'
 
 /** From this size on, rows go to the database while later ones of their commit are still being decoded. */
 const LEAST_SENT_BYTES = 2 ** 20

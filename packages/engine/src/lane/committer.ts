@@ -1,9 +1,6 @@
-import { type SpanAttributes, startSpan } from '#core'
-import type { Governor } from '#core/governor'
-import type { Position } from '#sink/lanes/lane-state'
-import { commitParts } from '#sink/write/commit'
-import type { Chunk } from '#sink/write/replace-range'
-import type { Writer } from '#sink/write/writer'
+import { type Governor, type SpanAttributes, startSpan } from '#core'
+import type { Position } from '#sink/lanes'
+import { type Chunk, commitParts, type Writer } from '#sink/write'
 import { blockAttributes } from '../read/spans.ts'
 import { CommitGroup } from './commit-group.ts'
 

@@ -1,6 +1,6 @@
 import type { ChainCursor, ChainSource } from '#core'
-import type { Database } from '#postgres/database'
-import { type LaneState, type Position, recentBlocks } from '#sink/lanes/lane-state'
+import type { Database } from '#postgres'
+import { type LaneState, type Position, recentBlocks } from '#sink/lanes'
 import { finalBlockReplaced } from './network-guard.ts'
 import { hashAt } from './open-source.ts'
 

@@ -6,9 +6,8 @@ import {
   NodeError,
   networkDifference,
 } from '#core'
-import type { Database } from '#postgres/database'
-import type { LaneState } from '#sink/lanes/lane-state'
-import { type Checkpoint, learnNetwork, listSources, saveCheckpoint } from '#sink/lanes/sources'
+import type { Database } from '#postgres'
+import { type Checkpoint, type LaneState, learnNetwork, listSources, saveCheckpoint } from '#sink/lanes'
 import { headerAt } from './open-source.ts'
 
 /** Often enough that nodes which forget old blocks still have the checkpoint. */

@@ -7,9 +7,9 @@ import {
   type SourceSettings,
   startSpan,
 } from '#core'
-import type { LaneState } from '#sink/lanes/lane-state'
-import { Partitions, partitionSpan } from '#sink/rows/partitions'
-import type { Projection, Writer } from '#sink/write/writer'
+import type { LaneState } from '#sink/lanes'
+import { Partitions, partitionSpan } from '#sink/rows'
+import type { Projection, Writer } from '#sink/write'
 import { type LaneSource, openWithPeriods } from '../read/contract-periods.ts'
 import type { EngineContext } from '../types.ts'
 

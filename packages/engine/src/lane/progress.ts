@@ -1,5 +1,5 @@
 import { describeError } from '#core'
-import type { ProgressReport, SourceState } from '#sink/lanes/status'
+import type { ProgressReport, SourceState } from '#sink/lanes'
 
 const RATE_WINDOW_MS = 15_000
 

@@ -1,7 +1,6 @@
-import type { ChainSource, Logger, SourceSettings } from '#core'
-import type { Governor } from '#core/governor'
-import type { LaneState } from '#sink/lanes/lane-state'
-import type { Writer } from '#sink/write/writer'
+import type { ChainSource, Governor, Logger, SourceSettings } from '#core'
+import type { LaneState } from '#sink/lanes'
+import type { Writer } from '#sink/write'
 import type { Progress } from './progress.ts'
 
 export interface SessionOptions {

@@ -1,4 +1,4 @@
-import type { Capabilities } from '#sink/cluster/leases'
+import type { Capabilities } from '#sink/cluster'
 
 /** How well a process suits a lane. A lane goes to one of those that suit it best. */
 export const RANK = {

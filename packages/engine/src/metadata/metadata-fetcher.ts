@@ -1,8 +1,7 @@
 import { type ChainSource, childController, describeError, type Logger, pause } from '#core'
-import type { Database } from '#postgres/database'
-import type { LaneState } from '#sink/lanes/lane-state'
-import { saveTokenInfo, type UnknownToken, unknownTokens } from '#sink/tokens/details'
-import { sampleArgs } from '#sink/tokens/sample'
+import type { Database } from '#postgres'
+import type { LaneState } from '#sink/lanes'
+import { sampleArgs, saveTokenInfo, type UnknownToken, unknownTokens } from '#sink/tokens'
 import { SideTask } from '../lane/side-task.ts'
 import { describeFromNode } from './typed-views.ts'
 

@@ -1,9 +1,8 @@
 import { type ChainSource, describeError, type EventShape } from '#core'
-import type { Database } from '#postgres/database'
-import { type LaneState, listLaneStates } from '#sink/lanes/lane-state'
-import { setSeparateTokenIds } from '#sink/lanes/sources'
-import { activeVersion, type Version } from '#sink/versions/versions'
-import { readShapes, saveShapes } from '#views/typed/typed-views'
+import type { Database } from '#postgres'
+import { type LaneState, listLaneStates, setSeparateTokenIds } from '#sink/lanes'
+import { activeVersion, type Version } from '#sink/versions'
+import { readShapes, saveShapes } from '#views'
 import { openSource } from '../lane/open-source.ts'
 import type { EngineContext } from '../types.ts'
 

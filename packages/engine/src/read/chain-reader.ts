@@ -10,12 +10,10 @@ import {
   type RawBatch,
   silentLogger,
 } from '#core'
-import type { Database } from '#postgres/database'
-import { ensureFilter } from '#sink/archive/filters'
-import { planReplay, readArchive } from '#sink/archive/read'
-import { archiveEntry } from '#sink/archive/write'
-import { type LaneState, readFacts } from '#sink/lanes/lane-state'
-import type { Chunk } from '#sink/write/replace-range'
+import type { Database } from '#postgres'
+import { archiveEntry, ensureFilter, planReplay, readArchive } from '#sink/archive'
+import { type LaneState, readFacts } from '#sink/lanes'
+import type { Chunk } from '#sink/write'
 import type { ContractPeriod, LaneSource } from './contract-periods.ts'
 import { coverageFault, decodeBatch } from './decode-batch.ts'
 import { mergeChunks } from './merge-chunks.ts'

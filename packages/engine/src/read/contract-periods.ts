@@ -1,6 +1,5 @@
 import { type BlockSpan, type ChainSource, NodeError, networkDifference, type SourceDefinition } from '#core'
-import { configuredPart } from '#sink/lanes/contracts'
-import type { StoredSource } from '#sink/lanes/lane-state'
+import { configuredPart, type StoredSource } from '#sink/lanes'
 
 /** Consecutive blocks for which the same contracts are indexed. */
 export interface ContractPeriod extends BlockSpan {

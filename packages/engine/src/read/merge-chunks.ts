@@ -1,5 +1,5 @@
 import type { DecodedBlock } from '#core'
-import type { Chunk } from '#sink/write/replace-range'
+import type { Chunk } from '#sink/write'
 
 /** Joins streams that cover the same blocks under different filters into one. */
 export async function* mergeChunks(streams: AsyncGenerator<Chunk>[]): AsyncGenerator<Chunk> {

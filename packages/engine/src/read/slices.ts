@@ -1,5 +1,5 @@
 import type { BlockSpan } from '#core'
-import type { Chunk } from '#sink/write/replace-range'
+import type { Chunk } from '#sink/write'
 
 export interface Slice {
   span: BlockSpan

@@ -1,10 +1,14 @@
 import { ChainsinkError, sleep } from '#core'
-import { liveProcesses } from '#sink/cluster/leases'
-import { listLaneStates } from '#sink/lanes/lane-state'
-import { caughtUpSources, readVersionProgress, type SourceState } from '#sink/lanes/status'
-import { requestActivation, withdrawActivation } from '#sink/versions/activation-request'
-import { sourcesBehind } from '#sink/versions/cutover'
-import { activeVersion, findVersion, type Version } from '#sink/versions/versions'
+import { liveProcesses } from '#sink/cluster'
+import { caughtUpSources, listLaneStates, readVersionProgress, type SourceState } from '#sink/lanes'
+import {
+  activeVersion,
+  findVersion,
+  requestActivation,
+  sourcesBehind,
+  type Version,
+  withdrawActivation,
+} from '#sink/versions'
 import { runEngine } from '../engine.ts'
 import type { EngineContext } from '../types.ts'
 

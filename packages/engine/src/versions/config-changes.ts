@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { ContractConfig, JsonObject } from '#core'
-import type { Position, StoredSource } from '#sink/lanes/lane-state'
+import type { Position, StoredSource } from '#sink/lanes'
 
 /** A difference from the stored config that would mix two meanings in one version's rows. */
 export interface Conflict {

@@ -1,28 +1,26 @@
 import { isDeepStrictEqual } from 'node:util'
 import { ConfigError, isPattern, type Logger, type SourceSettings } from '#core'
-import { type Database, lockNamed, notify, type Queryable, type Transaction } from '#postgres/database'
-import { outwaitLocks } from '#postgres/lock-waits'
-import { liveProcesses } from '#sink/cluster/leases'
-import {
-  clashBetween,
-  configuredPart,
-  listContracts,
-  type RuntimeContract,
-  withRuntimeContracts,
-} from '#sink/lanes/contracts'
+import { type Database, lockNamed, notify, outwaitLocks, type Queryable, type Transaction } from '#postgres'
+import { liveProcesses } from '#sink/cluster'
 import {
   addLane,
+  clashBetween,
+  configuredPart,
   type LaneState,
+  listContracts,
   listLaneStates,
+  listSources,
+  type RuntimeContract,
   removeLane,
   resetLane,
   reviseLane,
   type StoredSource,
-} from '#sink/lanes/lane-state'
-import { listSources, setChain } from '#sink/lanes/sources'
-import { unusedAddresses } from '#sink/lanes/unused-addresses'
-import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions/versions'
-import { publishViews } from '#views/stable/publish'
+  setChain,
+  unusedAddresses,
+  withRuntimeContracts,
+} from '#sink/lanes'
+import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions'
+import { publishViews } from '#views'
 import type { VersionConfig } from '../types.ts'
 import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
 

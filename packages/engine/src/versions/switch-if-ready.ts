@@ -1,9 +1,13 @@
-import { listLaneStates } from '#sink/lanes/lane-state'
-import { caughtUpSources, readVersionProgress } from '#sink/lanes/status'
-import { type SwitchOutcome, sourcesBehind, switchVersion } from '#sink/versions/cutover'
-import { refuseNewLetters } from '#sink/versions/switch-hold'
-import { activeVersion, type Version } from '#sink/versions/versions'
-import { stableNames } from '#views/stable/locks'
+import { caughtUpSources, listLaneStates, readVersionProgress } from '#sink/lanes'
+import {
+  activeVersion,
+  refuseNewLetters,
+  type SwitchOutcome,
+  sourcesBehind,
+  switchVersion,
+  type Version,
+} from '#sink/versions'
+import { stableNames } from '#views'
 import { hashAt, openSource } from '../lane/open-source.ts'
 import type { EngineContext } from '../types.ts'
 

@@ -1,6 +1,5 @@
 import { ChainsinkError } from '#core'
-import type { SwitchOutcome } from '#sink/versions/cutover'
-import { saveBlocked, type Version } from '#sink/versions/versions'
+import { type SwitchOutcome, saveBlocked, type Version } from '#sink/versions'
 import type { EngineContext, EngineOptions } from '../types.ts'
 import { switchIfReady } from './switch-if-ready.ts'
 

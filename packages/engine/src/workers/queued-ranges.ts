@@ -1,6 +1,6 @@
 import type { BlockSpan } from '#core'
-import { queueRanges, type RangeState, readRangeStates, withdrawRange } from '#sink/cluster/fetch-ranges'
-import type { Writer } from '#sink/write/writer'
+import { queueRanges, type RangeState, readRangeStates, withdrawRange } from '#sink/cluster'
+import type { Writer } from '#sink/write'
 import type { ChainReader } from '../read/chain-reader.ts'
 import { RangePlanner } from './range-planner.ts'
 

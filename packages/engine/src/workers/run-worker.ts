@@ -1,8 +1,14 @@
 import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-worker'
 import type pg from 'pg'
 import { ChainsinkError, describeError, redact, Wakeup } from '#core'
-import { type FetchRange, fetchTask, freeAbandonedJobs, noteQueueWorker, queueSchema } from '#sink/cluster/fetch-ranges'
-import type { Membership } from '#sink/cluster/leases'
+import {
+  type FetchRange,
+  fetchTask,
+  freeAbandonedJobs,
+  type Membership,
+  noteQueueWorker,
+  queueSchema,
+} from '#sink/cluster'
 import { withMembership } from '../heartbeat.ts'
 import type { EngineContext } from '../types.ts'
 import { SourceWorker } from './source-worker.ts'

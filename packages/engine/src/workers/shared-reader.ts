@@ -1,9 +1,7 @@
 import { describeError, type Logger, sleep } from '#core'
-import { fetchTask, type RangeState, withdrawRange, withdrawRanges } from '#sink/cluster/fetch-ranges'
-import { readCapabilities } from '#sink/cluster/leases'
-import { StaleWriterError } from '#sink/lanes/lane-state'
-import type { Chunk } from '#sink/write/replace-range'
-import type { Writer } from '#sink/write/writer'
+import { fetchTask, type RangeState, readCapabilities, withdrawRange, withdrawRanges } from '#sink/cluster'
+import { StaleWriterError } from '#sink/lanes'
+import type { Chunk, Writer } from '#sink/write'
 import type { ChainReader, ReadRequest } from '../read/chain-reader.ts'
 import { QueuedRanges } from './queued-ranges.ts'
 

@@ -6,9 +6,9 @@ import {
   type Logger,
   type SourceSettings,
 } from '#core'
-import { archiveInRange, type ClaimedRange, type FetchRange, holdsRange } from '#sink/cluster/fetch-ranges'
-import { readLaneState } from '#sink/lanes/lane-state'
-import type { Writer } from '#sink/write/writer'
+import { archiveInRange, type ClaimedRange, type FetchRange, holdsRange } from '#sink/cluster'
+import { readLaneState } from '#sink/lanes'
+import type { Writer } from '#sink/write'
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'

@@ -1,6 +1,6 @@
 import { beforeAll, expect, it } from 'vitest'
 import { silentLogger } from '#core'
-import { Reader } from '#query/read/reader'
+import { Reader } from '#query'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
 import { type TestDatabase, testDatabase } from '../../../../tests/support/database.ts'
 import { describeWithPgBouncer, startPgBouncer } from '../../../../tests/support/pgbouncer.ts'

@@ -16,7 +16,8 @@ import {
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { dirname, join, relative } from 'node:path'
-import { isRoot, readJson, type ServerFolder } from './folder.ts'
+import { isRoot, readJson } from '#core/private-files'
+import type { ServerFolder } from './folder.ts'
 
 const NOBODY = 65534
 const HOUR_MS = 3_600_000

@@ -3,8 +3,9 @@ import { once } from 'node:events'
 import { chmodSync, closeSync, existsSync, fsyncSync, openSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
+import { readJson } from '#core/private-files'
 import type { Binaries } from './binaries.ts'
-import { type Access, readJson, type ServerFolder, SUPERUSER, writeAccess } from './folder.ts'
+import { type Access, type ServerFolder, SUPERUSER, writeAccess } from './folder.ts'
 import { clearPidFile, clusterName, settingArguments } from './postmaster.ts'
 
 /** Written to postgresql.conf, where the owner can change them. */

@@ -1,6 +1,6 @@
-import { randomUUID } from 'node:crypto'
-import { chownSync, mkdirSync, readFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { mkdirSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { writeDraft } from '#core/private-files'
 
 /** Where the embedded server keeps its files. Only the owner of `root` can enter it. */
 export interface ServerFolder {
@@ -20,7 +20,6 @@ export interface Access {
 }
 
 export const SUPERUSER = 'chainsink'
-export const isRoot = process.geteuid?.() === 0
 
 export function serverFolder(root: string): ServerFolder {
   const home = join(root, 'cluster')
@@ -39,35 +38,6 @@ export function createServerFolder(dataDir: string): ServerFolder {
 export function folderIdentity(path: string): string {
   const { dev, ino } = statSync(path, { bigint: true })
   return `${dev}-${ino}`
-}
-
-/** Keeps one command under sudo from locking the folder's owner out. */
-export function giveToFolderOwner(path: string): void {
-  if (!isRoot) return
-  const { uid, gid } = statSync(dirname(path))
-  chownSync(path, uid, gid)
-}
-
-/** Writes a private file under a temporary name, so that it can be put in place whole. */
-export function writeDraft(path: string, value: object): string {
-  const draft = `${path}.${randomUUID()}`
-  writeFileSync(draft, `${JSON.stringify(value)}\n`, { mode: 0o600, flush: true })
-  giveToFolderOwner(draft)
-  return draft
-}
-
-export function hasCode(error: unknown, code: string): boolean {
-  return (error as NodeJS.ErrnoException | null)?.code === code
-}
-
-/** Null when the file is missing or damaged. */
-export function readJson<Value>(path: string): Value | null {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8'))
-  } catch (error) {
-    if (error instanceof SyntaxError || hasCode(error, 'ENOENT')) return null
-    throw error
-  }
 }
 
 export function writeAccess(folder: ServerFolder, access: Access): void {

@@ -4,8 +4,9 @@ import { connect, type Socket } from 'node:net'
 import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
+import { hasCode, readJson, writeDraft } from '#core/private-files'
 import { sleep } from '#core/timing'
-import { folderIdentity, hasCode, readJson, type ServerFolder, writeDraft } from './folder.ts'
+import { folderIdentity, type ServerFolder } from './folder.ts'
 import { isAlive } from './processes.ts'
 
 /*

@@ -1,8 +1,9 @@
 import { closeSync, existsSync, fstatSync, openSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
+import { giveToFolderOwner } from '#core/private-files'
 import { sleep } from '#core/timing'
 import type { Binaries } from './binaries.ts'
-import { folderIdentity, giveToFolderOwner, type ServerFolder } from './folder.ts'
+import { folderIdentity, type ServerFolder } from './folder.ts'
 import { commandLine } from './processes.ts'
 
 const LARGEST_LOG_BYTES = 8 * 2 ** 20

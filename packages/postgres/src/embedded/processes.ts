@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
-import { hasCode } from './folder.ts'
+import { hasCode } from '#core/private-files'
 
 export function isAlive(pid: number): boolean {
   try {

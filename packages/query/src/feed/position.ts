@@ -1,5 +1,5 @@
 import { ChainsinkError } from '#core'
-import type { StampedEntry } from '#sink/feed/entries'
+import type { StampedEntry } from '#sink/feed'
 import { isInt64 } from '../filter/parameters.ts'
 import { type BlockView, type Key, keyColumns } from '../resources/block-view.ts'
 

@@ -1,6 +1,6 @@
 import { type BlockSpan, ChainsinkError } from '#core'
-import type { Queryable } from '#postgres/database'
-import { readEntriesAfter, readFeedHead, type StoredEntry } from '#sink/feed/entries'
+import type { Queryable } from '#postgres'
+import { readEntriesAfter, readFeedHead, type StoredEntry } from '#sink/feed'
 import { type Filter, selectsSource } from '../filter/filter.ts'
 import { readSlice, scanSource, scanWithin } from '../page/scan.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'

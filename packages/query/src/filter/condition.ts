@@ -1,4 +1,4 @@
-import type { Bind } from '#postgres/statement'
+import type { Bind } from '#postgres'
 import type { BlockRow } from '../resources/block-view.ts'
 
 /** One test in both its forms, side by side so that they keep one meaning. */

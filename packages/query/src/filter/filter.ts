@@ -1,6 +1,5 @@
 import type { z } from 'zod'
-import { fields } from '#core'
-import { badParameter, instant } from '#core/parameters'
+import { badParameter, fields, instant } from '#core'
 import { anyOf, someText } from './parameters.ts'
 
 /** A column, or a value inside a jsonb column, that must equal one of `values`. */

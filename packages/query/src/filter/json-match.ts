@@ -1,5 +1,4 @@
-import { ACCOUNT_ARGUMENTS, foldCase } from '#sink/rows/account-key'
-import { UNINDEXED_ARGUMENTS } from '#sink/rows/block-tables'
+import { ACCOUNT_ARGUMENTS, foldCase, UNINDEXED_ARGUMENTS } from '#sink/rows'
 import { parseComparable } from './comparable.ts'
 import type { Account, Condition } from './condition.ts'
 

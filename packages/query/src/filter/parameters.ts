@@ -1,6 +1,5 @@
 import { z } from 'zod'
-import { fields, storableText } from '#core'
-import { scalarAsText } from '#core/parameters'
+import { fields, scalarAsText, storableText } from '#core'
 import { isArrayIndex } from './json-match.ts'
 
 /** The values that filters take, from a URL, a config file or JSON. */

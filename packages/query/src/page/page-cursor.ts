@@ -1,5 +1,5 @@
 import type { z } from 'zod'
-import { badParameter } from '#core/parameters'
+import { badParameter } from '#core'
 
 export function encodeCursor(state: unknown): string {
   return Buffer.from(JSON.stringify(state)).toString('base64url')

@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { badParameter } from '#core/parameters'
-import { type Statement, statement } from '#postgres/statement'
+import { badParameter } from '#core'
+import { type Statement, statement } from '#postgres'
 import type { Filter } from '../filter/filter.ts'
 import { isInt64 } from '../filter/parameters.ts'
 import type { Planner } from '../read/guess.ts'

@@ -1,5 +1,4 @@
-import type { Queryable } from '#postgres/database'
-import { type Statement, statement } from '#postgres/statement'
+import { type Queryable, type Statement, statement } from '#postgres'
 import { lookUp, type Plan, runInSteps } from '../read/plan.ts'
 import type { SourceView } from '../read/source-view.ts'
 import { selectList } from '../resources/block-view.ts'

@@ -1,6 +1,5 @@
 import type pg from 'pg'
-import { ChainsinkError } from '#core'
-import type { Governor } from '#core/governor'
+import { ChainsinkError, type Governor } from '#core'
 
 const FIRST_CONNECTIONS = 2
 /** How long a read waits before another connection is opened, for each one in use. */

@@ -1,6 +1,5 @@
 import { ChainsinkError } from '#core'
-import { LOCK_NOT_AVAILABLE, sqlState } from '#postgres/database'
-import { OUTAGE_REMEDY } from '#postgres/outage'
+import { LOCK_NOT_AVAILABLE, OUTAGE_REMEDY, sqlState } from '#postgres'
 
 const QUERY_CANCELED = '57014'
 /** Lost connections, exhausted resources, shutdowns, and conflicts with a replica's recovery. */

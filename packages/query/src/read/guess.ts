@@ -1,6 +1,5 @@
-import { sqlState, UNDEFINED_TABLE } from '#postgres/database'
-import type { Statement } from '#postgres/statement'
-import { progressStatement, type SourceProgress } from '#sink/lanes/source-progress'
+import { type Statement, sqlState, UNDEFINED_TABLE } from '#postgres'
+import { progressStatement, type SourceProgress } from '#sink/lanes'
 import { type Answer, type Done, done, execute, type Plan, type Step } from './plan.ts'
 import type { SourceView } from './source-view.ts'
 

@@ -1,5 +1,4 @@
-import type { Queryable } from '#postgres/database'
-import type { Statement } from '#postgres/statement'
+import type { Queryable, Statement } from '#postgres'
 import type { SourceView } from './source-view.ts'
 
 /** A read, written once for every way of running it: it yields statements, and is given their rows. */

@@ -1,6 +1,6 @@
-import { badParameter } from '#core/parameters'
-import type { Queryable } from '#postgres/database'
-import { SOURCE_NAMES } from '#sink/lanes/source-progress'
+import { badParameter } from '#core'
+import type { Queryable } from '#postgres'
+import { SOURCE_NAMES } from '#sink/lanes'
 import { lookUp, type Plan, runInSteps } from './plan.ts'
 import type { SourceView } from './source-view.ts'
 

@@ -1,8 +1,7 @@
 import { ChainsinkError } from '#core'
-import type { Queryable } from '#postgres/database'
-import { readLaneState } from '#sink/lanes/lane-state'
-import { progressStatement, type SourceProgress } from '#sink/lanes/source-progress'
-import { activeVersion } from '#sink/versions/versions'
+import type { Queryable } from '#postgres'
+import { progressStatement, readLaneState, type SourceProgress } from '#sink/lanes'
+import { activeVersion } from '#sink/versions'
 import { type AdapterSpelling, type Spelling, spellingFor } from '../filter/spelling.ts'
 import type { SourceView } from './source-view.ts'
 

@@ -1,4 +1,4 @@
-import type { SourceProgress } from '#sink/lanes/source-progress'
+import type { SourceProgress } from '#sink/lanes'
 import type { Spelling } from '../filter/spelling.ts'
 
 /** One source of one version, as a snapshot sees it. */

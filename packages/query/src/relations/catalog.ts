@@ -1,8 +1,7 @@
 import { z } from 'zod'
-import { ChainsinkError } from '#core'
-import { badParameter } from '#core/parameters'
-import type { Queryable } from '#postgres/database'
-import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions/view-names'
+import { badParameter, ChainsinkError } from '#core'
+import type { Queryable } from '#postgres'
+import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions'
 
 export interface ViewColumn {
   name: string

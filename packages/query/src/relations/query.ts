@@ -1,7 +1,5 @@
-import { ChainsinkError, csvLine, describeError } from '#core'
-import { badParameter } from '#core/parameters'
-import { escapeIdentifier, sqlState, UNDEFINED_TABLE } from '#postgres/database'
-import type { Bind } from '#postgres/statement'
+import { badParameter, ChainsinkError, csvLine, describeError } from '#core'
+import { type Bind, escapeIdentifier, sqlState, UNDEFINED_TABLE } from '#postgres'
 import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
 import {

@@ -1,6 +1,5 @@
-import { badParameter } from '#core/parameters'
-import { escapeIdentifier, type Queryable, sqlState } from '#postgres/database'
-import type { Bind } from '#postgres/statement'
+import { badParameter } from '#core'
+import { type Bind, escapeIdentifier, type Queryable, sqlState } from '#postgres'
 import { anyOf, anyText } from '../filter/parameters.ts'
 import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'

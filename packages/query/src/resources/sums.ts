@@ -1,4 +1,4 @@
-import { statement } from '#postgres/statement'
+import { statement } from '#postgres'
 import type { Filter } from '../filter/filter.ts'
 import { planScans, type Scan, scanSql } from '../page/scan.ts'
 import { runInSteps } from '../read/plan.ts'

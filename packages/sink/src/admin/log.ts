@@ -1,5 +1,5 @@
 import { describeError } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 
 export interface AdminAction {
   /** The name of the route, also when the same is done by a command. */

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 
 /** The selectors that batches were fetched under. */
 export interface ArchiveFilter {

@@ -1,5 +1,5 @@
 import { type BlockSpan, ChainsinkError, missingSelectors, prefetch, type RawBatch } from '#core'
-import type { Database, Queryable } from '#postgres/database'
+import type { Database, Queryable } from '#postgres'
 import { unpackBatch } from './codec.ts'
 import { type ArchiveFilter, listFilters } from './filters.ts'
 

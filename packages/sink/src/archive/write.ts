@@ -1,5 +1,5 @@
 import { type BlockSpan, missingSelectors, type RawBatch } from '#core'
-import type { Queryable, Transaction } from '#postgres/database'
+import type { Queryable, Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { packBatch } from './codec.ts'
 import { listFilters } from './filters.ts'

@@ -2,7 +2,7 @@
 // which hands it to one worker, lowest priority number first, and retries a failed one with backoff.
 // Only the library's public view and functions are used here, so that an indexer need not load the library.
 import type { BlockSpan } from '#core'
-import { type Database, escapeIdentifier, type Queryable } from '#postgres/database'
+import { type Database, escapeIdentifier, type Queryable } from '#postgres'
 import { type ArchiveEntry, appendArchive } from '../archive/write.ts'
 import type { Lane } from '../lanes/lane-state.ts'
 import { type Writer, whileLeased } from '../write/writer.ts'

@@ -1,7 +1,7 @@
 // Admin jobs are not in graphile-worker's queue. A single process runs them too, and would need the right to
 // create the library's schema. The library also deletes a job that has ended, whose result the API must still give.
 import { ChainsinkError } from '#core'
-import { notify, type Queryable } from '#postgres/database'
+import { notify, type Queryable } from '#postgres'
 import type { DiffRequest, LetterRequest, RescanRequest, VerifyRequest } from '../admin/requests.ts'
 
 /** The controls that can take long. Each can safely be run again from the start. */

@@ -1,5 +1,5 @@
 import type pg from 'pg'
-import { applicationName, type Database, notify, type Queryable, type Transaction } from '#postgres/database'
+import { applicationName, type Database, notify, type Queryable, type Transaction } from '#postgres'
 import { StaleWriterError } from '../lanes/lane-state.ts'
 
 /** A process that has not been seen for this long is taken to be frozen. */

@@ -1,4 +1,4 @@
-import type { Transaction } from '#postgres/database'
+import type { Transaction } from '#postgres'
 
 /** See `_feed` in `sql/migrations` for what each means. */
 export type FeedEntry =

@@ -1,6 +1,5 @@
 import type { BlockSpan } from '#core'
-import type { Queryable } from '#postgres/database'
-import type { Bind } from '#postgres/statement'
+import type { Bind, Queryable } from '#postgres'
 import { versioned } from '../versions/versions.ts'
 
 /** An entry's position with its stamp, which tells it from one that takes the same position after a failover. */

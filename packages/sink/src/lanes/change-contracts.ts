@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { ChainsinkError, type ContractConfig } from '#core'
-import { badParameter } from '#core/parameters'
-import { type Database, lockNamed, notify, type Transaction } from '#postgres/database'
+import { badParameter, ChainsinkError, type ContractConfig } from '#core'
+import { type Database, lockNamed, notify, type Transaction } from '#postgres'
 import { listVersions } from '../versions/versions.ts'
 import {
   CONTRACT_COLUMNS,

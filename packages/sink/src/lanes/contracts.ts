@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { type ContractConfig, isPattern } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { StoredSource } from './lane-state.ts'
 
 /** A row of `_contracts`, as `GET /v1/admin/contracts` gives it. */

@@ -1,5 +1,5 @@
 import { ChainsinkError, type Json, type SourceDefinition } from '#core'
-import type { Queryable, Transaction } from '#postgres/database'
+import type { Queryable, Transaction } from '#postgres'
 import { versioned } from '../versions/versions.ts'
 
 /** One source of one version: the unit that is leased, locked and committed to. */

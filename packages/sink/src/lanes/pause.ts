@@ -1,5 +1,5 @@
 import { ChainsinkError, sleep } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import { listSources, setPaused } from './sources.ts'
 
 const STOP_WAIT_MS = 5000

@@ -1,5 +1,5 @@
 import { type BlockSpan, ChainsinkError } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { VerifyRequest } from '../admin/requests.ts'
 import { activeVersion, findVersion, type Version } from '../versions/versions.ts'
 import { type LaneState, listLaneStates } from './lane-state.ts'

@@ -1,4 +1,4 @@
-import type { Statement } from '#postgres/statement'
+import type { Statement } from '#postgres'
 
 /** How far one version has indexed one source. */
 export interface SourceProgress {

@@ -1,4 +1,4 @@
-import { notify, type Queryable } from '#postgres/database'
+import { notify, type Queryable } from '#postgres'
 
 /** A final block by which a network is recognised after a reset that keeps its name. */
 export interface Checkpoint {

@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import { ACTIVE_VERSION_ID, listVersions, type Version, type VersionStatus, versioned } from '../versions/versions.ts'
 import type { Lane } from './lane-state.ts'
 

@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import { versioned } from '../versions/versions.ts'
 import type { Lane } from './lane-state.ts'
 

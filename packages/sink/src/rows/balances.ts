@@ -1,5 +1,5 @@
 import type { DecodedBlock } from '#core'
-import type { Transaction } from '#postgres/database'
+import type { Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 import { spelled } from './block-tables.ts'

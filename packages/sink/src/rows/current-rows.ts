@@ -1,4 +1,4 @@
-import type { Transaction } from '#postgres/database'
+import type { Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 

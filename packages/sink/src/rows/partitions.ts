@@ -1,5 +1,5 @@
-import { Governor } from '#core/governor'
-import { type Database, escapeLiteral, lockNamed, type Transaction } from '#postgres/database'
+import { Governor } from '#core'
+import { type Database, escapeLiteral, lockNamed, type Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 import { BLOCK_TABLES, type BlockTable, eventGroup, keyList, ROW_CHANGES } from './block-tables.ts'

@@ -1,3 +1,5 @@
-export { type Manifest, openSnapshot, SNAPSHOT_MARK, type SnapshotFile } from './file.ts'
+// `#sink/snapshot`: taking and restoring snapshots.
+
+export { openSnapshot, SNAPSHOT_MARK } from './file.ts'
 export { restoreSnapshot } from './restore.ts'
 export { takeSnapshot } from './take.ts'

@@ -2,10 +2,16 @@ import { pipeline } from 'node:stream/promises'
 import type pg from 'pg'
 import { from as copyFrom } from 'pg-copy-streams'
 import { ChainsinkError, describeError, type Logger } from '#core'
-import { type Failed, runInAnyOrder } from '#postgres/any-order'
-import { checkServer } from '#postgres/connection/supported'
-import { type Database, escapeIdentifier, explainLockWait } from '#postgres/database'
-import { claimSchema, SHARED_MIGRATIONS } from '#postgres/migrator'
+import {
+  checkServer,
+  claimSchema,
+  type Database,
+  escapeIdentifier,
+  explainLockWait,
+  type Failed,
+  runInAnyOrder,
+  SHARED_MIGRATIONS,
+} from '#postgres'
 import { migrate } from '../migrate.ts'
 import { VERSION_MIGRATIONS } from '../versions/versions.ts'
 import type { PublishViews } from '../versions/view-names.ts'

@@ -1,5 +1,5 @@
 import type pg from 'pg'
-import { type Database, escapeIdentifier } from '#postgres/database'
+import { type Database, escapeIdentifier } from '#postgres'
 import type { Manifest } from './file.ts'
 
 /** A connection of its own on which values read and print alike on every server. */

@@ -1,7 +1,6 @@
 import type pg from 'pg'
 import { to as copyTo } from 'pg-copy-streams'
-import { type Database, escapeIdentifier, explainLockWait } from '#postgres/database'
-import { APPLIED_MIGRATIONS } from '#postgres/migrator'
+import { APPLIED_MIGRATIONS, type Database, escapeIdentifier, explainLockWait } from '#postgres'
 import { describeSchema, listTables } from './catalog.ts'
 import { encodeSnapshot, type Manifest, type Section } from './file.ts'
 import { connectForCopy, copyTarget } from './session.ts'

@@ -1,5 +1,5 @@
 import { storableText, type TokenInfo } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 

@@ -1,5 +1,5 @@
 import type { Holding, Transfer } from '#core'
-import type { Database, Queryable } from '#postgres/database'
+import type { Database, Queryable } from '#postgres'
 import { type Lane, type Position, readLaneState } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 

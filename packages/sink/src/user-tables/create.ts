@@ -1,5 +1,5 @@
 import { ConfigError } from '#core'
-import { escapeIdentifier, escapeLiteral, type Transaction } from '#postgres/database'
+import { escapeIdentifier, escapeLiteral, type Transaction } from '#postgres'
 import { type Version, versioned } from '../versions/versions.ts'
 import { CODECS } from './cells.ts'
 import type { UserTable } from './table.ts'

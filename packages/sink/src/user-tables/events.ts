@@ -1,5 +1,5 @@
 import type { BlockSpan, EventKind, Json, JsonObject } from '#core'
-import { escapeLiteral, type Transaction } from '#postgres/database'
+import { escapeLiteral, type Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 

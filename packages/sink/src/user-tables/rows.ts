@@ -1,4 +1,4 @@
-import { escapeIdentifier, type Transaction } from '#postgres/database'
+import { escapeIdentifier, type Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 import { type Cell, CODECS } from './cells.ts'

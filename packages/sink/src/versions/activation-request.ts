@@ -1,4 +1,4 @@
-import { type Database, lockNamed, notify, type Queryable } from '#postgres/database'
+import { type Database, lockNamed, notify, type Queryable } from '#postgres'
 import { findVersion, reopenVersion, type Version } from './versions.ts'
 
 /** Has any indexing process catch a version up and switch to it. It replaces an earlier request for another. */

@@ -1,6 +1,13 @@
 import { sleep } from '#core'
-import { type Database, LOCK_WAIT_MS, lockNamed, notify, type Queryable, type Transaction } from '#postgres/database'
-import { isLockTimeout } from '#postgres/lock-waits'
+import {
+  type Database,
+  isLockTimeout,
+  LOCK_WAIT_MS,
+  lockNamed,
+  notify,
+  type Queryable,
+  type Transaction,
+} from '#postgres'
 import { appendFeed, type FeedEntry } from '../feed/append.ts'
 import {
   type Lane,

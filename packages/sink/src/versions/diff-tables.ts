@@ -1,5 +1,5 @@
 import type { JsonObject } from '#core'
-import { escapeIdentifier, type Queryable } from '#postgres/database'
+import { escapeIdentifier, type Queryable } from '#postgres'
 import { versioned } from './versions.ts'
 
 export interface DiffCounts {

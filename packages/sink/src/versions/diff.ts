@@ -1,5 +1,5 @@
 import type { JsonObject } from '#core'
-import type { Database, Queryable } from '#postgres/database'
+import type { Database, Queryable } from '#postgres'
 import type { DiffRequest } from '../admin/requests.ts'
 import { type LaneState, listLaneStates } from '../lanes/lane-state.ts'
 import { type ComparedSource, type DiffCounts, diffTables, type TableDiff } from './diff-tables.ts'

@@ -1,7 +1,13 @@
 import { ChainsinkError } from '#core'
-import { runInAnyOrder } from '#postgres/any-order'
-import { type Database, lockNamed, notify, type Transaction } from '#postgres/database'
-import { isLockConflict, outwaitLocks } from '#postgres/lock-waits'
+import {
+  type Database,
+  isLockConflict,
+  lockNamed,
+  notify,
+  outwaitLocks,
+  runInAnyOrder,
+  type Transaction,
+} from '#postgres'
 import { settleArchive, truncateArchive } from '../archive/write.ts'
 import { listLaneStates } from '../lanes/lane-state.ts'
 import { findVersion, type Version, versioned } from './versions.ts'

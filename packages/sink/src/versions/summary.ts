@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { VersionStatus } from './versions.ts'
 
 /** As `chainsink versions list` and `GET /v1/admin/versions` give it. */

@@ -1,5 +1,5 @@
 import { ChainsinkError } from '#core'
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import { type Version, versioned } from './versions.ts'
 
 /** This is asked every few seconds while a switch is held, so it stops counting here. */

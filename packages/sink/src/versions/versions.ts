@@ -1,6 +1,5 @@
 import { ChainsinkError, type JsonObject } from '#core'
-import type { Queryable, Transaction } from '#postgres/database'
-import { applyMigrations, Migrations } from '#postgres/migrator'
+import { applyMigrations, Migrations, type Queryable, type Transaction } from '#postgres'
 
 export type VersionStatus = 'backfilling' | 'active' | 'retired'
 

@@ -1,4 +1,4 @@
-import type { Queryable, Transaction } from '#postgres/database'
+import type { Queryable, Transaction } from '#postgres'
 
 /*
  * A stable name, such as `events`, is a view on the active version's own relation, such as `_v3_events`.

@@ -1,6 +1,5 @@
 import type { TableRow } from '#core'
-import { escapeLiteral, type Transaction } from '#postgres/database'
-import { outwaitLocks } from '#postgres/lock-waits'
+import { escapeLiteral, outwaitLocks, type Transaction } from '#postgres'
 import { type Lane, type Position, readLaneState, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'

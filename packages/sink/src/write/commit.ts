@@ -1,4 +1,4 @@
-import type { Transaction } from '#postgres/database'
+import type { Transaction } from '#postgres'
 import { type ArchiveEntry, appendArchive } from '../archive/write.ts'
 import { appendFeed } from '../feed/append.ts'
 import { type Lane, type Position, savePosition } from '../lanes/lane-state.ts'

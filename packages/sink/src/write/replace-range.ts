@@ -1,6 +1,5 @@
 import type { BlockSpan, DecodedBlock } from '#core'
-import { escapeLiteral, type Queryable, type Transaction } from '#postgres/database'
-import { outwaitLocks } from '#postgres/lock-waits'
+import { escapeLiteral, outwaitLocks, type Queryable, type Transaction } from '#postgres'
 import { type ArchiveEntry, carveArchive } from '../archive/write.ts'
 import { appendFeed } from '../feed/append.ts'
 import { type Position, recentBlocks, StaleWriterError, savePosition } from '../lanes/lane-state.ts'

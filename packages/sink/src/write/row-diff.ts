@@ -1,4 +1,4 @@
-import { escapeLiteral, type Transaction } from '#postgres/database'
+import { escapeLiteral, type Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { correctBalances } from '../rows/balances.ts'
 import {

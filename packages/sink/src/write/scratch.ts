@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import type { Transaction } from '#postgres/database'
+import type { Transaction } from '#postgres'
 
 const prefixes = new WeakMap<Transaction, string>()
 

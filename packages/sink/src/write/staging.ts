@@ -1,5 +1,4 @@
-import type { Transaction } from '#postgres/database'
-import { outwaitLocks } from '#postgres/lock-waits'
+import { outwaitLocks, type Transaction } from '#postgres'
 import { type ArchiveEntry, insertArchive } from '../archive/write.ts'
 import type { BlockTable } from '../rows/block-tables.ts'
 import { recycle } from '../rows/copy-writer.ts'

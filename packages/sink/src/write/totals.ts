@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { versioned } from '../versions/versions.ts'

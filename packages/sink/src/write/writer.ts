@@ -1,5 +1,5 @@
 import type { BlockSpan } from '#core'
-import type { Database, Transaction } from '#postgres/database'
+import type { Database, Transaction } from '#postgres'
 import { assertLease } from '../cluster/leases.ts'
 import { type Lane, type LockedLane, lockLane, type Position, StaleWriterError } from '../lanes/lane-state.ts'
 import type { Partitions } from '../rows/partitions.ts'

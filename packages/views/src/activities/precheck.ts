@@ -1,11 +1,7 @@
 import { type ArgumentPlace, describeError, type EventForm, isPattern, type SourceSettings } from '#core'
-import { escapeLiteral } from '#postgres/database'
-import { conditionsOf } from '#query/filter/conditions'
-import type { Match } from '#query/filter/filter'
-import { splitPath } from '#query/filter/parameters'
-import { patternCondition } from '#query/filter/patterns'
-import { type Spelling, spellingFor } from '#query/filter/spelling'
-import { sameEvent } from '#sink/rows/block-tables'
+import { escapeLiteral } from '#postgres'
+import { conditionsOf, type Match, patternCondition, type Spelling, spellingFor, splitPath } from '#query'
+import { sameEvent } from '#sink/rows'
 import { ACCOUNT, ANY, type RowTest } from './rules.ts'
 
 /** One part of a test, as SQL on a row `e` of `events` and the activity `p`, and in words. */

@@ -1,15 +1,21 @@
 import { z } from 'zod'
-import { ChainsinkError } from '#core'
-import { badParameter } from '#core/parameters'
-import { sqlState, UNDEFINED_TABLE } from '#postgres/database'
-import { type Bind, statement } from '#postgres/statement'
-import { spell } from '#query/filter/conditions'
-import { rangeFields, toFilter } from '#query/filter/filter'
-import { anyOf, anyText, isInt64, someText } from '#query/filter/parameters'
-import { decodeCursor, encodeCursor } from '#query/page/page-cursor'
-import type { Order } from '#query/page/scan'
-import { type Snapshot, selectSources } from '#query/read/snapshot'
-import type { SourceView } from '#query/read/source-view'
+import { badParameter, ChainsinkError } from '#core'
+import { type Bind, sqlState, statement, UNDEFINED_TABLE } from '#postgres'
+import {
+  anyOf,
+  anyText,
+  decodeCursor,
+  encodeCursor,
+  isInt64,
+  type Order,
+  rangeFields,
+  type Snapshot,
+  type SourceView,
+  selectSources,
+  someText,
+  spell,
+  toFilter,
+} from '#query'
 import { ACTIVITY_ROWS } from './view.ts'
 
 const amountSchema = z.strictObject({

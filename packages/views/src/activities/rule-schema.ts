@@ -1,6 +1,5 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { isTable, list } from '#core/config-values'
+import { fields, isTable, list } from '#core'
 import { ACCOUNT, type RowTest, type RuleFile } from './rules.ts'
 
 const DEFAULT_PRIORITY = 100

@@ -1,4 +1,4 @@
-import { sameEvent } from '#sink/rows/block-tables'
+import { sameEvent } from '#sink/rows'
 import { allOf, literal } from './precheck.ts'
 import { type CompiledRule, type Rulebook, ruleSql } from './rulebook.ts'
 

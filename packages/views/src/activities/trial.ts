@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import { literal } from './precheck.ts'
 import type { ActivityDetail } from './read.ts'
 import { type CompiledRule, foundSql, type Rulebook, rolesOf, ruleSql } from './rulebook.ts'

@@ -1,8 +1,8 @@
 import type pg from 'pg'
 import { ChainsinkError, describeError } from '#core'
-import { escapeIdentifier, escapeLiteral, sqlState, type Transaction } from '#postgres/database'
-import { ACTIVE_IS_CAUGHT_UP } from '#sink/lanes/status'
-import { ACTIVE_VERSION_ID } from '#sink/versions/versions'
+import { escapeIdentifier, escapeLiteral, sqlState, type Transaction } from '#postgres'
+import { ACTIVE_IS_CAUGHT_UP } from '#sink/lanes'
+import { ACTIVE_VERSION_ID } from '#sink/versions'
 import { isPassing } from '../stable/attempt.ts'
 
 export interface Statement {

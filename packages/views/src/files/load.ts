@@ -1,14 +1,6 @@
-import { describeError } from '#core'
-import { digestOf } from '#core/digest'
-import {
-  type Database,
-  LOCK_NOT_AVAILABLE,
-  lockNamed,
-  type Queryable,
-  sqlState,
-  type Transaction,
-} from '#postgres/database'
-import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions/view-names'
+import { describeError, digestOf } from '#core'
+import { type Database, LOCK_NOT_AVAILABLE, lockNamed, type Queryable, sqlState, type Transaction } from '#postgres'
+import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions'
 import { grantToAnalysts, MISSING_GRANTS } from '../stable/analysts.ts'
 import { attempt, isPassing } from '../stable/attempt.ts'
 import { rebuildViews } from '../stable/rebuild.ts'

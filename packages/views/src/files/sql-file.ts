@@ -1,4 +1,4 @@
-import { escapeLiteral } from '#postgres/database'
+import { escapeLiteral } from '#postgres'
 import { LONGEST_NAME } from '../typed/names.ts'
 import { type Statement, type ViewDefinition, ViewError } from './definition.ts'
 

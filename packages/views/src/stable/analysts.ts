@@ -1,15 +1,7 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto'
 import { ChainsinkError } from '#core'
-import {
-  type Database,
-  escapeIdentifier,
-  escapeLiteral,
-  lockNamed,
-  sqlState,
-  type Transaction,
-} from '#postgres/database'
-import { mayUseVersions } from '#sink/versions/versions'
-import { PUBLIC_RELATIONS } from '#sink/versions/view-names'
+import { type Database, escapeIdentifier, escapeLiteral, lockNamed, sqlState, type Transaction } from '#postgres'
+import { mayUseVersions, PUBLIC_RELATIONS } from '#sink/versions'
 
 const INSUFFICIENT_PRIVILEGE = '42501'
 const SCRAM_ITERATIONS = 4096

@@ -1,5 +1,5 @@
 import { ChainsinkError } from '#core'
-import { sqlState, type Transaction } from '#postgres/database'
+import { sqlState, type Transaction } from '#postgres'
 
 /** Timeouts, deadlocks and outages: they say nothing about the statement. */
 const PASSING = /^(55P03|57|40|08|53)/

@@ -1,7 +1,6 @@
 import { sleep } from '#core'
-import type { Queryable, Transaction } from '#postgres/database'
-import type { StableNames } from '#sink/versions/cutover'
-import { VERSION_VIEWS } from '#sink/versions/view-names'
+import type { Queryable, Transaction } from '#postgres'
+import { type StableNames, VERSION_VIEWS } from '#sink/versions'
 import { publishViews } from './publish.ts'
 
 const STABLE_VIEWS = `select to_regclass(quote_ident(name)) from ${VERSION_VIEWS} names`

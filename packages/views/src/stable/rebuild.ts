@@ -1,6 +1,6 @@
 import type pg from 'pg'
 import { ChainsinkError, describeError } from '#core'
-import { sqlState, type Transaction } from '#postgres/database'
+import { sqlState, type Transaction } from '#postgres'
 import { createView, type ViewDefinition } from '../files/definition.ts'
 import { attempt } from './attempt.ts'
 import { type SavedView, saveWithDependents } from './saved-view.ts'

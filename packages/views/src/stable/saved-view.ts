@@ -1,4 +1,4 @@
-import type { Queryable } from '#postgres/database'
+import type { Queryable } from '#postgres'
 import type { ViewDefinition } from '../files/definition.ts'
 
 /** A view as it stands, with all that it takes to put it back. */

@@ -1,4 +1,4 @@
-import { digestOf } from '#core/digest'
+import { digestOf } from '#core'
 
 /** In bytes. PostgreSQL cuts longer names short without a word. */
 export const LONGEST_NAME = 63

@@ -1,6 +1,6 @@
 import { type ColumnType, type EventShape, isPattern, type JsonObject, likePattern, storableText } from '#core'
-import { escapeIdentifier, escapeLiteral } from '#postgres/database'
-import { versioned } from '#sink/versions/versions'
+import { escapeIdentifier, escapeLiteral } from '#postgres'
+import { versioned } from '#sink/versions'
 import { claimName, snakeCase } from './names.ts'
 
 export interface TypedQuery {

@@ -1,9 +1,15 @@
-import type { EventShape } from '#core'
-import { digestOf } from '#core/digest'
-import { type Database, lockNamed, type Queryable, type Transaction } from '#postgres/database'
-import { LANE_REVISIONS, type Lane, type LaneState } from '#sink/lanes/lane-state'
-import { ACTIVE_VERSION_ID, isActive, listVersions, versioned } from '#sink/versions/versions'
-import { PUBLISHED_VIEWS, replaceVersionViews, VERSION_VIEWS } from '#sink/versions/view-names'
+import { digestOf, type EventShape } from '#core'
+import { type Database, lockNamed, type Queryable, type Transaction } from '#postgres'
+import { LANE_REVISIONS, type Lane, type LaneState } from '#sink/lanes'
+import {
+  ACTIVE_VERSION_ID,
+  isActive,
+  listVersions,
+  PUBLISHED_VIEWS,
+  replaceVersionViews,
+  VERSION_VIEWS,
+  versioned,
+} from '#sink/versions'
 import { commentStatements, publishViews } from '../stable/publish.ts'
 import { claimName, snakeCase } from './names.ts'
 import { sourcesOf, type TypedEvent, typedQuery } from './typed-query.ts'

@@ -1,8 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { SimulatedChain } from '#devnet/antelope/chain'
-import { SimulatedToken } from '#devnet/antelope/token'
-import { serveHttpNode } from '#devnet/http-node'
-import type { Fault } from '#devnet/simulated-network'
+import { type Fault, serveHttpNode } from '#devnet'
+import { SimulatedChain, SimulatedToken } from '#devnet/antelope'
 import { until } from '../../../../../tests/support/until.ts'
 import { eventsOf, open, serve, signal } from '../../test/harness.ts'
 

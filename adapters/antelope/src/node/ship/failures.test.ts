@@ -1,7 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { SimulatedChain } from '#devnet/antelope/chain'
-import { SimulatedToken } from '#devnet/antelope/token'
-import { Writer } from '#devnet/antelope/writer'
+import { SimulatedChain, SimulatedToken, Writer } from '#devnet/antelope'
 import { open, serve, signal } from '../../test/harness.ts'
 
 const token = new SimulatedToken('eosio.token', 'EOS')

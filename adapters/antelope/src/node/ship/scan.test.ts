@@ -1,7 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { PROTOCOL_ABI } from '#devnet/antelope/abis'
-import { SimulatedChain } from '#devnet/antelope/chain'
+import { PROTOCOL_ABI, SimulatedChain } from '#devnet/antelope'
 import { FetchScope } from '../../fetch/selection.ts'
 import { bySdk } from '../../test/sdk.ts'
 import { scanDeltas } from './deltas.ts'

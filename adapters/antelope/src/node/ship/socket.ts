@@ -1,7 +1,6 @@
 import { WebSocket } from 'ws'
 import { type Connection, type Endpoint, httpFailure, NodeError } from '#core'
-import { proxyFor } from '#core/proxy/choice'
-import { routeThrough } from '#core/proxy/requests'
+import { proxyFor, routeThrough } from '#core/proxy'
 
 /** ws keeps its limit in a signed 32-bit integer. */
 const LARGEST_PAYLOAD = 2 ** 31 - 1

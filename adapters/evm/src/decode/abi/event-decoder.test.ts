@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { encodeAbiParameters, toEventSelector, toFunctionSelector } from 'viem/utils'
 import { expect, it } from 'vitest'
-import { word } from '#devnet/evm/chain'
+import { word } from '#devnet/evm'
 import { compileCall } from './call-decoder.ts'
 import { AbiMismatch } from './codec.ts'
 import { compileEvent } from './event-decoder.ts'

@@ -1,7 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { SimulatedChain } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
+import { RpcFailure, SimulatedChain, transferLog } from '#devnet/evm'
 import { ALICE, BOB, chainOf, OTHER, openSource, read, serve, TOKEN, upTo } from '../../test/harness.ts'
 
 /** 300 blocks. The token logs in every 37th; the others are empty, or hold another contract's log. */

@@ -1,7 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { digest, SimulatedChain } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
+import { digest, RpcFailure, SimulatedChain, transferLog } from '#devnet/evm'
 import { ALICE, BOB, OTHER, openSource, read, serve, TOKEN, upTo } from '../../test/harness.ts'
 
 type Transaction = [token: string, logIndex: number][]

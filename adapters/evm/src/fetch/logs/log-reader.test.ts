@@ -1,9 +1,6 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { SimulatedChain, word } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
-import { blockReply } from '#devnet/evm/wire'
-import { serveHttpNode } from '#devnet/http-node'
+import { serveHttpNode } from '#devnet'
+import { blockReply, RpcFailure, SimulatedChain, transferLog, word } from '#devnet/evm'
 import { ALICE, BOB, chainOf, fill, openSource, read, serve, signal, TOKEN, upTo } from '../../test/harness.ts'
 
 const rewriteLogs = (rewrite: (logs: any[], query: any) => unknown) => ({

@@ -1,8 +1,6 @@
 import { toEventSelector } from 'viem/utils'
 import { describe, expect, it } from 'vitest'
-import { SimulatedChain, word } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
+import { RpcFailure, SimulatedChain, transferLog, word } from '#devnet/evm'
 import {
   ALICE,
   BOB,

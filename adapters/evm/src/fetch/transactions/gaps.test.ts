@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { digest } from '#devnet/evm/chain'
-import { type RpcCall, RpcFailure } from '#devnet/evm/node'
+import { digest, type RpcCall, RpcFailure } from '#devnet/evm'
 import { ALICE, BOB, OTHER, openSource, read } from '../../test/harness.ts'
 import { chainOfPayments, payment, readPayments, servePayments, TRACED } from '../../test/transaction-chain.ts'
 

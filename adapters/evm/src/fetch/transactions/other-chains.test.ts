@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { word } from '#devnet/evm/chain'
-import { hex } from '#devnet/evm/wire'
+import { hex, word } from '#devnet/evm'
 import { ZERO_ADDRESS } from '../../addresses.ts'
 import { ALICE, BOB, OTHER, signal, TOKEN } from '../../test/harness.ts'
 import { payment, readPayments, TRACED } from '../../test/transaction-chain.ts'

@@ -1,11 +1,8 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { missingSelectors } from '#core'
-import { type Anvil, startAnvil } from '#devnet/evm/anvil'
-import { digest, SimulatedChain, word } from '#devnet/evm/chain'
-import { transferLog } from '#devnet/evm/network'
-import { RpcFailure } from '#devnet/evm/node'
-import { recordedBlock } from '#devnet/evm/recordings'
-import { compileWorkshop } from '#devnet/evm/workshop'
+import { type Anvil, startAnvil } from '#devnet/anvil'
+import { digest, RpcFailure, recordedBlock, SimulatedChain, transferLog, word } from '#devnet/evm'
+import { compileWorkshop } from '#devnet/workshop'
 import { ALICE, BOB, chainOf, openSource, read, serve, signal, TOKEN } from '../../test/harness.ts'
 
 const TRACED = { transactions: true, options: { traces: true } }

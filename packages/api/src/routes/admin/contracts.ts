@@ -1,10 +1,15 @@
 import { z } from 'zod'
-import { type ConfigFiles, type ContractConfig, createSource, fields, quietContext, type SourceSettings } from '#core'
-import { badParameter } from '#core/parameters'
-import { idRequest, sourceRequest } from '#sink/admin/requests'
-import { addContract, removeContract } from '#sink/lanes/change-contracts'
-import { listContracts } from '#sink/lanes/contracts'
-import { listSources } from '#sink/lanes/sources'
+import {
+  badParameter,
+  type ConfigFiles,
+  type ContractConfig,
+  createSource,
+  fields,
+  quietContext,
+  type SourceSettings,
+} from '#core'
+import { idRequest, sourceRequest } from '#sink/admin'
+import { addContract, listContracts, listSources, removeContract } from '#sink/lanes'
 import { defineRoute } from '../../route.ts'
 import { validate } from '../../validate.ts'
 import { ADMIN, listOf, time } from './common.ts'

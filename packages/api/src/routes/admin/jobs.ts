@@ -1,8 +1,8 @@
 import type { Response } from 'express'
 import { z } from 'zod'
 import { fields } from '#core'
-import type { Database } from '#postgres/database'
-import { idRequest } from '#sink/admin/requests'
+import type { Database } from '#postgres'
+import { idRequest } from '#sink/admin'
 import {
   addJob,
   cancelJob,
@@ -12,7 +12,7 @@ import {
   type JobRequests,
   newestJobs,
   readJob,
-} from '#sink/cluster/jobs'
+} from '#sink/cluster'
 import { linkTo } from '../../access/reverse-proxy.ts'
 import { defineRoute } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'

@@ -13,7 +13,7 @@ export const snapshotRoute = defineRoute({
   response: 'application/octet-stream',
   logged: () => ({}),
   async handle({ request, response }, { db, closing }) {
-    const { takeSnapshot } = await import('#sink/snapshot/index')
+    const { takeSnapshot } = await import('#sink/snapshot')
     response.attachment('chainsink.snapshot').type('application/octet-stream')
     response.setTimeout(STALL_MS, () => response.destroy())
     if (request.method === 'HEAD') response.end()

@@ -4,18 +4,21 @@ import {
   changeSubscription,
   createSubscription,
   deleteSubscription,
-  requestReplay,
-} from '#delivery/subscriptions/changes'
-import {
+  listSubscriptions,
   MESSAGE_TYPES,
+  readSubscription,
+  requestReplay,
+  SUBSCRIPTION_STATES,
   subscriptionFields,
   subscriptionName,
+  TARGET_KINDS,
+  type Target,
+  targetFields,
+  targetsIn,
   toSubscription,
   WHENS,
-} from '#delivery/subscriptions/definition'
-import { listSubscriptions, readSubscription, SUBSCRIPTION_STATES } from '#delivery/subscriptions/list'
-import { TARGET_KINDS, type Target, targetFields, targetsIn } from '#delivery/subscriptions/targets'
-import { someText } from '#query/filter/parameters'
+} from '#delivery'
+import { someText } from '#query'
 import { defineRoute, type Services } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'
 

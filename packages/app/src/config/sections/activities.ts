@@ -1,8 +1,6 @@
 import { readdirSync } from 'node:fs'
 import { z } from 'zod'
-import { fields } from '#core'
-import { list } from '#core/config-values'
-import { packagePath } from '#core/package-files'
+import { fields, list, packagePath } from '#core'
 import { table } from './table.ts'
 
 /** The files in the package's `rules/`, without `.toml`. */

@@ -1,7 +1,6 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
-import { fields } from '#core'
-import { list } from '#core/config-values'
+import { fields, list } from '#core'
 import { rate } from './source.ts'
 import { addressRange, safeName, table } from './table.ts'
 

@@ -1,7 +1,6 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { list } from '#core/config-values'
-import { subscriptionFields, toSubscription } from '#delivery/subscriptions/definition'
+import { fields, list } from '#core'
+import { subscriptionFields, toSubscription } from '#delivery'
 import { addressRange, safeName, table } from './table.ts'
 
 export const subscriptions = z.record(safeName, z.strictObject(subscriptionFields).transform(toSubscription))

@@ -1,6 +1,5 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { spanMs } from '#core/time-span'
+import { fields, spanMs } from '#core'
 import { table } from './table.ts'
 
 const EXPECTED = 'must be "forever", or a whole number with s, min, h or d, such as "30d"'

@@ -1,6 +1,5 @@
 import { z } from 'zod'
-import { type Adapter, defaultConnection, fields } from '#core'
-import { list } from '#core/config-values'
+import { type Adapter, defaultConnection, fields, list } from '#core'
 import { URL_SEPARATOR } from '../lists.ts'
 import { MAX_TIMER_MS } from './table.ts'
 

@@ -1,7 +1,6 @@
 import { z } from 'zod'
-import { fields } from '#core'
-import { list } from '#core/config-values'
-import { splitPath } from '#query/filter/parameters'
+import { fields, list } from '#core'
+import { splitPath } from '#query'
 import { table } from './table.ts'
 
 const ROOTS = ['args', 'meta', 'item', 'contract', 'name', 'kind', 'success', 'block_hash']

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { z } from 'zod'
-import { packagePath } from '#core/package-files'
+import { packagePath } from '#core'
 import { readToml } from '../toml.ts'
 
 interface Pack {

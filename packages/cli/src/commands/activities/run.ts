@@ -1,14 +1,16 @@
 import { existsSync } from 'node:fs'
-import { findFile } from '#app/config/files'
-import { SHIPPED_RULES } from '#app/config/sections/activities'
-import { suggest } from '#app/config/suggest'
-import { withStore } from '#app/service/store'
-import { loadRules, rulePaths, shippedRulePath } from '#app/views/activity-rules'
+import { findFile, SHIPPED_RULES, suggest } from '#app/config'
+import { withStore } from '#app/service'
+import { loadRules, rulePaths, shippedRulePath } from '#app/views'
 import { ChainsinkError, ConfigError, type SourceSettings } from '#core'
-import { accountingCsv } from '#views/activities/csv'
-import { activityFilterSchema, streamActivities } from '#views/activities/read'
-import type { RuleFile } from '#views/activities/rules'
-import { type Trial, tryRules } from '#views/activities/trial'
+import {
+  accountingCsv,
+  activityFilterSchema,
+  type RuleFile,
+  streamActivities,
+  type Trial,
+  tryRules,
+} from '#views/activities'
 import { type ControlOptions, print, readRequest } from '../../control.ts'
 import { asUsage, inJson, jsonLines, type OutputOptions, readWithoutTimeout, writeOutput } from '../export/run.ts'
 

@@ -1,4 +1,4 @@
-import { findFile } from '#app/config/files'
+import { findFile } from '#app/config'
 import { addedLines, addToConfig } from '../../onboarding/add-contract.ts'
 import type { ContractRequest } from '../../onboarding/request.ts'
 import { refreshSchema } from '../../onboarding/starter.ts'

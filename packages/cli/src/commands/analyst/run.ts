@@ -1,5 +1,5 @@
 import { ConfigError } from '#core'
-import { addAnalyst, removeAnalyst } from '#views/stable/analysts'
+import { addAnalyst, removeAnalyst } from '#views'
 import { type ControlOptions, print, withAdminLog } from '../../control.ts'
 import { connectionUrl } from '../../terminal/connection.ts'
 

@@ -1,17 +1,13 @@
 import { accessSync, constants, existsSync } from 'node:fs'
 import { join } from 'node:path'
-import type { Config } from '#app/config/types'
-import { userTablesOf } from '#app/handlers/wiring'
-import { sentence } from '#app/service/one-off-source'
-import { openStore, type Store } from '#app/service/store'
+import type { Config } from '#app/config'
+import { userTablesOf } from '#app/handlers'
+import { openStore, type Store, sentence } from '#app/service'
 import { ConfigError, silentLogger } from '#core'
-import { checkVersion } from '#engine/versions/register'
-import { checkServer } from '#postgres/connection/supported'
-import type { Database } from '#postgres/database'
-import { hasPendingMigrations } from '#postgres/migrator'
-import { listLaneStates } from '#sink/lanes/lane-state'
-import { listSources } from '#sink/lanes/sources'
-import { listVersions } from '#sink/versions/versions'
+import { checkVersion } from '#engine'
+import { checkServer, type Database, hasPendingMigrations } from '#postgres'
+import { listLaneStates, listSources } from '#sink/lanes'
+import { listVersions } from '#sink/versions'
 import { failed, ok, type Verdict, warning } from './finding.ts'
 
 /** What the database knows of a source. */
@@ -63,7 +59,7 @@ export async function checkDatabase(config: Config, compareVersion: boolean): Pr
 async function checkEmbeddedCanStart(folder: string): Promise<Verdict> {
   try {
     accessSync(folder, constants.W_OK)
-    const { installedBinaries } = await import('#postgres/embedded/binaries')
+    const { installedBinaries } = await import('#postgres/embedded')
     installedBinaries()
     return ok('Embedded PostgreSQL will be created in .chainsink/ by "chainsink init" or "chainsink start".')
   } catch (error) {

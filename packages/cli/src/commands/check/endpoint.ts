@@ -1,4 +1,4 @@
-import { askSource, sentence } from '#app/service/one-off-source'
+import { askSource, sentence } from '#app/service'
 import {
   type ChainCursor,
   isNodeFault,

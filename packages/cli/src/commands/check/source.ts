@@ -1,5 +1,5 @@
-import type { Config } from '#app/config/types'
-import { askSource, sentence } from '#app/service/one-off-source'
+import type { Config } from '#app/config'
+import { askSource, sentence } from '#app/service'
 import { type ChainCursor, networkDifference, type SourceSettings } from '#core'
 import { isNamed } from '../../onboarding/networks.ts'
 import type { Indexed } from './database.ts'

@@ -1,8 +1,8 @@
-import { withStore } from '#app/service/store'
-import { DEAD_LETTER_KINDS } from '#delivery/subscriptions/letters'
-import { retryDeadLetters } from '#engine/jobs/retry-letters'
-import { letterListRequest, letterRequest } from '#sink/admin/requests'
-import { listDeadLetters, resolveDeadLetters } from '#sink/dead-letters'
+import { withStore } from '#app/service'
+import { DEAD_LETTER_KINDS } from '#delivery'
+import { retryDeadLetters } from '#engine/jobs'
+import { listDeadLetters, resolveDeadLetters } from '#sink'
+import { letterListRequest, letterRequest } from '#sink/admin'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog, withEngine } from '../../control.ts'
 import { tableLines } from '../../terminal/table.ts'
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
-import type { Config } from '#app/config/types'
-import { type InspectOptions, inspectTransaction } from '#app/inspect/inspect'
-import { printable } from '#app/logging/printable'
+import type { Config } from '#app/config'
+import { type InspectOptions, inspectTransaction } from '#app/inspect'
+import { printable } from '#app/logging'
 import { ChainsinkError, ConfigError, describeError } from '#core'
 import { traceJson, traceSummary, traceTree } from '../../terminal/trace.ts'
 import type { GlobalOptions } from '../define.ts'
@@ -15,7 +15,7 @@ async function configOf({ rpc, source, config, configGiven }: Flags): Promise<Co
   if (!configGiven && !existsSync(config)) {
     throw new ConfigError(`There is no ${config} to name a node.`, { remedy: 'Give --rpc URL, or --config FILE.' })
   }
-  return (await import('#app/config/load')).loadConfig(config)
+  return (await import('#app/config')).loadConfig(config)
 }
 
 export async function inspect(hash: string, flags: Flags): Promise<void> {

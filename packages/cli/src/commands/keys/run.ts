@@ -1,9 +1,7 @@
-import { keyRequest } from '#api/access/key-request'
-import { createKey, listKeys, revokeKey } from '#api/access/keys'
-import { problemWithPlan } from '#api/access/plans'
-import { withStore } from '#app/service/store'
+import { createKey, keyRequest, listKeys, problemWithPlan, revokeKey } from '#api/access'
+import { withStore } from '#app/service'
 import { ConfigError } from '#core'
-import { idRequest } from '#sink/admin/requests'
+import { idRequest } from '#sink/admin'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog } from '../../control.ts'
 import { tableLines } from '../../terminal/table.ts'
 

@@ -1,10 +1,8 @@
-import { printable } from '#app/logging/printable'
+import { printable } from '#app/logging'
 import type { BlockSpan } from '#core'
-import type { BalanceVerdict } from '#engine/jobs/balances/verify-balances'
-import { rescan as rescanBlocks } from '#engine/jobs/rescan'
-import { type SourceVerdict, verify as verifySources } from '#engine/jobs/verify'
-import { rescanRequest, verifyRequest } from '#sink/admin/requests'
-import { pauseSource } from '#sink/lanes/pause'
+import { type BalanceVerdict, rescan as rescanBlocks, type SourceVerdict, verify as verifySources } from '#engine/jobs'
+import { rescanRequest, verifyRequest } from '#sink/admin'
+import { pauseSource } from '#sink/lanes'
 import { type ControlOptions, print, readRequest, withAdminLog, withEngine } from '../../control.ts'
 
 const FINDINGS_SHOWN = 50

@@ -1,5 +1,5 @@
-import { withStore } from '#app/service/store'
-import { readStatus } from '#sink/lanes/status'
+import { withStore } from '#app/service'
+import { readStatus } from '#sink/lanes'
 import { statusLines } from '../../terminal/status-lines.ts'
 import type { GlobalOptions } from '../define.ts'
 

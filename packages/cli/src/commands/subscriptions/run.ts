@@ -1,9 +1,14 @@
 import { z } from 'zod'
-import { printable } from '#app/logging/printable'
-import { withStore } from '#app/service/store'
+import { printable } from '#app/logging'
+import { withStore } from '#app/service'
 import { fields } from '#core'
-import { changeSubscription, deleteSubscription, requestReplay } from '#delivery/subscriptions/changes'
-import { listSubscriptions, type SubscriptionStatus } from '#delivery/subscriptions/list'
+import {
+  changeSubscription,
+  deleteSubscription,
+  listSubscriptions,
+  requestReplay,
+  type SubscriptionStatus,
+} from '#delivery'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog } from '../../control.ts'
 import { tableLines } from '../../terminal/table.ts'
 import { readerOf } from '../export/run.ts'

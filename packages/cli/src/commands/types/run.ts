@@ -1,7 +1,7 @@
-import { loadConfig } from '#app/config/load'
-import { eventsModule } from '#app/handlers/events-module'
-import { createLogger } from '#app/logging/logger'
-import { askSource } from '#app/service/one-off-source'
+import { loadConfig } from '#app/config'
+import { eventsModule } from '#app/handlers'
+import { createLogger } from '#app/logging'
+import { askSource } from '#app/service'
 import { ConfigError, type EventShape } from '#core'
 import type { GlobalOptions } from '../define.ts'
 

@@ -1,11 +1,16 @@
-import { printable } from '#app/logging/printable'
-import { withStore } from '#app/service/store'
-import { activateVersion } from '#engine/versions/activate-command'
-import { diffRequest } from '#sink/admin/requests'
-import { type DiffGroup, diffVersions, type VersionDiff } from '#sink/versions/diff'
-import type { DiffCounts, TableDiff } from '#sink/versions/diff-tables'
-import { dropVersion } from '#sink/versions/drop'
-import { summariseVersions } from '#sink/versions/summary'
+import { printable } from '#app/logging'
+import { withStore } from '#app/service'
+import { activateVersion } from '#engine'
+import { diffRequest } from '#sink/admin'
+import {
+  type DiffCounts,
+  type DiffGroup,
+  diffVersions,
+  dropVersion,
+  summariseVersions,
+  type TableDiff,
+  type VersionDiff,
+} from '#sink/versions'
 import { type ControlOptions, print, readRequest, shortTime, withAdminLog, withEngine } from '../../control.ts'
 import { showProgress } from '../../terminal/progress.ts'
 import { tableLines } from '../../terminal/table.ts'

@@ -1,7 +1,6 @@
 import { type ChainBalance, ChainsinkError, type Holding, prefetch, type SourceSettings } from '#core'
-import { readLaneState } from '#sink/lanes/lane-state'
-import { type Movement, readBalances, type SampledHolding } from '#sink/tokens/holdings'
-import { sampleArgs } from '#sink/tokens/sample'
+import { readLaneState } from '#sink/lanes'
+import { type Movement, readBalances, type SampledHolding, sampleArgs } from '#sink/tokens'
 import { hashAt } from '../../lane/open-source.ts'
 import type { LaneTools } from '../lane-tools.ts'
 

@@ -1,7 +1,7 @@
 // A process that uses the embedded server: node user.mjs DATA_DIR
 import pg from 'pg'
 import { silentLogger } from '../../../../../dist/packages/core/src/logger.js'
-import { openEmbedded } from '../../../../../dist/packages/postgres/src/embedded/index.js'
+import { openEmbedded } from '../../../../../dist/packages/postgres/src/embedded/open.js'
 
 const database = await openEmbedded(process.argv[2], silentLogger)
 const client = new pg.Client(database.url).on('error', () => {})

@@ -1,0 +1,5 @@
+// `#app/handlers`: loading users' handlers.
+
+export { declaredIn } from './declared.ts'
+export { eventsModule } from './events-module.ts'
+export { userTablesOf } from './wiring.ts'

@@ -1,0 +1,6 @@
+// `#app/service`: the wired application, and its database.
+
+export { reservePort } from './listen.ts'
+export { askSource, sentence } from './one-off-source.ts'
+export { openService, type Role } from './service.ts'
+export { type CommandContext, openStore, type Store, withStore } from './store.ts'

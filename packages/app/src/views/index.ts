@@ -1,0 +1,3 @@
+// `#app/views`: loading users' views and rules.
+
+export { loadRules, rulePaths, shippedRulePath } from './activity-rules.ts'

@@ -1,0 +1,8 @@
+// `#engine`: running sources and their versions.
+
+export { withMembership } from './heartbeat.ts'
+export { runIndexer } from './indexer.ts'
+export { describeFromConfig } from './metadata/typed-views.ts'
+export type { EngineContext, SideService, VersionConfig } from './types.ts'
+export { activateVersion } from './versions/activate-command.ts'
+export { checkVersion, registerVersion } from './versions/register.ts'

@@ -1,0 +1,6 @@
+// `#query/feed`: reading and following the feed.
+
+export { FeedHub } from './hub.ts'
+export { readOrphans } from './orphans.ts'
+export { type FeedPosition, formatPosition, isBadPosition } from './position.ts'
+export { checkPosition, type FeedBatch, type FeedItem, readFeed, startPosition } from './read.ts'

@@ -1,0 +1,34 @@
+// `#query`: reading pages of events, transfers and the like.
+
+export { parseComparable } from './filter/comparable.ts'
+export { conditionsOf, spell } from './filter/conditions.ts'
+export { type Filter, type Match, rangeFields, selectsSource, toFilter } from './filter/filter.ts'
+export { valuesAt } from './filter/json-match.ts'
+export { anyOf, anyText, isInt64, someText, splitPath } from './filter/parameters.ts'
+export { patternCondition } from './filter/patterns.ts'
+export { type Spelling, spellingFor } from './filter/spelling.ts'
+export { fetchPage, type PageRequest, readPage } from './page/page.ts'
+export { decodeCursor, encodeCursor } from './page/page-cursor.ts'
+export { type Order, readSlice, type Slice, scanSource, scanWithin } from './page/scan.ts'
+export { countScans } from './page/total.ts'
+export { databaseUnavailable } from './read/errors.ts'
+export { Reader } from './read/reader.ts'
+export { type Snapshot, selectSources } from './read/snapshot.ts'
+export type { SourceView } from './read/source-view.ts'
+export {
+  type Balance,
+  balanceSchema,
+  findToken,
+  readBalance,
+  readBalances,
+  readTokens,
+  tokenSchema,
+} from './resources/balances.ts'
+export { BlockRow, type BlockView, type Key, keyColumns, spliceJson } from './resources/block-view.ts'
+export { blockFilter, blockFilterSchema, blocksView } from './resources/blocks.ts'
+export { eventFilter, eventFilterSchema, eventSchema, eventsView } from './resources/events.ts'
+export { ROW_TYPES, type RowType } from './resources/row-types.ts'
+export { scansOf, sumScans } from './resources/sums.ts'
+export { readTableRows, tableRowSchema } from './resources/table-rows.ts'
+export { transactionFilter, transactionFilterSchema, transactionsView } from './resources/transactions.ts'
+export { transferFilter, transferFilterSchema, transfersView } from './resources/transfers.ts'

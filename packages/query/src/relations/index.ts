@@ -1,0 +1,6 @@
+// `#query/relations`: reading any view or table.
+
+export { describeView, findView, listViews, type ViewColumn, type ViewInfo, viewSchema } from './catalog.ts'
+export { type Ordering, parseOrder } from './order.ts'
+export { aggregateView, exportView, jsonValue, queryView, rowJson, type ViewQuery } from './query.ts'
+export { OPERATORS, type Operator, parseFilters, type Where } from './where.ts'

@@ -1,0 +1,4 @@
+// `#sink/feed`: the ordered log of commits.
+
+export { NEWEST_FEED_ENTRY } from './append.ts'
+export { orphansSql, readEntriesAfter, readFeedHead, type StampedEntry, type StoredEntry } from './entries.ts'

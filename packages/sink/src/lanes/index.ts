@@ -1,0 +1,45 @@
+// `#sink/lanes`: where each source of each version stands.
+
+export { addContract, removeContract } from './change-contracts.ts'
+export {
+  clashBetween,
+  configuredPart,
+  foldContractName,
+  listContracts,
+  type RuntimeContract,
+  withRuntimeContracts,
+} from './contracts.ts'
+export {
+  addLane,
+  LANE_REVISIONS,
+  type Lane,
+  type LaneState,
+  listIndexedSources,
+  listLaneStates,
+  type Position,
+  readFacts,
+  readLaneState,
+  recentBlocks,
+  removeLane,
+  resetLane,
+  reviseLane,
+  StaleWriterError,
+  type StoredSource,
+  saveBackfillProgress,
+} from './lane-state.ts'
+export { pauseSource } from './pause.ts'
+export { type IndexedRange, selectRanges } from './ranges.ts'
+export { progressStatement, SOURCE_NAMES, type SourceProgress } from './source-progress.ts'
+export { type Checkpoint, learnNetwork, listSources, saveCheckpoint, setChain, setSeparateTokenIds } from './sources.ts'
+export {
+  ACTIVE_IS_CAUGHT_UP,
+  caughtUpSources,
+  type ProgressReport,
+  readStatus,
+  readVersionProgress,
+  reportProgress,
+  type SourceState,
+  type SourceStatus,
+  type Status,
+} from './status.ts'
+export { unusedAddresses } from './unused-addresses.ts'

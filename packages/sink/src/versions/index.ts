@@ -1,0 +1,25 @@
+// `#sink/versions`: creating, comparing, switching and dropping versions.
+
+export { requestActivation, withdrawActivation } from './activation-request.ts'
+export { type StableNames, type SwitchOutcome, sourcesBehind, switchVersion } from './cutover.ts'
+export { type DiffGroup, diffVersions, type VersionDiff } from './diff.ts'
+export type { DiffCounts, TableDiff } from './diff-tables.ts'
+export { dropVersion } from './drop.ts'
+export { summariseVersions } from './summary.ts'
+export { refuseNewLetters } from './switch-hold.ts'
+export {
+  ACTIVE_VERSION_ID,
+  activeVersion,
+  createVersion,
+  findVersion,
+  isActive,
+  listVersions,
+  mayUseVersions,
+  readHandlersPath,
+  reopenVersion,
+  saveBlocked,
+  saveHandlersPath,
+  type Version,
+  versioned,
+} from './versions.ts'
+export { PUBLIC_RELATIONS, PUBLISHED_VIEWS, recordPublished, replaceVersionViews, VERSION_VIEWS } from './view-names.ts'

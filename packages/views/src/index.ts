@@ -1,0 +1,10 @@
+// `#views`: making and keeping SQL views.
+
+export { type ViewDefinition, ViewError } from './files/definition.ts'
+export { applyViews, declaredOrigins, declareViews, viewsFingerprint } from './files/load.ts'
+export { refreshViews } from './files/refresh.ts'
+export { parseViewFile } from './files/sql-file.ts'
+export { addAnalyst, removeAnalyst } from './stable/analysts.ts'
+export { stableNames } from './stable/locks.ts'
+export { publishViews } from './stable/publish.ts'
+export { expectsMoreNames, readShapes, saveShapes } from './typed/typed-views.ts'
