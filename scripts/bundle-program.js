@@ -15,12 +15,14 @@ const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 
 
 const ENTRIES = {
   main: 'packages/cli/src/main.ts',
-  supervisor: 'packages/postgres/src/embedded/supervisor.ts',
   index: 'packages/app/src/index.ts',
   adapter: 'packages/core/src/adapter-api.ts',
   conformance: 'packages/core/src/conformance/index.ts',
   testing: 'packages/engine/src/handlers/testing.ts',
 }
+
+/** It runs on loading, so it is built apart: the program must never come to import a part of it. */
+const SUPERVISOR = { supervisor: 'packages/postgres/src/embedded/supervisor.ts' }
 
 /**
  * Libraries that are loaded from `node_modules`, and so must be in `dependencies`. The others there are
@@ -100,9 +102,8 @@ const refuseLookUps = {
 }
 
 rmSync(output, { recursive: true, force: true })
-const built = await build({
+const options = {
   cwd: root,
-  input: ENTRIES,
   platform: 'node',
   external: isExternal,
   plugins: [revealLibraries, refuseLookUps],
@@ -110,10 +111,14 @@ const built = await build({
   // As Node 21 and later have it. Without it, pg loads all of `fetch` to find out where it runs.
   transform: { define: { navigator: '{ userAgent: "Node.js" }' } },
   // Our own modules do nothing on loading, so an entry point brings in only the names that are used.
-  treeshake: { moduleSideEffects: (id, isExternal) => isExternal || relative(root, id).includes('node_modules') },
+  treeshake: {
+    moduleSideEffects: (id, isExternal) =>
+      isExternal || relative(root, id).includes('node_modules') ? undefined : false,
+  },
   output: { dir: output, keepNames: true, comments: false },
-})
+}
+const built = await Promise.all([ENTRIES, SUPERVISOR].map((input) => build({ ...options, input })))
 for (const [place, file] of Object.entries(ASSETS)) cpSync(inNodeModules(file), join(output, place))
 
-const modules = built.output.flatMap((chunk) => chunk.moduleIds ?? [])
+const modules = built.flatMap(({ output: chunks }) => chunks).flatMap((chunk) => chunk.moduleIds ?? [])
 writeFileSync(join(output, 'LICENCES.txt'), licencesOf([...modules, ...Object.values(ASSETS).map(inNodeModules)]))

@@ -1,4 +1,5 @@
 import { pipeline } from 'node:stream/promises'
+import { takeSnapshot } from '#sink/snapshot'
 import { defineRoute } from '../../route.ts'
 import { ADMIN } from './common.ts'
 
@@ -13,7 +14,6 @@ export const snapshotRoute = defineRoute({
   response: 'application/octet-stream',
   logged: () => ({}),
   async handle({ request, response }, { db, closing }) {
-    const { takeSnapshot } = await import('#sink/snapshot')
     response.attachment('chainsink.snapshot').type('application/octet-stream')
     response.setTimeout(STALL_MS, () => response.destroy())
     if (request.method === 'HEAD') response.end()

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import type { Config } from '#app/config'
+import { type Config, loadConfig } from '#app/config'
 import { type InspectOptions, inspectTransaction } from '#app/inspect'
 import { printable } from '#app/logging'
 import { ChainsinkError, ConfigError, describeError } from '#core'
@@ -15,7 +15,7 @@ async function configOf({ rpc, source, config, configGiven }: Flags): Promise<Co
   if (!configGiven && !existsSync(config)) {
     throw new ConfigError(`There is no ${config} to name a node.`, { remedy: 'Give --rpc URL, or --config FILE.' })
   }
-  return (await import('#app/config')).loadConfig(config)
+  return loadConfig(config)
 }
 
 export async function inspect(hash: string, flags: Flags): Promise<void> {
