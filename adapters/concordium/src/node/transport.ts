@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from 'node:querystring'
 import type * as Grpc from '@grpc/grpc-js'
-import type { BinaryReadOptions } from '@protobuf-ts/runtime'
+import { BinaryReader, type BinaryReadOptions } from '@protobuf-ts/runtime'
 import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
 import { type Connection, type Endpoint, NodeError } from '#core'
 import { authorityOf, isSecure, proxyFor } from '#core/proxy'
@@ -38,14 +38,10 @@ interface Libraries {
  * it does not know, which would block the height for good, and it takes a second to import.
  */
 async function loadLibraries(): Promise<Libraries> {
-  const [grpc, { BinaryReader }, { Queries }] = await Promise.all([
-    import('@grpc/grpc-js'),
-    import('@protobuf-ts/runtime'),
-    import('./generated-service.ts'),
-  ])
+  const [grpc, { Queries }] = await Promise.all([import('@grpc/grpc-js'), import('./generated-service.ts')])
   // By default each message gets a text decoder of its own, which is costly to make and to collect.
   const text = new TextDecoder('utf-8', { ignoreBOM: true })
-  const readerFactory = (bytes: Uint8Array): InstanceType<typeof BinaryReader> => new BinaryReader(bytes, text)
+  const readerFactory = (bytes: Uint8Array): BinaryReader => new BinaryReader(bytes, text)
   return { grpc, service: Queries, readOptions: { readerFactory } }
 }
 
