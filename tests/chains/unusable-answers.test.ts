@@ -21,7 +21,7 @@ async function refusingLogs(network) {
 }
 
 describe('what cannot be read', () => {
-  it.concurrent('stops a source once every endpoint has refused, and not before', async () => {
+  it('stops a source once every endpoint has refused, and not before', async () => {
     const network = await minedNetwork('evm', 40, 2)
     const good = sourceConfig(network)
     const refusing = await refusingLogs(network)
@@ -36,7 +36,7 @@ describe('what cannot be read', () => {
     await expectIndexed(project, 'saved', network)
   })
 
-  it.concurrent('is a warning and a dead letter, which a retry clears once the block can be read', async () => {
+  it('is a warning and a dead letter, which a retry clears once the block can be read', async () => {
     const skipped = ['It has an unknown effect.', 'It has an unknown event.'].map((reason) => ({ index: 4, reason }))
     const chain = (second) => JSON.stringify([{ number: 1, events: [{ index: 0 }] }, second, { number: 3, events: [] }])
     const listed = {

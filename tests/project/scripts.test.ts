@@ -73,7 +73,7 @@ describe('the import check', () => {
       'package.json': {
         imports: {
           '#core': { 'chainsink-source': './packages/core/src/a.ts' },
-          '#core/*': { 'chainsink-source': './packages/core/src/*.ts' },
+          '#core/c': { 'chainsink-source': './packages/core/src/c.ts' },
         },
       },
       'packages/core/src/a.ts': "import type { B } from './b.ts'; import './d.ts'",

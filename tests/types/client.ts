@@ -36,7 +36,7 @@ expectTypeOf(shapeOf<client.Token>()).toEqualTypeOf(shapeOf<Token>())
 expectTypeOf(shapeOf<client.Balance>()).toEqualTypeOf(shapeOf<Balance>())
 expectTypeOf(shapeOf<client.Activity>()).toEqualTypeOf(shapeOf<Activity>())
 expectTypeOf(shapeOf<client.View>()).toEqualTypeOf(shapeOf<z.output<typeof viewSchema>>())
-expectTypeOf(shapeOf<client.VersionDiff, 'a' | 'b'>()).toEqualTypeOf(shapeOf<VersionDiff, 'a' | 'b'>())
+expectTypeOf(shapeOf<client.VersionDiff, 'a' | 'b' | 'key'>()).toEqualTypeOf(shapeOf<VersionDiff, 'a' | 'b' | 'key'>())
 expectTypeOf(shapeOf<client.Subscription, 'filter'>()).toEqualTypeOf(shapeOf<SubscriptionStatus, 'filter'>())
 expectTypeOf(shapeOf<client.Job, 'request' | 'result'>()).toEqualTypeOf(shapeOf<Job, 'request' | 'result'>())
 
