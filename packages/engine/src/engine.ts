@@ -22,7 +22,8 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
   const switches = new SwitchScheduler(context, options)
   const startedAt = Date.now()
 
-  await membership.beat()
+  // The process is serving by now, so an outage must not end it. The heartbeat tries again, and the loop reports it.
+  await membership.beat().catch(() => {})
   // It beats until the last commit has finished, or another process would end that commit.
   const beating = new AbortController()
   const heartbeat = keepBeating(membership, beating.signal)
