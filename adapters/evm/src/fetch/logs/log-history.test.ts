@@ -38,6 +38,19 @@ describe('an endpoint that answers [] for pruned blocks', () => {
     expect((await read(both, range)).amounts).toEqual(upTo(8))
   })
 
+  it('is not looked for among new blocks whose headers show them empty', async () => {
+    const methods: string[] = []
+    const node = await serve(sparseChain('empty blocks'), {
+      intercept({ method }, answer) {
+        methods.push(method)
+        return answer()
+      },
+    })
+    expect((await read(openSource([node.url]), { from: 261, to: 290, final: 260 })).amounts).toEqual([])
+    expect(methods).not.toContain('eth_getBlockReceipts')
+    expect(methods.filter((method) => method === 'eth_getBlockByNumber').length).toBeLessThan(40)
+  })
+
   it('is found out by blooms alone, where it has no receipts and insists on an address', async () => {
     const node = await serve(sparseChain('busy blocks'), {
       silentPruning: { below: 200 },

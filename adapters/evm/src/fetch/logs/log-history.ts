@@ -47,6 +47,7 @@ export class LogHistory {
   /** Throws if the silence may come from pruning. */
   async confirm(session: Session, silence: Silence): Promise<void> {
     const { from, to, filters, lostOlderLog } = silence
+    if (isProvedEmpty(silence)) return
     const opening = lostOlderLog ? false : await this.opening(session, silence)
     const repeating = repeatingSilence(session, silence)
     if (opening === false) {
@@ -140,6 +141,15 @@ export class LogHistory {
     }
     return undefined
   }
+}
+
+/** Whether every header is at hand, and shows a block with nothing to prune. */
+function isProvedEmpty(silence: Silence): boolean {
+  const inside = silence.held.filter(({ number }) => number >= silence.from && number <= silence.to)
+  return (
+    inside.length === widthOf(silence) &&
+    inside.every((header) => header.transactions?.length === 0 && !isTelling(header))
+  )
 }
 
 function pruned({ endpoint }: Session, block: number): NodeError {
