@@ -51,9 +51,10 @@ export async function family(trials, name) {
   const { blocks, density } = trials.options
   await needCold(trials, 'chainsink')
   const chain = { family: name, blocks: Math.ceil((blocks * LOGS_PER_BLOCK) / density), perBlock: density }
-  await withNode('family', chain, async (node) => {
-    for (let left = trials.options.slowRuns; left > 0; left--) {
-      for (const build of trials.builds) await trials.indexAfresh(name, build, { node })
-    }
-  })
+  // These nodes keep what they have encoded, so each build gets one of its own.
+  for (const build of trials.builds) {
+    await withNode('family', chain, async (node) => {
+      for (let left = trials.options.slowRuns; left > 0; left--) await trials.indexAfresh(name, build, { node })
+    })
+  }
 }
