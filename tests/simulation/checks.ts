@@ -26,6 +26,15 @@ function wholeForms({ plan, network, everMined }: Source, block: number): Expect
   return plan.addsContract ? [...firstTokenOnly, ...mined] : mined
 }
 
+/** A client can stop inside a block and go on once an added token's history is there. It gets the rest of that block whole. */
+function streamedForms(source: Source, block: number): ExpectedTransfer[][] {
+  if (!source.plan.addsContract) return wholeForms(source, block)
+  const resumedAt = (all: ExpectedTransfer[], cut: number) =>
+    all.filter(({ token }, at) => at >= cut || token === source.network.tokens[0])
+  const resumed = (source.everMined.get(block) ?? []).flatMap((all) => all.map((_, cut) => resumedAt(all, cut)))
+  return [...resumed, ...wholeForms(source, block)]
+}
+
 /** What holds at every instant: whole blocks up to the cursor and none beyond, and all else derived from just those. */
 export function checkWholeBlocks(source: Source, seen: Snapshot) {
   const { name, plan, network } = source
@@ -81,7 +90,7 @@ export function checkNoGap(source: Source, who: string, held: any[]) {
   for (const block of source.everMined.keys()) {
     if (block >= newest) continue
     const found = events.filter((event) => event[1] === block)
-    const allowed = wholeForms(source, block).map((form) => eventsOf(source, form))
+    const allowed = streamedForms(source, block).map((form) => eventsOf(source, form))
     oneOf(`${source.name}: ${who} has gone past block ${block}, which it does not hold whole`, found, allowed)
   }
 }
