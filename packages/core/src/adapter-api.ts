@@ -23,6 +23,7 @@ export type {
   TokenRef,
 } from './chain-source.ts'
 export { defaultConnection } from './connection.ts'
+export type { ContractRead, ContractReader, ReadAnswer, ReadRequest } from './contract-reads.ts'
 export type { DiscoveredContract, NetworkPreset } from './discovery.ts'
 export {
   type HttpReply,

@@ -1,3 +1,4 @@
+import type { ContractReader } from './contract-reads.ts'
 import type { DiscoveredContract } from './discovery.ts'
 import type { BlockHeader, DecodedBlock, EventKind, Json, JsonObject, TableRow } from './records.ts'
 import type { TraceOptions, TransactionTrace } from './trace.ts'
@@ -136,7 +137,7 @@ export interface ChainSource<Raw = unknown> {
 
   /**
    * The block now at a height; null when the chain has none there or the node has pruned it.
-   * Throws when the node is behind. Required on chains with reorgs.
+   * Throws when the node is behind. Required on chains with reorgs, and for handlers that run every so many blocks.
    */
   blockAt?(number: number, signal: AbortSignal): Promise<BlockHeader | null>
 
@@ -160,6 +161,9 @@ export interface ChainSource<Raw = unknown> {
    * so let only a request to the node fail on that. With `offline`, give what the config alone tells.
    */
   describeEvents?(signal: AbortSignal, options?: { offline: boolean }): Promise<EventShape[]>
+
+  /** Answers handlers' `chain.read`. */
+  readonly reader?: ContractReader
 
   /** Pages of table rows as they stand now, loaded once below all indexed changes. */
   initialRows?(signal: AbortSignal): AsyncIterable<TableRow[]>
