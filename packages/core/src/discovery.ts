@@ -10,6 +10,8 @@ export interface NetworkPreset {
   keys: JsonObject & { urls: string[] }
   /** What `ChainCursor.network` holds there, as far as that is fixed. */
   network?: Record<string, string>
+  /** A public service of its history, which `init` and `add` offer: the keys of `[sources.NAME.history]`. */
+  history?: JsonObject & { service: string; url: string }
   /** What to know before relying on `keys`. */
   note?: string
 }

@@ -1,5 +1,6 @@
 import type { Adapter, SourceDefinition } from './adapter.ts'
 import type { Connection } from './endpoints/types.ts'
+import type { HistorySettings } from './history/types.ts'
 import type { JsonObject } from './records.ts'
 
 /** One `[sources.NAME]` table, parsed, with its adapter loaded. */
@@ -15,4 +16,5 @@ export interface SourceSettings {
   pollIntervalMs: number
   connection: Connection
   tuning: JsonObject
+  history?: HistorySettings
 }
