@@ -5,6 +5,8 @@ export type {
   AdapterSchemas,
   ConfigFiles,
   ContractConfig,
+  HistoryOffer,
+  HistoryParts,
   SourceConfig,
   SourceContext,
   SourceDefinition,
@@ -55,6 +57,15 @@ export {
 } from './errors.ts'
 export type { ArgumentPlace, EventForm, EventPattern, EventPatterns } from './event-patterns.ts'
 export * as fields from './fields.ts'
+export type {
+  BlockService,
+  HistoryCoverage,
+  HistoryService,
+  Listing,
+  ListingRange,
+  ListingService,
+  ListingSize,
+} from './history/types.ts'
 export { type Logger, silentLogger } from './logger.ts'
 export { prefetch } from './prefetch.ts'
 export { chunks, firstBlockWhere } from './ranges.ts'

@@ -3,6 +3,7 @@ import type { ChainSource } from './chain-source.ts'
 import type { NetworkPreset } from './discovery.ts'
 import type { Connection, PoolObserver } from './endpoints/types.ts'
 import type { EventForm, EventPatterns } from './event-patterns.ts'
+import type { HistoryService } from './history/types.ts'
 import type { Logger } from './logger.ts'
 import type { JsonObject } from './records.ts'
 
@@ -58,6 +59,26 @@ export interface AdapterSchemas<Contract, Options, Tuning> {
   tuning: z.ZodObject & z.ZodType<Tuning>
 }
 
+/** A kind of service that an adapter can take final blocks from, sooner than from the node. */
+export interface HistoryOffer<Config = SourceConfig, Node = ChainSource> {
+  /** Defaults that suit the public service. */
+  defaults: { concurrency?: number; requestsPerSecond?: number }
+  /** Why it is of no use to this source, such as "it cannot list the blocks of every contract"; otherwise null. */
+  whyUnfit?(config: Config): string | null
+  /** Makes no request. It is called on first need, so it can import its code. */
+  open(parts: HistoryParts<Config, Node>): Promise<HistoryService>
+}
+
+export interface HistoryParts<Config = SourceConfig, Node = ChainSource> {
+  /** The source's own, whose `connection` leads to the node. */
+  config: Config
+  /** How to reach the service. */
+  connection: Connection
+  context: SourceContext
+  /** What the adapter's `create` gave. */
+  node: Node
+}
+
 /** The default export of an adapter module. */
 export interface Adapter<Contract extends ContractConfig = ContractConfig, Options = JsonObject, Tuning = JsonObject> {
   /** Typical time between blocks, from which the stall limit and partition size follow. */
@@ -70,6 +91,8 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   separateTokenIds?: boolean
   /** The family's networks that `chainsink init` and `chainsink add` know by name. */
   networks?(): Promise<NetworkPreset[]>
+  /** The services that `[sources.NAME.history]` can name. */
+  history?: Record<string, HistoryOffer<SourceConfig<Contract, Options, Tuning>>>
   schemas(files: ConfigFiles): AdapterSchemas<Contract, Options, Tuning>
   /** Makes no request: connecting waits for the first call. */
   create(config: SourceConfig<Contract, Options, Tuning>, context: SourceContext): ChainSource

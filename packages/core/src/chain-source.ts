@@ -38,6 +38,13 @@ export interface BlockRange extends BlockSpan {
   only?: readonly string[]
   /** The latest value of every fact from blocks below `from`. */
   facts?: ReadonlyMap<string, Json>
+  /**
+   * From a `ListingService`, for a final range: the only blocks that can concern the source, in order. The batches
+   * still cover the whole range, with null for each hash that was not read. Reading more than these is allowed.
+   */
+  heights?: readonly number[]
+  /** The caller checks what is stored, so a history service is asked only for blocks that the node lacks. */
+  preferNode?: boolean
 }
 
 /** Whole blocks as fetched. The archive stores batches and decodes them again after a bump. */
