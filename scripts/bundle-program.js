@@ -2,7 +2,7 @@
 // The libraries that it imports are copied in, so that users install only the parts that are used.
 // A library that is imported with `import()` gets a file of its own, which is loaded only then.
 // The command and every export are built together, so that they share one copy of each class.
-import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { basename, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -23,6 +23,12 @@ const ENTRIES = {
 
 /** It runs on loading, so it is built apart: the program must never come to import a part of it. */
 const SUPERVISOR = { supervisor: 'packages/postgres/src/embedded/supervisor.ts' }
+
+/** What adapters run on worker threads. Each is built apart, so that a thread loads nothing else. */
+const THREAD_TASKS = readdirSync(join(root, 'adapters'))
+  .map((family) => [`thread-${family}`, `adapters/${family}/src/thread-task.ts`])
+  .filter(([, file]) => existsSync(join(root, file)))
+  .map(([name, file]) => ({ [name]: file }))
 
 /**
  * Libraries that are loaded from `node_modules`, and so must be in `dependencies`. The others there are
@@ -117,7 +123,7 @@ const options = {
   },
   output: { dir: output, keepNames: true, comments: false },
 }
-const built = await Promise.all([ENTRIES, SUPERVISOR].map((input) => build({ ...options, input })))
+const built = await Promise.all([ENTRIES, SUPERVISOR, ...THREAD_TASKS].map((input) => build({ ...options, input })))
 for (const [place, file] of Object.entries(ASSETS)) cpSync(inNodeModules(file), join(output, place))
 
 const modules = built.flatMap(({ output: chunks }) => chunks).flatMap((chunk) => chunk.moduleIds ?? [])
