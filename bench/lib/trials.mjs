@@ -75,17 +75,20 @@ export class Trials {
   }
 
   /** Times one contestant, checks what it stored, and only then records the sample. */
-  async index(scenario, name, { db, node, version, latencyMs = 0 }) {
+  async index(scenario, name, { latencyMs = 0, ...given }) {
     const contestant = CONTESTANTS[name]
-    const run = { db, node, root: this.rootOf(name), version, profile: this.profileName(scenario) }
+    const { db, node } = given
+    const run = { ...given, root: this.rootOf(name), profile: this.profileName(scenario) }
     await contestant.prepare?.(run)
     await node.ask('reset', latencyMs)
     await db.settle()
+    const sizeBefore = given.version && (await db.grownMiB())
     const [postgresCpu, nodeCpu] = [db.cpuMeter(), cpuMeter(node.pid)]
     const figures = { ...(await contestant.index(run)), postgresCpu: postgresCpu(), nodeCpu: nodeCpu() }
     const methods = await node.ask('calls')
     const calls = methods && Object.values(methods).reduce((sum, count) => sum + count, 0)
     const size = await db.grownMiB()
+    if (sizeBefore) figures.growth = (100 * (size - sizeBefore)) / sizeBefore
     await contestant.verify(run)
     const rate = node.expected.count / figures.seconds
     const build = this.builds.find((one) => one === name)

@@ -27,6 +27,29 @@ export async function needCold(trials, name) {
   await trials.inTurns([name], async () => trials.indexAfresh('cold', name, { node: await trials.denseNode() }))
 }
 
+/** A first `start` without `--once`, which serves the API meanwhile. */
+export async function plain(trials) {
+  await needCold(trials, 'chainsink')
+  await trials.inTurns(trials.builds, async (name) =>
+    trials.indexAfresh('plain', name, { node: await trials.denseNode(), plain: true }),
+  )
+}
+
+/** Each source has a fifth of the chain. One bump rebuilds them all, and the next changes what one of them stores. */
+export async function fiveSources(trials) {
+  const node = await trials.denseNode()
+  const endOf = (fifth) => Math.floor((node.blocks * fifth) / 5)
+  const fifth = (at) => [`part${at}`, { ...node.source, start_block: endOf(at) + 1, end_block: endOf(at + 1) }]
+  const sources = Object.fromEntries([0, 1, 2, 3, 4].map(fifth))
+  const contracts = node.source.contracts.map((contract) => ({ ...contract, events: ['Transfer'] }))
+  const changed = { ...sources, part0: { ...sources.part0, contracts } }
+  await trials.server.withDatabase(async (db) => {
+    await trials.index('five-sources', 'chainsink', { db, node, sources })
+    await trials.index('bump-of-five', 'chainsink', { db, node, sources, version: 2 })
+    await trials.index('bump-of-one', 'chainsink', { db, node, sources: changed, version: 3 })
+  })
+}
+
 export async function latency(trials) {
   await needCold(trials, 'copy')
   await trials.inTurns(INDEXERS, async (name) =>

@@ -12,6 +12,8 @@ import { check } from '../lib/verify.mjs'
 const BLOCKS_PER_SECOND = 10
 const PER_BLOCK = 10
 export const EVENTS_PER_SECOND = BLOCKS_PER_SECOND * PER_BLOCK
+/** How many times the clients of `stream` the scenario `crowd` has. */
+export const CROWD_FACTOR = 5
 const GRACE_MS = 20_000
 const CONNECTING_AT_ONCE = 50
 /** Parsing every frame as JSON would make the clients the bottleneck. */
@@ -108,8 +110,14 @@ function streamFrom(trials, build) {
         await server.until(() => db.value(`select to_regclass('chainsink.cursors')`))
         // The feed's entry is a transaction's last write, so this stamps it just before the commit.
         await db.rows('alter table chainsink._feed alter created_at set default clock_timestamp()')
-        await fanOut(trials, { db, node, server, build }, 'stream-alone', 1)
-        await fanOut(trials, { db, node, server, build }, 'stream', trials.options.clients)
+        const run = { db, node, server, build }
+        const { scenarios, clients } = trials.options
+        if (scenarios.includes('stream')) {
+          await fanOut(trials, run, 'stream-alone', 1)
+          await fanOut(trials, run, 'stream', clients)
+        }
+        if (scenarios.includes('crowd') && build !== 'release')
+          await fanOut(trials, run, 'crowd', CROWD_FACTOR * clients)
       } finally {
         await server.stop()
       }
