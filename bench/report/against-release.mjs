@@ -3,6 +3,7 @@ import { median } from '../lib/statistics.mjs'
 /** Of each, less is better. */
 const COSTS = {
   seconds: 'wall s',
+  readable: 'last row s',
   cpu: 'CPU s',
   postgresCpu: 'PostgreSQL CPU s',
   rss: 'peak MiB',

@@ -3,12 +3,14 @@ import { median } from '../lib/statistics.mjs'
 
 const BACKFILL_COLUMNS = {
   seconds: 'Wall s',
+  readable: 'Last row s',
   rate: 'Events/s',
   cpu: 'CPU s',
   postgresCpu: 'PostgreSQL CPU s',
   nodeCpu: 'Chain node CPU s',
   rss: 'Peak RSS MiB',
   size: 'Database MiB',
+  growth: 'Growth %',
   calls: 'RPC calls',
 }
 const LOAD_COLUMNS = {

@@ -2,7 +2,7 @@ import { median } from '../lib/statistics.mjs'
 import { KINDS, REQUESTS_PER_SECOND } from '../scenarios/api.mjs'
 import { LATENCY_MS } from '../scenarios/backfill.mjs'
 import { FAMILIES } from '../scenarios/index.mjs'
-import { EVENTS_PER_SECOND } from '../scenarios/stream.mjs'
+import { CROWD_FACTOR, EVENTS_PER_SECOND } from '../scenarios/stream.mjs'
 
 const atLeast = (limit, unit = '×', shown = limit) => ({
   unit,
@@ -10,37 +10,69 @@ const atLeast = (limit, unit = '×', shown = limit) => ({
   holds: (figure) => figure >= limit,
 })
 const atMost = (limit, unit = '×') => ({ unit, text: `at most ${limit}${unit}`, holds: (figure) => figure <= limit })
-const under = (limit, unit = '×') => ({ unit, text: `under ${limit}${unit}`, holds: (figure) => figure < limit })
+const under = (limit, unit = '×', shown = limit) => ({
+  unit,
+  text: `under ${shown}${unit}`,
+  holds: (figure) => figure < limit,
+})
 
 /** Every target, with its figure where this run measured all that it takes. */
 export function targets(samples, { clients }) {
   const of = (scenario, key, contestant = 'chainsink') =>
     median(samples.filter((one) => one.scenario === scenario && one.contestant === contestant).map((one) => one[key]))
-  const against = (peer, scenario) => of(scenario, 'seconds', peer) / of(scenario, 'seconds')
-  const cold = (scenario, ms) => [
-    [`Cold backfill at ${ms} ms: speed against Envio`, against('envio', scenario), atLeast(3)],
+  const ratio = (key, scenario, base) => of(scenario, key) / of(base, key)
+  // A peer's clock stops when its last row can be read.
+  const againstEnvio = (scenario, same = scenario) => of(same, 'seconds', 'envio') / of(scenario, 'readable')
+  const cold = (name, scenario, same) => [
+    [`${name}, until the last row can be read: speed against Envio`, againstEnvio(scenario, same), atLeast(3)],
     [
-      `Cold backfill at ${ms} ms: time against COPY`,
+      `${name}, until everything is indexed: time against COPY`,
       of(scenario, 'seconds') / of('cold', 'seconds', 'copy'),
       atMost(2),
     ],
   ]
+  const againstPonder = (scenario) => of('bump', 'seconds', 'ponder') / of(scenario, 'seconds')
   const pages = (scenario, when, limit) =>
     KINDS.map((kind) => [
       `\`/v1/events\` by ${kind}, ${when}: p99`,
       of(scenario, 'failed', kind) > 0 ? Number.POSITIVE_INFINITY : of(scenario, 'p99', kind),
       under(limit, ' ms'),
     ])
-  const streams = `${clients} SSE clients at ${EVENTS_PER_SECOND} events a second`
+  const [streams, crowd] = [clients, CROWD_FACTOR * clients].map(
+    (count) => `${count} SSE clients at ${EVENTS_PER_SECOND} events a second`,
+  )
   const rows = [
-    ...cold('cold', 0),
-    ...cold('latency', LATENCY_MS),
-    ['Without `blockTimestamp`: speed against Envio', against('envio', 'no-timestamps'), atLeast(2.5)],
+    ...cold('Cold backfill', 'cold'),
+    ...cold('Plain start', 'plain', 'cold'),
+    // The margin is for the spread between runs.
+    [
+      'Plain start, until the last row can be read: time against `--once`',
+      ratio('readable', 'plain', 'cold'),
+      atMost(1.1),
+    ],
+    ...cold(`Cold backfill at ${LATENCY_MS} ms`, 'latency'),
+    ['With a handler: time against the backfill without', ratio('seconds', 'handler', 'cold'), atMost(1.3)],
+    [
+      'With a handler, until the last row can be read: speed against Envio',
+      againstEnvio('handler', 'cold'),
+      atLeast(1),
+    ],
+    ['Bump of the handler: time against the backfill without', ratio('seconds', 'handler-bump', 'cold'), atMost(0.5)],
+    ["Bump of the handler: speed against Ponder's cached re-index", againstPonder('handler-bump'), atLeast(4)],
+    ['Bump of the handler: more disk', of('handler-bump', 'growth'), under(35, '%')],
+    [
+      'Bump of one source in five: time against all five',
+      ratio('seconds', 'bump-of-one', 'bump-of-five'),
+      under(1 / 3, '×', '1/3'),
+    ],
+    ['Without `blockTimestamp`: speed against Envio', againstEnvio('no-timestamps'), atLeast(2.5)],
     ['RPC calls for the cold backfill', of('cold', 'calls'), under(200, '')],
-    ["Bump from the archive: speed against Ponder's cached re-index", against('ponder', 'bump'), atLeast(4)],
+    ["Bump from the archive: speed against Ponder's cached re-index", againstPonder('bump'), atLeast(4)],
     ['Peak memory', of('cold', 'rss'), under(300, ' MiB')],
-    ['Peak memory at ten times the events', of('scale', 'rss') / of('cold', 'rss'), under(1.3)],
-    ['Time at ten times the events', of('scale', 'seconds') / of('cold', 'seconds'), under(12)],
+    ['Peak memory at ten times the events', ratio('rss', 'scale', 'cold'), under(1.3)],
+    ['Peak memory with a handler', of('handler', 'rss'), under(300, ' MiB')],
+    ["Peak memory with a million keys in a handler's table", of('many-keys', 'rss'), under(300, ' MiB')],
+    ['Time at ten times the events', ratio('seconds', 'scale', 'cold'), under(12)],
     ["Database size against Ponder's", (100 * of('cold', 'size')) / of('cold', 'size', 'ponder'), under(60, '%')],
     ...FAMILIES.map((name) => [
       `${name}: events a second against EVM`,
@@ -52,6 +84,8 @@ export function targets(samples, { clients }) {
     [`${streams}: events lost`, of('stream', 'failed'), atMost(0, '')],
     // The margin is for the indexer's own queries, which vary with how blocks fall into commits.
     [`${streams}: queries against one client`, of('stream', 'queries') / of('stream-alone', 'queries'), atMost(1.2)],
+    [`${crowd}: commit to arrival, p99`, of('crowd', 'p99'), under(250, ' ms')],
+    [`${crowd}: events lost`, of('crowd', 'failed'), atMost(0, '')],
     ...pages('api', `at ${REQUESTS_PER_SECOND} requests a second`, 25),
     ...pages('api-backfill', 'during a backfill', 200),
   ]

@@ -1,6 +1,7 @@
 import { CHAINS } from '#devnet'
 import { launch } from '../lib/processes.mjs'
-import { coldAndBump, family, latency, noTimestamps, sparse } from './backfill.mjs'
+import { coldAndBump, family, fiveSources, latency, noTimestamps, plain, sparse } from './backfill.mjs'
+import { handlerAndBump, manyKeys } from './handlers.mjs'
 import { scaleAndApi } from './scale.mjs'
 import { stream } from './stream.mjs'
 
@@ -22,11 +23,15 @@ async function decodeTraces(trials, build) {
 /** In the order that they run. A step runs if any of its `names` is chosen; only some have peers. */
 export const STEPS = [
   { names: ['cold', 'bump'], run: coldAndBump, hasPeers: true },
+  { names: ['plain'], run: plain },
+  { names: ['handler', 'handler-bump'], run: handlerAndBump },
+  { names: ['many-keys'], run: manyKeys },
+  { names: ['five-sources'], run: fiveSources },
   { names: ['latency'], run: latency, hasPeers: true },
   { names: ['no-timestamps'], run: noTimestamps, hasPeers: true },
   ...FAMILIES.map((name) => ({ names: [name], run: (trials) => family(trials, name) })),
   { names: ['sparse'], run: sparse },
-  { names: ['stream'], run: stream },
+  { names: ['stream', 'crowd'], run: stream },
   { names: ['antelope-traces'], run: antelopeTraces },
   { names: ['scale', 'api'], run: scaleAndApi },
 ]
