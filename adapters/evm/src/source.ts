@@ -13,12 +13,12 @@ import { compileContract } from './decode/contracts.ts'
 import { eventShapes } from './decode/shapes.ts'
 import { NATIVE, transactionDecoder } from './decode/transactions.ts'
 import { toBatches } from './fetch/batches.ts'
-import { Children, type ChildrenTools, factorySelector } from './fetch/children.ts'
+import { Children, factorySelector } from './fetch/children.ts'
 import { FetchPlan } from './fetch/fetch-plan.ts'
 import { fewestSelectors } from './fetch/filters.ts'
 import { unlessPruned } from './fetch/history.ts'
 import { LogReader } from './fetch/logs/log-reader.ts'
-import { RangeFetcher, type Windows } from './fetch/range-fetcher.ts'
+import { type FetchLogs, RangeFetcher, type Windows } from './fetch/range-fetcher.ts'
 import { RangeSize } from './fetch/range-size.ts'
 import { TransactionFetcher } from './fetch/transactions/fetcher.ts'
 import type { Inspector } from './inspect/inspector.ts'
@@ -32,7 +32,12 @@ import { fetchTokenInfo, findCreationBlock } from './state/contract-state.ts'
 /** JSON-RPC does not tell the coin's name. Accounts held it before any block that is indexed. */
 const NATIVE_INFO: TokenInfo = { name: null, symbol: null, decimals: 18, existedBefore: true }
 
-export function createSource(config: EvmConfig, context: SourceContext): ChainSource<EvmRaw> {
+export interface EvmSource extends ChainSource<EvmRaw> {
+  /** `fetchRange` with the logs read elsewhere. All else still comes from the node. */
+  fetchRangeWith(logs: FetchLogs, range: BlockRange, signal: AbortSignal): AsyncIterable<RawBatch<EvmRaw>>
+}
+
+export function createSource(config: EvmConfig, context: SourceContext): EvmSource {
   if (config.options.traces && config.transactions === false) {
     throw new ConfigError(`sources.${config.name}.traces: only transactions that are kept are traced.`, {
       remedy: 'Set transactions to true or to a list of addresses.',
@@ -51,19 +56,23 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
   const reader = new LogReader(rpc, config.tuning.check_bloom ?? true, context.log)
 
   /** Each has its own window size, since their logs differ in density. `dense` starts with narrow windows. */
-  function logFetcher(dense: boolean): ChildrenTools['fetch'] {
+  function logFetcher(dense: boolean): FetchLogs {
     const size = new RangeSize(dense ? 16 : 500, config.tuning.max_block_range)
     const fetcher = new RangeFetcher(rpc, tracker, reader, size)
     return (range, selectors, signal) => fetcher.fetch(range, selectors, signal)
   }
-  const fetchLogs = logFetcher(addresses.includes('*'))
-  const tools = { rpc, tracker, log: context.log, search: logFetcher(false), fetch: logFetcher(false) }
+  const fromNode = {
+    listed: logFetcher(addresses.includes('*')),
+    earlier: logFetcher(false),
+    children: logFetcher(false),
+  }
 
-  function fetchWindows(range: BlockRange, signal: AbortSignal): Windows {
+  function fetchWindows(logs: typeof fromNode, range: BlockRange, signal: AbortSignal): Windows {
     const needs = plan.needs(range.only)
+    const tools = { rpc, tracker, log: context.log, search: logs.earlier, fetch: logs.children }
     const children = usesFacts ? new Children(plan.factories, range, tools) : null
     const selectors = children ? fewestSelectors([...needs.logs, ...plan.factories.map(factorySelector)]) : needs.logs
-    let windows = fetchLogs(range, selectors, signal)
+    let windows = logs.listed(range, selectors, signal)
     if (children) windows = children.addLogs(windows, needs.children, signal)
     if (needs.transactions !== false)
       windows = transactions.addTo(windows, needs.transactions, (block) => tracker.vouch(block, range.final), signal)
@@ -81,7 +90,9 @@ export function createSource(config: EvmConfig, context: SourceContext): ChainSo
     selectors: plan.selectors,
     usesFacts,
     cursor: (signal) => tracker.cursor(signal),
-    fetchRange: (range, signal) => toBatches(fetchWindows(range, signal), range),
+    fetchRange: (range, signal) => toBatches(fetchWindows(fromNode, range, signal), range),
+    fetchRangeWith: (logs, range, signal) =>
+      toBatches(fetchWindows({ listed: logs, earlier: logs, children: logs }, range, signal), range),
     decode: (batch) => [...decodeEach(batch)],
     decodeEach,
     async blockAt(number, signal) {

@@ -10,16 +10,16 @@ import type { Block } from '../raw.ts'
 import { findCreationBlock } from '../state/contract-state.ts'
 import { fewestSelectors } from './filters.ts'
 import { mergeLogs } from './logs/assemble.ts'
-import type { Windows } from './range-fetcher.ts'
+import type { FetchLogs, Windows } from './range-fetcher.ts'
 
 export interface ChildrenTools {
   rpc: RpcClient
   tracker: HeadTracker
   log: Logger
   /** Reads factories' own events. */
-  search(range: BlockRange, selectors: readonly string[], signal: AbortSignal): Windows
+  search: FetchLogs
   /** Reads children's logs. */
-  fetch(range: BlockRange, selectors: readonly string[], signal: AbortSignal): Windows
+  fetch: FetchLogs
 }
 
 interface Family {

@@ -20,6 +20,9 @@ const LONGEST_LIST = 1000
 /** Spans that follow each other without a gap, each with those of its blocks that were fetched, in order. */
 export type Windows = AsyncGenerator<[BlockSpan, Block[]]>
 
+/** Reads the logs that `logs/ADDRESS[/TOPICS…]` selectors match. */
+export type FetchLogs = (range: BlockRange, selectors: readonly string[], signal: AbortSignal) => Windows
+
 /** One call of `fetch`. */
 interface Job {
   range: BlockRange
