@@ -61,7 +61,7 @@ function chunkOf(one: DecodedBlock, final = true): Chunk {
 
 /** A source with blocks 1 to 3, each of which pays Ann 1. Only the first is final. */
 async function addSource(source: string) {
-  const lane = { versionId: version.id, source }
+  const lane = { versionId: version.id, storeId: version.id, source }
   const definition = { chain: 'evm', contracts: [], transactions: false, options: {} }
   const config = { definition, startBlock: 1, endBlock: null, follow: 'head' as const, confirmations: null }
   await db.transaction((tx) => addLane(tx, lane, config))

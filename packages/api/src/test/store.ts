@@ -88,7 +88,7 @@ export async function openStore(context: Partial<ApiContext> = {}) {
     source: string,
     { chain = 'evm', contracts = [] as any[], version = first, span = 20, projections = [] as Projection[] } = {},
   ) {
-    const lane = { versionId: version.id, source }
+    const lane = { versionId: version.id, storeId: version.id, source }
     const definition = { chain, contracts, transactions: false, options: {} }
     const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
     await db.transaction((tx) => addLane(tx, lane, config))

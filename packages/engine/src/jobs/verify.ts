@@ -116,7 +116,7 @@ async function record({ db, lane }: Writer, verdict: SourceVerdict, { rows, span
   }
   for (const { from, to } of spans.slice(0, MAX_FINDINGS - verdict.findings.length)) {
     const held = await db.rows(
-      `select from ${versioned(lane.versionId, 'events')} where source = $1 and block_number between $2 and $3 limit 1`,
+      `select from ${versioned(lane.storeId, 'events')} where source = $1 and block_number between $2 and $3 limit 1`,
       [lane.source, from, to],
     )
     verdict.findings.push({ from, to, kind: held.length > 0 ? 'difference' : 'gap' })

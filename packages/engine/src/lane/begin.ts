@@ -54,9 +54,9 @@ export async function adoptArchive(
   signal: AbortSignal,
 ): Promise<void> {
   for (const { id } of (await listVersions(db)).filter((version) => version.id !== lane.versionId)) {
-    const other = { versionId: id, source: lane.source }
-    const position = (await readLaneState(db, other))?.position
-    if (!position || Math.min(position.block, chain.final) <= position.final) continue
+    const other = await readLaneState(db, { versionId: id, source: lane.source })
+    if (!other?.position || other.storeId === lane.storeId) continue
+    if (Math.min(other.position.block, chain.final) <= other.position.final) continue
     const block = (await recentBlocks(db, other)).find(({ number }) => number <= chain.final)
     if (block && (await hashAt(source, block.number, signal)) === block.hash)
       await db.transaction((tx) => settleArchiveAt(tx, other, block))

@@ -40,7 +40,7 @@ function chunk(from: number, to: number, blocks: Iterable<DecodedBlock> = [block
 }
 
 async function open(source: string) {
-  const lane = { versionId, source }
+  const lane = { versionId, storeId: versionId, source }
   const definition = { chain: 'toy', contracts: [], transactions: false, options: {} }
   const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
   await db.transaction((tx) => addLane(tx, lane, config))

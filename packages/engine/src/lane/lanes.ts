@@ -1,6 +1,6 @@
 import { describeError } from '#core'
 import { type Capabilities, leaseHolders, type Membership, readCapabilities } from '#sink/cluster'
-import { type Lane, type LaneState, listLaneStates, listSources, reportProgress } from '#sink/lanes'
+import { type LaneKey, type LaneState, listLaneStates, listSources, reportProgress } from '#sink/lanes'
 import type { Version } from '#sink/versions'
 import type { EngineContext } from '../types.ts'
 import { LaneRunner, type RunnerOptions } from './lane-runner.ts'
@@ -18,7 +18,7 @@ export interface LanesOptions {
 type WantedLane = Pick<RunnerOptions, 'version' | 'laneState'>
 type LaneParts = Pick<RunnerOptions, 'settings' | 'projections'>
 
-function leaseName(lane: Lane): string {
+function leaseName(lane: LaneKey): string {
   return `source ${lane.source} of version ${lane.versionId}`
 }
 
@@ -98,7 +98,7 @@ export class Lanes {
   }
 
   /** What this process knows of a lane, if it runs it or has run it. */
-  progressOf(lane: Lane): Progress | undefined {
+  progressOf(lane: LaneKey): Progress | undefined {
     return this.runners.get(leaseName(lane))?.progress
   }
 

@@ -44,7 +44,7 @@ export function openWriter(
   lease: string | null,
 ): Writer {
   const { db, governor } = context
-  const lane = { versionId: laneState.versionId, source: laneState.source }
+  const lane = { versionId: laneState.versionId, storeId: laneState.storeId, source: laneState.source }
   const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs), governor)
   return { db, lane, revision: laneState.revision, lease, partitions, projections }
 }

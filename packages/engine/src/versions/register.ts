@@ -119,10 +119,10 @@ async function registerSources(tx: Transaction, version: Version, config: Versio
     } else if (isDeepStrictEqual(laneState.config, current)) {
       // Nothing to do.
     } else if (!laneState.position || laneState.position.block < laneState.position.firstBlock) {
-      await resetLane(tx, lane, current)
+      await resetLane(tx, laneState, current)
     } else {
       const changes = compareSource(configuredPart(laneState.config), configured, laneState.position)
-      await reviseLane(tx, lane, current, changes.addsContracts)
+      await reviseLane(tx, laneState, current, changes.addsContracts)
     }
   }
   return conflicts

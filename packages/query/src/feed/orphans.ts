@@ -23,7 +23,7 @@ export async function readOrphans(
   const { from, to, conditions } = scanWithin(view, source, filter, span)
   const rows = await db.rows<BlockRow['columns']>(
     ...statement(
-      (bind) => `select ${selectList(view)} from ${orphansSql(source.versionId, view.name, entry, bind)} orphans
+      (bind) => `select ${selectList(view)} from ${orphansSql(source.storeId, view.name, entry, bind)} orphans
       where ${[`block_number between ${bind(from)} and ${bind(to)}`, ...conditions.map(({ sql }) => sql(bind))].join(' and ')}
       order by ordinal`,
     ),

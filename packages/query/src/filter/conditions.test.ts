@@ -91,7 +91,7 @@ it('selects the same rows in memory as in SQL', async () => {
   )
   const contracts = new Map(Object.entries({ pattern: ['*.a_b', ADDRESS], any: ['*'] }))
   const spelling = { spellAddress: evm.spellAddress, spellHash: evm.spellHash, contracts }
-  const source = { versionId: 1, name: 'one', spelling, firstBlock: 0, block: 999, final: 0, events: 0 }
+  const source = { versionId: 1, storeId: 1, name: 'one', spelling, firstBlock: 0, block: 999, final: 0, events: 0 }
   const stored = await database.query(`select ${selectList(eventsView)} from events order by 1`)
   const rows = stored.map((columns) => new BlockRow(eventsView, source, columns))
 

@@ -115,7 +115,7 @@ export function scanSql(scan: Scan, bind: Bind, { order, after }: Omit<Slice, 'l
 
 /** The name is spelled out, so that a plan which is kept neither holds nor locks other sources' partitions. */
 function sourceSql({ source, view }: Scan): string {
-  return `from ${versioned(source.versionId, view.name)} where source = ${escapeLiteral(source.name)}`
+  return `from ${versioned(source.storeId, view.name)} where source = ${escapeLiteral(source.name)}`
 }
 
 /** For a test that an index has nearly settled. The planner then neither counts it twice nor turns to another index. */
@@ -205,7 +205,7 @@ function* firstBlockAt(scan: Scan, time: number): Plan<number> {
        select case when probe.early then probe.block_number + 1 else low end,
          case when probe.early then high else (low + high) / 2 end
        from search left join lateral (
-         select block_number, block_time < $4 as early from ${versioned(scan.source.versionId, scan.view.name)}
+         select block_number, block_time < $4 as early from ${versioned(scan.source.storeId, scan.view.name)}
          where source = $1 and block_number >= (low + high) / 2 and block_number < high
          order by block_number limit 1) probe on true
        where low < high)

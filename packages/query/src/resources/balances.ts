@@ -160,16 +160,13 @@ export async function readBalance(
   const ofToken = 'source = $1 and token = $2 and ($3::text is null or token_id = $3)'
   const changes =
     atBlock === source.block
-      ? `select amount, block_number from ${versioned(source.versionId, 'balances')} where ${ofToken} and holder = $4`
+      ? `select amount, block_number from ${versioned(source.storeId, 'balances')} where ${ofToken} and holder = $4`
       : [
           ['to_address', 'amount'],
           ['from_address', '-amount'],
         ]
           .map(
-            ([
-              side,
-              amount,
-            ]) => `select ${amount} as amount, block_number from ${versioned(source.versionId, 'transfers')}
+            ([side, amount]) => `select ${amount} as amount, block_number from ${versioned(source.storeId, 'transfers')}
               where ${ofToken} and ${side} = $4 and block_number <= ${atBlock}`,
           )
           .join(' union all ')

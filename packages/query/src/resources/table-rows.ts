@@ -55,7 +55,7 @@ export async function readTableRows(
       if (source.name === afterSource)
         tests.push(beyond(after.map(bind), source.spelling.contracts.get(request.contract)))
       return `select source, contract, scope, table_name, primary_key, payer, block_number::float8, data::text
-        from ${versioned(source.versionId, 'table_rows')} where source = ${bind(source.name)} and ${tests.join(' and ')}
+        from ${versioned(source.storeId, 'table_rows')} where source = ${bind(source.name)} and ${tests.join(' and ')}
         order by contract, scope, primary_key limit ${bind(limit + 1 - found.length)}`
     })
     found.push(...(await snapshot.rows<StoredRow>(...query)))

@@ -31,7 +31,7 @@ export async function insertArchive(tx: Transaction, lane: Lane, entries: Archiv
     const parameters: unknown[] = []
     const values: string[] = []
     for (const { filterId, from, to, lastHash, items, final, payload } of entries.slice(at, at + ROWS_PER_INSERT)) {
-      const row = [lane.source, filterId, from, to, lastHash, items, final ? null : lane.versionId, await payload]
+      const row = [lane.source, filterId, from, to, lastHash, items, final ? null : lane.storeId, await payload]
       values.push(`(${row.map((value) => `$${parameters.push(value)}`)})`)
     }
     const inserted = await tx.rows<{ id: string }>(
@@ -65,7 +65,7 @@ async function extendEmptyRow(tx: Transaction, lane: Lane, entry: ArchiveEntry):
        select id from _archive where source = $1 and filter_id = $2 and to_block = $3::bigint - 1
          and items = 0 and writer_id is not distinct from $6 limit 1 for update skip locked)
      returning id`,
-    [lane.source, entry.filterId, entry.from, entry.to, entry.lastHash, entry.final ? null : lane.versionId],
+    [lane.source, entry.filterId, entry.from, entry.to, entry.lastHash, entry.final ? null : lane.storeId],
   )
   return extended.length > 0
 }
@@ -78,7 +78,7 @@ export async function truncateArchive(tx: Transaction, lane: Lane, fromBlock: nu
   await tx.rows(
     `with deleted as (delete from _archive where ${OWN_ROWS} and from_block >= $3)
      update _archive set to_block = $3 - 1, last_hash = null where ${OWN_ROWS} and from_block < $3 and to_block >= $3`,
-    [lane.source, lane.versionId, fromBlock],
+    [lane.source, lane.storeId, fromBlock],
   )
 }
 
@@ -88,7 +88,7 @@ export async function settleArchive(tx: Transaction, lane: Lane, through: number
     `with whole as (update _archive set writer_id = null where ${OWN_ROWS} and to_block <= $3)
      insert into _archive (source, filter_id, from_block, to_block, items, payload)
      select source, filter_id, from_block, $3, items, payload from _archive where ${OWN_ROWS} and from_block <= $3 and to_block > $3`,
-    [lane.source, lane.versionId, through],
+    [lane.source, lane.storeId, through],
   )
 }
 
@@ -98,7 +98,7 @@ export async function settleArchiveAt(
   lane: Lane,
   block: { number: number; hash: string },
 ): Promise<void> {
-  const key = [lane.versionId, lane.source]
+  const key = [lane.storeId, lane.source]
   await tx.rows('select from _cursors where version_id = $1 and source = $2 for update', key)
   const held = await tx.rows(
     'select from _recent_blocks where version_id = $1 and source = $2 and number = $3 and hash = $4',

@@ -13,6 +13,7 @@ export {
   addLane,
   LANE_REVISIONS,
   type Lane,
+  type LaneKey,
   type LaneState,
   listIndexedSources,
   listLaneStates,

@@ -6,7 +6,11 @@ import { versioned } from '../versions/versions.ts'
 export interface Lane {
   versionId: number
   source: string
+  /** The version in whose tables the source's rows and cursor lie. What handlers make lies in the lane's own. */
+  storeId: number
 }
+
+export type LaneKey = Omit<Lane, 'storeId'>
 
 /** A source's config without its connection: all that a version needs to go on without the file. */
 export interface StoredSource {
@@ -43,7 +47,7 @@ const POSITION = `case when block_num is not null then
   json_build_object(
     'firstBlock', first_block, 'startBlock', start_block, 'block', block_num, 'hash', block_id, 'final', final_block) end`
 
-const COLUMNS = `version_id as "versionId", source, config, revision, events::float8 as events, ${POSITION} as position,
+const COLUMNS = `version_id as "versionId", version_id as "storeId", source, config, revision, events::float8 as events, ${POSITION} as position,
   case when patch_from is not null then json_build_object('from', patch_from, 'to', patch_to) end as "pendingBackfill"`
 
 export function listLaneStates(db: Queryable, versionId: number, lock: '' | 'for update' = ''): Promise<LaneState[]> {
@@ -52,7 +56,7 @@ export function listLaneStates(db: Queryable, versionId: number, lock: '' | 'for
   ])
 }
 
-export async function readLaneState(db: Queryable, lane: Lane): Promise<LaneState | undefined> {
+export async function readLaneState(db: Queryable, lane: LaneKey): Promise<LaneState | undefined> {
   const sql = `select ${COLUMNS} from _cursors where version_id = $1 and source = $2`
   return (await db.rows<LaneState>(sql, [lane.versionId, lane.source]))[0]
 }
@@ -93,7 +97,7 @@ export async function savePosition(tx: Transaction, lane: Lane, position: Positi
   )
 }
 
-export async function addLane(tx: Transaction, lane: Lane, config: StoredSource): Promise<void> {
+export async function addLane(tx: Transaction, lane: LaneKey, config: StoredSource): Promise<void> {
   await tx.rows('insert into _sources (name, chain) values ($1, $2) on conflict do nothing', [
     lane.source,
     config.definition.chain,
@@ -163,7 +167,7 @@ export function recentBlocks(db: Queryable, lane: Lane): Promise<{ number: numbe
 /** The latest value of each fact from blocks below `block`. */
 export async function readFacts(db: Queryable, lane: Lane, block: number): Promise<Map<string, Json>> {
   const facts = await db.rows<{ key: string; value: Json }>(
-    `select distinct on (key) key, value from ${versioned(lane.versionId, 'facts')}
+    `select distinct on (key) key, value from ${versioned(lane.storeId, 'facts')}
      where source = $1 and block_number < $2 order by key, block_number desc`,
     [lane.source, block],
   )

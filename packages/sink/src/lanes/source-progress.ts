@@ -3,6 +3,8 @@ import type { Statement } from '#postgres'
 /** How far one version has indexed one source. */
 export interface SourceProgress {
   versionId: number
+  /** The version in whose views its rows are read. */
+  storeId: number
   name: string
   /** It changes with the source's config, and when another source takes the name. */
   revision: string
@@ -15,7 +17,7 @@ export interface SourceProgress {
   unindexed?: boolean
 }
 
-const PROGRESS = `select version_id as "versionId", source as name, concat(revision, ' ', created_at) as revision,
+const PROGRESS = `select version_id as "versionId", version_id as "storeId", source as name, concat(revision, ' ', created_at) as revision,
   coalesce(first_block, 0)::float8 as "firstBlock",
   coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8,
   exists (select from _partitions p where parent = '_v' || version_id || '_event_rows' and p.source = c.source and not indexed)

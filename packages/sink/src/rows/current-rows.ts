@@ -6,14 +6,14 @@ const KEY = 'contract, table_name, scope, primary_key'
 
 /** Sets each row that `touched` names to its latest stored change. `touched` has the layout of `row_changes`. */
 export async function refreshCurrentRows(tx: Transaction, lane: Lane, touched: string): Promise<void> {
-  const current = versioned(lane.versionId, 'current_rows')
+  const current = versioned(lane.storeId, 'current_rows')
   const sameKey = (alias: string): string =>
     `${alias}.source = $1 and (${KEY.replace(/\w+/g, `${alias}.$&`)}) = (${KEY.replace(/\w+/g, 'k.$&')})`
   await tx.rows(
     `with latest as (
        select k.*, last.* from (select distinct ${KEY} from ${touched} touched where source = $1) k
        left join lateral (
-         select present, payer, data, block_number from ${versioned(lane.versionId, 'row_changes')} c
+         select present, payer, data, block_number from ${versioned(lane.storeId, 'row_changes')} c
          where ${sameKey('c')} order by block_number desc, event_index desc limit 1) last on true),
      removed as (delete from ${current} r using latest k where k.present is not true and ${sameKey('r')})
      insert into ${current} (source, ${KEY}, payer, data, block_number)
@@ -26,5 +26,5 @@ export async function refreshCurrentRows(tx: Transaction, lane: Lane, touched: s
 
 /** The stored changes from a block on, for `refreshCurrentRows`. */
 export function changesFrom(lane: Lane, block: number): string {
-  return `(select * from ${versioned(lane.versionId, 'row_changes')} where block_number >= ${block})`
+  return `(select * from ${versioned(lane.storeId, 'row_changes')} where block_number >= ${block})`
 }

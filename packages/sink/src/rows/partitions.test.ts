@@ -16,7 +16,7 @@ it('leaves no index build running when one fails, and builds the rest at the nex
   await migrate(db, publishViews)
   const { id } = await addVersion(db, '1')
   await db.rows(`insert into _sources (name, chain) values ('main', 'toy')`)
-  const partitions = new Partitions(db, { versionId: id, source: 'main' }, 10)
+  const partitions = new Partitions(db, { versionId: id, storeId: id, source: 'main' }, 10)
   partitions.deferIndexes = true
   await partitions.ensureTable(EVENTS, [1])
   await partitions.ensureTable(TRANSFERS, [1, 11])

@@ -32,8 +32,8 @@ export function unknownTokens(db: Queryable, lane: Lane, request: UnknownTokensR
     `${other}.token = k.token and ${other}.source = k.source and ${other}.token_id is not distinct from k.token_id`
   return db.rows<UnknownToken>(
     `select k.token, k.token_id as "tokenId", k.sample_id as "sampleId", t.indexed_from::float8 as block
-     from ${versioned(lane.versionId, 'token_rows')} k
-       join ${versioned(lane.versionId, 'tokens')} t on ${same('t')}
+     from ${versioned(lane.storeId, 'token_rows')} k
+       join ${versioned(lane.storeId, 'tokens')} t on ${same('t')}
        left join _token_info i on ${same('i')}
      where k.source = $1 and case
        when i.failures > 0 then $4 or i.asked_at < now() - interval '1 second' * 2 ^ least(i.failures, 16)
@@ -59,7 +59,7 @@ export async function saveTokenInfo(
     `insert into _token_info as i
        (source, token, token_id, name, symbol, decimals, asked_block, absent_before, present_before, failures)
      select source, token, token_id, $4, $5, $6, $7, case when not $8 then $7::bigint end, case when $8 then $7::bigint end, $9
-     from ${versioned(lane.versionId, 'token_rows')}
+     from ${versioned(lane.storeId, 'token_rows')}
      where source = $1 and token = $2 and token_id is not distinct from $3
      on conflict (token, source, token_id) do update set name = coalesce(excluded.name, i.name),
        symbol = coalesce(excluded.symbol, i.symbol), decimals = coalesce(excluded.decimals, i.decimals),

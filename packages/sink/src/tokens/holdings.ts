@@ -21,16 +21,16 @@ export interface StoredBalances {
 }
 
 /** Random balances, in equal shares of the tokens as far as they have holders. A negative one always comes first. */
-export function sampleHoldings(db: Queryable, { versionId, source }: Lane, count: number): Promise<SampledHolding[]> {
+export function sampleHoldings(db: Queryable, { storeId, source }: Lane, count: number): Promise<SampledHolding[]> {
   return db.rows<SampledHolding>(
     `select k.token, b.token_id as "tokenId", b.holder, k.symbol, k.indexed_from::float8 as "indexedFrom",
        case when k.indexed_from >= i.present_before then true
          when k.indexed_from <= coalesce(i.absent_before, 1) then false end as "isOlder"
-     from (select * from ${versioned(versionId, 'tokens')} where source = $1 order by random() limit $2) k
+     from (select * from ${versioned(storeId, 'tokens')} where source = $1 order by random() limit $2) k
        left join _token_info i on i.source = $1 and i.token = k.token and i.token_id is not distinct from k.token_id,
        lateral (
          select token_id, holder, row_number() over () as turn from (
-           select token_id, holder from ${versioned(versionId, 'balances')}
+           select token_id, holder from ${versioned(storeId, 'balances')}
            where source = $1 and token = k.token and (k.token_id is null or token_id = k.token_id)
            order by amount >= 0, random() limit $2) drawn) b
      order by b.turn, random() limit $2`,
@@ -45,14 +45,14 @@ export function readBalances(db: Database, lane: Lane, holdings: Holding[], afte
     const amounts = await tx.rows<{ amount: string }>(
       `select coalesce(b.amount, 0) as amount
        from unnest($2::text[], $3::text[], $4::text[]) with ordinality h (token, token_id, holder, at)
-         left join ${versioned(lane.versionId, 'balances')} b
+         left join ${versioned(lane.storeId, 'balances')} b
            on b.source = $1 and b.holder = h.holder and b.token = h.token and b.token_id is not distinct from h.token_id
        order by at`,
       [lane.source, column('token'), column('tokenId'), column('holder')],
     )
     const movements = await tx.rows<Omit<Movement, 'amount'> & { amount: string }>(
       `select block_number::float8 as block, token, token_id as "tokenId", from_address as from, to_address as to, amount
-       from ${versioned(lane.versionId, 'transfers')}
+       from ${versioned(lane.storeId, 'transfers')}
        where source = $1 and block_number > $2 and token = any($3) and (from_address = any($4) or to_address = any($4))`,
       [lane.source, after, column('token'), column('holder')],
     )

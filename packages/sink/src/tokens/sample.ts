@@ -7,9 +7,9 @@ import { versioned } from '../versions/versions.ts'
 export async function sampleArgs(db: Queryable, lane: Lane, token: string): Promise<Json> {
   const [row] = await db.rows<{ args: Json }>(
     `select e.args
-     from (select block_number, event_index from ${versioned(lane.versionId, 'transfers')}
+     from (select block_number, event_index from ${versioned(lane.storeId, 'transfers')}
            where source = $1 and token = $2 order by block_number limit 1) t
-       join ${versioned(lane.versionId, 'events')} e using (block_number, event_index)
+       join ${versioned(lane.storeId, 'events')} e using (block_number, event_index)
      where e.source = $1`,
     [lane.source, token],
   )

@@ -47,7 +47,7 @@ async function carryOver(
   const carried = `source = ${escapeLiteral(lane.source)} and block_number between 0 and ${through}`
   let events = 0
   for (const table of BLOCK_TABLES) {
-    const original = versioned(from.versionId, table.name)
+    const original = versioned(from.storeId, table.name)
     const samples = await tx.rows<{ block: number }>(
       `select min(block_number)::float8 as block from ${original} where ${carried} group by floor(block_number::float8 / ${partitions.span})`,
     )
@@ -56,7 +56,7 @@ async function carryOver(
       samples.map(({ block }) => block),
     )
     const { rowCount } = await tx.client.query(
-      `insert into ${versioned(lane.versionId, table.name)} select * from ${original} where ${carried} and ${table.ownRows ?? 'true'}`,
+      `insert into ${versioned(lane.storeId, table.name)} select * from ${original} where ${carried} and ${table.ownRows ?? 'true'}`,
     )
     if (table === EVENTS) events = rowCount ?? 0
   }
@@ -69,7 +69,7 @@ async function carryOver(
        insert into _recent_blocks select $1, source, number, hash from _recent_blocks where version_id = $2 and source = $3 and number <= $4
        returning number, hash)
      select hash from copied where number = $4`,
-    [lane.versionId, from.versionId, lane.source, through],
+    [lane.storeId, from.storeId, lane.source, through],
   )
   const final = Math.min(older.final, through)
   const position = {

@@ -161,7 +161,7 @@ async function keepOnlyDifferences(tx: Transaction, { lane }: Writer, span: Bloc
     (table) => `${within(table)} and not exists (select from ${addedRows(tx, table)} fresh where ${identical(table)})`,
   )
   const dropUnchanged = (table: BlockTable): string =>
-    `delete from ${addedRows(tx, table)} fresh using ${versioned(lane.versionId, table.name)} stored
+    `delete from ${addedRows(tx, table)} fresh using ${versioned(lane.storeId, table.name)} stored
      where stored.source = ${escapeLiteral(lane.source)} and ${within(table)} and ${identical(table)}`
   await tx.rows(BLOCK_TABLES.map(dropUnchanged).join(';\n'))
 }

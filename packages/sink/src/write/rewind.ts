@@ -21,7 +21,7 @@ export function rewind(writer: Writer, at: Position, fromBlock: number): Promise
     const [tip] = await tx.rows<{ hash: string }>(
       `with forgotten as (delete from _recent_blocks where version_id = $1 and source = $2 and number >= $3)
        select hash from _recent_blocks where version_id = $1 and source = $2 and number = $3 - 1`,
-      [lane.versionId, lane.source, fromBlock],
+      [lane.storeId, lane.source, fromBlock],
     )
     const next = {
       firstBlock: Math.min(position.firstBlock, fromBlock),
@@ -51,7 +51,7 @@ export function skipTo(writer: Writer, at: Position, block: number): Promise<Pos
     }
     await savePosition(tx, writer.lane, next)
     await tx.rows('update _cursors set skipped_to = $3 where version_id = $1 and source = $2', [
-      writer.lane.versionId,
+      writer.lane.storeId,
       writer.lane.source,
       empty ? null : block,
     ])

@@ -42,7 +42,7 @@ export interface RowCounts {
 /** Makes the two empty scratch tables for every block table. */
 export async function beginDiff(tx: Transaction, lane: Lane): Promise<void> {
   const tables = BLOCK_TABLES.flatMap((table): [string, string][] => {
-    const noRows = `select ${columnList(table)} from ${versioned(lane.versionId, table.name)} limit 0`
+    const noRows = `select ${columnList(table)} from ${versioned(lane.storeId, table.name)} limit 0`
     return [
       [removedRows(tx, table), noRows],
       [addedRows(tx, table), noRows],
@@ -58,7 +58,7 @@ export async function markRemoved(
   condition: (table: BlockTable) => string,
 ): Promise<void> {
   const mark = (table: BlockTable): string =>
-    `insert into ${removedRows(tx, table)} select ${columnList(table)} from ${versioned(lane.versionId, table.name)} stored
+    `insert into ${removedRows(tx, table)} select ${columnList(table)} from ${versioned(lane.storeId, table.name)} stored
      where source = ${escapeLiteral(lane.source)} and ${condition(table)}; analyze ${removedRows(tx, table)} (block_number)`
   await tx.rows(BLOCK_TABLES.map(mark).join(';\n'))
 }
@@ -82,7 +82,7 @@ export async function saveOrphans(
 ): Promise<string> {
   const selects = BLOCK_TABLES.filter((table) => table.view).map(
     (table) =>
-      `(select '${table.view}'::text as view_name, to_jsonb(shown) as data from ${versioned(lane.versionId, table.view ?? '')} shown
+      `(select '${table.view}'::text as view_name, to_jsonb(shown) as data from ${versioned(lane.storeId, table.view ?? '')} shown
         where source = ${escapeLiteral(lane.source)} and ${condition(table)} order by ${keyList(table)})`,
   )
   const orphans = scratchTable(tx, name)
@@ -99,7 +99,7 @@ export async function applyDiff(tx: Transaction, lane: Lane, fromBlock: number):
   let gained = 0
   for (const [table, { removed, added }] of await countDiff(tx)) {
     if (removed + added === 0) continue
-    const stored = versioned(lane.versionId, table.name)
+    const stored = versioned(lane.storeId, table.name)
     await tx.rows(
       `delete from ${stored} where source = ${escapeLiteral(lane.source)} and ${isMarkedRemoved(tx, table, fromBlock)};
        insert into ${stored} (${columnList(table)}) select * from ${addedRows(tx, table)} order by ${keyList(table)}`,
@@ -117,7 +117,7 @@ export async function applyDiff(tx: Transaction, lane: Lane, fromBlock: number):
 export async function removeFrom(tx: Transaction, lane: Lane, fromBlock: number): Promise<number> {
   let gained = 0
   for (const table of BLOCK_TABLES) {
-    const doomed = `from ${versioned(lane.versionId, table.name)} where source = ${escapeLiteral(lane.source)} and block_number >= ${fromBlock}`
+    const doomed = `from ${versioned(lane.storeId, table.name)} where source = ${escapeLiteral(lane.source)} and block_number >= ${fromBlock}`
     const correct = CORRECTIONS.get(table)
     if (!correct) {
       const { rowCount } = await tx.client.query(`delete ${doomed}`)
