@@ -72,7 +72,7 @@ function sides(relation: string, sign: 1 | -1): string {
 
 /** Builds the balances of a lane that has transfers but no balances yet. */
 export function sumBalances(tx: Transaction, lane: Lane): Promise<void> {
-  const transfers = `(select * from ${versioned(lane.versionId, 'transfer_rows')} where source = $1)`
+  const transfers = `(select * from ${versioned(lane.storeId, 'transfer_rows')} where source = $1)`
   return addToBalances(
     tx,
     lane,
@@ -82,11 +82,9 @@ export function sumBalances(tx: Transaction, lane: Lane): Promise<void> {
 
 /** Corrects balances after the rows in `removed` have left the transfers table and those in `added` have joined it. */
 export async function correctBalances(tx: Transaction, lane: Lane, removed: string, added: string): Promise<void> {
-  const recent = `(select * from ${versioned(lane.versionId, 'transfer_rows')} where source = $1
+  const recent = `(select * from ${versioned(lane.storeId, 'transfer_rows')} where source = $1
     order by block_number desc limit ${RECENT_TRANSFERS})`
-  const lastAs = (
-    side: string,
-  ): string => `(select max(block_number + 0) from ${versioned(lane.versionId, 'transfers')} t
+  const lastAs = (side: string): string => `(select max(block_number + 0) from ${versioned(lane.storeId, 'transfers')} t
     where source = $1 and ${side} = net.holder and t.token = net.token and t.token_id is not distinct from net.token_id)`
   await addToBalances(
     tx,
@@ -106,9 +104,9 @@ export async function correctBalances(tx: Transaction, lane: Lane, removed: stri
 async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promise<void> {
   await tx.rows(
     `with gone as (
-       delete from ${versioned(lane.versionId, 'token_rows')} k
+       delete from ${versioned(lane.storeId, 'token_rows')} k
        where source = $1 and token = any(array(select distinct ${spelled('token')} from ${removed} r)) and (
-         select block_number from ${versioned(lane.versionId, 'transfers')} t
+         select block_number from ${versioned(lane.storeId, 'transfers')} t
          where t.source = $1 and t.token = k.token and (k.token_id is null or t.token_id = k.token_id)
          order by block_number desc limit 1) is null
        returning token, token_id)
@@ -120,11 +118,11 @@ async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promi
 
 /** `changes` selects token, token id, holder, amount to add and last block, once for each holder. New tokens are noted. */
 async function addToBalances(tx: Transaction, lane: Lane, changes: string, parameters: unknown[] = []): Promise<void> {
-  const table = versioned(lane.versionId, 'balance_rows')
+  const table = versioned(lane.storeId, 'balance_rows')
   const [result] = await tx.rows<{ emptied: string[] | null }>(
     `with changes (token, token_id, holder, amount, block_number) as (${changes}),
      tokens as (
-       insert into ${versioned(lane.versionId, 'token_rows')} (source, token, token_id, sample_id)
+       insert into ${versioned(lane.storeId, 'token_rows')} (source, token, token_id, sample_id)
        select $1::text, token, case when (select separate_token_ids from _sources where name = $1) then token_id end, min(token_id)
        from changes group by 2, 3 on conflict do nothing),
      changed as (

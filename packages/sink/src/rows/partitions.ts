@@ -64,7 +64,7 @@ export class Partitions {
     if (!table.leafIndexes) return []
     // Every commit looks up the changes of its rows, so that index cannot wait.
     const indexed = !this.deferIndexes || table === ROW_CHANGES
-    return this.ensure(versioned(this.lane.versionId, table.name), blocks, indexed, (leaf) => [
+    return this.ensure(versioned(this.lane.storeId, table.name), blocks, indexed, (leaf) => [
       // Never put off: rewinds and subscriptions go by block during a load too.
       table.keyedByEvents
         ? `create index on ${leaf} (block_number, ${eventGroup('event_index')}) ${PACKED}; ${replicateByRow(leaf)}`
@@ -81,7 +81,7 @@ export class Partitions {
   /** Builds the indexes that were put off, also those of a run that was killed. */
   async buildIndexes(signal: AbortSignal): Promise<void> {
     this.deferIndexes = false
-    const tables = new Map(BLOCK_TABLES.map((table) => [versioned(this.lane.versionId, table.name), table]))
+    const tables = new Map(BLOCK_TABLES.map((table) => [versioned(this.lane.storeId, table.name), table]))
     const leaves = await this.db.rows<{ id: number; parent: string }>(
       'select id, parent from _partitions where parent = any($1) and source = $2 and not indexed order by id',
       [[...tables.keys()], this.lane.source],

@@ -70,7 +70,7 @@ async function ensurePartitions({ partitions }: Writer, { rows, archive }: Commi
 }
 
 async function storePart(tx: Transaction, lane: Lane, { rows, archive }: CommitPart): Promise<void> {
-  await copyRows(tx, rows, (table) => versioned(lane.versionId, table.name))
+  await copyRows(tx, rows, (table) => versioned(lane.storeId, table.name))
   await appendArchive(tx, lane, archive)
 }
 
@@ -116,6 +116,6 @@ async function rememberHashes(
          (select max(number) from _recent_blocks where version_id = $1 and source = $2 and number <= $5)) as newest),
      forgotten as (delete from _recent_blocks where version_id = $1 and source = $2 and number < (table settled))
      insert into _recent_blocks select $1, $2, number, hash from fresh where number >= (table settled)`,
-    [lane.versionId, lane.source, hashes.map(({ number }) => number), hashes.map(({ hash }) => hash), final],
+    [lane.storeId, lane.source, hashes.map(({ number }) => number), hashes.map(({ hash }) => hash), final],
   )
 }
