@@ -61,3 +61,6 @@ export interface Listing extends Pick<BlockSpan, 'to'> {
   /** Every block up to `to` that may concern the source, in any order. Repeats and blocks outside are ignored. */
   heights: number[]
 }
+
+/** For metrics and status: blocks that a service has sped up, or why the node was asked instead. */
+export type HistoryReport = { blocks: number } | { problem: 'failed' | 'disagreed' | 'lagging'; message: string }
