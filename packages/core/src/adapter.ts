@@ -3,7 +3,7 @@ import type { ChainSource } from './chain-source.ts'
 import type { NetworkPreset } from './discovery.ts'
 import type { Connection, PoolObserver } from './endpoints/types.ts'
 import type { EventForm, EventPatterns } from './event-patterns.ts'
-import type { HistoryService } from './history/types.ts'
+import type { HistoryReport, HistoryService } from './history/types.ts'
 import type { Logger } from './logger.ts'
 import type { JsonObject } from './records.ts'
 
@@ -47,6 +47,8 @@ export interface SourceContext {
   observer: PoolObserver
   /** Counts something passed over, such as a variant from a newer protocol. */
   countSkipped(what: string): void
+  /** Called for a source with `history`, though never by an adapter. */
+  onHistory?(report: HistoryReport): void
 }
 
 /** Strict zod objects whose output keeps the config's key names. Omitted keys stay omitted. */
@@ -63,6 +65,8 @@ export interface AdapterSchemas<Contract, Options, Tuning> {
 export interface HistoryOffer<Config = SourceConfig, Node = ChainSource> {
   /** Defaults that suit the public service. */
   defaults: { concurrency?: number; requestsPerSecond?: number }
+  /** Its usual pace for a quiet contract, for estimates: a service that the config does not name is never asked. */
+  blocksPerSecond?: number
   /** Why it is of no use to this source, such as "it cannot list the blocks of every contract"; otherwise null. */
   whyUnfit?(config: Config): string | null
   /** Makes no request. It is called on first need, so it can import its code. */
