@@ -1,8 +1,7 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
 import { fields, list } from '#core'
-import { rate } from './source.ts'
-import { addressRange, safeName, table } from './table.ts'
+import { addressRange, rate, safeName, table } from './table.ts'
 
 function readHost(text: string): string {
   const host = text.replace(/^\[(.*)\]$/, '$1')

@@ -28,6 +28,12 @@ export const safeName = z
 /** Node's timers fire at once when given more than this. */
 export const MAX_TIMER_MS = 2 ** 31 - 1
 
+/** May be a fraction: some free plans allow less than one request a second. */
+export const rate = z.preprocess(
+  (value) => (typeof value === 'string' && value.trim() !== '' && !Number.isNaN(Number(value)) ? Number(value) : value),
+  z.number().min(0),
+)
+
 /** An IP address or a range, as a range. `expected` completes "is not …". */
 export function addressRange(expected = 'an IP address'): z.ZodType<string> {
   return fields.converted((text) => {
