@@ -11,6 +11,7 @@ import {
 import { foldContractName } from '#sink/lanes'
 import { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
 import { type Draft, type KeyPath, showPath, valueAt } from './draft.ts'
+import { historySettings } from './sections/history.ts'
 import { blockNumber, sourceKeys } from './sections/source.ts'
 import { safeName } from './sections/table.ts'
 import { nearest } from './suggest.ts'
@@ -78,6 +79,16 @@ function readSource(draft: Draft, name: string, adapter: Adapter, files: ConfigF
   if (!keys || !ownOptions || !ownTuning) return undefined
 
   const defaults = defaultConnection(adapter, keys.urls)
+  const connection = {
+    ...defaults,
+    headers: keys.headers ?? defaults.headers,
+    timeoutMs: keys.timeout_ms ?? defaults.timeoutMs,
+    requestsPerSecond: (keys.requests_per_second ?? defaults.requestsPerSecond) || null,
+    concurrency: keys.concurrency ?? defaults.concurrency,
+    maxReplyBytes: keys.max_reply_mb ? keys.max_reply_mb * 2 ** 20 : defaults.maxReplyBytes,
+    stallMs: keys.stall_ms ?? defaults.stallMs,
+    cooldownMs: keys.cooldown_ms ?? defaults.cooldownMs,
+  }
   return {
     name,
     adapter,
@@ -92,17 +103,9 @@ function readSource(draft: Draft, name: string, adapter: Adapter, files: ConfigF
     follow: keys.follow,
     confirmations: keys.confirmations ?? null,
     pollIntervalMs: keys.poll_interval_ms ?? adapter.defaults.pollIntervalMs,
-    connection: {
-      ...defaults,
-      headers: keys.headers ?? defaults.headers,
-      timeoutMs: keys.timeout_ms ?? defaults.timeoutMs,
-      requestsPerSecond: (keys.requests_per_second ?? defaults.requestsPerSecond) || null,
-      concurrency: keys.concurrency ?? defaults.concurrency,
-      maxReplyBytes: keys.max_reply_mb ? keys.max_reply_mb * 2 ** 20 : defaults.maxReplyBytes,
-      stallMs: keys.stall_ms ?? defaults.stallMs,
-      cooldownMs: keys.cooldown_ms ?? defaults.cooldownMs,
-    },
+    connection,
     tuning: ownTuning,
+    ...(keys.history && { history: historySettings(adapter, keys.history, connection) }),
   }
 }
 

@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import { type Adapter, defaultConnection, fields, list } from '#core'
 import { URL_SEPARATOR } from '../lists.ts'
-import { MAX_TIMER_MS } from './table.ts'
+import { historyKeys } from './history.ts'
+import { MAX_TIMER_MS, rate } from './table.ts'
 
 export const blockNumber = fields.integer()
 
@@ -11,12 +12,6 @@ export const startBlock = z.unknown().transform((value, context): number | 'late
   if (!block.success) context.addIssue('must be a block number or "latest"')
   return block.data ?? z.NEVER
 })
-
-/** May be a fraction: some free plans allow less than one request a second. */
-export const rate = z.preprocess(
-  (value) => (typeof value === 'string' && value.trim() !== '' && !Number.isNaN(Number(value)) ? Number(value) : value),
-  z.number().min(0),
-)
 
 /** Two URLs in one text would pass as one with a long path. */
 function nodeUrl(adapter: Adapter): z.ZodType<string> {
@@ -107,6 +102,7 @@ export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodType<Contr
         'Whether to store blocks and transactions too. Give `true` for all of them, or a list of addresses ' +
           'for those that involve one of the addresses.',
       ),
+    history: historyKeys(adapter),
     contracts: list(contract)
       .default([])
       .describe(
