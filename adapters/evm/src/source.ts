@@ -27,6 +27,7 @@ import { HeadTracker } from './node/head-tracker.ts'
 import { fetchHeaders } from './node/headers.ts'
 import { type EvmRaw, unpack } from './raw.ts'
 import { fetchBalance } from './state/balances.ts'
+import { EvmReader } from './state/contract-reader.ts'
 import { fetchTokenInfo, findCreationBlock } from './state/contract-state.ts'
 
 /** JSON-RPC does not tell the coin's name. Accounts held it before any block that is indexed. */
@@ -106,6 +107,7 @@ export function createSource(config: EvmConfig, context: SourceContext): EvmSour
     tokenInfo: async ({ token }, block, signal) =>
       token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
     balanceOf: (holding, block, signal) => fetchBalance(rpc, config.contracts, holding, block, signal),
+    reader: new EvmReader(rpc, tracker),
     describeEvents: async () => eventShapes(contracts, config.transactions !== false),
     async trace(hash, options, signal) {
       inspector ??= import('./inspect/inspector.ts').then(({ Inspector }) => new Inspector(rpc, config, context))

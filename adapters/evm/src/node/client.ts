@@ -253,7 +253,7 @@ async function exchange(
       .flatMap((part) => (typeof part === 'string' ? part : (JSON.stringify(part) ?? [])))
       .join(' ')
     const options = { retryAfterMs: retryAfterMs(reply.headers), ...(reply.status > 501 && { outage: true }) }
-    return new RpcError(endpoint, method, text, diagnose(text, code), options)
+    return new RpcError(endpoint, method, text, diagnose(text, code), { ...options, original: { code, message, data } })
   }
   const lastMethod = requests.at(-1)?.method ?? ''
 

@@ -152,14 +152,20 @@ export function diagnose(text: string, code?: unknown): Diagnosis {
   return { meaning: (typeof code === 'number' && CODES[code]) || 'unknown' }
 }
 
+interface RpcErrorOptions extends NodeErrorOptions {
+  original?: RpcError['original']
+}
+
 /** An error that a node gave for one call. */
 export class RpcError extends NodeError {
   readonly meaning: Meaning
   readonly endpoint: Endpoint
   /** The message without its remedy, for a caller that knows a better one. */
   readonly reply: string
+  /** The error object as it came, where there was one. It may hold secrets. */
+  readonly original: { code?: unknown; message?: unknown; data?: unknown } | undefined
 
-  constructor(endpoint: Endpoint, method: string, text: string, diagnosis: Diagnosis, options: NodeErrorOptions = {}) {
+  constructor(endpoint: Endpoint, method: string, text: string, diagnosis: Diagnosis, options: RpcErrorOptions = {}) {
     const said = redact(text.slice(0, 2000))
       .replace(/\s+/g, ' ')
       .slice(0, 300)
@@ -173,6 +179,7 @@ export class RpcError extends NodeError {
       suggestedBlocks: diagnosis.blocks,
     })
     this.reply = reply
+    this.original = options.original
     this.meaning = diagnosis.meaning
     this.endpoint = endpoint
   }

@@ -7,7 +7,7 @@ import { means, type RpcError } from '../node/provider-errors.ts'
 import { readBytes, resultOf } from '../node/replies.ts'
 
 /** Besu answers null where it has no state. */
-function readState(answer: unknown, what: string): string {
+export function readState(answer: unknown, what: string): string {
   if (answer === null) throw new NodeError('history_unavailable', `The node has no state to read the ${what} from.`)
   return readBytes(resultOf(answer), what)
 }

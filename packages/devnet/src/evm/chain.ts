@@ -27,6 +27,8 @@ export interface SimulatedContract {
   createdAt: number
   /** What `eth_call` returns, by selector. Anything else reverts. */
   returns?: Record<string, string>
+  /** Answers before `returns`, from the block that the call is about. Undefined passes the call on. */
+  call?(input: string, block: SimulatedBlock): string | { revert: string } | undefined
 }
 
 export const digest = (text: string): string => `0x${createHash('sha256').update(text).digest('hex')}`

@@ -1,6 +1,6 @@
 // `#devnet/evm`: the simulated EVM node.
 
-export { digest, SimulatedChain, word } from './chain.ts'
+export { digest, type SimulatedBlock, SimulatedChain, word } from './chain.ts'
 export { startNetwork, transferLog } from './network.ts'
 export { EvmNode, type EvmNodeOptions, type RpcCall, RpcFailure } from './node.ts'
 export { readEtlBlocks, readEtlRows, readRecordedBlocks, readTracedBlock, recordedBlock } from './recordings.ts'

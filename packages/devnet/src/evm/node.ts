@@ -9,6 +9,8 @@ export class RpcFailure extends Error {
   readonly code: number
   /** The status of the whole HTTP reply. */
   readonly status: number | undefined
+  /** The error's `data`, such as the bytes of a revert. */
+  data: unknown
 
   constructor(code: number, message: string, status?: number) {
     super(message)
@@ -45,6 +47,12 @@ export interface EvmNodeOptions {
   /** Stands between every call and its answer. */
   intercept?: (call: RpcCall, answer: () => unknown) => unknown
   port?: number
+}
+
+interface CallRequest {
+  to: string
+  data?: string
+  input?: string
 }
 
 interface LogQuery {
@@ -120,7 +128,7 @@ export class EvmNode {
       } catch (error) {
         if (!(error instanceof RpcFailure)) throw error
         status ??= error.status
-        return { jsonrpc: '2.0', id, error: { code: error.code, message: error.message } }
+        return { jsonrpc: '2.0', id, error: { code: error.code, message: error.message, data: error.data } }
       }
     }
     const text = JSON.stringify(Array.isArray(request) ? request.map(answerOne) : answerOne(request))
@@ -160,18 +168,27 @@ export class EvmNode {
         return this.logs(params[0], timestamps)
       case 'eth_getCode':
         return this.contractAt(params[0], params[1]) ? '0x6080604052' : '0x'
-      case 'eth_call': {
-        const contract = this.contractAt(params[0].to, params[1])
-        if (!contract) return '0x'
-        const input = params[0].data ?? params[0].input
-        const returned =
-          contract.returns?.[input.slice(0, 10)] ?? tokenView(this.chain, params[0].to, input, this.height(params[1]))
-        if (returned === undefined) throw new RpcFailure(3, 'execution reverted')
-        return returned
-      }
+      case 'eth_call':
+        return this.call(params[0], params[1])
       default:
         throw unknownMethod(method)
     }
+  }
+
+  /** The block is a tag, a number or, as in EIP-1898, a hash, which may be an orphan's. */
+  private call({ to, data, input = data ?? '0x' }: CallRequest, at: string | { blockHash: string }): string {
+    const pinned = typeof at === 'object' ? this.find(at.blockHash) : undefined
+    if (typeof at === 'object' && !pinned) throw new RpcFailure(-32000, 'header for hash not found')
+    const tag = pinned ? hex(pinned.number) : (at as string)
+    const contract = this.contractAt(to, tag)
+    if (!contract) return '0x'
+    const block = pinned ?? this.chain.block(this.height(tag))
+    const returned =
+      contract.call?.(input, block) ??
+      contract.returns?.[input.slice(0, 10)] ??
+      tokenView(this.chain, to, input, block.number)
+    if (typeof returned === 'string') return returned
+    throw Object.assign(new RpcFailure(3, 'execution reverted'), { data: returned?.revert })
   }
 
   private hasReceipts(number: number): boolean {

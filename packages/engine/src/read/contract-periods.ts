@@ -109,6 +109,7 @@ function delegateTo(source: ChainSource): ChainSource {
   return {
     selectors: source.selectors,
     usesFacts: source.usesFacts,
+    reader: source.reader,
     cursor: source.cursor.bind(source),
     fetchRange: source.fetchRange.bind(source),
     decode: source.decode.bind(source),
