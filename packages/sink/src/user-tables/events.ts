@@ -36,7 +36,7 @@ export async function* storedEvents(
     `declare stored_events no scroll cursor for
      select source, block_number::float8, event_index, block_hash, block_time, tx_hash, contract, kind, name, args,
        success, meta
-     from ${versioned(lane.versionId, 'events')} e
+     from ${versioned(lane.storeId, 'events')} e
      where source = ${escapeLiteral(lane.source)} and block_number between ${span.from} and ${span.to}
        ${names ? `and name = any(array[${names.map(escapeLiteral)}]::text[])` : ''}
      order by e.block_number, event_index;
