@@ -19,6 +19,11 @@ export interface ContractConfig {
   name?: string
   /** In the chain's own spelling; may hold `*` or a pattern. */
   address: string[]
+  /** The blocks that it is indexed for. The engine applies these and `registered`, so adapters need not. */
+  start_block?: number
+  end_block?: number
+  /** Handlers give its addresses. `address` is then `*`, but for the sources that fetch it. */
+  registered?: boolean
 }
 
 /** What a source indexes. It is stored with the version, so it holds no secret. */
