@@ -53,7 +53,7 @@ export class Follower {
 
   /** Commits everything up to the target. With `tolerateFork`, false when the chain changed on the way. */
   async catchUp(chain: ChainCursor, tolerateFork: boolean, signal: AbortSignal): Promise<boolean> {
-    const { writer, progress } = this.options
+    const { writer } = this.options
     const target = this.target(chain)
     const { block, hash, final } = this.position
     if (block < target) {
@@ -68,7 +68,6 @@ export class Follower {
       const nothingNew = { to: block, hash, rows: new RowSet(writer.lane.source), hashes: [], archive: [] }
       this.moveTo(await commitBlocks(writer, this.position, { ...nothingNew, final: chain.final }))
     }
-    if (writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
     return true
   }
 

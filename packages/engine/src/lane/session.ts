@@ -2,6 +2,7 @@ import { type ChainCursor, pause } from '#core'
 import { MetadataFetcher } from '../metadata/metadata-fetcher.ts'
 import { AddedContracts } from './added-contracts.ts'
 import { adoptArchive } from './begin.ts'
+import { DeferredIndexes } from './deferred-indexes.ts'
 import { findStart } from './find-start.ts'
 import { Follower } from './follower.ts'
 import { NetworkGuard } from './network-guard.ts'
@@ -38,12 +39,12 @@ export class Session {
     let polledAt = Date.now()
     let chain = await follower.poll(signal)
     await findStart(options, { follower, guard, failed }, chain, signal)
-    if (!writer.partitions.deferIndexes) await progress.during(writer.partitions.buildIndexes(signal))
     await adoptArchive(writer, source, chain, signal)
 
     const added = laneState.pendingBackfill && new AddedContracts(options, follower, failed, laneState.pendingBackfill)
     await added?.start(signal)
     const metadataFetcher = new MetadataFetcher(writer.db, laneState, options.sideSource, log, signal)
+    const indexes = new DeferredIndexes(options)
 
     try {
       for (let forks = 0; !signal.aborted; ) {
@@ -53,6 +54,7 @@ export class Session {
         await added?.afterRound(reached, signal)
         if (reached) {
           const done = this.isAtEnd(Math.min(follower.position.block, follower.position.final)) && (added?.done ?? true)
+          await indexes.afterRound(done, signal)
           if (once || done) await progress.during(metadataFetcher.finish())
           if (this.isCaughtUp(polledAt)) this.caughtUp(polledAt)
           if (done) return
@@ -67,7 +69,7 @@ export class Session {
         if (!reached || (await follower.mayHaveForked(chain))) await follower.undoReorg(chain, signal)
       }
     } finally {
-      await Promise.all([added?.stop(), metadataFetcher.stop()])
+      await Promise.all([added?.stop(), metadataFetcher.stop(), indexes.stop()])
     }
   }
 

@@ -2,7 +2,8 @@ import type { DecodedBlock } from '#core'
 import type { Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
-import { spelled } from './block-tables.ts'
+import { spelled, TRANSFERS } from './block-tables.ts'
+import { lacksIndexes } from './leaf-indexes.ts'
 import { storableKey } from './storable.ts'
 
 interface Change {
@@ -82,20 +83,28 @@ export function sumBalances(tx: Transaction, lane: Lane): Promise<void> {
 
 /** Corrects balances after the rows in `removed` have left the transfers table and those in `added` have joined it. */
 export async function correctBalances(tx: Transaction, lane: Lane, removed: string, added: string): Promise<void> {
-  const recent = `(select * from ${versioned(lane.storeId, 'transfer_rows')} where source = $1
-    order by block_number desc limit ${RECENT_TRANSFERS})`
+  const transfers = versioned(lane.storeId, 'transfer_rows')
   const lastAs = (side: string): string => `(select max(block_number + 0) from ${versioned(lane.storeId, 'transfers')} t
     where source = $1 and ${side} = net.holder and t.token = net.token and t.token_id is not distinct from net.token_id)`
+  // Until the indexes are built, each look-up would read the whole table, so it is read once for all holders.
+  const [searched, otherwise] = (await lacksIndexes(tx, lane, TRANSFERS))
+    ? [`(select * from ${transfers} where source = $1)`, 'null']
+    : [
+        `(select * from ${transfers} where source = $1 order by block_number desc limit ${RECENT_TRANSFERS})`,
+        `greatest(${lastAs('from_address')}, ${lastAs('to_address')})`,
+      ]
+  // `is true` keeps the planner from making a join of the test, which could read the table again for each holder.
   await addToBalances(
     tx,
     lane,
-    `select net.token, net.token_id, net.holder, net.amount,
-       coalesce(recent.block_number, greatest(${lastAs('from_address')}, ${lastAs('to_address')}), 0)
-     from (select token, token_id, holder, sum(amount) as amount
-           from (${sides(removed, -1)} union all ${sides(added, 1)}) sides group by 1, 2, 3) net
-     left join (select token, token_id, holder, max(block_number) as block_number
-                from (${sides(recent, 1)}) sides group by 1, 2, 3) recent
-       on recent.holder = net.holder and recent.token = net.token and recent.token_id is not distinct from net.token_id`,
+    `with net as (
+       select token, token_id, holder, sum(amount) as amount
+       from (${sides(removed, -1)} union all ${sides(added, 1)}) sides group by 1, 2, 3)
+     select net.token, net.token_id, net.holder, net.amount, coalesce(found.block_number, ${otherwise}, 0)
+     from net left join (
+         select token, token_id, holder, max(block_number) as block_number from (${sides(searched, 1)}) sides
+         where (holder in (select holder from net)) is true group by 1, 2, 3) found
+       on found.holder = net.holder and found.token = net.token and found.token_id is not distinct from net.token_id`,
   )
   await forgetTokens(tx, lane, removed)
 }

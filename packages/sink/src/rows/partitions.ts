@@ -2,7 +2,8 @@ import { Governor } from '#core'
 import { type Database, escapeLiteral, lockNamed, type Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
-import { BLOCK_TABLES, type BlockTable, eventGroup, keyList, ROW_CHANGES } from './block-tables.ts'
+import { type BlockTable, eventGroup, keyList, ROW_CHANGES } from './block-tables.ts'
+import { IndexBuilder, leafIndexes, NO_VACUUM, PACKED } from './leaf-indexes.ts'
 import type { EncodedRows } from './row-set.ts'
 
 interface Leaf {
@@ -13,13 +14,6 @@ interface Leaf {
 }
 
 const HALF_A_YEAR_MS = 182 * 24 * 3600 * 1000
-/** Rows are never updated, so index pages need no room kept free. */
-const PACKED = 'with (fillfactor = 100)'
-const INDEX_BUILDERS = 2
-/** On a smaller leaf, PostgreSQL's parallel workers cost more than they save. */
-const LEAST_SHARED_BUILD = '256MB'
-/** Enough to know the busiest contracts and accounts until autovacuum takes a fuller sample. */
-const QUICK_STATISTICS = 10
 /**
  * An open transaction may be waiting for the partition, which can queue behind a statement that waits for that
  * transaction, such as VACUUM FULL. PostgreSQL cannot see that circle, so only a time limit ends it.
@@ -69,8 +63,9 @@ export class Partitions {
       table.keyedByEvents
         ? `create index on ${leaf} (block_number, ${eventGroup('event_index')}) ${PACKED}; ${replicateByRow(leaf)}`
         : `alter table ${leaf} add primary key (${keyList(table)}) ${PACKED}`,
-      // A vacuum would take time from the load, and then hold up the building of the indexes.
-      ...(indexed ? indexStatements(table, leaf) : [`alter table ${leaf} set (autovacuum_enabled = false)`]),
+      ...(indexed
+        ? leafIndexes(table, leaf).map(([, index]) => `create index ${index}`)
+        : [`alter table ${leaf} ${NO_VACUUM}`]),
     ])
   }
 
@@ -78,49 +73,10 @@ export class Partitions {
     return this.ensure('_archive', blocks, true, (leaf) => [replicateByRow(leaf)])
   }
 
-  /** Builds the indexes that were put off, also those of a run that was killed. */
-  async buildIndexes(signal: AbortSignal): Promise<void> {
+  /** Ends the putting off, and builds what is missing. `IndexBuilder` explains the limit. */
+  buildIndexes(signal: AbortSignal, mostLockedBytes = Number.POSITIVE_INFINITY): Promise<void> {
     this.deferIndexes = false
-    const tables = new Map(BLOCK_TABLES.map((table) => [versioned(this.lane.storeId, table.name), table]))
-    const leaves = await this.db.rows<{ id: number; parent: string }>(
-      'select id, parent from _partitions where parent = any($1) and source = $2 and not indexed order by id',
-      [[...tables.keys()], this.lane.source],
-    )
-    if (leaves.length === 0) return
-    const names = leaves.map(({ id, parent }) => `${parent}_p${id}`)
-    const builds = leaves.flatMap(({ id, parent }) => indexStatements(tables.get(parent), `${parent}_p${id}`))
-    await this.inParallel(
-      builds.map((sql) => `set local min_parallel_table_scan_size = '${LEAST_SHARED_BUILD}'; ${sql}`),
-      signal,
-    )
-    // The planner has statistics for an expression only once its index has been analysed.
-    await this.inParallel(
-      names.map(
-        (name) =>
-          `set local default_statistics_target = ${QUICK_STATISTICS}; analyze ${name}; alter table ${name} reset (autovacuum_enabled)`,
-      ),
-      signal,
-    )
-    await this.db.rows('update _partitions set indexed = true where id = any($1)', [leaves.map(({ id }) => id)])
-  }
-
-  private async inParallel(statements: string[], signal: AbortSignal): Promise<void> {
-    // Beside a busy API, one process builds at a time.
-    const builder = async (_: unknown, at: number): Promise<void> => {
-      while (statements.length > 0 && (at === 0 || !this.governor.isBusyServing())) {
-        signal.throwIfAborted()
-        const alone = this.governor.isBusyServing() ? 'set local max_parallel_maintenance_workers = 0; ' : ''
-        await this.db.direct.rows(`${alone}${statements.shift()}`)
-      }
-    }
-    const builders = Array.from({ length: INDEX_BUILDERS }, builder)
-    try {
-      await Promise.all(builders)
-    } finally {
-      // A builder that went on after a failure would meet the next try's.
-      statements.length = 0
-      await Promise.allSettled(builders)
-    }
+    return new IndexBuilder(this.db, this.lane, this.governor).build(signal, mostLockedBytes)
   }
 
   private async ensure(
@@ -186,13 +142,6 @@ export class Partitions {
 
 function holds(leaf: Leaf, block: number): boolean {
   return leaf.from <= block && block < leaf.to
-}
-
-function indexStatements(table: BlockTable | undefined, leaf: string): string[] {
-  return (table?.leafIndexes ?? []).map((index, at) => {
-    const definition = index.startsWith('using') ? index : index.replace(/( where .*)?$/, ` ${PACKED}$1`)
-    return `create index if not exists ${leaf}_i${at} on ${leaf} ${definition}`
-  })
 }
 
 /** Under logical replication, PostgreSQL refuses to delete from a table that has neither this nor a primary key. */
