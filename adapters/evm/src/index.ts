@@ -3,6 +3,7 @@ import { spellAddress, spellHash } from './addresses.ts'
 import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
 import { eventForms } from './decode/event-forms.ts'
 import { eventPatterns } from './decode/patterns.ts'
+import { portal } from './portal/offer.ts'
 import { createSource } from './source.ts'
 
 const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
@@ -10,6 +11,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   defaults: { pollIntervalMs: 1000 },
   protocols: ['https:', 'http:'],
   networks: async () => (await import('./networks.ts')).networks(),
+  history: { portal },
   schemas,
   create: createSource,
   spellAddress,

@@ -1,5 +1,6 @@
 import type { Chain } from 'viem'
 import type { NetworkPreset } from '#core'
+import { publicPortal } from './portal/datasets.ts'
 
 /** viem's names that say too little outside an EVM library. */
 const RENAMED: Record<string, [name: string, ...aliases: string[]]> = {
@@ -24,7 +25,7 @@ export async function networks(): Promise<NetworkPreset[]> {
       testnet: testnet || isLocal,
       keys: { urls: [url], ...(!isLocal && { requests_per_second: PUBLIC_RATE }) },
       // A local node takes any id, such as that of the chain it forks.
-      ...(!isLocal && { network: { chain_id: String(id) } }),
+      ...(!isLocal && { network: { chain_id: String(id) }, history: publicPortal(id) }),
     }
   })
 }

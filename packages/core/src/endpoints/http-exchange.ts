@@ -28,6 +28,7 @@ export interface Exchange {
   /** Counted after decompression. */
   maxReplyBytes: number
   lists?: StreamedLists
+  consume?: (chunk: Buffer) => boolean
 }
 
 /** One request on a kept-alive connection. Null when the reply is larger than allowed. */
@@ -35,16 +36,18 @@ export async function exchange(request: Exchange, signal: AbortSignal): Promise<
   const response = await send(request, signal)
   const status = response.statusCode ?? 0
   const stream = request.lists && status === 200 ? new JsonStream(request.lists) : null
+  const consume = status === 200 ? request.consume : undefined
   const chunks: Buffer[] = []
   let size = 0
   for await (const chunk of decompressed(response)) {
     size += chunk.length
     if (size > request.maxReplyBytes) return null
     if (stream) stream.write(chunk)
-    else chunks.push(chunk)
+    else if (!consume) chunks.push(chunk)
+    else if (!consume(chunk)) break
   }
   const get = (name: string): string | null => response.headers[name]?.toString() ?? null
-  const body = stream?.held() ?? Buffer.concat(chunks, size)
+  const body = stream?.held() ?? Buffer.concat(chunks)
   return { status, headers: { get }, body, json: () => (stream ? stream.end() : parseJson(body)) }
 }
 

@@ -14,6 +14,8 @@ export interface HttpRequest {
   redirect?: 'follow' | 'manual'
   /** For a reply that may be very long. */
   lists?: StreamedLists
+  /** Takes a 200 reply's body as it arrives, in place of `body`. When it gives false, the rest is not read. */
+  consume?: (chunk: Buffer) => boolean
 }
 
 export type { HttpReply, ListReader, StreamedLists }
@@ -31,13 +33,14 @@ export async function httpRequest(
   const body = request.json === undefined ? undefined : JSON.stringify(request.json)
   const typed: Record<string, string> = body ? { 'content-type': 'application/json' } : {}
   const { maxReplyBytes } = connection
+  const { lists, consume } = request
   let url = new URL(request.url ?? endpoint.url)
   const { origin } = url
   const credentials = takeCredentials(url, connection)
   for (let hops = 0; ; hops++) {
     // Keys are for the host that they were configured for.
     const headers = url.origin === origin ? { ...credentials, ...typed } : typed
-    const reply = await exchange({ url, headers, body, maxReplyBytes, lists: request.lists }, signal)
+    const reply = await exchange({ url, headers, body, maxReplyBytes, lists, consume }, signal)
     if (!reply) {
       throw new NodeError('too_large', `${endpoint.label} sent a reply of over ${maxReplyBytes} bytes.`, {
         remedy: 'If one block is this large, raise max_reply_mb for the source.',
