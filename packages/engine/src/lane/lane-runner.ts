@@ -90,8 +90,7 @@ export class LaneRunner {
     if (laneState?.revision !== this.revision)
       throw new StaleWriterError(`The config of source "${settings.name}" has changed.`)
     const writer = openWriter(context, settings, laneState, options.projections, options.lease)
-    // Until a version is served, nothing reads it by those indexes.
-    writer.partitions.deferIndexes = progress.caughtUpAt === null && (once || version.status !== 'active')
+    writer.partitions.deferIndexes = progress.caughtUpAt === null
     const source = openSource(context, settings, laneState)
     // Apart, so that a token whose calls fail never makes the indexing back off; but a rate limit must cover both.
     const sideSource =
@@ -115,6 +114,7 @@ export class LaneRunner {
       governor: context.governor,
       log,
       once,
+      served: !once && version.status === 'active',
       startOverride,
       changed,
     })

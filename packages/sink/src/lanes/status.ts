@@ -55,6 +55,8 @@ export interface SourceStatus {
   dead_letters: number
   /** The blocks in which newly added contracts are still being backfilled. */
   adding: { from: number; to: number } | null
+  /** Partitions whose search indexes are built after the backfill. Until then, searches of them are slow. */
+  unindexed_partitions: number
   /** The last error, kept after recovery: `state` says whether it still holds. */
   error: string | null
   error_at: string | null
@@ -147,6 +149,8 @@ export async function readVersionProgress(db: Queryable, version: Version): Prom
          (select count(*) from ${versioned(version.id, 'dead_letter_rows')} d
           where d.source = c.source and resolved_at is null) as dead_letters,
          case when c.patch_from is not null then json_build_object('from', c.patch_from, 'to', c.patch_to) end as adding,
+         (select count(*) from _partitions l
+          where starts_with(parent, '${versioned(version.id, '')}') and l.source = c.source and not indexed) as unindexed_partitions,
          p.error, p.error_at
        from _cursors c join _sources s on s.name = c.source left join _progress p using (version_id, source),
          lateral (select p.state <> 'stopped' and p.reported_at > now() - ${SILENCE} as running,
