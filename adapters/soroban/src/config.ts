@@ -1,5 +1,12 @@
 import { z } from 'zod'
-import { type AdapterSchemas, type ConfigFiles, type ContractConfig, fields, type JsonObject } from '#core'
+import {
+  type AdapterSchemas,
+  type ConfigFiles,
+  type ContractConfig,
+  fields,
+  type JsonObject,
+  type SourceConfig,
+} from '#core'
 import { spellAddress } from './addresses.ts'
 import type { EventSpec } from './decode/spec-events.ts'
 import { readEventSpecs } from './decode/spec-file.ts'
@@ -11,12 +18,16 @@ export interface SorobanContract extends ContractConfig {
   events?: string[]
 }
 
+export type SorobanTuning = { lake_layout?: { ledgers_per_batch: number; batches_per_partition: number } }
+
+export type SorobanConfig = SourceConfig<SorobanContract, JsonObject, SorobanTuning>
+
 function spellContract(text: string): string | null {
   const address = spellAddress(text)
   return address?.startsWith('C') ? address : null
 }
 
-export function schemas(files: ConfigFiles): AdapterSchemas<SorobanContract, JsonObject, JsonObject> {
+export function schemas(files: ConfigFiles): AdapterSchemas<SorobanContract, JsonObject, SorobanTuning> {
   const abi = fields
     .oneOrMany(fields.converted((source) => readEventSpecs(source, files)))
     .transform((specs) => specs.flat())
@@ -51,6 +62,14 @@ export function schemas(files: ConfigFiles): AdapterSchemas<SorobanContract, Jso
         ),
     }),
     options: z.strictObject({}),
-    tuning: z.strictObject({}),
+    tuning: z.strictObject({
+      lake_layout: z
+        .strictObject({
+          ledgers_per_batch: fields.integer(1).describe('How many ledgers a file holds. The default is 1.'),
+          batches_per_partition: fields.integer(1).describe('How many files a folder holds. The default is 64,000.'),
+        })
+        .optional()
+        .describe('The layout of a data lake in `history` that has no `.config.json`.'),
+    }),
   }
 }

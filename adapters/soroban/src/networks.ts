@@ -7,6 +7,10 @@ export const NETWORKS: NetworkPreset[] = [
     testnet: false,
     keys: { urls: ['https://mainnet.sorobanrpc.com'], requests_per_second: 2 },
     network: { passphrase: 'Public Global Stellar Network ; September 2015' },
+    history: {
+      service: 'lake',
+      url: 'https://aws-public-blockchain.s3.us-east-2.amazonaws.com/v1.1/stellar/ledgers/pubnet',
+    },
   },
   {
     name: 'stellar-testnet',

@@ -1,4 +1,4 @@
-import type { JsonObject } from '#core'
+import type { BlockSpan, JsonObject, RawBatch } from '#core'
 
 /** What the archive stores. Later releases must keep reading it. */
 export interface SorobanRaw {
@@ -73,6 +73,16 @@ export interface Stretch {
   ledgers: RawLedger[]
   /** The first ledger that has transactions but no classic events; null for none, undefined where the route cannot tell. */
   withoutClassicEvents?: number | null
+}
+
+export function itemsIn({ events, skipped = [], detail }: RawLedger): number {
+  return events.length + skipped.length + (detail ? 1 + detail.transactions.length : 0)
+}
+
+/** Ledgers are final on close and getEvents gives no hashes, so batches carry none, whatever their route. */
+export function batchOf({ from, to }: BlockSpan, ledgers: RawLedger[], passphrase: string): RawBatch<SorobanRaw> {
+  const items = ledgers.reduce((sum, ledger) => sum + itemsIn(ledger), 0)
+  return { from, to, parentHash: null, lastHash: null, items, raw: { format: 1, passphrase, ledgers } }
 }
 
 export function inExecutionOrder(a: RawEvent, b: RawEvent): number {

@@ -1,12 +1,15 @@
+import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import * as xdr from '@stellar/stellar-sdk/xdr'
-import { expect, it } from 'vitest'
-import { ledgerFromMeta } from '#devnet/soroban'
+import { expect, it, onTestFinished } from 'vitest'
+import { silentLogger } from '#core'
+import { ledgerFromMeta, serveLake } from '#devnet/soroban'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
 import { FIRST_LEDGER, MAINNET, mainnetLedgers, recordedLedger } from '../../../tests/support/stellar-ledgers.ts'
 import { assetContract } from './decode/asset.ts'
 import { readLedger } from './fetch/ledgers/ledger-meta.ts'
-import { alteredEndpoint, index, listedEvents, openSource, startNode } from './test/harness.ts'
+import { Unpacker } from './history/zstd.ts'
+import { alteredEndpoint, index, listedEvents, openLake, openSource, startNode } from './test/harness.ts'
 
 const recordedJson = (...path: string[]) => JSON.parse(readFileSync(recordedPath('soroban', ...path), 'utf8'))
 const protocol12 = () =>
@@ -65,6 +68,39 @@ describeRecorded('recorded Stellar data', () => {
       usdcEvents += narrow.length
     }
     expect(usdcEvents).toBeGreaterThan(709)
+  })
+
+  it("reads a real lake's file, which has no events, as the node gives its ledger", async () => {
+    const sequence = 53_312_000
+    const file = readFileSync(recordedPath('soroban', 'older', 'FCD285FF--53312000.xdr.zstd'))
+    const [unpacker, room] = [await Unpacker.open(file), Buffer.alloc(2 ** 20)]
+    const contents = room.subarray(0, unpacker.fill(room))
+    unpacker.close()
+    expect(createHash('sha256').update(contents).digest('hex')).toBe(
+      '074cf6df5db754bf7488d4d7c65604f2f9e6f7e241212b5328c6012ca4bbf205',
+    )
+    const ledger = ledgerFromMeta(contents.subarray(12))
+    const { node, urls } = await startNode({ passphrase: MAINNET, ledgers: [ledger] })
+    const served = await serveLake(node, { manifest: null, suffix: () => 'zstd', file: () => file })
+    onTestFinished(served.close)
+    const warnings: string[] = []
+    const log = { ...silentLogger, warn: (_: object, message: string) => warnings.push(message) }
+    const lake = await openLake(served.keys.url, urls, [{ address: '*' }], { transactions: true, log })
+
+    expect(await lake.coverage(sequence)).toEqual({
+      network: {},
+      first: sequence,
+      last: sequence,
+      lastHash: ledger.hash,
+    })
+    const { blocks, events } = await index(lake, sequence, sequence)
+    expect(served.requests).toContain('FCD285FF--53312000-53375999/FCD285FF--53312000.xdr.zstd')
+    expect([events.length, blocks[0]!.kept!.transactions.length]).toEqual([0, 163])
+    expect(warnings).toContainEqual(
+      expect.stringContaining('of the data lake holds transactions but no classic events'),
+    )
+    const fromNode = await index(openSource(urls, [{ address: '*' }], { transactions: true }), sequence, sequence)
+    expect(blocks).toEqual(fromNode.blocks)
   })
 
   it("books each transaction's fee to the account that paid it", async () => {

@@ -109,7 +109,7 @@ export class ClassicEventsWatch {
   }
 
   /** An asset's address looks like any contract's. Where the node cannot tell, any token may be one. */
-  private async wantsAssets(signal: AbortSignal): Promise<boolean> {
+  async wantsAssets(signal: AbortSignal): Promise<boolean> {
     const assets = assetsOn(this.rpc.passphrase)
     const isCertain = ({ address, standard, abi }: SorobanContract): boolean =>
       address.some((one) => (one === '*' ? standard || !abi : assets.assetOf(one)))

@@ -1,7 +1,7 @@
 import { type BlockSpan, isNodeFault, prefetch, type RawBatch } from '#core'
 import type { RpcClient } from '../node/rpc.ts'
 import { PrunedError } from '../node/rpc-errors.ts'
-import type { FetchScope, SorobanRaw, Stretch } from '../raw.ts'
+import { batchOf, type FetchScope, type SorobanRaw, type Stretch } from '../raw.ts'
 import type { ClassicEventsWatch } from './classic-events.ts'
 import { EventsRoute } from './events-route.ts'
 import type { LedgersRoute } from './ledgers-route.ts'
@@ -36,7 +36,7 @@ export class Fetcher {
     )
     for await (const { window, stretch } of results) {
       await this.classicEvents.review(window.from, stretch, signal)
-      yield this.batch(window.from, stretch)
+      yield batchOf({ from: window.from, to: stretch.to }, stretch.ledgers, this.rpc.passphrase)
       // A window too busy for one batch is finished in smaller ones; halving bounds how deep this nests.
       const left = window.to - stretch.to
       if (left > 0) yield* this.cover({ from: stretch.to + 1, to: window.to }, selection, signal, Math.ceil(left / 2))
@@ -67,13 +67,5 @@ export class Fetcher {
       const vague = isNodeFault(error, 'history_unavailable') && !(error instanceof PrunedError)
       throw (vague && this.events.edge) || error
     }
-  }
-
-  /** Ledgers are final on close and getEvents gives no hashes, so batches carry none, whatever their route. */
-  private batch(from: number, { to, ledgers }: Stretch): RawBatch<SorobanRaw> {
-    const count = (sum: number, { events, skipped = [], detail }: Stretch['ledgers'][number]): number =>
-      sum + events.length + skipped.length + (detail ? 1 + detail.transactions.length : 0)
-    const raw: SorobanRaw = { format: 1, passphrase: this.rpc.passphrase, ledgers }
-    return { from, to, parentHash: null, lastHash: null, items: ledgers.reduce(count, 0), raw }
   }
 }

@@ -1,10 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type BlockHeader, type BlockSpan, isNodeFault, NodeError } from '#core'
 import { spellHash } from '../addresses.ts'
 import { type Call, type RpcClient, wholeNumber } from '../node/rpc.ts'
 import { PageLimitError } from '../node/rpc-errors.ts'
 import type { FetchScope, Stretch } from '../raw.ts'
-import { readLedger } from './ledgers/ledger-meta.ts'
+import { scanLedger } from './ledgers/scanning.ts'
 import { RangeSize } from './range-size.ts'
 
 const LEDGERS_PER_PAGE = 200
@@ -74,15 +73,14 @@ export class LedgersRoute {
   private async readPage(page: WirePage, selection: FetchScope, signal: AbortSignal): Promise<Stretch> {
     const stretch: Stretch = { to: page[0].sequence, ledgers: [], withoutClassicEvents: null }
     for (const { sequence, metadataXdr } of page) {
-      // The API and other sources share the thread.
-      await nextTurn(undefined, { signal })
       try {
-        const reading = readLedger(Buffer.from(metadataXdr, 'base64'), sequence, selection, this.rpc.passphrase)
+        const job = { bytes: Buffer.from(metadataXdr, 'base64'), sequence, selection, passphrase: this.rpc.passphrase }
+        const reading = await scanLedger(job, { alone: page.length === 1 }, signal)
         if (reading.matched) stretch.ledgers.push(reading.matched)
         if (reading.hasClassicEvents === false) stretch.withoutClassicEvents ??= sequence
         stretch.to = sequence
       } catch (error) {
-        if (sequence === page[0].sequence) throw error
+        if (sequence === page[0].sequence || signal.aborted) throw error
         break
       }
     }

@@ -1,5 +1,5 @@
 import { onTestFinished } from 'vitest'
-import { defaultConnection, silentLogger } from '#core'
+import { type BlockService, defaultConnection, silentLogger } from '#core'
 import { serveHttpNode } from '#devnet'
 import { type NodeLedger, SimulatedSorobanNode, scv } from '#devnet/soroban'
 import soroban from '../index.ts'
@@ -11,23 +11,33 @@ export function parseContract(contract: object, files: Record<string, Uint8Array
   return soroban.schemas({ bytes, text: (path) => bytes(path).toString() }).contract.parse(contract)
 }
 
-export function openSource(
-  urls: string[],
-  contracts: object[],
-  { transactions = false, log = silentLogger, ...connection }: any = {},
-) {
-  const config = {
+function configOf(urls: string[], contracts: object[], { transactions = false, tuning = {}, ...connection }: any) {
+  return {
     name: 'stellar',
     chain: 'soroban',
     contracts: contracts.map((contract) => parseContract(contract)),
     transactions,
     options: {},
-    tuning: {},
+    tuning,
     startBlock: null,
     confirmations: null,
     connection: { ...defaultConnection(soroban, urls), ...connection },
   }
-  return soroban.create(config, { log, observer: { onRequest() {} }, countSkipped() {} })
+}
+
+const contextOf = (log = silentLogger) => ({ log, observer: { onRequest() {} }, countSkipped() {} })
+
+export function openSource(urls: string[], contracts: object[], { log, ...settings }: any = {}) {
+  return soroban.create(configOf(urls, contracts, settings), contextOf(log))
+}
+
+/** A data lake by itself, without the supervision that would go on from the node. */
+export async function openLake(url: string, urls: string[], contracts: object[], { log, ...settings }: any = {}) {
+  const [config, context] = [configOf(urls, contracts, settings), contextOf(log)]
+  const node = soroban.create(config, context)
+  const connection = { ...config.connection, urls: [url] }
+  const lake = (await soroban.history!.lake!.open({ config, connection, context, node })) as BlockService
+  return { ...node, fetchRange: lake.fetchRange.bind(lake), coverage: (final: number) => lake.coverage(final, signal) }
 }
 
 export async function startNode(options?: ConstructorParameters<typeof SimulatedSorobanNode>[0]) {

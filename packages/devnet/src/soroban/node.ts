@@ -55,7 +55,7 @@ export class SimulatedSorobanNode {
     healthHasCloseTimes: true,
     stale: false,
   }
-  private readonly first: { sequence: number; closeTime: number }
+  readonly first: { sequence: number; closeTime: number }
   private readonly servers: HttpNode[] = []
 
   constructor({ passphrase = Networks.TESTNET, ledgers = [], first }: NodeOptions = {}) {
@@ -66,6 +66,10 @@ export class SimulatedSorobanNode {
 
   get head(): number {
     return this.first.sequence + this.ledgers.length - 1
+  }
+
+  ledger(sequence: number): NodeLedger {
+    return this.ledgers[sequence - this.first.sequence] as NodeLedger
   }
 
   /** Adds a ledger, five seconds after the last unless a time in seconds is given. */
@@ -123,7 +127,7 @@ export class SimulatedSorobanNode {
     const settings = { ...this.settings, ...endpoint.settings }
     const latest = Math.max(this.first.sequence, this.head - (endpoint.behaviour.lag ?? 0))
     const oldest = Math.min(latest, Math.max(this.first.sequence, settings.retainFrom))
-    const ledger = (sequence: number): NodeLedger => this.ledgers[sequence - this.first.sequence] as NodeLedger
+    const ledger = (sequence: number): NodeLedger => this.ledger(sequence)
     return {
       oldest,
       latest,

@@ -12,14 +12,12 @@ const STAGE_STEPS: ((transaction: number) => number)[] = [
 ]
 
 /** Spelling an address costs more than stepping over its event, so the wanted ones are compared as hex. */
-const contractsById = new WeakMap<ReadonlySet<string>, Map<string, string>>()
+const wantedIds = new Map<string, string>()
 
-function byId(contracts: ReadonlySet<string>): Map<string, string> {
-  const known =
-    contractsById.get(contracts) ??
-    new Map(Array.from(contracts, (contract) => [decodeStrkey(contract)?.toString('hex') ?? '', contract]))
-  contractsById.set(contracts, known)
-  return known
+function wantedId(contract: string): string {
+  const id = wantedIds.get(contract) ?? decodeStrkey(contract)?.toString('hex') ?? ''
+  wantedIds.set(contract, id)
+  return id
 }
 
 /** Collects one ledger's events, numbered as getEvents numbers them. Diagnostic events are no effects. */
@@ -36,7 +34,7 @@ export class LedgerEvents {
 
   constructor(contracts: FetchScope['contracts']) {
     this.wantsAll = contracts === null
-    this.addresses = contracts ? byId(contracts) : new Map()
+    this.addresses = new Map(Array.from(contracts ?? [], (contract) => [wantedId(contract), contract]))
   }
 
   /** `transaction` counts from 1, in the order of execution. */
@@ -56,7 +54,8 @@ export class LedgerEvents {
       const stage = staged.get('stage').uint32()
       const stageStep = STAGE_STEPS[stage]?.(transaction)
       if (stageStep !== undefined) this.add(staged.get('event'), stageStep, txHash)
-      else this.skip(staged.get('event'), [stepOf(transaction, AFTER_ALL_OPERATIONS), 0], txHash, `stage ${stage}`)
+      else
+        this.skip(staged.get('event'), this.place(stepOf(transaction, AFTER_ALL_OPERATIONS)), txHash, `stage ${stage}`)
     }
   }
 
@@ -64,18 +63,23 @@ export class LedgerEvents {
     return { events: this.events.sort(inExecutionOrder), ...(this.skipped.length > 0 && { skipped: this.skipped }) }
   }
 
-  private add(event: XdrView, step: number, txHash: string): void {
+  private place(step: number): [step: number, counter: number] {
     const counter = this.counters.get(step) ?? 0
     this.counters.set(step, counter + 1)
+    return [step, counter]
+  }
+
+  private add(event: XdrView, step: number, txHash: string): void {
+    const place = this.place(step)
     const contract = this.wantedEmitter(event)
     if (contract === undefined) return
     const code = event.get('type').uint32()
     const type = EVENT_TYPES[code]
-    if (type === undefined) this.skip(event, [step, counter], txHash, `type ${code}`)
+    if (type === undefined) this.skip(event, place, txHash, `type ${code}`)
     else if (type !== 'diagnostic') {
       const body = event.get('body').value
       const topics = Array.from(body.get('topics').items(), (topic) => topic.encoded('base64'))
-      this.events.push([step, counter, txHash, contract, type, body.get('data').encoded('base64'), ...topics])
+      this.events.push([...place, txHash, contract, type, body.get('data').encoded('base64'), ...topics])
     }
   }
 

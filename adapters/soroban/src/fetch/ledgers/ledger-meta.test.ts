@@ -3,10 +3,18 @@ import { Networks, StrKey } from '@stellar/stellar-sdk/base'
 import * as xdr from '@stellar/stellar-sdk/xdr'
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { accountAddress, contractAddress, ledgerFromMeta, SimulatedSorobanNode, scv } from '#devnet/soroban'
+import {
+  accountAddress,
+  contractAddress,
+  ledgerBatch,
+  ledgerFromMeta,
+  SimulatedSorobanNode,
+  scv,
+  zstdFrame,
+} from '#devnet/soroban'
 import { decodeStrkey } from '../../addresses.ts'
-import { XdrView } from '../../decode/xdr/view.ts'
 import { words } from '../../decode/xdr/writer.ts'
+import { readBatchFile } from '../../history/batch-file.ts'
 import { alteredEndpoint, index, listedEvents, openSource, startNode, tokenEvent } from '../../test/harness.ts'
 import { randomXdr } from '../../test/random-xdr.ts'
 import { readLedger } from './ledger-meta.ts'
@@ -16,37 +24,43 @@ const [ann, bob] = ['ann', 'bob'].map(accountAddress) as [string, string]
 const ping = (contract: string, value?: string) => ({ contract, topics: [scv.symbol('ping')], value })
 
 describe('the ledger reader', () => {
-  it("keeps what the SDK's decoding keeps of any ledger, and refuses one that is cut short", () => {
+  /** Any ledger that the XDR allows. */
+  function randomLedger(sequence: number, pick: (below: number) => number) {
+    return randomXdr(xdr.LedgerCloseMeta, pick, {
+      'LedgerHeader.ledgerVersion': () => words(26),
+      'LedgerHeader.ledgerSeq': () => words(sequence),
+      'ContractEvent.contractId': () =>
+        pick(9) ? Buffer.concat([words(1), decodeStrkey([A, B, C][pick(3)]!)!]) : words(0),
+    })
+  }
+
+  it("keeps what the SDK's decoding keeps of any ledger, alone or in a lake's file, and refuses one that is cut short", async () => {
     let kept = 0
-    const property = fc.property(fc.noShrink(fc.integer()), fc.option(fc.subarray([A, B, C])), (seed, wanted) => {
+    const inputs = [fc.noShrink(fc.integer()), fc.option(fc.subarray([A, B, C]))] as const
+    const property = fc.asyncProperty(...inputs, async (seed, wanted) => {
       let state = seed
       const pick = (below: number) => {
         state = (Math.imul(state, 1664525) + 1013904223) >>> 0
         return (state >>> 8) % below
       }
-      const bytes = randomXdr(xdr.LedgerCloseMeta, pick, {
-        'LedgerHeader.ledgerVersion': () => words(26),
-        'ContractEvent.contractId': () =>
-          pick(9) ? Buffer.concat([words(1), decodeStrkey([A, B, C][pick(3)]!)!]) : words(0),
+      const metas = [8, 9, 10].map((sequence) => randomLedger(sequence, pick))
+      const selection = { contracts: wanted && new Set(wanted), transactions: false }
+      const readings = metas.map((bytes) => {
+        const plain = ledgerFromMeta(bytes)
+        const read = (part: Buffer) => readLedger(part, plain.sequence, selection, '')
+        const reading = read(bytes)
+        expect(reading.matched?.events ?? []).toEqual(listedEvents(plain, selection.contracts))
+        expect(reading.hash).toBe(plain.hash)
+        expect(() => read(bytes.subarray(0, pick(bytes.length)))).toThrow('cannot be read')
+        kept += reading.matched?.events.length ?? 0
+        return reading
       })
-      const plain = ledgerFromMeta(bytes)
-      const contracts = wanted && new Set(wanted)
-      const read = (part: Buffer) => readLedger(part, plain.sequence, { contracts, transactions: false }, '')
-      const events = read(bytes).matched?.events ?? []
-      expect(events).toEqual(listedEvents(plain, contracts))
-      expect(() => read(bytes.subarray(0, pick(bytes.length)))).toThrow('cannot be read')
-      kept += events.length
+      const span = { from: 8, to: 10 }
+      const file = { bytes: zstdFrame(ledgerBatch(8, metas)), named: span, wanted: span, maxLedgerBytes: 2 ** 24 }
+      expect(await readBatchFile({ ...file, selection, passphrase: '' })).toEqual(readings)
     })
-    fc.assert(property, { numRuns: 300 })
+    await fc.assert(property, { numRuns: 100 })
     expect(kept).toBeGreaterThan(50)
-  })
-
-  it("finds each ledger in a data lake's batch", () => {
-    const node = new SimulatedSorobanNode()
-    node.protocol = 30
-    const metas = [node.closeLedger([{ events: [ping(A)] }]).meta(), node.closeLedger().meta()]
-    const batch = XdrView.of('LedgerCloseMetaBatch', Buffer.concat([words(1000, 1001, 2), ...metas]))
-    expect(Array.from(batch.get('ledgerCloseMetas').items(), (meta) => meta.xdr())).toEqual(metas)
   })
 })
 
@@ -147,6 +161,14 @@ describe('a newer protocol', () => {
     ])
     expect(openSource(urls, [{ address: B }]).decode(batches[0])[0]!.skipped).toHaveLength(1)
     expect(openSource(urls, [{ address: A }]).decode(batches[0])).toEqual([])
+  })
+
+  it('gives each event of an unknown stage an index of its own', () => {
+    const node = new SimulatedSorobanNode()
+    const meta = node.closeLedger([{ events: [], fee: 100n, refund: 40n }]).meta()
+    for (const name of [meta.indexOf('fee\0'), meta.lastIndexOf('fee\0')]) meta.writeUInt32BE(5, name - 64)
+    const { matched } = readLedger(meta, 1000, { contracts: null, transactions: false }, '')
+    expect(matched!.skipped!.map(({ counter }) => counter)).toEqual([0, 1])
   })
 
   it('reports an unreadable event that a wildcard or a filter might have wanted', async () => {

@@ -6,6 +6,9 @@ import { LedgerEvents } from './ledger-events.ts'
 import { ledgerDetail } from './ledger-transactions.ts'
 
 export interface LedgerReading {
+  sequence: number
+  hash: string
+  parentHash: string
   /** What getEvents would list of it, and its transactions if selected; null when nothing matches. */
   matched: RawLedger | null
   /** Whether it comes with the events of classic operations; null when it charged no fee, and so cannot tell. */
@@ -15,8 +18,10 @@ export interface LedgerReading {
 function walk(bytes: Buffer, sequence: number, selection: FetchScope, passphrase: string): LedgerReading {
   const meta = XdrView.of('LedgerCloseMeta', bytes)
   const ledger = meta.value
+  const hash = ledger.get('ledgerHeader').get('hash').encoded('hex')
   const header = ledger.get('ledgerHeader').get('header')
   const protocol = header.get('ledgerVersion').uint32()
+  const parentHash = header.get('previousLedgerHash').encoded('hex')
   const closeTime = Number(header.get('scpValue').get('closeTime').int64())
   const found = header.get('ledgerSeq').uint32()
   if (found !== sequence) throw new Error(`it holds the contents of ledger ${found}`)
@@ -36,7 +41,8 @@ function walk(bytes: Buffer, sequence: number, selection: FetchScope, passphrase
   const detail = transactions ? narrowDetail(ledgerDetail(meta, passphrase), transactions) : undefined
   const raw: RawLedger = { sequence, closeTime, ...events.collected(), ...(detail && { detail }) }
   const matches = raw.events.length > 0 || raw.skipped || transactions === true || detail?.transactions.length
-  return { matched: matches ? raw : null, hasClassicEvents: events.hasFeeEvents || (chargedFees ? false : null) }
+  const hasClassicEvents = events.hasFeeEvents || (chargedFees ? false : null)
+  return { sequence, hash, parentHash, matched: matches ? raw : null, hasClassicEvents }
 }
 
 /** Null when not even the header can be found. */
@@ -63,6 +69,16 @@ export function readLedger(bytes: Buffer, sequence: number, selection: FetchScop
   try {
     return walk(bytes, sequence, selection, passphrase)
   } catch (error) {
+    throw unreadable(bytes, sequence, error)
+  }
+}
+
+/** The length of the `LedgerCloseMeta` that the bytes begin with; null when they end before it does. */
+export function ledgerLength(bytes: Buffer, sequence: number): number | null {
+  try {
+    return XdrView.of('LedgerCloseMeta', bytes).xdr().length
+  } catch (error) {
+    if (error instanceof RangeError) return null
     throw unreadable(bytes, sequence, error)
   }
 }

@@ -94,7 +94,8 @@ export function ledgerDetail(meta: XdrView, passphrase: string): LedgerDetail {
   const transactions = Array.from(meta.value.get('txProcessing').items(), (applied, at) => {
     const hash = applied.get('result').get('transactionHash').encoded('hex')
     const envelope = envelopes.get(hash)
-    if (!envelope) throw new Error(`transaction ${hash} is not in its transaction set`)
+    if (!envelope)
+      throw new Error(`transaction ${hash} is not in its transaction set, as if it were of another network`)
     return { index: at + 1, hash, ...summarize(readRequest(envelope), applied, protocol20) }
   })
   return {
