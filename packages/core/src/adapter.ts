@@ -98,6 +98,11 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   protocols: readonly string[]
   /** True where each token id of a contract is a currency of its own, so that `tokenInfo` is asked for each. */
   separateTokenIds?: boolean
+  /**
+   * A whole number. Raise it with any release in which the same config and blocks give other rows.
+   * A bump keeps a source's rows only if they were all made under the present one, so without it never.
+   */
+  decoderRevision?: number
   /** The family's networks that `chainsink init` and `chainsink add` know by name. */
   networks?(): Promise<NetworkPreset[]>
   /** The services that `[sources.NAME.history]` can name. */
