@@ -1,14 +1,26 @@
-import type { Adapter, JsonObject } from '#core'
+import type { Adapter, HistoryOffer, JsonObject } from '#core'
 import { spellAccount, spellHash } from './addresses.ts'
-import { type NearContract, type NearTuning, PROTOCOLS, schemas } from './config.ts'
+import { type NearConfig, type NearContract, type NearTuning, PROTOCOLS, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
 import { NearSource } from './source.ts'
+
+const fastnear: HistoryOffer<NearConfig, NearSource> = {
+  defaults: { concurrency: 4 },
+  // A year of 20,000 transactions takes about four hours without a key.
+  blocksPerSecond: 3600,
+  whyUnfit({ contracts, transactions }) {
+    if (transactions) return 'it does not list every transaction, as `transactions` needs'
+    return contracts.some(({ address }) => address.includes('*')) ? 'it cannot list the blocks of every account' : null
+  },
+  open: async (parts) => new (await import('./fetch/fastnear/service.ts')).Fastnear(parts),
+}
 
 const near: Adapter<NearContract, JsonObject, NearTuning> = {
   blockTimeMs: 600,
   defaults: { pollIntervalMs: 1000, concurrency: 4 },
   protocols: PROTOCOLS,
   networks: async () => NETWORKS,
+  history: { fastnear },
   schemas,
   create: (config, context) => new NearSource(config, context),
   spellAddress: spellAccount,

@@ -21,7 +21,9 @@ import type { NearConfig, Standard } from './config.ts'
 import { Decoder } from './decode/blocks.ts'
 import { describeTokenEvents } from './decode/tokens.ts'
 import { batches } from './fetch/batches.ts'
-import { millisecondsOf, type Wanted } from './fetch/message.ts'
+import { BlockReader } from './fetch/block-reader.ts'
+import { ListedBlocks } from './fetch/listed.ts'
+import { millisecondsOf, type Selection } from './fetch/message.ts'
 import { Walk } from './fetch/walk.ts'
 import { Neardata } from './node/neardata.ts'
 import { Rpc } from './node/rpc.ts'
@@ -63,10 +65,12 @@ export class NearSource implements ChainSource<NearRaw> {
   }
 
   fetchRange(range: BlockRange, signal: AbortSignal): AsyncIterable<RawBatch<NearRaw>> {
-    const wanted = this.wanted(range.only ?? this.selectors)
+    const selection = this.selectionOf(range.only)
     const { connection, tuning } = this.config
-    const options = { wanted, concurrency: connection.concurrency, archives: tuning.archives ?? true }
-    return batches(new Walk(this.node, range, options, signal), range, wanted.transactions === true)
+    const reader = new BlockReader(selection)
+    const options = { reader, concurrency: connection.concurrency, archives: tuning.archives ?? true }
+    const pass = new (range.heights ? ListedBlocks : Walk)(this.node, range, options, signal)
+    return batches(pass, range, selection.transactions === true)
   }
 
   decode(batch: RawBatch<NearRaw>): DecodedBlock[] {
@@ -130,13 +134,13 @@ export class NearSource implements ChainSource<NearRaw> {
     return this.config.contracts.flatMap(describeTokenEvents)
   }
 
-  private wanted(selectors: readonly string[]): Wanted {
-    const { transactions } = this.config
+  /** What a fetch under these selectors keeps. */
+  selectionOf(selectors: readonly string[] = this.selectors): Selection {
     const chosen = new Set(selectors)
-    const receipts = addressTest(this.patterns.filter((pattern) => chosen.has(selectorOf('receipts', pattern))))
+    const receipts = this.patterns.filter((pattern) => chosen.has(selectorOf('receipts', pattern)))
     // One batch supplies all of a block's transactions, so lacking some means fetching all that are wanted.
-    if (!selectors.some((selector) => selector.startsWith('transactions'))) return { receipts, transactions: false }
-    return { receipts, transactions: Array.isArray(transactions) ? addressTest(transactions) : transactions }
+    const lacksTransactions = selectors.some((selector) => selector.startsWith('transactions'))
+    return { receipts, transactions: lacksTransactions && this.config.transactions }
   }
 }
 

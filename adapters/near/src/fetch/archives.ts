@@ -1,11 +1,9 @@
-import { constants } from 'node:buffer'
-import { promisify } from 'node:util'
-import { gunzip } from 'node:zlib'
-import { parseTar } from 'nanotar'
 import { describeError, httpFailure, type Logger, NodeError, type NodeFault, sleep } from '#core'
 import type { BlockHosts } from '../node/hosts.ts'
 import type { Transport } from '../node/transport.ts'
-import { type Extract, extract, type Wanted } from './message.ts'
+import type { BlockReader } from './block-reader.ts'
+import type { Extract } from './message.ts'
+import { filesOfTgz } from './tgz.ts'
 
 export const ARCHIVE_BLOCKS = 10
 
@@ -14,7 +12,7 @@ const MISSES_TOLERATED = 3
 const MOST_PASSED_OVER = 100
 /** The waits before asking again after a passing fault. That is cheaper than ten single blocks. */
 const RETRY_DELAYS_MS = [100, 400]
-const MAX_UNPACKED_BYTES = Math.min(constants.MAX_LENGTH, 512 * 2 ** 20)
+const MAX_UNPACKED_BYTES = 512 * 2 ** 20
 /** A server that lacks or forbids archives may serve blocks well, so these do not count against it. */
 const MISSES: NodeFault[] = ['unavailable', 'unusable', 'timeout']
 
@@ -50,10 +48,10 @@ export class Archives {
   }
 
   /** The blocks from `first` on, in order; null for a miss. */
-  async fetch(first: number, wanted: Wanted, signal: AbortSignal): Promise<Extract[] | null> {
+  async fetch(first: number, reader: BlockReader, signal: AbortSignal): Promise<Extract[] | null> {
     for (let tries = 0; ; tries++) {
       try {
-        const blocks = await this.request(first, wanted, signal)
+        const blocks = await this.request(first, reader, signal)
         this.forgetMisses()
         return blocks
       } catch (error) {
@@ -69,12 +67,12 @@ export class Archives {
     }
   }
 
-  private request(first: number, wanted: Wanted, signal: AbortSignal): Promise<Extract[]> {
+  private request(first: number, reader: BlockReader, signal: AbortSignal): Promise<Extract[]> {
     const request = { method: 'archive', signal, passThrough: MISSES }
     return this.transport.pool.request(request, async (endpoint, attemptSignal) => {
       const reply = await this.transport.get(endpoint, archivePath(first), attemptSignal, this.hosts.baseOf(endpoint))
       if (reply.status !== 200) throw httpFailure(endpoint, reply)
-      const blocks = await unpack(reply.body, first, wanted).catch((cause: unknown) => {
+      const blocks = await unpack(reply.body, first, reader, attemptSignal).catch((cause: unknown) => {
         throw new NodeError('unavailable', `${endpoint.label} sent a damaged archive: ${describeError(cause)}.`)
       })
       return blocks.map((block) => ({ ...block, endpoint }))
@@ -87,13 +85,13 @@ function isPassing(error: unknown): boolean {
   return error instanceof NodeError && error.fault === 'unavailable' && error.outage
 }
 
-async function unpack(body: Buffer, first: number, wanted: Wanted): Promise<Extract[]> {
-  const tar = await promisify(gunzip)(body, { maxOutputLength: MAX_UNPACKED_BYTES, chunkSize: 2 ** 20 })
-  // parseTar reads the whole underlying buffer, whatever part of it the view covers.
-  const files = parseTar(tar.byteLength === tar.buffer.byteLength ? tar : new Uint8Array(tar))
-  const blocks = files
-    .flatMap((file) => (file.type === 'file' && file.data?.length ? (extract(file.text, wanted) ?? []) : []))
-    .sort((a, b) => a.height - b.height)
+async function unpack(body: Buffer, first: number, reader: BlockReader, signal: AbortSignal): Promise<Extract[]> {
+  const blocks: Extract[] = []
+  for await (const file of filesOfTgz(body, MAX_UNPACKED_BYTES)) {
+    const block = await reader.read(file, signal)
+    if (block) blocks.push(block)
+  }
+  blocks.sort((a, b) => a.height - b.height)
   const misplaced = blocks.some(
     ({ height }, at) => height < first || height >= first + ARCHIVE_BLOCKS || height === blocks[at - 1]?.height,
   )

@@ -1,7 +1,6 @@
 import type { BlockRange, RawBatch } from '#core'
 import type { NearRaw } from '../raw.ts'
 import type { Extract } from './message.ts'
-import type { Walk } from './walk.ts'
 
 const BATCH_ITEMS = 10_000
 const BATCH_BYTES = 16 * 2 ** 20
@@ -9,8 +8,18 @@ const BATCH_MS = 1000
 
 type Batch = RawBatch<NearRaw>
 
-/** Groups a walk's blocks. Only the last batch can end on an empty height, once the walk has confirmed it. */
-export async function* batches(walk: Walk, range: BlockRange, allTransactions: boolean): AsyncGenerator<Batch> {
+/** One reading of a range. */
+export interface Pass {
+  readonly signal: AbortSignal
+  /** Whether `blocks` gives every block, so that the first one's parent is the newest below the range. */
+  readonly isGapless: boolean
+  /** Once `blocks` has ended, the hash of the newest block at or below the range's end; null where it was not read. */
+  readonly tailHash: string | null
+  blocks(): AsyncIterable<Extract>
+}
+
+/** Groups a pass's blocks. Only the last batch can end on a height that was not read, once the pass has ended. */
+export async function* batches(pass: Pass, range: BlockRange, allTransactions: boolean): AsyncGenerator<Batch> {
   const final = range.final ?? range.to
   const open = (from: number, hash: string | null): Batch => {
     const raw: NearRaw = { format: 1, allTransactions, blocks: [] }
@@ -20,7 +29,7 @@ export async function* batches(walk: Walk, range: BlockRange, allTransactions: b
   let bytes = 0
   let opened = Date.now()
   const add = (block: Extract): void => {
-    batch.parentHash ??= block.prevHash
+    if (pass.isGapless || block.height === batch.from) batch.parentHash ??= block.prevHash
     batch.lastHash = block.hash
     batch.to = block.height
     batch.items += block.items
@@ -36,7 +45,7 @@ export async function* batches(walk: Walk, range: BlockRange, allTransactions: b
   }
 
   try {
-    for await (const block of walk.blocks()) {
+    for await (const block of pass.blocks()) {
       if (block.height > final && batch.to >= batch.from) yield take()
       add(block)
       const full = batch.items >= BATCH_ITEMS || bytes >= BATCH_BYTES || Date.now() - opened >= BATCH_MS
@@ -44,9 +53,10 @@ export async function* batches(walk: Walk, range: BlockRange, allTransactions: b
     }
   } catch (error) {
     // What came before the fault is sound, and took requests from a small allowance.
-    if (batch.to >= batch.from && !walk.signal.aborted) yield take()
+    if (batch.to >= batch.from && !pass.signal.aborted) yield take()
     throw error
   }
   if (batch.from > range.to) return
-  yield { ...batch, to: range.to, parentHash: batch.parentHash ?? walk.tailHash, lastHash: walk.tailHash }
+  const parentHash = batch.parentHash ?? (pass.isGapless ? pass.tailHash : null)
+  yield { ...batch, to: range.to, parentHash, lastHash: pass.tailHash }
 }

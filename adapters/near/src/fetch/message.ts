@@ -43,6 +43,12 @@ export class PartialBlock extends Error {
   }
 }
 
+/** The accounts and patterns whose receipts and transactions are kept, as data that a thread can be sent. */
+export interface Selection {
+  receipts: string[]
+  transactions: string[] | boolean
+}
+
 export interface Wanted {
   receipts: AddressTest
   transactions: AddressTest | boolean

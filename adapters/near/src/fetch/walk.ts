@@ -1,7 +1,9 @@
 import { type BlockRange, type BlockSpan, NodeError, prefetch, sleep } from '#core'
 import { type Neardata, OTHER_SERVER } from '../node/neardata.ts'
 import { ARCHIVE_BLOCKS } from './archives.ts'
-import type { Extract, Header, Wanted } from './message.ts'
+import type { Pass } from './batches.ts'
+import type { BlockReader } from './block-reader.ts'
+import type { Extract, Header } from './message.ts'
 
 /** A longer run of empty heights is taken for missing history. */
 const LONGEST_GAP = 10_000
@@ -9,7 +11,7 @@ const LONGEST_GAP = 10_000
 const RETRY_DELAYS_MS = [0, 250, 1000]
 
 export interface WalkOptions {
-  wanted: Wanted
+  reader: BlockReader
   concurrency: number
   archives: boolean
 }
@@ -18,7 +20,8 @@ export interface WalkOptions {
  * One pass over a range. neardata answers `null` both for a skipped height and for a block that it
  * has lost, so an empty height is believed only when the next block links to the one before it.
  */
-export class Walk {
+export class Walk implements Pass {
+  readonly isGapless = true
   /** The hash of the newest block before those still to come; null until a block has shown it. */
   tailHash: string | null
   /** The first height not accounted for. */
@@ -70,11 +73,11 @@ export class Walk {
   }
 
   private async fetchSpan({ from, to }: BlockSpan, signal: AbortSignal): Promise<Extract[]> {
-    const archived = to > from && (await this.node.archives.fetch(from, this.options.wanted, signal))
+    const archived = to > from && (await this.node.archives.fetch(from, this.options.reader, signal))
     if (archived) return archived
     const blocks: Extract[] = []
     for (let height = from; height <= to; height++) {
-      const block = await this.node.block(height, this.options.wanted, signal)
+      const block = await this.node.block(height, this.options.reader, signal)
       if (block) blocks.push(block)
     }
     return blocks
@@ -82,18 +85,7 @@ export class Walk {
 
   /** The first block's link is left to the caller, who knows what a mismatch with its own hash means. */
   private accept(block: Extract): Extract {
-    if (this.next > this.range.from && block.prevHash !== this.tailHash) {
-      const error = new NodeError(
-        'unavailable',
-        `Block ${block.height} follows ${block.prevHash}, but the block before it is ${this.tailHash}.`,
-        {
-          remedy: 'If this persists, check that every URL of the source serves the same network.',
-          block: block.height,
-        },
-      )
-      if (block.endpoint) this.node.transport.pool.reportFailure(block.endpoint, error)
-      throw error
-    }
+    if (this.next > this.range.from) this.node.checkLink(block, this.tailHash)
     this.tailHash = block.hash
     this.next = block.height + 1
     return block
@@ -132,7 +124,7 @@ export class Walk {
   }
 
   private insistOn(height: number): Promise<Extract | null> {
-    return this.node.block(height, this.options.wanted, this.signal, true)
+    return this.node.block(height, this.options.reader, this.signal, { insist: true })
   }
 
   private async insistOnHead(): Promise<Extract> {

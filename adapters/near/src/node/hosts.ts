@@ -26,9 +26,9 @@ export class BlockHosts {
   }
 
   /** The host that the endpoint would most likely redirect this height to; null for none. */
-  shortcut(endpoint: Endpoint, height: number): string | null {
+  shortcut(endpoint: Endpoint, height: number, isFarApart = false): string | null {
     const last = this.redirects.get(endpoint)
-    return last && Math.abs(height - last.height) < REACH ? last.base : null
+    return last && (isFarApart || Math.abs(height - last.height) < REACH) ? last.base : null
   }
 
   forget(endpoint: Endpoint): void {

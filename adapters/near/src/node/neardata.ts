@@ -2,12 +2,20 @@ import { describeError, type Endpoint, httpFailure, isNodeFault, jsonBody, NodeE
 import type { NearConfig } from '../config.ts'
 import { isObject } from '../decode/exact-json.ts'
 import { Archives } from '../fetch/archives.ts'
-import { type Extract, extract, type Header, PartialBlock, readHeader, type Wanted } from '../fetch/message.ts'
+import type { BlockReader } from '../fetch/block-reader.ts'
+import { type Extract, type Header, PartialBlock, readHeader } from '../fetch/message.ts'
 import { BlockHosts } from './hosts.ts'
 import { type Reply, Transport } from './transport.ts'
 
 const NO_SUCH_ROUTE = [404, 405]
 export const OTHER_SERVER = 'Add another neardata server to urls.'
+
+export interface BlockOptions {
+  /** A height is taken for empty only once every endpoint has said so. */
+  insist?: boolean
+  /** The caller leaps over many heights, and would otherwise be redirected for every block. */
+  isFarApart?: boolean
+}
 
 /** neardata's routes. It serves final blocks, and `null` for a height where it has none. */
 export class Neardata {
@@ -51,31 +59,39 @@ export class Neardata {
     return this.request('headers', height, signal, async (endpoint, attemptSignal) => {
       await this.checkHas(endpoint, height, attemptSignal)
       const reply = await this.getHeaders(endpoint, `/v0/block/${height}`, attemptSignal)
-      return this.read(endpoint, height, reply, (text) => {
-        const block: unknown = JSON.parse(text)
+      return this.read(endpoint, height, reply, async (body) => {
+        const block: unknown = JSON.parse(body.toString())
         return block === null ? null : headerIn(block)
       })
     })
   }
 
   /**
-   * Null for a height without a block; with `insist`, only once every endpoint has said so.
+   * Null for a height without a block.
    * A block that lacks a part is taken only when asking again, and elsewhere, has not given it whole.
    */
-  async block(height: number, wanted: Wanted, signal: AbortSignal, insist = false): Promise<Extract | null> {
+  async block(
+    height: number,
+    reader: BlockReader,
+    signal: AbortSignal,
+    { insist, isFarApart }: BlockOptions = {},
+  ): Promise<Extract | null> {
     let partial: Extract | null = null
-    const parse = (text: string): Extract | null => {
-      try {
-        return extract(text, wanted)
-      } catch (error) {
+    const parse = (body: Buffer): Promise<Extract | null> =>
+      reader.read(body, signal).catch((error: unknown) => {
         if (error instanceof PartialBlock && error.block.height === height) partial = error.block
         throw error
-      }
-    }
+      })
     try {
       return await this.request('block', height, signal, async (endpoint, attemptSignal) => {
         await this.checkHas(endpoint, height, attemptSignal)
-        const block = this.read(endpoint, height, await this.getBlock(endpoint, height, attemptSignal), parse)
+        const shortcut = this.hosts.shortcut(endpoint, height, isFarApart)
+        const block = await this.read(
+          endpoint,
+          height,
+          await this.getBlock(endpoint, height, shortcut, attemptSignal),
+          parse,
+        )
         if (!block && (insist || partial)) {
           throw new NodeError('history_unavailable', `${endpoint.label} has no block ${height}.`)
         }
@@ -86,6 +102,16 @@ export class Neardata {
       if (partial || (insist && isNodeFault(error, 'history_unavailable'))) return partial
       throw error
     }
+  }
+
+  /** Throws unless a block follows the one with this hash, and holds that against the endpoint that served it. */
+  checkLink(block: Extract, parentHash: string | null): void {
+    if (block.prevHash === parentHash) return
+    const message = `Block ${block.height} follows ${block.prevHash}, but the block before it is ${parentHash}.`
+    const remedy = 'If this persists, check that every URL of the source serves the same network.'
+    const error = new NodeError('unavailable', message, { remedy, block: block.height })
+    if (block.endpoint) this.transport.pool.reportFailure(block.endpoint, error)
+    throw error
   }
 
   /** A request about one height, which an answer that may never change then names. */
@@ -138,9 +164,13 @@ export class Neardata {
   }
 
   /** Saves the redirect where it is known. The other host is believed only when it has the block. */
-  private async getBlock(endpoint: Endpoint, height: number, signal: AbortSignal): Promise<Reply> {
+  private async getBlock(
+    endpoint: Endpoint,
+    height: number,
+    shortcut: string | null,
+    signal: AbortSignal,
+  ): Promise<Reply> {
     const path = `/v0/block/${height}`
-    const shortcut = this.hosts.shortcut(endpoint, height)
     if (shortcut) {
       const reply = await this.transport.get(endpoint, path, signal, shortcut).catch((error: unknown) => {
         this.hosts.forget(endpoint)
@@ -161,15 +191,15 @@ export class Neardata {
   }
 
   /** The block or header in a reply, which must be the one asked for. */
-  private read<Block extends Header>(
+  private async read<Block extends Header>(
     endpoint: Endpoint,
     height: number,
     reply: Reply,
-    parse: (text: string) => Block | null,
-  ): Block | null {
+    parse: (body: Buffer) => Promise<Block | null>,
+  ): Promise<Block | null> {
     if (reply.status !== 200) throw this.refusal(endpoint, height, reply)
     try {
-      const block = parse(reply.body.toString())
+      const block = await parse(reply.body)
       if (block && block.height !== height) throw new Error(`it is block ${block.height}`)
       return block
     } catch (cause) {

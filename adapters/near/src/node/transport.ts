@@ -11,8 +11,9 @@ import {
 
 const MAX_HOPS = 5
 const KEY_PARAMETER = 'apiKey'
-/** The public servers allow 180 requests a minute without a key. */
+/** The public neardata servers allow 180 requests a minute without a key. The index states no rate, and gets the same. */
 const FREE_TIER_RATE = 2.9
+const PUBLIC_HOST = /\.neardata\.xyz$|^tx\.\w+\.fastnear\.com$/
 
 export interface Reply extends HttpReply {
   /** Where the reply came from, after redirects. */
@@ -34,7 +35,7 @@ export function sameSite(home: URL, url: URL): boolean {
 export function requestRate({ urls, headers, requestsPerSecond }: Connection, apiKey?: string): number | null {
   const url = new URL(urls[0] as string)
   const hasKey = apiKey || url.searchParams.has(KEY_PARAMETER) || new Headers(headers).has('authorization')
-  return requestsPerSecond ?? (url.hostname.endsWith('.neardata.xyz') && !hasKey ? FREE_TIER_RATE : null)
+  return requestsPerSecond ?? (PUBLIC_HOST.test(url.hostname) && !hasKey ? FREE_TIER_RATE : null)
 }
 
 /** GET requests to neardata. Redirects are followed by hand, since `httpRequest` drops a key between hosts. */

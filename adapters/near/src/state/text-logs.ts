@@ -1,5 +1,5 @@
-import { addressTest } from '#core'
 import { EVENT_PREFIX, eventRows } from '../decode/rows.ts'
+import { BlockReader } from '../fetch/block-reader.ts'
 import type { Neardata } from '../node/neardata.ts'
 import type { Rpc } from '../node/rpc.ts'
 
@@ -20,9 +20,9 @@ export async function logsTransfersAsText(
   if (code) return !code.includes(EVENT_PREFIX.slice(0, -1))
 
   const { height: head } = await node.head(signal)
-  const wanted = { receipts: addressTest([account]), transactions: false }
+  const reader = new BlockReader({ receipts: [account], transactions: false })
   for (let height = head; height > head - HEIGHTS_SAMPLED && height >= node.firstHeight; height--) {
-    const block = await node.block(height, wanted, signal)
+    const block = await node.block(height, reader, signal)
     const events = block?.raw.receipts.flatMap(eventRows) ?? []
     if (events.some(({ name, meta }) => meta.legacy && name === 'ft_transfer')) return true
   }

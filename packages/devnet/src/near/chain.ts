@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto'
 import type { Json, JsonObject } from '#core'
+import { CHUNK_HEADERS, type ExecutedReceipt, renderShards } from './shards.ts'
 
 const BASE58 = '123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz'
 const GENESIS_NANOSECONDS = 1_760_000_000_123_456_789n
 const BLOCK_NANOSECONDS = 600_000_000n
-/** As on the real networks, shard ids are neither contiguous nor sorted. */
-const SHARD_IDS = [10, 1, 8]
 
 /** A made-up executed receipt. */
 export interface Receipt {
@@ -42,6 +41,9 @@ interface Block {
   header: BlockHeader
   /** The JSON of `shards`, made when it is asked for, since a large chain would not fit in memory. */
   shards: () => string
+  /** The JSON of the chunks' headers, where there are not the usual three. */
+  chunks?: string
+  receipts?: () => ExecutedReceipt[]
 }
 
 /** Text and bytes go as they are, and anything else as JSON. */
@@ -71,6 +73,7 @@ export class NearChain {
   /** Blocks below this height are served as `null`, like those whose files a server has lost. */
   prunedBelow = 0
   private readonly blocks = new Map<number, Block>()
+  private readonly skipped = new Set<number>()
   private readonly seed: number
   private tip: BlockHeader | null = null
   private nextHeight: number
@@ -96,25 +99,42 @@ export class NearChain {
 
   /** Leaves the next heights without a block. */
   skip(heights = 1): void {
-    this.nextHeight += heights
+    for (let left = heights; left > 0; left--) this.skipped.add(this.nextHeight++)
+  }
+
+  /** Adds empty blocks that take no memory, so that a chain can be years long. It must keep the default clock. */
+  idle(blocks: number): void {
+    if (blocks < 1) return
+    this.append([])
+    this.nextHeight += blocks - 1
+    if (blocks > 1) this.tip = this.idleHeader(this.nextHeight - 1)
   }
 
   /** Adds a block in which the receipts run, in this order. Each comes from a transaction in the same block. */
   append(receipts: Receipt[] | (() => Receipt[]), timeMs?: number): BlockHeader {
     const height = this.nextHeight
-    const render = (): string => this.renderShards(height, typeof receipts === 'function' ? receipts() : receipts)
-    return this.link(render, timeMs === undefined ? undefined : `${timeMs}000000`)
+    const executed = (): ExecutedReceipt[] =>
+      (typeof receipts === 'function' ? receipts() : receipts).map((receipt, at) => this.complete(receipt, height, at))
+    const content = { shards: () => renderShards(height, executed()), receipts: executed }
+    return this.link(content, timeMs === undefined ? undefined : `${timeMs}000000`)
   }
 
   /** Adds a recorded block message, under the next height and linked to the block before it. */
   appendRecorded(message: { block: { header: JsonObject }; shards: Json[] }): BlockHeader {
     const shards = JSON.stringify(message.shards)
+    const chunks = JSON.stringify(message.shards.map(() => ({})))
     const { hash, timestamp_nanosec: nanoseconds } = message.block.header
-    return this.link(() => shards, String(nanoseconds), String(hash))
+    return this.link({ shards: () => shards, chunks }, String(nanoseconds), String(hash))
   }
 
   header(height: number): BlockHeader | undefined {
-    return height < this.prunedBelow ? undefined : this.blocks.get(height)?.header
+    if (height < Math.max(this.prunedBelow, this.genesis) || height > this.head) return undefined
+    return this.blocks.get(height)?.header ?? (this.skipped.has(height) ? undefined : this.idleHeader(height))
+  }
+
+  /** The made-up receipts of each block from a height on. */
+  *receiptsFrom(from: number): Generator<[height: number, receipts: ExecutedReceipt[]]> {
+    for (const [height, { receipts }] of this.blocks) if (height >= from && receipts) yield [height, receipts()]
   }
 
   /** The JSON of a message's `block`, whose `timestamp` is a bare number past 2^53. */
@@ -122,15 +142,16 @@ export class NearChain {
     const header = this.header(height)
     if (!header) return 'null'
     const fields = `${JSON.stringify(header).slice(1, -1)},"timestamp":${header.timestamp_nanosec}`
-    return `{"author":"validator.near","header":{${fields},"gas_price":"100000000"},"chunks":[]}`
+    const chunks = this.blocks.get(height)?.chunks ?? CHUNK_HEADERS
+    return `{"author":"validator.near","header":{${fields},"gas_price":"100000000"},"chunks":${chunks}}`
   }
 
   messageJson(height: number): string {
     if (!this.header(height)) return 'null'
-    return `{"block":${this.blockJson(height)},"shards":${this.blocks.get(height)?.shards()}}`
+    return `{"block":${this.blockJson(height)},"shards":${this.blocks.get(height)?.shards() ?? renderShards(height, [])}}`
   }
 
-  private link(shards: () => string, nanoseconds?: string, hash?: string): BlockHeader {
+  private link(content: Omit<Block, 'header'>, nanoseconds?: string, hash?: string): BlockHeader {
     const height = this.nextHeight++
     const afterTip =
       this.tip && BigInt(this.tip.timestamp_nanosec) + BigInt(height - this.tip.height) * BLOCK_NANOSECONDS
@@ -141,43 +162,23 @@ export class NearChain {
       prev_height: this.tip?.height ?? null,
       timestamp_nanosec: nanoseconds ?? String(afterTip ?? GENESIS_NANOSECONDS),
     }
-    this.blocks.set(height, { header: this.tip, shards })
+    this.blocks.set(height, { header: this.tip, ...content })
     return this.tip
   }
 
-  private renderShards(height: number, receipts: Receipt[]): string {
-    const executed = receipts.map((receipt, at) => this.execute(receipt, height, at))
-    const size = Math.ceil(executed.length / SHARD_IDS.length)
-    const shards = SHARD_IDS.map((shard_id, shard) => {
-      const own = executed.slice(shard * size, (shard + 1) * size)
-      const chunk = own.length > 0 ? { transactions: own.map(({ sent }) => sent), receipts: [] } : null
-      return { shard_id, chunk, receipt_execution_outcomes: own.map(({ outcome }) => outcome), state_changes: [] }
-    })
-    return JSON.stringify(shards)
+  private idleHeader(height: number): BlockHeader {
+    return {
+      height,
+      hash: this.hash(`block/${height}`),
+      prev_hash: this.hash(`block/${height - 1}`),
+      prev_height: height - 1,
+      timestamp_nanosec: String(GENESIS_NANOSECONDS + BigInt(height - this.genesis) * BLOCK_NANOSECONDS),
+    }
   }
 
-  private execute(receipt: Receipt, height: number, at: number): { sent: Json; outcome: Json } {
-    const { receiver: receiver_id, predecessor: predecessor_id = 'caller.near', actions = [], logs = [] } = receipt
-    const { signer: signer_id = predecessor_id, status = { SuccessValue: '' } } = receipt
+  private complete(receipt: Receipt, height: number, at: number): ExecutedReceipt {
+    const { receiver, predecessor = 'caller.near', signer = predecessor, actions = [], logs = [] } = receipt
     const { id = this.hash(`receipt/${height}/${at}`), txHash = this.hash(`tx/${height}/${at}`) } = receipt
-    const burnt = { gas_burnt: 2_428_000_000_000, tokens_burnt: '242800000000000000000' }
-    const conversion = {
-      executor_id: signer_id,
-      status: { SuccessReceiptId: id },
-      logs: [],
-      receipt_ids: [id],
-      ...burnt,
-    }
-    return {
-      sent: {
-        transaction: { hash: txHash, signer_id, receiver_id, nonce: height * 1_000_000 + at, actions },
-        outcome: { execution_outcome: { id: txHash, outcome: conversion }, receipt: null },
-      },
-      outcome: {
-        execution_outcome: { id, outcome: { executor_id: receiver_id, status, logs, receipt_ids: [], ...burnt } },
-        receipt: { receipt_id: id, predecessor_id, receiver_id, receipt: { Action: { signer_id, actions } } },
-        tx_hash: txHash,
-      },
-    }
+    return { receiver, predecessor, signer, actions, logs, status: receipt.status ?? { SuccessValue: '' }, id, txHash }
   }
 }
