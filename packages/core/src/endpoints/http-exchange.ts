@@ -78,6 +78,8 @@ async function send(request: Exchange, signal: AbortSignal): Promise<IncomingMes
 function decompressed(response: IncomingMessage): Readable {
   const encoding = response.headers['content-encoding']?.toLowerCase() ?? ''
   if (!/^(gzip|deflate|br)$/.test(encoding)) return response
+  // Each chunk is a round trip to zlib's thread, so with the default size a large reply costs three times as much.
+  const options = Number(response.headers['content-length']) < 2 ** 14 ? {} : { chunkSize: 2 ** 18 }
   // A failure on either side destroys both, and so reaches the reader.
-  return pipeline(response, encoding === 'br' ? createBrotliDecompress() : createUnzip(), () => {})
+  return pipeline(response, encoding === 'br' ? createBrotliDecompress(options) : createUnzip(options), () => {})
 }
