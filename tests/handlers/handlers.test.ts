@@ -1,4 +1,4 @@
-import { cpSync } from 'node:fs'
+import { cpSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { beforeAll, describe, expect, test } from 'vitest'
@@ -94,14 +94,24 @@ describe('tables and handlers through the command', () => {
     expect(await cli.stop()).toBe(0)
   })
 
-  test('it is frozen once that code is gone, and the switch brings the new tables', async () => {
-    project.writeFile('moved/lib/factor.ts', factor(3))
+  test('it still does once its files are edited or gone', async () => {
+    rmSync(join(project.dir, 'moved/lib'), { recursive: true })
+    project.writeFile('moved/handlers.ts', HANDLERS.replace('./lib/factor.ts', '../v1/lib/factor.ts'))
+    const cli = await project.start()
+    network.mine(2, 4)
+    await expectTables(1n)
+    expect(await cli.stop()).toBe(0)
+  })
+
+  test('it is frozen without the key to its code, and with the key it can be rolled back to', async () => {
+    const [keys, away] = ['.chainsink/delivery', 'keys'].map((path) => join(project.dir, path))
+    renameSync(keys, away)
     const cli = await project.start()
     const frozen = await cli.waitFor(async () => {
       const [source] = (await cli.get('/v1/status')).body.sources
       return source.state === 'frozen' && source
     })
-    expect(frozen.error).toContain('no longer at ./moved/handlers.ts')
+    expect(frozen.error).toContain('delivery.secret_key')
     network.mine(2, 4)
     await project.waitForBlock('eth', network.head, '2')
     expect((await cli.get('/v1/status')).body.sources[0].block).toBe(network.head - 2)
@@ -111,6 +121,11 @@ describe('tables and handlers through the command', () => {
     expect(await project.query('select distinct pg_typeof(amount)::text from chainsink.moves')).toEqual([
       { pg_typeof: 'text' },
     ])
+
+    cpSync(away, keys, { recursive: true })
+    expect(await project.run('versions', 'activate', '1.0.0')).toMatchObject({ code: 0 })
+    await expectTables(1n)
+    expect(await project.run('versions', 'activate', '2')).toMatchObject({ code: 0 })
     expect(await cli.stop()).toBe(0)
   })
 

@@ -38,13 +38,15 @@ test.each([
   await expect(declare({ handlers: 'handlers.ts' })).rejects.toThrow(message)
 })
 
-test('a module that Node would not load again is refused once it has changed', async () => {
-  writeFileSync(join(dir, 'data.json'), '{}')
+test('JSON and JavaScript are read anew for each config', async () => {
   writeFileSync(
-    join(dir, 'main.ts'),
-    `import { defineHandlers } from 'chainsink'\nimport tables from './data.json'\nexport default defineHandlers({ tables: { ...tables } })`,
+    join(dir, 'main.mjs'),
+    `import { defineHandlers } from 'chainsink'\nimport tables from './data.json'\nexport default defineHandlers({ tables })`,
   )
-  expect(Object.keys((await declare({ handlers: 'main.ts' })).module!.code)).toEqual(['main.ts', 'data.json'])
-  writeFileSync(join(dir, 'data.json'), '{ }')
-  await expect(declare({ handlers: 'main.ts' })).rejects.toThrow('Restart the process')
+  for (const name of ['first', 'second']) {
+    writeFileSync(join(dir, 'data.json'), JSON.stringify({ [name]: { columns: { n: 'integer' } } }))
+    const { module, tables } = await declare({ handlers: 'main.mjs' })
+    expect(Object.keys(module!.code)).toEqual(['main.mjs', 'data.json'])
+    expect(tables.map((table) => table.name)).toEqual([name])
+  }
 })

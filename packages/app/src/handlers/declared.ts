@@ -1,5 +1,4 @@
 import { realpathSync } from 'node:fs'
-import { relative, sep } from 'node:path'
 import { ConfigError, type ContractConfig, type SourceSettings } from '#core'
 import {
   type Handlers,
@@ -14,7 +13,8 @@ import type { TableSpec, UserTable } from '#sink/user-tables'
 import { resolveModule } from '../config/import-module.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
-import { type Code, importHandlers, readCode } from './module.ts'
+import { importHandlers } from './module.ts'
+import { type Code, codeOf, type ModuleFiles, pathFrom, readModule } from './module-files.ts'
 
 /** The part of a version's `definition` that says what users' tables hold. */
 export type TablesDefinition = {
@@ -27,7 +27,7 @@ export interface Declared {
   definition: TablesDefinition
   tables: UserTable[]
   /** `path` starts from the config's folder. */
-  module: { path: string; code: Code; handlers: Handlers } | null
+  module: { path: string; files: ModuleFiles; code: Code; handlers: Handlers } | null
 }
 
 const declared = new WeakMap<Config, Promise<Declared>>()
@@ -77,14 +77,15 @@ async function loadModule(config: Config): Promise<Declared['module']> {
       remedy: "Give its path from the config's folder.",
     })
   }
-  const code = await readCode(file)
-  const handlers = await importHandlers(file, code)
+  const home = realpathSync(config.directory)
+  const files = await readModule(file, home)
+  const handlers = await importHandlers(files, home)
   for (const { selector } of handlers.registrations) {
     const problem = problemWithSelector(selector, config)
     if (problem)
       throw new ConfigError(`${config.handlers}: the handler of ${selector.event ?? 'any event'}: ${sentence(problem)}`)
   }
-  return { path: `./${relative(realpathSync(config.directory), file).replaceAll(sep, '/')}`, code, handlers }
+  return { path: `./${pathFrom(home, file)}`, files, code: codeOf(files), handlers }
 }
 
 type Entry = Config['tables'][number]

@@ -1,71 +1,46 @@
-import { createHash } from 'node:crypto'
-import { existsSync } from 'node:fs'
-import { dirname, relative, sep } from 'node:path'
-import { fileURLToPath, pathToFileURL } from 'node:url'
-import type { Jiti } from 'jiti'
-import { ConfigError, describeError } from '#core'
+import { realpathSync } from 'node:fs'
+import { resolve, sep } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { ConfigError, describeError, packagePath } from '#core'
 import { Handlers } from '#engine/handlers'
-import { configFiles } from '../config/files.ts'
+import { type ModuleFiles, pathFrom } from './module-files.ts'
+import { ModuleRunner } from './module-runner.ts'
 
-/** A digest of each file of a module, by its path from the module's folder. */
-export type Code = Record<string, string>
-
-const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*['"`](\.\.?(?:\/[^'"`\n]*)?)['"`]/g
-const TYPESCRIPT = /\.[cm]?ts$/
-
-/** Node keeps JavaScript and JSON modules for good, so a second load would run old code under a new digest. */
-const keptByNode = new Map<string, string>()
-
-async function loaderFor(file: string): Promise<Jiti> {
-  const [{ createJiti }, chainsink] = await Promise.all([import('jiti'), import('../index.ts')])
-  const compiler = createJiti(file)
-  return createJiti(file, {
-    moduleCache: false,
-    // `chainsink` is the running copy, whether or not the folder has one installed.
-    virtualModules: { chainsink },
-    // jiti reads every file as UTF-8. The compiler caches by the text that it is given.
-    fsCache: false,
-    transform: (options) => {
-      const { filename, source } = options
-      const isUtf16 = filename && source.includes('\0')
-      return { code: compiler.transform({ ...options, source: isUtf16 ? configFiles('.').text(filename) : source }) }
-    },
-  })
+/** A handlers file may share its imports with the program that embeds the indexer. */
+async function createIndexer(...parameters: unknown[]): Promise<unknown> {
+  const installed = await import(pathToFileURL(packagePath('dist/bundle/index.js')).href)
+  return installed.createIndexer(...parameters)
 }
 
-/** The module and all that it imports by relative path, without running any of it. Line endings do not count. */
-export async function readCode(entry: string): Promise<Code> {
-  const loader = await loaderFor(entry)
-  const folder = dirname(entry)
-  const code: Code = {}
-  const files = new Set([entry])
-  for (const file of files) {
-    const text = configFiles(folder).text(file)
-    code[relative(folder, file).replaceAll(sep, '/')] = createHash('sha256').update(text).digest('hex')
-    for (const [, specifier = ''] of file.endsWith('.json') ? [] : text.matchAll(RELATIVE_IMPORT)) {
-      const url = loader.esmResolve(specifier, { parentURL: pathToFileURL(file).href, try: true })
-      if (url?.startsWith('file:') && existsSync(fileURLToPath(url))) files.add(fileURLToPath(url))
-    }
-  }
-  return code
-}
-
-export async function importHandlers(entry: string, code: Code): Promise<Handlers> {
-  for (const [path, digest] of Object.entries(code).filter(([path]) => !TYPESCRIPT.test(path))) {
-    const file = `${dirname(entry)}/${path}`
-    if (configFiles('.').bytes(file).includes(0))
-      throw new ConfigError(`${path} is saved as UTF-16, which Node cannot load.`, { remedy: 'Save it as UTF-8.' })
-    if ((keptByNode.get(file) ?? digest) !== digest)
-      throw new ConfigError(`${path} has changed since this process loaded it.`, { remedy: 'Restart the process.' })
-    keptByNode.set(file, digest)
-  }
-  const loader = await loaderFor(entry)
-  const exported = await loader.import<Handlers>(entry, { default: true }).catch((cause: unknown) => {
-    throw new ConfigError(`Cannot load ${entry}: ${describeError(cause)}`, { cause })
+/** Runs a handlers module. Errors name the file and line from the config's folder. */
+export async function importHandlers(module: ModuleFiles, configFolder: string): Promise<Handlers> {
+  const home = realpathSync(configFolder)
+  const folder = resolve(home, module.folder)
+  const name = pathFrom(home, resolve(folder, module.entry))
+  const [{ createJiti }, library] = await Promise.all([import('jiti'), import('../library.ts')])
+  // `chainsink` is the running copy, whether or not the folder has one installed.
+  const runner = new ModuleRunner(module, folder, { chainsink: { ...library, createIndexer } }, createJiti)
+  const exports = await runner.run().catch((cause: unknown) => {
+    const files = Object.keys(module.files).map((path) => resolve(folder, path))
+    throw new ConfigError(`Cannot load ${name}: ${explain(cause, files).replaceAll(home + sep, '')}`, { cause })
   })
-  // By shape: a JavaScript module may have imported another installed copy of chainsink.
+  const exported = (exports as { default?: Handlers } | undefined)?.default
+  // By shape: a package that the module imports may have its own installed copy of chainsink.
   if (exported?.constructor?.name === Handlers.name && Array.isArray(exported.registrations)) return exported
-  throw new ConfigError(`${entry} does not export its handlers.`, {
+  throw new ConfigError(`${name} does not export its handlers.`, {
     remedy: 'End it with: export default defineHandlers({ tables }).on(…).',
   })
+}
+
+/** The error, after the innermost line of the user's own files that led to it. */
+function explain(cause: unknown, files: string[]): string {
+  const [message = ''] = describeError(cause).split('\nRequire stack:')
+  if (files.some((file) => message.startsWith(`${file}:`))) return message
+  for (const frame of String((cause as Error | null)?.stack).split('\n')) {
+    for (const file of files) {
+      const [line] = /^\d+/.exec(frame.split(`${file}:`)[1] ?? '') ?? []
+      if (line) return `${file}:${line}: ${message}`
+    }
+  }
+  return message
 }

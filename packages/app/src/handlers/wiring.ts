@@ -1,18 +1,21 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { Logger } from '#core'
+import { type Logger, quietContext } from '#core'
 import type { EngineContext, VersionConfig } from '#engine'
 import { HandlerProjection, type Handlers, MappedTables } from '#engine/handlers'
 import type { Database } from '#postgres'
 import { readLaneState } from '#sink/lanes'
 import { createUserTables } from '#sink/user-tables'
-import { readHandlersPath, saveHandlersPath, type Version } from '#sink/versions'
+import { saveHandlersPath, type Version } from '#sink/versions'
 import type { Config } from '../config/types.ts'
-import { declaredIn, findModule, scopeOf, type TablesDefinition } from './declared.ts'
-import { type Code, importHandlers, readCode } from './module.ts'
+import { declaredIn, scopeOf, type TablesDefinition } from './declared.ts'
+import { importHandlers } from './module.ts'
+import type { Code } from './module-files.ts'
+import { findCode, storeCode } from './stored-code.ts'
 
 /** What `[[tables]]` and `handlers` add to a version. */
 export async function userTablesOf(
   config: Config,
+  log: Logger = quietContext.log,
 ): Promise<Pick<VersionConfig, 'definition' | 'locate' | 'registered'>> {
   const { definition, tables, module } = await declaredIn(config)
   return {
@@ -24,7 +27,9 @@ export async function userTablesOf(
     },
     registered: async (tx, version, isNew) => {
       if (isNew) await createUserTables(tx, version, tables)
-      if (module) await saveHandlersPath(tx, version.id, module.path)
+      if (!module) return
+      await saveHandlersPath(tx, version.id, module.path)
+      await storeCode(config, tx, version, module.files, log)
     },
   }
 }
@@ -50,7 +55,7 @@ export function userProjections(config: Config, db: Database, logger: Logger): E
   }
 }
 
-/** The very code that a version began with: the config's own, or what is still where the version last found it. */
+/** The very code that a version began with: the config's own, or the copy that the version stored. */
 async function findHandlers(
   config: Config,
   db: Database,
@@ -59,8 +64,11 @@ async function findHandlers(
 ): Promise<Handlers | { unavailable: string }> {
   const { module } = await declaredIn(config)
   if (module && isDeepStrictEqual(module.code, code)) return module.handlers
-  const path = await readHandlersPath(db, version.id)
-  const file = path && (await findModule(path, config))
-  if (file && isDeepStrictEqual(await readCode(file), code)) return importHandlers(file, code)
-  return { unavailable: `the handlers of version "${version.appVersion}" are no longer at ${path} as they were` }
+  const files = await findCode(config, db, version, code)
+  if (files) return importHandlers(files, config.directory)
+  return {
+    unavailable:
+      `the handlers of version "${version.appVersion}" have changed on disk, and this process has no key to a stored copy. ` +
+      'Start it once with the config and handlers of that version, or give it the same delivery.secret_key',
+  }
 }

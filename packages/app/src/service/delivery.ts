@@ -1,11 +1,10 @@
-import { join } from 'node:path'
 import type { ApiContext, Metrics } from '#api'
 import { ChainsinkError, ConfigError, type Logger } from '#core'
 import {
   AddressRule,
   checkSubscription,
   Delivery,
-  Keyring,
+  type Keyring,
   listSubscriptions,
   registerSubscription,
   type Subscription,
@@ -14,16 +13,17 @@ import type { SideService } from '#engine'
 import type { Queryable } from '#postgres'
 import { Reader } from '#query'
 import { loadAdapter } from '../config/adapters.ts'
+import { keyringOf } from '../config/keyring.ts'
 import type { Config } from '../config/types.ts'
 import type { Store } from './store.ts'
 
 /** Opened only as subscriptions need them. */
 const CONNECTIONS = 4
 
-function guardsOf({ delivery, directory }: Config): { keyring: Keyring; rule: AddressRule } {
+function guardsOf(config: Config): { keyring: Keyring; rule: AddressRule } {
   return {
-    keyring: new Keyring(delivery.secretKey, join(directory, '.chainsink', 'delivery')),
-    rule: new AddressRule(delivery.allowPrivateAddresses),
+    keyring: keyringOf(config),
+    rule: new AddressRule(config.delivery.allowPrivateAddresses),
   }
 }
 

@@ -10,7 +10,7 @@ import { withinWindows } from './scan-windows.ts'
 
 /** Makes the config's version known to a migrated database. */
 async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
-  const tables = await userTablesOf(config)
+  const tables = await userTablesOf(config, log)
   // Within the same transaction, so that a config which is refused leaves nothing behind.
   const registered: VersionConfig['registered'] = async (tx, version, isNew) => {
     await tables.registered?.(tx, version, isNew)

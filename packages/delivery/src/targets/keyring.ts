@@ -10,40 +10,59 @@ const CIPHER = 'aes-256-gcm'
 const TAG = { authTagLength: 16 }
 const REMEDY = 'Set delivery.secret_key (or INDEXER_DELIVERY__SECRET_KEY) to the same text in every process.'
 
-/** Encrypts the targets of subscriptions made at run time, so that the database never holds their secrets. */
+/** Encrypts and authenticates what the database must neither read nor forge, such as the targets of subscriptions. */
 export class Keyring {
   private readonly configured: string[]
   private readonly file: string
+  private readonly purpose: string
 
   /** The first key seals, and any opens. Without one, a key is made in `folder` when first needed. */
-  constructor(configured: string[], folder: string) {
+  constructor(configured: string[], folder: string, purpose = 'subscription target') {
     this.configured = configured
     this.file = join(folder, 'key.json')
+    this.purpose = purpose
   }
 
   /** The result opens only under the same subscription name. */
   seal(name: string, target: Target): string {
-    const nonce = randomBytes(12)
-    const key = this.configured[0] ?? this.localKey() ?? this.createLocalKey()
-    const cipher = createCipheriv(CIPHER, derive(key), nonce, TAG).setAAD(Buffer.from(name))
-    const data = Buffer.concat([cipher.update(JSON.stringify(target)), cipher.final()])
-    return [FORMAT, ...[nonce, cipher.getAuthTag(), data].map((part) => part.toString('base64url'))].join('.')
+    return this.sealBytes(name, Buffer.from(JSON.stringify(target)))
   }
 
   open(name: string, sealed: string): Target {
+    const opened = this.openBytes(name, sealed)
+    if (opened) return JSON.parse(opened.toString())
+    throw new ChainsinkError('no_secret_key', 'Its target is encrypted under a key that this process does not have.', {
+      remedy: `${REMEDY} If the key is lost, give the subscription its target again.`,
+    })
+  }
+
+  /** The result opens only under the same label. */
+  sealBytes(label: string, bytes: Buffer): string {
+    const nonce = randomBytes(12)
+    const key = this.configured[0] ?? this.localKey() ?? this.createLocalKey()
+    const cipher = createCipheriv(CIPHER, this.derive(key), nonce, TAG).setAAD(Buffer.from(label))
+    const data = Buffer.concat([cipher.update(bytes), cipher.final()])
+    return [FORMAT, ...[nonce, cipher.getAuthTag(), data].map((part) => part.toString('base64url'))].join('.')
+  }
+
+  /** Null when it was sealed under another key or label, or has been altered. */
+  openBytes(label: string, sealed: string): Buffer | null {
     const parts = sealed.split('.').map((part) => Buffer.from(part, 'base64url'))
     const [, nonce, tag, data] = parts as [Buffer, Buffer, Buffer, Buffer]
     for (const key of [...this.configured, this.localKey()].filter((key) => key !== undefined)) {
       try {
-        const decipher = createDecipheriv(CIPHER, derive(key), nonce, TAG).setAAD(Buffer.from(name)).setAuthTag(tag)
-        return JSON.parse(Buffer.concat([decipher.update(data), decipher.final()]).toString())
+        const decipher = createDecipheriv(CIPHER, this.derive(key), nonce, TAG)
+        decipher.setAAD(Buffer.from(label)).setAuthTag(tag)
+        return Buffer.concat([decipher.update(data), decipher.final()])
       } catch {
-        // It was sealed under another key.
+        // The next key may fit.
       }
     }
-    throw new ChainsinkError('no_secret_key', 'Its target is encrypted under a key that this process does not have.', {
-      remedy: `${REMEDY} If the key is lost, give the subscription its target again.`,
-    })
+    return null
+  }
+
+  private derive(key: string): Buffer {
+    return Buffer.from(hkdfSync('sha256', key, '', `chainsink ${this.purpose}`, 32))
   }
 
   private localKey(): string | undefined {
@@ -73,12 +92,8 @@ export class Keyring {
       if (key === undefined) throw new Error(`${this.file} is damaged`)
       return key
     } catch (cause) {
-      const message = `There is no key to encrypt the target with, and none can be made: ${describeError(cause)}.`
+      const message = `There is no key to encrypt with, and none can be made: ${describeError(cause)}.`
       throw new ChainsinkError('no_secret_key', message, { remedy: REMEDY, cause })
     }
   }
-}
-
-function derive(key: string): Buffer {
-  return Buffer.from(hkdfSync('sha256', key, '', 'chainsink subscription target', 32))
 }

@@ -9,8 +9,8 @@ export const delivery = table({
   secret_key: list(z.string().min(32, 'must be at least 32 characters: try openssl rand -hex 32'))
     .default([])
     .describe(
-      'The key that encrypts their targets in the database. It has at least 32 characters and must be the ' +
-        'same in every process. In a list, the first key encrypts and any key decrypts. Without it, a key is ' +
+      "The key that encrypts their targets, and each version's handlers, in the database. It has at least 32 " +
+        'characters and must be the same in every process. In a list, the first key encrypts and any key decrypts. Without it, a key is ' +
         'made in `.chainsink/delivery/`.',
     ),
   allow_private_addresses: z
