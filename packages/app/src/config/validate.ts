@@ -34,19 +34,24 @@ export function validate<Output>(draft: Draft, base: KeyPath, schema: z.ZodType<
     const known = keysAt(schema, path)
     for (const key of issue.keys) {
       const hint = draft.topLevelKeys.includes(key) ? BELONGS_AT_TOP : suggest(key, known)
-      draft.report([...base, ...path, key], `is not a known key. ${hint}`)
+      draft.report(asWritten(draft, [...base, ...path, key]), `is not a known key. ${hint}`)
       misspelt.add([...path, nearest(key, known)].join())
     }
   }
   for (const issue of issues) {
     const isMissing = issue.input === undefined && issue.code !== 'custom'
     if (issue.code === 'unrecognized_keys' || (isMissing && misspelt.has(issue.path.join()))) continue
-    const path = [...base, ...(issue.path as KeyPath)]
-    // One item in place of a list is reported under the key as it was written.
-    if (path.at(-1) === 0 && !Array.isArray(valueAt(draft.root, path.slice(0, -1)))) path.pop()
+    const path = asWritten(draft, [...base, ...(issue.path as KeyPath)])
     draft.report(path, isMissing ? 'is required' : issue.message)
   }
   return undefined
+}
+
+/** One item in place of a list is reported under the key as it was written. */
+function asWritten(draft: Draft, path: KeyPath): KeyPath {
+  const written: (string | number)[] = []
+  for (const step of path) if (step !== 0 || Array.isArray(valueAt(draft.root, written))) written.push(step)
+  return written
 }
 
 /** A variable holds only text, so it takes the schema to tell whether a comma in it separates items. */

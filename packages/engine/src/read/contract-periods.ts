@@ -1,127 +1,136 @@
-import { type BlockSpan, type ChainSource, NodeError, networkDifference, type SourceDefinition } from '#core'
+import {
+  type BlockSpan,
+  type ChainSource,
+  type ContractConfig,
+  dependsOnHandlers,
+  type EventShape,
+  marksOf,
+  overlay,
+  type SourceDefinition,
+} from '#core'
 import { configuredPart, type StoredSource } from '#sink/lanes'
+import type { Registrar } from './registrations.ts'
+import { type HeldSource, SpareSources } from './spare-sources.ts'
 
 /** Consecutive blocks for which the same contracts are indexed. */
-export interface ContractPeriod extends BlockSpan {
-  definition: SourceDefinition
-  source: ChainSource
+export interface ContractPeriod extends BlockSpan, Omit<HeldSource, 'release'> {
+  /** The entries whose addresses handlers give. `definition` and `source` leave them out. */
+  registered: ContractConfig[]
 }
 
-/** A lane's source. It knows every contract that the lane has or had. */
+/** A lane's source. It knows every contract that the lane has or had, and its blocks are read through `periods`. */
 export interface LaneSource extends ChainSource {
-  /** Set where run-time contracts start and end: blocks must then be read through it. */
   periods?: ContractPeriods
+  /** Without one, the addresses that were registered when the blocks were indexed stand. */
+  registrar?: Registrar
 }
 
-interface OpenSource {
-  source: ChainSource
-  users: number
-  confirmed: boolean
-}
+type Create = (definition: SourceDefinition) => ChainSource
 
 /**
  * Gives each period a source that knows only its contracts. An adapter thus neither fetches nor decodes
  * a contract outside its blocks, without knowing that contracts come and go.
  */
 export class ContractPeriods {
-  private readonly config: StoredSource
+  private readonly definition: SourceDefinition
+  /** For each entry, the blocks that the config or the admin API gave it. */
+  private readonly spans: BlockSpan[]
   private readonly whole: ChainSource
-  private readonly create: (definition: SourceDefinition) => ChainSource
-  /** By the contracts that they leave out. */
-  private readonly open = new Map<string, OpenSource>()
+  private readonly spare: SpareSources
 
-  constructor(config: StoredSource, whole: ChainSource, create: ContractPeriods['create']) {
-    this.config = config
+  constructor({ definition, runtime }: StoredSource, whole: ChainSource, create: Create) {
+    this.definition = definition
+    this.spans = definition.contracts.map((contract, at) => {
+      const added = runtime?.find((one) => one.at === at)
+      return { from: added?.from ?? contract.start_block ?? 0, to: added?.to ?? contract.end_block ?? Infinity }
+    })
     this.whole = whole
-    this.create = create
+    this.spare = new SpareSources(whole, create, 2 * definition.contracts.filter((one) => one.registered).length)
   }
 
-  /** The periods of a span, in order. A source may be closed once the next is asked for. With a signal, it is fit to fetch. */
-  async *within(span: BlockSpan, signal?: AbortSignal): AsyncGenerator<ContractPeriod> {
-    const { runtime = [], definition: all } = this.config
-    const edges = runtime.flatMap(({ from, to }) => (to === null ? [from] : [from, to + 1]))
+  /** The periods of a span, in order. A source may be closed once the next is asked for. */
+  async *within(span: BlockSpan): AsyncGenerator<ContractPeriod> {
+    const { contracts } = this.definition
+    const edges = this.spans.flatMap(({ from, to }) => [from, to + 1])
     for (let from = span.from; from <= span.to; ) {
       const to = Math.min(span.to, ...edges.filter((edge) => edge > from).map((edge) => edge - 1))
-      const absent = runtime.filter((one) => from < one.from || from > (one.to ?? from)).map(({ at }) => at)
-      const definition = { ...all, contracts: all.contracts.filter((_contract, at) => !absent.includes(at)) }
-      const held = absent.length > 0 ? await this.hold(absent.join(), definition) : null
+      const isPresent = this.spans.map((own) => own.from <= from && from <= own.to)
+      const present = contracts.filter((_contract, at) => isPresent[at])
+      const definition = { ...this.definition, contracts: present.filter((one) => !one.registered) }
+      const held = definition.contracts.length < contracts.length ? await this.spare.hold(isPresent, definition) : null
       try {
-        if (held && signal && !held.confirmed) await this.confirm(held, signal)
-        yield { from, to, definition, source: held?.source ?? this.whole }
+        yield {
+          from,
+          to,
+          definition,
+          source: held?.source ?? this.whole,
+          registered: present.filter((one) => one.registered),
+        }
       } finally {
-        if (held) held.users--
+        held?.release()
       }
       from = to + 1
     }
   }
 
-  async close(): Promise<void> {
-    for (const { source } of this.open.values()) await source.close?.()
+  /** A source of one registered entry alone, as if it listed these addresses. */
+  holdRegistered({ registered: _, ...entry }: ContractConfig, address: string[]): Promise<HeldSource> {
+    return this.spare.hold([entry.name, address], { ...this.definition, contracts: [{ ...entry, address }] })
   }
 
-  private async hold(key: string, definition: SourceDefinition): Promise<OpenSource> {
-    const held = this.open.get(key) ?? { source: this.create(definition), users: 0, confirmed: false }
-    held.users++
-    this.open.set(key, held)
-    for (const [other, { source, users }] of this.open) {
-      if (users === 0 && this.open.delete(other)) await source.close?.()
-    }
-    return held
-  }
-
-  /** It chooses among the endpoints by itself, and only the whole source's network has been checked. */
-  private async confirm(held: OpenSource, signal: AbortSignal): Promise<void> {
-    const [own, checked] = await Promise.all([held.source.cursor(signal), this.whole.cursor(signal)])
-    const difference = networkDifference(checked.network, own.network)
-    if (difference) throw new NodeError('unusable', `An endpoint of this source is on another network: ${difference}.`)
-    held.confirmed = true
+  close(): Promise<void> {
+    return this.spare.close()
   }
 }
 
 /** Opens a stored source with `create`, which is called again for each period. Closing it closes those too. */
-export function openWithPeriods(
-  config: StoredSource,
-  create: (definition: SourceDefinition) => ChainSource,
-): LaneSource {
-  const source = create(config.definition)
-  if (!config.runtime) return source
+export function openWithPeriods(config: StoredSource, create: Create, registrar?: Registrar): LaneSource {
+  const { definition } = config
+  const source = create(definition)
   const periods = new ContractPeriods(config, source, create)
-  return {
-    ...delegateTo(source),
+  // Run-time contracts have a start block of their own, and must not move the source's.
+  const configured = configuredPart(config).definition.contracts
+
+  /** The first block of any entry: its own `start_block`, or else its creation. */
+  async function creationBlock(signal: AbortSignal): Promise<number | null> {
+    const told = Math.min(
+      ...configured.map(({ start_block, registered }) => (registered ? Infinity : (start_block ?? Infinity))),
+    )
+    const contracts = configured.filter((one) => one.start_block === undefined && !one.registered)
+    if (contracts.length === 0 && told < Infinity) return told
+    const rest = contracts.length < definition.contracts.length ? create({ ...definition, contracts }) : source
+    try {
+      const created = (await rest.creationBlock?.(signal)) ?? null
+      if (created !== null) return Math.min(created, told)
+      // The others begin at the latest block, and must not wait for one that lies ahead.
+      return told < Infinity && told <= (await source.cursor(signal)).head ? told : null
+    } finally {
+      if (rest !== source) await rest.close?.()
+    }
+  }
+
+  return overlay(source, {
     periods,
-    // Run-time contracts have a start block of their own, and must not move the source's.
-    async creationBlock(signal: AbortSignal) {
-      const configured = create(configuredPart(config).definition)
-      try {
-        return (await configured.creationBlock?.(signal)) ?? null
-      } finally {
-        await configured.close?.()
-      }
+    registrar,
+    usesFacts: source.usesFacts || dependsOnHandlers(definition),
+    creationBlock,
+    async describeEvents(signal: AbortSignal, options?: { offline: boolean }) {
+      const shapes = (await source.describeEvents?.(signal, options)) ?? []
+      return shapes.flatMap((shape) => byMarks(shape, definition.contracts))
     },
     async close() {
       await Promise.all([periods.close(), source.close?.()])
     },
-  }
+  })
 }
 
-/** A plain object that passes each call on, and lacks what the source lacks. */
-function delegateTo(source: ChainSource): ChainSource {
-  return {
-    selectors: source.selectors,
-    usesFacts: source.usesFacts,
-    reader: source.reader,
-    cursor: source.cursor.bind(source),
-    fetchRange: source.fetchRange.bind(source),
-    decode: source.decode.bind(source),
-    decodeEach: source.decodeEach?.bind(source),
-    blockAt: source.blockAt?.bind(source),
-    creationBlock: source.creationBlock?.bind(source),
-    discoverContract: source.discoverContract?.bind(source),
-    tokenInfo: source.tokenInfo?.bind(source),
-    balanceOf: source.balanceOf?.bind(source),
-    describeEvents: source.describeEvents?.bind(source),
-    initialRows: source.initialRows?.bind(source),
-    trace: source.trace?.bind(source),
-    close: source.close?.bind(source),
-  } satisfies Record<keyof ChainSource, unknown>
+/** An entry that lists no addresses has a shape for each of its marks. */
+function byMarks(shape: EventShape, contracts: ContractConfig[]): EventShape[] {
+  const marks = contracts.filter(({ name }) => name === shape.contractName).flatMap(marksOf)
+  if (marks.length === 0) return [shape]
+  return marks.map(({ key, value }) => ({
+    ...shape,
+    addresses: ['*'],
+    match: { ...shape.match, meta: { ...shape.match?.meta, [key]: [value] } },
+  }))
 }

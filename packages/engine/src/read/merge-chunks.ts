@@ -1,4 +1,4 @@
-import type { DecodedBlock } from '#core'
+import { type DecodedBlock, type DecodedEvent, NodeError } from '#core'
 import type { Chunk } from '#sink/write'
 
 /** Joins streams that cover the same blocks under different filters into one. */
@@ -13,12 +13,14 @@ export async function* mergeChunks(streams: AsyncGenerator<Chunk>[]): AsyncGener
         current.push(head)
       }
       const to = Math.min(...current.map((chunk) => chunk.to))
+      const hashes = new Set(current.flatMap((chunk) => (chunk.to === to && chunk.lastHash) || []))
+      if (hashes.size > 1) throw replaced(to)
       yield {
         from: Math.max(...current.map((chunk) => chunk.from)),
         to,
         parentHash: current.find((chunk) => chunk.parentHash !== null)?.parentHash ?? null,
-        lastHash: current.find((chunk) => chunk.to === to && chunk.lastHash !== null)?.lastHash ?? null,
-        final: true,
+        lastHash: [...hashes][0] ?? null,
+        final: current.every((chunk) => chunk.final),
         blocks: mergeBlocks(current.flatMap((chunk) => [...chunk.blocks].filter((block) => block.number <= to))),
         archive: current.flatMap((chunk) => chunk.archive),
       }
@@ -30,6 +32,10 @@ export async function* mergeChunks(streams: AsyncGenerator<Chunk>[]): AsyncGener
   } finally {
     await Promise.allSettled(streams.map((stream) => stream.return(undefined)))
   }
+}
+
+function replaced(block: number): NodeError {
+  return new NodeError('chain_changed', `Block ${block} was replaced between two readings of it.`, { block })
 }
 
 function mergeBlocks(blocks: DecodedBlock[]): DecodedBlock[] {
@@ -47,7 +53,7 @@ function unite(a: DecodedBlock, b: DecodedBlock): DecodedBlock {
     ...a,
     hash: a.hash ?? b.hash,
     parentHash: a.parentHash ?? b.parentHash,
-    events: union(a.events, b.events, (event) => event.index),
+    events: union(a.events, b.events, (event) => event.index, uniteEvents),
     transfers: union(a.transfers, b.transfers, (transfer) => transfer.eventIndex),
     rowChanges: union(a.rowChanges, b.rowChanges, (change) => change.eventIndex),
     facts: [...(a.facts ?? []), ...(b.facts ?? [])],
@@ -59,9 +65,26 @@ function unite(a: DecodedBlock, b: DecodedBlock): DecodedBlock {
   }
 }
 
-function union<Item>(a: Item[] | undefined, b: Item[] | undefined, index: (item: Item) => bigint): Item[] {
-  const held = new Set(a?.map(index))
-  return [...(a ?? []), ...(b ?? []).filter((item) => !held.has(index(item)))].sort((x, y) =>
-    Number(index(x) - index(y)),
-  )
+/** A registered entry decodes by itself, so its row may differ from another entry's. It is then the row of both. */
+function uniteEvents(a: DecodedEvent, b: DecodedEvent): DecodedEvent {
+  const registered = [a, b].flatMap(({ meta }) => (meta?.registered as string[] | undefined) ?? [])
+  if (registered.length === 0) return a
+  const meta = { ...a.meta, ...b.meta, registered: [...new Set(registered)].sort() }
+  return { ...(a.args === null && b.args !== null ? b : a), meta }
+}
+
+/** Items of `b` whose index `a` has are left out, or joined with those by `both`. */
+function union<Item>(
+  a: Item[] = [],
+  b: Item[] = [],
+  index: (item: Item) => bigint,
+  both?: (a: Item, b: Item) => Item,
+): Item[] {
+  const held = new Set(a.map(index))
+  const others = new Map(both && b.map((item) => [index(item), item]))
+  const joined = a.map((item) => {
+    const other = others.get(index(item))
+    return other && both ? both(item, other) : item
+  })
+  return [...joined, ...b.filter((item) => !held.has(index(item)))].sort((x, y) => Number(index(x) - index(y)))
 }

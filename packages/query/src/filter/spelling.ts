@@ -1,4 +1,11 @@
-import type { Adapter, EventPatterns, SourceDefinition } from '#core'
+import {
+  type Adapter,
+  type EventPattern,
+  type EventPatterns,
+  listedAddresses,
+  marksOf,
+  type SourceDefinition,
+} from '#core'
 
 export type AdapterSpelling = Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>
 
@@ -11,13 +18,23 @@ export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
 
 export function spellingFor(adapter: AdapterSpelling, definition: SourceDefinition): Spelling {
   const contracts = new Map<string, string[]>()
-  for (const { name, address } of definition.contracts) {
-    if (name !== undefined) contracts.set(name, [...(contracts.get(name) ?? []), ...address])
+  for (const entry of definition.contracts) {
+    const { name } = entry
+    if (name !== undefined) contracts.set(name, [...(contracts.get(name) ?? []), ...listedAddresses(entry)])
   }
+  const adapterPatterns = adapter.eventPatterns?.(definition)
+  const markedAs = (names: readonly string[]): EventPattern[] =>
+    definition.contracts
+      .filter(({ name }) => name !== undefined && names.includes(name))
+      .flatMap(marksOf)
+      .map(({ key, value }) => ({ values: [{ column: 'meta', path: [key], anyOf: [value] }] }))
   return {
     contracts,
     spellAddress: (text) => adapter.spellAddress(text),
     spellHash: (text) => adapter.spellHash(text),
-    eventPatterns: adapter.eventPatterns?.(definition),
+    eventPatterns: (parameter, values) => [
+      ...(parameter === 'contract' ? markedAs(values) : []),
+      ...(adapterPatterns?.(parameter, values) ?? []),
+    ],
   }
 }

@@ -23,6 +23,10 @@ export async function ensureFilter(db: Queryable, source: string, selectors: rea
   }
 }
 
-export function listFilters(db: Queryable, source: string): Promise<ArchiveFilter[]> {
-  return db.rows<ArchiveFilter>('select id, selectors from _archive_filters where source = $1 order by id', [source])
+/** With `ids`, only those. */
+export function listFilters(db: Queryable, source: string, ids?: number[]): Promise<ArchiveFilter[]> {
+  return db.rows<ArchiveFilter>(
+    'select id, selectors from _archive_filters where source = $1 and ($2::int[] is null or id = any($2)) order by id',
+    [source, ids ?? null],
+  )
 }

@@ -41,24 +41,30 @@ export async function planReplay(
   span: BlockSpan,
   wanted: readonly string[],
 ): Promise<ArchiveSegment[]> {
-  const useful = (await listFilters(db, source)).filter(
-    (filter) => missingSelectors(filter.selectors, wanted).length < wanted.length,
-  )
-  const held = await db.rows<BlockSpan & { id: number }>(
+  const runs = await db.rows<BlockSpan & { id: number }>(
     `select filter_id as id, lower(run)::float8 as from, upper(run)::float8 - 1 as to from (
        select filter_id, unnest(range_agg(int8range(greatest(from_block, $2), least(usable_to, $3) + 1))) as run
-       from ${USABLE_ROWS} where filter_id = any($4) and usable_to >= greatest(from_block, $2) group by filter_id) runs`,
-    [source, span.from, span.to, useful.map((filter) => filter.id)],
+       from ${USABLE_ROWS} where filter_id = any (array(select id from _archive_filters where source = $1))
+         and usable_to >= greatest(from_block, $2) group by filter_id) runs`,
+    [source, span.from, span.to],
   )
+  // Registered addresses make many long filters, so only those of these blocks are read.
+  const filters = await listFilters(
+    db,
+    source,
+    runs.map(({ id }) => id),
+  )
+  const useful = filters.filter((filter) => missingSelectors(filter.selectors, wanted).length < wanted.length)
+  const usefulIds = new Set(useful.map(({ id }) => id))
+  const held = runs.filter(({ id }) => usefulIds.has(id))
   const edges = [...new Set([span.from, span.to + 1, ...held.flatMap((run) => [run.from, run.to + 1])])].sort(
     (a, b) => a - b,
   )
   const segments: ArchiveSegment[] = []
   for (const [at, from] of edges.slice(0, -1).entries()) {
     const to = (edges[at + 1] ?? 0) - 1
-    const present = useful.filter((filter) =>
-      held.some((run) => run.id === filter.id && run.from <= from && run.to >= to),
-    )
+    const presentIds = new Set(held.filter((run) => run.from <= from && run.to >= to).map(({ id }) => id))
+    const present = useful.filter(({ id }) => presentIds.has(id))
     const choice = chooseFilters(present, wanted)
     const previous = segments.at(-1)
     if (previous && String(previous.filterIds) === String(choice.filterIds)) previous.to = to
