@@ -1,9 +1,6 @@
 // No file imports itself by way of others, not even for a type.
 import { posix } from 'node:path'
 
-/** A user's handlers are given the running copy of the library, which includes the code that loads them. */
-const ALLOWED = { from: 'packages/app/src/handlers/module.ts', to: 'packages/app/src/index.ts' }
-
 export function circleProblems({ files, aliases }) {
   const graph = new Map(
     files.map(({ path, imports }) => [
@@ -11,7 +8,6 @@ export function circleProblems({ files, aliases }) {
       new Set(imports.map(({ specifier }) => resolve(path, specifier, aliases))),
     ]),
   )
-  graph.get(ALLOWED.from)?.delete(ALLOWED.to)
   const problems = []
   const finished = new Set()
   const trail = []
