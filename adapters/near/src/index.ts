@@ -19,6 +19,7 @@ const near: Adapter<NearContract, JsonObject, NearTuning> = {
   blockTimeMs: 600,
   defaults: { pollIntervalMs: 1000, concurrency: 4 },
   protocols: PROTOCOLS,
+  decoderRevision: 1,
   networks: async () => NETWORKS,
   history: { fastnear },
   schemas,
