@@ -11,6 +11,7 @@ import {
 import { foldContractName } from '#sink/lanes'
 import { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
 import { type Draft, type KeyPath, showPath, valueAt } from './draft.ts'
+import { blockProblems } from './sections/contract.ts'
 import { historySettings } from './sections/history.ts'
 import { blockNumber, sourceKeys } from './sections/source.ts'
 import { safeName } from './sections/table.ts'
@@ -72,6 +73,10 @@ function readSource(draft: Draft, name: string, adapter: Adapter, files: ConfigF
   const [start, end] = [written.start_block, written.end_block].map((block) => blockNumber.safeParse(block).data)
   if (start !== undefined && end !== undefined && end < start) {
     draft.report([...path, 'end_block'], `${end} is before start_block (${start})`)
+  }
+  for (const [at, entry] of keys?.contracts.entries() ?? []) {
+    for (const [key, message] of blockProblems(entry, keys ?? {}))
+      draft.report([...path, 'contracts', at, key], message)
   }
   if (keys?.contracts.length === 0 && !keys.transactions) {
     draft.report(path, `indexes nothing. Add a [[${showPath(path)}.contracts]] entry, or set transactions`)

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { type Adapter, defaultConnection, fields, list } from '#core'
 import { URL_SEPARATOR } from '../lists.ts'
+import { contractEntry } from './contract.ts'
 import { historyKeys } from './history.ts'
 import { MAX_TIMER_MS, rate } from './table.ts'
 
@@ -31,7 +32,7 @@ function transactions(adapter: Adapter): z.ZodType<boolean | string[]> {
 }
 
 /** The keys that sources of every chain have. */
-export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodType<Contract>) {
+export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodObject & z.ZodType<Contract>) {
   const defaults = defaultConnection(adapter, [])
   const duration = fields.integer(1, MAX_TIMER_MS).optional()
   return {
@@ -103,7 +104,7 @@ export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodType<Contr
           'for those that involve one of the addresses.',
       ),
     history: historyKeys(adapter),
-    contracts: list(contract)
+    contracts: list(contractEntry(contract))
       .default([])
       .describe(
         "The contracts to index. An entry's `name` must be unique within its source, ignoring letter case " +
