@@ -10,6 +10,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   blockTimeMs: 12_000,
   defaults: { pollIntervalMs: 1000 },
   protocols: ['https:', 'http:'],
+  decoderRevision: 1,
   networks: async () => (await import('./networks.ts')).networks(),
   history: { portal },
   schemas,
