@@ -1,4 +1,5 @@
 import type { BlockRange, ChainSource, RawBatch } from '../chain-source.ts'
+import { isNodeFault } from '../errors.ts'
 import { Disagreement } from './faults.ts'
 import { includes, Listings, shareOfScan } from './listings.ts'
 import type { Remainder } from './remainder.ts'
@@ -31,7 +32,12 @@ export class ListedBlocks {
   async *read(rest: Remainder, to: number, last: number, signal: AbortSignal): AsyncGenerator<RawBatch> {
     while (rest.from <= to) {
       const range = await this.nextPart(rest.upTo(to), last, signal)
-      yield* rest.passing(this.node.fetchRange(range, signal))
+      try {
+        yield* rest.passing(this.node.fetchRange(range, signal))
+      } catch (error) {
+        if (isNodeFault(error, 'history_unavailable')) await this.refuseEmptyHeight(error.block, range, signal)
+        throw error
+      }
       // The engine reports an adapter that ends early.
       if (rest.from <= range.to) return
     }
@@ -49,6 +55,13 @@ export class ListedBlocks {
     if (this.unsampled >= 1) await this.sample(part, heights, signal)
     this.unsampled += Math.max(heights.length / HEIGHTS_PER_SAMPLE, (part.to - part.from) / BLOCKS_PER_SAMPLE)
     return { ...part, heights }
+  }
+
+  /** Read alone, a height that the chain skipped looks like a block that the node lost. A scan tells them apart. */
+  private async refuseEmptyHeight(block: number | undefined, range: BlockRange, signal: AbortSignal): Promise<void> {
+    if (block === undefined || !range.heights?.includes(block)) return
+    const scanned = await this.witness.read({ from: block, to: block }, { ...range, heights: undefined }, signal)
+    if (scanned) throw new Disagreement(`It lists block ${block}, which the chain does not have.`)
   }
 
   private listingsFor({ only }: BlockRange): Listings {

@@ -162,6 +162,15 @@ describe('a service that lists heights', () => {
     expect(scanned.filter(([from]) => from > 300_000).length).toBeGreaterThan(980)
   })
 
+  it('is dropped when it lists a height that the chain skipped', async () => {
+    const busy = every(50, 20_000)
+    const { read, node, server, warnings } = toyHistory('lister', 20_000, busy)
+    node.skipped = 7
+    server.busy = [7, ...busy]
+    expect(await read()).toEqual(busy)
+    expect(warnings).toEqual([expect.stringMatching(/disagrees.*lists block 7/)])
+  })
+
   it('cannot stand in for a pruned node', async () => {
     const { read, open, node } = toyHistory('lister', 20_000, every(50, 20_000))
     node.oldest = 500

@@ -15,7 +15,7 @@ const within = (heights: readonly number[], { from, to }) =>
 /** A chain in memory whose blocks at `busy` heights have one event each, with a node and both kinds of service. */
 export function toyHistory(service: 'giver' | 'lister', final: number, busy: number[], cooldownMs = 60_000) {
   const held = new Set(busy)
-  const node = { oldest: 0, tellsOldest: true, requests: 0, scanned: [] as [number, number][] }
+  const node = { oldest: 0, tellsOldest: true, requests: 0, skipped: -1, scanned: [] as [number, number][] }
   const server = {
     network: { id: 'toy' } as Record<string, string>,
     first: 0,
@@ -41,6 +41,9 @@ export function toyHistory(service: 'giver' | 'lister', final: number, busy: num
     blockAt: async (number) => (number < node.oldest ? null : { number, hash: `h${number}`, time: number }),
     async *fetchRange(range) {
       if (range.from < node.oldest) throw new NodeError('history_unavailable', `Block ${range.from} is pruned.`)
+      if (range.heights?.includes(node.skipped)) {
+        throw new NodeError('history_unavailable', 'There is no such block.', { block: node.skipped })
+      }
       if (range.heights) {
         node.requests += range.heights.length
         return yield batchOf(
