@@ -1,0 +1,160 @@
+import { toEventSelector } from 'viem/utils'
+import { describe, expect, it, onTestFinished } from 'vitest'
+import { createSource, defaultConnection, silentLogger } from '#core'
+import { type PortalOptions, SimulatedChain, SimulatedPortal, transferLog, word } from '#devnet/evm'
+import adapter from '../index.ts'
+import { ALICE, BOB, chainOf, OTHER, openSource, parseContract, read, serve, TOKEN } from '../test/harness.ts'
+
+const ERC20 = [{ address: TOKEN, standard: 'erc20' }]
+const addressOf = (id: number) => `0x${id.toString(16).padStart(40, 'c')}`
+
+async function setUp(chain: SimulatedChain, options: PortalOptions = {}, contracts: object[] = ERC20, more: any = {}) {
+  const node = await serve(chain)
+  const portal = await SimulatedPortal.start(more.portalChain ?? chain, options)
+  onTestFinished(() => portal.close())
+  const warnings: string[] = []
+  const warn = (fields: any, message: string) => void warnings.push(`${message}: ${fields.error ?? fields.reason}`)
+  const log = { ...silentLogger, warn, child: () => log }
+  const definition = { chain: 'evm', contracts: contracts.map((one) => parseContract(one)), options: {} }
+  const settings: any = {
+    adapter,
+    name: 'test',
+    definition: { ...definition, transactions: more.transactions ?? false },
+    confirmations: null,
+    connection: defaultConnection(adapter, [node.url]),
+    tuning: {},
+    history: {
+      service: 'portal',
+      connection: { ...defaultConnection(adapter, [portal.url + (more.path ?? '')]), ...more.connection },
+    },
+  }
+  const source = createSource(settings, { log, observer: { onRequest() {} }, countSkipped() {} })
+  const whole = { from: 1, to: chain.head, final: chain.head - 16, facts: new Map() }
+  /** Everything that becomes a row. A parent's hash is only known where it was needed. */
+  const rowsOf = async (from: typeof source, range = whole) =>
+    (await read(from, range)).blocks
+      .filter(({ events, kept }) => events.length > 0 || kept)
+      .map(({ parentHash: _, facts: __, ...block }) => block)
+  const plain = openSource([(await serve(chain)).url], contracts, { transactions: more.transactions ?? false })
+  const expected = await rowsOf(plain)
+  expect(expected.length).toBeGreaterThan(0)
+  const expectRows = async (range = whole) =>
+    expect(await rowsOf(source, range)).toEqual(expected.filter(({ number }) => number >= range.from))
+  return { node, portal, warnings, whole, expectRows }
+}
+
+describe('a portal', () => {
+  it("gives the node's rows of a long, sparse chain in a few requests", async () => {
+    const chain = new SimulatedChain()
+    for (let amount = 1n; amount <= 200n; amount++) {
+      chain.head += 13_000
+      chain.mine([transferLog(OTHER, ALICE, BOB, 1n), transferLog(TOKEN, ALICE, BOB, amount * 10n ** 60n)])
+    }
+    const { node, portal, warnings, expectRows } = await setUp(chain)
+    await expectRows()
+    expect(portal.requests).toBeLessThan(16)
+    expect(node.contentRequests.every(({ from, to }) => to - from < 64)).toBe(true)
+    expect(warnings).toEqual([])
+  })
+
+  it('is asked for just the topics that a filter wants', async () => {
+    const chain = new SimulatedChain()
+    for (let block = 0; block < 80; block++) {
+      chain.mine([transferLog(TOKEN, ALICE, BOB, 1n), transferLog(OTHER, BOB, ALICE, 2n)])
+    }
+    const entry = { address: '*', standard: 'erc20', where: { Transfer: { to: ALICE } } }
+    const { portal, warnings, expectRows } = await setUp(chain, {}, [entry])
+    await expectRows()
+    const topic0 = new Set([toEventSelector('Transfer(address,address,uint256)')])
+    expect([portal.queries[0]?.logs, warnings]).toEqual([[{ topic0, topic2: new Set([word(ALICE)]) }], []])
+  })
+
+  it('keeps to its limit on entries', async () => {
+    const chain = new SimulatedChain()
+    for (let id = 0; id < 130; id++) chain.mine([transferLog(addressOf(id), ALICE, addressOf(id), 1n)])
+    const entries = Array.from({ length: 130 }, (_, id) => ({
+      address: addressOf(id),
+      standard: 'erc20',
+      where: { Transfer: { to: addressOf(id) } },
+    }))
+    const { portal, warnings, expectRows } = await setUp(chain, { mostLines: 60 }, entries)
+    await expectRows()
+    expect([new Set(portal.queries.map(({ logs }) => logs.length)), warnings]).toEqual([new Set([100, 30]), []])
+  })
+
+  it("finds a factory's children, more than one query can name, also from before the start", async () => {
+    const address = addressOf(0xfac0000)
+    const created = (id: number) => ({
+      address,
+      topics: [toEventSelector('Created(address)'), word(addressOf(id))],
+      data: '0x',
+    })
+    const chain = new SimulatedChain()
+    for (let block = 0; block < 100; block++) {
+      const born = Array.from({ length: 65 }, (_, at) => created(block * 65 + at))
+      const moves = [0, block * 65, block * 65 + 65].map((id) => transferLog(addressOf(id), ALICE, BOB, 1n))
+      chain.mine([...born, ...moves])
+    }
+    chain.head += 16
+    const factory = { address, event: 'event Created(address indexed child)', parameter: 'child', start_block: 1 }
+    const { node, warnings, whole, expectRows } = await setUp(chain, {}, [{ standard: 'erc20', factory }])
+    await expectRows({ ...whole, from: 40 })
+    expect([node.contentRequests.every(({ from }) => from > 40), warnings]).toEqual([true, []])
+  })
+
+  it.each<[string, PortalOptions, object?]>([
+    ['ends its replies at any line', { mostLines: 7, chunkBlocks: 10 }],
+    ['ends them within a line', { alterStream: (text) => text.slice(0, 9000) }],
+    ['leaves out the last newline', { alterStream: (text) => text.trimEnd() }],
+    ['sends more than is read at once', {}, { connection: { maxReplyBytes: 60_000 } }],
+    ['is ahead of the node, and names no chain', { finalHead: 200, namesChain: false }],
+    ['has a slash after its URL', {}, { path: '/' }],
+  ])('gives every row when it %s', async (_what, options, more) => {
+    const { node, warnings, expectRows } = await setUp(chainOf(200, 2), options, ERC20, more)
+    await expectRows()
+    expect([node.contentRequests.every(({ from, to }) => to - from < 20), warnings]).toEqual([true, []])
+  })
+
+  it('is asked again after being overloaded, empty, or cut off', async () => {
+    const replies = [{ status: 529, headers: { 'retry-after': '0' }, body: 'Overloaded' }, { body: '' }]
+    const intercept = ({ method }) => (method === 'POST' ? replies.shift() : undefined)
+    const { portal, warnings, expectRows } = await setUp(chainOf(200, 2), { intercept })
+    portal.behaviour = { fault: () => (portal.queries.length === 1 ? 'truncate' : null) }
+    await expectRows()
+    expect([portal.queries.length > 1, warnings]).toEqual([true, []])
+  })
+
+  const otherChain = Object.assign(chainOf(200, 2, 2), { chainId: 5 })
+  it.each<[string, PortalOptions, RegExp, object?]>([
+    ['serves another chain', {}, /disagrees.*chain_id is 5, not 31337/, { portalChain: otherChain }],
+    ['serves another chain unnamed', { namesChain: false }, /disagrees.*block 184 is 0x/, { portalChain: otherChain }],
+    ['loses logs', { alterLogs: ({ logs }) => logs.slice(1) }, /disagrees.*rows of block \d+ are not the node's/],
+    [
+      'numbers logs its own way',
+      { alterLogs: ({ logs }) => logs.map((log) => ({ ...log, logIndex: log.logIndex + 1 })) },
+      /disagrees/,
+    ],
+    [
+      'skips the start of its reply',
+      { alterStream: (text) => text.replace(/.*\n/, '') },
+      /failed.*block 2 where 1 was due/,
+    ],
+    ['has no such dataset', {}, /failed.*HTTP 404.*ends with a dataset/, { path: '-not' }],
+    ['lags', { finalHead: 100 }, /lags.*last block is 100/],
+    ['starts later', { startBlock: 100 }, /begins later/],
+    ['cannot give transactions', {}, /cannot serve.*only logs/, { transactions: true }],
+  ])('gives way to the node when it %s', async (_what, options, said, more) => {
+    const { warnings, expectRows } = await setUp(chainOf(200, 2), options, ERC20, more)
+    await expectRows()
+    expect(warnings).toEqual([expect.stringMatching(said)])
+  })
+
+  it('gives what a node has pruned', async () => {
+    const chain = chainOf(200, 2)
+    const { warnings, whole, expectRows } = await setUp(chain)
+    chain.oldest = 150
+    await expectRows()
+    await expectRows({ ...whole, preferNode: true } as any)
+    expect(warnings).toEqual([])
+  })
+})
