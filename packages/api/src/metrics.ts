@@ -8,7 +8,7 @@ export interface Metrics {
   /** Other parts register their own metrics here. */
   registry: Registry
   /** What an adapter reports its requests to. */
-  sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
+  sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped' | 'onHistory'>
   observeRequest(method: string, route: string, status: number, seconds: number): void
   countDelivery(subscription: string, outcome: string, messages: number): void
   /** How many streams are open. */
@@ -43,6 +43,12 @@ export function createMetrics(db: Database): Metrics {
   const rpcErrors = new Counter(define('rpc_errors_total', 'Requests to nodes that failed.', 'source', 'fault'))
   const rpcSeconds = timer('rpc_duration_seconds', 'How long requests to nodes took.', 'source')
   const skipped = new Counter(define('skipped_total', 'Things that an adapter passed over.', 'source', 'what'))
+  const historyBlocks = new Counter(
+    define('history_blocks_total', 'Blocks read by way of a history service.', 'source'),
+  )
+  const historyProblems = new Counter(
+    define('history_problems_total', 'Times that a history service failed, disagreed or lagged.', 'source', 'problem'),
+  )
   const deliveries = new Counter(
     define('deliveries_total', 'Attempts to deliver a message.', 'subscription', 'outcome'),
   )
@@ -83,6 +89,10 @@ export function createMetrics(db: Database): Metrics {
         },
       },
       countSkipped: (what) => skipped.inc({ source, what }),
+      onHistory(report) {
+        if ('blocks' in report) historyBlocks.inc({ source }, report.blocks)
+        else historyProblems.inc({ source, problem: report.problem })
+      },
     }),
     observeRequest: (method, route, status, seconds) => requests.observe({ method, route, status }, seconds),
     countDelivery: (subscription, outcome, messages) => deliveries.inc({ subscription, outcome }, messages),

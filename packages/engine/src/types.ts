@@ -24,7 +24,7 @@ export interface EngineContext {
   /** Says when indexing should stand back for the API's users. */
   governor: Governor
   sources: SourceSettings[]
-  sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped'>
+  sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped' | 'onHistory'>
   deadLetterKinds: DeadLetterKind[]
   /** A query for the lowest feed entry from which a subscription has yet to go on. Retention spares what follows. */
   slowestSubscription: string
