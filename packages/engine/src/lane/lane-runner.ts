@@ -91,7 +91,7 @@ export class LaneRunner {
       throw new StaleWriterError(`The config of source "${settings.name}" has changed.`)
     const writer = openWriter(context, settings, laneState, options.projections, options.lease)
     writer.partitions.deferIndexes = progress.caughtUpAt === null
-    const source = openSource(context, settings, laneState)
+    const source = openSource(context, settings, laneState, (problem) => progress.noteError(problem))
     // Apart, so that a token whose calls fail never makes the indexing back off; but a rate limit must cover both.
     const sideSource =
       settings.connection.requestsPerSecond === null ? openSource(context, settings, laneState) : source

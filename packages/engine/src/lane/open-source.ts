@@ -4,6 +4,7 @@ import {
   createSource,
   isNodeFault,
   type PoolObserver,
+  type SourceContext,
   type SourceSettings,
   startSpan,
 } from '#core'
@@ -13,12 +14,28 @@ import type { Projection, Writer } from '#sink/write'
 import { type LaneSource, openWithPeriods } from '../read/contract-periods.ts'
 import type { EngineContext } from '../types.ts'
 
-/** A source that indexes what its version stored, over today's connection. The caller closes it. */
-export function openSource(context: EngineContext, settings: SourceSettings, laneState: LaneState): LaneSource {
+/**
+ * A source that indexes what its version stored, over today's connection. The caller closes it.
+ * `noteProblem` is told of a history service's faults, which fail no request.
+ */
+export function openSource(
+  context: EngineContext,
+  settings: SourceSettings,
+  laneState: LaneState,
+  noteProblem?: (message: string) => void,
+): LaneSource {
   const { name } = settings
   const { confirmations, startBlock } = laneState.config
-  const { observer, countSkipped } = context.sourceContext(name)
-  const sourceContext = { log: context.log.child({ source: name }), observer: traced(name, observer), countSkipped }
+  const { observer, countSkipped, onHistory } = context.sourceContext(name)
+  const sourceContext: SourceContext = {
+    log: context.log.child({ source: name }),
+    observer: traced(name, observer),
+    countSkipped,
+    onHistory(report) {
+      onHistory?.(report)
+      if ('message' in report) noteProblem?.(report.message)
+    },
+  }
   const firstIndexed = laneState.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null)
   return openWithPeriods(laneState.config, (definition) =>
     createSource({ ...settings, definition, confirmations }, sourceContext, firstIndexed),
