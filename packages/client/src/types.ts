@@ -172,6 +172,8 @@ export interface SourceStatus {
   dead_letters: number
   /** Blocks still to backfill for new contracts. */
   adding: { from: number; to: number } | null
+  /** Partitions whose indexes are yet to be built. Searches of them are slow. */
+  unindexed_partitions: number
   /** The last error, kept after recovery. */
   error: string | null
   error_at: string | null

@@ -26,6 +26,7 @@ const sourceSchema = z.object({
   events: z.int(),
   dead_letters: z.int(),
   adding: z.object({ from: z.int(), to: z.int() }).nullable().describe('Blocks still to backfill for new contracts.'),
+  unindexed_partitions: z.int().describe('Partitions whose indexes are yet to be built. Searches of them are slow.'),
   error: z.string().nullable().describe('The last error, kept after recovery.'),
   error_at: z.string().nullable(),
 })

@@ -18,6 +18,7 @@ const ethereum: SourceStatus = {
   events: 12_345_678,
   dead_letters: 0,
   adding: null,
+  unindexed_partitions: 0,
   error: null,
   error_at: null,
 }

@@ -53,12 +53,22 @@ function row(source: SourceStatus): Cell[] {
 }
 
 function notes(
-  { name, state, adding, dead_letters: deadLetters, error, error_at: errorAt }: SourceStatus,
+  {
+    name,
+    state,
+    adding,
+    unindexed_partitions: unindexed,
+    dead_letters: deadLetters,
+    error,
+    error_at: errorAt,
+  }: SourceStatus,
   pastErrors: boolean,
 ): string[] {
   const lines: string[] = []
   if (adding)
     lines.push(`${name}: backfilling added contracts, blocks ${count(adding.from)} to ${count(adding.to)} to go`)
+  if (unindexed > 0)
+    lines.push(`${name}: searches are slow until indexes are built; partitions to go: ${count(unindexed)}`)
   if (deadLetters > 0) lines.push(`${name}: ${count(deadLetters)} open dead letters`)
   if (error && (pastErrors || !HEALTHY.includes(state)))
     lines.push(`${name}: last error, at ${errorAt?.slice(0, 19)}Z: ${error}`)

@@ -17,11 +17,18 @@ const TROUBLED = ['retrying', 'stalled', 'failed', 'frozen']
 const CURRENT = ['live', 'done']
 const LATEST_ROWS = 6
 
-function Remarks({ source: { state, error, error_at, adding } }: { source: SourceStatus }): VNode {
+function Remarks({
+  source: { state, error, error_at, adding, unindexed_partitions: unindexed },
+}: {
+  source: SourceStatus
+}): VNode {
   const holds = TROUBLED.includes(state)
   return (
     <div class="remarks">
       {adding && <p class="muted">Backfilling new contracts: {plural(adding.to - adding.from + 1, 'block')} to go.</p>}
+      {unindexed > 0 && (
+        <p class="muted">Searches are slow until indexes are built: {plural(unindexed, 'partition')} to go.</p>
+      )}
       {error && (
         <p class={holds ? 'error' : 'muted'}>
           Last error, <Time at={error_at} />: {error}
@@ -41,7 +48,9 @@ export function SourceTable({ sources }: { sources: SourceStatus[] }): VNode {
     <Table
       rows={sources}
       rowKey={(source) => source.name}
-      below={(source) => (source.error || source.adding) && <Remarks source={source} />}
+      below={(source) =>
+        (source.error || source.adding || source.unindexed_partitions > 0) && <Remarks source={source} />
+      }
       columns={[
         { title: 'Source', cell: name },
         { title: 'State', cell: ({ state }) => <Badge word={state} /> },

@@ -16,7 +16,7 @@ export interface SessionOptions {
   /** The present head is the goal, however long it takes to get there. */
   once: boolean
   /** Users read this lane's rows, so it must not stop following the head to build indexes. */
-  served?: boolean
+  served: boolean
   /** `--start-block`. The session calls `applied` once it has taken effect. */
   startOverride: { block: number; applied(): void } | null
   /** Called when the lane's state has changed. */
