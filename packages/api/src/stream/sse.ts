@@ -72,7 +72,8 @@ async function send(response: ServerResponse, items: FeedItem[], signal: AbortSi
     response.socket?.cork()
     const hasRoom = response.write(chunk)
     response.socket?.uncork()
-    if (!hasRoom) await once(response, 'drain', { signal })
+    // A large write is said to leave no room even when the system has taken it whole.
+    if (!hasRoom && response.writableLength > 0) await once(response, 'drain', { signal })
   }
 }
 

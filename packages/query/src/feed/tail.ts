@@ -14,6 +14,12 @@ const POLL_MS = 1_000
 const FIRST_REPLICA_POLL_MS = 5
 const KEPT_CHARACTERS = 4_000_000
 const KEPT_BATCHES = 1_000
+const JOINED_BATCHES = 50
+
+interface Kept {
+  batch: FeedBatch
+  characters: number
+}
 
 /** Follows the end of the feed, unfiltered, and keeps the latest of it in memory. */
 export class FeedTail {
@@ -24,7 +30,9 @@ export class FeedTail {
   private pollMs = POLL_MS
   /** `kept` holds all that follows this position. Null until the feed has been reached. */
   private start: FeedPosition | null = null
-  private kept: { batch: FeedBatch; characters: number }[] = []
+  private kept: Kept[] = []
+  /** The answers of `joinedFrom` since the last batch came. */
+  private joined = new WeakMap<Kept, FeedBatch>()
   /** Set while the replica being read has entries that the primary does not. */
   private diverged = false
   private nextComparisonAt = 0
@@ -57,11 +65,26 @@ export class FeedTail {
     const agrees = ({ basis }: FeedPosition): boolean => basis?.stamp === position.basis?.stamp
     if (next) {
       return agrees(reached) || agrees(next.position) || next.items.some((item) => agrees(item.position))
-        ? next
+        ? this.joinedFrom(passed + 1)
         : 'gone'
     }
     if (this.diverged || comparePositions(position, reached) > 0) return 'ahead'
     return agrees(reached) ? 'later' : 'gone'
+  }
+
+  /** A kept batch with those after it. A subscriber that has missed a turn so catches up in one write. */
+  private joinedFrom(at: number): FeedBatch {
+    const first = this.kept[at] as Kept
+    let joined = this.joined.get(first)
+    if (!joined) {
+      joined = first.batch
+      for (const { batch } of this.kept.slice(at + 1, at + JOINED_BATCHES)) {
+        if (joined.items.length + batch.items.length > ITEMS_AT_ONCE) break
+        joined = { ...batch, items: joined.items.concat(batch.items) }
+      }
+      this.joined.set(first, joined)
+    }
+    return joined
   }
 
   private async follow(reader: Reader, view: BlockView, log: Logger): Promise<void> {
@@ -118,6 +141,7 @@ export class FeedTail {
   private keep(batch: FeedBatch): void {
     const characters = batch.items.reduce((sum, item) => sum + (item.type === 'row' ? item.row.json.length : 0), 0)
     this.kept.push({ batch, characters })
+    this.joined = new WeakMap()
     let total = this.kept.reduce((sum, one) => sum + one.characters, 0)
     while (this.kept[0] && this.kept.length > 1 && (total > KEPT_CHARACTERS || this.kept.length > KEPT_BATCHES)) {
       total -= this.kept[0].characters
