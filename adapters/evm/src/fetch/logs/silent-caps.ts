@@ -14,6 +14,8 @@ interface Trust {
   longest: number
   /** The lengths at which replies were found cut. */
   caps: Set<number>
+  /** Single blocks in a row for which no longer reply was had. */
+  ties: number
   /** A request under way for a longer reply, which those of equal length wait for. */
   outgrowing?: Promise<unknown>
 }
@@ -26,6 +28,7 @@ const SUSPECT_SILENCE = 4
 const MANY_LOGS = 16
 /** How many blocks before a doubtful one are asked for with it, in the hope of a longer reply. */
 const NEIGHBOURS = 64
+const TIES_BETWEEN_TRIES = 16
 
 /** Some endpoints cut `eth_getLogs` short with no error, at any length and from either end. */
 export class SilentCaps {
@@ -87,7 +90,7 @@ export class SilentCaps {
 
   private trustOf(endpoint: Endpoint, { hash }: LogQuery): Trust {
     const trusts = hash ? this.trusts.hash : this.trusts.range
-    const trust = trusts.get(endpoint) ?? { longest: 0, caps: new Set() }
+    const trust = trusts.get(endpoint) ?? { longest: 0, ties: 0, caps: new Set() }
     trusts.set(endpoint, trust)
     return trust
   }
@@ -105,9 +108,13 @@ export class SilentCaps {
     // A balancer's nodes may differ in their caps, so a short reply that looks cut is checked all the same.
     const suspect = count >= NEAR_CAP * Math.min(...trust.caps) || endsAbruptly(query, blocks)
     if (!suspect) {
-      const unfiltered = isUnfiltered(query.filter) ? undefined : { ...query, filter: {}, from: first, to: first }
+      // Where the filter leaves nothing out, asking without it seldom spares the proof below.
+      const asksUnfiltered = !isUnfiltered(query.filter) && trust.ties % TIES_BETWEEN_TRIES === 0
+      const unfiltered = asksUnfiltered ? { ...query, filter: {}, from: first, to: first } : undefined
       const widened = wider && count >= MANY_LOGS ? { ...query, ...wider } : undefined
-      if (await outgrow(session, trust, count, blocks.length > 1 ? widened : unfiltered)) return true
+      const outgrown = await outgrow(session, trust, count, blocks.length > 1 ? widened : unfiltered)
+      trust.ties = outgrown || blocks.length > 1 ? 0 : trust.ties + 1
+      if (outgrown) return true
     }
 
     // Each half has some of the logs. So if the reply was whole they are shorter, and safe from the same cap.
