@@ -17,12 +17,16 @@ export async function start({ family, blocks, perBlock }) {
       source: { ...sourceConfig(network), requests_per_second: 0 },
       expected: expectedOf(network.transfers()),
     }),
+    /** Gives the time at which each block was mined. */
     async mineSteadily(count, intervalMs) {
+      const times = []
       const began = performance.now()
       for (let mined = 1; mined <= count; mined++) {
         await sleep(Math.max(0, began + mined * intervalMs - performance.now()))
         network.mine(1, perBlock)
+        times.push(Date.now())
       }
+      return times
     },
   }
 }

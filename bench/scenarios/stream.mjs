@@ -1,12 +1,11 @@
 // Commit to arrival on /v1/events/stream, with one client and with many.
-import { once } from 'node:events'
-import { get } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import { meters, serve } from '../contestants/chainsink.mjs'
 import { withNode } from '../lib/nodes.mjs'
 import { BENCH } from '../lib/paths.mjs'
 import { percentiles } from '../lib/statistics.mjs'
+import { listen } from '../lib/stream-client.mjs'
 import { check } from '../lib/verify.mjs'
 
 const BLOCKS_PER_SECOND = 10
@@ -16,36 +15,6 @@ export const EVENTS_PER_SECOND = BLOCKS_PER_SECOND * PER_BLOCK
 export const CROWD_FACTOR = 5
 const GRACE_MS = 20_000
 const CONNECTING_AT_ONCE = 50
-/** Parsing every frame as JSON would make the clients the bottleneck. */
-const EVENT = /"block_number":(\d+),"event_index":"(\d+)"/g
-
-/** A client that notes when each of the `total` events from block `first` on arrives. */
-async function listen(url, first, total) {
-  const request = get(`${url}/v1/events/stream`, { agent: false })
-  const [response] = await once(request, 'response', { signal: AbortSignal.timeout(GRACE_MS) })
-  check('the status of a stream', response.statusCode, 200)
-  const client = { arrivals: new Float64Array(total), received: 0, disordered: 0, close: () => request.destroy() }
-  let [rest, previous] = ['', -1]
-  // A broken connection shows as lost events.
-  for (const stream of [request, response]) stream.on('error', () => {})
-  response.setEncoding('latin1').on('data', (chunk) => {
-    const now = Date.now()
-    const text = rest + chunk
-    const end = text.lastIndexOf('\n') + 1
-    rest = text.slice(end)
-    for (const [, block, index] of text.slice(0, end).matchAll(EVENT)) {
-      const at = (block - first) * PER_BLOCK + Number(index)
-      if (at <= previous || at >= total) client.disordered++
-      else {
-        client.arrivals[at] = now
-        client.received++
-        previous = at
-      }
-    }
-  })
-  return client
-}
-
 async function queriesSoFar(server) {
   const last = () => [...server.output().matchAll(/^queries so far: (\d+)$/gm)].at(-1)?.[1]
   const before = last()
@@ -54,14 +23,25 @@ async function queriesSoFar(server) {
   return Number(last())
 }
 
-async function delaysOf(db, clients, first) {
+/** When each block from `first` on was committed. */
+async function commitTimes(db, first) {
   const commits = await db.rows(
-    `select generate_series(from_block, to_block) as block, extract(epoch from created_at) * 1000 as time
-     from chainsink._feed where type = 'added'`,
+    `select block, extract(epoch from created_at) * 1000 as time
+     from chainsink._feed, generate_series(from_block, to_block) block where type = 'added' and block >= $1 order by 1`,
+    [first],
   )
-  const committed = new Map(commits.map(({ block, time }) => [Number(block), Math.floor(time)]))
-  const delay = (time, at) => time - committed.get(first + Math.floor(at / PER_BLOCK))
-  return clients.flatMap(({ arrivals }) => Array.from(arrivals, delay).filter((_, at) => arrivals[at] > 0))
+  return commits.map(({ time }) => Math.floor(time))
+}
+
+/** The delays of all events that arrived, from a time for each block. */
+function delaysSince(times, clients) {
+  const delays = new Float64Array(clients.reduce((sum, { received }) => sum + received, 0))
+  let filled = 0
+  for (const { arrivals } of clients) {
+    for (const [at, time] of arrivals.entries())
+      if (time > 0) delays[filled++] = time - times[Math.floor(at / PER_BLOCK)]
+  }
+  return percentiles(delays)
 }
 
 async function fanOut(trials, { db, node, server, build }, scenario, count) {
@@ -73,16 +53,23 @@ async function fanOut(trials, { db, node, server, build }, scenario, count) {
   try {
     while (clients.length < count) {
       const length = Math.min(CONNECTING_AT_ONCE, count - clients.length)
-      clients.push(...(await Promise.all(Array.from({ length }, () => listen(server.url, head + 1, total)))))
+      clients.push(
+        ...(await Promise.all(
+          Array.from({ length }, () => listen(server.url, { first: head + 1, perBlock: PER_BLOCK, total })),
+        )),
+      )
     }
     await db.settle()
     const cpu = meters(db, server)
     const before = await queriesSoFar(server)
-    await node.ask('mineSteadily', blocks, 1000 / BLOCKS_PER_SECOND)
+    const mined = await node.ask('mineSteadily', blocks, 1000 / BLOCKS_PER_SECOND)
     const lost = () => clients.reduce((sum, { received }) => sum + total - received, 0)
     for (const limit = Date.now() + GRACE_MS; lost() > 0 && Date.now() < limit; ) await sleep(25)
     const usage = { queries: (await queriesSoFar(server)) - before, ...cpu() }
-    const delays = percentiles(await delaysOf(db, clients, head + 1))
+    const delays = {
+      ...delaysSince(await commitTimes(db, head + 1), clients),
+      sinceMined: delaysSince(mined, clients).p99,
+    }
     trials.record({ scenario, contestant: 'chainsink', clients: count, ...delays, failed: lost(), ...usage }, build)
     check('lost events', lost(), 0)
     check('clients with an event repeated or out of order', clients.filter((one) => one.disordered > 0).length, 0)
