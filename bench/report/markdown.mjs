@@ -18,6 +18,7 @@ const LOAD_COLUMNS = {
   p50: 'p50 ms',
   p99: 'p99 ms',
   max: 'Max ms',
+  sinceMined: 'p99 ms since mined',
   failed: 'Failed or lost',
   queries: 'Queries',
   cpu: 'CPU s of the whole load',
