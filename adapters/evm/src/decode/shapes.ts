@@ -12,16 +12,16 @@ function columnType({ type, indexed }: AbiParameter): ColumnType {
 /** The events of every named contract that has a standard or an ABI, and with `withCalls` its functions. */
 export function eventShapes(contracts: readonly Contract[], withCalls: boolean): EventShape[] {
   return contracts.flatMap(({ config, decoders }) => {
-    const { name: contractName, factory } = config
+    const { name: contractName } = config
     if (!contractName || isBare(config)) return []
     const shape = ({ type, name, inputs }: AbiItem): EventShape => {
       const keys = argKeys(inputs)
       return {
         contractName,
-        addresses: factory ? ['*'] : config.address,
+        addresses: config.address,
         name,
         ...(type === 'event' ? { kind: 'event' } : { kind: 'call', label: `${name}_call` }),
-        match: { argKeys: keys, ...(factory && { meta: { factories: [factory.address] } }) },
+        match: { argKeys: keys },
         columns: inputs.map((input, position) => {
           const key = keys[position] as string
           return { name: key, type: columnType(input), path: [key] }
