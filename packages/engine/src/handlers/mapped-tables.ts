@@ -87,6 +87,10 @@ export class MappedTables implements Projection {
     await this.fill(tx, lane, span)
   }
 
+  clear(tx: Transaction, lane: Lane): Promise<void> {
+    return this.rewind(tx, lane, 0)
+  }
+
   private async fill(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
     for await (const page of storedEvents(tx, lane, span, namesIn(this.mapped))) {
       for (const { table, selector, takes } of this.mapped) {

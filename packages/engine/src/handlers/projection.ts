@@ -77,6 +77,11 @@ export class HandlerProjection implements Projection {
     await this.replay(tx, lane, { span: { from, to: Number.MAX_SAFE_INTEGER }, final, resolutions, stops })
   }
 
+  async clear(tx: Transaction, lane: Lane): Promise<void> {
+    this.forgetLate(0)
+    await new UserRows(tx, lane).clear(this.handlers.tables)
+  }
+
   private async replay(tx: Transaction, lane: Lane, { span, final, resolutions, stops }: Replay): Promise<void> {
     const rows = new UserRows(tx, lane)
     // The database's own failures, whatever a handler makes of them, end the commit so that it is tried again.
