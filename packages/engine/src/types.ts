@@ -2,8 +2,15 @@ import type { Governor, JsonObject, Logger, SourceContext, SourceSettings } from
 import type { Database, Transaction } from '#postgres'
 import type { DeadLetterKind } from '#sink'
 import type { Membership } from '#sink/cluster'
+import type { LaneState } from '#sink/lanes'
 import type { Version } from '#sink/versions'
 import type { Projection } from '#sink/write'
+
+/** One source of one version. */
+export interface VersionLane {
+  version: Version
+  laneState: LaneState
+}
 
 /** The part of the config that says what a version indexes. */
 export interface VersionConfig {
@@ -11,6 +18,10 @@ export interface VersionConfig {
   sources: SourceSettings[]
   /** Whatever else decides its rows, by config key. A change needs a bump. */
   definition: JsonObject
+  /** `--rebuild`: a new version shares no rows. */
+  rebuild?: boolean
+  /** `--start-block`, by source. A new version does not share the rows of these. */
+  startBlocks?: Map<string, number>
   /** Where a key is set, for messages. */
   locate(path: (string | number)[]): string
   /** Called in the transaction that takes the config in, unless that is refused. */
