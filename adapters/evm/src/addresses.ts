@@ -13,3 +13,5 @@ export const spellHash = (text: string): string | null => spell(HASH, text)
 export const quantity = (value: number): string => `0x${value.toString(16)}`
 
 export const ZERO_ADDRESS = `0x${'0'.repeat(40)}`
+
+export const AN_ADDRESS = 'an EVM address (0x and 40 hex digits)'

@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { type AdapterSchemas, type ConfigFiles, describeError, fields, type SourceConfig } from '#core'
-import { spellAddress } from './addresses.ts'
+import { type AdapterSchemas, type ConfigFiles, childrenOf, describeError, fields, type SourceConfig } from '#core'
+import { AN_ADDRESS, spellAddress } from './addresses.ts'
 import { readAbi } from './decode/abi/read-abi.ts'
 import {
   PRESUMED_STANDARDS,
@@ -10,22 +10,22 @@ import {
   type Standard,
 } from './decode/abi/standards.ts'
 import { type ArgFilter, indexedParameters, topicFilter } from './decode/abi/topics.ts'
-import { type AbiItem, type AbiParameter, argKeys } from './decode/abi/types.ts'
-
-/** Where the addresses of an entry come from, when they are not listed. */
-export type Factory = { address: string; event: AbiItem; parameter: string; start_block?: number }
+import type { AbiItem } from './decode/abi/types.ts'
+import { type Factory, factoriesIn, factorySchema, labelOf, ONCE_VALID } from './factory-config.ts'
 
 export type EvmContract = {
   name?: string
-  /** With `factory`, one phrase that names its children and is no address. */
+  start_block?: number
+  /** With `factory`, a phrase for the children of each, which is no address. */
   address: string[]
-  factory?: Factory
+  factory?: Factory | Factory[]
   standard?: Standard[]
   abi?: AbiItem[]
   events?: string[]
   /** By event name. */
   where?: Record<string, ArgFilter>
   calls?: boolean
+  include_transaction?: boolean
 }
 export type EvmOptions = { traces?: boolean }
 /** Where `inspect` finds ABIs beyond the contracts' own. A service is true for the public one, or a URL. */
@@ -43,9 +43,6 @@ export type EvmTuning = {
   inspect?: InspectSettings
 }
 export type EvmConfig = SourceConfig<EvmContract, EvmOptions, EvmTuning>
-
-const ONCE_VALID = { when: ({ issues }: { issues: unknown[] }) => issues.length === 0 }
-const AN_ADDRESS = 'an EVM address (0x and 40 hex digits)'
 
 /** Whether the entry says nothing of its events, so that the token standards are only presumed. */
 export function isBare(contract: EvmContract): boolean {
@@ -73,16 +70,6 @@ function problemWithFilter(events: AbiItem[], filter: ArgFilter): string | undef
   if (events.every(({ anonymous }) => anonymous)) return 'is anonymous, and so cannot be filtered'
   const indexed = new Set(events.flatMap((event) => indexedParameters(event).map(({ key }) => key)))
   return `can be filtered only by indexed parameters: ${[...indexed].join(', ') || 'it has none'}`
-}
-
-function checkFactory({ event, parameter }: Factory, context: z.RefinementCtx): void {
-  const usable = argKeys(event.inputs).filter((_, at) => {
-    const { type, indexed } = event.inputs[at] as AbiParameter
-    return type === 'address' || (!indexed && /^address\[\d*\]$/.test(type))
-  })
-  if (usable.includes(parameter)) return
-  const message = `"${parameter}" is not an address in ${event.name}. It has: ${usable.join(', ') || 'none'}.`
-  context.addIssue({ code: 'custom', path: ['parameter'], message })
 }
 
 function checkContract(contract: EvmContract, context: z.RefinementCtx): void {
@@ -118,6 +105,12 @@ function checkContract(contract: EvmContract, context: z.RefinementCtx): void {
   }
 }
 
+/** False is left out, so that writing it changes nothing. */
+function asStored<Entry extends EvmContract>({ include_transaction, ...entry }: Entry): Entry {
+  const address = entry.factory ? [...new Set(factoriesIn(entry).map(labelOf))].map(childrenOf) : entry.address
+  return { ...entry, address, ...(include_transaction && { include_transaction }) } as Entry
+}
+
 export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOptions, EvmTuning> {
   const abi = z.unknown().transform((value, context) => {
     try {
@@ -128,34 +121,6 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
     }
   })
   const common = fields.contractFields({ standards: STANDARDS, spell: spellAddress, expected: AN_ADDRESS })
-  const factory = z
-    .strictObject({
-      address: z
-        .preprocess(
-          (value) => (typeof value === 'string' && spellAddress(value)) || null,
-          z.string({ error: `must be ${AN_ADDRESS}` }),
-        )
-        .describe("The factory's address."),
-      event: abi
-        .refine((items) => items.length === 1 && items[0]?.type === 'event' && !items[0].anonymous, {
-          error: 'must be the signature of one event that is not anonymous',
-          abort: true,
-        })
-        .transform(([event]) => event as AbiItem)
-        .describe('The signature of the event that announces a child.'),
-      parameter: z
-        .string()
-        .trim()
-        .describe("The parameter of that event which holds the child's address, or a list of addresses."),
-      start_block: fields
-        .integer()
-        .optional()
-        .describe(
-          "The block from which to look for children. The default is the factory's creation if the node can " +
-            'tell, and otherwise block 0.',
-        ),
-    })
-    .superRefine(checkFactory, ONCE_VALID)
   const value = z.union([z.string(), z.boolean(), z.int(), z.bigint()], { error: 'must be text or a whole number' })
   const filled = <Value>(entry: z.ZodType<Value>): z.ZodType<Record<string, Value>> =>
     z.record(z.string(), entry).refine((table) => Object.keys(table).length > 0, 'must not be empty')
@@ -173,7 +138,11 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
       ) as unknown as typeof common.address,
     standard: common.standard.describe('The built-in interfaces to decode with. `weth` includes `erc20`.'),
     events: common.events.describe('Stores only the events with these names, and asks the node for no others.'),
-    factory: factory.optional().describe('In place of `address`, indexes the contracts that a factory announces.'),
+    factory: factorySchema(abi)
+      .optional()
+      .describe(
+        'In place of `address`, indexes the contracts that a factory announces. It may be a list of factories.',
+      ),
     abi: abi
       .optional()
       .describe(
@@ -196,11 +165,16 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
           'still stored undecoded. The default is `true`, which you must write out for `"*"` with an ABI that ' +
           'has no events.',
       ),
+    include_transaction: fields
+      .flag()
+      .optional()
+      .describe(
+        "Set it to `true` to store each log's transaction in `meta.transaction`, with `from`, `to`, `value`, " +
+          '`gas`, `gas_price`, `nonce` and `input`. It costs one call for each such transaction.',
+      ),
   })
   return {
-    contract: contract
-      .superRefine(checkContract, ONCE_VALID)
-      .overwrite((entry) => (entry.factory ? { ...entry, address: [`children of ${entry.factory.address}`] } : entry)),
+    contract: contract.superRefine(checkContract, ONCE_VALID).overwrite(asStored),
     // False is left out, so that writing it changes nothing.
     options: z
       .strictObject({

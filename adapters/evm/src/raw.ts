@@ -47,6 +47,18 @@ export interface RawTransaction {
   noReceipt?: { ranIn: number | null }
 }
 
+/** What `meta.transaction` holds. Amounts are decimal text, and null where the node leaves one out. */
+export type LogTransaction = {
+  from: string
+  /** Null for a creation. */
+  to: string | null
+  value: string
+  gas: string | null
+  gas_price: string | null
+  nonce: string | null
+  input: string
+}
+
 /** A block with the logs that matched, in order. All hex is lower case with `0x`. */
 export interface Block<Logs = PackedLogs> {
   number: number
@@ -61,6 +73,8 @@ export interface Block<Logs = PackedLogs> {
   /** For each child of a factory that appears in this block, the keys of its factories. */
   children?: Record<string, string[]>
   facts?: Fact[]
+  /** By hash, the transactions of logs that asked for theirs. Null for one that the block does not list. */
+  sent?: Record<string, LogTransaction | null>
 }
 
 /** What the archive stores, with the blocks' logs in `RawBatch.bytes`. New optional keys need no new format number. */

@@ -10,10 +10,12 @@ import {
 import type { EvmConfig } from './config.ts'
 import { blockDecoder } from './decode/blocks.ts'
 import { compileContract } from './decode/contracts.ts'
+import { transactionTest } from './decode/log-transactions.ts'
 import { eventShapes } from './decode/shapes.ts'
 import { NATIVE, transactionDecoder } from './decode/transactions.ts'
+import { factoriesIn } from './factory-config.ts'
 import { toBatches } from './fetch/batches.ts'
-import { Children, factorySelector } from './fetch/children.ts'
+import { Children } from './fetch/children.ts'
 import { FetchPlan } from './fetch/fetch-plan.ts'
 import { fewestSelectors } from './fetch/filters.ts'
 import { unlessPruned } from './fetch/history.ts'
@@ -21,6 +23,7 @@ import { LogReader } from './fetch/logs/log-reader.ts'
 import { type FetchLogs, RangeFetcher, type Windows } from './fetch/range-fetcher.ts'
 import { RangeSize } from './fetch/range-size.ts'
 import { TransactionFetcher } from './fetch/transactions/fetcher.ts'
+import { addLogTransactions } from './fetch/transactions/of-logs.ts'
 import type { Inspector } from './inspect/inspector.ts'
 import { RpcClient } from './node/client.ts'
 import { HeadTracker } from './node/head-tracker.ts'
@@ -45,9 +48,16 @@ export function createSource(config: EvmConfig, context: SourceContext): EvmSour
     })
   }
   const contracts = config.contracts.map(compileContract)
-  const addresses = [...new Set(config.contracts.flatMap(({ address, factory }) => factory?.address ?? address))]
+  const addresses = [
+    ...new Set(
+      config.contracts.flatMap((entry) =>
+        entry.factory ? factoriesIn(entry).map(({ address }) => address) : entry.address,
+      ),
+    ),
+  ]
   const plan = new FetchPlan(config, contracts)
-  const usesFacts = plan.factories.length > 0
+  const usesFacts = plan.factoryLevels.length > 0
+  const wantsTransaction = transactionTest(contracts)
   const decodeLogs = blockDecoder(contracts)
   const addTransactions = config.transactions && transactionDecoder(config, contracts)
   const rpc = new RpcClient(config.connection, context, config.tuning.batch_size)
@@ -71,13 +81,14 @@ export function createSource(config: EvmConfig, context: SourceContext): EvmSour
   function fetchWindows(logs: typeof fromNode, range: BlockRange, signal: AbortSignal): Windows {
     const needs = plan.needs(range.only)
     const tools = { rpc, tracker, log: context.log, search: logs.earlier, fetch: logs.children }
-    const children = usesFacts ? new Children(plan.factories, range, tools) : null
-    const selectors = children ? fewestSelectors([...needs.logs, ...plan.factories.map(factorySelector)]) : needs.logs
+    const children = usesFacts ? new Children(plan.factoryLevels, range, tools) : null
+    const selectors = children ? fewestSelectors([...needs.logs, ...children.outermostSelectors]) : needs.logs
     let windows = logs.listed(range, selectors, signal)
     if (children) windows = children.addLogs(windows, needs.children, signal)
     if (needs.transactions !== false)
       windows = transactions.addTo(windows, needs.transactions, (block) => tracker.vouch(block, range.final), signal)
-    return children ? children.mark(windows) : windows
+    if (children) windows = children.mark(windows)
+    return wantsTransaction ? addLogTransactions(windows, rpc, wantsTransaction, signal) : windows
   }
 
   function* decodeEach(batch: RawBatch<EvmRaw>): Generator<DecodedBlock> {

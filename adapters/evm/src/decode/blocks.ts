@@ -4,7 +4,8 @@ import type { Log } from '../packed-logs.ts'
 import type { Block } from '../raw.ts'
 import { AbiMismatch, named } from './abi/codec.ts'
 import type { DecodedValues, EventDecoder } from './abi/event-decoder.ts'
-import { type Contract, factoriesOf, keepsEverything, layoutOf, planner } from './contracts.ts'
+import { type Contract, factoryLevels, keepsEverything, layoutOf, planner } from './contracts.ts'
+import { transactionTest } from './log-transactions.ts'
 import { type TransferRule, transferRule } from './transfers.ts'
 
 interface Candidate {
@@ -41,7 +42,7 @@ function ambiguousShapes(contracts: Contract[]): Set<string> {
   return ambiguous
 }
 
-function makePlan(listed: Contract[], wildcards: Contract[]): Plan {
+function makePlan(listed: Contract[], wildcards: Contract[], factories?: string[]): Plan {
   const wraps = listed.some(({ config }) => config.standard?.includes('weth'))
   const ambiguous = ambiguousShapes([...listed, ...wildcards])
   const candidates = [...listed, ...wildcards].flatMap((contract, position) =>
@@ -57,7 +58,7 @@ function makePlan(listed: Contract[], wildcards: Contract[]): Plan {
   const plan: Plan = {
     byTopic: new Map(),
     anonymous: [],
-    factories: factoriesOf(listed),
+    factories,
     keepsEverything:
       listed.some((contract) => keepsEverything(contract, true)) ||
       wildcards.some((contract) => keepsEverything(contract, false)),
@@ -137,15 +138,22 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
 /** Turns the logs of fetched blocks into rows under one config. */
 export function blockDecoder(contracts: readonly Contract[]): (block: Block<Log[]>) => DecodedBlock {
   const planFor = planner(contracts, makePlan)
-  const isOwn = ({ key }: Fact): boolean => contracts.some(({ factory }) => factory && key.includes(factory.key))
-  return ({ number, hash, parentHash = null, time, logs, children, facts }) => {
+  const factories = factoryLevels(contracts).flat()
+  const isOwn = ({ key }: Fact): boolean => factories.some((factory) => key.includes(factory.key))
+  const wantsTransaction = transactionTest(contracts)
+  return ({ number, hash, parentHash = null, time, logs, children, facts, sent }) => {
     const events: DecodedEvent[] = []
     const transfers: Transfer[] = []
     for (const log of logs) {
+      const withTransaction = wantsTransaction?.(log, children)
+      const transaction = withTransaction && log.txHash ? sent?.[log.txHash] : null
+      // What was archived without its transaction is fetched again with it, and only that counts.
+      if (transaction === undefined) continue
       const plan = planFor(log.address, children)
       const event = decodeLog(log, plan, transfers)
       if (!event) continue
       if (plan.factories) event.meta = { ...event.meta, factories: plan.factories }
+      if (withTransaction) event.meta = { ...event.meta, transaction }
       events.push(event)
     }
     return {

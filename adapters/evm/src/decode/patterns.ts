@@ -39,35 +39,30 @@ function argsFor({ event, topic0 }: EventDecoder, position: number, topics: stri
  */
 function topicPatterns(contracts: readonly Contract[], position: number, topics: string[]): EventPattern[] {
   const patterns = new Map<string, EventPattern>()
-  for (const { config, decoders, factory } of contracts) {
-    const listed = !factory && !config.address.includes('*')
+  for (const { config, decoders, factories } of contracts) {
+    const labels = factories.map(({ label }) => label)
+    const listed = !config.factory && !config.address.includes('*')
     for (const decoder of decoders) {
       const values = argsFor(decoder, position, topics)
       if (!values) continue
-      const key = JSON.stringify([layoutOf(decoder), decoder.keys, listed, factory?.address])
+      const key = JSON.stringify([layoutOf(decoder), decoder.keys, listed, labels])
       patterns.set(key, {
         kind: 'event',
         name: decoder.event.name,
         contracts: listed ? [...(patterns.get(key)?.contracts ?? []), ...config.address] : undefined,
         argKeys: decoder.keys,
         withoutMeta: 'topics',
-        values: factory ? [...values, childOf([factory.address])] : values,
+        values: config.factory ? [...values, childOf(labels)] : values,
       })
     }
   }
   return [...patterns.values(), { values: [{ column: 'meta', path: ['topics', String(position)], anyOf: topics }] }]
 }
 
-/** Answers `topic0` to `topic3`, and `contract` for the name of an entry with a factory. */
+/** Answers `topic0` to `topic3`. */
 export function eventPatterns({ contracts }: SourceDefinition<EvmContract, EvmOptions>): EventPatterns {
   let compiled: Contract[] | undefined
   return (parameter, written) => {
-    if (parameter === 'contract') {
-      const factories = contracts.flatMap(({ name, factory }) =>
-        factory && name && written.includes(name) ? factory.address : [],
-      )
-      return factories.length > 0 ? [{ values: [childOf(factories)] }] : []
-    }
     const position = /^topic([0-3])$/.exec(parameter)?.[1]
     const topics = written.flatMap(spellTopic)
     if (position === undefined || topics.length === 0) return []

@@ -5,7 +5,7 @@ import type { Block, RawCall, RawTransaction } from '../raw.ts'
 import { type CallDecoder, compileCall, selectorOf } from './abi/call-decoder.ts'
 import { AbiMismatch } from './abi/codec.ts'
 import { decodeRevert, type Failure } from './abi/revert.ts'
-import { type Contract, factoriesOf, planner } from './contracts.ts'
+import { type Contract, planner } from './contracts.ts'
 
 export const NATIVE = 'native'
 
@@ -23,7 +23,7 @@ interface Plan {
   factories: string[] | undefined
 }
 
-function makePlan(named: Contract[], any: Contract[]): Plan {
+function makePlan(named: Contract[], any: Contract[], factories?: string[]): Plan {
   const wantsCalls = ({ config }: Contract): boolean => config.calls !== false
   const [listed, wildcards] = [named.filter(wantsCalls), any.filter(wantsCalls)]
   const functions: Plan['functions'] = new Map()
@@ -35,7 +35,7 @@ function makePlan(named: Contract[], any: Contract[]): Plan {
     }
   }
   const anyInput = wildcards.some(({ config }) => isBare(config))
-  return { functions, listed: listed.length > 0, anyInput, factories: factoriesOf(named) }
+  return { functions, listed: listed.length > 0, anyInput, factories }
 }
 
 /** The calls that the sender made: one, unless the transaction is a batch. */

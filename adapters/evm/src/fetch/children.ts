@@ -1,6 +1,4 @@
-import { type BlockRange, type BlockSpan, ChainsinkError, type Fact, isNodeFault, type Logger, NodeError } from '#core'
-import { ZERO_ADDRESS } from '../addresses.ts'
-import { AbiMismatch } from '../decode/abi/codec.ts'
+import { type BlockRange, type BlockSpan, type Fact, isNodeFault, type Logger, NodeError } from '#core'
 import type { CompiledFactory } from '../decode/contracts.ts'
 import type { RpcClient } from '../node/client.ts'
 import type { HeadTracker } from '../node/head-tracker.ts'
@@ -8,6 +6,7 @@ import { fetchHeaders, replaced } from '../node/headers.ts'
 import { NO_LOGS, packLogs, unpackLogs } from '../packed-logs.ts'
 import type { Block } from '../raw.ts'
 import { findCreationBlock } from '../state/contract-state.ts'
+import { Family } from './family.ts'
 import { fewestSelectors } from './filters.ts'
 import { mergeLogs } from './logs/assemble.ts'
 import type { FetchLogs, Windows } from './range-fetcher.ts'
@@ -22,55 +21,62 @@ export interface ChildrenTools {
   fetch: FetchLogs
 }
 
-interface Family {
-  factory: CompiledFactory
-  /** Each child with the block that announced it. */
-  born: Map<string, number>
-}
-
-/** With more children than this, the node is asked for any address and the rest is dropped here. */
-const MOST_LISTED = 20_000
-
-export const factorySelector = ({ address, decoder }: CompiledFactory): string => `logs/${address}/${decoder.topic0}`
-/** This fact says that every child from before its block is a fact too. Theirs are `factory/KEY/ADDRESS`. */
-const searchedKey = ({ key }: CompiledFactory): string => `factory/${key}`
-
 /**
  * The children of a source's factories, for one `fetchRange`. They are all that the factory ever made, wherever
  * indexing began, so that an archived batch is complete for any later version.
  */
 export class Children {
-  private readonly families: Family[]
+  /** Outer factories come before those nested in them. */
+  private readonly families: Family[] = []
+  private readonly levels: Family[][]
   private readonly range: BlockRange
   private readonly tools: ChildrenTools
 
-  constructor(factories: readonly CompiledFactory[], range: BlockRange, tools: ChildrenTools) {
+  constructor(levels: readonly CompiledFactory[][], range: BlockRange, tools: ChildrenTools) {
     this.range = range
     this.tools = tools
-    this.families = factories.map((factory) => {
-      const prefix = `${searchedKey(factory)}/`
-      const born = new Map<string, number>()
-      for (const [key, block] of range.facts ?? []) {
-        if (key.startsWith(prefix)) born.set(key.slice(prefix.length), block as number)
-      }
-      return { factory, born }
+    this.levels = levels.map((factories) => {
+      const level = factories.map((factory) => {
+        const parents = this.families.find((family) => family.factory.key === factory.parent?.key)
+        return new Family(factory, parents, range.facts ?? [])
+      })
+      this.families.push(...level)
+      return level
     })
   }
 
-  /**
-   * Learns children from windows that hold the factories' events, and adds their logs.
-   * `paths` has the topic paths wanted, by factory key.
-   */
+  /** What the windows that are given to `addLogs` must hold. */
+  get outermostSelectors(): string[] {
+    return announcementsOf(this.levels[0] ?? [])
+  }
+
+  /** Learns children, one level after another, and adds their logs. `paths` has the topic paths wanted, by factory key. */
   async *addLogs(windows: Windows, paths: ReadonlyMap<string, string[]>, signal: AbortSignal): Windows {
     let earlier: Fact[] = []
     for (const family of this.families) earlier = earlier.concat(await this.searchEarlier(family, signal))
+    const wanted = (): string[] =>
+      this.families.flatMap((family) => (paths.get(family.factory.key) ?? []).flatMap((path) => family.selectors(path)))
+    let stream = this.withFacts(windows, earlier, signal)
+    for (const [depth, level] of this.levels.entries()) {
+      const next = this.levels[depth + 1]
+      stream = this.learnAndFetch(stream, level, next ? () => announcementsOf(next) : wanted, signal)
+    }
+    yield* stream
+  }
+
+  /** The selectors are worked out for each window, once its children are known. */
+  private async *learnAndFetch(
+    windows: Windows,
+    level: Family[],
+    selectorsNow: () => string[],
+    signal: AbortSignal,
+  ): Windows {
     for await (const [span, blocks] of windows) {
-      if (earlier.length > 0 && (await this.attach(earlier, span, blocks, signal))) earlier = []
       for (const block of blocks) {
-        const facts = this.families.flatMap((family) => learn(family, block))
+        const facts = level.flatMap((family) => family.learn(block))
         if (facts.length > 0) block.facts = [...(block.facts ?? []), ...facts]
       }
-      const selectors = this.selectors(paths)
+      const selectors = fewestSelectors(selectorsNow())
       if (selectors.length === 0) {
         yield [span, blocks]
         continue
@@ -84,6 +90,14 @@ export class Children {
         const own = blocks.filter(({ number }) => number >= part.from && number <= part.to)
         yield [part, mergeBlocks(own, found)]
       }
+    }
+  }
+
+  private async *withFacts(windows: Windows, facts: Fact[], signal: AbortSignal): Windows {
+    let attached = facts.length === 0
+    for await (const [span, blocks] of windows) {
+      if (!attached) attached = await this.attach(facts, span, blocks, signal)
+      yield [span, blocks]
     }
   }
 
@@ -107,40 +121,32 @@ export class Children {
   }
 
   private keysOf(address: string, block: number): string[] {
-    return this.families
-      .filter(({ born }) => (born.get(address) ?? Infinity) <= block)
-      .map(({ factory }) => factory.key)
-  }
-
-  private selectors(paths: ReadonlyMap<string, string[]>): string[] {
-    return fewestSelectors(
-      this.families.flatMap(({ factory, born }) => {
-        const addresses = born.size > MOST_LISTED ? ['*'] : [...born.keys()]
-        return (paths.get(factory.key) ?? []).flatMap((path) => addresses.map((address) => `logs/${address}${path}`))
-      }),
-    )
+    return this.families.filter((family) => family.has(address, block)).map(({ factory }) => factory.key)
   }
 
   /** Finds the children from before the range that the facts may lack: at the start, and after blocks were skipped. */
   private async searchEarlier(family: Family, signal: AbortSignal): Promise<Fact[]> {
-    const { factory, born } = family
+    const { factory, born, searchedKey } = family
     const { from: next, final, facts: held, parentHash } = this.range
-    const searched = held?.get(searchedKey(factory)) as number | undefined
+    const searched = held?.get(searchedKey) as number | undefined
     if (searched !== undefined && parentHash) return []
     const from =
       searched === undefined
-        ? (factory.startBlock ?? (await findCreationBlock(this.tools.rpc, [factory.address], signal)) ?? 0)
+        ? (family.firstParentBlock ??
+          factory.startBlock ??
+          (await findCreationBlock(this.tools.rpc, [factory.address], signal)) ??
+          0)
         : [...born.values()].reduce((a, b) => Math.max(a, b), searched)
-    const facts: Fact[] = searched === undefined ? [{ key: searchedKey(factory), value: next }] : []
-    if (from >= next) return facts
-    this.tools.log.info({ factory: factory.address, from, to: next - 1 }, 'looking for earlier children')
+    const facts: Fact[] = searched === undefined ? [{ key: searchedKey, value: next }] : []
+    if (from >= next || family.announcementSelectors().length === 0) return facts
+    this.tools.log.info({ factory: factory.label, from, to: next - 1 }, 'looking for earlier children')
     try {
       for await (const [, blocks] of this.tools.search(
         { from, to: next - 1, final },
-        [factorySelector(factory)],
+        family.announcementSelectors(),
         signal,
       )) {
-        for (const block of blocks) for (const fact of learn(family, block)) facts.push(fact)
+        for (const block of blocks) for (const fact of family.learn(block)) facts.push(fact)
       }
     } catch (cause) {
       if (!isNodeFault(cause, 'history_unavailable')) throw cause
@@ -175,25 +181,7 @@ export class Children {
   }
 }
 
-/** Adds the children that a block announces, and gives a fact for each new one. */
-function learn({ factory, born }: Family, { number, logs }: Block): Fact[] {
-  const { address, decoder, position, startBlock = 0 } = factory
-  const facts: Fact[] = []
-  for (const log of number < startBlock ? [] : unpackLogs(logs)) {
-    if (log.address !== address || log.topics[0] !== decoder.topic0) continue
-    const result = decoder.decode(log.topics, log.data)
-    if (result instanceof AbiMismatch) {
-      const problem = `A log of factory ${address} in block ${number} does not fit ${decoder.signature}: ${result.reason}.`
-      throw new ChainsinkError('factory_misfit', problem, { remedy: "Correct the factory's event." })
-    }
-    for (const child of [result.values[position]].flat() as string[]) {
-      if (born.has(child) || child === ZERO_ADDRESS) continue
-      born.set(child, number)
-      facts.push({ key: `${searchedKey(factory)}/${child}`, value: number })
-    }
-  }
-  return facts
-}
+const announcementsOf = (level: Family[]): string[] => level.flatMap((family) => family.announcementSelectors())
 
 /** Two readings of the same blocks as one, each log once. */
 function mergeBlocks(first: Block[], second: Block[]): Block[] {

@@ -1,5 +1,5 @@
 import type { EvmConfig } from '../config.ts'
-import type { CompiledFactory, Contract } from '../decode/contracts.ts'
+import { type CompiledFactory, type Contract, factoryLevels } from '../decode/contracts.ts'
 import { fewestSelectors, logSelectors, topicPaths } from './filters.ts'
 
 /** What one `fetchRange` asks the node for. */
@@ -11,34 +11,41 @@ export interface Needs {
   transactions: ReadonlySet<string> | null | false
 }
 
+const SENT = 'sent/'
+
+function selectorsOf(contracts: readonly Contract[]): string[] {
+  const children = contracts.flatMap((contract) =>
+    contract.factories.flatMap(({ key }) => topicPaths(contract, true).map((path) => `children/${key}${path}`)),
+  )
+  return [...logSelectors(contracts), ...fewestSelectors(children)]
+}
+
 /**
  * A source's selectors, and the way back from them to requests:
  *
  *     logs/ADDRESS[/TOPIC0[/TOPICS1…]]   children/FACTORY[/TOPIC0[/TOPICS1…]]
  *     transactions[/ADDRESS]             traces[/ADDRESS]
  *
+ * `sent/` before one of the first two stands for those logs' transactions.
+ *
  * Any address may be a child's, and a batch shows that only for the factories that it was fetched
  * with. So where there are factories, every selector starts with `with/FACTORIES/`.
  */
 export class FetchPlan {
   readonly selectors: readonly string[]
-  readonly factories: CompiledFactory[]
+  readonly factoryLevels: CompiledFactory[][]
   private readonly prefix: string
 
   constructor({ transactions, options }: EvmConfig, contracts: readonly Contract[]) {
-    const factories = new Map(contracts.flatMap(({ factory }) => (factory ? [[factory.key, factory] as const] : [])))
-    this.factories = [...factories.values()]
-    this.prefix = factories.size > 0 ? `with/${[...factories.keys()].sort().join()}/` : ''
-    const children = contracts.flatMap((contract) =>
-      contract.factory ? topicPaths(contract, true).map((path) => `children/${contract.factory?.key}${path}`) : [],
-    )
+    this.factoryLevels = factoryLevels(contracts)
+    const keys = this.factoryLevels.flat().map(({ key }) => key)
+    this.prefix = keys.length > 0 ? `with/${keys.sort().join()}/` : ''
+    const sent = selectorsOf(contracts.filter(({ config }) => config.include_transaction)).map((path) => SENT + path)
     const parties =
       transactions === true ? [''] : [...new Set(transactions || [])].sort().map((address) => `/${address}`)
     const kinds = options.traces ? ['transactions', 'traces'] : ['transactions']
     const kept = kinds.flatMap((kind) => parties.map((party) => kind + party))
-    this.selectors = [...logSelectors(contracts), ...fewestSelectors(children), ...kept].map(
-      (path) => this.prefix + path,
-    )
+    this.selectors = [...selectorsOf(contracts), ...sent, ...kept].map((path) => this.prefix + path)
   }
 
   needs(only: readonly string[] | undefined): Needs {
@@ -47,12 +54,18 @@ export class FetchPlan {
     const children: Needs['children'] = new Map()
     const parties = new Set<string>()
     for (const written of only?.every((selector) => own.has(selector)) ? only : this.selectors) {
-      const selector = written.slice(this.prefix.length)
+      const selector = written.slice(
+        this.prefix.length + (written.startsWith(SENT, this.prefix.length) ? SENT.length : 0),
+      )
       const [kind, subject = '*', ...path] = selector.split('/')
       if (kind === 'logs') logs.push(selector)
       else if (kind === 'children') children.set(subject, [...(children.get(subject) ?? []), ['', ...path].join('/')])
       else parties.add(subject)
     }
-    return { logs, children, transactions: parties.has('*') ? null : parties.size > 0 && parties }
+    return {
+      logs: fewestSelectors(logs),
+      children,
+      transactions: parties.has('*') ? null : parties.size > 0 && parties,
+    }
   }
 }

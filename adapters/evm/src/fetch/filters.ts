@@ -1,6 +1,6 @@
 import { chunks, selectorCovers } from '#core'
 import type { TopicFilter } from '../decode/abi/topics.ts'
-import { type Contract, keepsEverything } from '../decode/contracts.ts'
+import { type Contract, topicFilters } from '../decode/contracts.ts'
 import type { Log } from '../packed-logs.ts'
 
 /** The filter of one `eth_getLogs`. No list is ever empty: nodes disagree on what that means. */
@@ -11,11 +11,7 @@ export interface LogFilter {
 
 /** What an entry needs of one address: nothing more, `/TOPIC0`, or that and the values of further topics. */
 export function topicPaths(contract: Contract, listed: boolean): string[] {
-  if (keepsEverything(contract, listed) || contract.decoders.some(({ topic0 }) => topic0 === null)) return ['']
-  return contract.decoders.map((decoder) => {
-    const further = contract.filters.get(decoder)?.map((values) => `/${values?.join() ?? '*'}`) ?? []
-    return `/${decoder.topic0}${further.join('')}`
-  })
+  return topicFilters(contract, listed).map((filter) => filter.map((values) => `/${values?.join() ?? '*'}`).join(''))
 }
 
 /** Sorted, and without those that another covers. */
