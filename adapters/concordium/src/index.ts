@@ -9,6 +9,7 @@ const concordium: Adapter<ConcordiumContract, JsonObject, ConcordiumTuning> = {
   // A node takes 10 requests at a time on one connection.
   defaults: { pollIntervalMs: 1000, concurrency: 8 },
   protocols: ['https:', 'http:'],
+  decoderRevision: 1,
   networks: async () => NETWORKS,
   schemas,
   create: (config, context) => new ConcordiumSource(config, context),

@@ -16,6 +16,7 @@ const soroban: Adapter<SorobanContract, JsonObject, SorobanTuning> = {
   blockTimeMs: 5_000,
   defaults: { pollIntervalMs: 2_000 },
   protocols: ['http:', 'https:'],
+  decoderRevision: 1,
   networks: async () => NETWORKS,
   history: { lake },
   schemas,
