@@ -6,8 +6,10 @@ const OWNERS = {
   sink: [
     '_admin_jobs',
     '_admin_log',
+    '_answers',
     '_archive',
     '_archive_filters',
+    '_block_times',
     '_contracts',
     '_cursors',
     '_feed',
