@@ -1,5 +1,5 @@
 import { BUILT_IN_CHAINS, loadAdapter, nearest } from '#app/config'
-import { ConfigError, type NetworkPreset } from '#core'
+import { ConfigError, type NetworkPreset, type SourceSettings } from '#core'
 
 export type Network = NetworkPreset & { chain: string }
 
@@ -10,6 +10,17 @@ const fold = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '')
 
 export function isNamed({ name, aliases = [] }: NetworkPreset, word: string): boolean {
   return [name, ...aliases].some((one) => fold(one) === fold(word))
+}
+
+/** The preset of the network that a source's node serves, where that is known, or else the one that it is named after. */
+export async function presetOf(
+  { name, adapter }: Pick<SourceSettings, 'name' | 'adapter'>,
+  served: Record<string, string> = {},
+): Promise<NetworkPreset | undefined> {
+  const presets = (await adapter.networks?.()) ?? []
+  const isServed = ({ network }: NetworkPreset): boolean =>
+    network !== undefined && Object.entries(network).every(([key, value]) => served[key] === value)
+  return presets.find(isServed) ?? presets.find((preset) => isNamed(preset, name))
 }
 
 async function networksOf(chain: string): Promise<Network[]> {

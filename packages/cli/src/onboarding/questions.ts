@@ -6,6 +6,15 @@ const INTRODUCTION = `Which network is your contract on? Such as ethereum, base,
 "chainsink networks" lists them all. Leave it empty for an example config.
 `
 
+/** Only a yes counts. */
+export async function confirm(question: string): Promise<boolean> {
+  const terminal = createInterface({ input: process.stdin, output: process.stdout, prompt: `${question}? [y/N] ` })
+  terminal.prompt()
+  const { value: answer = '' } = await terminal[Symbol.asyncIterator]().next()
+  terminal.close()
+  return /^y(es)?$/i.test(answer.trim())
+}
+
 /** Asks on the terminal for what the flags left out. Null when the example config is wanted. */
 export async function askForContract(flags: Partial<ContractRequest>, folder: string): Promise<ContractRequest | null> {
   const request = { network: '', address: '', ...flags }

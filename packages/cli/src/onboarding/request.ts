@@ -2,7 +2,7 @@ import { relative, resolve } from 'node:path'
 import type { z } from 'zod'
 import { BUILT_IN_CHAINS, configFiles, loadAdapter, safeName, spellChain, startBlock } from '#app/config'
 import { type Adapter, ConfigError, fields, type SourceSettings, type Table } from '#core'
-import { findNetwork, isNamed, type Network } from './networks.ts'
+import { findNetwork, isNamed, type Network, presetOf } from './networks.ts'
 
 /** The flags that `init` and `add` share. */
 export interface ContractFlags {
@@ -14,6 +14,8 @@ export interface ContractFlags {
   abi?: string
   startBlock?: string
   sourcify?: boolean | string
+  /** True for the network's public service, or a URL; false to be offered none. */
+  history?: boolean | string
 }
 
 export interface ContractRequest extends ContractFlags {
@@ -28,6 +30,8 @@ export interface Target {
   existing?: SourceSettings
   preset?: Network
   keys: Table
+  /** The keys of `[sources.NAME.history]` that `--history` asks for. */
+  history?: Table
 }
 
 /** Checks a flag's value, so that an error names the flag and not a line that was never written. */
@@ -81,7 +85,19 @@ export async function findTarget(request: ContractRequest, sources: SourceSettin
       remedy: 'Choose another name, with --chain and --url.',
     })
   }
-  return { name, adapter, existing, preset, keys }
+  const history = request.history ? await readHistory(request.history, name, adapter, preset) : undefined
+  return { name, adapter, existing, preset, keys, history }
+}
+
+async function readHistory(flag: true | string, name: string, adapter: Adapter, preset?: Network): Promise<Table> {
+  const [service] = Object.keys(adapter.history ?? {})
+  if (!service) throw new ConfigError('--history: this chain has no history service.')
+  if (flag !== true) return { service, url: readUrl('--history', fields.url(['https:', 'http:']), flag)[0] }
+  const known = (preset ?? (await presetOf({ name, adapter })))?.history
+  if (known) return known
+  throw new ConfigError(`--history: no public service is known for "${name}".`, {
+    remedy: `Give the URL of a "${service}" service after the flag.`,
+  })
 }
 
 /** The entry as the flags give it, and its address as the chain spells it. */

@@ -1,7 +1,8 @@
 import type { Config } from '#app/config'
 import { askSource, sentence } from '#app/service'
 import { type ChainCursor, networkDifference, type SourceSettings } from '#core'
-import { isNamed } from '../../onboarding/networks.ts'
+import { presetOf } from '../../onboarding/networks.ts'
+import { checkBackfill } from './backfill.ts'
 import type { Indexed } from './database.ts'
 import { checkEndpoint } from './endpoint.ts'
 import { type Finding, failed, ok, type Verdict, warning } from './finding.ts'
@@ -10,7 +11,7 @@ const LOOKUP_MS = 30_000
 const MOST_ADDRESSES = 10
 
 function withUrl(settings: SourceSettings, url: string): SourceSettings {
-  return { ...settings, connection: { ...settings.connection, urls: [url] } }
+  return { ...settings, connection: { ...settings.connection, urls: [url] }, history: undefined }
 }
 
 /** The rest of a URL may hold a key. */
@@ -21,7 +22,7 @@ function labelOf(url: string): string {
 
 /** Each endpoint is asked by itself: failover would hide a broken one. */
 export async function checkSource(settings: SourceSettings, config: Config, indexed?: Indexed): Promise<Finding[]> {
-  const { name, connection, tuning } = settings
+  const { name, connection, tuning, history } = settings
   const where = (key: string): string => config.locate(['sources', name, key])
   const about = (url: string, verdicts: Verdict[]): Finding[] =>
     verdicts.map((verdict) => ({ subject: `sources.${name}`, endpoint: labelOf(url), ...verdict }))
@@ -35,16 +36,19 @@ export async function checkSource(settings: SourceSettings, config: Config, inde
   const first = reports.find(({ cursor }) => cursor)
   if (!first?.cursor) return reports.flatMap(({ url, verdicts }) => about(url, verdicts))
 
-  const someServe = reports.some(({ verdicts }) => verdicts.every(({ status }) => status !== 'failed'))
+  const serving = reports.find(({ verdicts }) => verdicts.every(({ status }) => status !== 'failed'))
+  const tried = { ...withUrl(settings, (serving ?? first).url), history }
+  const backfill = await checkBackfill(tried, where('history'), indexed)
+  const ease = (verdict: Verdict): Verdict => {
+    if (verdict.status !== 'failed' || !verdict.message.startsWith('History')) return verdict
+    if (backfill.standsIn) return ok('History: it lacks older blocks, which the history service gives.')
+    // A pruned node beside an archive node is a usual setup.
+    return serving ? warning(verdict.message, 'Nothing, as long as another of the endpoints has it.') : verdict
+  }
   const findings: Finding[] = []
   for (const { url, cursor, verdicts } of reports) {
     const difference = cursor && networkDifference(first.cursor.network, cursor.network)
-    // A pruned node beside an archive node is a usual setup.
-    const eased = verdicts.map((verdict) =>
-      someServe && verdict.status === 'failed' && verdict.message.startsWith('History')
-        ? warning(verdict.message, 'Nothing, as long as another of the endpoints has it.')
-        : verdict,
-    )
+    const eased = verdicts.map(ease)
     const message = `It serves another network than ${labelOf(first.url)}: ${difference}.`
     findings.push(
       ...about(url, difference ? [failed(message, `Keep only one network's nodes (${where('urls')}).`)] : eased),
@@ -59,11 +63,13 @@ export async function checkSource(settings: SourceSettings, config: Config, inde
     const asked = rpcUrls ? { ...working, tuning: { ...tuning, rpc_urls: [url] } } : working
     findings.push(...about(url, await checkContracts(asked, config, where(rpcUrls ? 'rpc_urls' : 'urls'))))
   }
-  return findings
+  for (const url of history?.connection.urls ?? []) findings.push(...about(url, backfill.service))
+  return [...findings, ...backfill.estimate.map((verdict) => ({ subject: `sources.${name}`, ...verdict }))]
 }
 
-async function checkName({ name, adapter }: SourceSettings, cursor: ChainCursor, where: string): Promise<Verdict[]> {
-  const preset = (await adapter.networks?.())?.find((network) => isNamed(network, name))
+async function checkName(settings: SourceSettings, cursor: ChainCursor, where: string): Promise<Verdict[]> {
+  const { name } = settings
+  const preset = await presetOf(settings)
   const difference = networkDifference(preset?.network ?? {}, cursor.network)
   if (!difference) return []
   return [warning(`It does not serve the network known as ${name}: ${difference}.`, `Check the URL (${where}).`)]

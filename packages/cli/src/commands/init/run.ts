@@ -8,6 +8,7 @@ import { ChainsinkError, ConfigError } from '#core'
 import { migrate } from '#sink'
 import { publishViews } from '#views'
 import { addedLines, addToConfig } from '../../onboarding/add-contract.ts'
+import { offerHistory } from '../../onboarding/offer-history.ts'
 import { askForContract } from '../../onboarding/questions.ts'
 import type { ContractRequest } from '../../onboarding/request.ts'
 import { refreshSchema, starterConfig } from '../../onboarding/starter.ts'
@@ -29,7 +30,10 @@ async function writeConfig({ config: file, ...flags }: InitOptions): Promise<voi
   if (!request && process.stdin.isTTY && process.stdout.isTTY) request = await askForContract(flags, folder)
   else if (!request && hasFlags)
     throw new ConfigError('Give both --network and --address, or no flag for an example config.')
-  if (request) return console.log(addedLines(await addToConfig(file, request), file).join('\n'))
+  if (request) {
+    const result = await offerHistory(file, request, await addToConfig(file, request), true)
+    return console.log(addedLines(result, file).join('\n'))
+  }
   mkdirSync(folder, { recursive: true })
   writeFileSync(file, starterConfig({ sources: true }), { flag: 'wx' })
   console.log(`Wrote ${file}.`)
