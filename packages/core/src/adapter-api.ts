@@ -101,6 +101,8 @@ export type {
 
 export { csvLine } from './csv.ts'
 export { giveWay, isBusyServing, noteRead } from './give-way.ts'
+export { parseJsonFile } from './json-file.ts'
+export type { NestedType } from './nested-type.ts'
 export { quietContext } from './quiet-context.ts'
 export type { SourceSettings } from './source-settings.ts'
 export type { SourceTrace, TraceRequest } from './trace.ts'

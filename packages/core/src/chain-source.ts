@@ -1,5 +1,6 @@
 import type { ContractReader } from './contract-reads.ts'
 import type { DiscoveredContract } from './discovery.ts'
+import type { NestedType } from './nested-type.ts'
 import type { BlockHeader, DecodedBlock, EventKind, Json, JsonObject, TableRow } from './records.ts'
 import type { TraceOptions, TransactionTrace } from './trace.ts'
 
@@ -106,6 +107,10 @@ export interface EventShape {
   each?: string[]
   /** A `timestamptz` column holds ISO 8601 text in `args`. */
   columns: { name: string; type: ColumnType; path: string[] }[]
+  /** The arguments that are lists or structs, by their key in `args`. */
+  nested?: Record<string, NestedType>
+  /** The contract's rows have no name and no argument but those that its shapes give. */
+  complete?: boolean
 }
 
 /** The one seam between a chain and the rest of chainsink. */
