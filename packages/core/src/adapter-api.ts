@@ -66,7 +66,9 @@ export type {
   ListingService,
   ListingSize,
 } from './history/types.ts'
+export { parseJsonFile } from './json-file.ts'
 export { type Logger, silentLogger } from './logger.ts'
+export type { NestedType } from './nested-type.ts'
 export { prefetch } from './prefetch.ts'
 export { chunks, firstBlockWhere } from './ranges.ts'
 export type {
@@ -101,8 +103,6 @@ export type {
 
 export { csvLine } from './csv.ts'
 export { giveWay, isBusyServing, noteRead } from './give-way.ts'
-export { parseJsonFile } from './json-file.ts'
-export type { NestedType } from './nested-type.ts'
 export { quietContext } from './quiet-context.ts'
 export type { SourceSettings } from './source-settings.ts'
 export type { SourceTrace, TraceRequest } from './trace.ts'
