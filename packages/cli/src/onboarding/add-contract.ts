@@ -152,13 +152,17 @@ function advice(
 
 export function addedLines(result: Added, file: string): string[] {
   const { source, contract, start_block: start, creation_block: created } = result
-  if (!result.added) return [`"${source}" has ${contract.address} already, so ${file} is unchanged.`]
+  const notes = result.notes.map((note) => `Note: ${note}`)
+  if (!result.added) {
+    const outcome = notes.length > 0 ? '' : `, so ${file} is unchanged`
+    return [`"${source}" has ${contract.address} already${outcome}.`, ...notes].map(printable)
+  }
   const from = typeof start === 'number' ? `block ${start}` : 'the latest block'
   return [
     `Added to "${source}" in ${file}:`,
     ...pairLines(contract).map((line) => `  ${line}`),
     ...(created === null ? [] : [`It was created in block ${created}.`]),
     ...(start === null ? [] : [`The source starts at ${from}.`]),
-    ...result.notes.map((note) => `Note: ${note}`),
+    ...notes,
   ].map(printable)
 }

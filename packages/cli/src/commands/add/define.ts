@@ -25,6 +25,8 @@ export function contractOptions(command: Command): Command {
       'where a new source starts: a number or "latest" (default: the contract\'s creation if the node can ' +
         'tell, else latest)',
     )
+    .option('--history [url]', "read old blocks by way of the network's public history service, or the one at this URL")
+    .option('--no-history', 'do not offer a history service')
 }
 
 export function defineAdd(program: Command): void {
