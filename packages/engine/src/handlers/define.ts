@@ -1,11 +1,14 @@
 import { inspect } from 'node:util'
 import { z } from 'zod'
-import { ConfigError, type Json } from '#core'
-import { CODECS, type ColumnSpec, UserTable, VALUE_TYPES, type ValueType } from '#sink/user-tables'
-import type { EventType, Handler, HandlerEvent, Selector, TableDeclarations, TypeName, Values } from './types.ts'
+import { ConfigError } from '#core'
+import { type ColumnSpec, UserTable, VALUE_TYPES, type ValueType } from '#sink/user-tables'
+import { type ArgTypes, type ArgValues, argTypes, declaredArgs } from './declared-args.ts'
+import type { EventType, Handler, HandlerEvent, Selector, TableDeclarations } from './types.ts'
 
 export interface Registration {
   selector: Selector
+  /** The arguments that it declares types for. */
+  argNames?: string[]
   handle(event: HandlerEvent, db: object): unknown
 }
 
@@ -40,7 +43,7 @@ const subscription = z.strictObject({
   event: z.union([z.string(), z.custom<EventType<unknown>>((type) => 'readArgs' in Object(type))]).optional(),
   kind: z.enum(['event', 'call', 'state']).optional(),
   includeFailed: z.boolean().optional(),
-  args: z.record(z.string(), typeName).optional(),
+  args: argTypes.optional(),
 })
 
 function check<Output>(schema: z.ZodType<Output>, value: unknown, call: string): Output {
@@ -66,17 +69,18 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
 
   /** Handlers that take the same event run in the order they were added, and succeed or fail together. */
   on<Args>(selector: Omit<Selector, 'event'> & { event: EventType<Args> }, handler: Handler<Tables, Args>): this
-  on<const Types extends Record<string, TypeName>>(
+  on<const Types extends ArgTypes>(
     selector: Selector & { args: Types },
-    handler: Handler<Tables, Values<Types>>,
+    handler: Handler<Tables, ArgValues<Types>>,
   ): this
   on(selector: Selector, handler: Handler<Tables>): this
   on(given: object, handler: (event: never, db: never) => unknown): this {
     const { event, args, ...selector } = check(subscription, given, 'on')
     if (typeof handler !== 'function') throw new ConfigError('on: the second argument must be a function.')
-    const readArgs = typeof event === 'object' ? event.readArgs : args && declaredArgs(args)
+    const readArgs = typeof event === 'object' ? event.readArgs : args && declaredArgs(args, shown)
     this.registrations.push({
       selector: { ...selector, event: typeof event === 'object' ? event.name : event },
+      argNames: Object.keys(args ?? {}),
       handle: (stored, db) =>
         handler((readArgs ? { ...stored, args: readArgs(stored.args) } : stored) as never, db as never),
     })
@@ -92,21 +96,6 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
  */
 export function defineHandlers<const Tables extends TableDeclarations>(options: { tables: Tables }): Handlers<Tables> {
   return new Handlers(options)
-}
-
-function declaredArgs(types: Record<string, ColumnSpec>): (args: Json) => object {
-  const entries = Object.entries(types)
-  return (args) => {
-    const given = Object(args)
-    const values: Record<string, unknown> = {}
-    for (const [name, { type, nullable }] of entries) {
-      const value = Object.hasOwn(given, name) ? given[name] : undefined
-      const cell = value == null ? (nullable ? null : undefined) : CODECS[type].write(value)
-      if (cell === undefined) throw new Error(`argument ${name} must be ${CODECS[type].expected}, not ${shown(value)}`)
-      values[name] = cell === null ? null : CODECS[type].read(cell)
-    }
-    return values
-  }
 }
 
 /** A value, short enough for a message. */

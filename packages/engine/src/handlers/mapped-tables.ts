@@ -11,6 +11,7 @@ import {
   type ValueType,
 } from '#sink/user-tables'
 import type { Projection } from '#sink/write'
+import { looseKey } from './loose-key.ts'
 import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
 import { logStamps } from './table-access.ts'
 import type { HandlerEvent, Selector } from './types.ts'
@@ -24,6 +25,8 @@ export type TableMapping = Selector & {
   description?: string
   /** The path of a list, for each `item` of which there is a row. */
   each?: string[]
+  /** Never stored: `order_id` in a path also finds `orderId`. */
+  loosePaths?: boolean
   columns: Record<string, MappedColumn>
   indexes: string[][]
 }
@@ -104,15 +107,15 @@ export class MappedTables implements Projection {
   }
 }
 
-function rowsOf(table: UserTable, { each, columns }: TableMapping, event: HandlerEvent): Cells[] {
+function rowsOf(table: UserTable, { each, columns, loosePaths }: TableMapping, event: HandlerEvent): Cells[] {
   // What should be a list and is not still gives a row, so that no event goes missing.
-  const items = each ? [valueAt(event, each)].flat() : [undefined]
+  const items = each ? [valueAt(event, each, loosePaths)].flat() : [undefined]
   return items.map((item, rowIndex) => {
     const root = each ? { ...event, item } : event
     const misfits: Record<string, unknown> = {}
     const cells = table.declared.slice(0, -1).map((column) => {
       const mapped = columns[column.name] as MappedColumn
-      const value = valueAt(root, mapped.path)
+      const value = valueAt(root, mapped.path, loosePaths)
       const cell = toCell(column, converted(value, mapped))
       if (cell === undefined) misfits[column.name] = value
       return cell ?? null
@@ -121,11 +124,13 @@ function rowsOf(table: UserTable, { each, columns }: TableMapping, event: Handle
   })
 }
 
-function valueAt(root: unknown, path: string[]): unknown {
+function valueAt(root: unknown, path: string[], loosely = false): unknown {
   let value = root
-  for (const key of path) {
-    const has = typeof value === 'object' && value !== null && Object.prototype.propertyIsEnumerable.call(value, key)
-    value = has ? (value as Record<string, unknown>)[key] : undefined
+  for (const name of path) {
+    if (typeof value !== 'object' || value === null) return undefined
+    const has = Object.prototype.propertyIsEnumerable.call(value, name)
+    const key = has ? name : loosely ? looseKey(name, Object.keys(value)) : undefined
+    value = key === undefined ? undefined : (value as Record<string, unknown>)[key]
   }
   return value
 }
