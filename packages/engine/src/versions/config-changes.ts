@@ -32,8 +32,8 @@ export function compareSource(stored: StoredSource, current: StoredSource, posit
     })
   }
 
-  const before = byAddress(stored.definition.contracts)
-  const after = byAddress(current.definition.contracts)
+  const before = byAddress(stored.definition.contracts, position)
+  const after = byAddress(current.definition.contracts, position)
   const isIn = (entries: Map<string, Entry[]>, address: string, { settings }: Entry): boolean =>
     entries.get(address)?.some((entry) => isDeepStrictEqual(entry.settings, settings)) ?? false
   for (const [address, entries] of before) {
@@ -77,9 +77,11 @@ interface Entry {
 }
 
 /** Each address by itself, so that adding one to a list, or reordering entries, changes nothing about the others. */
-function byAddress(contracts: ContractConfig[]): Map<string, Entry[]> {
+function byAddress(contracts: ContractConfig[], position: Position): Map<string, Entry[]> {
   const entries = new Map<string, Entry[]>()
   for (const [at, { address: addresses, ...settings }] of contracts.entries()) {
+    // An end that lies ahead has had no effect on the rows, and so may still move.
+    if ((settings.end_block ?? -1) >= position.block) delete settings.end_block
     for (const address of addresses) entries.set(address, [...(entries.get(address) ?? []), { at, settings }])
   }
   return entries

@@ -119,11 +119,14 @@ export async function discardArchive(db: Queryable, source: string, fromBlock: n
 /** Cuts a range out of every row that the fresh rows supersede, so that a later bump cannot replay what was wrong. */
 export async function carveArchive(tx: Transaction, lane: Lane, span: BlockSpan, freshIds: string[]): Promise<void> {
   const filters = await listFilters(tx, lane.source)
-  const [fresh] = await tx.rows<{ id: number }>(
-    'select filter_id as id from _archive where source = $1 and from_block = $2 and id = $3',
-    [lane.source, span.from, freshIds[0]],
+  // Contracts with blocks of their own, and registered ones, come under several filters.
+  const fresh = await tx.rows<{ id: number }>(
+    'select distinct filter_id as id from _archive where source = $1 and from_block between $2 and $3 and id = any($4)',
+    [lane.source, span.from, span.to, freshIds],
   )
-  const held = filters.find((filter) => filter.id === fresh?.id)?.selectors ?? []
+  const held = filters
+    .filter((filter) => fresh.some(({ id }) => id === filter.id))
+    .flatMap(({ selectors }) => selectors)
   const superseded = filters.filter((filter) => missingSelectors(held, filter.selectors).length === 0)
   await tx.rows(
     `with cut as (
