@@ -5,6 +5,7 @@ export { type StableNames, type SwitchOutcome, sourcesBehind, switchVersion } fr
 export { type DiffGroup, diffVersions, type VersionDiff } from './diff.ts'
 export type { DiffCounts, TableDiff } from './diff-tables.ts'
 export { dropVersion } from './drop.ts'
+export { hasLoosePaths } from './loose-paths.ts'
 export { readSealedHandlers, saveSealedHandlers } from './sealed-handlers.ts'
 export { summariseVersions } from './summary.ts'
 export { refuseNewLetters } from './switch-hold.ts'
