@@ -1,5 +1,6 @@
 import { printable } from '#app/logging'
 import type { SourceStatus, Status } from '#sink/lanes'
+import { duration } from './duration.ts'
 import { type Cell, tableLines } from './table.ts'
 
 const HEADING = ['source', 'state', 'block', 'head', 'done', 'lag', 'blocks/s', 'events/s', 'time left', 'events']
@@ -77,10 +78,4 @@ function notes(
 
 function count(value: number | null): string | null {
   return value?.toLocaleString('en-US', { maximumFractionDigits: value < 10 ? 1 : 0 }) ?? null
-}
-
-function duration(seconds: number): string {
-  if (seconds < 120) return `${seconds} s`
-  if (seconds < 7200) return `${Math.round(seconds / 60)} min`
-  return seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`
 }
