@@ -58,7 +58,8 @@ export function saveShapes(db: Database, laneState: LaneState, shapes: EventShap
   })
 }
 
-async function updateTypedViews(tx: Transaction, versionId: number): Promise<void> {
+/** The caller holds the `versions` lock. */
+export async function updateTypedViews(tx: Transaction, versionId: number): Promise<void> {
   const wanted = await wantedViews(tx, versionId)
   const listTyped = (version: string): Promise<TypedView[]> =>
     tx.rows(`select key, name, relation from _typed_views where version_id = ${version}`)
