@@ -26,7 +26,7 @@ import type { EventLayout } from './decode/schema/event-schema.ts'
 import { Lookups } from './fetch/lookups.ts'
 import { type FetchServices, RangeFetcher } from './fetch/range-fetcher.ts'
 import { FetchScope, selectorsOf } from './fetch/selection.ts'
-import type { Header } from './node/endpoint-queries.ts'
+import type { EndpointQueries, Header } from './node/endpoint-queries.ts'
 import { Nodes } from './node/nodes.ts'
 import type { RawBlocks } from './raw.ts'
 import { balanceOf } from './state/balances.ts'
@@ -132,16 +132,8 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     return shapes
   }
 
-  async close(): Promise<void> {
-    this.nodes.close()
-  }
-
-  private header(number: number, signal: AbortSignal): Promise<Header> {
-    return this.nodes.request('GetBlockInfo', signal, (node) => node.header(number), number)
-  }
-
   /** NOT_FOUND also means an unknown block, so one endpoint is asked for both. Null when none has the block. */
-  private exists(address: string, number: number, signal: AbortSignal): Promise<boolean | null> {
+  exists(address: string, number: number, signal: AbortSignal): Promise<boolean | null> {
     const contract = parseContract(address)
     const answer = this.nodes.request(contract ? 'GetInstanceInfo' : 'GetTokenInfo', signal, async (node) => {
       const { hash } = await node.header(number)
@@ -150,17 +142,26 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     return unlessPruned(answer)
   }
 
+  /** A token's id in the chain's own letter case; null when there is no such token. */
+  async tokenId(token: string, signal: AbortSignal): Promise<string | null> {
+    const ask = async (node: EndpointQueries) => node.token(token, (await node.consensus()).finalHash)
+    return (await this.nodes.request('GetTokenInfo', signal, ask))?.id ?? null
+  }
+
+  async close(): Promise<void> {
+    this.nodes.close()
+  }
+
+  private header(number: number, signal: AbortSignal): Promise<Header> {
+    return this.nodes.request('GetBlockInfo', signal, (node) => node.header(number), number)
+  }
+
   /** An entry's addresses as rows hold them: the config may write a token's id in another letter case. */
   private async spelled({ address: addresses }: ConcordiumContract, signal: AbortSignal): Promise<string[]> {
     const spelled: string[] = []
     for (const address of addresses) {
-      const token =
-        address === '*' || parseContract(address)
-          ? null
-          : await this.nodes.request('GetTokenInfo', signal, async (node) =>
-              node.token(address, (await node.consensus()).finalHash),
-            )
-      spelled.push(token?.id ?? address)
+      const isToken = address !== '*' && !parseContract(address)
+      spelled.push((isToken && (await this.tokenId(address, signal))) || address)
     }
     return spelled
   }

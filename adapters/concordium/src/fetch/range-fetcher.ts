@@ -29,13 +29,15 @@ interface FetchedBlock {
   transactions: RawTransaction[]
 }
 
-function* heights({ from, to }: BlockRange): Generator<number> {
+function* heightsToRead({ from, to, heights }: BlockRange): Generator<number> {
+  if (heights) return yield* heights
   for (let height = from; height <= to; height++) yield height
 }
 
 /**
  * One call of `fetchRange`. The node has no range query and no filter, so blocks are fetched one
  * by one, concurrently, and then read in order to follow each contract's code through upgrades.
+ * A list of heights names the blocks with upgrades too, so that holds when the others are left out.
  */
 export class RangeFetcher {
   private readonly services: FetchServices
@@ -54,19 +56,21 @@ export class RangeFetcher {
     const final = range.final ?? range.to
     const fetch = (height: number, signal: AbortSignal): Promise<FetchedBlock> => this.fetchBlock(height, signal)
     let builder: BatchBuilder | undefined
-    let lastHash: string | undefined
+    let last: Header | undefined
+    const begin = (): BatchBuilder => new BatchBuilder(last ? last.number + 1 : range.from, this.selection.transactions)
     try {
-      for await (let block of prefetch(heights(range), this.services.concurrency, fetch, this.signal)) {
+      for await (let block of prefetch(heightsToRead(range), this.services.concurrency, fetch, this.signal)) {
         const { number, parentHash } = block.header
-        if (lastHash && parentHash !== lastHash) block = await this.fetchBlock(number, this.signal, lastHash)
-        else if (!lastHash && range.parentHash && parentHash !== range.parentHash) {
+        if (last?.number === number - 1 && parentHash !== last.hash) {
+          block = await this.fetchBlock(number, this.signal, last.hash)
+        } else if (number === range.from && range.parentHash && parentHash !== range.parentHash) {
           // If no endpoint agrees, the caller's hash may be the wrong one: the batch's `parentHash` tells it so.
           const disagreeing = block
           block = await this.fetchBlock(number, this.signal, range.parentHash).catch(() => disagreeing)
         }
-        lastHash = block.header.hash
-        builder ??= new BatchBuilder(block.header, this.selection.transactions)
+        builder ??= begin()
         builder.add(await this.readBlock(block, builder), number > final)
+        last = block.header
         if (!builder.due && number < Math.min(final, range.to)) continue
         const finished = builder.finish()
         builder = undefined
@@ -77,6 +81,9 @@ export class RangeFetcher {
       if (builder && !this.signal.aborted) yield* builder.finish()
       throw error
     }
+    builder ??= begin()
+    builder.passOver(range.to)
+    yield* builder.finish()
   }
 
   private async fetchBlock(height: number, signal: AbortSignal, parentHash?: string): Promise<FetchedBlock> {

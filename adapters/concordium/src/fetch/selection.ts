@@ -20,6 +20,11 @@ export function selectorsOf({
   return selectors
 }
 
+/** The contracts and tokens whose events some selectors ask for, or `*`. */
+export function emittersIn(selectors: readonly string[]): string[] {
+  return selectors.filter((selector) => selector.startsWith('events/')).map((path) => path.slice('events/'.length))
+}
+
 function partyKey(party: string): string {
   return /^[0-9a-f]{64}$/.test(party) ? accountIdentity(party) : emitterKey(party)
 }
@@ -36,7 +41,7 @@ export class FetchScope {
   constructor(selectors: readonly string[]) {
     this.selectors = new Set(selectors)
     this.transactions = selectors.find((selector) => selector.startsWith('transactions/'))
-    this.wantsAnyEvents = selectors.some((selector) => selector.startsWith('events/'))
+    this.wantsAnyEvents = emittersIn(selectors).length > 0
     this.parties = new Set(this.transactions?.slice('transactions/'.length).split('+'))
     this.keepsEveryBlock = this.parties.has('*')
   }

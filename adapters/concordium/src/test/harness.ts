@@ -1,6 +1,13 @@
 import { readFileSync } from 'node:fs'
 import { onTestFinished } from 'vitest'
-import { type BlockRange, type Connection, type DecodedBlock, defaultConnection, silentLogger } from '#core'
+import {
+  type BlockRange,
+  type Connection,
+  createSource,
+  type DecodedBlock,
+  defaultConnection,
+  silentLogger,
+} from '#core'
 import { type NodeOptions, type SimulatedChain, serveChain } from '#devnet/concordium'
 import adapter from '../index.ts'
 
@@ -11,6 +18,8 @@ export interface Settings {
   transactions?: boolean | string[]
   connection?: Partial<Connection>
   tuning?: object
+  /** The URL of the history service. */
+  ccdscan?: string
   /** Contents by path; other paths are read from disk. */
   files?: Record<string, Uint8Array | string>
 }
@@ -24,23 +33,30 @@ export function openSource(urls: string[], settings: Settings = {}) {
   const schemas = schemasWith(settings.files)
   const skipped: string[] = []
   const warnings: string[] = []
-  const source = adapter.create(
+  const log = {
+    ...silentLogger,
+    warn: ({ error, reason }: any, message: string) =>
+      warnings.push([message, error ?? reason].filter(Boolean).join(': ')),
+    child: () => log,
+  }
+  const source = createSource(
     {
+      adapter,
       name: 'ccd',
-      chain: 'concordium',
-      contracts: (settings.contracts ?? [{ address: '*' }]).map((entry) => schemas.contract.parse(entry) as any),
-      transactions: settings.transactions ?? false,
-      options: {},
+      definition: {
+        chain: 'concordium',
+        contracts: (settings.contracts ?? [{ address: '*' }]).map((entry) => schemas.contract.parse(entry) as any),
+        transactions: settings.transactions ?? false,
+        options: {},
+      },
       tuning: schemas.tuning.parse(settings.tuning ?? {}),
-      startBlock: null,
       confirmations: null,
       connection: { ...defaultConnection(adapter, urls), ...settings.connection },
+      history: settings.ccdscan
+        ? { service: 'ccdscan', connection: defaultConnection(adapter, [settings.ccdscan]) }
+        : undefined,
     },
-    {
-      log: { ...silentLogger, warn: (_fields, message) => warnings.push(message) },
-      observer: { onRequest: () => {} },
-      countSkipped: (what) => skipped.push(what),
-    },
+    { log, observer: { onRequest: () => {} }, countSkipped: (what) => skipped.push(what) },
   )
   onTestFinished(() => source.close?.())
 

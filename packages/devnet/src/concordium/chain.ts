@@ -45,8 +45,11 @@ const sha256 = (data: string | Uint8Array): Buffer => createHash('sha256').updat
 
 /** A made-up chain of finalized blocks, with the state that follows from their transactions. */
 export class SimulatedChain {
+  /** It has holes where blocks were skipped, which `at` fills. */
   readonly blocks: Block[] = []
   readonly blocksByHash = new Map<string, Block>()
+  /** Every transaction so far, in order. */
+  readonly transactions: { height: number; details: Transaction['details'] }[] = []
   /** Wasm by reference, in hex. */
   readonly modules = new Map<string, Uint8Array>()
   readonly instances = new Map<bigint, Instance>()
@@ -60,6 +63,7 @@ export class SimulatedChain {
   clock: (() => number) | undefined
   private readonly seed: number
   private readonly accounts = new Map<string, Uint8Array>()
+  private length = 0
   private era = { index: 0, start: 0 }
 
   constructor(seed = 0) {
@@ -68,7 +72,7 @@ export class SimulatedChain {
   }
 
   get head(): number {
-    return this.blocks.length - 1
+    return this.length - 1
   }
 
   /** Gives the module's reference. */
@@ -91,10 +95,8 @@ export class SimulatedChain {
   }
 
   addBlock(transactions: Transaction[] = []): Block {
-    const height = this.blocks.length
-    const hash = sha256(`concordium ${this.seed} block ${height}`)
-    const time = this.clock?.() ?? GENESIS_TIME + height * BLOCK_TIME_MS
-    const block: Block = { height, hash, time, era: this.era, summaries: [], transactionHashes: [] }
+    const height = this.length++
+    const block = this.emptyBlock(height)
     const summaryType = method('GetBlockTransactionEvents')?.O
     for (const [index, { details, energy = 1000n, extraFields, hash: given }] of transactions.entries()) {
       const txHash = given
@@ -109,17 +111,34 @@ export class SimulatedChain {
       const encoded = summaryType?.toBinary(summary) as Uint8Array
       block.summaries.push(extraFields ? Buffer.concat([encoded, extraFields]) : encoded)
       block.transactionHashes.push(txHash.toString('hex'))
+      this.transactions.push({ height, details })
       this.apply(details, height)
     }
-    this.blocks.push(block)
-    this.blocksByHash.set(hash.toString('hex'), block)
     return block
+  }
+
+  /** Adds empty blocks, which take no memory until they are asked for. */
+  skipBlocks(count: number): void {
+    this.length += count
+  }
+
+  at(height: number): Block | undefined {
+    return this.blocks[height] ?? (height >= 0 && height <= this.head ? this.emptyBlock(height) : undefined)
   }
 
   /** Opens a new era with its genesis block. Absolute heights run on. */
   updateProtocol(): Block {
-    this.era = { index: this.era.index + 1, start: this.blocks.length }
+    this.era = { index: this.era.index + 1, start: this.length }
     return this.addBlock()
+  }
+
+  private emptyBlock(height: number): Block {
+    const hash = sha256(`concordium ${this.seed} block ${height}`)
+    const time = this.clock?.() ?? GENESIS_TIME + height * BLOCK_TIME_MS
+    const block: Block = { height, hash, time, era: this.era, summaries: [], transactionHashes: [] }
+    this.blocks[height] = block
+    this.blocksByHash.set(hash.toString('hex'), block)
+    return block
   }
 
   private apply(details: Transaction['details'], height: number): void {

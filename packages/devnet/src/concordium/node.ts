@@ -50,7 +50,7 @@ class NodeQueries {
   }
 
   GetConsensusInfo(): Partial<Wire.ConsensusInfo> {
-    const at = (height: number): Block => this.chain.blocks[height] as Block
+    const at = (height: number): Block => this.chain.at(height) as Block
     const final = at(this.final)
     return {
       bestBlock: value(at(this.best).hash),
@@ -73,13 +73,13 @@ class NodeQueries {
 
   GetBlocksAtHeight({ blocksAtHeight: at }: Wire.BlocksAtHeightRequest): Wire.BlocksAtHeightResponse {
     if (at.oneofKind !== 'absolute') throw new StatusError(status.UNIMPLEMENTED, 'Relative heights are not simulated.')
-    const block = this.served(this.chain.blocks[Number(at.absolute.height?.value)])
+    const block = this.served(this.chain.at(Number(at.absolute.height?.value)))
     return { blocks: block ? [value(block.hash)] : [] }
   }
 
   GetBlockInfo(input: Wire.BlockHashInput): Partial<Wire.BlockInfo> {
     const { height, hash, time, era, summaries } = this.block(input)
-    const parent = value(this.chain.blocks[height - 1]?.hash ?? hash)
+    const parent = value(this.chain.at(height - 1)?.hash ?? hash)
     return {
       hash: value(hash),
       height: u64(height),
@@ -177,12 +177,12 @@ class NodeQueries {
 
   private block(request: Wire.BlockHashInput | undefined): Block {
     const input = request?.blockHashInput
-    const { blocks, blocksByHash } = this.chain
+    const { chain } = this
     let block: Block | undefined
-    if (input?.oneofKind === 'given') block = blocksByHash.get(hexOf(input.given))
-    else if (input?.oneofKind === 'absoluteHeight') block = blocks[Number(input.absoluteHeight.value)]
-    else if (input?.oneofKind === 'lastFinal') block = blocks[this.final]
-    else if (input?.oneofKind === 'best') block = blocks[this.best]
+    if (input?.oneofKind === 'given') block = chain.blocksByHash.get(hexOf(input.given))
+    else if (input?.oneofKind === 'absoluteHeight') block = chain.at(Number(input.absoluteHeight.value))
+    else if (input?.oneofKind === 'lastFinal') block = chain.at(this.final)
+    else if (input?.oneofKind === 'best') block = chain.at(this.best)
     else throw new StatusError(status.INVALID_ARGUMENT, 'The block must be given by hash or absolute height.')
     this.height = block?.height
     return found(this.served(block), 'Block')
