@@ -31,3 +31,14 @@ export function childController(parent: AbortSignal): AbortController & { releas
   else parent.addEventListener('abort', forward, { once: true })
   return Object.assign(controller, { release: () => parent.removeEventListener('abort', forward) })
 }
+
+/** Rejects when the signal aborts, for work that takes no signal, such as some SDK calls. */
+export function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason)
+    if (signal.aborted) abort()
+    setMaxListeners(0, signal)
+    signal.addEventListener('abort', abort, { once: true })
+    work.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject)
+  })
+}

@@ -1,8 +1,7 @@
-import { setMaxListeners } from 'node:events'
 import { ChainsinkError, describeError, isNodeFault, NodeError, type NodeFault } from '../errors.ts'
 import type { Logger } from '../logger.ts'
 import { registerUrlSecrets } from '../redact.ts'
-import { childController, sleep } from '../timing.ts'
+import { childController, sleep, untilAborted } from '../timing.ts'
 import { EndpointState } from './endpoint-state.ts'
 import type { Connection, Endpoint, PoolObserver } from './types.ts'
 
@@ -210,15 +209,4 @@ function mostHopeful(errors: NodeError[]): NodeError | undefined {
 function shareOfTries(fault: NodeFault): number {
   if (fault === 'history_unavailable' || fault === 'unusable') return 1
   return 1 / (fault === 'throttled' ? THROTTLED_TRIES_PER_ENDPOINT : TRIES_PER_ENDPOINT)
-}
-
-/** Some SDK calls take no signal; the timeout must hold for them too. */
-function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason)
-    if (signal.aborted) abort()
-    setMaxListeners(0, signal)
-    signal.addEventListener('abort', abort, { once: true })
-    work.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject)
-  })
 }

@@ -1,15 +1,38 @@
-import { inspect } from 'node:util'
 import { z } from 'zod'
-import { ConfigError } from '#core'
+import { ConfigError, spanMs } from '#core'
 import { type ColumnSpec, UserTable, VALUE_TYPES, type ValueType } from '#sink/user-tables'
+import { type CodePlace, callerPlace } from './code-place.ts'
 import { type ArgTypes, type ArgValues, argTypes, declaredArgs } from './declared-args.ts'
-import type { EventType, Handler, HandlerEvent, Selector, TableDeclarations } from './types.ts'
+import type { Period } from './period-starts.ts'
+import { shown } from './shown.ts'
+import type {
+  BlockHandler,
+  Chain,
+  EventType,
+  Handler,
+  HandlerEvent,
+  Schedule,
+  Selector,
+  TableDeclarations,
+} from './types.ts'
 
-export interface Registration {
+/** One of a user's functions. */
+export interface AddedHandler {
+  handle(event: HandlerEvent, db: object, chain: Chain): unknown
+  /** Whether it names the third argument. */
+  takesChain: boolean
+  addedAt: CodePlace | undefined
+}
+
+export interface Registration extends AddedHandler {
   selector: Selector
   /** The arguments that it declares types for. */
   argNames?: string[]
-  handle(event: HandlerEvent, db: object): unknown
+}
+
+export interface Scheduled extends AddedHandler {
+  source: string | undefined
+  period: Period
 }
 
 const typeName = z
@@ -46,6 +69,18 @@ const subscription = z.strictObject({
   args: argTypes.optional(),
 })
 
+const interval = z
+  .string()
+  .transform(spanMs)
+  .pipe(z.number('must be a time such as "30s", "5min", "1h" or "1d"').positive())
+
+const schedule = z
+  .strictObject({ source: z.string().optional(), blocks: z.int().positive().optional(), interval: interval.optional() })
+  .refine(
+    ({ blocks, interval }) => (blocks === undefined) !== (interval === undefined),
+    'give either blocks or interval',
+  )
+
 function check<Output>(schema: z.ZodType<Output>, value: unknown, call: string): Output {
   const result = schema.safeParse(value)
   if (result.success) return result.data
@@ -57,6 +92,7 @@ function check<Output>(schema: z.ZodType<Output>, value: unknown, call: string):
 export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
   readonly tables: UserTable[]
   readonly registrations: Registration[] = []
+  readonly scheduled: Scheduled[] = []
 
   constructor(options: { tables: Tables }) {
     const { tables } = check(declaration, options, 'defineHandlers')
@@ -74,18 +110,39 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
     handler: Handler<Tables, ArgValues<Types>>,
   ): this
   on(selector: Selector, handler: Handler<Tables>): this
-  on(given: object, handler: (event: never, db: never) => unknown): this {
+  on(given: object, handler: (event: never, db: never, chain: Chain) => unknown): this {
     const { event, args, ...selector } = check(subscription, given, 'on')
-    if (typeof handler !== 'function') throw new ConfigError('on: the second argument must be a function.')
     const readArgs = typeof event === 'object' ? event.readArgs : args && declaredArgs(args, shown)
     this.registrations.push({
+      ...describe(handler, 'on'),
       selector: { ...selector, event: typeof event === 'object' ? event.name : event },
       argNames: Object.keys(args ?? {}),
-      handle: (stored, db) =>
-        handler((readArgs ? { ...stored, args: readArgs(stored.args) } : stored) as never, db as never),
+      handle: (stored, db, chain) =>
+        handler((readArgs ? { ...stored, args: readArgs(stored.args) } : stored) as never, db as never, chain),
     })
     return this
   }
+
+  /**
+   * Runs at the first block of each period, after that block's events and whether or not it has any.
+   * @example handlers.every({ interval: '1h' }, ({ block_time }, db) => db.hours.insert({ began: block_time }))
+   */
+  every(given: Schedule, handler: BlockHandler<Tables>): this {
+    const { source, blocks, interval = 0 } = check(schedule, given, 'every')
+    this.scheduled.push({
+      ...describe(handler, 'every'),
+      source,
+      period: blocks ? { of: 'number', length: blocks } : { of: 'time', length: interval },
+      handle: ({ source, block_number, block_hash, block_time }, db, chain) =>
+        handler({ source, block_number, block_hash, block_time }, db as never, chain),
+    })
+    return this
+  }
+}
+
+function describe(handler: unknown, call: string): Omit<AddedHandler, 'handle'> {
+  if (typeof handler !== 'function') throw new ConfigError(`${call}: the second argument must be a function.`)
+  return { takesChain: handler.length > 2, addedAt: callerPlace() }
 }
 
 /**
@@ -96,9 +153,4 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
  */
 export function defineHandlers<const Tables extends TableDeclarations>(options: { tables: Tables }): Handlers<Tables> {
   return new Handlers(options)
-}
-
-/** A value, short enough for a message. */
-export function shown(value: unknown): string {
-  return inspect(value, { depth: 1, maxStringLength: 80, maxArrayLength: 8, breakLength: Infinity }).slice(0, 200)
 }

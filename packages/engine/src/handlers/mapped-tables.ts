@@ -4,13 +4,15 @@ import type { Lane } from '#sink/lanes'
 import {
   type Cells,
   type ColumnSpec,
+  freshPages,
   storedEvents,
+  Turns,
   toCell,
   UserRows,
   UserTable,
   type ValueType,
 } from '#sink/user-tables'
-import type { Projection } from '#sink/write'
+import type { Projecting, Projection } from '#sink/write'
 import { looseKey } from './loose-key.ts'
 import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
 import { logStamps } from './table-access.ts'
@@ -77,28 +79,48 @@ export class MappedTables implements Projection {
     return this.mapped.length === 0
   }
 
-  async apply(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
-    await this.fill(tx, lane, span)
+  async begin(tx: Transaction, lane: Lane): Promise<Projecting> {
+    const turns = new Turns(tx)
+    return {
+      add: (blocks, storing) =>
+        turns.around(async () => {
+          void turns.take(() => storing)
+          await this.fill(new UserRows(turns, lane), freshPages(lane.source, blocks, namesIn(this.mapped)))
+        }),
+      finish: async () => {},
+    }
   }
 
-  async rewind(tx: Transaction, lane: Lane, fromBlock: number): Promise<void> {
-    for (const { table } of this.mapped) await new UserRows(tx, lane).remove(table, fromBlock)
+  apply(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
+    const turns = new Turns(tx)
+    const pages = storedEvents(turns, lane, span, namesIn(this.mapped))
+    return turns.around(() => this.fill(new UserRows(turns, lane), pages))
+  }
+
+  rewind(tx: Transaction, lane: Lane, fromBlock: number): Promise<void> {
+    return this.remove(tx, lane, fromBlock)
   }
 
   async rebuild(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
-    for (const { table } of this.mapped) await new UserRows(tx, lane).remove(table, span.from, span.to)
-    await this.fill(tx, lane, span)
+    await this.remove(tx, lane, span.from, span.to)
+    await this.apply(tx, lane, span)
   }
 
   clear(tx: Transaction, lane: Lane): Promise<void> {
-    return this.rewind(tx, lane, 0)
+    return this.remove(tx, lane)
   }
 
-  private async fill(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
-    for await (const page of storedEvents(tx, lane, span, namesIn(this.mapped))) {
+  private remove(tx: Transaction, lane: Lane, from?: number, to?: number): Promise<void> {
+    const turns = new Turns(tx)
+    for (const { table } of this.mapped) new UserRows(turns, lane).remove(table, from, to)
+    return turns.finished()
+  }
+
+  private async fill(stored: UserRows, pages: AsyncIterable<HandlerEvent[]>): Promise<void> {
+    for await (const page of pages) {
       for (const { table, selector, takes } of this.mapped) {
         const rows = page.filter(takes).flatMap((event) => rowsOf(table, selector, event))
-        await new UserRows(tx, lane).put(table, rows)
+        stored.add(table, rows)
         if (this.warned.has(table) || rows.every((row) => row.at(-1) === null)) continue
         this.warned.add(table)
         this.log.warn({ table: table.name }, 'a value does not fit its column, and is kept in misfits')

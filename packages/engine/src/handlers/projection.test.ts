@@ -8,8 +8,9 @@ import type { Projection } from '#sink/write'
 import { publishViews } from '#views'
 import { block, openStore } from '../../../api/src/test/store.ts'
 import { defineHandlers, type Handlers } from './define.ts'
+import type { HandlerOptions } from './lane-handlers.ts'
 import { MappedTables, mappedTable, type TableMapping } from './mapped-tables.ts'
-import { type HandlerOptions, HandlerProjection } from './projection.ts'
+import { HandlerProjection } from './projection.ts'
 
 const { db, addSource } = await openStore()
 const version = await activeVersion(db)
@@ -128,9 +129,10 @@ describe('handlers', () => {
     ])
     await lane.rebuild(1)
     expect(shown.slice(2)).toEqual(shown.slice(0, 2))
+    const error = expect.stringMatching(/^text\ufffd \(in the handler at projection\.test\.ts:\d+\)$/)
     expect(await lane.rows('resolved_at is not null, error', 'dead_letters', 'event_index')).toEqual([
-      [false, 'text\ufffd'],
-      [true, 'text\ufffd'],
+      [false, error],
+      [true, error],
     ])
   })
 
@@ -139,7 +141,7 @@ describe('handlers', () => {
     const failing = [blockOf(1, [add('a'), add('b', 'throw')])]
     await expect(lane.commit(failing)).rejects.toMatchObject({
       retryable: false,
-      message: expect.stringContaining('Transfer (block 1, event 1): no.'),
+      message: expect.stringMatching(/Transfer \(block 1, event 1\): no \(at projection\.test\.ts:\d+\)\./),
     })
     expect(await lane.rows('1', 'events')).toEqual([])
     await db.rows('update _cursors set patch_from = 1, patch_to = 1 where source = $1', [lane.source])

@@ -4,28 +4,35 @@ import {
   CODECS,
   type Column,
   expectedIn,
+  joinKey,
+  type RowKey,
+  splitKey,
   toCell,
   type UserTable,
   type Where,
 } from '#sink/user-tables'
-import { shown } from './define.ts'
-import type { RowCache } from './row-cache.ts'
+import type { RowCache, Slot } from './row-cache.ts'
+import { shown } from './shown.ts'
 import type { HandlerEvent } from './types.ts'
 
 type Row = Record<string, unknown>
 
+/** Events share their block's time, and spelling it takes longer than the rest of a row. */
+let lastTime = { ms: Number.NaN, text: '' }
+
 /** The cells that begin a row of a log. */
 export function logStamps(event: HandlerEvent, rowIndex: number): Cell[] {
   const { block_number, event_index, block_time, tx_hash } = event
-  return [String(block_number), event_index, String(rowIndex), block_time.toISOString(), tx_hash]
+  if (block_time.getTime() !== lastTime.ms) lastTime = { ms: block_time.getTime(), text: block_time.toISOString() }
+  return [String(block_number), event_index, String(rowIndex), lastTime.text, tx_hash]
 }
 
 /** The declared columns of a row, as a handler sees them. */
 export function toRow(table: UserTable, cells: Cells): Row {
-  const first = table.columns.length - table.declared.length
   const row: Row = {}
-  for (const [at, { name, type }] of table.declared.entries()) {
-    const cell = cells[first + at] ?? null
+  let at = table.columns.length - table.declared.length
+  for (const { name, type } of table.declared) {
+    const cell = cells[at++] ?? null
     row[name] = cell === null ? null : CODECS[type].read(cell)
   }
   return row
@@ -40,93 +47,110 @@ export function sortedRows(table: UserTable, rows: Cells[]): Row[] {
   return keyed.map(({ cells }) => toRow(table, cells))
 }
 
-/** What one event does to one table. Calls must not overlap. */
+/**
+ * What one event does to one table. A call that needs a row which is not in memory does nothing and gives
+ * that row's slot: the caller loads it and calls again. Calls must not overlap.
+ */
 export class TableAccess {
   private added = 0
   private readonly table: UserTable
   private readonly cache: RowCache
   private readonly event: HandlerEvent
+  private readonly foundEmpty: Slot[]
 
-  constructor(table: UserTable, cache: RowCache, event: HandlerEvent) {
+  /** Slots in which no row was found are added to `foundEmpty`. */
+  constructor(table: UserTable, cache: RowCache, event: HandlerEvent, foundEmpty: Slot[]) {
     this.table = table
     this.cache = cache
     this.event = event
+    this.foundEmpty = foundEmpty
   }
 
-  async get(key: Row): Promise<Row | null> {
-    const cells = await this.cache.get(this.table, this.keyOf(key))
-    return cells && toRow(this.table, cells)
+  get(key: Row): Row | null | Slot {
+    const slot = this.slotOf(key)
+    const cells = this.cache.rowIn(slot)
+    if (cells === null) this.foundEmpty.push(slot)
+    return cells === undefined ? slot : cells && toRow(this.table, cells)
   }
 
   async find(values: Row = {}): Promise<Row[]> {
     const { table } = this
-    const where: Where = this.columnsIn(values).map((column) => {
-      if (column.type === 'jsonb') throw new Error(`${table.name}.${column.name} is jsonb, which find cannot compare`)
-      return [table.positionOf(column.name), this.cell(column, values)]
+    const where: Where = this.namesIn(values).map((name) => {
+      const column = this.column(name)
+      if (column.type === 'jsonb') throw new Error(`${table.name}.${name} is jsonb, which find cannot compare`)
+      return [table.positionOf(name), this.cell(column, values)]
     })
     return sortedRows(table, await this.cache.find(table, where))
   }
 
-  async insert(row: Row): Promise<void> {
+  insert(row: Row): Slot | undefined {
     const { table, cache } = this
     const cells = this.cellsOf(row)
-    const key = table.keyOf(cells)
-    if (!table.isLog && (await cache.get(table, key))) throw new Error(`${table.name} already has a row ${key}`)
-    cache.write(table, key, null, cells)
+    if (table.isLog) return void cache.append(table, cells)
+    const slot = cache.slot(table, table.keyOf(cells))
+    const previous = cache.rowIn(slot)
+    if (previous) throw new Error(`${table.name} already has a row ${shownKey(slot.key)}`)
+    return previous === undefined ? slot : void cache.write(slot, cells)
   }
 
-  async set(row: Row): Promise<void> {
-    const { table, cache } = this
-    const key = this.keyOf(row)
-    cache.write(table, key, await cache.get(table, key), this.cellsOf(row))
+  set(row: Row): Slot | undefined {
+    const { cache } = this
+    const slot = this.slotOf(row)
+    if (!cache.mayOverwrite(slot, this.event.block_number) && cache.rowIn(slot) === undefined) return slot
+    return void cache.write(slot, this.cellsOf(row))
   }
 
-  async update(given: Row, changes: Row | ((row: Row) => Row)): Promise<void> {
+  update(key: Row, changes: Row | ((row: Row) => Row)): Slot | undefined {
     const { table, cache } = this
-    const key = this.keyOf(given)
-    const previous = await cache.get(table, key)
-    if (!previous) throw new Error(`${table.name} has no row ${key} to update`)
+    const slot = this.slotOf(key)
+    const previous = cache.rowIn(slot)
+    if (previous === undefined) return slot
+    if (!previous) throw new Error(`${table.name} has no row ${shownKey(slot.key)} to update`)
     const values = typeof changes === 'function' ? changes(toRow(table, previous)) : changes
     const cells = previous.with(0, String(this.event.block_number))
-    for (const column of this.columnsIn(values)) {
+    for (const name of this.namesIn(values)) {
       // Most often a misspelt argument, and skipping it would leave a wrong total without a trace.
-      if (values[column.name] === undefined)
-        throw new Error(`${table.name}.${column.name} cannot be updated to undefined: use null, or leave it out`)
-      cells[table.positionOf(column.name)] = this.cell(column, values)
+      if (values[name] === undefined)
+        throw new Error(`${table.name}.${name} cannot be updated to undefined: use null, or leave it out`)
+      cells[table.positionOf(name)] = this.cell(this.column(name), values)
     }
-    if (table.keyOf(cells) !== key) throw new Error(`update cannot change the key of a row of ${table.name}`)
-    cache.write(table, key, previous, cells)
+    if (table.keyOf(cells) !== slot.key) throw new Error(`update cannot change the key of a row of ${table.name}`)
+    return void cache.write(slot, cells)
   }
 
-  async delete(given: Row): Promise<void> {
-    const { table, cache } = this
-    const key = this.keyOf(given)
-    const previous = await cache.get(table, key)
-    if (previous) cache.write(table, key, previous, null)
+  delete(key: Row): Slot | undefined {
+    const slot = this.slotOf(key)
+    const previous = this.cache.rowIn(slot)
+    if (previous) this.cache.write(slot, null)
+    return previous === undefined ? slot : undefined
   }
 
-  private keyOf(values: Row): string {
+  private slotOf(values: Row): Slot {
     const { table } = this
     if (table.isLog) throw new Error(`${table.name} has no key, so it takes only insert and find`)
-    return JSON.stringify(table.key.map((column) => this.cell(column, values)))
+    return this.cache.slot(table, joinKey(table.key.map((column) => this.cell(column, values))))
   }
 
   private cellsOf(row: Row): Cells {
     const { table, event } = this
-    this.columnsIn(row)
-    const stamps = table.isLog ? logStamps(event, this.added++) : [String(event.block_number)]
-    return [...stamps, ...table.declared.map((column) => this.cell(column, row))]
+    this.namesIn(row)
+    const cells = table.isLog ? logStamps(event, this.added++) : [String(event.block_number)]
+    for (const column of table.declared) cells.push(this.cell(column, row))
+    return cells
   }
 
-  private columnsIn(values: Row): Column[] {
-    const { name: table, declared } = this.table
+  /** Refuses any that is not a column's. */
+  private namesIn(values: Row): string[] {
     if (typeof values !== 'object' || values === null || values instanceof Promise)
-      throw new Error(`${table} takes an object of column values, not ${shown(values)}`)
-    return Object.keys(values).map((name) => {
-      const column = declared.find((one) => one.name === name)
-      if (!column) throw new Error(`${table} has no column "${name}"`)
-      return column
-    })
+      throw new Error(`${this.table.name} takes an object of column values, not ${shown(values)}`)
+    const names = Object.keys(values)
+    for (const name of names) this.column(name)
+    return names
+  }
+
+  private column(name: string): Column {
+    for (const column of this.table.declared) if (column.name === name) return column
+    throw new Error(`${this.table.name} has no column "${name}"`)
   }
 
   private cell(column: Column, values: Row): Cell {
@@ -135,4 +159,8 @@ export class TableAccess {
     if (cell !== undefined) return cell
     throw new Error(`${this.table.name}.${column.name} must be ${expectedIn(column)}, not ${shown(value)}`)
   }
+}
+
+function shownKey(key: RowKey): string {
+  return JSON.stringify(splitKey(key))
 }

@@ -1,10 +1,12 @@
-import type { Json } from '#core'
+import type { ContractRead, Json } from '#core'
 import type { Handlers } from './define.ts'
-import { handleEvent } from './handle-event.ts'
+import { copy, Handling } from './handling.ts'
+import { ContractRevert, type Question, questionOf } from './question.ts'
 import { RowCache } from './row-cache.ts'
 import { selecting } from './select.ts'
+import { blockStep, type Step } from './step.ts'
 import { sortedRows } from './table-access.ts'
-import type { HandlerEvent, TableDeclarations, Values } from './types.ts'
+import type { HandlerBlock, HandlerEvent, TableDeclarations, Values } from './types.ts'
 
 export interface TestEvent extends Partial<Omit<HandlerEvent, 'args'>> {
   /** As in `events.args`; a bigint stands for its decimal string. */
@@ -14,6 +16,12 @@ export interface TestEvent extends Partial<Omit<HandlerEvent, 'args'>> {
 export interface HandlerTest<Tables extends TableDeclarations> {
   /** Rejects, with the event's writes rolled back, if a handler fails or none takes the event. */
   emit(event: TestEvent): Promise<void>
+  /** Runs the handlers that `every` added, as for a block that begins all their periods. */
+  tick(block?: Partial<HandlerBlock>): Promise<void>
+  /** Says what a contract call or an effect gives from now on, at any block. */
+  answer<Result>(call: ContractRead<Result>, result: NoInfer<Result>): void
+  /** Says that a contract call reverts from now on. */
+  revert(call: ContractRead<unknown>, reason?: string): void
   /** A table's rows, as `find()` gives them. */
   rows<Name extends keyof Tables & string>(table: Name, source?: string): Promise<Values<Tables[Name]['columns']>[]>
 }
@@ -24,14 +32,39 @@ export interface HandlerTest<Tables extends TableDeclarations> {
  */
 export function testHandlers<Tables extends TableDeclarations>(handlers: Handlers<Tables>): HandlerTest<Tables> {
   const caches = new Map<string, RowCache>()
-  const firstSource = handlers.registrations.find(({ selector }) => selector.source)?.selector.source ?? 'test'
+  const answers: { call: ContractRead<unknown>; give(): unknown }[] = []
+  const named = [...handlers.registrations.map(({ selector }) => selector), ...handlers.scheduled]
+  const firstSource = named.find(({ source }) => source)?.source ?? 'test'
   let block = 0
   let emitted = 0
-  const cacheOf = (source: string): RowCache => {
-    const cache = caches.get(source) ?? new RowCache({ read: async () => [] })
+
+  function cacheOf(source: string): RowCache {
+    const cache = caches.get(source) ?? new RowCache({ read: async () => [], readKeys: async () => [] })
     caches.set(source, cache)
     return cache
   }
+
+  async function answerTo({ digest }: Question): Promise<{ result: unknown } | null> {
+    for (const { call, give } of answers.toReversed())
+      if ((await questionOf(call, { block_number: block, block_hash: null })).digest === digest)
+        return { result: give() }
+    return null
+  }
+
+  async function run({ event, handlers: taking }: Step): Promise<void> {
+    block = event.block_number
+    const cache = cacheOf(event.source)
+    const handling = new Handling(event, { tables: handlers.tables, cache, answerTo })
+    await handling.run(taking)
+    if (handling.hasReturned && !handling.failure) return cache.commit(block)
+    cache.rollBack()
+    const [question] = handling.unanswered
+    if (!question) throw handling.failure?.error
+    throw new Error(
+      `A handler reads ${question.read.label}, for which the test has no answer. Give one with answer(call, result).`,
+    )
+  }
+
   return {
     async emit({ args = {}, ...given }) {
       const event: HandlerEvent = {
@@ -50,11 +83,24 @@ export function testHandlers<Tables extends TableDeclarations>(handlers: Handler
         ...given,
         args: asStored(args),
       }
-      block = event.block_number
       const scope = { name: event.source, contracts: [{ address: ['*'] }], spellAddress: String }
       const taking = handlers.registrations.filter(({ selector }) => selecting(selector, scope)?.(event))
       if (taking.length === 0) throw new Error(`No handler takes ${event.name} of contract "${event.contract}".`)
-      await handleEvent(event, taking, handlers.tables, cacheOf(event.source))
+      await run({ event, handlers: taking })
+    },
+    async tick({ source = firstSource, block_number = block + 1, block_hash = null, block_time = new Date(0) } = {}) {
+      const due = handlers.scheduled.filter((one) => (one.source ?? source) === source)
+      if (due.length === 0) throw new Error(`No handler is scheduled for source "${source}".`)
+      await run(blockStep(source, { number: block_number, hash: block_hash, time: block_time.getTime() }, due))
+    },
+    answer(call, result) {
+      answers.push({ call, give: () => copy(result) })
+    },
+    revert(call, reason = 'no reason given') {
+      function give(): never {
+        throw new ContractRevert(call.label, reason)
+      }
+      answers.push({ call, give })
     },
     async rows(name, source = firstSource) {
       const table = handlers.tables.find((one) => one.name === name)

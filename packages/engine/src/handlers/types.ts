@@ -1,4 +1,4 @@
-import type { EventKind, Json } from '#core'
+import type { ContractRead, EventKind, Json } from '#core'
 import type { ColumnValues, StoredEvent, ValueType } from '#sink/user-tables'
 
 /** A type, with `?` after it if the value may be null. */
@@ -72,7 +72,31 @@ export type Selector = {
 
 export type HandlerEvent<Args = Json> = StoredEvent<Args>
 
+/** A handler's third argument. */
+export interface Chain {
+  /**
+   * The result of a contract call at the end of the handler's block, or of an effect. It is asked once and stored.
+   * A call that reverts rejects with a `ContractRevert`.
+   */
+  read<Result>(call: ContractRead<Result>): Promise<Result>
+}
+
 export type Handler<Tables extends TableDeclarations, Args = Json> = (
   event: HandlerEvent<Args>,
   db: Db<Tables>,
+  chain: Chain,
+) => unknown
+
+/** Periods count from block 0, or from 1970 in UTC. An interval is written as `30s`, `5min`, `1h` or `1d`. */
+export type Schedule = { source?: string } & (
+  | { blocks: number; interval?: undefined }
+  | { interval: string; blocks?: undefined }
+)
+
+export type HandlerBlock = Pick<HandlerEvent, 'source' | 'block_number' | 'block_hash' | 'block_time'>
+
+export type BlockHandler<Tables extends TableDeclarations> = (
+  block: HandlerBlock,
+  db: Db<Tables>,
+  chain: Chain,
 ) => unknown

@@ -1,4 +1,4 @@
-import { type Json, MAX_JSON_DEPTH, storableText } from '#core'
+import { type Json, MAX_JSON_DEPTH } from '#core'
 
 /** What each column type is in a handler. */
 export interface ColumnValues {
@@ -32,6 +32,11 @@ const MAX_DIGITS = 1000
 const DECIMAL = /^(-?)(\d+)(?:\.(\d+))?$/
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)T([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,3}0*)?(Z|[+-]\d\d:\d\d)$/
 
+/** Whether PostgreSQL takes the text as it is. */
+export function isStorable(text: string): boolean {
+  return text.isWellFormed() && !text.includes('\0')
+}
+
 function decimal(value: unknown): string | undefined {
   // A number past 2^53 may have been rounded already.
   const exact =
@@ -48,8 +53,8 @@ function decimal(value: unknown): string | undefined {
 
 function whole(bits?: number): Codec['write'] {
   return (value) => {
-    const text = decimal(value)
-    if (text === undefined || text.includes('.')) return undefined
+    const text = typeof value === 'bigint' || Number.isSafeInteger(value) ? String(value) : decimal(value)
+    if (text === undefined || text.length > MAX_DIGITS || text.includes('.')) return undefined
     return bits === undefined || BigInt.asIntN(bits, BigInt(text)) === BigInt(text) ? text : undefined
   }
 }
@@ -64,7 +69,7 @@ function time(value: unknown): string | undefined {
 
 /** With sorted keys, so that a value is the same whether or not it has been through jsonb. */
 function json(value: unknown, depth = 0): string | undefined {
-  if (typeof value === 'string') return storableText(value) === value ? JSON.stringify(value) : undefined
+  if (typeof value === 'string') return isStorable(value) ? JSON.stringify(value) : undefined
   if (value === null || typeof value === 'boolean' || Number.isFinite(value)) return JSON.stringify(value)
   if (typeof value !== 'object' || depth > 2 * MAX_JSON_DEPTH) return undefined
   if (Array.isArray(value)) {
@@ -83,7 +88,7 @@ export const CODECS: Record<ValueType, Codec> = {
   text: {
     sql: 'text',
     expected: 'text without NUL or broken Unicode',
-    write: (value) => (typeof value === 'string' && storableText(value) === value ? value : undefined),
+    write: (value) => (typeof value === 'string' && isStorable(value) ? value : undefined),
     read: String,
   },
   numeric: { sql: 'numeric', expected: 'an exact whole number, such as a bigint', write: whole(), read: BigInt },

@@ -1,7 +1,8 @@
 import type { BlockSpan, EventKind, Json, JsonObject } from '#core'
-import { escapeLiteral, type Transaction } from '#postgres'
+import { escapeLiteral } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
+import type { Turns } from './turns.ts'
 
 /** A row of `events`. */
 export interface StoredEvent<Args = Json> {
@@ -19,32 +20,55 @@ export interface StoredEvent<Args = Json> {
   meta: JsonObject
 }
 
-const PAGE_EVENTS = 5000
+/** Handlers take events in pages of this many, so that most are freed while V8 still counts them as young. */
+export const PAGE_EVENTS = 1000
+
+type Text = string | null
+type EventRow = [string, string, Text, string, Text, string, EventKind, Text, Text, string, string]
 
 /**
- * A lane's events in chain order, a page at a time; with `names`, only those so named. Users' tables are made
- * from these, never from freshly decoded blocks, so that a rebuild sees exactly the values that indexing saw.
+ * A lane's events in chain order, a page at a time; with `names`, only those so named.
+ * The database reads each next page while the caller works on the last.
  */
 export async function* storedEvents(
-  tx: Transaction,
+  turns: Turns,
   lane: Lane,
   span: BlockSpan,
   names: string[] | null,
 ): AsyncGenerator<StoredEvent[]> {
-  const next = `fetch ${PAGE_EVENTS} from stored_events`
-  let page = await tx.rows<StoredEvent>(
+  if (names?.length === 0) return
+  await turns.rows(
     `declare stored_events no scroll cursor for
-     select source, block_number::float8, event_index, block_hash, block_time, tx_hash, contract, kind, name, args,
+     select block_number, event_index, block_hash, date_part('epoch', block_time), tx_hash, contract, kind, name, args,
        success, meta
-     from ${versioned(lane.storeId, 'events')} e
+     from ${versioned(lane.storeId, 'events')}
      where source = ${escapeLiteral(lane.source)} and block_number between ${span.from} and ${span.to}
        ${names ? `and name = any(array[${names.map(escapeLiteral)}]::text[])` : ''}
-     order by e.block_number, event_index;
-     ${next}`,
+     order by block_number, event_index`,
   )
-  while (page.length > 0) {
-    yield page
-    page = page.length < PAGE_EVENTS ? [] : await tx.rows<StoredEvent>(next)
+  const fetchPage = (): Promise<EventRow[]> => turns.texts(`fetch ${PAGE_EVENTS} from stored_events`)
+  for (let next: Promise<EventRow[]> | null = fetchPage(); next; ) {
+    const rows: EventRow[] = await next
+    next = rows.length < PAGE_EVENTS ? null : fetchPage()
+    if (rows.length > 0) yield rows.map((row) => toEvent(lane.source, row))
   }
-  await tx.rows('close stored_events')
+  await turns.rows('close stored_events')
+}
+
+function toEvent(source: string, row: EventRow): StoredEvent {
+  const [number, index, hash, seconds, txHash, contract, kind, name, args, success, meta] = row
+  return {
+    source,
+    block_number: Number(number),
+    event_index: index,
+    block_hash: hash,
+    block_time: new Date(Math.round(Number(seconds) * 1000)),
+    tx_hash: txHash,
+    contract,
+    kind,
+    name,
+    args: args === null ? null : JSON.parse(args),
+    success: success === 't',
+    meta: meta === '{}' ? {} : JSON.parse(meta),
+  }
 }

@@ -1,4 +1,4 @@
-import type { Transaction } from '#postgres'
+import type { Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 
@@ -12,7 +12,7 @@ export interface HandlerLetter {
 export type Resolutions = Record<string, string>
 
 /** Removes handlers' letters before their events are handled again. */
-export async function withdrawLetters(tx: Transaction, lane: Lane, fromBlock: number): Promise<Resolutions> {
+export async function withdrawLetters(tx: Queryable, lane: Lane, fromBlock: number): Promise<Resolutions> {
   const [removed] = await tx.rows<{ resolutions: Resolutions | null }>(
     `with removed as (
        delete from ${versioned(lane.versionId, 'dead_letter_rows')}
@@ -26,7 +26,7 @@ export async function withdrawLetters(tx: Transaction, lane: Lane, fromBlock: nu
 
 /** An event keeps its first letter. One that an operator had resolved stays so when its event fails again. */
 export async function addLetters(
-  tx: Transaction,
+  tx: Queryable,
   lane: Lane,
   letters: HandlerLetter[],
   resolutions: Resolutions,

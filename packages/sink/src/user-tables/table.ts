@@ -14,6 +14,17 @@ export type TableSpec = {
 /** A cell for each of the table's `columns`. */
 export type Cells = readonly Cell[]
 
+/** The cells of a row's key in one text, between NULs, which no cell holds. */
+export type RowKey = string
+
+export function joinKey(cells: Cells): RowKey {
+  return cells.length === 1 ? (cells[0] as string) : cells.join('\0')
+}
+
+export function splitKey(key: RowKey): string[] {
+  return key.split('\0')
+}
+
 export interface Column extends ColumnSpec {
   name: string
   indexed: boolean
@@ -69,9 +80,8 @@ export class UserTable {
     return this.columns.findIndex((column) => column.name === name)
   }
 
-  /** The key's cells as a JSON list. */
-  keyOf(row: Cells): string {
-    return JSON.stringify(this.keyPositions.map((at) => row[at]))
+  keyOf(row: Cells): RowKey {
+    return joinKey(this.keyPositions.map((at) => row[at] ?? null))
   }
 
   /** What is wrong with the declaration, if anything. */
@@ -102,8 +112,8 @@ export class UserTable {
 export function toCell(column: Column, value: unknown): Cell | undefined {
   if (value === null || value === undefined) return column.nullable ? null : undefined
   const cell = CODECS[column.type].write(value)
-  const tooLong = column.indexed && column.type === 'text' && Buffer.byteLength(cell ?? '') > MAX_INDEXED_BYTES
-  return tooLong ? undefined : cell
+  const mayBeTooLong = column.indexed && column.type === 'text' && cell && cell.length > MAX_INDEXED_BYTES / 3
+  return mayBeTooLong && Buffer.byteLength(cell) > MAX_INDEXED_BYTES ? undefined : cell
 }
 
 /** Completes "must be …". */
