@@ -1,7 +1,7 @@
 import { toEventSelector } from 'viem/utils'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { createSource, defaultConnection, silentLogger } from '#core'
-import { type PortalOptions, SimulatedChain, SimulatedPortal, transferLog, word } from '#devnet/evm'
+import { type PortalOptions, RpcFailure, SimulatedChain, SimulatedPortal, transferLog, word } from '#devnet/evm'
 import adapter from '../index.ts'
 import { ALICE, BOB, chainOf, OTHER, openSource, parseContract, read, serve, TOKEN } from '../test/harness.ts'
 
@@ -9,7 +9,7 @@ const ERC20 = [{ address: TOKEN, standard: 'erc20' }]
 const addressOf = (id: number) => `0x${id.toString(16).padStart(40, 'c')}`
 
 async function setUp(chain: SimulatedChain, options: PortalOptions = {}, contracts: object[] = ERC20, more: any = {}) {
-  const node = await serve(chain)
+  const node = await serve(chain, more.node)
   const portal = await SimulatedPortal.start(more.portalChain ?? chain, options)
   onTestFinished(() => portal.close())
   const warnings: string[] = []
@@ -71,13 +71,14 @@ describe('a portal', () => {
 
   it('keeps to its limit on entries', async () => {
     const chain = new SimulatedChain()
-    for (let id = 0; id < 130; id++) chain.mine([transferLog(addressOf(id), ALICE, addressOf(id), 1n)])
+    for (let id = 0; id < 130; id += 4) chain.mine([transferLog(addressOf(id), ALICE, addressOf(id), 1n)])
+    chain.head += 16
     const entries = Array.from({ length: 130 }, (_, id) => ({
       address: addressOf(id),
       standard: 'erc20',
       where: { Transfer: { to: addressOf(id) } },
     }))
-    const { portal, warnings, expectRows } = await setUp(chain, { mostLines: 60 }, entries)
+    const { portal, warnings, expectRows } = await setUp(chain, { mostLines: 20 }, entries)
     await expectRows()
     expect([new Set(portal.queries.map(({ logs }) => logs.length)), warnings]).toEqual([new Set([100, 30]), []])
   })
@@ -106,7 +107,11 @@ describe('a portal', () => {
     ['ends its replies at any line', { mostLines: 7, chunkBlocks: 10 }],
     ['ends them within a line', { alterStream: (text) => text.slice(0, 9000) }],
     ['leaves out the last newline', { alterStream: (text) => text.trimEnd() }],
-    ['sends more than is read at once', {}, { connection: { maxReplyBytes: 60_000 } }],
+    [
+      'sends more than is read at once',
+      { alterStream: (text) => text.replaceAll('\n', `${' '.repeat(10_000)}\n`) },
+      { connection: { maxReplyBytes: 2 ** 20 } },
+    ],
     ['is ahead of the node, and names no chain', { finalHead: 200, namesChain: false }],
     ['has a slash after its URL', {}, { path: '/' }],
   ])('gives every row when it %s', async (_what, options, more) => {
@@ -147,6 +152,16 @@ describe('a portal', () => {
     const { warnings, expectRows } = await setUp(chainOf(200, 2), options, ERC20, more)
     await expectRows()
     expect(warnings).toEqual([expect.stringMatching(said)])
+  })
+
+  it('is used unsampled, with a warning, beside a node that declines old logs', async () => {
+    const intercept = ({ method, params: [query] }, answer) => {
+      if (method === 'eth_getLogs' && Number(query.fromBlock) < 185) throw new RpcFailure(-32601, 'Not on this plan')
+      return answer()
+    }
+    const { warnings, expectRows } = await setUp(chainOf(200, 2), {}, ERC20, { node: { intercept } })
+    await expectRows()
+    expect(warnings).toEqual([expect.stringMatching(/declines old blocks.*Not on this plan/)])
   })
 
   it('gives what a node has pruned', async () => {

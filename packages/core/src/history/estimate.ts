@@ -91,7 +91,7 @@ async function tryService(
       const saved = share * Math.max(0, 1 - shareOfScan(service, covered, await service.measure(covered, signal)))
       return { first, last, standsIn: false, duration: fromNode && fromNode * (1 - saved) }
     }
-    const given = new GivenBlocks(service, node)
+    const given = new GivenBlocks(service, node, () => {})
     const own = await timeFetching(node, covered, (rest) => given.read(rest, covered.to, chain.oldest, signal))
     const standsIn = first <= span.from
     // A node that lacks the start was not timed, so the service's pace stands for its share too.

@@ -1,4 +1,5 @@
 import type { BlockRange, BlockSpan, ChainSource, RawBatch } from '../chain-source.ts'
+import { isNodeFault, type NodeError } from '../errors.ts'
 import { askService, Disagreement, ServiceFailure } from './faults.ts'
 import type { Remainder } from './remainder.ts'
 import { chooseSamples, firstDifference, hasContent } from './samples.ts'
@@ -10,15 +11,20 @@ const FIRST_SAMPLED = 4
 const THEN_EVERY = 8
 /** A sample takes this share of its batch, within these bounds. */
 const SAMPLE = { share: 1 / 16, least: 2, most: 64 }
+/** A sample that the node declines takes several slow tries, so the next waits this long. */
+const AFTER_DECLINE_MS = 5 * 60_000
 
 /** Takes batches from a `BlockService`, and hands each on only after its checks. */
 export class GivenBlocks {
   private batches = 0
+  private declinedUntil = 0
   private readonly service: BlockService
   private readonly node: ChainSource
   private readonly witness: Witness
+  private readonly onDeclined: (error: NodeError) => void
 
-  constructor(service: BlockService, node: ChainSource) {
+  constructor(service: BlockService, node: ChainSource, onDeclined: (error: NodeError) => void) {
+    this.onDeclined = onDeclined
     this.service = service
     this.node = node
     this.witness = new Witness(node)
@@ -40,9 +46,9 @@ export class GivenBlocks {
         // Where the node begins, there is something to compare with for the first time.
         if (batch.from <= nodeOldest && nodeOldest <= batch.to) this.batches = 0
         this.batches++
-        if (this.batches <= FIRST_SAMPLED || this.batches % THEN_EVERY === 0 || batch.to === to) {
-          await this.witness.confirmHash(batch.to, batch.lastHash, signal)
-          await this.sample(batch, range, nodeOldest, signal)
+        const isDue = this.batches <= FIRST_SAMPLED || this.batches % THEN_EVERY === 0 || batch.to === to
+        if (isDue && Date.now() >= this.declinedUntil) {
+          await this.sample(batch, range, nodeOldest, signal).catch((error: unknown) => this.excuseDeclined(error))
         }
         rest.pass(batch)
         yield batch
@@ -53,7 +59,15 @@ export class GivenBlocks {
     if (rest.from === from) throw new ServiceFailure(`It ended its answer where block ${from} was due.`)
   }
 
+  /** Free plans decline questions about old blocks in words of their own. A node that is down is waited for. */
+  private excuseDeclined(error: unknown): void {
+    if (!isNodeFault(error, 'refused', 'unusable', 'unavailable') || error.outage) throw error
+    this.declinedUntil = Date.now() + AFTER_DECLINE_MS
+    this.onDeclined(error)
+  }
+
   private async sample(batch: RawBatch, range: BlockRange, nodeOldest: number, signal: AbortSignal): Promise<void> {
+    await this.witness.confirmHash(batch.to, batch.lastHash, signal)
     const given = await askService(() => this.node.decode(batch), signal)
     // A range's first block also carries the facts from before it.
     const first = batch.from + (this.node.usesFacts ? 1 : 0)

@@ -129,7 +129,11 @@ export class SupervisedService {
   private async openReader(): Promise<GivenBlocks | ListedBlocks> {
     const service = await this.open()
     const { node } = this.supervision.parts
-    this.reader ??= 'list' in service ? new ListedBlocks(service, node) : new GivenBlocks(service, node)
+    const declined = ({ message }: NodeError): void => {
+      if (!this.standing.isNews('declined')) return
+      this.log.warn({ error: message }, "the node declines old blocks, so the history service's are not compared")
+    }
+    this.reader ??= 'list' in service ? new ListedBlocks(service, node) : new GivenBlocks(service, node, declined)
     return this.reader
   }
 
