@@ -15,7 +15,7 @@ select
   case when p.target <= c.block_num then 0 else p.target - c.block_num end as lag,
   c.events,
   p.reported_at
-from _cursors c
+from _lane_cursors c
 join _versions v on v.id = c.version_id
 join _sources s on s.name = c.source
 left join _progress p using (version_id, source)

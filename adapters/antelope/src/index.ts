@@ -8,6 +8,7 @@ const adapter: Adapter<AntelopeContract, JsonObject, AntelopeTuning> = {
   blockTimeMs: 500,
   defaults: { pollIntervalMs: 250 },
   protocols: ['ws:', 'wss:'],
+  decoderRevision: 1,
   separateTokenIds: true,
   networks: async () => NETWORKS,
   schemas,

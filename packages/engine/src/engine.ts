@@ -38,8 +38,8 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
         const versions = versionsToRun(await listVersions(db), options)
         await lanes.sync(versions)
         const switchDue = await switches.tryAll(versions, signal)
-        if (options.once && versions[0])
-          outcome = await judgeOnce(context, lanes, versions[0], switchDue, Date.now() - startedAt)
+        if (options.once && versions.length > 0)
+          outcome = await judgeOnce(context, lanes, versions, switchDue, Date.now() - startedAt)
         if (failures > 0) log.info({}, 'database is back')
         failures = 0
       } catch (error) {
@@ -66,12 +66,16 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
   }
 }
 
-/** This process's own version comes first. The active one goes on meanwhile, except in a run that is to end. */
-function versionsToRun(versions: Version[], { appVersion, once }: EngineOptions): Version[] {
+/**
+ * This process's own version comes first. The active one goes on meanwhile. A run that is to end needs that one
+ * only if it will not switch, for the rows that the two share.
+ */
+function versionsToRun(versions: Version[], { appVersion, once, autoActivate }: EngineOptions): Version[] {
   const own = versions.filter((version) => version.appVersion === appVersion && version.status !== 'retired')
   const others = versions.filter(
     (version) => version.appVersion !== appVersion && (version.status === 'active' || version.requested),
   )
   if (!once) return [...own, ...others]
-  return own.length > 0 ? own : others.filter((version) => version.status === 'active')
+  const switches = own.some(({ requested }) => autoActivate || requested)
+  return switches ? own : [...own, ...others.filter((version) => version.status === 'active')]
 }

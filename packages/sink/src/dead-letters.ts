@@ -1,6 +1,7 @@
 import { ChainsinkError } from '#core'
 import type { Queryable } from '#postgres'
 import type { LetterListRequest, LetterRequest } from './admin/requests.ts'
+import { listLaneStates } from './lanes/lane-state.ts'
 import { requireSource } from './lanes/pause.ts'
 import { activeVersion, versioned } from './versions/versions.ts'
 
@@ -32,11 +33,19 @@ const EVENT_ID = `concat_ws(':', stage, source, block_number, event_index)`
 /** Events and blocks that could not be decoded or handled. */
 export const eventLetters: DeadLetterKind = {
   stages: ['decoder', 'handler', 'skipped'],
-  select: (versionId) => `select ${EVENT_ID} as id, * from ${versioned(versionId, 'dead_letter_rows')}`,
-  resolve: (db, ids, versionId) =>
-    db.rows(`update ${versioned(versionId, 'dead_letter_rows')} set resolved_at = now() where ${EVENT_ID} = any($1)`, [
-      ids,
-    ]),
+  select: () => `select ${EVENT_ID} as id, * from dead_letters`,
+  async resolve(db, ids, versionId) {
+    for (const { source, storeId } of await listLaneStates(db, versionId)) {
+      const resolveIn = (id: number, stages: string): Promise<unknown> =>
+        db.rows(
+          `update ${versioned(id, 'dead_letter_rows')} set resolved_at = now()
+           where source = $1 and ${stages} and ${EVENT_ID} = any($2)`,
+          [source, ids],
+        )
+      await resolveIn(versionId, `stage = 'handler'`)
+      await resolveIn(storeId, `stage <> 'handler'`)
+    }
+  },
 }
 
 const COLUMNS = 'id, stage, source, block_number::float8, event_index::text, error, created_at, resolved_at'

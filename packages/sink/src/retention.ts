@@ -37,7 +37,7 @@ export async function pruneFeed(
 /** Returns how many batches went. A source's are spared while a version or an added contract is being backfilled. */
 export function pruneArchive(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
   const condition = `created_at < ${CUTOFF} and not exists (
-    select from _cursors c join _versions v on v.id = c.version_id
+    select from _lane_cursors c join _versions v on v.id = c.version_id
     where c.source = _archive.source and v.status <> 'retired'
       and (c.patch_from is not null or coalesce(c.final_block, -1) < _archive.to_block))`
   const key = 'source, filter_id, from_block, id'

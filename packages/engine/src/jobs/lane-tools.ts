@@ -8,14 +8,15 @@ import {
   type SourceSettings,
   sleep,
 } from '#core'
-import { type LaneState, listSources, StaleWriterError } from '#sink/lanes'
-import type { Version } from '#sink/versions'
+import type { Queryable } from '#postgres'
+import { type LaneState, listSharers, listSources, noteDecoder, StaleWriterError } from '#sink/lanes'
+import { listVersions } from '#sink/versions'
 import { type Chunk, type RangeDifference, replaceRange, type Writer } from '#sink/write'
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { hashAt, openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import { type Slice, slices } from '../read/slices.ts'
-import type { EngineContext } from '../types.ts'
+import type { EngineContext, VersionLane } from '../types.ts'
 
 const TRIES = 3
 const LAG_TRIES = 15
@@ -104,10 +105,11 @@ export class LaneTools {
 /** With `writes`, it refuses a version whose derived tables this process could not keep in step. */
 export async function withLane<Result>(
   context: EngineContext,
-  { version, laneState, writes }: { version: Version; laneState: LaneState; writes: boolean },
+  { writes, ...asked }: VersionLane & { writes: boolean },
   signal: AbortSignal,
   work: (tools: LaneTools, settings: SourceSettings) => Promise<Result>,
 ): Promise<Result> {
+  const { version, laneState } = await writingLane(context.db, asked)
   const refusal = (reason: string): ChainsinkError =>
     new ChainsinkError(
       'conflict',
@@ -115,11 +117,12 @@ export async function withLane<Result>(
     )
   const settings = context.sources.find(({ name }) => name === laneState.source)
   if (!settings) throw refusal('the config no longer has it')
-  const projections = writes ? await context.projectionsFor(version, laneState.source) : []
+  const projections = writes && !laneState.trail ? await context.projectionsFor(version, laneState.source) : []
   if (!Array.isArray(projections)) throw refusal(projections.unavailable)
+  if (writes) await noteDecoder(context.db, laneState, settings.adapter.decoderRevision)
   const source = openSource(context, settings, laneState)
   try {
-    const writer = openWriter(context, settings, laneState, projections, null)
+    const writer = openWriter(context, settings, laneState, projections, null, { source, signal })
     return await work(
       new LaneTools(writer, laneState, source, context.log.child({ source: laneState.source }), signal),
       settings,
@@ -127,4 +130,11 @@ export async function withLane<Result>(
   } finally {
     await source.close?.()
   }
+}
+
+/** Shared rows are changed as their writer would change them. The lanes that trail then learn of it. */
+async function writingLane(db: Queryable, asked: VersionLane): Promise<VersionLane> {
+  const laneState = (await listSharers(db, asked.laneState)).find(({ trail }) => !trail)
+  const version = (await listVersions(db)).find(({ id }) => id === laneState?.versionId)
+  return laneState && version ? { version, laneState } : asked
 }

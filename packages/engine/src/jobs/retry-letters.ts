@@ -3,7 +3,7 @@ import { byKind, type DeadLetter, openLetters, selectLetters } from '#sink'
 import type { LetterRequest } from '#sink/admin'
 import { listLaneStates } from '#sink/lanes'
 import { activeVersion } from '#sink/versions'
-import { lockForWriting } from '#sink/write'
+import { lockForWriting, withAnswers } from '#sink/write'
 import type { EngineContext } from '../types.ts'
 import { type LaneTools, withLane } from './lane-tools.ts'
 
@@ -58,5 +58,5 @@ async function handleAgain({ writer }: LaneTools, blocks: number[]): Promise<voi
       await projection.rebuild(tx, writer.lane, { from, to }, position?.final ?? -1)
     }
   }
-  await outwaitLocks(() => writer.db.transaction(rebuild))
+  await withAnswers(writer, () => outwaitLocks(() => writer.db.transaction(rebuild)))
 }

@@ -1,6 +1,7 @@
 import type { BlockSpan, ChainSource, Logger } from '#core'
-import { type LaneState, type Position, saveBackfillProgress } from '#sink/lanes'
-import { loadInitialRows, lockForWriting, replaceRange, type Writer, whileLeased } from '#sink/write'
+import type { Transaction } from '#postgres'
+import { type LaneState, noteRewrite, type Position, saveBackfillProgress } from '#sink/lanes'
+import { loadInitialRows, lockForWriting, replaceRange, type Writer, whileLeased, withAnswers } from '#sink/write'
 import { ChainReader } from '../read/chain-reader.ts'
 import { slices } from '../read/slices.ts'
 import { hashAt } from './open-source.ts'
@@ -41,13 +42,15 @@ export class ContractBackfill {
     const { writer } = this
     await this.prepare(position, signal)
     await this.read(Math.min(this.remaining.to, position.block), position.final, signal)
-    await writer.db.transaction(async (tx) => {
+    const rebuild = async (tx: Transaction): Promise<void> => {
       const held = (await lockForWriting(tx, writer)).position ?? position
       for (const projection of writer.projections) {
         await projection.rebuild(tx, writer.lane, { from: held.startBlock, to: held.block }, held.final)
       }
+      await noteRewrite(tx, writer.lane, held.startBlock)
       await saveBackfillProgress(tx, writer.lane, writer.revision, null)
-    })
+    }
+    await withAnswers(writer, () => writer.db.transaction(rebuild))
   }
 
   private async prepare(position: Position, signal: AbortSignal): Promise<void> {

@@ -1,7 +1,7 @@
 import { backoffMs, ChainsinkError, describeError, type Logger, pause, type SourceSettings } from '#core'
 import { describeWriteError } from '#postgres'
-import { type LaneState, readLaneState, reportProgress, StaleWriterError } from '#sink/lanes'
-import type { Version } from '#sink/versions'
+import { type LaneState, noteDecoder, readLaneAt, reportProgress, StaleWriterError } from '#sink/lanes'
+import { isActive, type Version } from '#sink/versions'
 import type { Projection } from '#sink/write'
 import type { EngineContext } from '../types.ts'
 import { openSource, openWriter } from './open-source.ts'
@@ -9,6 +9,7 @@ import { Progress } from './progress.ts'
 import { RepeatedAnswer } from './repeated-answer.ts'
 import { Session } from './session.ts'
 import type { SessionOptions } from './session-options.ts'
+import { Trailer } from './trailer.ts'
 
 export interface RunnerOptions extends Pick<SessionOptions, 'once' | 'startOverride'> {
   version: Version
@@ -64,7 +65,8 @@ export class LaneRunner {
     const reporter = setInterval(() => this.report(), REPORT_EVERY_MS)
     while (!signal.aborted) {
       try {
-        await this.runSession(signal)
+        await this.trail(signal)
+        if (!signal.aborted) await this.runSession(signal)
         if (!signal.aborted) progress.state = 'done'
         break
       } catch (error) {
@@ -81,17 +83,35 @@ export class LaneRunner {
     this.options.changed()
   }
 
+  /** Returns once the lane writes its store, which is at once unless that is shared. */
+  private async trail(signal: AbortSignal): Promise<void> {
+    const { context, progress, log, changed } = this
+    const { settings, projections, lease } = this.options
+    const laneState = await readLaneAt(context.db, this.options.laneState, this.revision)
+    if (!laneState.trail) return
+    const source = openSource(context, settings, laneState)
+    try {
+      const writer = openWriter(context, settings, laneState, projections, lease, { source, signal })
+      await new Trailer({ laneState, source, writer, progress, log, changed }).run(signal)
+    } finally {
+      await source.close?.()
+    }
+    // It has been level with the store, which says nothing of the chain.
+    progress.state = 'starting'
+  }
+
+  private readonly changed = (): void => void this.report().then(this.options.changed)
+
   private async runSession(signal: AbortSignal): Promise<void> {
     const { context, options, progress, log } = this
     const { once, version } = options
     const { connection } = options.settings
     const settings = { ...options.settings, connection: { ...connection, urls: this.repeats.inTurn(connection.urls) } }
-    const laneState = await readLaneState(context.db, options.laneState)
-    if (laneState?.revision !== this.revision)
-      throw new StaleWriterError(`The config of source "${settings.name}" has changed.`)
-    const writer = openWriter(context, settings, laneState, options.projections, options.lease)
-    writer.partitions.deferIndexes = progress.caughtUpAt === null
+    const laneState = await readLaneAt(context.db, options.laneState, this.revision)
+    await noteDecoder(context.db, laneState, settings.adapter.decoderRevision)
     const source = openSource(context, settings, laneState, (problem) => progress.noteError(problem))
+    const writer = openWriter(context, settings, laneState, options.projections, options.lease, { source, signal })
+    writer.partitions.deferIndexes = progress.caughtUpAt === null
     // Apart, so that a token whose calls fail never makes the indexing back off; but a rate limit must cover both.
     const sideSource =
       settings.connection.requestsPerSecond === null ? openSource(context, settings, laneState) : source
@@ -103,7 +123,6 @@ export class LaneRunner {
         override.applied()
       },
     }
-    const changed = (): void => void this.report().then(options.changed)
     const session = new Session({
       laneState,
       settings,
@@ -114,9 +133,9 @@ export class LaneRunner {
       governor: context.governor,
       log,
       once,
-      served: !once && version.status === 'active',
+      served: !once && (await isActive(context.db, version.id)),
       startOverride,
-      changed,
+      changed: this.changed,
     })
     try {
       await session.run(signal)

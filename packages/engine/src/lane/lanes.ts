@@ -1,8 +1,8 @@
 import { describeError } from '#core'
 import { type Capabilities, leaseHolders, type Membership, readCapabilities } from '#sink/cluster'
-import { type LaneKey, type LaneState, listLaneStates, listSources, reportProgress } from '#sink/lanes'
+import { type LaneKey, type LaneState, leaseName, listLaneStates, listSources, reportProgress } from '#sink/lanes'
 import type { Version } from '#sink/versions'
-import type { EngineContext } from '../types.ts'
+import type { EngineContext, VersionLane } from '../types.ts'
 import { LaneRunner, type RunnerOptions } from './lane-runner.ts'
 import { Progress } from './progress.ts'
 import { RANK, shareLanes } from './share.ts'
@@ -15,12 +15,7 @@ export interface LanesOptions {
   changed(): void
 }
 
-type WantedLane = Pick<RunnerOptions, 'version' | 'laneState'>
 type LaneParts = Pick<RunnerOptions, 'settings' | 'projections'>
-
-function leaseName(lane: LaneKey): string {
-  return `source ${lane.source} of version ${lane.versionId}`
-}
 
 /** The lanes that this process runs: it starts those that fall to it, and stops those that no longer do. */
 export class Lanes {
@@ -41,12 +36,9 @@ export class Lanes {
     const { db } = this.context
     const paused = new Set((await listSources(db)).filter((source) => source.paused).map((source) => source.name))
     const holders = await leaseHolders(db)
-    const wanted = new Map<string, WantedLane>()
-    for (const version of versions) {
-      for (const laneState of await listLaneStates(db, version.id)) {
-        if (!paused.has(laneState.source)) wanted.set(leaseName(laneState), { version, laneState })
-      }
-    }
+    const wanted = new Map<string, VersionLane>()
+    for (const lane of await this.lanesOf(versions))
+      if (!paused.has(lane.laneState.source)) wanted.set(leaseName(lane.laneState), lane)
 
     const mayScan = this.context.mayScan?.() ?? true
     for (const [lease, runner] of this.runners) {
@@ -106,7 +98,19 @@ export class Lanes {
     await Promise.all([...this.runners.values()].map((runner) => runner.stop()))
   }
 
-  private rank(lease: string, { version, laneState }: WantedLane): number {
+  /** A run that is to end runs other versions than its first only for the rows which that one shares with them. */
+  private async lanesOf(versions: Version[]): Promise<VersionLane[]> {
+    const lanes: VersionLane[] = []
+    for (const version of versions)
+      for (const laneState of await listLaneStates(this.context.db, version.id)) lanes.push({ version, laneState })
+    if (!this.options.once) return lanes
+    const own = lanes.filter(({ version }) => version === versions[0]).map(({ laneState }) => laneState)
+    return lanes.filter(({ laneState }) =>
+      own.some(({ source, storeId }) => source === laneState.source && storeId === laneState.storeId),
+    )
+  }
+
+  private rank(lease: string, { version, laneState }: VersionLane): number {
     const runner = this.runners.get(lease)
     if (runner?.ended && runner.progress.state !== 'stopped') return RANK.finished
     if (this.hasStartBlock(version, laneState.source)) return RANK.startBlock
@@ -115,7 +119,7 @@ export class Lanes {
   }
 
   /** Null when this process can run the lane; otherwise what to show of it, should no other process run it. */
-  private async obstacleTo(lease: string, lane: WantedLane): Promise<Progress | null> {
+  private async obstacleTo(lease: string, lane: VersionLane): Promise<Progress | null> {
     if (this.able.has(lease)) return null
     const parts = await this.partsOf(lane)
     if (parts instanceof Progress) return parts
@@ -123,7 +127,7 @@ export class Lanes {
     return null
   }
 
-  private async partsOf({ version, laneState }: WantedLane): Promise<LaneParts | Progress> {
+  private async partsOf({ version, laneState }: VersionLane): Promise<LaneParts | Progress> {
     const settings = this.context.sources.find(({ name }) => name === laneState.source)
     if (!settings) return frozen('the config no longer has this source')
     const projections = await this.context
@@ -132,7 +136,7 @@ export class Lanes {
     return Array.isArray(projections) ? { settings, projections } : frozen(projections.unavailable)
   }
 
-  private async start(lease: string, lane: WantedLane): Promise<void> {
+  private async start(lease: string, lane: VersionLane): Promise<void> {
     const { context, options } = this
     const { version, laneState } = lane
     const parts = await this.partsOf(lane)

@@ -10,7 +10,7 @@ import {
 } from '#core'
 import type { LaneState } from '#sink/lanes'
 import { Partitions, partitionSpan } from '#sink/rows'
-import type { Projection, Writer } from '#sink/write'
+import type { NodeAccess, Projection, Writer } from '#sink/write'
 import { type LaneSource, openWithPeriods } from '../read/contract-periods.ts'
 import type { EngineContext } from '../types.ts'
 
@@ -59,11 +59,14 @@ export function openWriter(
   laneState: LaneState,
   projections: Projection[],
   lease: string | null,
+  /** For handlers that read from the chain. */
+  asking?: Omit<NodeAccess, 'concurrency'>,
 ): Writer {
   const { db, governor } = context
   const lane = { versionId: laneState.versionId, storeId: laneState.storeId, source: laneState.source }
   const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs), governor)
-  return { db, lane, revision: laneState.revision, lease, partitions, projections }
+  const node = asking && { ...asking, concurrency: settings.connection.concurrency }
+  return { db, node, lane, revision: laneState.revision, lease, partitions, projections }
 }
 
 /** Null when the node cannot tell, whether it lacks the block or the method. */

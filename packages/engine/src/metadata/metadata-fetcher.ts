@@ -2,8 +2,8 @@ import { type ChainSource, childController, describeError, type Logger, pause } 
 import type { Database } from '#postgres'
 import type { LaneState } from '#sink/lanes'
 import { sampleArgs, saveTokenInfo, type UnknownToken, unknownTokens } from '#sink/tokens'
-import { SideTask } from '../lane/side-task.ts'
-import { describeFromNode } from './typed-views.ts'
+import type { SideTask } from '../lane/side-task.ts'
+import { learnShapes } from './typed-views.ts'
 
 /** Beyond the configured addresses, this many tokens are asked about at once, and then one a second. */
 const SPARE_TOKENS = 100
@@ -39,14 +39,7 @@ export class MetadataFetcher {
     this.log = log
     this.addresses = laneState.config.definition.contracts.flatMap(({ address }) => address)
     this.controller = childController(parent)
-    this.shapes = new SideTask(
-      (signal) => describeFromNode(db, laneState, source, signal),
-      parent,
-      (error) => {
-        log.warn({ error: describeError(error) }, 'typed views are not ready; trying again')
-        return 'retry'
-      },
-    )
+    this.shapes = learnShapes(db, laneState, source, log, parent)
     this.running = this.run()
   }
 

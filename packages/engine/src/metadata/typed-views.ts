@@ -1,9 +1,10 @@
-import { type ChainSource, describeError, type EventShape } from '#core'
+import { type ChainSource, describeError, type EventShape, type Logger } from '#core'
 import type { Database } from '#postgres'
 import { type LaneState, listLaneStates, setSeparateTokenIds } from '#sink/lanes'
 import { activeVersion, type Version } from '#sink/versions'
 import { readShapes, saveShapes } from '#views'
 import { openSource } from '../lane/open-source.ts'
+import { SideTask } from '../lane/side-task.ts'
 import type { EngineContext } from '../types.ts'
 
 /** Gives a version the typed views that its config alone tells. No node is asked. */
@@ -44,8 +45,25 @@ async function saveOffline(db: Database, laneState: LaneState, source: ChainSour
   await saveShapes(db, laneState, [...told, ...(earlier?.shapes.filter(stillHolds) ?? [])], false)
 }
 
-/** The same with the node's help. It is asked at every start, since a contract's ABI can change on chain. */
-export async function describeFromNode(
+/** The same with the node's help, beside the indexing. It is asked at every start, since a contract's ABI can change on chain. */
+export function learnShapes(
+  db: Database,
+  laneState: LaneState,
+  source: ChainSource,
+  log: Logger,
+  signal: AbortSignal,
+): SideTask {
+  return new SideTask(
+    (stop) => describeFromNode(db, laneState, source, stop),
+    signal,
+    (error) => {
+      log.warn({ error: describeError(error) }, 'typed views are not ready; trying again')
+      return 'retry'
+    },
+  )
+}
+
+async function describeFromNode(
   db: Database,
   laneState: LaneState,
   source: ChainSource,

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { ContractConfig, JsonObject } from '#core'
+import type { ContractConfig, JsonObject, SourceSettings } from '#core'
 import type { Position, StoredSource } from '#sink/lanes'
 
 /** A difference from the stored config that would mix two meanings in one version's rows. */
@@ -85,4 +85,19 @@ function byAddress(contracts: ContractConfig[], position: Position): Map<string,
     for (const address of addresses) entries.set(address, [...(entries.get(address) ?? []), { at, settings }])
   }
   return entries
+}
+
+export function storedSource({
+  definition,
+  startBlock,
+  endBlock,
+  follow,
+  confirmations,
+}: SourceSettings): StoredSource {
+  return asStored({ definition, startBlock, endBlock, follow, confirmations })
+}
+
+/** As it will read back from a json column, without undefined values or odd prototypes. */
+export function asStored<Value>(value: Value): Value {
+  return JSON.parse(JSON.stringify(value))
 }

@@ -1,28 +1,21 @@
-import { isDeepStrictEqual } from 'node:util'
 import { ConfigError, isPattern, type Logger, type SourceSettings } from '#core'
 import { type Database, lockNamed, notify, outwaitLocks, type Queryable, type Transaction } from '#postgres'
 import { liveProcesses } from '#sink/cluster'
 import {
-  addLane,
-  clashBetween,
   configuredPart,
   type LaneState,
-  listContracts,
   listLaneStates,
   listSources,
-  type RuntimeContract,
-  removeLane,
-  resetLane,
-  reviseLane,
   type StoredSource,
   setChain,
   unusedAddresses,
-  withRuntimeContracts,
 } from '#sink/lanes'
 import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions'
 import { publishViews } from '#views'
 import type { VersionConfig } from '../types.ts'
-import { type Conflict, compareSource, compareTrees } from './config-changes.ts'
+import { asStored, type Conflict, compareSource, compareTrees, storedSource } from './config-changes.ts'
+import { leaveStoresAsTold, registerSources, showStores } from './register-sources.ts'
+import { decideReuse } from './reuse.ts'
 
 /**
  * Makes the database agree with the config: creates a new version, or takes in the sources and
@@ -37,20 +30,21 @@ async function registerWithin(tx: Transaction, config: VersionConfig, log: Logge
   await refuseChangedChains(tx, config)
   const versions = await listVersions(tx)
   const known = versions.find((version) => version.appVersion === config.appVersion)
+  const active = versions.find((candidate) => candidate.status === 'active')
+  const reuse = known ? [] : await decideReuse(tx, config)
   const version = known ?? (await createVersion(tx, config.appVersion, config.definition))
 
-  const conflicts = [
-    ...compareTrees(version.definition, asStored(config.definition)),
-    ...(await registerSources(tx, version, config)),
-  ]
-  if (conflicts.length > 0) throw refusal(config, conflicts)
+  await refuseConflicts(tx, version, await listLaneStates(tx, version.id, 'for update'), config)
+  await registerSources(tx, version, config, reuse)
   await config.registered?.(tx, version, !known)
+  if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')
+  const reopened = active && version.status === 'retired' && (await considerRollback(tx, version, active, log))
+  if (reopened || version.status === 'backfilling') await leaveStoresAsTold(tx, version, config)
+  else if (known && config.rebuild)
+    log.warn({ app_version: version.appVersion }, '--rebuild needs a new app_version, so nothing is rebuilt')
+  await showStores(tx, version.appVersion)
   // Only the first version is active from the start. A later one is published by its cutover.
   if (!known && version.status === 'active') await publishViews(tx, version.id)
-
-  const active = versions.find((candidate) => candidate.status === 'active')
-  if (active && !known) log.info({ app_version: version.appVersion, serving: active.appVersion }, 'new version')
-  if (active && version.status === 'retired') await considerRollback(tx, version, active, log)
   await notify(tx, 'control')
   return version
 }
@@ -58,10 +52,18 @@ async function registerWithin(tx: Transaction, config: VersionConfig, log: Logge
 /** Throws what `registerVersion` would for a change that needs a bump, and only reads. */
 export async function checkVersion(db: Database, config: VersionConfig): Promise<void> {
   const version = (await listVersions(db)).find(({ appVersion }) => appVersion === config.appVersion)
-  if (!version) return
+  if (version) await refuseConflicts(db, version, await listLaneStates(db, version.id), config)
+}
+
+async function refuseConflicts(
+  db: Queryable,
+  version: Version,
+  laneStates: LaneState[],
+  config: VersionConfig,
+): Promise<void> {
   const conflicts = [
     ...compareTrees(version.definition, asStored(config.definition)),
-    ...(await sourceConflicts(db, await listLaneStates(db, version.id), config)),
+    ...(await sourceConflicts(db, laneStates, config)),
   ]
   if (conflicts.length > 0) throw refusal(config, conflicts)
 }
@@ -98,62 +100,6 @@ async function bindingPart(db: Queryable, laneState: LaneState, settings: Source
   return { ...stored, definition: { ...stored.definition, contracts: binding } }
 }
 
-async function registerSources(tx: Transaction, version: Version, config: VersionConfig): Promise<Conflict[]> {
-  const laneStates = await listLaneStates(tx, version.id, 'for update')
-  const conflicts = await sourceConflicts(tx, laneStates, config)
-  for (const laneState of laneStates.filter(({ source }) => !config.sources.some(({ name }) => name === source))) {
-    const { position } = laneState
-    if (!position || position.block < position.firstBlock) {
-      await removeLane(tx, laneState)
-    }
-  }
-  for (const settings of config.sources) {
-    const lane = { versionId: version.id, source: settings.name }
-    const configured = storedSource(settings)
-    const added = await listContracts(tx, settings.name)
-    refuseTakenContracts(config, settings, added)
-    const current = withRuntimeContracts(configured, added)
-    const laneState = laneStates.find(({ source }) => source === settings.name)
-    if (!laneState) {
-      await addLane(tx, lane, current)
-    } else if (isDeepStrictEqual(laneState.config, current)) {
-      // Nothing to do.
-    } else if (!laneState.position || laneState.position.block < laneState.position.firstBlock) {
-      await resetLane(tx, laneState, current)
-    } else {
-      const changes = compareSource(configuredPart(laneState.config), configured, laneState.position)
-      await reviseLane(tx, laneState, current, changes.addsContracts)
-    }
-  }
-  return conflicts
-}
-
-function refuseTakenContracts(
-  config: VersionConfig,
-  { name, definition }: SourceSettings,
-  added: RuntimeContract[],
-): void {
-  for (const [at, contract] of asStored(definition.contracts).entries()) {
-    for (const other of added.filter((one) => !isDeepStrictEqual(one.definition, contract))) {
-      const clash = clashBetween(contract, other.definition)
-      if (!clash) continue
-      const place = config.locate(['sources', name, 'contracts', at])
-      throw new ConfigError(`${place}: run-time contract ${other.id} already has ${clash}, with other settings.`, {
-        remedy: `Give the entry the same settings, or first DELETE /v1/admin/contracts/${other.id}?purge=true.`,
-      })
-    }
-  }
-}
-
-function storedSource({ definition, startBlock, endBlock, follow, confirmations }: SourceSettings): StoredSource {
-  return asStored({ definition, startBlock, endBlock, follow, confirmations })
-}
-
-/** As it will read back from a json column, without undefined values or odd prototypes. */
-function asStored<Value>(value: Value): Value {
-  return JSON.parse(JSON.stringify(value))
-}
-
 /** The archive and the network's identity go by the source's name, across versions. */
 async function refuseChangedChains(tx: Transaction, config: VersionConfig): Promise<void> {
   for (const { name, chain, network } of await listSources(tx)) {
@@ -172,7 +118,7 @@ async function refuseChangedChains(tx: Transaction, config: VersionConfig): Prom
 }
 
 /** Putting an old version back in the config rolls back to it, unless that would undo what someone else has decided. */
-async function considerRollback(tx: Transaction, version: Version, active: Version, log: Logger): Promise<void> {
+async function considerRollback(tx: Transaction, version: Version, active: Version, log: Logger): Promise<boolean> {
   const fields = { app_version: version.appVersion, active: active.appVersion }
   const activeIsRunning = (await liveProcesses(tx)).some(
     ({ appVersion, role }) => appVersion === active.appVersion && role !== 'worker',
@@ -182,10 +128,11 @@ async function considerRollback(tx: Transaction, version: Version, active: Versi
       fields,
       'this app_version is retired, so the active one goes on; "chainsink versions activate" brings it back',
     )
-    return
+    return false
   }
   log.info(fields, 'going back to an earlier version')
   await reopenVersion(tx, version.id, false)
+  return true
 }
 
 function refusal(config: VersionConfig, conflicts: Conflict[]): ConfigError {

@@ -1,6 +1,6 @@
 import { ChainsinkError } from '#core'
 import type { Queryable } from '#postgres'
-import { progressStatement, readLaneState, type SourceProgress } from '#sink/lanes'
+import { readLaneState, readSourceProgress, type SourceProgress } from '#sink/lanes'
 import { activeVersion } from '#sink/versions'
 import { type AdapterSpelling, type Spelling, spellingFor } from '../filter/spelling.ts'
 import type { SourceView } from './source-view.ts'
@@ -20,7 +20,7 @@ export class SourceCache {
 
   /** As `Snapshot.sources`. */
   async read(snapshot: Queryable, versionId?: number): Promise<SourceView[]> {
-    const stored = await snapshot.rows<SourceProgress>(...progressStatement(versionId))
+    const stored = await readSourceProgress(snapshot, versionId)
     // It throws if the cause is that no version is active.
     if (stored.length === 0) await activeVersion(snapshot)
     const sources: SourceView[] = []

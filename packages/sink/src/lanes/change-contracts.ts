@@ -104,7 +104,8 @@ async function revise(
   readAgainFrom: (block: number) => number | false,
 ): Promise<void> {
   const added = await listContracts(tx, source)
-  for (const laneState of lanes.all) {
+  const onePerStore = new Map(lanes.all.map((laneState) => [laneState.storeId, laneState]))
+  for (const laneState of onePerStore.values()) {
     const config = withRuntimeContracts(configuredPart(laneState.config), added)
     await reviseLane(tx, laneState, config, laneState.position ? readAgainFrom(laneState.position.block) : false)
   }

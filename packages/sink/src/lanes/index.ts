@@ -1,5 +1,6 @@
 // `#sink/lanes`: where each source of each version stands.
 
+export { addLane } from '../versions/stores.ts'
 export { addContract, removeContract } from './change-contracts.ts'
 export {
   clashBetween,
@@ -10,7 +11,6 @@ export {
   withRuntimeContracts,
 } from './contracts.ts'
 export {
-  addLane,
   LANE_REVISIONS,
   type Lane,
   type LaneKey,
@@ -19,9 +19,9 @@ export {
   listLaneStates,
   type Position,
   readFacts,
+  readLaneAt,
   readLaneState,
   recentBlocks,
-  removeLane,
   resetLane,
   reviseLane,
   StaleWriterError,
@@ -30,7 +30,8 @@ export {
 } from './lane-state.ts'
 export { pauseSource } from './pause.ts'
 export { type IndexedRange, selectRanges } from './ranges.ts'
-export { progressStatement, SOURCE_NAMES, type SourceProgress } from './source-progress.ts'
+export { isLevel, joinStore, leaseName, listSharers, noteDecoder, noteRewrite, takeOverIdleStore } from './sharing.ts'
+export { progressStatement, readSourceProgress, SOURCE_NAMES, type SourceProgress } from './source-progress.ts'
 export { type Checkpoint, learnNetwork, listSources, saveCheckpoint, setChain, setSeparateTokenIds } from './sources.ts'
 export {
   ACTIVE_IS_CAUGHT_UP,

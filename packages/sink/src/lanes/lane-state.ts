@@ -33,7 +33,15 @@ export interface Position {
   final: number
 }
 
-/** A row of `_cursors`, where the columns are explained. */
+/** How far a lane that does not write its store has made its own tables from it. */
+export interface Trail {
+  block: number
+  final: number
+  /** The stored events have changed from this block on, which the lane has yet to take in. */
+  rewrittenFrom: number | null
+}
+
+/** A row of `_lanes` with its store's row of `_cursors`, where the columns are explained. */
 export interface LaneState extends Lane {
   config: StoredSource
   revision: number
@@ -41,24 +49,45 @@ export interface LaneState extends Lane {
   position: Position | null
   events: number
   pendingBackfill: { from: number; to: number } | null
+  decoderRevision: number | null
+  /** Null for the lane that writes the store. `position` is the store's either way. */
+  trail: Trail | null
 }
 
 const POSITION = `case when block_num is not null then
   json_build_object(
     'firstBlock', first_block, 'startBlock', start_block, 'block', block_num, 'hash', block_id, 'final', final_block) end`
 
-const COLUMNS = `version_id as "versionId", version_id as "storeId", source, config, revision, events::float8 as events, ${POSITION} as position,
+const TRAIL = `case when trail_block is not null then json_build_object('block', trail_block, 'final', trail_final,
+  'rewrittenFrom', (select min(from_block) from _lane_rewrites r where r.version_id = l.version_id and r.source = l.source)) end`
+
+const COLUMNS = `l.version_id as "versionId", store_id as "storeId", l.source, config, revision, events::float8 as events,
+  ${POSITION} as position, decoder_revision as "decoderRevision", ${TRAIL} as trail,
   case when patch_from is not null then json_build_object('from', patch_from, 'to', patch_to) end as "pendingBackfill"`
 
-export function listLaneStates(db: Queryable, versionId: number, lock: '' | 'for update' = ''): Promise<LaneState[]> {
-  return db.rows<LaneState>(`select ${COLUMNS} from _cursors where version_id = $1 order by source ${lock}`, [
-    versionId,
-  ])
+/** For a FROM: each lane as `l`, with its store's cursor as `c`. */
+export const LANES = '_lanes l join _cursors c on c.version_id = l.store_id and c.source = l.source'
+
+/** With `lock`, the version's stores stand still until the transaction ends. */
+export async function listLaneStates(
+  db: Queryable,
+  versionId: number,
+  lock: '' | 'for update' = '',
+): Promise<LaneState[]> {
+  const lanes = `from ${LANES} where l.version_id = $1 order by l.source`
+  // A statement of its own, so that the next sees all that was committed while this one waited.
+  if (lock) await db.rows(`select ${lanes} for update of c`, [versionId])
+  return db.rows<LaneState>(`select ${COLUMNS} ${lanes}`, [versionId])
 }
 
 export async function readLaneState(db: Queryable, lane: LaneKey): Promise<LaneState | undefined> {
-  const sql = `select ${COLUMNS} from _cursors where version_id = $1 and source = $2`
+  const sql = `select ${COLUMNS} from ${LANES} where l.version_id = $1 and l.source = $2`
   return (await db.rows<LaneState>(sql, [lane.versionId, lane.source]))[0]
+}
+
+/** Waits for the store's open commit, and holds off the next until the transaction ends. */
+export async function lockStore(tx: Transaction, { storeId, source }: Lane): Promise<void> {
+  await tx.rows('select from _cursors where version_id = $1 and source = $2 for no key update', [storeId, source])
 }
 
 /** Thrown when what a writer assumed no longer holds. It reads its cursor again and goes on from there. */
@@ -68,23 +97,36 @@ export class StaleWriterError extends ChainsinkError {
   }
 }
 
+/** The state of a lane that is being run, provided that its config is still at `revision`. */
+export async function readLaneAt(db: Queryable, lane: LaneKey, revision: number): Promise<LaneState> {
+  const laneState = await readLaneState(db, lane)
+  if (laneState?.revision === revision) return laneState
+  throw new StaleWriterError(`The config of source "${lane.source}" has changed.`)
+}
+
 export interface LockedLane {
   position: Position | null
   /** Only the active version writes to the feed. */
   active: boolean
+  /** The version whose lane writes the store; null if all its lanes trail. */
+  writerId: number | null
 }
 
-/** Locks a lane until the transaction ends, provided that its config is still at `revision`. */
+/** Locks a lane's store until the transaction ends, provided that its config is still at `revision`. */
 export async function lockLane(tx: Transaction, lane: Lane, revision: number): Promise<LockedLane> {
   // `for update` would also hold up rows that only refer to the cursor, for as long as a commit streams.
   const [laneState] = await tx.rows<{ position: Position | null }>(
     `select ${POSITION} as position from _cursors where version_id = $1 and source = $2 and revision = $3 for no key update`,
-    [lane.versionId, lane.source, revision],
+    [lane.storeId, lane.source, revision],
   )
   if (!laneState) throw new StaleWriterError(`The config of source "${lane.source}" has changed.`)
   // A statement of its own: a switch may have committed while the one above waited.
-  const active = await tx.rows(`select from _versions where id = $1 and status = 'active'`, [lane.versionId])
-  return { position: laneState.position, active: active.length > 0 }
+  const [writer] = await tx.rows<{ id: number; active: boolean }>(
+    `select id, status = 'active' as active from _lanes join _versions on id = version_id
+     where store_id = $1 and source = $2 and trail_block is null`,
+    [lane.storeId, lane.source],
+  )
+  return { position: laneState.position, active: writer?.active ?? false, writerId: writer?.id ?? null }
 }
 
 export async function savePosition(tx: Transaction, lane: Lane, position: Position, addedEvents = 0): Promise<void> {
@@ -93,20 +135,8 @@ export async function savePosition(tx: Transaction, lane: Lane, position: Positi
     `update _cursors set first_block = $3, start_block = $4, block_num = $5, block_id = $6, final_block = $7,
        events = events + $8
      where version_id = $1 and source = $2`,
-    [lane.versionId, lane.source, firstBlock, startBlock, block, hash, final, addedEvents],
+    [lane.storeId, lane.source, firstBlock, startBlock, block, hash, final, addedEvents],
   )
-}
-
-export async function addLane(tx: Transaction, lane: LaneKey, config: StoredSource): Promise<void> {
-  await tx.rows('insert into _sources (name, chain) values ($1, $2) on conflict do nothing', [
-    lane.source,
-    config.definition.chain,
-  ])
-  await tx.rows('insert into _cursors (version_id, source, config) values ($1, $2, $3)', [
-    lane.versionId,
-    lane.source,
-    JSON.stringify(config),
-  ])
 }
 
 /** Stores a changed config. With `backfill`, the blocks held so far, all or from that one, are marked to be indexed again under it. */
@@ -122,7 +152,7 @@ export async function reviseLane(
        patch_to = case when $4 then block_num else patch_to end
      where version_id = $1 and source = $2`,
     [
-      lane.versionId,
+      lane.storeId,
       lane.source,
       JSON.stringify(config),
       backfill !== false,
@@ -137,7 +167,7 @@ export async function resetLane(tx: Transaction, lane: Lane, config: StoredSourc
     `update _cursors set config = $3, revision = revision + 1, first_block = null, start_block = null,
        block_num = null, block_id = null, final_block = null, patch_from = null, patch_to = null
      where version_id = $1 and source = $2`,
-    [lane.versionId, lane.source, JSON.stringify(config)],
+    [lane.storeId, lane.source, JSON.stringify(config)],
   )
 }
 
@@ -152,7 +182,7 @@ export async function saveBackfillProgress(
     `update _cursors set patch_from = $4, patch_to = case when $4::bigint is not null then patch_to end,
        first_block = least(first_block, $4), start_block = least(start_block, $4)
      where version_id = $1 and source = $2 and revision = $3`,
-    [lane.versionId, lane.source, revision, from],
+    [lane.storeId, lane.source, revision, from],
   )
 }
 
@@ -160,7 +190,7 @@ export async function saveBackfillProgress(
 export function recentBlocks(db: Queryable, lane: Lane): Promise<{ number: number; hash: string }[]> {
   return db.rows(
     'select number::float8 as number, hash from _recent_blocks where version_id = $1 and source = $2 order by 1 desc',
-    [lane.versionId, lane.source],
+    [lane.storeId, lane.source],
   )
 }
 
@@ -174,17 +204,13 @@ export async function readFacts(db: Queryable, lane: Lane, block: number): Promi
   return new Map(facts.map(({ key, value }) => [key, value]))
 }
 
-export async function removeLane(db: Queryable, lane: Lane): Promise<void> {
-  await db.rows('delete from _cursors where version_id = $1 and source = $2', [lane.versionId, lane.source])
-}
-
 /** A subquery: the revision of each lane's config. */
-export const LANE_REVISIONS = '(select version_id, source, revision from _cursors)'
+export const LANE_REVISIONS = `(select l.version_id, l.source, revision from ${LANES})`
 
 /** The sources of the versions that are not retired, and whether any of those keeps their transactions. */
 export function listIndexedSources(db: Queryable): Promise<{ name: string; keepsTransactions: boolean }[]> {
   return db.rows(
-    `select source as name, bool_or(config #>> '{definition,transactions}' <> 'false') as "keepsTransactions"
-     from _cursors c join _versions v on v.id = c.version_id where v.status <> 'retired' group by 1 order by 1`,
+    `select l.source as name, bool_or(config #>> '{definition,transactions}' <> 'false') as "keepsTransactions"
+     from ${LANES} join _versions v on v.id = l.version_id where v.status <> 'retired' group by 1 order by 1`,
   )
 }

@@ -1,4 +1,6 @@
-import type { Statement } from '#postgres'
+import type { Queryable, Statement } from '#postgres'
+import { ACTIVE_VERSION_ID, versioned } from '../versions/versions.ts'
+import { LANES } from './lane-state.ts'
 
 /** How far one version has indexed one source. */
 export interface SourceProgress {
@@ -17,19 +19,25 @@ export interface SourceProgress {
   unindexed?: boolean
 }
 
-const PROGRESS = `select version_id as "versionId", version_id as "storeId", source as name, concat(revision, ' ', created_at) as revision,
+const PROGRESS = `select l.version_id as "versionId", store_id as "storeId", l.source as name, concat(revision, ' ', created_at) as revision,
   coalesce(first_block, 0)::float8 as "firstBlock",
   coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8,
-  exists (select from _partitions p where parent = '_v' || version_id || '_event_rows' and p.source = c.source and not indexed)
-    as unindexed from _cursors c`
+  exists (select from _partitions p where parent = '_v' || store_id || '_event_rows' and p.source = c.source and not indexed)
+    as unindexed from ${LANES}`
 
-/** Gives a `SourceProgress` for each source of the active version, unless another that still exists is named. */
-export function progressStatement(versionId?: number): Statement {
-  if (versionId === undefined) {
-    return [`${PROGRESS} where version_id = (select id from _versions where status = 'active')`, []]
-  }
-  const namedOrActive = `select id from _versions where id = $1 or status = 'active' order by status = 'active' limit 1`
-  return [`${PROGRESS} where version_id = (${namedOrActive})`, [versionId]]
+/** Gives a `SourceProgress` for each source of the active version. */
+export function progressStatement(): Statement {
+  return [`${PROGRESS} where l.version_id = ${ACTIVE_VERSION_ID}`, []]
+}
+
+/** The same, unless another version that still exists is named. That one's rows then stay until the transaction ends. */
+export async function readSourceProgress(db: Queryable, versionId?: number): Promise<SourceProgress[]> {
+  const active = await db.rows<SourceProgress>(...progressStatement())
+  if (versionId === undefined || active[0]?.versionId === versionId) return active
+  const named = await db.rows<SourceProgress>(`${PROGRESS} where l.version_id = $1`, [versionId])
+  if (named.length === 0) return active
+  await db.rows(`select from ${versioned(versionId, 'presence')}`)
+  return named
 }
 
 /** Gives the `name` of each source that any version has, in order. */

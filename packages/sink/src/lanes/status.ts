@@ -1,5 +1,6 @@
 import type { Queryable } from '#postgres'
-import { ACTIVE_VERSION_ID, listVersions, type Version, type VersionStatus, versioned } from '../versions/versions.ts'
+import { versionView } from '../versions/compose.ts'
+import { ACTIVE_VERSION_ID, listVersions, type Version, type VersionStatus } from '../versions/versions.ts'
 import type { Lane } from './lane-state.ts'
 
 export type SourceState =
@@ -116,15 +117,19 @@ export async function reportProgress(
   )
 }
 
-/** The sources of a version that have reached a head read within the last `ageMs`, or at any time. */
+/**
+ * The sources of a version that have reached a head read within the last `ageMs`, or at any time.
+ * One that trails a store counts while it keeps up with that.
+ */
 export async function caughtUpSources(
   db: Queryable,
   versionId: number,
   ageMs: number | null = null,
 ): Promise<string[]> {
   const rows = await db.rows<{ source: string }>(
-    `select source from _progress p join _cursors c using (version_id, source)
-     where version_id = $1 and c.patch_from is null and p.caught_up_at >= coalesce(now() - $2 * interval '1 ms', '-infinity')`,
+    `select source from _progress p join _lane_cursors c using (version_id, source)
+     where version_id = $1 and case when trails then p.state = 'live' and p.reported_at > now() - ${SILENCE}
+       else c.patch_from is null and p.caught_up_at >= coalesce(now() - $2 * interval '1 ms', '-infinity') end`,
     [versionId, ageMs],
   )
   return rows.map((row) => row.source)
@@ -146,13 +151,13 @@ export async function readVersionProgress(db: Queryable, version: Version): Prom
          case when running then p.events_per_second else 0 end as events_per_second,
          case when lag = 0 then 0 when running then ceil(lag / nullif(p.blocks_per_second, 0)) end as seconds_left,
          c.events,
-         (select count(*) from ${versioned(version.id, 'dead_letter_rows')} d
+         (select count(*) from ${await versionView(db, version.id, 'dead_letters')} d
           where d.source = c.source and resolved_at is null) as dead_letters,
          case when c.patch_from is not null then json_build_object('from', c.patch_from, 'to', c.patch_to) end as adding,
          (select count(*) from _partitions l
-          where starts_with(parent, '${versioned(version.id, '')}') and l.source = c.source and not indexed) as unindexed_partitions,
+          where starts_with(parent, '_v' || c.store_id || '_') and l.source = c.source and not indexed) as unindexed_partitions,
          p.error, p.error_at
-       from _cursors c join _sources s on s.name = c.source left join _progress p using (version_id, source),
+       from _lane_cursors c join _sources s on s.name = c.source left join _progress p using (version_id, source),
          lateral (select p.state <> 'stopped' and p.reported_at > now() - ${SILENCE} as running,
            case when c.block_num >= c.first_block then c.block_num end as block,
            case when p.target <= c.block_num then 0 else p.target - c.block_num end as lag) derived
@@ -184,5 +189,5 @@ export async function readStatus(db: Queryable): Promise<Status> {
 
 /** A condition: every source of the active version has reached its head. */
 export const ACTIVE_IS_CAUGHT_UP = `not exists (
-  select from _cursors left join _progress using (version_id, source)
+  select from _lanes left join _progress using (version_id, source)
   where version_id = ${ACTIVE_VERSION_ID} and caught_up_at is null)`

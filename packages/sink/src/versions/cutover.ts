@@ -17,6 +17,7 @@ import {
   recentBlocks,
   savePosition,
 } from '../lanes/lane-state.ts'
+import { isLevel, takeOverStore } from '../lanes/sharing.ts'
 import { saveOrphans } from '../write/row-diff.ts'
 import { refuseNewLetters } from './switch-hold.ts'
 import { activeVersion, listVersions } from './versions.ts'
@@ -93,7 +94,7 @@ async function askHashes(db: Database, versionId: number, ask: HashAt): Promise<
   const oldLanes = await listLaneStates(db, (await activeVersion(db)).id)
   for (const laneState of await listLaneStates(db, versionId)) {
     const before = oldLanes.find((candidate) => candidate.source === laneState.source)
-    if (before?.position && laneState.position)
+    if (before?.position && laneState.position && before.storeId !== laneState.storeId)
       await lastSharedBlock(db, before, before.position, laneState, laneState.position, remember)
   }
   return known
@@ -120,8 +121,9 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
 
   const entries: FeedEntry[] = [{ type: 'version' }]
   for (const [at, laneState] of newLanes.entries()) {
+    if (laneState.trail) await takeOverStore(tx, laneState)
     const before = oldLanes.find((candidate) => candidate.source === laneState.source)
-    if (!before?.position || !laneState.position) continue
+    if (!before?.position || !laneState.position || before.storeId === laneState.storeId) continue
     entries.push(
       ...(await bridge(tx, before, before.position, laneState, laneState.position, `orphans_${at}`, options)),
     )
@@ -150,9 +152,13 @@ async function switchWithin(tx: Transaction, versionId: number, options: SwitchO
 
 /** The sources on which a switch now would take rows away from readers. */
 export function sourcesBehind(oldLanes: LaneState[], newLanes: LaneState[]): string[] {
-  const isBehind = ({ source, config, position, pendingBackfill }: LaneState): boolean => {
-    if (!position || pendingBackfill) return true
-    const old = oldLanes.find((laneState) => laneState.source === source)?.position
+  const isBehind = (laneState: LaneState): boolean => {
+    const { source, storeId, config, position, pendingBackfill } = laneState
+    if (!position || !isLevel(laneState)) return true
+    const before = oldLanes.find((candidate) => candidate.source === source)
+    if (before?.storeId === storeId) return false
+    if (pendingBackfill) return true
+    const old = before?.position
     if (!old) return false
     const needed = config.follow === 'final' ? old.final : old.block
     return position.block < Math.min(needed, config.endBlock ?? needed)

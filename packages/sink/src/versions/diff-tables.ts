@@ -1,5 +1,7 @@
 import type { JsonObject } from '#core'
 import { escapeIdentifier, type Queryable } from '#postgres'
+import { readLaneState } from '../lanes/lane-state.ts'
+import { versionView } from './compose.ts'
 import { versioned } from './versions.ts'
 
 export interface DiffCounts {
@@ -31,7 +33,9 @@ interface ComparedTable {
   key: string[]
   ignored?: string[]
   /** For present state from which rows can vanish: selects the key of each row that a later block has touched. */
-  touchedLater?(versionId: number): string
+  touchedLater?(storeId: number): string
+  /** True where versions that share a source's store can still differ. */
+  own?: true
 }
 
 const LATER = 'where source = $1 and block_number > $2'
@@ -52,27 +56,49 @@ const BUILT_IN: Omit<ComparedTable, 'relations'>[] = [
   },
   { name: 'blocks', key: ['block_number'] },
   { name: 'transactions', key: ['block_number', 'tx_index'] },
-  { name: 'dead_letters', key: ['block_number', 'event_index', 'stage'], ignored: ['created_at', 'resolved_at'] },
+  {
+    name: 'dead_letters',
+    key: ['block_number', 'event_index', 'stage'],
+    ignored: ['created_at', 'resolved_at'],
+    own: true,
+  },
 ]
 
-/** Compares every table but `events`, and gives those that differ or could not be compared whole. */
+/** Compares every table but `events`, and gives those that differ or could not be compared whole. `apart` are the sources that the two do not share. */
 export async function diffTables(
   db: Queryable,
   versionIds: [a: number, b: number],
-  sources: ComparedSource[],
+  sources: { all: ComparedSource[]; apart: ComparedSource[] },
   samples: number,
 ): Promise<TableDiff[]> {
-  const builtIn = BUILT_IN.map((table) => ({ ...table, relations: versionIds.map((id) => versioned(id, table.name)) }))
+  const builtIn: ComparedTable[] = []
+  for (const table of BUILT_IN) {
+    const relations = [
+      await versionView(db, versionIds[0], table.name),
+      await versionView(db, versionIds[1], table.name),
+    ]
+    builtIn.push({ ...table, relations })
+  }
   const diffs: TableDiff[] = []
   for (const table of [...builtIn, ...(await userTables(db, versionIds))]) {
-    for (const { name, to_block: toBlock } of sources) {
+    for (const { name, to_block: toBlock } of table.own ? sources.all : sources.apart) {
       const parameters = [name, toBlock ?? Number.MAX_SAFE_INTEGER, samples, table.ignored ?? []]
-      const [counts] = await db.rows<Omit<TableDiff, 'table' | 'source'>>(diffQuery(table, versionIds), parameters)
+      const query = diffQuery(table, await storesOf(db, versionIds, name))
+      const [counts] = await db.rows<Omit<TableDiff, 'table' | 'source'>>(query, parameters)
       if (counts && counts.added + counts.removed + counts.changed + counts.not_compared > 0)
         diffs.push({ table: table.name, source: name, ...counts })
     }
   }
   return diffs
+}
+
+async function storesOf(db: Queryable, versionIds: number[], source: string): Promise<number[]> {
+  const storeIds: number[] = []
+  for (const versionId of versionIds) {
+    const laneState = await readLaneState(db, { versionId, source })
+    if (laneState) storeIds.push(laneState.storeId)
+  }
+  return storeIds
 }
 
 /** Handlers' tables and `[[tables]]`, which unlike typed views have a primary key. */
@@ -89,12 +115,12 @@ async function userTables(db: Queryable, versionIds: number[]): Promise<Compared
     const copies = versionIds.map((id) => found.find((table) => table.versionId === id && table.name === name))
     const [key = [], otherKey = key] = copies.flatMap((copy) => (copy ? [copy.key] : []))
     const relations = copies.map((copy) => copy?.relation ?? null)
-    return { name, relations, key: String(key) === String(otherKey) ? key : [] }
+    return { name, relations, key: String(key) === String(otherKey) ? key : [], own: true }
   })
 }
 
 /** Rows are compared as jsonb, since the versions need not have the same columns. */
-function diffQuery({ relations, key, touchedLater }: ComparedTable, versionIds: number[]): string {
+function diffQuery({ relations, key, touchedLater }: ComparedTable, storeIds: number[]): string {
   const columns = key.map(escapeIdentifier)
   const keyOfRow =
     key.length > 0 ? `(select to_jsonb(k.*) from (select ${columns.map((name) => `t.${name}`)}) k)` : 'to_jsonb(t.*)'
@@ -106,7 +132,7 @@ function diffQuery({ relations, key, touchedLater }: ComparedTable, versionIds: 
           where t.source = $1 ${key.includes('block_number') ? 'and t.block_number <= $2' : ''})`,
   )
   const touched = touchedLater
-    ? `key in (select to_jsonb(t.*) from (${versionIds.map(touchedLater).join(' union ')}) t)`
+    ? `key in (select to_jsonb(t.*) from (${storeIds.map(touchedLater).join(' union ')}) t)`
     : 'false'
   const shown = (own: string, other: string): string =>
     `(select jsonb_object_agg(c.key, case when jsonb_typeof(c.value) = 'number' then to_jsonb(c.value::text) else c.value end)

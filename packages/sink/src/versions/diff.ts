@@ -2,8 +2,9 @@ import type { JsonObject } from '#core'
 import type { Database, Queryable } from '#postgres'
 import type { DiffRequest } from '../admin/requests.ts'
 import { type LaneState, listLaneStates } from '../lanes/lane-state.ts'
+import { versionView } from './compose.ts'
 import { type ComparedSource, type DiffCounts, diffTables, type TableDiff } from './diff-tables.ts'
-import { findVersion, versioned } from './versions.ts'
+import { findVersion } from './versions.ts'
 
 export interface DiffSample {
   change: keyof DiffCounts
@@ -42,32 +43,38 @@ export function diffVersions(db: Database, request: DiffRequest): Promise<Versio
       return { name, to_block: Number.isFinite(reach) ? reach : null }
     })
     const groups: DiffGroup[] = []
-    for (const source of sources) groups.push(...(await diffSource(tx, a.id, b.id, source, request.samples)))
+    const isShared = ({ name }: ComparedSource): boolean => {
+      const [one, other] = laneStates.filter(({ source }) => source === name)
+      return one?.storeId === other?.storeId
+    }
+    const apart = sources.filter((source) => !isShared(source))
+    const [eventsA, eventsB] = [await versionView(tx, a.id, 'events'), await versionView(tx, b.id, 'events')]
+    for (const source of apart) groups.push(...(await diffSource(tx, eventsA, eventsB, source, request.samples)))
     const total = (change: keyof DiffCounts): number => groups.reduce((sum, group) => sum + group[change], 0)
     const counts = { added: total('added'), removed: total('removed'), changed: total('changed') }
-    const tables = await diffTables(tx, [a.id, b.id], sources, request.samples)
+    const tables = await diffTables(tx, [a.id, b.id], { all: sources, apart }, request.samples)
     const same = [counts, ...tables].every(({ added, removed, changed }) => added + removed + changed === 0)
     return { a: a.appVersion, b: b.appVersion, same, ...counts, sources, groups, tables }
   })
 }
 
 /** Blocks that a version has yet to reach are no difference. Those beyond its end_block are. */
-function reachOf({ position, config }: LaneState): number {
-  const block = position?.block ?? -1
+function reachOf({ position, trail, config }: LaneState): number {
+  const trailed = trail ? [trail.block, (trail.rewrittenFrom ?? Number.POSITIVE_INFINITY) - 1] : []
+  const block = Math.min(position?.block ?? -1, ...trailed)
   return config.endBlock !== null && block >= config.endBlock ? Number.POSITIVE_INFINITY : block
 }
 
 function diffSource(
   db: Queryable,
-  a: number,
-  b: number,
+  a: string,
+  b: string,
   source: ComparedSource,
   samples: number,
 ): Promise<DiffGroup[]> {
-  const rows = (id: number): string =>
-    `(select * from ${versioned(id, 'events')} where source = $1 and block_number <= $2)`
-  const sampled = (id: number): string =>
-    `(select to_jsonb(e) - '{source,block_number,event_index}'::text[] from ${rows(id)} e
+  const rows = (events: string): string => `(select * from ${events} where source = $1 and block_number <= $2)`
+  const sampled = (events: string): string =>
+    `(select to_jsonb(e) - '{source,block_number,event_index}'::text[] from ${rows(events)} e
       where e.block_number = d.block_number and e.event_index = d.event_index)`
   const without = (own: string, other: string): string =>
     `(select jsonb_object_agg(key, value) from jsonb_each(${own}) where value is distinct from ${other} -> key)`

@@ -1,15 +1,8 @@
 import { ChainsinkError } from '#core'
-import {
-  type Database,
-  isLockConflict,
-  lockNamed,
-  notify,
-  outwaitLocks,
-  runInAnyOrder,
-  type Transaction,
-} from '#postgres'
-import { settleArchive, truncateArchive } from '../archive/write.ts'
+import { type Database, isLockConflict, lockNamed, notify, outwaitLocks, type Transaction } from '#postgres'
 import { listLaneStates } from '../lanes/lane-state.ts'
+import { DROP_WAIT_MS, dropObjects } from './drop-objects.ts'
+import { dropEmptyTables, releaseUnusedStores } from './stores.ts'
 import { findVersion, type Version, versioned } from './versions.ts'
 
 export interface DropOptions {
@@ -19,9 +12,7 @@ export interface DropOptions {
   onlyRetired?: boolean
 }
 
-const HAS_DEPENDENTS = '2BP01'
-
-/** Removes a version's tables, views and cursors in one transaction. What it archived stays. */
+/** Removes a version's tables, views and cursors in one transaction. What it archived stays, as do rows that it shares. */
 export async function dropVersion(db: Database, appVersion: string, options: DropOptions = {}): Promise<void> {
   try {
     await outwaitLocks(() => db.transaction((tx) => dropWithin(tx, appVersion, options)), options.patienceMs ?? 10_000)
@@ -41,59 +32,27 @@ async function dropWithin(tx: Transaction, appVersion: string, { onlyRetired }: 
       remedy: 'Activate another version first.',
     })
   }
-  await tx.rows(`set local lock_timeout = '3s'`)
-  for (const laneState of await listLaneStates(tx, version.id, 'for update')) {
-    if (laneState.position) await settleArchive(tx, laneState, laneState.position.final)
-    await truncateArchive(tx, laneState, 0)
-  }
-  await dropObjects(tx, version)
-  await tx.rows('delete from _partitions where starts_with(parent, $1)', [versioned(version.id, '')])
-  await tx.rows('delete from _versions where id = $1', [version.id])
+  await tx.rows(`set local lock_timeout = ${DROP_WAIT_MS}`)
+  await listLaneStates(tx, version.id, 'for update')
+  await tx.rows('delete from _lanes where version_id = $1', [version.id])
+  await tx.rows(`update _versions set status = 'dropped', app_version = null, requested = false where id = $1`, [
+    version.id,
+  ])
+  const lendsRows = (await tx.rows('select from _lanes where store_id = $1', [version.id])).length > 0
+  if (lendsRows) await keepOnlyStores(tx, version)
+  await releaseUnusedStores(tx)
+  await dropEmptyTables(tx, appVersion)
   await notify(tx, 'control')
 }
 
-/** Never with CASCADE: whatever else depends on them makes PostgreSQL refuse. */
-async function dropObjects(tx: Transaction, version: Version): Promise<void> {
-  const prefix = versioned(version.id, '')
-  const objects = await tx.rows<{ kind: string; name: string }>(OBJECTS, [prefix])
-  const tables = objects.filter(({ kind }) => kind === 'table').map(({ name }) => name)
-  // The first lock stops no reader but makes autovacuum give way. The second never waits, so none queues behind it.
+async function keepOnlyStores(tx: Transaction, version: Version): Promise<void> {
+  const { id } = version
+  await dropObjects(tx, version, 'all but its stores')
   await tx.rows(
-    `lock ${tables} in share update exclusive mode; lock ${tables} in access exclusive mode nowait;
-     set local lock_timeout = '100ms'`,
-  )
-  const steps = objects.map(({ kind, name }) => ({ sql: `drop ${kind} if exists ${name}` }))
-  const failed = await runInAnyOrder(tx.client, steps, (state) => state === HAS_DEPENDENTS)
-  if (failed.length === 0) return
-  // A line of the detail names a dependent and what it depends on; one that names the version twice is about itself.
-  const lines = failed.flatMap(({ error }) => error.detail?.split('\n') ?? [])
-  const dependents = new Set(lines.filter((line) => line.split(prefix).length <= 2))
-  throw new ChainsinkError(
-    'conflict',
-    `Version "${version.appVersion}" is still needed: ${[...dependents].join('; ')}.`,
-    {
-      remedy: 'Nothing was dropped. Drop those, or point them at names that the active version has, such as events.',
-    },
+    `delete from ${versioned(id, 'handler_undo')};
+     delete from ${versioned(id, 'dead_letter_rows')} where stage = 'handler';
+     delete from _version_views where version_id = ${id};
+     delete from _progress where version_id = ${id};
+     update _versions set definition = default, sealed_handlers = default where id = ${id}`,
   )
 }
-
-/** Everything with prefix $1, and the stable names that only this version had and so still point at it. */
-const OBJECTS = `
-  with home as (select oid from pg_namespace where nspname = current_schema())
-  select kind, name from (
-    select case relkind when 'v' then 'view' when 'm' then 'materialized view' when 'S' then 'sequence'
-        when 'c' then 'type' else 'table' end as kind, oid::regclass::text as name, oid
-    from pg_class c
-    where relnamespace = (table home) and relkind in ('r', 'p', 'v', 'm', 'S', 'c') and not relispartition
-      and (starts_with(relname, $1) or exists (
-        select from _version_views own
-          join pg_rewrite r on r.ev_class = c.oid
-          join pg_depend d on d.classid = 'pg_rewrite'::regclass and d.objid = r.oid
-        where own.name = c.relname and starts_with(own.relation, $1)
-          and d.refobjid = to_regclass(quote_ident(own.relation))))
-    union all
-    select 'routine', oid::regprocedure::text, oid from pg_proc where pronamespace = (table home) and starts_with(proname, $1)
-    union all
-    select 'type', oid::regtype::text, oid from pg_type
-    where typnamespace = (table home) and typtype in ('e', 'd') and starts_with(typname, $1)) objects
-  order by oid desc`

@@ -18,7 +18,7 @@ export function summariseVersions(db: Queryable): Promise<VersionSummary[]> {
     `select app_version, status, requested, created_at, activated_at, retired_at,
        (select coalesce(json_agg(json_build_object(
           'name', source, 'block', case when block_num >= first_block then block_num end, 'events', events) order by source), '[]')
-        from _cursors where version_id = v.id) as sources
-     from _versions v order by id`,
+        from _lane_cursors where version_id = v.id) as sources
+     from _versions v where status <> 'dropped' order by id`,
   )
 }

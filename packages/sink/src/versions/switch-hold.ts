@@ -1,6 +1,7 @@
 import { ChainsinkError } from '#core'
 import type { Queryable } from '#postgres'
-import { type Version, versioned } from './versions.ts'
+import { versionView } from './compose.ts'
+import type { Version } from './versions.ts'
 
 /** This is asked every few seconds while a switch is held, so it stops counting here. */
 const MOST_COUNTED = 1000
@@ -12,11 +13,11 @@ const MOST_COUNTED = 1000
 export async function refuseNewLetters(db: Queryable, version: Version, active: Version): Promise<void> {
   const [first] = await db.rows<{ source: string; block: string; stage: string; error: string; count: number }>(
     `select source, block_number as block, stage, error, (count(*) over ())::int as count from (
-       select * from ${versioned(version.id, 'dead_letter_rows')} d
+       select * from ${await versionView(db, version.id, 'dead_letters')} d
        where resolved_at is null
          and exists (select from _versions where id = $1 and not requested and activated_at is null)
          and not exists (
-           select from ${versioned(active.id, 'dead_letter_rows')} old
+           select from ${await versionView(db, active.id, 'dead_letters')} old
            where (old.source, old.block_number, old.event_index, old.stage) = (d.source, d.block_number, d.event_index, d.stage))
        order by source, block_number, event_index limit ${MOST_COUNTED + 1}) letters
      order by source, block_number, event_index limit 1`,

@@ -34,7 +34,12 @@ export function versioned(versionId: number, name: string): string {
 
 /** Oldest first. */
 export function listVersions(db: Queryable): Promise<Version[]> {
-  return db.rows<Version>(`select ${COLUMNS} from _versions order by id`)
+  return db.rows<Version>(`select ${COLUMNS} from _versions where status <> 'dropped' order by id`)
+}
+
+/** Every set of a version's tables, also those that only hold other versions' rows. */
+export function listLayouts(db: Queryable): Promise<Pick<Version, 'id' | 'layout'>[]> {
+  return db.rows('select id, layout from _versions order by id')
 }
 
 export async function findVersion(db: Queryable, appVersion: string): Promise<Version> {
@@ -72,8 +77,17 @@ export async function createVersion(tx: Transaction, appVersion: string, definit
   return findVersion(tx, appVersion)
 }
 
+/** Makes a version's tables without a version, as they would be left by one that was dropped. Gives their id. */
+export async function createBareTables(tx: Transaction): Promise<number> {
+  const [{ id } = { id: 0 }] = await tx.rows<{ id: number }>(
+    `insert into _versions (status) values ('dropped') returning id`,
+  )
+  await migrateVersion(tx, { id, layout: 0 })
+  return id
+}
+
 /** Brings a version's own tables up to date. */
-export async function migrateVersion(tx: Transaction, { id, layout }: Version): Promise<void> {
+export async function migrateVersion(tx: Transaction, { id, layout }: Pick<Version, 'id' | 'layout'>): Promise<void> {
   const placeholders = { '{v}_': versioned(id, ''), '{id}': String(id) }
   await applyMigrations(tx.client, VERSION_MIGRATIONS.pendingAfter(layout), placeholders)
   await tx.rows('update _versions set layout = $2 where id = $1', [id, VERSION_MIGRATIONS.files.length])

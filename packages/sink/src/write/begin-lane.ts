@@ -6,6 +6,7 @@ import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
 import { RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions/versions.ts'
+import { withAnswers } from './projection.ts'
 import { applyDiff, markRemoved } from './row-diff.ts'
 import { Staging } from './staging.ts'
 import { lockForWriting, type Writer } from './writer.ts'
@@ -20,19 +21,23 @@ export interface Beginning {
 }
 
 /** Gives a new lane its cursor. That is at or below `startBlock - 1`: lower if the predecessor had not come so far. */
-export async function beginLane(writer: Writer, { startBlock, predecessor }: Beginning): Promise<Position> {
-  const { db, lane } = writer
-  return db.transaction(async (tx) => {
-    if ((await lockForWriting(tx, writer)).position)
-      throw new StaleWriterError(`Source "${lane.source}" has already begun.`)
-    const older = predecessor && (await readLaneState(tx, predecessor))?.position
-    if (predecessor && older && older.firstBlock <= Math.min(startBlock - 1, older.block))
-      return carryOver(tx, writer, predecessor, older, startBlock)
-    const position = { firstBlock: startBlock, startBlock, block: startBlock - 1, hash: null, final: startBlock - 1 }
-    await savePosition(tx, lane, position)
-    return position
-    // One snapshot, because the predecessor may be following the head meanwhile.
-  }, 'isolation level repeatable read')
+export function beginLane(writer: Writer, beginning: Beginning): Promise<Position> {
+  // One snapshot, because the predecessor may be following the head meanwhile.
+  return withAnswers(writer, () =>
+    writer.db.transaction((tx) => beginWithin(tx, writer, beginning), 'isolation level repeatable read'),
+  )
+}
+
+async function beginWithin(tx: Transaction, writer: Writer, { startBlock, predecessor }: Beginning): Promise<Position> {
+  const { lane } = writer
+  if ((await lockForWriting(tx, writer)).position)
+    throw new StaleWriterError(`Source "${lane.source}" has already begun.`)
+  const older = predecessor && (await readLaneState(tx, predecessor))?.position
+  if (predecessor && older && older.firstBlock <= Math.min(startBlock - 1, older.block))
+    return carryOver(tx, writer, predecessor, older, startBlock)
+  const position = { firstBlock: startBlock, startBlock, block: startBlock - 1, hash: null, final: startBlock - 1 }
+  await savePosition(tx, lane, position)
+  return position
 }
 
 async function carryOver(

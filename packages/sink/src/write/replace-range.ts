@@ -3,9 +3,11 @@ import { escapeLiteral, outwaitLocks, type Queryable, type Transaction } from '#
 import { type ArchiveEntry, carveArchive } from '../archive/write.ts'
 import { appendFeed } from '../feed/append.ts'
 import { type Position, recentBlocks, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
+import { noteRewrite } from '../lanes/sharing.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, keyList, sameEvent } from '../rows/block-tables.ts'
 import { RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions/versions.ts'
+import { withAnswers } from './projection.ts'
 import {
   addedRows,
   applyDiff,
@@ -62,7 +64,7 @@ export async function replaceRange(writer: Writer, replacement: Replacement): Pr
   try {
     const last = await stage(staging, writer, replacement)
     const settled = last !== undefined && (await isSettled(writer, last, replacement))
-    return await staging.apply(async (tx, archived) => {
+    const replace = async (tx: Transaction, archived: string[]): Promise<RangeDifference> => {
       const { position, active } = await lockForWriting(tx, writer)
       if (!position || position.block < span.to || !last || !((await isOnStoredFork(tx, writer, last)) ?? settled)) {
         throw new StaleWriterError(
@@ -70,7 +72,8 @@ export async function replaceRange(writer: Writer, replacement: Replacement): Pr
         )
       }
       return replaceLocked(tx, writer, replacement, { position, active, archived })
-    })
+    }
+    return await withAnswers(writer, () => staging.apply(replace))
   } finally {
     await staging.close()
   }
@@ -96,6 +99,8 @@ async function replaceLocked(
     (await saveOrphans(tx, lane, 'orphans', (table) => isMarkedRemoved(tx, table, from)))
   await savePosition(tx, lane, position, await applyDiff(tx, lane, from))
   for (const projection of writer.projections) await projection.rebuild(tx, lane, { from, to: span.to }, position.final)
+  // An added contract's history is told of once, when it is whole.
+  if (purpose === 'correct') await noteRewrite(tx, lane, from)
   if (orphans) {
     const { source } = lane
     const to = difference.spans.length < MAX_SPANS ? difference.spans.at(-1)?.to : span.to

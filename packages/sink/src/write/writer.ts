@@ -1,22 +1,11 @@
-import type { BlockSpan } from '#core'
-import type { Database, Transaction } from '#postgres'
+import type { Transaction } from '#postgres'
 import { assertLease } from '../cluster/leases.ts'
 import { type Lane, type LockedLane, lockLane, type Position, StaleWriterError } from '../lanes/lane-state.ts'
 import type { Partitions } from '../rows/partitions.ts'
-
-/** Tables derived from a lane's events by code outside the sink. Each call is inside the lane's transaction. */
-export interface Projection {
-  /** The events within `span` have just been written. Those above `final` may yet be rewound. */
-  apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void>
-  /** Everything from `fromBlock` on has been removed. It is at or below `final` only for `--start-block`. */
-  rewind(tx: Transaction, lane: Lane, fromBlock: number, final: number): Promise<void>
-  /** The stored events within `span` were replaced, or put there without `apply`. */
-  rebuild(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void>
-}
+import type { Outside, Projection } from './projection.ts'
 
 /** The right and the means to change one lane. */
-export interface Writer {
-  db: Database
+export interface Writer extends Outside {
   lane: Lane
   /** The revision of the config that its rows were decoded with. */
   revision: number
@@ -37,7 +26,11 @@ export function whileLeased<Result>(writer: Writer, work: (tx: Transaction) => P
 /** Fences off a writer that has lost its lease or holds an outdated config, then locks its lane. */
 export async function lockForWriting(tx: Transaction, writer: Writer): Promise<LockedLane> {
   if (writer.lease !== null) await assertLease(tx, writer.lease, writer.db.processId)
-  return lockLane(tx, writer.lane, writer.revision)
+  const { lane, revision, projections } = writer
+  const locked = await lockLane(tx, lane, revision)
+  // A store that no lane writes can still be repaired, since all its lanes learn of that as they trail.
+  if (locked.writerId === lane.versionId || (locked.writerId === null && projections.length === 0)) return locked
+  throw new StaleWriterError(`Another version has taken over the rows of source "${lane.source}".`)
 }
 
 /** The same, for a change that is right only if the cursor stands where the writer left it. */

@@ -127,6 +127,7 @@ describe('loading views', async () => {
   it('refreshes once when the backfill has ended, and not at a restart', async () => {
     await db.rows(`create table m as select 1 as n; insert into _sources (name, chain) values ('s', 'evm');
       insert into _cursors (version_id, source, config) values (1, 's', '{}');
+      insert into _lanes (version_id, source, store_id) values (1, 's', 1);
       insert into _progress (version_id, source, state) values (1, 's', 'backfilling')`)
     await load({ slow: '-- refresh: 1h\nselect n from m' })
     const seen: unknown[] = []

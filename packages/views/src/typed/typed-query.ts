@@ -1,6 +1,5 @@
 import { type ColumnType, type EventShape, isPattern, type JsonObject, likePattern, storableText } from '#core'
 import { escapeIdentifier, escapeLiteral } from '#postgres'
-import { versioned } from '#sink/versions'
 import { claimName, snakeCase } from './names.ts'
 
 export interface TypedQuery {
@@ -63,8 +62,8 @@ const CASTS: Record<ColumnType, (root: string, path: string) => string> = {
 const literal = (text: string): string => escapeLiteral(storableText(text))
 const textArray = (items: string[]): string => `array[${items.map(literal)}]::text[]`
 
-/** The query of one event's typed view, over one version's events. */
-export function typedQuery(versionId: number, event: TypedEvent): TypedQuery {
+/** The query of one event's typed view, over the view of one version's events. */
+export function typedQuery(events: string, event: TypedEvent): TypedQuery {
   const { shape } = event
   const { each, kind } = shape
   const own = [...EVENT_COLUMNS, ...(kind === 'call' ? [SUCCESS] : []), ...(each ? [ITEM_INDEX] : [])]
@@ -83,7 +82,7 @@ export function typedQuery(versionId: number, event: TypedEvent): TypedQuery {
   const columns = [...own, ...typed, ARGS]
   return {
     sql: `select ${columns.map(([name, sql]) => `${sql} as ${escapeIdentifier(name)}`).join(', ')}
-      from ${versioned(versionId, 'events')} e ${each ? items(each) : ''}
+      from ${events} e ${each ? items(each) : ''}
       where ${conditions(event).join(' and ')}`,
     description: storableText(
       `Each ${shape.label ?? shape.name} ${kind} of contract ${shape.contractName}, on ${sourcesOf(event).join(', ')}.`,

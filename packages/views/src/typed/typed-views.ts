@@ -9,6 +9,7 @@ import {
   replaceVersionViews,
   VERSION_VIEWS,
   versioned,
+  versionView,
 } from '#sink/versions'
 import { commentStatements, publishViews } from '../stable/publish.ts'
 import { claimName, snakeCase } from './names.ts'
@@ -75,11 +76,12 @@ export async function updateTypedViews(tx: Transaction, versionId: number): Prom
     }
   }
 
+  const events = await versionView(tx, versionId, 'events')
   const views: TypedView[] = []
   const statements: string[] = []
   for (const [key, event] of wanted) {
     const name = names.get(key) ?? claimName(preferredName(event, [...wanted.values()]), taken)
-    const query = typedQuery(versionId, event)
+    const query = typedQuery(events, event)
     const relation = versioned(versionId, `typed_${digestOf([key, query])}`)
     views.push({ key, name, relation })
     if (existing.some((view) => view.relation === relation)) continue
