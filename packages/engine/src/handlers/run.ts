@@ -71,7 +71,7 @@ export class HandlerRun {
       if (event.block_number <= to) await this.record(event, { error: USED_LATE, handler })
     await this.save(true)
     if (this.hasHandled) this.rows.remember(this.cache.takeUndo(), final)
-    if (timetable) await settleHeights(turns, lane, final)
+    if (timetable) await settleHeights(turns, lane, Math.min(final, to))
   }
 
   private handle(page: Step[]): Promise<void> {
