@@ -11,7 +11,7 @@ export interface AnswerKey {
 /** Answers as JSON text, by `answerId`. */
 export type StoredAnswers = Map<string, string>
 
-const TABLES = ['_answers', '_block_times']
+export const ANSWER_TABLES = ['_answers', '_block_times']
 const ID_AND_ANSWER = `concat_ws(' ', block_number, block_hash, question) as id, answer`
 
 export function answerId({ block, digest }: AnswerKey): string {
@@ -51,7 +51,7 @@ export async function saveAnswers(
  * Another version may already have answers about the new blocks at the same heights.
  */
 export async function forgetOrphanedAnswers(tx: Transaction, lane: Lane, fromBlock: number): Promise<void> {
-  for (const table of TABLES) {
+  for (const table of ANSWER_TABLES) {
     await tx.rows(
       `delete from ${table} where source = $2 and block_number >= $3 and (block_number, block_hash) in (
          select number, hash from _recent_blocks where version_id = $1 and source = $2)`,
@@ -61,9 +61,9 @@ export async function forgetOrphanedAnswers(tx: Transaction, lane: Lane, fromBlo
 }
 
 /** For a chain that is no longer the one that was asked, from a block on. */
-export async function discardAnswers(tx: Transaction, source: string, fromBlock: number): Promise<void> {
-  for (const table of TABLES)
-    await tx.rows(`delete from ${table} where source = $1 and block_number >= $2`, [source, fromBlock])
+export async function discardAnswers(db: Queryable, source: string, fromBlock: number): Promise<void> {
+  for (const table of ANSWER_TABLES)
+    await db.rows(`delete from ${table} where source = $1 and block_number >= $2`, [source, fromBlock])
 }
 
 function byId(rows: { id: string; answer: string }[]): StoredAnswers {
