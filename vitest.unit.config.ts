@@ -6,7 +6,7 @@ import base from './vitest.config.ts'
 
 /** These are about talking to simulated nodes, which takes time. */
 const NODE_TESTS = [
-  'adapters/*/src/{fetch,history,node,state}/**',
+  'adapters/*/src/{fetch,node,state}/**',
   'adapters/*/src/{source,conformance}.test.ts',
   'packages/devnet/**',
 ]

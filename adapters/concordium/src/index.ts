@@ -14,7 +14,7 @@ const ccdscan: HistoryOffer<SourceConfig<ConcordiumContract, JsonObject, Concord
       return 'it cannot list the blocks of transactions'
     return contracts.some(({ address }) => address.includes('*')) ? 'it cannot list the blocks of every contract' : null
   },
-  open: async (parts) => new (await import('./history/ccdscan.ts')).CcdScan(parts),
+  open: async (parts) => new (await import('./fetch/history/ccdscan.ts')).CcdScan(parts),
 }
 
 const concordium: Adapter<ConcordiumContract, JsonObject, ConcordiumTuning> = {

@@ -9,7 +9,7 @@ const lake: HistoryOffer<SorobanConfig, SorobanSource> = {
   defaults: { concurrency: 32 },
   // What 2 cores unpack and scan of mainnet's ledgers, given 250 Mbit/s.
   blocksPerSecond: 180,
-  open: async (parts) => new (await import('./history/lake.ts')).Lake(parts),
+  open: async (parts) => new (await import('./fetch/history/lake.ts')).Lake(parts),
 }
 
 const soroban: Adapter<SorobanContract, JsonObject, SorobanTuning> = {

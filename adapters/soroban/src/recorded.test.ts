@@ -7,8 +7,8 @@ import { ledgerFromMeta, serveLake } from '#devnet/soroban'
 import { describeRecorded, recordedPath } from '../../../tests/support/recorded.ts'
 import { FIRST_LEDGER, MAINNET, mainnetLedgers, recordedLedger } from '../../../tests/support/stellar-ledgers.ts'
 import { assetContract } from './decode/asset.ts'
+import { Unpacker } from './fetch/history/zstd.ts'
 import { readLedger } from './fetch/ledgers/ledger-meta.ts'
-import { Unpacker } from './history/zstd.ts'
 import { alteredEndpoint, index, listedEvents, openLake, openSource, startNode } from './test/harness.ts'
 
 const recordedJson = (...path: string[]) => JSON.parse(readFileSync(recordedPath('soroban', ...path), 'utf8'))

@@ -1,5 +1,5 @@
+import { type BatchFileJob, readBatchFile } from './fetch/history/batch-file.ts'
 import { type LedgerReading, readLedger } from './fetch/ledgers/ledger-meta.ts'
-import { type BatchFileJob, readBatchFile } from './history/batch-file.ts'
 import type { FetchScope } from './raw.ts'
 
 /** One `LedgerCloseMeta`, as getLedgers gives it. */

@@ -14,9 +14,9 @@ import {
 } from '#devnet/soroban'
 import { decodeStrkey } from '../../addresses.ts'
 import { words } from '../../decode/xdr/writer.ts'
-import { readBatchFile } from '../../history/batch-file.ts'
 import { alteredEndpoint, index, listedEvents, openSource, startNode, tokenEvent } from '../../test/harness.ts'
 import { randomXdr } from '../../test/random-xdr.ts'
+import { readBatchFile } from '../history/batch-file.ts'
 import { readLedger } from './ledger-meta.ts'
 
 const [A, B, C] = ['a', 'b', 'c'].map(contractAddress) as [string, string, string]

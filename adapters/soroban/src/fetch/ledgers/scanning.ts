@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { onThreads } from '#core'
-import type { BatchFileJob } from '../../history/batch-file.ts'
 import scan, { type LedgerJob } from '../../thread-task.ts'
+import type { BatchFileJob } from '../history/batch-file.ts'
 import type { LedgerReading } from './ledger-meta.ts'
 
 /** Anything smaller is read in about the time that handing it to a thread takes. */

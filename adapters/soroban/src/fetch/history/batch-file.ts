@@ -1,6 +1,6 @@
 import { type BlockSpan, NodeError } from '#core'
-import { type LedgerReading, ledgerLength, readLedger } from '../fetch/ledgers/ledger-meta.ts'
-import type { FetchScope } from '../raw.ts'
+import type { FetchScope } from '../../raw.ts'
+import { type LedgerReading, ledgerLength, readLedger } from '../ledgers/ledger-meta.ts'
 import { Unpacker } from './zstd.ts'
 
 /** A data lake's file: a `LedgerCloseMetaBatch`, packed by zstd. */

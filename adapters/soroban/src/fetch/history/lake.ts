@@ -7,10 +7,10 @@ import {
   NodeError,
   type RawBatch,
 } from '#core'
-import type { SorobanConfig } from '../config.ts'
-import type { LedgerReading } from '../fetch/ledgers/ledger-meta.ts'
-import { batchOf, type FetchScope, itemsIn, type RawLedger, type SorobanRaw } from '../raw.ts'
-import type { SorobanSource } from '../source.ts'
+import type { SorobanConfig } from '../../config.ts'
+import { batchOf, type FetchScope, itemsIn, type RawLedger, type SorobanRaw } from '../../raw.ts'
+import type { SorobanSource } from '../../source.ts'
+import type { LedgerReading } from '../ledgers/ledger-meta.ts'
 import { ClassicGaps } from './classic-gaps.ts'
 import { newestIn, oldestIn } from './extent.ts'
 import { LakeFiles, type Reading } from './lake-files.ts'

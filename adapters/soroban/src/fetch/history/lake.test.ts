@@ -11,8 +11,8 @@ import {
   serveLake,
   zstdFrame,
 } from '#devnet/soroban'
-import { words } from '../decode/xdr/writer.ts'
-import { index, openLake, openSource, signal, startNode, tokenEvent } from '../test/harness.ts'
+import { words } from '../../decode/xdr/writer.ts'
+import { index, openLake, openSource, signal, startNode, tokenEvent } from '../../test/harness.ts'
 import { keyOf, USUAL_LAYOUT } from './layout.ts'
 
 const [TOKEN, OTHER] = ['token', 'other'].map(contractAddress) as [string, string]

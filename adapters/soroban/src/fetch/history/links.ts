@@ -1,5 +1,5 @@
 import { NodeError } from '#core'
-import type { LedgerReading } from '../fetch/ledgers/ledger-meta.ts'
+import type { LedgerReading } from '../ledgers/ledger-meta.ts'
 
 /** The ledgers next to a span, where they can be had. */
 type Neighbours = Record<'before' | 'after', Promise<LedgerReading | undefined>>

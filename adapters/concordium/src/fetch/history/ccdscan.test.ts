@@ -18,9 +18,9 @@ import {
   upgraded,
   wasmModule,
 } from '#devnet/concordium'
-import adapter from '../index.ts'
-import { openSource, type Settings, serve, signal, sourceOn } from '../test/harness.ts'
-import { eventType } from '../test/values.ts'
+import adapter from '../../index.ts'
+import { openSource, type Settings, serve, signal, sourceOn } from '../../test/harness.ts'
+import { eventType } from '../../test/values.ts'
 import { CcdScan } from './ccdscan.ts'
 
 const log = (n: number) => Uint8Array.of(0, n)

@@ -1,7 +1,7 @@
 import { isNodeFault, type Logger, NodeError } from '#core'
-import { stepOf } from '../decode/event-id.ts'
-import { PrunedError } from '../node/rpc-errors.ts'
-import type { SorobanSource } from '../source.ts'
+import { stepOf } from '../../decode/event-id.ts'
+import { PrunedError } from '../../node/rpc-errors.ts'
+import type { SorobanSource } from '../../source.ts'
 
 const LEDGERS_BETWEEN_LOOKS = 10_000
 

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { type BlockSpan, firstBlockWhere, type Listing, type ListingSize, NodeError } from '#core'
-import { type ContractAddress, contractText } from '../addresses.ts'
+import { type ContractAddress, contractText } from '../../addresses.ts'
 import { type CcdScanApi, HEIGHT, PAGE_SIZE } from './api.ts'
 import { type EmitterIndex, EVENTS_PER_LIST, sizeOf } from './emitter-index.ts'
 

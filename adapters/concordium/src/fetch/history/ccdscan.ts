@@ -10,9 +10,9 @@ import {
   NodeError,
   prefetch,
 } from '#core'
-import { parseContract } from '../addresses.ts'
-import { emittersIn } from '../fetch/selection.ts'
-import type { ConcordiumSource } from '../source.ts'
+import { parseContract } from '../../addresses.ts'
+import type { ConcordiumSource } from '../../source.ts'
+import { emittersIn } from '../selection.ts'
 import { CcdScanApi } from './api.ts'
 import { ContractIndex } from './contract-index.ts'
 import type { EmitterIndex } from './emitter-index.ts'
