@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { type AdapterSchemas, type ConfigFiles, describeError, fields, type JsonObject, type SourceConfig } from '#core'
+import { type AdapterSchemas, type ConfigFiles, fields, type JsonObject, parseJsonFile, type SourceConfig } from '#core'
 import { isName, nameFromValue, SYMBOL_CODE, spellName, symbolCodeValue } from './addresses.ts'
 import { type AbiDefinition, abiFromJson } from './decode/abi/definition.ts'
 
@@ -53,14 +53,7 @@ const scope = z.preprocess(
 
 function abiFile(files: ConfigFiles): z.ZodType<AbiDefinition> {
   return fields.converted((path) => {
-    const text = files.text(path)
-    let json: unknown
-    try {
-      json = JSON.parse(text)
-    } catch (error) {
-      throw new Error(`${path} is not JSON: ${describeError(error)}`)
-    }
-    const abi = abiFromJson(json)
+    const abi = abiFromJson(parseJsonFile(files.text(path), path))
     if (abi) return abi
     throw new Error(`${path} is not an Antelope ABI: give a compiler's .abi file or a reply of get_abi`)
   })

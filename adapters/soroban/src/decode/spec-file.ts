@@ -1,4 +1,4 @@
-import { type ConfigFiles, describeError } from '#core'
+import { type ConfigFiles, describeError, parseJsonFile } from '#core'
 import type { EventSpec, ParamSpec } from './spec-events.ts'
 import { customSection, isWasm } from './wasm.ts'
 import { sdkXdr } from './xdr/sdk.ts'
@@ -101,6 +101,8 @@ function readContent(source: string, files: ConfigFiles): Buffer | string {
 /** The events that a Wasm file, a spec file or base64 spec XDR declares. */
 export function readEventSpecs(source: string, files: ConfigFiles): EventSpec[] {
   const content = readContent(source, files)
+  // Apart, so that the error names the line.
+  if (typeof content === 'string' && content.startsWith('[')) parseJsonFile(files.text(source), source)
   try {
     return eventsIn(content)
   } catch (error) {

@@ -1,5 +1,5 @@
 import { parseAbiItem } from 'abitype'
-import { type ConfigFiles, describeError } from '#core'
+import { type ConfigFiles, describeError, parseJsonFile } from '#core'
 import { type Fields, isFields } from '../../node/replies.ts'
 import { compileCodec } from './codec.ts'
 import { type AbiItem, type AbiParameter, signatureOf } from './types.ts'
@@ -30,8 +30,12 @@ function parseDocument(text: string, origin: string): unknown[] {
   const lines = text.split('\n').map((line) => line.trim())
   const filled = lines.filter(Boolean)
   if (filled.length > 0 && filled.every((line) => SIGNATURE.test(line))) return filled
+  const broken = lines.findIndex((line) => line !== '' && !SIGNATURE.test(line))
+  if (SIGNATURE.test(filled[0] ?? ''))
+    throw new Error(`${origin}:${broken + 1}: this is not a signature. Write one on each line`)
+  const document = parseJsonFile(text, origin)
   try {
-    return unwrap(JSON.parse(text))
+    return unwrap(document)
   } catch (error) {
     throw new Error(`${origin} is not an ABI: ${describeError(error)}`)
   }
@@ -41,7 +45,7 @@ function unwrap(value: unknown): unknown[] {
   if (Array.isArray(value)) return value.flatMap(unwrap)
   if (typeof value === 'string') {
     if (SIGNATURE.test(value.trim())) return [value.trim()]
-    if (value.trimStart().startsWith('[')) return unwrap(JSON.parse(value))
+    if (value.trimStart().startsWith('[')) return unwrap(parseJsonFile(value, 'the quoted ABI'))
     throw new Error(`it says "${value.slice(0, 100)}" where the ABI should be`)
   }
   if (isFields(value)) {
