@@ -1,8 +1,11 @@
-import type { EventShape } from '#core'
+import type { EventShape, NestedType } from '#core'
 import type { AntelopeContract } from '../config.ts'
 import type { RpcClient } from '../node/rpc.ts'
 import { AbiCodec } from './abi/codec.ts'
 import { TOKEN_CODEC } from './tokens.ts'
+
+/** Types may refer to themselves. What lies deeper stays JSON. */
+const DEEPEST_TYPE = 4
 
 /** A shape for each action of a named contract, by its newest ABI. */
 export async function describeContract(
@@ -32,8 +35,24 @@ export async function describeContract(
         type: codec.column(field.type),
         path: [field.name],
       }))
-      shapes.set(name, { contractName, addresses, kind: 'call', name, columns })
+      const nested = typesOf(codec, type, 0).filter(([, inner]) => typeof inner !== 'string')
+      const shape: EventShape = { contractName, addresses, kind: 'call', name, columns }
+      shapes.set(name, nested.length > 0 ? { ...shape, nested: Object.fromEntries(nested) } : shape)
     }
   }
   return [...shapes.values()]
+}
+
+function typesOf(codec: AbiCodec, struct: string, depth: number): [name: string, type: NestedType][] {
+  return (codec.fields(struct) ?? []).map(({ name, type }) => [name, nestedType(codec, type, depth)])
+}
+
+/** All is optional, since an older action may have been written under an older ABI. */
+function nestedType(codec: AbiCodec, type: string, depth: number): NestedType {
+  const column = codec.column(type)
+  if (column !== 'jsonb' || depth >= DEEPEST_TYPE) return column === 'timestamptz' ? 'text?' : `${column}?`
+  const [, item] = /^(.*)\[\d*\]$/.exec(codec.plainType(type)) ?? []
+  if (item !== undefined) return { list: nestedType(codec, item, depth + 1), optional: true }
+  const fields = typesOf(codec, type, depth + 1)
+  return fields.length > 0 ? { fields: Object.fromEntries(fields), optional: true } : 'jsonb?'
 }

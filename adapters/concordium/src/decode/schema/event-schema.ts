@@ -1,4 +1,4 @@
-import type { EventShape, Json } from '#core'
+import type { EventShape, Json, NestedType } from '#core'
 import { FormatError } from './byte-reader.ts'
 import type { SchemaType } from './types.ts'
 import { type Codec, compile, isEmpty, soleItem, ValueReader } from './values.ts'
@@ -6,7 +6,7 @@ import { type Codec, compile, isEmpty, soleItem, ValueReader } from './values.ts
 /** What a schema makes of a log that it has a layout for. */
 export type Reading = { name: string | null; args: Json; altered: boolean } | { name: string | null; error: string }
 
-export type EventLayout = Pick<EventShape, 'name' | 'columns'>
+export type EventLayout = Pick<EventShape, 'name' | 'columns' | 'nested'>
 
 /** A contract's event type, compiled. The variant is the event's name, and its fields are the arguments. */
 export class EventSchema {
@@ -45,7 +45,7 @@ export class EventSchema {
 
   layouts(): EventLayout[] {
     return [...this.variants.values()].flatMap(({ name, args }) =>
-      name === null ? [] : [{ name, columns: columnsOf(args) }],
+      name === null ? [] : [{ name, columns: columnsOf(args), ...nestedIn(args) }],
     )
   }
 }
@@ -63,4 +63,21 @@ function columnsOf(args: SchemaType): EventShape['columns'] {
   }
   const fields = args.kind === 'struct' ? args.fields : []
   return fields.map(([name, field]) => ({ name, type: compile(field).column, path: [name] }))
+}
+
+function nestedIn(args: SchemaType): Pick<EventShape, 'nested'> {
+  const nested = typesOf(args).filter(([, type]) => typeof type !== 'string')
+  return nested.length > 0 ? { nested: Object.fromEntries(nested) } : {}
+}
+
+function typesOf(struct: SchemaType): [name: string, type: NestedType][] {
+  return struct.kind === 'struct' ? struct.fields.map(([name, field]) => [name, nestedType(field)]) : []
+}
+
+function nestedType(type: SchemaType): NestedType {
+  if (type.kind === 'list') return { list: nestedType(type.item) }
+  if (type.kind === 'struct') return { fields: Object.fromEntries(typesOf(type)) }
+  const { column } = compile(type)
+  if (column === 'timestamptz') return 'text?'
+  return column === 'jsonb' ? 'jsonb?' : column
 }
