@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parse } from 'smol-toml'
 import { expect, it, onTestFinished } from 'vitest'
-import { addContract } from './edit.ts'
+import { addContract, setContractKeys } from './edit.ts'
 import { openText } from './files.ts'
 
 const ENTRY = '[[sources.a.contracts]]\naddress = "new"'
@@ -51,4 +51,18 @@ it.each([
   file.save(add(file.text))
   expect(readFileSync(path)).toEqual(bytes(`# café 🙂\n[sources.a]\n\n${ENTRY}\n\n[api]\n`))
   expect(() => file.save('')).toThrow('was changed meanwhile')
+})
+
+it.each([
+  [
+    '[[sources.a.contracts]]\r\naddress = "x" # why\r\n',
+    '[[sources.a.contracts]]\r\naddress = "x" # why\r\nabi = "f"\r\n',
+  ],
+  [
+    '[sources.a.contracts]\nabi = ["old"] # why\naddress = "x"',
+    '[sources.a.contracts]\nabi = "f" # why\naddress = "x"',
+  ],
+  ['[sources.a]\ncontracts = [{ address = "x" }]', '[sources.a]\ncontracts = [{ address = "x", abi = "f" }]'],
+])('a key is set in %j', (before, after) => {
+  expect(setContractKeys(before, 'a', 0, { abi: 'f' })).toBe(after)
 })

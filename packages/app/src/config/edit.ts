@@ -1,12 +1,13 @@
 // Only for writing values with the right quotes and escapes: the parser that reads configs cannot write.
 
+import { isDeepStrictEqual } from 'node:util'
 import { stringify } from 'smol-toml'
 import type { AST } from 'toml-eslint-parser'
 import { ConfigError, type Table } from '#core'
 import { type KeyPath, startsWith } from './draft.ts'
 import { keyParts, parseToml } from './toml.ts'
 
-/** Additions to a config's text that leave every existing character as it is. */
+/** Edits of a config's text that leave every other character as it is. */
 
 /** `key = value` for each key that is set. Values are scalars, or lists of them. */
 export function pairLines(table: Table): string[] {
@@ -19,8 +20,12 @@ export function pairLines(table: Table): string[] {
     )
 }
 
+function newlineOf(text: string): string {
+  return /\r\n?|\n/.exec(text)?.[0] ?? '\n'
+}
+
 function insertLines(text: string, at: number, lines: string[]): string {
-  const newline = /\r\n?|\n/.exec(text)?.[0] ?? '\n'
+  const newline = newlineOf(text)
   return text.slice(0, at) + ['', '', ...lines].join(newline) + (text.slice(at) || newline)
 }
 
@@ -28,11 +33,35 @@ export function appendLines(text: string, lines: string[]): string {
   return insertLines(text, text.replace(/[\r\n]+$/, '').length, lines)
 }
 
-/** Adds a `[[contracts]]` entry after a source's last table, or to its list where that is written inline. */
-export function addContract(text: string, source: string, entry: Table): string {
+function nodesOf(text: string): AST.TOMLTopLevelTable['body'] {
   // Of the same length, so that positions hold in the original.
   const plain = text.replace(/^\ufeff+/, (marks) => ' '.repeat(marks.length)).replace(/\r(?!\n)/g, '\n')
-  const { body } = parseToml(plain, 'config').body[0]
+  return parseToml(plain, 'config').body[0].body
+}
+
+/** Sets keys of a source's entry at a position, in place of the values that they have or else after its address. */
+export function setContractKeys(text: string, source: string, at: number, keys: Table): string {
+  return Object.entries(keys).reduce((edited, [key, value]) => {
+    const [line = ''] = pairLines({ [key]: value })
+    const values = nodesOf(edited).flatMap((node) => valuesIn(node, []))
+    // A source's only entry may be written without a list around it.
+    const nodeAt = (name: string): AST.TOMLContentNode | undefined =>
+      values.find(({ path }) =>
+        [[at, name], [name]].some((end) => isDeepStrictEqual(path, ['sources', source, 'contracts', ...end])),
+      )?.node
+    const [old, address] = [nodeAt(key), nodeAt('address')]
+    if (old) return edited.slice(0, old.range[0]) + line.slice(`${key} = `.length) + edited.slice(old.range[1])
+    if (!address) throw new ConfigError(`The entry is not in the file.`, { remedy: `Set ${line} where it is given.` })
+    const end = address.range[1]
+    if (address.parent.parent?.type === 'TOMLInlineTable') return `${edited.slice(0, end)}, ${line}${edited.slice(end)}`
+    const lineEnd = end + edited.slice(end).search(/[\r\n]|$/)
+    return edited.slice(0, lineEnd) + newlineOf(edited) + line + edited.slice(lineEnd)
+  }, text)
+}
+
+/** Adds a `[[contracts]]` entry after a source's last table, or to its list where that is written inline. */
+export function addContract(text: string, source: string, entry: Table): string {
+  const body = nodesOf(text)
   const path = ['sources', source, 'contracts']
   const lines = [`[[${path.join('.')}]]`, ...pairLines(entry)]
 
@@ -65,7 +94,11 @@ function valuesIn(
   parent: KeyPath,
 ): { path: KeyPath; node: AST.TOMLContentNode }[] {
   if (node.type === 'TOMLTable') return node.body.flatMap((pair) => valuesIn(pair, node.resolvedKey))
-  const path = [...parent, ...keyParts(node.key)]
-  const inner = node.value.type === 'TOMLInlineTable' ? node.value.body.flatMap((pair) => valuesIn(pair, path)) : []
-  return [{ path, node: node.value }, ...inner]
+  return withInner(node.value, [...parent, ...keyParts(node.key)])
+}
+
+function withInner(node: AST.TOMLContentNode, path: KeyPath): ReturnType<typeof valuesIn> {
+  const pairs = node.type === 'TOMLInlineTable' ? node.body.flatMap((pair) => valuesIn(pair, path)) : []
+  const items = node.type === 'TOMLArray' ? node.elements.flatMap((item, at) => withInner(item, [...path, at])) : []
+  return [{ path, node }, ...pairs, ...items]
 }

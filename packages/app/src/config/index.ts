@@ -1,7 +1,7 @@
 // `#app/config`: reading and editing the config.
 
 export { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
-export { addContract, appendLines, pairLines } from './edit.ts'
+export { addContract, appendLines, pairLines, setContractKeys } from './edit.ts'
 export { configFiles, findFile, openText } from './files.ts'
 export { loadConfig, loadConfigText } from './load.ts'
 export { SHIPPED_RULES } from './sections/activities.ts'

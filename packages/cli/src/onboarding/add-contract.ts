@@ -2,8 +2,9 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { addContract, appendLines, configFiles, findFile, loadConfigText, openText, pairLines } from '#app/config'
 import { printable } from '#app/logging'
-import { ConfigError, type JsonObject, type SourceSettings, type Table } from '#core'
+import { ConfigError, type ContractConfig, type JsonObject, type SourceSettings, type Table } from '#core'
 import { foldContractName } from '#sink/lanes'
+import { amendContract } from './amend-contract.ts'
 import { type Discovery, discover } from './discover.ts'
 import { type ContractRequest, findTarget, readEntry, type Target } from './request.ts'
 import { starterConfig } from './starter.ts'
@@ -11,6 +12,8 @@ import { starterConfig } from './starter.ts'
 export interface Added {
   /** False when the source had the address already. */
   added: boolean
+  /** The source had it, and its entry has gained an ABI or a standard. */
+  changed?: true
   source: string
   /** The keys that were written. */
   contract: Table
@@ -31,9 +34,15 @@ export async function addToConfig(file: string, request: ContractRequest): Promi
   const { entry, address } = readEntry(request, target.adapter, folder)
   const { name: source, existing } = target
   const others = existing?.definition.contracts ?? []
-  if (others.some((contract) => contract.address.includes(address))) {
-    const start = existing?.startBlock ?? null
-    return { added: false, source, contract: { address }, start_block: start, creation_block: null, notes: [] }
+  const present = others.find((contract) => contract.address.includes(address))
+  if (existing && present) {
+    const { keys, notes } = await keysToAmend(existing, present, entry, target, request, folder)
+    const result = Object.keys(keys).length > 0 ? await amendContract(text, path, existing, address, keys) : text
+    if (result !== text) original?.save(result)
+    const known = { added: false, source, start_block: existing.startBlock, creation_block: null }
+    if (result === text) return { ...known, contract: { address }, notes }
+    const bump = 'If it has been indexed already, change app_version so that its events are decoded again.'
+    return { ...known, changed: true, contract: { address, ...keys }, notes: [...notes, bump] }
   }
   const taken = others.map(({ name = '' }) => foldContractName(name))
   if (request.name !== undefined && taken.includes(foldContractName(request.name))) {
@@ -66,6 +75,23 @@ export async function addToConfig(file: string, request: ContractRequest): Promi
   const unmet = found.notes.filter((note) => !request.abi || !note.includes('--abi'))
   const notes = [...unmet, ...advice(target, request, found, start, basename(path))]
   return { added: true, source, contract: entry, start_block: start, creation_block: found.creationBlock, notes }
+}
+
+/** What the flags say of how to decode a contract that the config has. */
+async function keysToAmend(
+  source: SourceSettings,
+  contract: ContractConfig,
+  { abi, standard }: Table,
+  target: Target,
+  request: ContractRequest,
+  folder: string,
+): Promise<{ keys: Table; notes: string[] }> {
+  const keys: Table = { ...(standard !== undefined && { standard }), ...(abi !== undefined && { abi }) }
+  if (!request.sourcify || abi !== undefined || 'abi' in contract) return { keys, notes: [] }
+  const alone = { ...source, definition: { ...source.definition, contracts: [contract] } }
+  const found = await discover(lookupSettings(alone, target, request, folder))
+  if (found.abi) keys.abi = saveAbi(found.abi, `${source.name}-${contract.name ?? 'contract'}`, folder)
+  return { keys, notes: found.notes }
 }
 
 function sourceLines({ name, preset }: Target, keys: Table): string[] {
@@ -152,7 +178,9 @@ function advice(
 
 export function addedLines(result: Added, file: string): string[] {
   const { source, contract, start_block: start, creation_block: created } = result
+  const keys = pairLines(contract).map((line) => `  ${line}`)
   const notes = result.notes.map((note) => `Note: ${note}`)
+  if (result.changed) return [`Changed in "${source}" in ${file}:`, ...keys, ...notes].map(printable)
   if (!result.added) {
     const outcome = notes.length > 0 ? '' : `, so ${file} is unchanged`
     return [`"${source}" has ${contract.address} already${outcome}.`, ...notes].map(printable)
@@ -160,7 +188,7 @@ export function addedLines(result: Added, file: string): string[] {
   const from = typeof start === 'number' ? `block ${start}` : 'the latest block'
   return [
     `Added to "${source}" in ${file}:`,
-    ...pairLines(contract).map((line) => `  ${line}`),
+    ...keys,
     ...(created === null ? [] : [`It was created in block ${created}.`]),
     ...(start === null ? [] : [`The source starts at ${from}.`]),
     ...notes,

@@ -38,8 +38,8 @@ export function defineAdd(program: Command): void {
       "Look a contract up and add it to the config. It asks the node for the contract's standard and the " +
         'block that created it, and saves any ABI that it finds in the abis folder. If the node cannot be ' +
         'reached, it says so and writes what the flags gave.\n\n' +
-        'It only inserts lines, so your comments and formatting stay, and an address that the source already ' +
-        'has changes nothing. A contract that joins an existing source is backfilled at the next start, with ' +
+        'Your comments and formatting stay. For an address that the source already has, it changes only what ' +
+        '--abi, --standard or --sourcify gives. A contract that joins an existing source is backfilled at the next start, with ' +
         "no new app_version. The source's start_block is never moved, but you are told if the contract is " +
         'older.\n\n' +
         `To keep a node's key out of the config, put its URL in .env as RPC_URL and give --url '\${RPC_URL}'.`,
