@@ -2,4 +2,5 @@
 
 export { declaredIn } from './declared.ts'
 export { eventsModule } from './events-module.ts'
+export { findUnknownNames, isNewMistake } from './unknown-names.ts'
 export { userTablesOf } from './wiring.ts'

@@ -5,7 +5,7 @@ import { HandlerProjection, type Handlers, MappedTables } from '#engine/handlers
 import type { Database } from '#postgres'
 import { readLaneState } from '#sink/lanes'
 import { createUserTables } from '#sink/user-tables'
-import { saveHandlersPath, type Version } from '#sink/versions'
+import { hasLoosePaths, saveHandlersPath, type Version } from '#sink/versions'
 import type { Config } from '../config/types.ts'
 import { declaredIn, scopeOf, type TablesDefinition } from './declared.ts'
 import { importHandlers } from './module.ts'
@@ -43,8 +43,12 @@ export function userProjections(config: Config, db: Database, logger: Logger): E
     const laneState = await readLaneState(db, { versionId: version.id, source })
     if (!settings || !laneState) return { unavailable: 'the config no longer has this source' }
     const scope = scopeOf(settings, laneState.config.definition.contracts)
+    const loosePaths = await hasLoosePaths(db, version.id)
+    const mappings = Object.entries(tables).map(([name, mapping]) => [name, { ...mapping, loosePaths }])
     const log = logger.child({ source, app_version: version.appVersion })
-    const projections: (MappedTables | HandlerProjection)[] = [new MappedTables(tables, scope, log)]
+    const projections: (MappedTables | HandlerProjection)[] = [
+      new MappedTables(Object.fromEntries(mappings), scope, log),
+    ]
     if (stored) {
       const handlers = loaded.get(version.id) ?? (await findHandlers(config, db, version, stored.code))
       if ('unavailable' in handlers) return handlers

@@ -2,8 +2,9 @@ import { Governor, type Logger, quietContext } from '#core'
 import { DEAD_LETTER_KINDS, SLOWEST_SUBSCRIPTION } from '#delivery'
 import { describeFromConfig, type EngineContext, registerVersion, type VersionConfig } from '#engine'
 import type { Database } from '#postgres'
-import type { Version } from '#sink/versions'
+import { listVersions, type Version } from '#sink/versions'
 import type { Config } from '../config/types.ts'
+import { refuseUnknownNames } from '../handlers/unknown-names.ts'
 import { userProjections, userTablesOf } from '../handlers/wiring.ts'
 import { ViewKeeper } from '../views/keeper.ts'
 import { withinWindows } from './scan-windows.ts'
@@ -11,6 +12,7 @@ import { withinWindows } from './scan-windows.ts'
 /** Makes the config's version known to a migrated database. */
 async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
   const tables = await userTablesOf(config, log)
+  await refuseUnknownNames(config, await listVersions(db), log)
   // Within the same transaction, so that a config which is refused leaves nothing behind.
   const registered: VersionConfig['registered'] = async (tx, version, isNew) => {
     await tables.registered?.(tx, version, isNew)

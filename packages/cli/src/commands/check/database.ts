@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import type { Config } from '#app/config'
 import { userTablesOf } from '#app/handlers'
 import { openStore, type Store, sentence } from '#app/service'
-import { ConfigError, silentLogger } from '#core'
+import { ConfigError, type JsonObject, silentLogger } from '#core'
 import { checkVersion } from '#engine'
 import { checkServer, type Database, hasPendingMigrations } from '#postgres'
 import { listLaneStates, listSources } from '#sink/lanes'
@@ -22,6 +22,8 @@ export interface DatabaseReport {
   indexed: Map<string, Indexed>
   /** The config changes what its version indexes. */
   needsBump?: boolean
+  /** The tables and handlers of each stored version. */
+  definitions?: JsonObject[]
 }
 
 /** Only reads. An embedded database that does not exist yet is not created. */
@@ -130,6 +132,7 @@ async function checkSchema(
     return
   }
   const versions = await listVersions(db)
+  report.definitions = versions.map(({ definition }) => definition)
   const version = versions.find(({ appVersion }) => appVersion === config.appVersion)
   const cursors = version ? await listLaneStates(db, version.id) : []
   for (const { name, network } of await listSources(db)) {
