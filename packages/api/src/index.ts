@@ -1,5 +1,6 @@
 // `#api`: the HTTP server, and its parts that the application uses.
 
+export type { DevProblem, DevStatus } from './dev-status.ts'
 export { createMetrics, type Metrics } from './metrics.ts'
 export { describeApi } from './openapi.ts'
 export type { ApiContext } from './route.ts'

@@ -7,6 +7,7 @@ import type { BlockView, Reader } from '#query'
 import type { FeedHub } from '#query/feed'
 import type { Access, Gate, GateOptions, Pass } from './access/gate.ts'
 import type { ApiKey } from './access/keys.ts'
+import type { DevStatus } from './dev-status.ts'
 import type { Metrics } from './metrics.ts'
 
 export interface ApiContext extends GateOptions {
@@ -30,6 +31,8 @@ export interface ApiContext extends GateOptions {
   sealTarget?(name: string, target: Target): Promise<string>
   /** Asks the sources' nodes. It throws `not_found` when none knows the hash. */
   traceTransaction?(hash: string, request: TraceRequest, signal: AbortSignal): Promise<SourceTrace>
+  /** Set under `chainsink dev`. */
+  dev?(): DevStatus
   /** How often a quiet stream shows that it is alive. */
   heartbeatMs?: number
 }
