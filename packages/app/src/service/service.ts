@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import type { Api, Metrics } from '#api'
+import type { Api, ApiContext, Metrics } from '#api'
 import { ConfigError, Governor, type Logger } from '#core'
 import { proxyFor } from '#core/proxy'
 import { runIndexer, withMembership } from '#engine'
@@ -9,6 +9,7 @@ import { listVersions } from '#sink/versions'
 import { publishViews } from '#views'
 import { loadAdapter } from '../config/adapters.ts'
 import type { Config } from '../config/types.ts'
+import { warningOfUnmatched } from '../handlers/unmatched.ts'
 import { TransactionInspector } from '../inspect/transaction-inspector.ts'
 import { openDelivery, targetSealer } from './delivery.ts'
 import { engineContext, setUpSchema } from './set-up.ts'
@@ -72,7 +73,8 @@ export async function openService(config: Config, log: Logger, options: ServiceO
             { appVersion, autoActivate, retention, sideService, ...options },
             signal,
           )
-        if (indexes && views) await views.beside(index, options.once, signal)
+        if (indexes && views)
+          await views.beside(() => warningOfUnmatched(config, db, log, index, signal), options.once, signal)
         else if (role === 'worker') {
           const { runWorker } = await import('#engine/worker')
           await runWorker(engineContext(config, db, log, metrics?.sourceContext, governor), appVersion, signal)
@@ -89,19 +91,20 @@ export async function openService(config: Config, log: Logger, options: ServiceO
   }
 }
 
-async function refuseStandby(db: Database, config: Config): Promise<void> {
+export async function refuseStandby(db: Database, config: Config): Promise<void> {
   if ((await db.rows('select where pg_is_in_recovery()')).length === 0) return
   throw new ConfigError(`database.url (${config.locate(['database', 'url'])}) leads to a read-only standby.`, {
     remedy: 'Point it at the primary, and give the standby as database.replica_url.',
   })
 }
 
-async function openApi(
+export async function openApi(
   config: Config,
   store: Store,
   log: Logger,
   role: Role,
   governor: Governor,
+  overrides: Partial<ApiContext> = {},
 ): Promise<{ api: Api; metrics: Metrics }> {
   const { createApi, createMetrics } = await import('#api')
   // Under the process's own id, so that its reads too are ended if it freezes.
@@ -132,6 +135,7 @@ async function openApi(
     adapterFor,
     sealTarget,
     traceTransaction,
+    ...overrides,
   })
   return { metrics, api: { ...api, close: () => api.close().finally(() => inspector.close()) } }
 }
