@@ -27,8 +27,8 @@ export class CommitGroup {
   private readonly rows: RowSet
   private readonly final: number
 
-  constructor(source: string, final: number) {
-    this.rows = new RowSet(source)
+  constructor(source: string, final: number, keepsEvents = false) {
+    this.rows = new RowSet(source, keepsEvents)
     this.final = final
   }
 
@@ -73,11 +73,11 @@ export class CommitGroup {
       isLast = await this.untilWorthSending()
       yield this.takePart()
     }
-    return { to: this.to, hash: this.hash, final: this.final, hashes: this.hashes, totals: this.rows }
+    return { to: this.to, hash: this.hash, hashes: this.hashes, totals: this.rows }
   }
 
   private takePart(): CommitPart {
-    const part = { rows: this.rows.take(), archive: this.archive }
+    const part = { rows: this.rows.take(), archive: this.archive, blocks: this.rows.takeBlocks(), final: this.final }
     this.archive = []
     this.emptied.ring()
     return part

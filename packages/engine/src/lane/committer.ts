@@ -63,7 +63,7 @@ export class Committer {
   }
 
   private openGroup(): CommitGroup {
-    const group = new CommitGroup(this.writer.lane.source, this.final)
+    const group = new CommitGroup(this.writer.lane.source, this.final, this.writer.projections.length > 0)
     this.newest = group
     this.previousEnded = this.newestEnded
     this.newestEnded = this.previousEnded.then(() => this.tryToCommit(group))
@@ -75,6 +75,8 @@ export class Committer {
     try {
       // A slow source holds no transaction open while it waits for its node.
       await closingAfter(LINGER_MS, group, group.untilWorthSending())
+      // Handlers that ask the node see all of a commit before it begins, so it cannot grow while it is sent.
+      if (this.writer.projections.some(({ asksAhead }) => asksAhead)) group.close()
       await closingAfter(STREAM_MS, group, this.commit(group))
       this.observer.committed(this.position, group.eventCount)
     } catch (error) {

@@ -1,8 +1,9 @@
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { from as copyFrom } from 'pg-copy-streams'
-import type { BlockSpan, DecodedBlock } from '#core'
+import type { DecodedBlock } from '#core'
 import type { Transaction } from '#postgres'
+import type { EventBlock } from '../write/projection.ts'
 import { BalanceChanges } from './balances.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, EVENTS } from './block-tables.ts'
 import { CopyWriter, recycle } from './copy-writer.ts'
@@ -18,8 +19,8 @@ export interface EncodedRows {
 /** The rows of consecutive blocks, encoded as they arrive so that the decoded objects can be freed. */
 export class RowSet {
   readonly balances = new BalanceChanges()
-  /** Where the blocks that have events lie; null if none has. */
-  eventSpan: BlockSpan | null = null
+  private readonly blocks: EventBlock[] = []
+  private readonly keepsEvents: boolean
   private readonly source: string
   private readonly tables = BLOCK_TABLES.map((table) => ({
     table,
@@ -27,7 +28,9 @@ export class RowSet {
     blockNumbers: [] as number[],
   }))
 
-  constructor(source: string) {
+  /** `keepsEvents` holds the decoded events too, for projections. */
+  constructor(source: string, keepsEvents = true) {
+    this.keepsEvents = keepsEvents
     this.source = source
   }
 
@@ -51,8 +54,14 @@ export class RowSet {
       table.write(block, () => writer.row().text(this.source).bigint(block.number))
       if (writer.rowCount > before) blockNumbers.push(block.number)
     }
-    if (block.events.length > 0) this.eventSpan = { from: this.eventSpan?.from ?? block.number, to: block.number }
+    const { number, hash, time, events } = block
+    if (this.keepsEvents) this.blocks.push({ number, hash, time, events })
     this.balances.add(block)
+  }
+
+  /** The blocks added since the last call. */
+  takeBlocks(): EventBlock[] {
+    return this.blocks.splice(0)
   }
 
   /** The rows added since the last call. */

@@ -6,12 +6,18 @@ import { BLOCK_TABLES, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
 import { copyRows, type EncodedRows, type RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions/versions.ts'
+import { askingAhead, beginProjecting } from './projecting.ts'
+import { AnswersMissing, type EventBlock } from './projection.ts'
 import { lockAt, type Writer } from './writer.ts'
 
 /** Some of a commit's rows and fetched batches, which can be stored before the rest is known. */
 export interface CommitPart {
   rows: EncodedRows[]
   archive: ArchiveEntry[]
+  /** The same blocks, for projections. */
+  blocks: EventBlock[]
+  /** The chain's final block, read before these blocks were fetched. */
+  final: number
 }
 
 /** What the parts of a commit come to: whole blocks that follow the cursor. */
@@ -19,11 +25,9 @@ export interface CommitSummary {
   /** The last block covered, and its hash. */
   to: number
   hash: string | null
-  /** The chain's final block, read before these blocks were fetched. */
-  final: number
   /** The hashes that are known, in order. Those of blocks that are not final must all be. */
   hashes: { number: number; hash: string }[]
-  totals: Pick<RowSet, 'balances' | 'eventSpan' | 'eventCount' | 'count'>
+  totals: Pick<RowSet, 'balances' | 'eventCount' | 'count'>
 }
 
 /**
@@ -35,19 +39,29 @@ export async function commitParts(
   after: Position,
   parts: AsyncIterableIterator<CommitPart, CommitSummary>,
 ): Promise<Position> {
-  let step = await parts.next()
-  if (!step.done) await ensurePartitions(writer, step.value)
+  const ready = await askingAhead(writer, after, parts)
+  let step = await ready.next()
+  if (step.done) throw new Error('A commit has at least one part')
+  const { final } = step.value
+  await ensurePartitions(writer, step.value)
 
-  return writer.db.transaction(async (tx) => {
+  const commit = writer.db.transaction(async (tx) => {
     const locked = await lockAt(tx, writer, after)
+    const projecting = await beginProjecting(tx, writer, after.block + 1, Math.max(locked.position.final, final))
     while (!step.done) {
-      await storePart(tx, writer.lane, step.value)
-      step = await parts.next()
+      await projecting.add(step.value.blocks, storePart(tx, writer.lane, step.value))
+      step = await ready.next()
       const newLeaves = step.done ? [] : await ensurePartitions(writer, step.value)
       // An open transaction learns of a new partition only when it takes a lock that it does not hold yet.
       if (newLeaves.length > 0) await tx.rows(`lock table ${newLeaves} in row exclusive mode`)
     }
-    return advanceLane(tx, writer, locked, step.value)
+    await projecting.finish(step.value.to)
+    return advanceLane(tx, writer, locked, { ...step.value, final })
+  })
+  // The parts are used up, so what a handler missed is fetched for the next try.
+  return commit.catch(async (error: unknown) => {
+    if (error instanceof AnswersMissing) await error.ask(writer)
+    throw error
   })
 }
 
@@ -55,10 +69,15 @@ export async function commitParts(
 export function commitBlocks(
   writer: Writer,
   after: Position,
-  { rows, archive, ...summary }: Omit<CommitSummary, 'totals'> & { rows: RowSet; archive: ArchiveEntry[] },
+  {
+    rows,
+    archive,
+    final,
+    ...summary
+  }: Omit<CommitSummary, 'totals'> & Pick<CommitPart, 'archive' | 'final'> & { rows: RowSet },
 ): Promise<Position> {
   async function* onePart(): AsyncGenerator<CommitPart, CommitSummary> {
-    yield { rows: rows.take(), archive }
+    yield { rows: rows.take(), archive, blocks: rows.takeBlocks(), final }
     return { ...summary, totals: rows }
   }
   return commitParts(writer, after, onePart())
@@ -79,15 +98,13 @@ async function advanceLane(
   tx: Transaction,
   writer: Writer,
   { position, active }: { position: Position; active: boolean },
-  { to, hash, final, hashes, totals }: CommitSummary,
+  { to, hash, final, hashes, totals }: CommitSummary & { final: number },
 ): Promise<Position> {
   const { lane } = writer
   const from = position.block + 1
   const next = { ...position, block: to, hash, final: Math.max(position.final, Math.min(final, to)) }
   await totals.balances.apply(tx, lane)
   if (totals.count(ROW_CHANGES) > 0) await refreshCurrentRows(tx, lane, changesFrom(lane, from))
-  const { eventSpan } = totals
-  if (eventSpan) for (const projection of writer.projections) await projection.apply(tx, lane, eventSpan, next.final)
   await rememberHashes(tx, writer, hashes, next.final)
   await savePosition(tx, lane, next, totals.eventCount)
 
