@@ -33,5 +33,5 @@ export const STEPS = [
   { names: ['sparse'], run: sparse },
   { names: ['stream', 'crowd'], run: stream },
   { names: ['antelope-traces'], run: antelopeTraces },
-  { names: ['scale', 'api'], run: scaleAndApi },
+  { names: ['scale', 'api', 'upgrade'], run: scaleAndApi },
 ]
