@@ -38,7 +38,7 @@ export async function checkEndpoint(
   }
   const difference = networkDifference(indexed?.network ?? {}, cursor.network)
   if (difference) {
-    const fix = `Correct the URL (${where}). To index the other network, give the source a new name and bump app_version.`
+    const fix = `Correct the URL (${where}). To forget the old network and index this one, run "chainsink reset" with the source's name.`
     return { cursor: null, verdicts: [failed(`It serves another network than the one indexed: ${difference}.`, fix)] }
   }
   return { cursor, verdicts: [...checkHead(settings, cursor), ...(await checkHistory(settings, cursor, indexed))] }

@@ -5,6 +5,7 @@ import { ConfigError, describeError, redact } from '#core'
 import type { GlobalOptions } from '../define.ts'
 import { checkDatabase } from './database.ts'
 import { type Finding, failed, ok, warning } from './finding.ts'
+import { checkNames } from './names.ts'
 import { checkSource } from './source.ts'
 
 const MARKS = { ok: 'ok  ', warning: 'warn', failed: 'FAIL' }
@@ -46,11 +47,13 @@ async function checkAll(config: Config, report: (...found: Finding[]) => void): 
   if (declared && (declared.module || config.tables.length > 0))
     report({ subject, ...ok('Its tables and handlers load.') })
 
-  const { verdicts, indexed, needsBump } = await checkDatabase(config, Boolean(declared))
+  const { verdicts, indexed, needsBump, definitions = [] } = await checkDatabase(config, Boolean(declared))
+  const names = declared ? await checkNames(config, definitions) : []
+  report(...names.map((verdict) => ({ subject, ...verdict })))
   report(...verdicts.map((verdict) => ({ subject: 'database', ...verdict })))
   const sources = config.sources.map((source) => checkSource(source, config, indexed.get(source.name)))
   for (const findings of sources) report(...(await findings))
-  return Boolean(declared) && !needsBump
+  return Boolean(declared) && !needsBump && names.every(({ status }) => status !== 'failed')
 }
 
 function findingLines({ subject, endpoint, status, message, fix }: Finding, previous?: Finding): string[] {
