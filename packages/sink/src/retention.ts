@@ -1,4 +1,5 @@
 import type { Queryable } from '#postgres'
+import { ANSWER_TABLES } from './user-tables/answers.ts'
 
 /** How long each thing is kept, in milliseconds; null is for ever. */
 export interface Retention {
@@ -36,12 +37,26 @@ export async function pruneFeed(
 
 /** Returns how many batches went. A source's are spared while a version or an added contract is being backfilled. */
 export function pruneArchive(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
-  const condition = `created_at < ${CUTOFF} and not exists (
-    select from _lane_cursors c join _versions v on v.id = c.version_id
-    where c.source = _archive.source and v.status <> 'retired'
-      and (c.patch_from is not null or coalesce(c.final_block, -1) < _archive.to_block))`
+  const condition = isOldAndUnneeded('_archive', 'to_block')
   const key = 'source, filter_id, from_block, id'
   return deleteInSteps(db, { table: '_archive', key, condition, values: [keepMs] }, signal)
+}
+
+/** The same for what handlers have asked. */
+export async function pruneAnswers(db: Queryable, keepMs: number, signal: AbortSignal): Promise<number> {
+  let deleted = 0
+  for (const table of ANSWER_TABLES) {
+    const condition = isOldAndUnneeded(table, 'block_number')
+    deleted += await deleteInSteps(db, { table, key: 'ctid', condition, values: [keepMs] }, signal)
+  }
+  return deleted
+}
+
+function isOldAndUnneeded(table: string, lastBlock: string): string {
+  return `created_at < ${CUTOFF} and not exists (
+    select from _lane_cursors c join _versions v on v.id = c.version_id
+    where c.source = ${table}.source and v.status <> 'retired'
+      and (c.patch_from is not null or coalesce(c.final_block, -1) < ${table}.${lastBlock}))`
 }
 
 /** Returns how many went. A job that is queued or running stays, however old. */

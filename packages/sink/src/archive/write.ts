@@ -1,6 +1,7 @@
 import { type BlockSpan, missingSelectors, type RawBatch } from '#core'
 import type { Queryable, Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
+import { discardAnswers } from '../user-tables/answers.ts'
 import { packBatch } from './codec.ts'
 import { listFilters } from './filters.ts'
 
@@ -114,6 +115,7 @@ export async function discardArchive(db: Queryable, source: string, fromBlock: n
      update _archive set to_block = $2 - 1, last_hash = null where source = $1 and from_block < $2 and to_block >= $2`,
     [source, fromBlock],
   )
+  await discardAnswers(db, source, fromBlock)
 }
 
 /** Cuts a range out of every row that the fresh rows supersede, so that a later bump cannot replay what was wrong. */
