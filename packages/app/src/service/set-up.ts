@@ -1,6 +1,6 @@
 import { Governor, type Logger, quietContext } from '#core'
 import { DEAD_LETTER_KINDS, SLOWEST_SUBSCRIPTION } from '#delivery'
-import { describeFromConfig, type EngineContext, registerVersion, type VersionConfig } from '#engine'
+import { describeFromConfig, type EngineContext, logBumpPlan, registerVersion, type VersionConfig } from '#engine'
 import type { Database } from '#postgres'
 import { listVersions, type Version } from '#sink/versions'
 import type { Config } from '../config/types.ts'
@@ -9,8 +9,16 @@ import { userProjections, userTablesOf } from '../handlers/wiring.ts'
 import { ViewKeeper } from '../views/keeper.ts'
 import { withinWindows } from './scan-windows.ts'
 
+/** The flags of `start` that bear on what a new version shares. */
+type BumpFlags = Pick<VersionConfig, 'rebuild' | 'startBlocks'>
+
 /** Makes the config's version known to a migrated database. */
-async function setUpVersion(config: Config, db: Database, log: Logger): Promise<Version> {
+async function setUpVersion(
+  config: Config,
+  db: Database,
+  log: Logger,
+  { rebuild, startBlocks }: BumpFlags,
+): Promise<Version> {
   const tables = await userTablesOf(config, log)
   await refuseUnknownNames(config, await listVersions(db), log)
   // Within the same transaction, so that a config which is refused leaves nothing behind.
@@ -20,13 +28,20 @@ async function setUpVersion(config: Config, db: Database, log: Logger): Promise<
     const { checkSubscriptions } = await import('./delivery.ts')
     await checkSubscriptions(config, tx)
   }
-  return registerVersion(db, { appVersion: config.appVersion, sources: config.sources, ...tables, registered }, log)
+  const wanted = { appVersion: config.appVersion, sources: config.sources, ...tables, registered, rebuild, startBlocks }
+  await logBumpPlan(engineContext(config, db, log), wanted)
+  return registerVersion(db, wanted, log)
 }
 
 /** `setUpVersion` with its typed views. Packs and files are declared, for the keeper's `apply` to create. */
-export async function setUpSchema(config: Config, db: Database, log: Logger): Promise<ViewKeeper> {
+export async function setUpSchema(
+  config: Config,
+  db: Database,
+  log: Logger,
+  flags: BumpFlags = {},
+): Promise<ViewKeeper> {
   const views = new ViewKeeper(config, db, log)
-  const version = await setUpVersion(config, db, log)
+  const version = await setUpVersion(config, db, log, flags)
   // First, so that no typed view takes the name of a pack's.
   await views.declare()
   await describeFromConfig(engineContext(config, db, log), version)
