@@ -11,4 +11,12 @@ export {
   selectLetters,
 } from './dead-letters.ts'
 export { isInitialised, migrate } from './migrate.ts'
-export { expiredVersions, pruneAdminLog, pruneArchive, pruneFeed, pruneJobs, type Retention } from './retention.ts'
+export {
+  expiredVersions,
+  pruneAdminLog,
+  pruneAnswers,
+  pruneArchive,
+  pruneFeed,
+  pruneJobs,
+  type Retention,
+} from './retention.ts'
