@@ -3,7 +3,7 @@ import { spellAddress, spellHash } from './addresses.ts'
 import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
 import { eventForms } from './decode/event-forms.ts'
 import { eventPatterns } from './decode/patterns.ts'
-import { portal } from './portal/offer.ts'
+import { portal } from './fetch/history/offer.ts'
 import { createSource } from './source.ts'
 
 const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {

@@ -1,6 +1,6 @@
 import type { Chain } from 'viem'
 import type { NetworkPreset } from '#core'
-import { publicPortal } from './portal/datasets.ts'
+import { publicPortal } from './fetch/history/datasets.ts'
 
 /** viem's names that say too little outside an EVM library. */
 const RENAMED: Record<string, [name: string, ...aliases: string[]]> = {

@@ -1,6 +1,6 @@
 import type { HistoryOffer } from '#core'
-import type { EvmConfig } from '../config.ts'
-import type { EvmSource } from '../source.ts'
+import type { EvmConfig } from '../../config.ts'
+import type { EvmSource } from '../../source.ts'
 
 /** An SQD Portal, which gives the logs of final blocks. */
 export const portal: HistoryOffer<EvmConfig, EvmSource> = {

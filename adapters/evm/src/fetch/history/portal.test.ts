@@ -2,11 +2,19 @@ import { toEventSelector } from 'viem/utils'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { createSource, defaultConnection, silentLogger } from '#core'
 import { type PortalOptions, RpcFailure, SimulatedChain, SimulatedPortal, transferLog, word } from '#devnet/evm'
-import adapter from '../index.ts'
-import { ALICE, BOB, chainOf, OTHER, openSource, parseContract, read, serve, TOKEN } from '../test/harness.ts'
+import adapter from '../../index.ts'
+import { ALICE, BOB, chainOf, OTHER, openSource, parseContract, read, serve, TOKEN } from '../../test/harness.ts'
 
 const ERC20 = [{ address: TOKEN, standard: 'erc20' }]
 const addressOf = (id: number) => `0x${id.toString(16).padStart(40, 'c')}`
+const address = addressOf(0xfac0000)
+const factory = { address, event: 'event Created(address indexed child)', parameter: 'child', start_block: 1 }
+const CHILDREN = [{ standard: 'erc20', factory }]
+const created = (id: number) => ({
+  address,
+  topics: [toEventSelector('Created(address)'), word(addressOf(id))],
+  data: '0x',
+})
 
 async function setUp(chain: SimulatedChain, options: PortalOptions = {}, contracts: object[] = ERC20, more: any = {}) {
   const node = await serve(chain, more.node)
@@ -84,12 +92,6 @@ describe('a portal', () => {
   })
 
   it("finds a factory's children, more than one query can name, also from before the start", async () => {
-    const address = addressOf(0xfac0000)
-    const created = (id: number) => ({
-      address,
-      topics: [toEventSelector('Created(address)'), word(addressOf(id))],
-      data: '0x',
-    })
     const chain = new SimulatedChain()
     for (let block = 0; block < 100; block++) {
       const born = Array.from({ length: 65 }, (_, at) => created(block * 65 + at))
@@ -97,8 +99,7 @@ describe('a portal', () => {
       chain.mine([...born, ...moves])
     }
     chain.head += 16
-    const factory = { address, event: 'event Created(address indexed child)', parameter: 'child', start_block: 1 }
-    const { node, warnings, whole, expectRows } = await setUp(chain, {}, [{ standard: 'erc20', factory }])
+    const { node, warnings, whole, expectRows } = await setUp(chain, {}, CHILDREN)
     await expectRows({ ...whole, from: 40 })
     expect([node.contentRequests.every(({ from }) => from > 40), warnings]).toEqual([true, []])
   })
@@ -164,12 +165,14 @@ describe('a portal', () => {
     expect(warnings).toEqual([expect.stringMatching(/declines old blocks.*Not on this plan/)])
   })
 
-  it('gives what a node has pruned', async () => {
-    const chain = chainOf(200, 2)
-    const { warnings, whole, expectRows } = await setUp(chain)
+  it("gives what a node has pruned of a factory, and no more to a caller that wants the node's word", async () => {
+    const chain = new SimulatedChain()
+    for (let id = 0; id < 200; id++) chain.mine([created(id), transferLog(addressOf(id >> 1), ALICE, BOB, 1n)])
+    const { portal, warnings, whole, expectRows } = await setUp(chain, {}, CHILDREN)
     chain.oldest = 150
     await expectRows()
-    await expectRows({ ...whole, preferNode: true } as any)
-    expect(warnings).toEqual([])
+    portal.queries.length = 0
+    await expectRows({ ...whole, from: 20, preferNode: true } as any)
+    expect([Math.max(...portal.queries.map(({ toBlock }) => toBlock!)), warnings]).toEqual([150, []])
   })
 })

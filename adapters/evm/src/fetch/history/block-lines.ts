@@ -1,6 +1,6 @@
 import type { BlockSpan } from '#core'
-import { LogListReader, type LogRun } from '../node/logs.ts'
-import { BadReply, type Header, readFields, readHeader, readList } from '../node/replies.ts'
+import { LogListReader, type LogRun } from '../../node/logs.ts'
+import { BadReply, type Header, readFields, readHeader, readList } from '../../node/replies.ts'
 
 const NEWLINE = 0x0a
 

@@ -1,4 +1,4 @@
-import { logFilters } from '../fetch/filters.ts'
+import { logFilters } from '../filters.ts'
 
 /** One entry of a query's `logs`. A key that is left out matches anything, and an empty list nothing. */
 export type LogEntry = Record<string, string[]>
