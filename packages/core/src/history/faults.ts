@@ -1,7 +1,11 @@
-import { describeError } from '../errors.ts'
+import { ChainsinkError, describeError, type ErrorOptions } from '../errors.ts'
 
-/** The service's fault, as opposed to the node's. The message completes a sentence about the service. */
-export class ServiceFault extends Error {}
+/** The service's fault, as opposed to the node's. In its message, "it" is the service. */
+export class ServiceFault extends ChainsinkError {
+  constructor(message: string, options?: ErrorOptions) {
+    super('history_fault', message, options)
+  }
+}
 
 /** It gave no usable answer, and may do better later. */
 export class ServiceFailure extends ServiceFault {}

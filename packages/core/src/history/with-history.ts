@@ -53,6 +53,8 @@ export function withHistory(supervision: Supervision): ChainSource {
 
   /** Not every node tells its oldest block, and some serve older ones than they tell. */
   async function lastLacking(rest: Remainder, signal: AbortSignal): Promise<number> {
+    // What the node lacks may be only the past in which an adapter looks for facts. The first block brings them.
+    if (node.usesFacts && !rest.upTo().parentHash) return rest.from
     const witness = new Witness(node)
     const isHeld = async (block: number): Promise<boolean> =>
       (await witness.read({ from: block, to: block }, rest.upTo(), signal)) !== null
