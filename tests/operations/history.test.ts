@@ -131,7 +131,7 @@ describe.concurrent('init and add', () => {
     const run = (...args: string[]) => project.run(...args, { env })
     const offered = await run('init', '--network', 'ethereum', '--address', address, '--url', source.urls[0])
     expect(offered.stdout).toMatch(/Fetching 84 final blocks from the node alone takes .*"portal", a quiet contract/)
-    expect(offered.stdout).toContain(`by way of ${PUBLIC_PORTAL}, run: chainsink add ethereum ${address} --history`)
+    expect(offered.stdout).toContain(`run: chainsink add ethereum ${address} --history ${PUBLIC_PORTAL}`)
     expect(sources().ethereum.history).toBeUndefined()
 
     const added = await run('add', 'ethereum', address, '--history', portal.url)

@@ -50,8 +50,8 @@ export async function offerHistory(
     console.log(printable(estimate))
     if (await confirm(`Read history by way of ${offered.url}`)) await turnOn(offered)
   } else {
-    const command = `chainsink add ${result.source} ${shellWord(String(result.contract.address))} --history`
-    notes.push(`To read old blocks faster, by way of ${offered.url}, run: ${command}`)
+    const command = `chainsink add ${result.source} ${shellWord(String(result.contract.address))}`
+    notes.push(`To read old blocks faster, by way of a public service, run: ${command} --history ${offered.url}`)
   }
   return { ...result, notes }
 }

@@ -22,9 +22,11 @@ export async function checkBackfill(
 ): Promise<BackfillReport> {
   const backfill = await foreseeBackfill(settings, await firstNeeded(settings, indexed))
   const { service } = backfill
+  // A new version of a source that has indexed replays the archive first, so the node's pace says little.
+  const isReplay = Boolean(indexed?.network) && indexed?.nextBlock === undefined
   return {
     service: service ? [serviceVerdict(service, where)] : [],
-    estimate: backfill.blocks > 0 ? [estimateVerdict(settings, backfill)] : [],
+    estimate: backfill.blocks > 0 && !isReplay ? [estimateVerdict(settings, backfill)] : [],
     standsIn: service !== undefined && 'standsIn' in service && service.standsIn,
   }
 }
