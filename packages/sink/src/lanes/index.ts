@@ -10,6 +10,7 @@ export {
   type RuntimeContract,
   withRuntimeContracts,
 } from './contracts.ts'
+export { forgetSources } from './forget-source.ts'
 export {
   LANE_REVISIONS,
   type Lane,
