@@ -24,6 +24,7 @@ export interface ServiceOptions {
   role: Role
   once: boolean
   startBlocks: Map<string, number>
+  rebuild?: boolean
 }
 
 /** The product's parts, wired together for one role. */
@@ -58,7 +59,8 @@ export async function openService(config: Config, log: Logger, options: ServiceO
     const { appVersion, autoActivate, retention } = config
     const { views, sideService } = await withMembership(db, { appVersion, role: 'starting' }, async () => {
       // A process that only serves or fetches must not start a version that nothing indexes; it only needs one to exist.
-      const views = indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log) : null
+      const views =
+        indexes || (await listVersions(db)).length === 0 ? await setUpSchema(config, db, log, options) : null
       // A run that serves nothing needs views from its start only for subscriptions.
       if (!options.once || Object.keys(config.subscriptions).length > 0) await views?.apply({ timeoutMs: VIEW_WAIT_MS })
       return { views, sideService: indexes ? await openDelivery(config, store, log, metrics) : undefined }
