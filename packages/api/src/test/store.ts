@@ -4,7 +4,7 @@ import { Database } from '#postgres'
 import { migrate } from '#sink'
 import { addLane } from '#sink/lanes'
 import { Partitions, RowSet } from '#sink/rows'
-import { beginLane, commitBlocks, type Projection, rewind } from '#sink/write'
+import { beginLane, commitBlocks, type NodeAccess, type Projection, rewind, withAnswers } from '#sink/write'
 import { publishViews } from '#views'
 import { addVersion as addVersionTo } from '../../../../tests/support/add-version.ts'
 import { closeAtEnd } from '../../../../tests/support/cleanup.ts'
@@ -86,14 +86,21 @@ export async function openStore(context: Partial<ApiContext> = {}) {
 
   async function addSource(
     source: string,
-    { chain = 'evm', contracts = [] as any[], version = first, span = 20, projections = [] as Projection[] } = {},
+    {
+      chain = 'evm',
+      contracts = [] as any[],
+      version = first,
+      span = 20,
+      projections = [] as Projection[],
+      node = undefined as NodeAccess | undefined,
+    } = {},
   ) {
     const lane = { versionId: version.id, storeId: version.id, source }
     const definition = { chain, contracts, transactions: false, options: {} }
     const config = { definition, startBlock: 1, endBlock: null, follow: 'head', confirmations: null } as const
     await db.transaction((tx) => addLane(tx, lane, config))
     const partitions = new Partitions(db, lane, span)
-    const writer = { db, lane, revision: 1, lease: null, partitions, projections }
+    const writer = { db, lane, revision: 1, lease: null, partitions, projections, node }
     let position = await beginLane(writer, { startBlock: 1, predecessor: null })
     return {
       lane,
@@ -113,9 +120,11 @@ export async function openStore(context: Partial<ApiContext> = {}) {
         })
       },
       rebuild: (from: number) =>
-        db.transaction(async (tx) => {
-          for (const one of projections) await one.rebuild(tx, lane, { from, to: from }, position.final)
-        }),
+        withAnswers(writer, () =>
+          db.transaction(async (tx) => {
+            for (const one of projections) await one.rebuild(tx, lane, { from, to: from }, position.final)
+          }),
+        ),
       async rewind(fromBlock: number) {
         position = await rewind(writer, position, fromBlock)
       },

@@ -1,5 +1,5 @@
 import { describeError, pause } from '#core'
-import { expiredVersions, pruneAdminLog, pruneArchive, pruneFeed, pruneJobs, type Retention } from '#sink'
+import { expiredVersions, pruneAdminLog, pruneAnswers, pruneArchive, pruneFeed, pruneJobs, type Retention } from '#sink'
 import { dropVersion } from '#sink/versions'
 import type { EngineContext, EngineOptions } from '../types.ts'
 
@@ -34,6 +34,7 @@ async function prune(
   const removed = {
     feed_entries: await remove((...common) => pruneFeed(...common, slowestSubscription), feed),
     archive_batches: await remove(pruneArchive, archive),
+    answers: await remove(pruneAnswers, archive),
     jobs: await remove(pruneJobs, jobs),
     admin_log_entries: await remove(pruneAdminLog, adminLog),
   }
