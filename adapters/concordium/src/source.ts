@@ -31,10 +31,12 @@ import { Nodes } from './node/nodes.ts'
 import type { RawBlocks } from './raw.ts'
 import { balanceOf } from './state/balances.ts'
 import { discoverContract } from './state/discover.ts'
+import { CallReader } from './state/reader.ts'
 
 /** Follows finalized blocks only, which are never replaced. */
 export class ConcordiumSource implements ChainSource<RawBlocks> {
   readonly selectors: string[]
+  readonly reader: CallReader
   private readonly contracts: ConcordiumContract[]
   private readonly rules: ContractRules
   private readonly selection: FetchScope
@@ -45,6 +47,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     const { connection, contracts, tuning } = config
     const nodes = new Nodes(connection, tuning.tls_ca, context)
     this.selectors = selectorsOf(config)
+    this.reader = new CallReader(nodes)
     this.contracts = contracts
     this.rules = new ContractRules(contracts)
     this.selection = new FetchScope(this.selectors)

@@ -12,6 +12,7 @@ import { RpcClient } from './node/rpc.ts'
 import type { FetchScope, SorobanRaw } from './raw.ts'
 import { ChainState } from './state/contract-state.ts'
 import { discoverContract } from './state/discover.ts'
+import { contractReader } from './state/reader.ts'
 import { Tokens } from './state/tokens.ts'
 
 /** With what a data lake needs in order to give the same batches. */
@@ -50,6 +51,7 @@ export function createSorobanSource(config: SorobanConfig, context: SourceContex
     blockAt: (number, signal) => ledgers.header(number, signal),
     describeEvents: async () => config.contracts.flatMap(eventShapes),
     discoverContract: (address, signal) => discoverContract(state, address, signal),
+    reader: contractReader(rpc),
     tokenInfo: (token, _block, signal) => tokens.info(token, signal),
     balanceOf: (holding, block, signal) => tokens.balance(holding, block, signal),
   }

@@ -4,7 +4,7 @@ import { type ConcordiumContract, isCis2 } from '../config.ts'
 import type { RawEmitter, RawSkipped } from '../raw.ts'
 import { type Movement, readCis2 } from './cis2.ts'
 import { EventSchema, type Reading } from './schema/event-schema.ts'
-import { parseEventType } from './schema/module.ts'
+import { parseType } from './schema/module.ts'
 
 /** The part of a row that comes from the event's own bytes. */
 export type Content = Pick<DecodedEvent, 'name' | 'args' | 'meta' | 'error'> & { movement?: Movement }
@@ -90,7 +90,7 @@ export class ContractRules {
     let schema = this.schemas.get(typeHex)
     if (!schema) {
       if (this.schemas.size >= REMEMBERED_SCHEMAS) this.schemas.clear()
-      schema = new EventSchema(parseEventType(typeHex))
+      schema = new EventSchema(parseType(typeHex))
       this.schemas.set(typeHex, schema)
     }
     return schema

@@ -23,6 +23,13 @@ export interface Instance {
   methods?: string[]
 }
 
+export interface Invocation {
+  /** A contract that rejects may return bytes too. One of version 0 never returns any. */
+  returned: Buffer | null
+  /** `reason` is the protocol's name for it, and `code` the contract's own where it was the contract that rejected. */
+  failure: { reason: string; code: number | null } | null
+}
+
 /** Gives at most `limit` messages, or null for NOT_FOUND. */
 export type Call = <Name extends keyof Queries>(
   name: Name,
@@ -140,13 +147,13 @@ export class EndpointQueries {
     return held ? present(held.tokenAccountState?.balance, "a token's balance").value : 0n
   }
 
-  /** What an entrypoint returns when tried at the end of the block; null when it rejects or returns nothing. */
+  /** Tries an entrypoint at the end of the block. */
   async invoke(
     instance: ContractAddress,
     entrypoint: string,
     parameter: Buffer,
     blockHash: string,
-  ): Promise<Buffer | null> {
+  ): Promise<Invocation> {
     const reply = await this.ask('InvokeInstance', {
       blockHash: given(blockHash),
       instance,
@@ -156,8 +163,14 @@ export class EndpointQueries {
       energy: { value: INVOKE_ENERGY },
     })
     if (!reply) throw await this.lacks('the state')
-    const returned = reply.result.oneofKind === 'success' && reply.result.success.returnValue
-    return returned ? Buffer.from(returned) : null
+    const { result } = reply
+    if (result.oneofKind === undefined) throw new Error('the reply has no result')
+    const { returnValue } = result.oneofKind === 'success' ? result.success : result.failure
+    const returned = returnValue ? Buffer.from(returnValue) : null
+    if (result.oneofKind === 'success') return { returned, failure: null }
+    const why = result.failure.reason?.reason
+    const code = why?.oneofKind === 'rejectedReceive' ? why.rejectedReceive.rejectReason : null
+    return { returned, failure: { reason: why?.oneofKind ?? 'the call failed', code } }
   }
 
   behind(what: string): NodeError {

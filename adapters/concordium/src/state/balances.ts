@@ -38,8 +38,13 @@ async function cis2Balance(
   const owner = parseContract(holder) ?? parseAccount(holder)
   const name = (await node.instance(contract, blockHash))?.name
   if (!owner || !name) return null
-  const reply = await node.invoke(contract, `${name}.balanceOf`, balanceQuery(tokenId ?? '', owner), blockHash)
-  return reply && readBalanceReply(reply)
+  const { returned, failure } = await node.invoke(
+    contract,
+    `${name}.balanceOf`,
+    balanceQuery(tokenId ?? '', owner),
+    blockHash,
+  )
+  return returned && !failure ? readBalanceReply(returned) : null
 }
 
 async function tokenBalance(

@@ -54,6 +54,19 @@ function readable(base64: string): ScValue | null {
   }
 }
 
+/** Simulates a call, whose arguments are ScVals in XDR. */
+export async function simulate(call: Call, contract: string, name: string, args: Buffer[]): Promise<CallAnswer> {
+  type Reply = { results?: { xdr: string }[] | null; error?: string; latestLedger?: unknown }
+  const reply = await call<Reply>('simulateTransaction', { transaction: callEnvelope(contract, name, args) })
+  const error = String(reply.error ?? '')
+  // The node's own troubles come in the same field as the contract's.
+  if (!error.includes('HostError') && OUTAGE.test(error)) {
+    throw new NodeError('unavailable', `The node could not simulate a call: ${error.slice(0, 200)}.`, { outage: true })
+  }
+  const xdr = reply.results?.[0]?.xdr ?? ''
+  return { ledger: ledgerOf(reply), value: readable(xdr), xdr: Buffer.from(xdr, 'base64'), error }
+}
+
 /** Asks what the chain holds now. Each method gives undefined when the endpoint does not serve it. */
 export class ChainState {
   private readonly rpc: RpcClient
@@ -62,21 +75,8 @@ export class ChainState {
     this.rpc = rpc
   }
 
-  /** Simulates a call, whose arguments are ScVals in XDR. */
   call(contract: string, name: string, args: Buffer[], signal: AbortSignal): Promise<CallAnswer | undefined> {
-    return this.ask('simulateTransaction', signal, async (call) => {
-      type Reply = { results?: { xdr: string }[] | null; error?: string; latestLedger?: unknown }
-      const reply = await call<Reply>('simulateTransaction', { transaction: callEnvelope(contract, name, args) })
-      const error = String(reply.error ?? '')
-      // The node's own troubles come in the same field as the contract's.
-      if (!error.includes('HostError') && OUTAGE.test(error)) {
-        throw new NodeError('unavailable', `The node could not simulate a call: ${error.slice(0, 200)}.`, {
-          outage: true,
-        })
-      }
-      const xdr = reply.results?.[0]?.xdr ?? ''
-      return { ledger: ledgerOf(reply), value: readable(xdr), xdr: Buffer.from(xdr, 'base64'), error }
-    })
+    return this.ask('simulateTransaction', signal, (call) => simulate(call, contract, name, args))
   }
 
   /** `read` is given the struct of the entry under a `LedgerKey`. */

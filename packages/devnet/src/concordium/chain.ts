@@ -26,6 +26,8 @@ export interface Block {
 export interface Instance {
   name: string
   entrypoints?: string[]
+  /** What further entrypoints answer when they are tried at the end of a block. With a `code`, they reject. */
+  views?: Record<string, (parameter: Buffer, height: number) => { returns: Uint8Array; code?: number }>
   /** Oldest first, beginning with its creation. */
   code: { height: number; module: Uint8Array }[]
 }

@@ -10,6 +10,7 @@ export { quietChain } from './quiet-chain.ts'
 export {
   cis2Log,
   createToken,
+  entrypointSchema,
   init,
   interrupted,
   moduleWithEvents,

@@ -37,6 +37,14 @@ function found<Value>(thing: Value | undefined | false, what: string): Value {
   return thing
 }
 
+function succeeded(returnValue: Uint8Array): Wire.InvokeInstanceResponse {
+  return { result: { oneofKind: 'success', success: { returnValue, usedEnergy: u64(500), effects: [] } } }
+}
+
+function failed(reason: Wire.RejectReason['reason'], returnValue?: Uint8Array): Wire.InvokeInstanceResponse {
+  return { result: { oneofKind: 'failure', failure: { returnValue, usedEnergy: u64(300), reason: { reason } } } }
+}
+
 /** The queries of one node. While it lags, it holds the block after its last finalized one, not yet final. */
 class NodeQueries {
   /** The block that the latest query was about. */
@@ -113,7 +121,9 @@ class NodeQueries {
       'Instance',
     )
     const owner = value(new Uint8Array(32))
-    const methods = (instance.entrypoints ?? []).map((name) => value(`${instance.name.replace('init_', '')}.${name}`))
+    const methods = [...(instance.entrypoints ?? []), ...Object.keys(instance.views ?? {})].map((name) =>
+      value(`${instance.name.replace('init_', '')}.${name}`),
+    )
     const v1 = { owner, amount: u64(0), methods, name: value(instance.name), sourceModule: value(module) }
     return { version: { oneofKind: 'v1', v1 } }
   }
@@ -146,7 +156,7 @@ class NodeQueries {
     return { address: value(own), tokens }
   }
 
-  /** Only CIS-2's `balanceOf` is simulated, with one query. */
+  /** Only a contract's `views` are simulated, and CIS-2's `balanceOf` with one query. */
   InvokeInstance({
     blockHash,
     instance,
@@ -156,15 +166,26 @@ class NodeQueries {
     const { height } = this.block(blockHash)
     const contract = instance && this.chain.instances.get(instance.index)
     const query = Buffer.from(parameter?.value ?? [])
-    const called = `init_${entrypoint?.value}` === `${contract?.name}.balanceOf`
-    if (!called || !contract?.entrypoints?.includes('balanceOf') || query.readUInt16LE() !== 1) {
-      return { result: { oneofKind: 'failure', failure: { usedEnergy: u64(300) } } }
+    const [, name, called = ''] = /^([^.]*)\.(.*)$/.exec(entrypoint?.value ?? '') ?? []
+    const own = contract?.name === `init_${name}` ? contract : undefined
+    const viewed = own?.views?.[called]?.(query, height)
+    if (viewed?.code !== undefined) {
+      const rejectedReceive = {
+        rejectReason: viewed.code,
+        contractAddress: instance,
+        receiveName: entrypoint,
+        parameter,
+      }
+      return failed({ oneofKind: 'rejectedReceive', rejectedReceive }, viewed.returns)
+    }
+    if (viewed) return succeeded(viewed.returns)
+    if (called !== 'balanceOf' || !own?.entrypoints?.includes(called) || query.readUInt16LE() !== 1) {
+      return failed({ oneofKind: 'invalidReceiveMethod', invalidReceiveMethod: { receiveName: entrypoint } })
     }
     const idEnd = 3 + query.readUInt8(2)
     const token = `${instance?.index}/${query.toString('hex', 3, idEnd)}`
     const amount = this.chain.ledger.holdings(query.subarray(idEnd + 1), height).get(token) ?? 0n
-    const returnValue = Buffer.concat([Uint8Array.of(1, 0), leb128(amount)])
-    return { result: { oneofKind: 'success', success: { returnValue, usedEnergy: u64(500), effects: [] } } }
+    return succeeded(Buffer.concat([Uint8Array.of(1, 0), leb128(amount)]))
   }
 
   private get best(): number {

@@ -134,3 +134,16 @@ export function moduleWithEvents(contract: string, eventType: Uint8Array): Buffe
   const onlyEvents = Uint8Array.of(0, 0, 0, 0, 0, 1)
   return wasmModule({ 'concordium-schema': Buffer.concat([oneContract, name, onlyEvents, eventType]) })
 }
+
+/** A module schema (version 3) of one contract. Each entrypoint has a serialized parameter, return and error type. */
+export function entrypointSchema(
+  contract: string,
+  entrypoints: Record<string, [Uint8Array, Uint8Array, Uint8Array]>,
+): Buffer {
+  const count = (length: number): Uint8Array => Uint8Array.of(length, 0, 0, 0)
+  const named = (name: string): Uint8Array[] => [count(name.length), Buffer.from(name)]
+  const functions = Object.entries(entrypoints).map(([name, types]) => [...named(name), Uint8Array.of(6), ...types])
+  const none = Uint8Array.of(0)
+  const oneContract = [Uint8Array.of(0xff, 0xff, 3), count(1), ...named(contract)]
+  return Buffer.concat([...oneContract, none, count(functions.length), ...functions.flat(), none])
+}

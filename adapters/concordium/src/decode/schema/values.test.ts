@@ -9,10 +9,10 @@ import { account, bytes, eventType, named } from '../../test/values.ts'
 import { cis2Schema } from '../cis2.ts'
 import { FormatError } from './byte-reader.ts'
 import { EventSchema } from './event-schema.ts'
-import { fileEventTypes, moduleEventTypes, parseEventType } from './module.ts'
+import { fileEventTypes, moduleEventTypes, parseType } from './module.ts'
 
 const hex = (data: Uint8Array) => Buffer.from(data).toString('hex')
-const schemaOf = (type: Uint8Array) => new EventSchema(parseEventType(hex(type)))
+const schemaOf = (type: Uint8Array) => new EventSchema(parseType(hex(type)))
 const readValue = (type: any, value: string) => {
   const reading: any = schemaOf(eventType('E', { v: type })).read(bytes(`00${value}`))
   return 'error' in reading ? reading.error : reading.args.v
@@ -55,7 +55,7 @@ it('meets damaged logs and schemas with a clean error', () => {
 it('bounds what a schema can make of a few bytes', () => {
   const units = { type: 'List', sizeLength: 'U64', item: { type: 'Unit' } }
   expect(readValue(units, 'ff'.repeat(8))).toContain('over 8192 values')
-  expect(() => parseEventType(`${'1000'.repeat(100_000)}00`)).toThrow('nested more than 64 deep')
+  expect(() => parseType(`${'1000'.repeat(100_000)}00`)).toThrow('nested more than 64 deep')
 })
 
 it('keeps integers exact, and never wraps a timestamp', () => {

@@ -3,8 +3,9 @@ import { accountText, contractText } from '../../addresses.ts'
 import { ByteReader, FormatError } from './byte-reader.ts'
 import type { EnumType, SchemaType, Size } from './types.ts'
 
-/** A log has at most 512 bytes, but a list of items that take none could claim any length. */
+/** A list of items that take no bytes could claim any length. A log has at most 512 bytes, but a call may return more. */
 const MAX_VALUES = 8192
+const VALUES_PER_BYTE = 16
 const LAST_ISO_TIME = BigInt(Date.UTC(10_000, 0) - 1)
 
 export class ValueReader extends ByteReader {
@@ -14,7 +15,8 @@ export class ValueReader extends ByteReader {
 
   willRead(values: number): void {
     this.values += values
-    if (this.values > MAX_VALUES) throw new FormatError(`it claims to hold over ${MAX_VALUES} values`)
+    const most = Math.max(MAX_VALUES, VALUES_PER_BYTE * (this.position + this.left))
+    if (this.values > most) throw new FormatError(`it claims to hold over ${most} values`)
   }
 }
 
