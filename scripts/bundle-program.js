@@ -53,6 +53,7 @@ const STAND_INS = {
  * One that a library reads from its own folder, such as a `.wasm` file, goes at the top.
  */
 const ASSETS = {
+  'index_bg.wasm': '@concordium/rust-bindings/lib/dapp/node/cjs/index_bg.wasm',
   'swagger-ui/favicon-32x32.png': 'swagger-ui-dist/favicon-32x32.png',
   'swagger-ui/swagger-ui-bundle.js': 'swagger-ui-dist/swagger-ui-bundle.js',
   'swagger-ui/swagger-ui-bundle.js.LICENSE.txt': 'swagger-ui-dist/swagger-ui-bundle.js.LICENSE.txt',
