@@ -16,6 +16,7 @@ export function defineStart(program: Command): void {
       'go on from this block instead of the cursor; may be repeated',
       (value, all: string[] = []) => [...all, value],
     )
+    .option('--rebuild', 'with a new app_version, decode every source again, also those that did not change')
     .addOption(
       new Option('--role <role>', 'what this process does, when you run several')
         .choices(['all', 'indexer', 'api', 'worker'])

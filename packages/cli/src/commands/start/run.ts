@@ -10,14 +10,18 @@ import type { GlobalOptions } from '../define.ts'
 interface StartOptions extends GlobalOptions {
   once?: boolean
   startBlock?: string[]
+  rebuild?: boolean
   role: Role
   port?: string
 }
 
 export async function start(options: StartOptions): Promise<void> {
-  const { once = false, role, port } = options
+  const { once = false, rebuild, role, port } = options
   if ((role === 'api' || role === 'worker') && (once || options.startBlock)) {
     throw new ConfigError(`--once and --start-block are for indexing, which --role ${role} does not do.`)
+  }
+  if ((role === 'api' || role === 'worker') && rebuild) {
+    throw new ConfigError(`--rebuild is for indexing, which --role ${role} does not do.`)
   }
   const flags = port === undefined ? [] : [{ origin: '--port', path: ['api', 'port'], value: port }]
   const config = await loadConfig(options.config, process.env, flags)
@@ -27,7 +31,7 @@ export async function start(options: StartOptions): Promise<void> {
 
   const reservation = once ? null : await reservePort(config, role, port)
   const telemetry = await openTelemetry(role, log)
-  const service = await openService(config, log, { role, once, startBlocks })
+  const service = await openService(config, log, { role, once, startBlocks, rebuild })
   const progress = showProgress(service.db, log)
   try {
     if (service.api && reservation) {

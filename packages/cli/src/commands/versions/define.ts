@@ -3,10 +3,17 @@ import { defineCommand } from '../define.ts'
 
 export function defineVersions(program: Command): void {
   const run = (): Promise<typeof import('./run.ts')> => import('./run.ts')
-  const versions = defineCommand(program, 'versions', 'list, compare, activate and drop versions', ['versions list'])
+  const versions = defineCommand(program, 'versions', 'list, plan, compare, activate and drop versions', [
+    'versions list',
+  ])
 
   const list = defineCommand(versions, 'list', 'list the versions', ['versions list'])
   list.action(async () => (await run()).list(list.optsWithGlobals()))
+
+  const plan = defineCommand(versions, 'plan', 'say what a bump to the config would reuse, rebuild and fetch', [
+    'versions plan',
+  ]).option('--rebuild', 'as for start --rebuild')
+  plan.action(async () => (await run()).plan(plan.optsWithGlobals()))
 
   const diff = defineCommand(versions, 'diff', 'count the rows that b adds, removes and changes, in every table', [
     'versions diff 1.0.0 1.1.0',
@@ -21,10 +28,10 @@ export function defineVersions(program: Command): void {
   ]).argument('<version>', 'its app_version')
   activate.action(async (version: string) => (await run()).activate(version, activate.optsWithGlobals()))
 
-  const drop = defineCommand(versions, 'drop', "delete a version's rows, keeping what it archived", [
+  const drop = defineCommand(versions, 'drop', "delete a version's rows, keeping what it shares or archived", [
     'versions drop 1.0.0',
   ]).argument('<version>', 'its app_version')
   drop.action(async (version: string) => (await run()).drop(version, drop.optsWithGlobals()))
 
-  for (const command of [list, diff, activate]) command.option('--json', 'print JSON')
+  for (const command of [list, plan, diff, activate]) command.option('--json', 'print JSON')
 }

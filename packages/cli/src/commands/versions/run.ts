@@ -1,6 +1,7 @@
+import { userTablesOf } from '#app/handlers'
 import { printable } from '#app/logging'
-import { withStore } from '#app/service'
-import { activateVersion } from '#engine'
+import { engineContext, withStore } from '#app/service'
+import { activateVersion, describePlan, planBump } from '#engine'
 import { diffRequest } from '#sink/admin'
 import {
   type DiffCounts,
@@ -31,6 +32,15 @@ export async function list(options: ControlOptions): Promise<void> {
       ]),
     ),
   )
+}
+
+export async function plan(options: ControlOptions & { rebuild?: boolean }): Promise<void> {
+  const planned = await withStore(options, async ({ config, db, log }) => {
+    const { appVersion, sources } = config
+    const wanted = { appVersion, sources, ...(await userTablesOf(config)), rebuild: options.rebuild }
+    return planBump(engineContext(config, db, log), wanted)
+  })
+  print(options, planned, (one) => describePlan(one).map(printable))
 }
 
 export async function diff(options: ControlOptions & { a: string; b: string }): Promise<void> {
