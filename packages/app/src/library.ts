@@ -1,7 +1,9 @@
 // What `import … from 'chainsink'` gives, but for `createIndexer`, which loads handlers and so cannot be loaded by them.
 
+export { concordiumCall } from '#adapters/concordium/contract-call'
 export { evmCall } from '#adapters/evm/contract-call'
 export { abiEvent } from '#adapters/evm/typed-event'
+export { sorobanCall } from '#adapters/soroban/contract-call'
 export type { ContractRead, SourceTrace, TraceEvent, TraceFrame, TraceRevert } from '#core'
 export type {
   BlockHandler,
