@@ -6,6 +6,16 @@ import { ConfigError, type ConfigFiles, describeError } from '#core'
 const MAX_FILE_MB = 64
 const SAVE_AS_UTF8 = { remedy: 'Save it as UTF-8.' }
 
+let observer: ((file: string) => void) | undefined
+
+/** Tells `observe` of each file just before it is read, even one that is missing, until the result is called. */
+export function observeReads(observe: (file: string) => void): () => void {
+  observer = observe
+  return () => {
+    observer = undefined
+  }
+}
+
 /** The one reader of the files that people write: config, `.env`, ABIs, rules and SQL. */
 export function configFiles(directory: string): ConfigFiles {
   const bytes = (path: string): Buffer => readBytes(findFile(path, directory))
@@ -35,6 +45,7 @@ export function openText(file: string): { text: string; save(text: string): void
 }
 
 function readBytes(file: string): Buffer {
+  observer?.(file)
   let reason: string
   try {
     const stats = statSync(file)

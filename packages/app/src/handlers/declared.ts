@@ -14,7 +14,7 @@ import { resolveModule } from '../config/import-module.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
 import { importHandlers } from './module.ts'
-import { type Code, codeOf, type ModuleFiles, pathFrom, readModule } from './module-files.ts'
+import { type Code, codeOf, type ModuleFiles, pathFrom, placeOf, readModule } from './module-files.ts'
 
 /** The part of a version's `definition` that says what users' tables hold. */
 export type TablesDefinition = {
@@ -83,7 +83,9 @@ async function loadModule(config: Config): Promise<Declared['module']> {
   for (const { selector } of handlers.registrations) {
     const problem = problemWithSelector(selector, config)
     if (problem)
-      throw new ConfigError(`${config.handlers}: the handler of ${selector.event ?? 'any event'}: ${sentence(problem)}`)
+      throw new ConfigError(
+        `${placeOf(selector.contract ?? selector.source, files)}: the handler of ${selector.event ?? 'any event'}: ${sentence(problem)}`,
+      )
   }
   return { path: `./${pathFrom(home, file)}`, files, code: codeOf(files), handlers }
 }

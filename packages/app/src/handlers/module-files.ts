@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { dirname, relative, sep } from 'node:path'
+import { dirname, posix, relative, sep } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { configFiles } from '../config/files.ts'
 
@@ -52,4 +52,14 @@ export async function readModule(entry: string, configFolder: string): Promise<M
 export function codeOf({ files }: ModuleFiles): Code {
   const digest = (text: string): string => createHash('sha256').update(text).digest('hex')
   return Object.fromEntries(Object.entries(files).map(([path, { text }]) => [path, digest(text)]))
+}
+
+/** The first line that has the word in quotes or as a key, or else just the module. */
+export function placeOf(word: string | undefined, { folder, files, entry }: ModuleFiles): string {
+  const spellings = word === undefined ? [] : [`'${word}'`, `"${word}"`, ` ${word}: '`, ` ${word}: "`]
+  for (const [path, { text }] of Object.entries(files)) {
+    const at = text.split('\n').findIndex((line) => spellings.some((spelling) => line.includes(spelling)))
+    if (at >= 0) return `${posix.join(folder, path)}:${at + 1}`
+  }
+  return posix.join(folder, entry)
 }

@@ -1,10 +1,9 @@
-import { posix } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import type { JsonObject } from '#core'
 import type { Selector } from '#engine/handlers'
 import type { Config } from '../config/types.ts'
 import { declaredIn, type TablesDefinition } from './declared.ts'
-import type { ModuleFiles } from './module-files.ts'
+import { placeOf } from './module-files.ts'
 
 /** The events that a table or a handler asks for, and the values that it takes from them. */
 export interface Wanted {
@@ -53,14 +52,4 @@ export async function wantedBy(config: Config): Promise<Wanted[]> {
     return { subject: subjectAt(selector.event), selector, values, isIn }
   })
   return [...tables, ...handlers]
-}
-
-/** The first line that has the word in quotes or as a key, or else just the module. */
-function placeOf(word: string | undefined, { folder, files, entry }: ModuleFiles): string {
-  const spellings = word === undefined ? [] : [`'${word}'`, `"${word}"`, ` ${word}: '`, ` ${word}: "`]
-  for (const [path, { text }] of Object.entries(files)) {
-    const at = text.split('\n').findIndex((line) => spellings.some((spelling) => line.includes(spelling)))
-    if (at >= 0) return `${posix.join(folder, path)}:${at + 1}`
-  }
-  return posix.join(folder, entry)
 }

@@ -22,13 +22,22 @@ export async function reservePort(config: Config, role: Role, portFlag: string |
   const { host, port } = config.api
   const isOwnPort = port === 0 || portFlag !== undefined || process.env.PORT || process.env.INDEXER_API__PORT
   if (role === 'all' || role === 'api' || isOwnPort) return reserve(host, port)
-  for (let side = FIRST_SIDE_PORT; ; side++) {
-    if (side === port) continue
+  return reserveFirstFree(host, FIRST_SIDE_PORT, port)
+}
+
+/** For `dev`, which may run beside a `start` of the same config. */
+export function reserveFreePort({ host, port }: Config['api'], isFixed: boolean): Promise<Reservation> {
+  return isFixed ? reserve(host, port) : reserveFirstFree(host, port)
+}
+
+async function reserveFirstFree(host: string, first: number, except?: number): Promise<Reservation> {
+  for (let port = first; ; port++) {
+    if (port === except) continue
     try {
-      return await reserve(host, side)
+      return await reserve(host, port)
     } catch (error) {
       const inUse = ((error as Error).cause as NodeJS.ErrnoException | undefined)?.code === 'EADDRINUSE'
-      if (!inUse || side >= FIRST_SIDE_PORT + SIDE_PORTS - 1) throw error
+      if (!inUse || port >= first + SIDE_PORTS - 1) throw error
     }
   }
 }

@@ -9,15 +9,15 @@ import { userProjections, userTablesOf } from '../handlers/wiring.ts'
 import { ViewKeeper } from '../views/keeper.ts'
 import { withinWindows } from './scan-windows.ts'
 
-/** The flags of `start` that bear on what a new version shares. */
-type BumpFlags = Pick<VersionConfig, 'rebuild' | 'startBlocks'>
+/** The flags of `start` that bear on what a new version shares. `dev` rebuilds too often to want a plan. */
+type BumpFlags = Pick<VersionConfig, 'rebuild' | 'startBlocks'> & { logPlan?: boolean }
 
 /** Makes the config's version known to a migrated database. */
 async function setUpVersion(
   config: Config,
   db: Database,
   log: Logger,
-  { rebuild, startBlocks }: BumpFlags,
+  { rebuild, startBlocks, logPlan = true }: BumpFlags,
 ): Promise<Version> {
   const tables = await userTablesOf(config, log)
   await refuseUnknownNames(config, await listVersions(db), log)
@@ -29,7 +29,7 @@ async function setUpVersion(
     await checkSubscriptions(config, tx)
   }
   const wanted = { appVersion: config.appVersion, sources: config.sources, ...tables, registered, rebuild, startBlocks }
-  await logBumpPlan(engineContext(config, db, log), wanted)
+  if (logPlan) await logBumpPlan(engineContext(config, db, log), wanted)
   return registerVersion(db, wanted, log)
 }
 

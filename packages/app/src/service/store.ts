@@ -3,6 +3,7 @@ import { ChainsinkError, ConfigError, describeError, type Logger } from '#core'
 import { checkSameDatabase, Database } from '#postgres'
 import { isInitialised, migrate } from '#sink'
 import { publishViews } from '#views'
+import { devConfig } from '../config/dev-config.ts'
 import { loadConfig } from '../config/load.ts'
 import type { Config } from '../config/types.ts'
 import { createLogger } from '../logging/logger.ts'
@@ -83,16 +84,17 @@ export interface CommandContext extends Store {
 
 /** For commands that work on what `init` or `start` has set up. They create nothing, but do bring an older schema up to date. */
 export async function withStore<Result>(
-  options: { config: string },
+  options: { config: string; dev?: boolean },
   work: (context: CommandContext) => Promise<Result>,
 ): Promise<Result> {
-  const config = await loadConfig(options.config)
+  const loaded = await loadConfig(options.config)
+  const config = options.dev ? devConfig(loaded) : loaded
   const log = createLogger(config.logLevel)
   const store = await openStore(config, log)
   try {
     if (!(await isInitialised(store.db))) {
       throw new ChainsinkError('not_initialised', `Schema "${config.database.schema}" has no chainsink tables yet.`, {
-        remedy: 'Run "chainsink init" or "chainsink start".',
+        remedy: options.dev ? 'Run "chainsink dev".' : 'Run "chainsink init" or "chainsink start".',
       })
     }
     await migrate(store.db, publishViews)

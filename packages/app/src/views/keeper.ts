@@ -22,6 +22,8 @@ const MISSING = ['42P01', '42703']
 
 /** Keeps the database's views equal to the packs and the files, as they are saved, and refreshes materialized ones. */
 export class ViewKeeper {
+  /** When a view was last made or changed; 0 if none has been. */
+  changedAt = 0
   private files: ViewFile[] | null = null
   private seen: ViewFile[] = []
   private fileProblems: string[] = []
@@ -44,6 +46,11 @@ export class ViewKeeper {
   /** Whether the last `apply` had to leave a view for later. */
   get unfinished(): boolean {
     return this.waiting
+  }
+
+  /** What the last `apply` found wrong. */
+  get problems(): string[] {
+    return this.reported
   }
 
   /** Only when its own files have changed, so that two processes with different files do not undo each other's for ever. */
@@ -73,7 +80,10 @@ export class ViewKeeper {
     const fingerprint = await viewsFingerprint(this.db)
     if (fingerprint === this.fingerprint && Date.now() < this.retryAt) return this.reported
     const { changed, problems, interrupted } = await applyViews(this.db, options)
-    if (changed.length > 0) this.log.debug({ views: changed }, 'views loaded')
+    if (changed.length > 0) {
+      this.changedAt = Date.now()
+      this.log.debug({ views: changed }, 'views loaded')
+    }
     if (interrupted && !this.waiting) this.log.info({}, 'a view waits for a running query before it can change')
     this.waiting = interrupted
     if (interrupted) return this.fileProblems

@@ -1,11 +1,12 @@
 import { type Database, escapeIdentifier, lockNamed, notify, outwaitLocks, type Transaction } from '#postgres'
+import { discardArchive } from '../archive/write.ts'
 import { appendFeed, type FeedEntry } from '../feed/append.ts'
 import { activeVersion } from '../versions/versions.ts'
 import { saveOrphans } from '../write/row-diff.ts'
 import { readLaneState } from './lane-state.ts'
 
-/** The tables outside the versions that hold what a source's chain has said. */
-const LEARNED = ['_archive', '_recent_blocks', '_lane_rewrites', '_progress', '_token_info', '_answers', '_block_times']
+/** The tables outside the versions and the archive that hold what a source's chain has said. */
+const LEARNED = ['_recent_blocks', '_lane_rewrites', '_progress', '_token_info']
 
 /**
  * Forgets, in every version and in one transaction, all that these sources have indexed and archived, and which
@@ -24,6 +25,7 @@ export function forgetSources(db: Database, sources: string[]): Promise<void> {
       const { id } = await activeVersion(tx)
       const retractions = await retractionsOf(tx, id, sources)
       await removeRows(tx, sources)
+      for (const source of sources) await discardArchive(tx, source, 0)
       await tx.rows(
         `update _cursors set revision = revision + 1, first_block = null, start_block = null, block_num = null,
            block_id = null, final_block = null, events = 0, patch_from = null, patch_to = null, skipped_to = null
