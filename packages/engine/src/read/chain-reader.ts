@@ -1,10 +1,10 @@
-import { type BlockSpan, type ChainSource, dependsOnHandlers, type Json, silentLogger } from '#core'
+import { type BlockSpan, type ChainSource, type DecodedBlock, type Json, silentLogger } from '#core'
 import type { Database } from '#postgres'
 import { type LaneState, readFacts } from '#sink/lanes'
 import type { Chunk } from '#sink/write'
 import { type ContractPeriod, ContractPeriods, type LaneSource } from './contract-periods.ts'
 import { RegisteredReader } from './registered-reader.ts'
-import { Registrations } from './registrations.ts'
+import { type RegisteredAddress, type Registrar, Registrations } from './registrations.ts'
 import { SkipLog } from './skip-log.ts'
 import { learnFacts, type ReadRequest, SourceReader } from './source-reader.ts'
 
@@ -35,12 +35,13 @@ export class ChainReader {
   /** Covers the range exactly. A broken link is a `chain_changed` fault. */
   async *read(request: ReadRequest, signal: AbortSignal): AsyncGenerator<Chunk> {
     const facts = await this.factsBefore(request)
+    const { registrar } = this.source
     let { parentHash } = request
     for await (const period of this.periods.within(request)) {
       const part = { ...request, from: period.from, to: period.to, parentHash }
       const chunks =
-        facts && dependsOnHandlers(this.laneState.config.definition)
-          ? this.readWithRegistered(period, part, facts, signal)
+        facts && registrar
+          ? this.readWithRegistered(period, part, facts, registrar, signal)
           : this.readerOf(period).read(part, facts, signal)
       for await (const chunk of chunks) {
         parentHash = chunk.lastHash
@@ -63,17 +64,18 @@ export class ChainReader {
     period: ContractPeriod,
     request: ReadRequest,
     facts: Facts,
+    registrar: Registrar,
     signal: AbortSignal,
   ): AsyncGenerator<Chunk> {
     const { periods } = this
-    const { registrar } = this.source
-    const known = new Registrations(registrar ? facts : await readFacts(this.db, this.laneState, request.to + 1))
+    const register = (blocks: DecodedBlock[]): Promise<RegisteredAddress[]> => registrar(blocks, this.source, signal)
+    const known = new Registrations(facts)
     const { registered: entries } = period
     const reader = new RegisteredReader({
       request,
       entries,
       known,
-      registrar,
+      register,
       facts,
       periods,
       readerOf: this.readerOf,

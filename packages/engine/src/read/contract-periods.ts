@@ -21,7 +21,7 @@ export interface ContractPeriod extends BlockSpan, Omit<HeldSource, 'release'> {
 /** A lane's source. It knows every contract that the lane has or had, and its blocks are read through `periods`. */
 export interface LaneSource extends ChainSource {
   periods?: ContractPeriods
-  /** Without one, the addresses that were registered when the blocks were indexed stand. */
+  /** Set where the source has registered entries. */
   registrar?: Registrar
 }
 
@@ -111,7 +111,7 @@ export function openWithPeriods(config: StoredSource, create: Create, registrar?
 
   return overlay(source, {
     periods,
-    registrar,
+    registrar: dependsOnHandlers(definition) ? registrar : undefined,
     usesFacts: source.usesFacts || dependsOnHandlers(definition),
     creationBlock,
     async describeEvents(signal: AbortSignal, options?: { offline: boolean }) {

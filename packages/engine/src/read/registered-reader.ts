@@ -2,7 +2,7 @@ import type { BlockSpan, ContractConfig, DecodedBlock, Json } from '#core'
 import type { Chunk } from '#sink/write'
 import type { ContractPeriods } from './contract-periods.ts'
 import { mergeChunks } from './merge-chunks.ts'
-import { factsOf, type Registrar, type Registration, type Registrations } from './registrations.ts'
+import { factsOf, type RegisteredAddress, type Registrations } from './registrations.ts'
 import { slices } from './slices.ts'
 import { emptyChunk, type ReadRequest, type SourceReader } from './source-reader.ts'
 import type { HeldSource } from './spare-sources.ts'
@@ -12,7 +12,7 @@ export interface RegisteredReading {
   /** The registered entries that are indexed in these blocks. */
   entries: ContractConfig[]
   known: Registrations
-  registrar: Registrar | undefined
+  register(blocks: DecodedBlock[]): Promise<RegisteredAddress[]>
   /** As of the last chunk that was given out. */
   facts: ReadonlyMap<string, Json>
   periods: ContractPeriods
@@ -40,7 +40,7 @@ export class RegisteredReader {
   private async *complete(
     whole: BlockSpan,
     all: AsyncIterable<Chunk>,
-    included: Set<Registration>,
+    included: Set<RegisteredAddress>,
   ): AsyncGenerator<Chunk> {
     const { known, entries } = this.reading
     for await (const { span, chunks } of slices(whole, all)) {
@@ -65,15 +65,15 @@ export class RegisteredReader {
   }
 
   private async *registering(chunks: AsyncIterable<Chunk>): AsyncGenerator<Chunk> {
-    const { known, registrar, signal } = this.reading
+    const { known, register } = this.reading
     for await (const chunk of chunks) {
       const blocks = [...chunk.blocks]
-      for (const registration of (await registrar?.(blocks, signal)) ?? []) known.add(registration)
+      for (const registration of await register(blocks)) known.add(registration)
       yield { ...chunk, blocks }
     }
   }
 
-  private async *read(span: BlockSpan, entry: ContractConfig, wanted: Registration[]): AsyncGenerator<Chunk> {
+  private async *read(span: BlockSpan, entry: ContractConfig, wanted: RegisteredAddress[]): AsyncGenerator<Chunk> {
     const { request, periods, readerOf, signal } = this.reading
     const facts = new Map(this.reading.facts)
     const since = new Map(wanted.map(({ address, block }) => [address, block]))
@@ -99,7 +99,7 @@ export class RegisteredReader {
    * An address is asked for only in parts that reach its first block. They end where the archive begins to hold more
    * addresses, so that the node is not asked for blocks before a registration that an earlier version did without.
    */
-  private async partsOf(span: BlockSpan, entry: ContractConfig, wanted: Registration[]): Promise<BlockSpan[]> {
+  private async partsOf(span: BlockSpan, entry: ContractConfig, wanted: RegisteredAddress[]): Promise<BlockSpan[]> {
     const { request, periods, readerOf } = this.reading
     const first = Math.max(
       span.from,
@@ -121,7 +121,7 @@ async function* again(chunks: Chunk[]): AsyncGenerator<Chunk> {
   yield* chunks
 }
 
-function addressesOf(registrations: Registration[], through: number): string[] {
+function addressesOf(registrations: RegisteredAddress[], through: number): string[] {
   return registrations.flatMap(({ address, block }) => (block <= through ? [address] : [])).sort()
 }
 
