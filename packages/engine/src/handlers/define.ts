@@ -11,6 +11,7 @@ import type {
   EventType,
   Handler,
   HandlerEvent,
+  RegisterHandler,
   Schedule,
   Selector,
   TableDeclarations,
@@ -28,6 +29,11 @@ export interface Registration extends AddedHandler {
   selector: Selector
   /** The arguments that it declares types for. */
   argNames?: string[]
+}
+
+/** Its `handle` gives addresses for the config's entry of this name. */
+export interface Registering extends Registration {
+  entry: string
 }
 
 export interface Scheduled extends AddedHandler {
@@ -92,6 +98,7 @@ function check<Output>(schema: z.ZodType<Output>, value: unknown, call: string):
 export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
   readonly tables: UserTable[]
   readonly registrations: Registration[] = []
+  readonly registering: Registering[] = []
   readonly scheduled: Scheduled[] = []
 
   constructor(options: { tables: Tables }) {
@@ -111,14 +118,31 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
   ): this
   on(selector: Selector, handler: Handler<Tables>): this
   on(given: object, handler: (event: never, db: never, chain: Chain) => unknown): this {
-    const { event, args, ...selector } = check(subscription, given, 'on')
-    const readArgs = typeof event === 'object' ? event.readArgs : args && declaredArgs(args, shown)
-    this.registrations.push({
-      ...describe(handler, 'on'),
-      selector: { ...selector, event: typeof event === 'object' ? event.name : event },
-      argNames: Object.keys(args ?? {}),
-      handle: (stored, db, chain) =>
-        handler((readArgs ? { ...stored, args: readArgs(stored.args) } : stored) as never, db as never, chain),
+    this.registrations.push({ ...describe(handler, 'on'), ...subscribe(given, handler, 'on') })
+    return this
+  }
+
+  /**
+   * Indexes the addresses that the handler returns under the entry with this name and `registered = true`, from the
+   * start of the event's block on. It runs before that block is stored, and so has no tables.
+   * @example handlers.register('pair', { contract: 'factory', event: pairCreated }, ({ args }) => args.pair)
+   */
+  register<Args>(
+    entry: string,
+    selector: Omit<Selector, 'event'> & { event: EventType<Args> },
+    handler: RegisterHandler<Args>,
+  ): this
+  register<const Types extends ArgTypes>(
+    entry: string,
+    selector: Selector & { args: Types },
+    handler: RegisterHandler<ArgValues<Types>>,
+  ): this
+  register(entry: string, selector: Selector, handler: RegisterHandler): this
+  register(entry: string, given: object, handler: (event: never, chain: Chain) => unknown): this {
+    this.registering.push({
+      entry: check(z.string('must be the name of a contract in the config'), entry, 'register'),
+      ...describe(handler, 'register'),
+      ...subscribe(given, (event, _db, chain) => handler(event, chain), 'register'),
     })
     return this
   }
@@ -140,8 +164,24 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
   }
 }
 
+function subscribe(
+  given: object,
+  handler: (event: never, db: never, chain: Chain) => unknown,
+  call: string,
+): Pick<Registration, 'selector' | 'argNames' | 'handle'> {
+  const { event, args, ...selector } = check(subscription, given, call)
+  const readArgs = typeof event === 'object' ? event.readArgs : args && declaredArgs(args, shown)
+  return {
+    selector: { ...selector, event: typeof event === 'object' ? event.name : event },
+    argNames: Object.keys(args ?? {}),
+    handle: (stored, db, chain) =>
+      handler((readArgs ? { ...stored, args: readArgs(stored.args) } : stored) as never, db as never, chain),
+  }
+}
+
 function describe(handler: unknown, call: string): Omit<AddedHandler, 'handle'> {
-  if (typeof handler !== 'function') throw new ConfigError(`${call}: the second argument must be a function.`)
+  if (typeof handler !== 'function')
+    throw new ConfigError(`${call}: the ${call === 'register' ? 'third' : 'second'} argument must be a function.`)
   return { takesChain: handler.length > 2, addedAt: callerPlace() }
 }
 

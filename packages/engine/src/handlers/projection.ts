@@ -5,20 +5,24 @@ import { freshPages, storedEvents, Turns, UserRows, withdrawLetters } from '#sin
 import type { EventBlock, Outside, Projecting, Projection } from '#sink/write'
 import type { Handlers } from './define.ts'
 import { type HandlerOptions, LaneHandlers } from './lane-handlers.ts'
+import { Registrars } from './registrars.ts'
 import { rehearse } from './rehearsal.ts'
 import { HandlerRun, type RunOptions } from './run.ts'
 import type { SourceScope } from './select.ts'
 
 /** Runs a version's handlers on one source. Sources share tables but no row, so each is undone by itself. */
 export class HandlerProjection implements Projection {
+  /** Whoever reads the source's blocks runs these, before a commit. */
+  readonly registrars: Registrars
   private readonly handlers: LaneHandlers
 
   constructor(handlers: Handlers, scope: SourceScope, options: HandlerOptions) {
     this.handlers = new LaneHandlers(handlers, scope, options)
+    this.registrars = new Registrars(handlers, scope, options.log)
   }
 
   get isIdle(): boolean {
-    return this.handlers.registrations.length + this.handlers.scheduled.length === 0
+    return this.handlers.registrations.length + this.handlers.scheduled.length === 0 && this.registrars.isIdle
   }
 
   get asksAhead(): boolean {

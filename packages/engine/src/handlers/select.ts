@@ -1,4 +1,4 @@
-import { type Adapter, addressTest, type ContractConfig } from '#core'
+import { type Adapter, addressTest, type ContractConfig, entryTest, marksOf } from '#core'
 import type { HandlerEvent, Selector } from './types.ts'
 
 /** What a selector's `source` and `contract` are read against. */
@@ -9,24 +9,27 @@ export interface SourceScope extends Pick<Adapter, 'spellAddress'> {
 
 export type EventTest = (event: HandlerEvent) => boolean
 
-function addressesOf(contract: string, { contracts, spellAddress }: SourceScope): string[] {
-  const named = contracts.filter(({ name }) => name === contract).flatMap(({ address }) => address)
-  if (named.length > 0) return named
+/** Null when the source has no such contract. */
+function contractTest(contract: string, { contracts, spellAddress }: SourceScope): EventTest | null {
+  const named = contracts.filter(({ name }) => name === contract)
+  if (named.length > 0) return entryTest(named)
   const spelled = spellAddress(contract)
-  return spelled !== null && addressTest(contracts.flatMap(({ address }) => address))(spelled) ? [spelled] : []
+  if (spelled === null) return null
+  // Any address may turn out to be a factory's child.
+  const mayHave = contracts.some((entry) => marksOf(entry).length > 0 || addressTest(entry.address)(spelled))
+  return mayHave ? (event) => event.contract === spelled : null
 }
 
 /** Null when the selector can take none of this source's events. */
 export function selecting(selector: Selector, scope: SourceScope): EventTest | null {
   const { source = scope.name, contract, event: name, kind, includeFailed = false } = selector
-  const addresses = contract === undefined ? ['*'] : addressesOf(contract, scope)
-  if (source !== scope.name || addresses.length === 0) return null
-  const isWanted = addressTest(addresses)
+  const isWanted = contract === undefined ? () => true : contractTest(contract, scope)
+  if (source !== scope.name || !isWanted) return null
   return (event) =>
     (name === undefined || event.name === name) &&
     (kind === undefined || event.kind === kind) &&
     (event.success || includeFailed) &&
-    isWanted(event.contract)
+    isWanted(event)
 }
 
 /** The items that concern a source, each with its test. */

@@ -1,7 +1,8 @@
 import type { ContractRead, Json } from '#core'
-import type { Handlers } from './define.ts'
+import type { Handlers, Registration } from './define.ts'
 import { copy, Handling } from './handling.ts'
 import { ContractRevert, type Question, questionOf } from './question.ts'
+import { addressesIn } from './registrars.ts'
 import { RowCache } from './row-cache.ts'
 import { selecting } from './select.ts'
 import { blockStep, type Step } from './step.ts'
@@ -22,6 +23,8 @@ export interface HandlerTest<Tables extends TableDeclarations> {
   answer<Result>(call: ContractRead<Result>, result: NoInfer<Result>): void
   /** Says that a contract call reverts from now on. */
   revert(call: ContractRead<unknown>, reason?: string): void
+  /** The addresses that handlers have registered for an entry, as they returned them. */
+  registered(entry: string): string[]
   /** A table's rows, as `find()` gives them. */
   rows<Name extends keyof Tables & string>(table: Name, source?: string): Promise<Values<Tables[Name]['columns']>[]>
 }
@@ -33,7 +36,9 @@ export interface HandlerTest<Tables extends TableDeclarations> {
 export function testHandlers<Tables extends TableDeclarations>(handlers: Handlers<Tables>): HandlerTest<Tables> {
   const caches = new Map<string, RowCache>()
   const answers: { call: ContractRead<unknown>; give(): unknown }[] = []
-  const named = [...handlers.registrations.map(({ selector }) => selector), ...handlers.scheduled]
+  const registered: { entry: string; address: string }[] = []
+  const { registering = [] } = handlers
+  const named = [...[...handlers.registrations, ...registering].map(({ selector }) => selector), ...handlers.scheduled]
   const firstSource = named.find(({ source }) => source)?.source ?? 'test'
   let block = 0
   let emitted = 0
@@ -84,10 +89,24 @@ export function testHandlers<Tables extends TableDeclarations>(handlers: Handler
         args: asStored(args),
       }
       const scope = { name: event.source, contracts: [{ address: ['*'] }], spellAddress: String }
-      const taking = handlers.registrations.filter(({ selector }) => selecting(selector, scope)?.(event))
+      const found: typeof registered = []
+      const collecting = registering.map(
+        (handler): Registration => ({
+          ...handler,
+          async handle(...given) {
+            for (const address of addressesIn(await handler.handle(...given)))
+              found.push({ entry: handler.entry, address })
+          },
+        }),
+      )
+      const taking = [...collecting, ...handlers.registrations].filter(({ selector }) =>
+        selecting(selector, scope)?.(event),
+      )
       if (taking.length === 0) throw new Error(`No handler takes ${event.name} of contract "${event.contract}".`)
       await run({ event, handlers: taking })
+      registered.push(...found)
     },
+    registered: (name) => [...new Set(registered.filter(({ entry }) => entry === name).map(({ address }) => address))],
     async tick({ source = firstSource, block_number = block + 1, block_hash = null, block_time = new Date(0) } = {}) {
       const due = handlers.scheduled.filter((one) => (one.source ?? source) === source)
       if (due.length === 0) throw new Error(`No handler is scheduled for source "${source}".`)

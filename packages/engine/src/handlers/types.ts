@@ -87,6 +87,11 @@ export type Handler<Tables extends TableDeclarations, Args = Json> = (
   chain: Chain,
 ) => unknown
 
+type Addresses = string | readonly (string | null | undefined)[] | null | undefined
+
+/** Gives the addresses that an event brings in, if any. */
+export type RegisterHandler<Args = Json> = (event: HandlerEvent<Args>, chain: Chain) => Addresses | Promise<Addresses>
+
 /** Periods count from block 0, or from 1970 in UTC. An interval is written as `30s`, `5min`, `1h` or `1d`. */
 export type Schedule = { source?: string } & (
   | { blocks: number; interval?: undefined }
