@@ -1,47 +1,17 @@
 import { EventEmitter, once } from 'node:events'
+import { inspect } from 'node:util'
 import fc from 'fast-check'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { silentLogger } from '#core'
-import { createUserTables, type UserTable } from '#sink/user-tables'
-import { activeVersion } from '#sink/versions'
-import type { Projection } from '#sink/write'
-import { publishViews } from '#views'
-import { block, openStore } from '../../../api/src/test/store.ts'
-import { defineHandlers, type Handlers } from './define.ts'
+import { block } from '../../../api/src/test/store.ts'
+import { placeIn } from './code-place.ts'
+import { defineHandlers } from './define.ts'
 import type { HandlerOptions } from './lane-handlers.ts'
 import { MappedTables, mappedTable, type TableMapping } from './mapped-tables.ts'
 import { HandlerProjection } from './projection.ts'
+import { blockOf, handling, openTables, scope } from './test/lanes.ts'
 
-const { db, addSource } = await openStore()
-const version = await activeVersion(db)
-let sources = 0
-
-const scope = { name: 'any', contracts: [{ address: ['*'] }], spellAddress: String }
-const create = (tables: UserTable[]) =>
-  db.transaction(async (tx) => {
-    await createUserTables(tx, version, tables)
-    await publishViews(tx, version.id)
-  })
-const handling = (handlers: Handlers<any>, options: Partial<HandlerOptions> = {}) =>
-  new HandlerProjection(handlers, scope, { onError: 'dead_letter', log: silentLogger, ...options })
-const blockOf = (number: number, args: any[]) =>
-  block(
-    number,
-    args.map((one) => ({ args: one })),
-  )
-
-/** A new source, written by the sink's own writer. */
-async function openLane(projection: Projection) {
-  const source = `s${sources++}`
-  return {
-    ...(await addSource(source, { span: 1000, projections: [projection] })),
-    source,
-    rows: async (columns: string, table: string, order = '1') =>
-      (await db.rows<object>(`select ${columns} from ${table} where source = $1 order by ${order}`, [source])).map(
-        Object.values,
-      ),
-  }
-}
+const { db, create, openLane } = await openTables()
 
 describe('handlers', () => {
   const tables = {
@@ -136,6 +106,77 @@ describe('handlers', () => {
     ])
   })
 
+  test('events from memory are exactly those that a replay reads, whatever storing alters', async () => {
+    const shown: string[] = []
+    const watching = defineHandlers({ tables: {} }).on({}, (event) => void shown.push(inspect(event, { depth: null })))
+    const text = fc.oneof(
+      fc.string({ unit: 'binary', maxLength: 3 }),
+      fc.constantFrom('\0', '\ud800', '__proto__', '10', '9'),
+    )
+    const { value } = fc.letrec((next) => ({
+      value: fc.oneof(
+        { maxDepth: 3 },
+        fc.oneof(text, fc.double(), fc.constantFrom(null, true, undefined, -0, 1e21)),
+        fc.array(next('value'), { maxLength: 3 }),
+        fc.dictionary(text, next('value'), { maxKeys: 4 }),
+      ),
+    }))
+    const label = fc.oneof({ arbitrary: fc.constant('0xab'), weight: 6 }, text, fc.constant('é'.repeat(400)))
+    const event = fc.record({
+      args: fc.oneof(
+        value.map((args) => args ?? null),
+        fc.dictionary(fc.string({ unit: 'grapheme' }), fc.nat(), { noNullPrototype: true }),
+      ),
+      meta: fc.option(fc.dictionary(text, value, { maxKeys: 2 }), { freq: 2 }),
+      name: fc.option(label),
+      contract: label,
+      txHash: fc.option(label),
+    })
+    const events: any[] = fc.sample(event, { seed: 1, numRuns: 600 })
+    const lane = await openLane(handling(watching))
+    await lane.commit([block(1, events, { time: 1_700_000_000_123 }), block(2, 1, { hash: null })])
+    const fromMemory = shown.splice(0)
+    await lane.rebuild(1)
+    expect(fromMemory).toHaveLength(601)
+    expect(fromMemory).toEqual(shown)
+  })
+
+  test('a table too large to hold is read ahead in batches, and trying events out leaves no trace', async () => {
+    let runs = 0
+    const wide = defineHandlers({ tables }).on({}, async ({ args: { first, count, id } }: any, store) => {
+      for (let at = first; at < first + count; at++) await store.counts.set({ id: `k${at}`, total: 1n })
+      if (!id) return
+      runs++
+      // On a guess that the row is absent, this fails.
+      await store.counts.update({ id }, ({ total }) => ({ total: total + 1n }))
+      await store.seen.insert({ others: 0 })
+    })
+    const lane = await openLane(handling(wide))
+    const filling = Array.from({ length: 1000 }, (_, at) => ({ first: at * 51, count: 51 }))
+    const raising = Array.from({ length: 400 }, (_, at) => ({ id: `k${(at % 200) * 250}` }))
+    await lane.commit([blockOf(1, filling), blockOf(2, raising)], 1)
+    expect(runs).toBeGreaterThan(400)
+    const totals = () =>
+      lane.rows('total, count(*) over (partition by total)', 'counts').then((rows) => Object.fromEntries(rows))
+    expect(await totals()).toEqual({ 1: '50800', 3: '200' })
+    expect(await lane.rows('1', 'seen')).toHaveLength(400)
+    expect(await lane.rows('error', 'dead_letters')).toEqual([])
+    await lane.rewind(2)
+    expect(await totals()).toEqual({ 1: '51000' })
+  })
+
+  test('a failure names its line, also where the table refused after a look-up', async () => {
+    let line = 0
+    const failing = defineHandlers({ tables }).on({}, async (_event, store) => {
+      line = (placeIn(new Error())?.line ?? 0) + 1
+      await store.counts.update({ id: 'none' }, { total: 1n })
+    })
+    const lane = await openLane(handling(failing))
+    await lane.commit([blockOf(1, [{}, {}])])
+    const error = `counts has no row ["none"] to update (at projection.test.ts:${line})`
+    expect(await lane.rows('error', 'dead_letters')).toEqual([[error], [error]])
+  })
+
   test('"stop" commits nothing and names the event, except while a contract is being added', async () => {
     const lane = await openLane(handling(counting, { onError: 'stop' }))
     const failing = [blockOf(1, [add('a'), add('b', 'throw')])]
@@ -205,7 +246,7 @@ describe('handlers', () => {
       o: 'text?',
     } as const
     const row = {
-      t: '😀"\\{',
+      t: '😀"\\{\t\r\n\\N',
       d: '-01.50',
       w: new Date('0001-02-03T04:05:06.007Z'),
       y: false,

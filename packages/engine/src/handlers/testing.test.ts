@@ -1,5 +1,8 @@
 import { expect, test } from 'vitest'
+import { evmCall } from '#adapters/evm/contract-call'
 import { defineHandlers } from './define.ts'
+import { effect } from './effect.ts'
+import { ContractRevert } from './question.ts'
 import { testHandlers } from './testing.ts'
 
 const tables = {
@@ -69,4 +72,44 @@ test.each<[string, any]>([
   ['cannot be in a key or index', { columns: { a: 'jsonb' }, indexes: ['a'] }],
 ])('a bad table is refused: %s', (message, t) => {
   expect(() => defineHandlers({ tables: { t } })).toThrow(message)
+})
+
+test('a test supplies the answers to reads and effects, and is told of one that it has left out', async () => {
+  const abi = ['function balanceOf(address) view returns (uint256)'] as const
+  const balanceOf = (digit: string) =>
+    evmCall({ address: `0x${'1'.repeat(40)}`, abi, functionName: 'balanceOf', args: [`0x${digit.repeat(40)}`] })
+  const price = effect('price', (): number => expect.unreachable())
+  const { emit, tick, answer, revert, rows } = testHandlers(
+    defineHandlers({ tables })
+      .on({}, async ({ args }: any, db, chain) => {
+        const held = await chain
+          .read(balanceOf(args.digit))
+          .catch((error) => error instanceof ContractRevert && error.reason)
+        await db.log.insert({ note: String(held) })
+      })
+      .every({ blocks: 10 }, async ({ block_number }, db, chain) =>
+        db.log.insert({ note: `${await chain.read(price())} at ${block_number}` }),
+      ),
+  )
+  answer(balanceOf('a'), 5n)
+  revert(balanceOf('b'), 'paused')
+  answer(price(), 1.5)
+  for (const digit of ['a', 'b']) await emit({ args: { digit } })
+  await expect(emit({ args: { digit: 'c' } })).rejects.toThrow(
+    /reads balanceOf\(\) of 0x1+, for which the test has no answer/,
+  )
+  answer(balanceOf('a'), 6n)
+  await emit({ args: { digit: 'a' } })
+  await tick({ block_number: 10 })
+  expect((await rows('log')).map(({ note }) => note)).toEqual(['5', 'paused', '6', '1.5 at 10'])
+})
+
+test('work that was not awaited still counts while its calls follow each other', async () => {
+  const { emit, rows } = running((db) => {
+    void (async () => {
+      for (const id of [1, 2, 3]) await db.items.set({ id, amount: (await db.items.get({ id: id - 1 }))?.amount ?? 7n })
+    })()
+  })
+  await emit({})
+  expect((await rows('items')).map(({ amount }) => amount)).toEqual([7n, 7n, 7n])
 })

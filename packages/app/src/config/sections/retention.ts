@@ -18,7 +18,7 @@ export const retention = table({
   archive: period
     .prefault('forever')
     .describe(
-      'How long the raw data from the nodes is kept. A later bump must fetch deleted blocks again, and ' +
+      "How long the raw data from the nodes is kept, with the results of handlers' reads. A later bump must fetch deleted blocks again, and " +
         'fails if the node no longer has them.',
     ),
   feed: period
