@@ -1,5 +1,5 @@
 // The JSON-RPC methods of the generated chain. Each returns JSON text: a string, or a list of strings and buffers.
-import { encodeAbiParameters } from 'viem/utils'
+import { encodeAbiParameters, toFunctionSelector } from 'viem/utils'
 import { word } from '#devnet/evm'
 import { GAS_PRICE, hex, TOKEN, TRANSFER, TX_GAS } from './generate.mjs'
 
@@ -8,6 +8,7 @@ const MAX_LOGS = 10_000
 
 const abiString = (text) => encodeAbiParameters([{ type: 'string' }], [text])
 const RETURNS = { '0x06fdde03': abiString('Bench Token'), '0x95d89b41': abiString('BENCH'), '0x313ce567': word(18) }
+const DOUBLED = toFunctionSelector('doubled(uint256,uint256)')
 
 export const rpcError = (code, message, data) => Object.assign(new Error(message), { code, data })
 
@@ -75,6 +76,7 @@ export function methodsFor(chain) {
     eth_getCode: (address) => (address.toLowerCase() === TOKEN ? '"0x6080604052"' : '"0x"'),
     eth_call({ to, data, input = data }) {
       if (to.toLowerCase() !== TOKEN) return '"0x"'
+      if (input?.startsWith(DOUBLED)) return `"${word(2n * BigInt(`0x${input.slice(10, 74)}`))}"`
       const returned = RETURNS[input?.slice(0, 10)]
       if (!returned) throw rpcError(3, 'execution reverted')
       return `"${returned}"`
