@@ -183,6 +183,12 @@ export interface Status {
   app_version: string | null
   sources: SourceStatus[]
   backfilling: { app_version: string; status: string; blocked?: string; sources: SourceStatus[] }[]
+  /** Only under `chainsink dev`. */
+  dev?: {
+    state: 'building' | 'ready' | 'broken'
+    build: number
+    problems: { message: string; file: string | null; line: number | null; excerpt: { line: number; text: string }[] }[]
+  }
 }
 
 export interface View {

@@ -2,6 +2,7 @@ import { Registry } from 'prom-client'
 import { z } from 'zod'
 import { OUTAGE_REMEDY } from '#postgres'
 import { readStatus, type SourceState, type Status } from '#sink/lanes'
+import { devStatusSchema } from '../dev-status.ts'
 import { probeStatus } from '../probe-status.ts'
 import { defineRoute, type Route } from '../route.ts'
 
@@ -42,6 +43,7 @@ const statusSchema = z.object({
       sources: z.array(sourceSchema),
     }),
   ),
+  dev: devStatusSchema.optional().describe('How the last save has fared. Only `chainsink dev` gives it.'),
 })
 
 const healthSchema = z.object({ status: z.literal('ok') })
@@ -80,7 +82,10 @@ export const statusRoutes = [
     access: 'read',
     unversioned: true,
     response: statusSchema,
-    handle: (_call, { reader }): Promise<z.output<typeof statusSchema>> => reader.read(readStatus),
+    handle: async (_call, { reader, dev }): Promise<z.output<typeof statusSchema>> => ({
+      ...(await reader.read(readStatus)),
+      ...(dev && { dev: dev() }),
+    }),
   }),
   defineRoute({
     path: '/healthz/live',
