@@ -15,6 +15,7 @@ import { type Chunk, type RangeDifference, replaceRange, type Writer } from '#si
 import { NetworkGuard } from '../lane/network-guard.ts'
 import { hashAt, openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
+import { mindingLearntContracts } from '../read/learnt-contracts.ts'
 import { type Slice, slices } from '../read/slices.ts'
 import type { EngineContext, VersionLane } from '../types.ts'
 
@@ -123,10 +124,9 @@ export async function withLane<Result>(
   const source = openSource(context, settings, laneState)
   try {
     const writer = openWriter(context, settings, laneState, projections, null, { source, signal })
-    return await work(
-      new LaneTools(writer, laneState, source, context.log.child({ source: laneState.source }), signal),
-      settings,
-    )
+    const log = context.log.child({ source: laneState.source })
+    const run = (): Promise<Result> => work(new LaneTools(writer, laneState, source, log, signal), settings)
+    return await (writes && source.usesFacts ? mindingLearntContracts(context.db, laneState, log, run) : run())
   } finally {
     await source.close?.()
   }

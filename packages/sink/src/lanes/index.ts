@@ -10,6 +10,7 @@ export {
   type RuntimeContract,
   withRuntimeContracts,
 } from './contracts.ts'
+export { type FirstFact, firstFacts } from './first-facts.ts'
 export { forgetSources } from './forget-source.ts'
 export {
   LANE_REVISIONS,
@@ -18,6 +19,7 @@ export {
   type LaneState,
   listIndexedSources,
   listLaneStates,
+  lockLane,
   type Position,
   readFacts,
   readLaneAt,
