@@ -2,6 +2,7 @@ import { median } from '../lib/statistics.mjs'
 import { KINDS, REQUESTS_PER_SECOND } from '../scenarios/api.mjs'
 import { LATENCY_MS } from '../scenarios/backfill.mjs'
 import { FAMILIES } from '../scenarios/index.mjs'
+import { READS } from '../scenarios/reads.mjs'
 import { CROWD_FACTOR, EVENTS_PER_SECOND } from '../scenarios/stream.mjs'
 
 const atLeast = (limit, unit = '×', shown = limit) => ({
@@ -60,6 +61,7 @@ export function targets(samples, { clients }) {
     ['Bump of the handler: time against the backfill without', ratio('seconds', 'handler-bump', 'cold'), atMost(0.5)],
     ["Bump of the handler: speed against Ponder's cached re-index", againstPonder('handler-bump'), atLeast(4)],
     ['Bump of the handler: more disk', of('handler-bump', 'growth'), under(35, '%')],
+    [`${READS} distinct contract reads at ${LATENCY_MS} ms`, of('reads', 'seconds'), under(100, ' s')],
     [
       'Bump of one source in five: time against all five',
       ratio('seconds', 'bump-of-one', 'bump-of-five'),

@@ -2,6 +2,7 @@ import { CHAINS } from '#devnet'
 import { launch } from '../lib/processes.mjs'
 import { coldAndBump, family, fiveSources, latency, noTimestamps, plain, sparse } from './backfill.mjs'
 import { handlerAndBump, manyKeys } from './handlers.mjs'
+import { reads } from './reads.mjs'
 import { scaleAndApi } from './scale.mjs'
 import { stream } from './stream.mjs'
 
@@ -26,6 +27,7 @@ export const STEPS = [
   { names: ['plain'], run: plain },
   { names: ['handler', 'handler-bump'], run: handlerAndBump },
   { names: ['many-keys'], run: manyKeys },
+  { names: ['reads'], run: reads },
   { names: ['five-sources'], run: fiveSources },
   { names: ['latency'], run: latency, hasPeers: true },
   { names: ['no-timestamps'], run: noTimestamps, hasPeers: true },
