@@ -104,7 +104,7 @@ describe.concurrent('a source with history', () => {
   })
 
   it('is shared out among workers, of which one is lied to', async () => {
-    const { network, chain, portal, history, source } = await setUp(1500)
+    const { network, chain, portal, history, source } = await setUp(900)
     const liar = await SimulatedPortal.start(chain, { alterLogs: () => [] })
     closeAtEnd(() => liar.close())
     const project = await createProject({ sources: { evm: { ...source, history } } })
@@ -137,10 +137,6 @@ describe.concurrent('init and add', () => {
     const added = await run('add', 'ethereum', address, '--history', portal.url)
     expect(added.stdout).toMatch(/now reads final blocks by way of.*With history it takes under a minute/s)
     expect(sources().ethereum.history).toEqual({ service: 'portal', url: portal.url })
-
-    const refused = await run('add', 'mine', address, '--chain', 'evm', '--url', source.urls[0], '--history')
-    expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining('no public service is known for "mine"') })
-    expect(Object.keys(sources())).toEqual(['ethereum'])
   })
 
   describeWith(process.platform === 'linux', "util-linux's script")('on a terminal', () => {

@@ -17,5 +17,6 @@ it.each([
 
 it('refuses --history where there is no such service, or no URL', async () => {
   await expect(historyOf('wax', true)).rejects.toThrow('this chain has no history service')
+  await expect(historyOf('anvil', true)).rejects.toThrow('no public service is known for "anvil"')
   await expect(historyOf('base', 'portal')).rejects.toThrow('--history: must be a URL')
 })
