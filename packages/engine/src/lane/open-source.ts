@@ -13,6 +13,7 @@ import { Partitions, partitionSpan } from '#sink/rows'
 import type { NodeAccess, Projection, Writer } from '#sink/write'
 import { type LaneSource, openWithPeriods } from '../read/contract-periods.ts'
 import type { EngineContext } from '../types.ts'
+import { openRegistrar } from './open-registrar.ts'
 
 /**
  * A source that indexes what its version stored, over today's connection. The caller closes it.
@@ -37,8 +38,10 @@ export function openSource(
     },
   }
   const firstIndexed = laneState.position?.startBlock ?? (typeof startBlock === 'number' ? startBlock : null)
-  return openWithPeriods(laneState.config, (definition) =>
-    createSource({ ...settings, definition, confirmations }, sourceContext, firstIndexed),
+  return openWithPeriods(
+    laneState.config,
+    (definition) => createSource({ ...settings, definition, confirmations }, sourceContext, firstIndexed),
+    openRegistrar(context, settings, laneState),
   )
 }
 
