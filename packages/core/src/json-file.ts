@@ -15,6 +15,7 @@ const SLIPS: Slip[] = [
   { before: /,\s*$/, from: /^[\]}]/, isBefore: true, says: 'a comma follows the last item. Remove that comma' },
   { from: /^$/, isBefore: true, says: 'the text ends too early. Close its brackets and quotes, or copy it again' },
   { from: /^(\/[/*]|#)/, says: 'JSON has no comments. Remove the comment' },
+  { from: /^```/, says: 'this is a Markdown fence. Remove that line and the closing one' },
   { from: /^['`‘’“”]/, says: 'JSON has only straight double quotes. Write " instead' },
   { before: /^\s*$/, from: /^(export|const|module)\b/, says: 'this is code. Keep only its value, written as JSON' },
   { before: /^\s*$/, from: /^</, says: 'this is a web page or XML. Download the raw file instead' },

@@ -34,11 +34,24 @@ function parseDocument(text: string, origin: string): unknown[] {
   if (SIGNATURE.test(filled[0] ?? ''))
     throw new Error(`${origin}:${broken + 1}: this is not a signature. Write one on each line`)
   const document = parseJsonFile(text, origin)
+  let entries: unknown[]
   try {
-    return unwrap(document)
+    entries = unwrap(document)
   } catch (error) {
     throw new Error(`${origin} is not an ABI: ${describeError(error)}`)
   }
+  // Here, where the file and the line are known.
+  for (const [at, entry] of entries.entries()) {
+    try {
+      if (isFields(entry)) toItem(entry)
+    } catch (error) {
+      const name = JSON.stringify((entry as Fields).name || null)
+      const line = lines.findIndex((one) => name !== 'null' && one.includes(name)) + 1
+      const place = line > 0 ? `${origin}:${line}` : `${origin}, entry ${at + 1}`
+      throw new Error(`${place}: ${describeError(error)}. Correct it, or take the ABI from the compiler again`)
+    }
+  }
+  return entries
 }
 
 function unwrap(value: unknown): unknown[] {
