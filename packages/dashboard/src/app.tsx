@@ -9,6 +9,7 @@ import { OverviewPage } from './pages/overview.tsx'
 import { SearchPage } from './pages/search.tsx'
 import { ViewsPage } from './pages/views.tsx'
 import { TopBar, titleOf } from './top-bar.tsx'
+import { DevBanner } from './ui/dev-banner.tsx'
 import type { Children } from './ui/layout.tsx'
 import { Empty, Notice, Problem } from './ui/states.tsx'
 
@@ -41,6 +42,7 @@ function Outage({ error, hasData }: { error: Error; hasData: boolean }): VNode {
 export function App(): VNode {
   const route = useRoute()
   const status = useStatus()
+  const dev = status.value?.dev
   // In memory alone, so that the key is gone with the tab and no other page of this origin can read it.
   const [admin, setAdmin] = useState<Client['admin']>()
   const main = useRef<HTMLElement>(null)
@@ -71,7 +73,9 @@ export function App(): VNode {
       <TopBar route={route} />
       <main ref={main} tabIndex={-1}>
         {status.error && <Outage error={status.error} hasData={!!status.value} />}
-        <Boundary key={route.page}>{pageOf(route)}</Boundary>
+        {dev && <DevBanner dev={dev} />}
+        {/* A new build may have other rows, views and columns, so the page loads again. */}
+        <Boundary key={`${route.page} ${dev?.build}`}>{pageOf(route)}</Boundary>
       </main>
     </>
   )

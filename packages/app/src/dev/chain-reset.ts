@@ -5,6 +5,7 @@ import { listSources, readLaneState, recentBlocks } from '#sink/lanes'
 import { askSource } from '../service/one-off-source.ts'
 
 const ASK_MS = 2000
+const CATCH_UP_MS = 10_000
 const LOCAL_ADDRESS = /^(?:127\.|10\.|192\.168\.|172\.(?:1[6-9]|2\d|3[01])\.|0\.0\.0\.0$|::1$)/
 /** A name without a dot is a container's, or localhost. */
 const LOCAL_NAME = /^[^.]+$|\.(?:localhost|local|internal)$/
@@ -17,24 +18,44 @@ export function isLocal({ connection }: SourceSettings): boolean {
   })
 }
 
-/** Whether the node has another chain than the one indexed, in a way that no reorg explains. False if it cannot tell. */
-export async function wasReset(db: Database, versionId: number, settings: SourceSettings): Promise<boolean> {
-  const stored = (await listSources(db)).find(({ name }) => name === settings.name)
-  const laneState = await readLaneState(db, { versionId, source: settings.name })
-  if (!stored?.network || !laneState?.position) return false
-  const { network, checkpoint } = stored
-  const { block, firstBlock, final } = laneState.position
-  const lastFinal = (await recentBlocks(db, laneState)).find(({ number }) => number <= final)
+/** Notices when a node has another chain than the one indexed. */
+export class ResetWatch {
+  /** By source: the block that its node has been found short of, and since when. */
+  private readonly missing = new Map<string, { block: number; since: number }>()
 
-  const compare = async (source: ChainSource, signal: AbortSignal): Promise<boolean> => {
-    const chain = await source.cursor(signal)
-    if (networkDifference(network, chain.network) || (block >= firstBlock && chain.head < block)) return true
-    for (const known of [checkpoint, lastFinal]) {
-      if (!known?.hash || known.number > chain.head) continue
-      const hash = (await source.blockAt?.(known.number, signal))?.hash
-      if (hash && hash !== known.hash) return true
+  /** False if it cannot tell. */
+  async wasReset(db: Database, versionId: number, settings: SourceSettings): Promise<boolean> {
+    const { name } = settings
+    const stored = (await listSources(db)).find((source) => source.name === name)
+    const laneState = await readLaneState(db, { versionId, source: name })
+    if (!stored?.network || !laneState?.position) return false
+    const { network, checkpoint } = stored
+    const { block, firstBlock, final } = laneState.position
+    const recent = await recentBlocks(db, laneState)
+
+    const compare = async (source: ChainSource, signal: AbortSignal): Promise<boolean> => {
+      const { head, headTime, network: served } = await source.cursor(signal)
+      if (networkDifference(network, served)) return true
+      // On one chain, a lower block is never the later one.
+      if (checkpoint?.time != null && head < checkpoint.number && (headTime ?? 0) > checkpoint.time) return true
+      // The engine undoes a reorg by itself, unless it reaches a final block.
+      for (const known of [checkpoint, recent.find(({ number }) => number <= final)]) {
+        if (!known?.hash || known.number > head) continue
+        const hash = (await source.blockAt?.(known.number, signal))?.hash
+        if (hash && hash !== known.hash) return true
+      }
+      return block >= firstBlock && this.staysShort(name, head, block)
     }
-    return false
+    const isReset = await askSource(settings, { timeoutMs: ASK_MS }, compare).catch(() => false)
+    if (isReset) this.missing.delete(name)
+    return isReset
   }
-  return askSource(settings, { timeoutMs: ASK_MS }, compare).catch(() => false)
+
+  /** A restarted fork has the same old blocks as before. But so has a node that lags, so that gets time to catch up. */
+  private staysShort(source: string, head: number, block: number): boolean {
+    const missing = this.missing.get(source) ?? { block, since: Date.now() }
+    if (head >= missing.block) this.missing.delete(source)
+    else this.missing.set(source, missing)
+    return head < missing.block && Date.now() - missing.since > CATCH_UP_MS
+  }
 }

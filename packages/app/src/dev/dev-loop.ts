@@ -8,7 +8,7 @@ import { findFile } from '../config/files.ts'
 import type { Config, Override } from '../config/types.ts'
 import { reserveFreePort } from '../service/listen.ts'
 import { type BuildState, followBuild } from './build-state.ts'
-import { isLocal, wasReset } from './chain-reset.ts'
+import { isLocal, ResetWatch } from './chain-reset.ts'
 import { DevService } from './dev-service.ts'
 import { GeneratedTypes } from './generated-types.ts'
 import { loadDevConfig, loadProject } from './load-project.ts'
@@ -149,6 +149,7 @@ export class DevLoop {
 
   private async watchChains(signal: AbortSignal): Promise<void> {
     const { log } = this.options
+    const watch = new ResetWatch()
     while (!signal.aborted) {
       await pause(RESET_CHECK_MS, signal)
       const { service } = this
@@ -156,7 +157,7 @@ export class DevLoop {
       if (!service?.build || versionId === undefined || signal.aborted) continue
       for (const settings of service.build.config.sources.filter(isLocal)) {
         try {
-          if (!(await wasReset(service.db, versionId, settings))) continue
+          if (!(await watch.wasReset(service.db, versionId, settings))) continue
           log.warn({ source: settings.name }, 'the local chain was reset, so the source starts afresh')
           await forgetSources(service.db, [settings.name])
           this.resets++

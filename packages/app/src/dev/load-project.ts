@@ -5,7 +5,7 @@ import { findFile } from '../config/files.ts'
 import { loadConfig } from '../config/load.ts'
 import type { Config, Override } from '../config/types.ts'
 import { findUnknownNames } from '../handlers/unknown-names.ts'
-import { builtInViews } from '../views/definitions.ts'
+import { builtInViews, listViewFiles } from '../views/definitions.ts'
 import type { GeneratedTypes } from './generated-types.ts'
 
 /** `watch` is given the paths that matter without being read. */
@@ -15,6 +15,8 @@ export async function loadDevConfig(file: string, flags: Override[], watch: (fil
   watch(join(dirname(path), '.env'))
   const config = devConfig(await loadConfig(path, process.env, flags))
   for (const rules of config.activities.rules) watch(findFile(rules, config.directory))
+  // Their keeper would notice too, but a switch that a view has blocked is not tried again so soon.
+  for (const view of listViewFiles(config)) watch(join(config.directory, view.path))
   return config
 }
 

@@ -14,8 +14,7 @@ export class Saves {
     this.built = new Map()
     // Before the read, so that a save during the build leads to another.
     const add = (file: string): void => void this.built.set(file, stampOf(file))
-    // The views' keeper watches those itself.
-    const stop = observeReads((file) => /\.sql$/i.test(file) || add(file))
+    const stop = observeReads(add)
     try {
       return await work(add)
     } finally {

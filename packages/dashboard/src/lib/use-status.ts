@@ -9,6 +9,8 @@ export interface Sample {
 }
 
 const POLL_MS = 2_000
+/** Under `chainsink dev`, someone is waiting to see a save. */
+const DEV_POLL_MS = 500
 const MOST_SAMPLES = 300
 /** Charts space samples evenly, so after a gap this long they begin again. */
 const LONGEST_GAP_MS = 60_000
@@ -25,7 +27,7 @@ export function useStatus(): Loaded<Status> & { samples: Sample[] } {
       return status
     },
     [],
-    POLL_MS,
+    samples.current.at(-1)?.status.dev ? DEV_POLL_MS : POLL_MS,
   )
   return { ...loaded, samples: samples.current }
 }
