@@ -7,11 +7,13 @@ import { defineAnalyst } from './analyst/define.ts'
 import { defineCheck } from './check/define.ts'
 import { defineDeadLetters } from './dead-letters/define.ts'
 import { exampleText } from './define.ts'
+import { defineDev } from './dev/define.ts'
 import { defineExport } from './export/define.ts'
 import { defineInit } from './init/define.ts'
 import { defineInspect } from './inspect/define.ts'
 import { defineKeys } from './keys/define.ts'
 import { defineNetworks } from './networks/define.ts'
+import { defineReset } from './reset/define.ts'
 import { defineSchema } from './schema/define.ts'
 import { defineSnapshot } from './snapshot/define.ts'
 import { defineSourceControls } from './sources/define.ts'
@@ -25,11 +27,12 @@ import { defineVersions } from './versions/define.ts'
 /** Under the headings that `--help` lists them by. */
 const GROUPS = {
   'Set up:': [defineInit, defineAdd, defineCheck, defineNetworks, defineSchema, defineTypes],
-  'Index:': [defineStart, defineStatus],
+  'Index:': [defineStart, defineDev, defineStatus],
   'Read:': [defineSql, defineExport, defineAnalyst, defineActivities, defineInspect],
   'Operate:': [
     defineVersions,
     defineSourceControls,
+    defineReset,
     defineDeadLetters,
     defineSubscriptions,
     defineSnapshot,
