@@ -15,6 +15,7 @@ import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
 import { importHandlers } from './module.ts'
 import { type Code, codeOf, type ModuleFiles, pathFrom, placeOf, readModule } from './module-files.ts'
+import { checkRegisteredEntries } from './registered-entries.ts'
 
 /** The part of a version's `definition` that says what users' tables hold. */
 export type TablesDefinition = {
@@ -50,6 +51,7 @@ export async function findModule(path: string, config: Config): Promise<string |
 
 async function declare(config: Config): Promise<Declared> {
   const module = await loadModule(config)
+  checkRegisteredEntries(config, module?.handlers)
   const tables = [...(module?.handlers.tables ?? [])]
   const definition: TablesDefinition = {}
   for (const [at, entry] of config.tables.entries()) {
@@ -80,7 +82,7 @@ async function loadModule(config: Config): Promise<Declared['module']> {
   const home = realpathSync(config.directory)
   const files = await readModule(file, home)
   const handlers = await importHandlers(files, home)
-  for (const { selector } of handlers.registrations) {
+  for (const { selector } of [...handlers.registrations, ...(handlers.registering ?? [])]) {
     const problem = problemWithSelector(selector, config)
     if (problem)
       throw new ConfigError(
