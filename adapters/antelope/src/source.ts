@@ -27,10 +27,12 @@ import { FIRST_LOGGED_BLOCK } from './node/ship/coverage.ts'
 import { type AntelopeRaw, type Block, countItems, pack } from './raw.ts'
 import { discoverContract } from './state/discover.ts'
 import { loadRows } from './state/initial-rows.ts'
+import { RowReader } from './state/reader.ts'
 
 export class AntelopeSource implements ChainSource<AntelopeRaw> {
   readonly selectors: string[]
   readonly usesFacts = true
+  readonly reader: RowReader
   readonly initialRows?: (signal: AbortSignal) => AsyncIterable<TableRow[]>
   private readonly config: AntelopeConfig
   private readonly context: SourceContext
@@ -47,6 +49,7 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
     const urls = config.tuning.rpc_urls
     const rpc = urls ? new RpcClient(urls, config.connection, context, (signal) => this.ship.network(signal)) : null
     this.rpc = rpc
+    this.reader = new RowReader(rpc, this.decoder.catalog, config.name)
 
     const loaded = config.contracts.filter((contract) => contract.initial_rows)
     if (loaded.length === 0) return

@@ -6,6 +6,7 @@ import {
   type ChainCursor,
   type ChainSource,
   ConfigError,
+  type ContractReader,
   type DecodedBlock,
   type DiscoveredContract,
   type EventShape,
@@ -29,10 +30,12 @@ import { Neardata } from './node/neardata.ts'
 import { Rpc } from './node/rpc.ts'
 import type { NearRaw } from './raw.ts'
 import { balanceOf } from './state/balances.ts'
+import { viewReader } from './state/reader.ts'
 import { logsTransfersAsText } from './state/text-logs.ts'
 
 export class NearSource implements ChainSource<NearRaw> {
   readonly selectors: string[]
+  readonly reader: ContractReader
   private readonly patterns: string[]
   private readonly config: NearConfig
   private readonly node: Neardata
@@ -49,6 +52,7 @@ export class NearSource implements ChainSource<NearRaw> {
     this.config = config
     this.node = new Neardata(config, context)
     this.rpc = tuning.rpc_urls && new Rpc(tuning.rpc_urls, connection, context)
+    this.reader = viewReader(this.rpc, config.name)
     this.decoder = new Decoder(config, context)
   }
 

@@ -46,9 +46,10 @@ export interface TableId {
 }
 
 /** Both ends are included. */
-interface KeyRange {
+export interface KeyRange {
   from?: bigint
   to?: bigint
+  limit?: number
 }
 
 export interface RowPage {
@@ -192,7 +193,7 @@ function rowsRequest({ account, table, scope }: TableId, keys: KeyRange): object
     scope: String(scope),
     lower_bound: keys.from?.toString(),
     upper_bound: keys.to?.toString(),
-    limit: PAGE_SIZE,
+    limit: keys.limit ?? PAGE_SIZE,
     json: false,
     show_payer: true,
   }
@@ -203,7 +204,7 @@ function amountIn(row: Buffer, symbolCode: bigint): bigint | null {
   return row.length >= 16 && row.readBigUInt64LE(8) >> 8n === symbolCode ? row.readBigInt64LE() : null
 }
 
-async function unlessMissing<Result>(call: Promise<Result>): Promise<Result | null> {
+export async function unlessMissing<Result>(call: Promise<Result>): Promise<Result | null> {
   try {
     return await call
   } catch (error) {

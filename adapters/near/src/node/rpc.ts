@@ -10,11 +10,14 @@ import {
   type JsonObject,
   jsonBody,
   NodeError,
+  type ReadAnswer,
+  type ReadRequest,
   type SourceContext,
   type TokenInfo,
 } from '#core'
 import { STANDARDS, type Standard } from '../config.ts'
 import { isObject, parseExact } from '../decode/exact-json.ts'
+import type { ViewCall } from '../state/contract-call.ts'
 import { providerOver } from './sdk-provider.ts'
 
 const METADATA_METHODS: Record<Standard, string> = {
@@ -28,14 +31,19 @@ const ANSWERS =
   /^(UNKNOWN_(ACCOUNT|BLOCK)|GARBAGE_COLLECTED_BLOCK|NO_(GLOBAL_)?CONTRACT_CODE|CONTRACT_EXECUTION_ERROR)$/
 /** UNKNOWN_BLOCK means skipped and pruned alike; this many in a row are taken for pruned. */
 const SKIPS_TOLERATED = 10
+/** No node prunes blocks this near its final one. It may have got one since it was asked, or be one of several. */
+const RECENT_BLOCKS = 100
 const NO_STATE = ['UNKNOWN_BLOCK', 'GARBAGE_COLLECTED_BLOCK']
 
 class Refusal extends NodeError {
   readonly reason: string
+  /** What the contract's failure was, where it ran. */
+  readonly detail: string | undefined
 
-  constructor(endpoint: Endpoint, reason: string) {
+  constructor(endpoint: Endpoint, reason: string, detail?: Json) {
     super('refused', `${endpoint.label} answered ${reason}.`)
     this.reason = reason
+    this.detail = typeof detail === 'string' ? detail : undefined
   }
 }
 
@@ -107,6 +115,27 @@ export class Rpc {
       : { value, height: answer.block_height }
   }
 
+  /** A view call as of a block, or of the final one. Each endpoint is asked before state counts as pruned. */
+  callAt(call: ViewCall, block: ReadRequest['block'] | null, signal: AbortSignal): Promise<ReadAnswer> {
+    // A hash also makes sure of the network.
+    const blockQuery = block ? { blockId: block.hash ?? block.number } : { finality: 'final' as const }
+    const query = { contractId: call.contract, method: call.method, args: Buffer.from(call.args, 'base64'), blockQuery }
+    return this.pool.request({ method: 'query', signal }, async (endpoint, attemptSignal) => {
+      const provider = await providerOver((method, params) => this.exchange(endpoint, method, params, attemptSignal))
+      try {
+        const { result } = await provider.callFunctionRaw(query)
+        if (Array.isArray(result)) return { value: Buffer.from(result).toString('base64') }
+        throw new NodeError('unavailable', `${endpoint.label} answered a view call without a result.`)
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error
+        if (!NO_STATE.includes(error.reason)) return { reverted: error.detail ?? error.reason }
+        await this.pool.pace(endpoint, attemptSignal)
+        const { header } = await provider.viewBlock({ finality: 'final' })
+        throw lackOfState(endpoint, block?.number ?? header.height + 1, header.height)
+      }
+    })
+  }
+
   /** The account's WebAssembly; null when it has none, or the node does not hand it out. */
   async code(account: string, signal: AbortSignal): Promise<Buffer | null> {
     const query = { request_type: 'view_code', account_id: account, finality: 'final' }
@@ -142,21 +171,38 @@ export class Rpc {
 
   private send(method: string, params: unknown, signal: AbortSignal): Promise<JsonObject> {
     return this.pool.request({ method, signal }, (endpoint, attemptSignal) =>
-      this.exchange(endpoint, { jsonrpc: '2.0', id: 'chainsink', method, params }, attemptSignal),
+      this.exchange(endpoint, method, params, attemptSignal),
     )
   }
 
-  private async exchange(endpoint: Endpoint, json: unknown, signal: AbortSignal): Promise<JsonObject> {
+  private async exchange(
+    endpoint: Endpoint,
+    method: string,
+    params: unknown,
+    signal: AbortSignal,
+  ): Promise<JsonObject> {
+    const json = { jsonrpc: '2.0', id: 'chainsink', method, params }
     const reply = await httpRequest(endpoint, this.connection, { json }, signal)
     if (![200, 400, 422].includes(reply.status)) throw httpFailure(endpoint, reply)
     const body = jsonBody(endpoint, reply)
     const { result, error } = isObject(body) ? body : {}
     // Nodes report a failed view call inside a result.
-    if (isObject(result) && result.error) throw new Refusal(endpoint, 'CONTRACT_EXECUTION_ERROR')
+    if (isObject(result) && result.error) throw new Refusal(endpoint, 'CONTRACT_EXECUTION_ERROR', result.error)
     if (isObject(result)) return result
-    const reason = isObject(error) && isObject(error.cause) ? String(error.cause.name) : ''
-    throw ANSWERS.test(reason) ? new Refusal(endpoint, reason) : httpFailure(endpoint, reply)
+    const { name, info } = isObject(error) && isObject(error.cause) ? error.cause : {}
+    if (!ANSWERS.test(String(name))) throw httpFailure(endpoint, reply)
+    throw new Refusal(endpoint, String(name), isObject(info) ? info.vm_error : undefined)
   }
+}
+
+/** A node says the same of a block that it has yet to get, and of one that it has pruned. */
+function lackOfState(endpoint: Endpoint, block: number, final: number): NodeError {
+  if (block > final - RECENT_BLOCKS)
+    return new NodeError('behind', `${endpoint.label} does not have block ${block} yet.`, { outage: true })
+  return new NodeError('history_unavailable', `${endpoint.label} has no state of block ${block} for a view call.`, {
+    remedy: 'Add an archival node of this network to rpc_urls, or give the call acceptPresent: true.',
+    block,
+  })
 }
 
 /** Undefined when the contract lacks the standard's method. */

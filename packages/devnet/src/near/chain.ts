@@ -24,7 +24,7 @@ export interface Receipt {
 export interface Account {
   createdAt: number
   /** What its view methods return: always the same, or by their arguments and the height asked about. */
-  views?: Record<string, Json | ((args: JsonObject, height: number) => Json)>
+  views?: Record<string, Json | Uint8Array | ((args: JsonObject, height: number) => Json)>
   /** Stands for its WebAssembly. */
   code?: string
 }
@@ -73,6 +73,7 @@ export class NearChain {
   /** Blocks below this height are served as `null`, like those whose files a server has lost. */
   prunedBelow = 0
   private readonly blocks = new Map<number, Block>()
+  private readonly heights = new Map<string, number>()
   private readonly skipped = new Set<number>()
   private readonly seed: number
   private tip: BlockHeader | null = null
@@ -132,6 +133,11 @@ export class NearChain {
     return this.blocks.get(height)?.header ?? (this.skipped.has(height) ? undefined : this.idleHeader(height))
   }
 
+  /** Of a block that was appended. */
+  heightOf(hash: string): number | undefined {
+    return this.heights.get(hash)
+  }
+
   /** The made-up receipts of each block from a height on. */
   *receiptsFrom(from: number): Generator<[height: number, receipts: ExecutedReceipt[]]> {
     for (const [height, { receipts }] of this.blocks) if (height >= from && receipts) yield [height, receipts()]
@@ -163,6 +169,7 @@ export class NearChain {
       timestamp_nanosec: nanoseconds ?? String(afterTip ?? GENESIS_NANOSECONDS),
     }
     this.blocks.set(height, { header: this.tip, ...content })
+    this.heights.set(this.tip.hash, height)
     return this.tip
   }
 

@@ -20,6 +20,8 @@ export interface NearNodeOptions {
   archiveHost?: { url: string; below: number }
   /** Heights that this server has lost, and serves as `null`. */
   lost?: Set<number>
+  /** Its JSON-RPC has pruned the state of older blocks. */
+  stateFrom?: number
   /** Changes a block's message, alone or in an archive, as a faulty server would. */
   alter?: (message: JsonObject, height: number) => Json
   /** A reply to give for a path, in place of any other. */
@@ -71,7 +73,7 @@ export class NearNode implements SimulatedEndpoint {
   }
 
   private async answer(request: IncomingMessage, body: Buffer): Promise<NodeReply> {
-    if (request.method === 'POST') return answerRpc(this.chain, this.head, JSON.parse(body.toString()))
+    if (request.method === 'POST') return answerRpc(this.chain, this.head, JSON.parse(body.toString()), this.options)
     const { pathname, search, searchParams } = new URL(request.url ?? '/', this.url)
     this.requests.push(pathname)
     const intercepted = this.options.intercept?.(pathname)
