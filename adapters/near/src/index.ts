@@ -12,7 +12,7 @@ const fastnear: HistoryOffer<NearConfig, NearSource> = {
     if (transactions) return 'it does not list every transaction, as `transactions` needs'
     return contracts.some(({ address }) => address.includes('*')) ? 'it cannot list the blocks of every account' : null
   },
-  open: async (parts) => new (await import('./fetch/fastnear/service.ts')).Fastnear(parts),
+  open: async (parts) => new (await import('./fetch/history/fastnear.ts')).Fastnear(parts),
 }
 
 const near: Adapter<NearContract, JsonObject, NearTuning> = {

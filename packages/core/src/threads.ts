@@ -19,6 +19,8 @@ export type ThreadRunner<Input, Output> = (
 type Answer = { output: unknown } | { error: Error; fields: NodeErrorOptions & { fault?: NodeFault } }
 
 const IDLE_MS = 10_000
+/** With V8's default, each thread would come to hold 48 MB of garbage. */
+const THREAD_LIMITS = { maxYoungGenerationSizeMb: 24 }
 
 /** What each thread runs. As text, it needs no file of its own in the bundle. */
 const THREAD_PROGRAM = `
@@ -80,7 +82,8 @@ export class ThreadPool {
     const spare = this.idle.pop()
     clearTimeout(spare?.timer)
     // The process's own flags, such as --input-type, may not suit the program.
-    const thread = spare?.thread ?? new Worker(THREAD_PROGRAM, { eval: true, execArgv: [] })
+    const thread =
+      spare?.thread ?? new Worker(THREAD_PROGRAM, { eval: true, execArgv: [], resourceLimits: THREAD_LIMITS })
     thread.ref()
     return thread
   }

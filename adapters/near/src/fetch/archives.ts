@@ -3,7 +3,6 @@ import type { BlockHosts } from '../node/hosts.ts'
 import type { Transport } from '../node/transport.ts'
 import type { BlockReader } from './block-reader.ts'
 import type { Extract } from './message.ts'
-import { filesOfTgz } from './tgz.ts'
 
 export const ARCHIVE_BLOCKS = 10
 
@@ -12,7 +11,6 @@ const MISSES_TOLERATED = 3
 const MOST_PASSED_OVER = 100
 /** The waits before asking again after a passing fault. That is cheaper than ten single blocks. */
 const RETRY_DELAYS_MS = [100, 400]
-const MAX_UNPACKED_BYTES = 512 * 2 ** 20
 /** A server that lacks or forbids archives may serve blocks well, so these do not count against it. */
 const MISSES: NodeFault[] = ['unavailable', 'unusable', 'timeout']
 
@@ -86,12 +84,7 @@ function isPassing(error: unknown): boolean {
 }
 
 async function unpack(body: Buffer, first: number, reader: BlockReader, signal: AbortSignal): Promise<Extract[]> {
-  const blocks: Extract[] = []
-  for await (const file of filesOfTgz(body, MAX_UNPACKED_BYTES)) {
-    const block = await reader.read(file, signal)
-    if (block) blocks.push(block)
-  }
-  blocks.sort((a, b) => a.height - b.height)
+  const blocks = (await reader.readArchive(body, signal)).sort((a, b) => a.height - b.height)
   const misplaced = blocks.some(
     ({ height }, at) => height < first || height >= first + ARCHIVE_BLOCKS || height === blocks[at - 1]?.height,
   )

@@ -1,14 +1,14 @@
 import { onThreads } from '#core'
-import parseBlock, { type ParsedBlock } from '../thread-task.ts'
+import readBlocks from '../thread-task.ts'
 import { type Extract, PartialBlock, type Selection } from './message.ts'
 import { type Skim, skimFor } from './skim.ts'
 
-/** A smaller message is parsed in about the time that its result would take to come back from a thread. */
-const THREAD_FROM_BYTES = 512 * 1024
+/** Less than this is read in a millisecond or two, which a thread would not save. */
+const THREAD_FROM_BYTES = 256 * 1024
 
-const parseOnThread = onThreads('near', parseBlock)
+const readOnThread = onThreads('near', readBlocks)
 
-/** Reads block messages for one selection, each in the cheapest way that gives the same result as `extract`. */
+/** Reads blocks for one selection. It throws when one is damaged, and `PartialBlock` when one lacks a part. */
 export class BlockReader {
   private readonly selection: Selection
   private readonly skim: Skim
@@ -18,23 +18,26 @@ export class BlockReader {
     this.skim = skimFor(selection)
   }
 
-  /** Null for a height without a block. Throws when the message is damaged, and `PartialBlock` when it lacks a part. */
-  async read(message: Buffer, signal: AbortSignal): Promise<Extract | null> {
-    const header = this.skim(message)
-    if (header) {
-      const { height, hash, prevHash, nanoseconds } = header
-      return { ...header, raw: { height, hash, prevHash, nanoseconds, receipts: [] }, items: 0, bytes: 0 }
-    }
-    const { block, partial } = await this.parse(message, signal)
-    if (block && partial) throw new PartialBlock(block)
-    return block
+  /** Null for a height without a block. */
+  async readMessage(message: Buffer, signal: AbortSignal): Promise<Extract | null> {
+    return this.skim(message) ?? (await this.read(message, false, signal))[0] ?? null
   }
 
-  private async parse(message: Buffer, signal: AbortSignal): Promise<ParsedBlock> {
-    const { selection } = this
-    if (message.length < THREAD_FROM_BYTES) return parseBlock({ message, selection })
-    // The message may be a part of a larger buffer, all of which would be sent.
-    const copy = new Uint8Array(message)
-    return parseOnThread({ message: copy, selection }, signal, [copy.buffer])
+  /** The blocks of a ten-block file, in any order. The buffer is used up. */
+  readArchive(archive: Buffer, signal: AbortSignal): Promise<Extract[]> {
+    return this.read(archive, true, signal)
+  }
+
+  private async read(bytes: Buffer, isArchive: boolean, signal: AbortSignal): Promise<Extract[]> {
+    const reading = { bytes, isArchive, selection: this.selection }
+    // A message stays, since an error quotes it.
+    const moved = isArchive ? [bytes.buffer as ArrayBuffer] : []
+    const results = await (bytes.length < THREAD_FROM_BYTES
+      ? readBlocks(reading)
+      : readOnThread(reading, signal, moved))
+    return results.flatMap(({ block, partial }) => {
+      if (block && partial) throw new PartialBlock(block)
+      return block ?? []
+    })
   }
 }

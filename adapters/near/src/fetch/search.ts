@@ -38,26 +38,40 @@ export function hasNeedlessEscape(json: Buffer): boolean {
 /** Makes a test that is true of all JSON in which one of `keys` holds one of these accounts, or fits a pattern. */
 export function accountSearch(patterns: string[], keys: string[]): (json: Buffer) => boolean {
   const isWanted = addressTest(patterns)
-  const endings = shortestEndings(patterns).map((ending) => Buffer.from(`${ending}"`))
+  const needles = shortestEndings(patterns).map(needleOf)
   const quotedKeys = keys.map((key) => Buffer.from(`"${key}"`))
 
-  const endsAccount = (json: Buffer, ending: Buffer): boolean => {
-    for (const at of offsetsOf(json, ending)) {
-      if (isWanted(json.toString('latin1', json.lastIndexOf(QUOTE, at) + 1, at + ending.length - 1))) return true
+  const isInAccount = (json: Buffer, needle: Buffer): boolean => {
+    for (let at = json.lastIndexOf(needle); at >= 0; ) {
+      const opening = json.lastIndexOf(QUOTE, at)
+      if (opening < 0 || isWanted(stringAt(json, opening))) return true
+      at = json.lastIndexOf(needle, opening)
     }
     return false
   }
   const holdsAccount = (json: Buffer, key: Buffer): boolean => {
     for (const at of offsetsOf(json, key)) {
       const start = valueOffset(json, at + key.length)
-      if (json[start] !== QUOTE) return true
-      if (isWanted(json.toString('latin1', start + 1, json.indexOf(QUOTE, start + 1)))) return true
+      if (json[start] !== QUOTE || isWanted(stringAt(json, start))) return true
     }
     return false
   }
-  return endings.length <= MOST_PASSES
-    ? (json) => endings.some((ending) => endsAccount(json, ending))
+  return needles.length <= MOST_PASSES
+    ? (json) => needles.some((needle) => isInAccount(json, needle))
     : (json) => quotedKeys.some((key) => holdsAccount(json, key))
+}
+
+/** Right for an account, which holds no escape. */
+function stringAt(json: Buffer, opening: number): string {
+  return json.toString('latin1', opening + 1, json.indexOf(QUOTE, opening + 1))
+}
+
+/**
+ * Dots are rare in a block, and Node finds up to seven bytes by their last when it searches backwards. That is ten
+ * times as fast as a search for the whole account.
+ */
+function needleOf(account: string): Buffer {
+  return Buffer.from(/[^.]{1,6}\./.exec(account)?.[0] ?? account)
 }
 
 /** One search for `venear.dao` serves that account and `*.venear.dao`. */

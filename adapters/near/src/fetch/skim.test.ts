@@ -4,7 +4,7 @@ import { createTar } from 'nanotar'
 import { describe, expect, it } from 'vitest'
 import { eventLog, functionCall, NearChain } from '#devnet/near'
 import { signal } from '../test/harness.ts'
-import parseBlock from '../thread-task.ts'
+import readBlocks from '../thread-task.ts'
 import { BlockReader } from './block-reader.ts'
 import { PartialBlock } from './message.ts'
 import { skimFor } from './skim.ts'
@@ -86,8 +86,8 @@ describe('reading a block by searching its bytes', () => {
   it('gives what parsing gives, and refuses what parsing refuses', async () => {
     let skimmed = 0
     const agrees = fc.asyncProperty(body, selection, async (message, selection) => {
-      const parsed = await (async () => parseBlock({ message, selection }))().catch(String)
-      const read = await new BlockReader(selection).read(message, signal).then(
+      const parsed = await readBlocks({ bytes: message, isArchive: false, selection }).then(([only]) => only, String)
+      const read = await new BlockReader(selection).readMessage(message, signal).then(
         (block) => ({ block, partial: false }),
         (error) => (error instanceof PartialBlock ? { block: error.block, partial: true } : String(error)),
       )

@@ -1,4 +1,4 @@
-import { type Header, readHeader, type Selection } from './message.ts'
+import { type Extract, type Header, readHeader, type Selection } from './message.ts'
 import { accountSearch, hasNeedlessEscape, offsetsOf, skipSpace, valueOffset } from './search.ts'
 
 const SHARDS = Buffer.from('"shards"')
@@ -11,8 +11,8 @@ const LAST_KEYS = [
   ['"state_changes"', '{"shards":[{'],
 ] as const
 
-/** Gives the header of a block message that is whole and holds nothing wanted; null when it takes a parse to tell. */
-export type Skim = (message: Buffer) => Header | null
+/** Reads a block message that is whole and holds nothing wanted; null when it takes a parse to tell. */
+export type Skim = (message: Buffer) => Extract | null
 
 export function skimFor({ receipts, transactions }: Selection): Skim {
   if (transactions === true) return () => null
@@ -23,12 +23,18 @@ export function skimFor({ receipts, transactions }: Selection): Skim {
   return (message) => {
     if (namesAccount(message) || hasNeedlessEscape(message)) return null
     try {
-      return headerIfWhole(message)
+      const header = headerIfWhole(message)
+      return header && emptyBlock(header)
     } catch {
       // The parse says what is wrong.
       return null
     }
   }
+}
+
+function emptyBlock(header: Header): Extract {
+  const { height, hash, prevHash, nanoseconds } = header
+  return { ...header, raw: { height, hash, prevHash, nanoseconds, receipts: [] }, items: 0, bytes: 0 }
 }
 
 /** Parses the two ends of a message, and counts the shards between them. */

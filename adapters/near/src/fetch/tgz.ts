@@ -1,11 +1,12 @@
 import { createGunzip } from 'node:zlib'
+import { release } from './release.ts'
 
 /** A tar is made of records. Each entry has one for its header, and then enough for its content. */
 const RECORD = 512
 const [SIZE_AT, TYPE_AT] = [124, 156]
 const FILE_TYPES = ['0', '\0']
 /** Large enough to keep zlib busy, and small enough for the allocator to reuse. */
-const CHUNK_BYTES = 2 ** 18
+const CHUNK_BYTES = 2 ** 20
 
 /**
  * The files of a gzipped tar, each valid only until the next is asked for. They share one buffer: unpacking the whole
@@ -33,7 +34,9 @@ export async function* filesOfTgz(packed: Buffer, maxBytes: number): AsyncGenera
       filled = 0
       size = null
     }
+    release(chunk)
   }
+  release(entry)
   if (filled > 0) throw new Error('it ends within a file')
 }
 
@@ -51,5 +54,6 @@ function sizeIn(header: Buffer): number {
 function grown(entry: Buffer, length: number): Buffer<ArrayBuffer> {
   const larger = Buffer.allocUnsafe(length)
   entry.copy(larger, 0, 0, RECORD)
+  release(entry)
   return larger
 }

@@ -4,6 +4,7 @@ import { isObject } from '../decode/exact-json.ts'
 import { Archives } from '../fetch/archives.ts'
 import type { BlockReader } from '../fetch/block-reader.ts'
 import { type Extract, type Header, PartialBlock, readHeader } from '../fetch/message.ts'
+import { release } from '../fetch/release.ts'
 import { BlockHosts } from './hosts.ts'
 import { type Reply, Transport } from './transport.ts'
 
@@ -78,7 +79,7 @@ export class Neardata {
   ): Promise<Extract | null> {
     let partial: Extract | null = null
     const parse = (body: Buffer): Promise<Extract | null> =>
-      reader.read(body, signal).catch((error: unknown) => {
+      reader.readMessage(body, signal).catch((error: unknown) => {
         if (error instanceof PartialBlock && error.block.height === height) partial = error.block
         throw error
       })
@@ -201,6 +202,7 @@ export class Neardata {
     try {
       const block = await parse(reply.body)
       if (block && block.height !== height) throw new Error(`it is block ${block.height}`)
+      release(reply.body)
       return block
     } catch (cause) {
       const problem = cause instanceof SyntaxError ? 'the reply is not JSON' : describeError(cause)
