@@ -123,7 +123,7 @@ describe('indexing', () => {
     project.writeConfig({ sources: { main: sourceConfig(await minedNetwork(chain, 60, 2, 7)) } })
     const refused = await project.run('start', '--once')
     expect(refused.code).toBe(1)
-    expect(refused.stderr).toMatch(/Error: main: .*(another network|was reset).*give the source a new name/)
+    expect(refused.stderr).toMatch(/Error: main: .*(another network|was reset).*chainsink reset main/)
     expect(await snapshot()).toEqual(before)
   })
 

@@ -13,7 +13,9 @@ import { headerAt } from './open-source.ts'
 /** Often enough that nodes which forget old blocks still have the checkpoint. */
 const CHECKPOINT_REFRESH_MS = 10 * 60_000
 
-const NEW_NETWORK = 'Check its urls. To index the new network, give the source a new name and bump app_version.'
+function newNetworkRemedy(source: string): string {
+  return `Check its urls. To forget the old network and index this one, run "chainsink reset ${source}".`
+}
 
 /** The error for a block that was final and is no longer on the node's chain. */
 export function finalBlockReplaced(laneState: LaneState, chain: ChainCursor, block: number): ChainsinkError {
@@ -22,16 +24,16 @@ export function finalBlockReplaced(laneState: LaneState, chain: ChainCursor, blo
   if (block > chain.final && laneState.config.confirmations === null) {
     const message = `The node of source "${source}" has another block ${block} than the final one, and does not call its own final.`
     return new NodeError('behind', message, {
-      remedy: 'If this lasts, the node is stuck on a fork: take it out of urls.',
+      remedy: `If this lasts, the node is stuck on a fork: take it out of urls. If it is a local chain that was restarted, run "chainsink reset ${source}".`,
     })
   }
   if (chain.final === chain.head && laneState.config.confirmations === null) {
     const message = `The network of source "${source}" was reset, or is another one: final block ${block} is not the one that was seen before.`
-    return new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
+    return new ChainsinkError('network_changed', message, { remedy: newNetworkRemedy(source) })
   }
   const message = `Source "${source}" met a reorg deeper than finality, or a reset network: final block ${block} is not the one that was seen before.`
   return new ChainsinkError('deep_reorg', message, {
-    remedy: `Check the node. If its chain is right, restart once with --start-block ${source}=N, N being at or below the first replaced block, and raise confirmations. An N that is too high is refused, with the right one. If you have just bumped app_version, put the active one back for that start.`,
+    remedy: `Check the node. If its chain is right, restart once with --start-block ${source}=N, N being at or below the first replaced block, and raise confirmations. An N that is too high is refused, with the right one. If you have just bumped app_version, put the active one back for that start. If a local chain was restarted, run "chainsink reset ${source}".`,
   })
 }
 
@@ -103,14 +105,14 @@ export class NetworkGuard {
       throw new ChainsinkError(
         'network_changed',
         `The node of source "${source}" serves another network than the one indexed: ${difference}.`,
-        { remedy: NEW_NETWORK },
+        { remedy: newNetworkRemedy(source) },
       )
     }
     const { checkpoint } = this
     // On one chain, a lower block is never the later one.
     if (checkpoint?.time != null && chain.head < checkpoint.number && (chain.headTime ?? 0) > checkpoint.time) {
       const message = `The network of source "${source}" was reset: its head is ${chain.head}, yet newer than block ${checkpoint.number} was.`
-      throw new ChainsinkError('network_changed', message, { remedy: NEW_NETWORK })
+      throw new ChainsinkError('network_changed', message, { remedy: newNetworkRemedy(source) })
     }
   }
 }

@@ -64,7 +64,7 @@ export class ReplacedHistory {
       })
     }
     throw new ChainsinkError('network_changed', `${refusal} The node confirms none of the indexed blocks.`, {
-      remedy: `Check its urls. If the network was reset, give the source a new name and bump app_version, or discard its rows and archive by starting once with ${restart}.`,
+      remedy: `Check its urls. If the network was reset, run "chainsink reset ${source}", or discard its rows and archive by starting once with ${restart}.`,
     })
   }
 
