@@ -8,6 +8,9 @@ import type { Snapshot } from './snapshot.ts'
 import { type AdapterLookup, SourceCache } from './source-cache.ts'
 import type { SourceView } from './source-view.ts'
 
+/** PostgreSQL has no error code for this, which functions such as pg_get_viewdef meet. */
+const GONE_FROM_CATALOG = /could not open relation with OID|cache lookup failed for/
+
 export interface ReaderOptions {
   /** A hot standby, which then serves the reads. */
   replica?: Database
@@ -43,8 +46,8 @@ export class Reader implements Queryable {
     try {
       return await attempt()
     } catch (error) {
-      // A version was dropped after the snapshot saw it; the next snapshot will not.
-      if (sqlState(error) === UNDEFINED_TABLE) return attempt()
+      // A version or a view was dropped after the snapshot saw it; the next snapshot will not.
+      if (sqlState(error) === UNDEFINED_TABLE || GONE_FROM_CATALOG.test(String(error))) return attempt()
       throw error
     }
   }
