@@ -56,7 +56,7 @@ describe('abi', () => {
   it.each([
     [{ abi: 'missing.json' }, 'missing.json does not exist'],
     [{ abi: 'unverified.json' }, 'Contract source code not verified'],
-    [{ abi: 'cut.json' }, 'cut.json is not an ABI'],
+    [{ abi: 'cut.json' }, 'cut.json:1:9: not valid JSON'],
     [{ abi: 'other.json' }, 'expected a list of ABI entries'],
     [{ abi: [] }, 'holds no event'],
     [{ abi: 'event Open(address who' }, 'is not a signature'],

@@ -45,7 +45,9 @@ export async function wantedBy(config: Config): Promise<Wanted[]> {
   if (!module) return tables
 
   const isIn = (stored: TablesDefinition): boolean => isDeepStrictEqual(stored.handlers?.code, module.code)
-  const handlers = module.handlers.registrations.map(({ selector, argNames = [] }): Wanted => {
+  const { registrations, registering = [] } = module.handlers
+  const selections: { selector: Selector; argNames?: string[] }[] = [...registrations, ...registering]
+  const handlers = selections.map(({ selector, argNames = [] }): Wanted => {
     const subjectAt = (word?: string): string =>
       `${placeOf(word, module.files)}: the handler of ${selector.event ?? 'any event'}`
     const values = argNames.map((name) => ({ subject: subjectAt(name), path: [name] }))
