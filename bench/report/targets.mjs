@@ -1,6 +1,7 @@
 import { median } from '../lib/statistics.mjs'
 import { KINDS, REQUESTS_PER_SECOND } from '../scenarios/api.mjs'
 import { LATENCY_MS } from '../scenarios/backfill.mjs'
+import { MAINNET_BLOCKS, YEAR_REQUESTS } from '../scenarios/history.mjs'
 import { FAMILIES } from '../scenarios/index.mjs'
 import { READS } from '../scenarios/reads.mjs'
 import { CROWD_FACTOR, EVENTS_PER_SECOND } from '../scenarios/stream.mjs'
@@ -42,6 +43,29 @@ export function targets(samples, { clients }) {
   const [streams, crowd] = [clients, CROWD_FACTOR * clients].map(
     (count) => `${count} SSE clients at ${EVENTS_PER_SECOND} events a second`,
   )
+  const nearScan = (key) => of('near-ratio', key) / of('near-ratio', 'plainMs')
+  const history = [
+    ['Quiet NEAR scan of ten-block files: CPU time against `JSON.parse` of the bytes', nearScan('oursMs'), under(0.5)],
+    ['Quiet NEAR scan of single blocks: the same', nearScan('singlyMs'), under(0.5)],
+    [
+      "Stellar ledgers for USDC: speed against the SDK's decoding",
+      of('stellar-ratio', 'plainMs') / of('stellar-ratio', 'oursMs'),
+      atLeast(10),
+    ],
+    ...Object.keys(MAINNET_BLOCKS).flatMap((name) => [
+      [`${name}: peak memory on mainnet blocks`, of(`${name}-mainnet-long`, 'rss'), under(400, ' MiB')],
+      [
+        `${name}: peak memory at ten times the blocks`,
+        ratio('rss', `${name}-mainnet-long`, `${name}-mainnet`),
+        under(1.3),
+      ],
+    ]),
+    ...Object.entries(YEAR_REQUESTS).map(([name, limit]) => [
+      `${name}: requests for a year of a quiet contract`,
+      of(`${name}-year`, 'calls'),
+      under(limit, ''),
+    ]),
+  ]
   const rows = [
     ...cold('Cold backfill', 'cold'),
     ...cold('Plain start', 'plain', 'cold'),
@@ -82,6 +106,7 @@ export function targets(samples, { clients }) {
       atLeast(1 / 3, '×', '1/3'),
     ]),
     ['RPC calls for a sparse contract over 10 million blocks', of('sparse', 'calls'), under(200, '')],
+    ...history,
     [`${streams}: commit to arrival, p99`, of('stream', 'p99'), under(100, ' ms')],
     [`${streams}: events lost`, of('stream', 'failed'), atMost(0, '')],
     // The margin is for the indexer's own queries, which vary with how blocks fall into commits.

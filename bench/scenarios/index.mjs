@@ -2,6 +2,7 @@ import { CHAINS } from '#devnet'
 import { launch } from '../lib/processes.mjs'
 import { coldAndBump, family, fiveSources, latency, noTimestamps, plain, sparse } from './backfill.mjs'
 import { handlerAndBump, manyKeys } from './handlers.mjs'
+import { mainnet, year } from './history.mjs'
 import { reads } from './reads.mjs'
 import { scaleAndApi } from './scale.mjs'
 import { stream } from './stream.mjs'
@@ -35,5 +36,7 @@ export const STEPS = [
   { names: ['sparse'], run: sparse },
   { names: ['stream', 'crowd'], run: stream },
   { names: ['antelope-traces'], run: antelopeTraces },
+  { names: ['mainnet'], run: mainnet },
+  { names: ['year'], run: year },
   { names: ['scale', 'api', 'upgrade'], run: scaleAndApi },
 ]
