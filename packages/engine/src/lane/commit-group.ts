@@ -26,10 +26,13 @@ export class CommitGroup {
   private readonly emptied = new Wakeup()
   private readonly rows: RowSet
   private readonly final: number
+  private readonly mostUnsentBytes: number
 
   constructor(source: string, final: number, keepsEvents = false) {
     this.rows = new RowSet(source, keepsEvents)
     this.final = final
+    // Decoded events that wait for long outlive V8's young heap, which costs more than handling them.
+    this.mostUnsentBytes = keepsEvents ? LEAST_SENT_BYTES : MAX_UNSENT_BYTES
   }
 
   get eventCount(): number {
@@ -85,7 +88,7 @@ export class CommitGroup {
 
   private isFull(): boolean {
     const unsentItems = this.archive.reduce((sum, { items }) => sum + items, 0)
-    return this.rows.byteCount >= MAX_UNSENT_BYTES || unsentItems >= MAX_UNSENT_ITEMS
+    return this.rows.byteCount >= this.mostUnsentBytes || unsentItems >= MAX_UNSENT_ITEMS
   }
 
   private async addBlocks(blocks: Iterable<DecodedBlock>, giveWay: () => Promise<void> | undefined): Promise<void> {
