@@ -109,7 +109,7 @@ async function refuseChangedChains(tx: Transaction, config: VersionConfig): Prom
       throw new ConfigError(
         `${config.locate(['sources', name, 'chain'])}: source "${name}" was indexed as ${chain} and is now ${now}.`,
         {
-          remedy: 'Give the source a new name.',
+          remedy: `Give it a new name, or forget what it has indexed with "chainsink reset ${name}".`,
         },
       )
     }
