@@ -1,4 +1,5 @@
 import type { BlockSpan, JsonObject, RawBatch } from '#core'
+import { stepOf } from './decode/event-id.ts'
 
 /** What the archive stores. Later releases must keep reading it. */
 export interface SorobanRaw {
@@ -67,12 +68,19 @@ export interface FetchScope {
   transactions: boolean | ReadonlySet<string>
 }
 
+export const NOTHING: FetchScope = { contracts: new Set(), transactions: false }
+
 /** The ledgers from the start of a span up to `to`, which may fall short of the span's end. */
 export interface Stretch {
   to: number
   ledgers: RawLedger[]
   /** The first ledger that has transactions but no classic events; null for none, undefined where the route cannot tell. */
   withoutClassicEvents?: number | null
+}
+
+/** Fees are charged before the first transaction, and are events only where classic operations are. */
+export function startsWithFee(ledger: RawLedger | undefined): boolean {
+  return ledger?.events[0]?.[0] === stepOf(0, 0)
 }
 
 export function itemsIn({ events, skipped = [], detail }: RawLedger): number {

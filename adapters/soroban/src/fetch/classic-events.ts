@@ -1,11 +1,10 @@
 import { type BlockSpan, childController, describeError, isNodeFault, type Logger } from '#core'
 import type { SorobanContract } from '../config.ts'
 import { assetsOn } from '../decode/asset.ts'
-import { stepOf } from '../decode/event-id.ts'
 import { covers, TOKEN_LAYOUTS } from '../decode/standards.ts'
 import type { Call, RpcClient } from '../node/rpc.ts'
 import { PrunedError } from '../node/rpc-errors.ts'
-import type { FetchScope, Stretch } from '../raw.ts'
+import { NOTHING, type Stretch, startsWithFee } from '../raw.ts'
 import type { ChainState } from '../state/contract-state.ts'
 import { readLedger } from './ledgers/ledger-meta.ts'
 import { getLedgers } from './ledgers-route.ts'
@@ -14,7 +13,6 @@ const LOOK_EVERY_MS = 60_000
 /** Indexing waits for a look, which is only advice. */
 const LONGEST_LOOK_MS = 5_000
 const MOST_CONTRACTS_LOOKED_UP = 20
-const NOTHING: FetchScope = { contracts: new Set(), transactions: false }
 const ASSET_LAYOUTS = TOKEN_LAYOUTS.filter(({ standard }) => standard === 'sep41')
 
 interface WireTransaction {
@@ -71,8 +69,7 @@ export class ClassicEventsWatch {
   /** Takes each stretch as it is fetched. It never fails for a node's sake. */
   async review(from: number, { to, ledgers, withoutClassicEvents }: Stretch, parent: AbortSignal): Promise<void> {
     if (withoutClassicEvents === null || Date.now() < this.nextLookAt) return
-    const showsFees = ledgers[0]?.events[0]?.[0] === stepOf(0, 0)
-    if (withoutClassicEvents === undefined && showsFees) return
+    if (withoutClassicEvents === undefined && startsWithFee(ledgers[0])) return
     this.nextLookAt = Date.now() + LOOK_EVERY_MS
     const limited = childController(parent)
     const timer = setTimeout(() => limited.abort(), LONGEST_LOOK_MS)

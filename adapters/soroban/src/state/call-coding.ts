@@ -3,7 +3,7 @@ import { describeError, type Json } from '#core'
 import { spellAddress } from '../addresses.ts'
 import { decodeScVal } from '../decode/scval.ts'
 import { sdkXdr } from '../decode/xdr/sdk.ts'
-import { type SorobanCall, type SorobanValue, WIDE_INTEGERS } from './call-values.ts'
+import { type SorobanCall, type SorobanValue, WIDE_INTEGERS } from './call-options.ts'
 
 /** What the node is asked, and its answer stored under. The arguments are base64 ScVals. */
 export type EncodedCall = { contract: string; method: string; args: string[] }

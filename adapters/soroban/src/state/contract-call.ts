@@ -1,5 +1,5 @@
 import type { ContractRead, Json } from '#core'
-import type { SorobanCall, SorobanResults } from './call-values.ts'
+import type { SorobanCall, SorobanResults } from './call-options.ts'
 
 /** The SDK is loaded with the first call, since it would slow every start. */
 let coding: Promise<typeof import('./call-coding.ts')> | undefined

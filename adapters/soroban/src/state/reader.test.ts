@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest'
 import type { ContractRead } from '#core'
 import { accountAddress, contractAddress, scv } from '#devnet/soroban'
 import { alteredEndpoint, openSource, signal, startNode } from '../test/harness.ts'
-import type { SorobanValue } from './call-values.ts'
+import type { SorobanValue } from './call-options.ts'
 import { sorobanCall } from './contract-call.ts'
 
 const [contract, ann] = [contractAddress('pool'), accountAddress('ann')]

@@ -1,6 +1,6 @@
 import { isNodeFault, type Logger, NodeError } from '#core'
-import { stepOf } from '../../decode/event-id.ts'
 import { PrunedError } from '../../node/rpc-errors.ts'
+import { startsWithFee } from '../../raw.ts'
 import type { SorobanSource } from '../../source.ts'
 
 const LEDGERS_BETWEEN_LOOKS = 10_000
@@ -49,8 +49,7 @@ export class ClassicGaps {
   private async nodeHasThem(ledger: number, signal: AbortSignal): Promise<boolean> {
     try {
       for await (const { raw } of this.node.fetchRange({ from: ledger, to: ledger, only: ['events/*'] }, signal)) {
-        const startsWithFee = raw.ledgers[0]?.events[0]?.[0] === stepOf(0, 0)
-        if (startsWithFee) return true
+        if (startsWithFee(raw.ledgers[0])) return true
       }
     } catch (error) {
       if (!isNodeFault(error, 'history_unavailable')) throw error

@@ -1,4 +1,4 @@
-import { type BlockSpan, type HistoryParts, type Logger, prefetch } from '#core'
+import { type BlockSpan, type HistoryParts, prefetch } from '#core'
 import type { SorobanConfig } from '../../config.ts'
 import type { FetchScope } from '../../raw.ts'
 import type { LedgerReading } from '../ledgers/ledger-meta.ts'
@@ -11,7 +11,7 @@ import { hasChecksum } from './zstd.ts'
 const MOST_LEDGERS_AHEAD = 256
 
 /** What to make of each ledger. */
-export interface Reading {
+export interface LedgerScope {
   selection: FetchScope
   passphrase: string
 }
@@ -60,25 +60,25 @@ export class LakeFiles {
   }
 
   /** The wanted ledgers that the file of the first one holds; none when it is missing. */
-  async read(wanted: BlockSpan, reading: Reading, signal: AbortSignal): Promise<LedgerReading[]> {
+  async read(wanted: BlockSpan, scope: LedgerScope, signal: AbortSignal): Promise<LedgerReading[]> {
     const named = batchAround(wanted.from, this.layout)
-    const job = { named, wanted, ...reading, maxLedgerBytes: this.parts.connection.maxReplyBytes }
+    const job = { named, wanted, ...scope, maxLedgerBytes: this.parts.connection.maxReplyBytes }
     const scan = async (bytes: Buffer, attemptSignal: AbortSignal): Promise<LedgerReading[]> => {
       const isChecked = hasChecksum(bytes)
       const ledgers = await scanBatchFile({ bytes, ...job }, attemptSignal)
-      if (!isChecked) this.warnOfChecksums(this.parts.context.log, wanted.from)
+      if (!isChecked) this.warnOfChecksums(wanted.from)
       return ledgers
     }
     return (await this.get(wanted.from, scan, signal)) ?? []
   }
 
   /** The ledgers of a span in order, without those that the lake lacks, which end it. */
-  async *each(span: BlockSpan, reading: Reading, signal: AbortSignal): AsyncGenerator<LedgerReading> {
+  async *each(span: BlockSpan, scope: LedgerScope, signal: AbortSignal): AsyncGenerator<LedgerReading> {
     const mostFiles = Math.max(2, Math.floor(MOST_LEDGERS_AHEAD / this.layout.ledgersPerBatch))
     const concurrency = Math.min(this.parts.connection.concurrency, mostFiles)
     const read = async (wanted: BlockSpan, taskSignal: AbortSignal): Promise<[BlockSpan, LedgerReading[]]> => [
       wanted,
-      await this.read(wanted, reading, taskSignal),
+      await this.read(wanted, scope, taskSignal),
     ]
     for await (const [wanted, ledgers] of prefetch(this.batches(span), concurrency, read, signal)) {
       if (ledgers[0]?.sequence !== wanted.from) return
@@ -121,10 +121,10 @@ export class LakeFiles {
     )
   }
 
-  private warnOfChecksums(log: Logger, ledger: number): void {
+  private warnOfChecksums(ledger: number): void {
     if (this.warnedOfChecksums) return
     this.warnedOfChecksums = true
-    log.warn(
+    this.parts.context.log.warn(
       { ledger },
       `The data lake's file of ledger ${ledger} has no checksum, so damage to an event could go unseen. ` +
         'Prefer a lake that Galexie wrote.',

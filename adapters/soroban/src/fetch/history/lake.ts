@@ -8,19 +8,15 @@ import {
   type RawBatch,
 } from '#core'
 import type { SorobanConfig } from '../../config.ts'
-import { batchOf, type FetchScope, itemsIn, type RawLedger, type SorobanRaw } from '../../raw.ts'
+import { NOTHING, type SorobanRaw } from '../../raw.ts'
 import type { SorobanSource } from '../../source.ts'
 import type { LedgerReading } from '../ledgers/ledger-meta.ts'
 import { ClassicGaps } from './classic-gaps.ts'
 import { newestIn, oldestIn } from './extent.ts'
-import { LakeFiles, type Reading } from './lake-files.ts'
+import { LakeFiles, type LedgerScope } from './lake-files.ts'
 import { batchAround, FIRST_LEDGER } from './layout.ts'
 import { linkedLedgers } from './links.ts'
-
-const MAX_ITEMS = 2_000
-/** On a slow lake or a quiet stretch, progress is still committed this often. */
-const MAX_AGE_MS = 1000
-const NOTHING: FetchScope = { contracts: new Set(), transactions: false }
+import { OpenBatch } from './open-batch.ts'
 
 /** A data lake (SEP-54), which holds the same ledgers as getLedgers gives. */
 export class Lake implements BlockService<SorobanRaw> {
@@ -63,45 +59,37 @@ export class Lake implements BlockService<SorobanRaw> {
 
   async *fetchRange(range: BlockRange, signal: AbortSignal): AsyncGenerator<RawBatch<SorobanRaw>> {
     const { node } = this.parts
-    const reading = { selection: node.scopeOf(range), passphrase: await node.passphrase(signal) }
-    const begin = (from: number) => ({ from, to: from - 1, ledgers: [] as RawLedger[], items: 0, at: Date.now() })
-    let open = begin(range.from)
-    const finished = (): RawBatch<SorobanRaw>[] =>
-      open.to < open.from ? [] : [batchOf(open, open.ledgers, reading.passphrase)]
-    open.to = Math.max(open.to, Math.min(range.to, FIRST_LEDGER - 1))
+    const scope = { selection: node.scopeOf(range), passphrase: await node.passphrase(signal) }
+    const batch = new OpenBatch(range.from, scope.passphrase)
+    if (range.from < FIRST_LEDGER) batch.add(Math.min(range.to, FIRST_LEDGER - 1), null)
     try {
-      for await (const { sequence, matched, hasClassicEvents } of this.ledgers(range, reading, signal)) {
+      for await (const { sequence, matched, hasClassicEvents } of this.ledgers(range, scope, signal)) {
         if (hasClassicEvents === false) await this.classicGaps.review(sequence, signal)
-        open.to = sequence
-        if (matched) open.ledgers.push(matched)
-        open.items += matched ? itemsIn(matched) : 0
-        if (open.items < MAX_ITEMS && Date.now() - open.at < MAX_AGE_MS) continue
-        const batches = finished()
-        open = begin(sequence + 1)
-        yield* batches
+        batch.add(sequence, matched)
+        if (batch.isDue) yield* batch.take()
       }
-      if (open.to < range.to) throw lacking(open.to + 1)
+      if (batch.to < range.to) throw lacking(batch.to + 1)
     } catch (error) {
       // The ledgers before the one that failed are good, and the node may not have them.
-      if (!signal.aborted) yield* finished()
+      if (!signal.aborted) yield* batch.take()
       throw error
     }
-    yield* finished()
+    yield* batch.take()
   }
 
-  private async *ledgers(range: BlockSpan, reading: Reading, signal: AbortSignal): AsyncGenerator<LedgerReading> {
+  private async *ledgers(range: BlockSpan, scope: LedgerScope, signal: AbortSignal): AsyncGenerator<LedgerReading> {
     const span = { from: Math.max(range.from, FIRST_LEDGER), to: range.to }
     if (span.from > span.to) return
     const files = await this.files(signal)
     // The ledgers on either side are not wanted, but they link this range to those around it.
     const neighbour = async (at: number): Promise<LedgerReading | undefined> => {
       if (at < FIRST_LEDGER) return undefined
-      const bare = { ...reading, selection: NOTHING }
+      const bare = { ...scope, selection: NOTHING }
       const [ledger] = await files.read({ from: at, to: at }, bare, signal).catch(() => [])
       return ledger
     }
     const neighbours = { before: neighbour(span.from - 1), after: neighbour(span.to + 1) }
-    yield* linkedLedgers(files.each(span, reading, signal), neighbours)
+    yield* linkedLedgers(files.each(span, scope, signal), neighbours)
   }
 
   private async files(signal: AbortSignal): Promise<LakeFiles> {
