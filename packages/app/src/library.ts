@@ -1,8 +1,10 @@
 // What `import … from 'chainsink'` gives, but for `createIndexer`, which loads handlers and so cannot be loaded by them.
 
+export { antelopeRows } from '#adapters/antelope/contract-call'
 export { concordiumCall } from '#adapters/concordium/contract-call'
 export { evmCall } from '#adapters/evm/contract-call'
 export { abiEvent } from '#adapters/evm/typed-event'
+export { nearView } from '#adapters/near/contract-call'
 export { sorobanCall } from '#adapters/soroban/contract-call'
 export type { ContractRead, SourceTrace, TraceEvent, TraceFrame, TraceRevert } from '#core'
 export type {
