@@ -85,7 +85,8 @@ describe('tables and handlers through the command', () => {
 
   test('after a bump the old version follows the head with its own tables and code', async () => {
     configure({ app_version: '2', auto_activate: false, tables: [moves('text')] })
-    const cli = await project.start()
+    // With rows of its own, the new version can go on below while the old one is frozen.
+    const cli = await project.start('--rebuild')
     network.reorg!(2)
     network.mine(2, 4)
     await project.waitForBlock('eth', network.head, '2')
