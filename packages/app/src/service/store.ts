@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { ChainsinkError, ConfigError, describeError, type Logger } from '#core'
-import { checkSameDatabase, Database } from '#postgres'
+import { checkSameDatabase, Database, hasPendingMigrations } from '#postgres'
 import { isInitialised, migrate } from '#sink'
 import { publishViews } from '#views'
 import { devConfig } from '../config/dev-config.ts'
@@ -82,9 +82,9 @@ export interface CommandContext extends Store {
   log: Logger
 }
 
-/** For commands that work on what `init` or `start` has set up. They create nothing, but do bring an older schema up to date. */
+/** For commands that work on what `init` or `start` has set up. They create nothing, but do bring an older schema up to date, unless `readOnly`. */
 export async function withStore<Result>(
-  options: { config: string; dev?: boolean },
+  options: { config: string; dev?: boolean; readOnly?: boolean },
   work: (context: CommandContext) => Promise<Result>,
 ): Promise<Result> {
   const loaded = await loadConfig(options.config)
@@ -97,7 +97,8 @@ export async function withStore<Result>(
         remedy: options.dev ? 'Run "chainsink dev".' : 'Run "chainsink init" or "chainsink start".',
       })
     }
-    await migrate(store.db, publishViews)
+    // Either refuses the schema of a newer release.
+    await (options.readOnly ? hasPendingMigrations(store.db) : migrate(store.db, publishViews))
     return await work({ ...store, config, log })
   } finally {
     await store.close()
