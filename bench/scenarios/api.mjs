@@ -97,14 +97,24 @@ async function idle(trials, run) {
   }
 }
 
+/** Events a second from one commit to another. Commits are seconds apart, so a fixed window would gain or lose a whole one. */
+function rateBetween(first, last) {
+  if (!first || first === last) return undefined
+  return ((last.block - first.block) * LOGS_PER_BLOCK * 1000) / (last.at - first.at)
+}
+
 /** The same process serves one version and backfills the next. The load ends early if the backfill does. */
 async function duringBackfill(trials, run, makers) {
   const server = await serve({ ...run, version: 2, profile: trials.profileName('api-backfill') })
   const http = client(server.url, TIMEOUT_MS)
   let backfilling = true
+  const commits = []
   const look = async () => {
-    const query = `select status = 'backfilling' from chainsink.versions where app_version = '2.0.0'`
-    backfilling = await run.db.value(query).catch(() => false)
+    const query = `select status, block_num::int as block
+      from chainsink.versions join chainsink.cursors using (app_version) where app_version = '2.0.0'`
+    const [{ status, block } = {}] = await run.db.rows(query).catch(() => [])
+    backfilling = status === 'backfilling'
+    if (backfilling && block !== commits.at(-1)?.block) commits.push({ block, at: performance.now() })
   }
   let watch
   try {
@@ -113,10 +123,9 @@ async function duringBackfill(trials, run, makers) {
     const usage = meters(run.db, server)
     await look()
     watch = setInterval(look, 100)
-    const reached = () => run.db.value(`select block_num::int from chainsink.cursors where app_version = '2.0.0'`)
-    const [before, began] = [await reached(), performance.now()]
     const replies = await load(http, makers, trials.options.seconds, () => backfilling)
-    const backfilled = (((await reached()) - before) * LOGS_PER_BLOCK * 1000) / (performance.now() - began)
+    // The first look saw no commit happen.
+    const backfilled = rateBetween(commits[1], commits.at(-1))
     if (replies.length === 0) console.error('The backfill ended before the load began. Give more --blocks.')
     record(trials, run, 'api-backfill', replies, { ...usage(), backfilled })
   } finally {
