@@ -11,6 +11,7 @@ import { closeAtEnd } from '../support/cleanup.ts'
 import { expectedState, expectIndexed, storedState } from '../support/oracle.ts'
 import { ROOT } from '../support/paths.ts'
 import { createProject, type Project } from '../support/project.ts'
+import { until } from '../support/until.ts'
 
 /** Objects of every kind that a snapshot carries, made in an order that they cannot be remade in. */
 const EXTRAS = String.raw`
@@ -68,6 +69,7 @@ describe('snapshot and restore', () => {
   it('moves one consistent state to the embedded server and back, under another schema name', async () => {
     const cli = await origin.start()
     await origin.waitForBlock('eth', 100)
+    await until(async () => (await cli.get('/v1/status')).body.sources[0].unindexed_partitions === 0)
     await origin.query(EXTRAS)
     const key = await createKey(origin, '--admin')
     const mining = setInterval(() => network.mine(1, 2), 200)
