@@ -7,7 +7,7 @@ import { commandLine, commandsBelow, usageError } from '../support/command-line.
 import { BIN, ROOT } from '../support/paths.ts'
 
 /** These print no data: only a line on what they did. */
-const WITHOUT_JSON = /^(init|start|pause|resume|snapshot|restore|keys revoke|versions drop)$/
+const WITHOUT_JSON = /^(init|start|dev|pause|resume|snapshot|restore|keys revoke|versions drop)$/
 
 const program = commandLine()
 

@@ -38,7 +38,7 @@ it.each([
   [{ actions: false }, 'nothing would be indexed'],
   [{ address: '*', tables: '*', initial_rows: true }, 'accounts to be named'],
   [{ abi: 'evm.json' }, 'evm.json is not an Antelope ABI'],
-  [{ abi: 'broken.json' }, 'broken.json is not JSON'],
+  [{ abi: 'broken.json' }, 'broken.json:1:1: not valid JSON'],
   [{ abi: ['token.abi', { file: 'raw.json', from_block: 5 }] }, 'two files for one block'],
   [{ abi: { file: 'token.abi', from_block: 5, to_block: 4 } }, 'from_block above'],
 ])('refuses %j', (keys, message) => {

@@ -11,6 +11,7 @@ export function defineReset(program: Command): void {
     )
     .argument('[source]', 'the source to forget (default: all)')
     .option('-y, --yes', 'do not ask first')
+    .option('--json', 'print JSON')
   addDevOption(command).action(async (source?: string) =>
     (await import('./run.ts')).reset({ ...command.optsWithGlobals(), source }),
   )

@@ -5,10 +5,9 @@ import { type CommandContext, withStore } from '#app/service'
 import { ChainsinkError, ConfigError } from '#core'
 import { forgetSources, listSources, readStatus } from '#sink/lanes'
 import { listVersions, renameVersion } from '#sink/versions'
-import { logCommand } from '../../control.ts'
-import type { GlobalOptions } from '../define.ts'
+import { type ControlOptions, logCommand, print } from '../../control.ts'
 
-interface ResetOptions extends GlobalOptions {
+interface ResetOptions extends ControlOptions {
   source?: string
   yes?: boolean
   dev?: boolean
@@ -29,7 +28,8 @@ function resetIn(options: ResetOptions): Promise<void> {
     const { db } = context
     const { source, yes } = options
     const known = (await listSources(db)).map(({ name }) => name)
-    if (known.length === 0) return console.log('Nothing has been indexed yet.')
+    if (known.length === 0)
+      return print(options, { schema: db.schema, sources: [], events: 0 }, () => ['Nothing has been indexed yet.'])
     if (source !== undefined && !known.includes(source))
       throw new ConfigError(`There is no source "${source}" in the database. ${suggest(source, known)}`)
     const sources = source === undefined ? known : [source]
@@ -42,7 +42,9 @@ function resetIn(options: ResetOptions): Promise<void> {
 
     await logCommand(db, 'resetSources', { sources }, () => forgetSources(db, sources))
     if (source === undefined) await freeVersionName(context)
-    console.log(`Forgot ${what}. Indexing begins again from start_block.`)
+    print(options, { schema: db.schema, sources, events }, () => [
+      `Forgot ${what}. Indexing begins again from start_block.`,
+    ])
   })
 }
 
