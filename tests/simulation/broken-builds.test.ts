@@ -79,6 +79,18 @@ describe('the simulation', { timeout: 0 }, () => {
     await expect(simulate(server, planOf(...REORG), { root })).rejects.toThrow(/^evm: the declared table differs/)
   })
 
+  it('catches a version that shares rows and is not told of a reorg', async () => {
+    const root = brokenBuild(/await noteRewrite\(tx, lane, fromBlock\)/, '')
+    const aside: Step[] = [
+      { do: 'bump', shares: true, waits: true },
+      { do: 'activate', version: 'newest' },
+    ]
+    const back: Step[] = [{ do: 'catch-up' }, { do: 'activate', version: 'previous' }]
+    await expect(simulate(server, planOf(...aside, ...REORG, ...back), { root })).rejects.toThrow(
+      /^evm: the declared table differs/,
+    )
+  })
+
   it('catches a feed that joins entries across a retraction', async () => {
     const root = brokenBuild(/if \(type === "retracted"\) open\.delete\(source\);/, '')
     const simulated = simulate(server, planOf(...REORG_IN_COMMIT), { root })

@@ -36,7 +36,11 @@ export type Step =
   | { do: 'deliver' }
   | { do: 'cut-commit' | 'kill'; at: Moment }
   | { do: 'takeover'; after: 'kill' | 'freeze'; at: Moment }
-  | { do: 'bump' }
+  /** With `shares`, a table changes too, so the rows are kept. With `waits`, the switch is left to `activate`. */
+  | { do: 'bump'; shares?: boolean; waits?: boolean }
+  /** `previous` is the version that was served before the last bump. */
+  | { do: 'activate'; version: 'newest' | 'previous' }
+  | { do: 'drop-retired' }
   | { do: 'add-contract'; through: 'api' | 'config' }
   /** `from` and `to` are shares of what is indexed. With `damage`, the rescan has something to correct. */
   | { do: 'rescan'; from: number; to: number; damage: boolean }
@@ -94,13 +98,33 @@ class Planner {
       const after = this.pick(['kill', 'freeze'] as const)
       insert(CATCH_UP, { do: 'takeover', after, at: this.moment() }, this.reorg(), this.mine())
     } else if (this.chance(0.15)) insert({ do: 'kill', at: this.moment() }, this.reorg(), this.mine())
-    if (this.chance(0.2)) insert(this.mine(), { do: 'bump' }, this.reorg(), this.mine())
+    if (this.chance(0.2)) insert(this.mine(), { do: 'bump', shares: seed % 2 === 1 }, this.reorg(), this.mine())
     if (addsContract) {
       const through = this.pick(['api', 'config'] as const)
       insert(this.mine(), { do: 'add-contract', through }, this.reorg())
     }
     const steps = episodes.flatMap((episode) => (this.chance(0.8) ? [WAIT, ...episode] : episode))
+    if (this.chance(0.4)) steps.push(...this.sharing(processes))
     return { seed, sources, processes, webhook, steps }
+  }
+
+  /** A version that shares the rows trails through faults, takes over, and may hand back and take over again. */
+  private sharing(processes: number): Step[] {
+    const faults = (): Step[] => [...this.episode(), this.reorg(), this.mine()]
+    const kill: Step[] = processes === 1 && this.chance(0.3) ? [{ do: 'kill', at: this.moment() }, this.mine()] : []
+    const takeOver: Step[] = [{ do: 'activate', version: 'newest' }, this.reorg(), this.mine()]
+    const rollBack: Step[] = [{ do: 'activate', version: 'previous' }, ...faults(), ...takeOver]
+    return [
+      CATCH_UP,
+      { do: 'bump', shares: true, waits: true },
+      ...faults(),
+      ...kill,
+      ...takeOver,
+      ...(this.chance(0.6) ? rollBack : []),
+      { do: 'drop-retired' },
+      this.reorg(),
+      this.mine(),
+    ]
   }
 
   private source(chain: Chain, addsContract: boolean): SourcePlan {

@@ -23,6 +23,9 @@ const MAIN_FAULTS = [
   'fail-over',
   'lost position refused',
   'bump',
+  'shared rows',
+  'rollback',
+  'drop-retired',
   'add-contract',
 ]
 const chosen = process.env.CHAINSINK_SIMULATION_SEEDS?.split(',').map(Number)

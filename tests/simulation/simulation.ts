@@ -59,6 +59,11 @@ export async function simulate(server: Server, plan: Plan, { root = ROOT, patien
 
 class Simulation {
   private version = 1
+  /** The version that is to be served, once any switch has been made. */
+  private served = 1
+  /** How often the declared table has changed. */
+  private tableEdits = 0
+  private autoActivate = true
   private readonly watcher: Watcher
   private readonly streams: Streams
   private readonly operator: Operator
@@ -100,17 +105,18 @@ class Simulation {
   }
 
   private get appVersion() {
-    return `${this.version}.0.0`
+    return `${this.served}.0.0`
   }
 
   private config() {
     return {
-      app_version: this.appVersion,
+      app_version: `${this.version}.0.0`,
+      auto_activate: this.autoActivate,
       handlers: HANDLERS,
       database: { pool_size: 4 },
       api: { port: 0 },
       sources: Object.fromEntries(this.sources.map((source) => [source.name, source.config()])),
-      tables: [DECLARED],
+      tables: [{ ...DECLARED, description: `Edited ${this.tableEdits} times.` }],
       ...(this.receiver && { subscriptions: { hook: this.receiver.subscription() } }),
     }
   }
@@ -166,10 +172,15 @@ class Simulation {
       case 'takeover':
         return this.takeOver(step)
       case 'bump':
-        // A corrected row of the old version would never reach those who read it damaged.
+        await this.bump(step)
+        break
+      case 'activate':
         await this.operator.finishRepairs()
-        this.version++
-        await cluster.restart(this.config())
+        this.served = step.version === 'newest' ? this.version : this.version - 1
+        await this.operator.activate(this.appVersion)
+        return met.push(step.version === 'newest' ? 'activate' : 'rollback')
+      case 'drop-retired':
+        await this.operator.dropRetired()
         break
       case 'add-contract':
         await this.addContracts(step.through)
@@ -185,6 +196,17 @@ class Simulation {
         return this.receiver?.faults.push(...step.faults)
     }
     return met.push(step.do)
+  }
+
+  private async bump({ shares, waits }: StepOf<'bump'>) {
+    // A corrected row of the old version would never reach those who read it damaged.
+    await this.operator.finishRepairs()
+    this.version++
+    if (shares) this.tableEdits++
+    if (!waits) this.served = this.version
+    this.autoActivate = !waits
+    await this.cluster.restart(this.config())
+    if (await this.operator.hasSharedRows()) this.journal.met.push('shared rows')
   }
 
   private reorg(source: Source, wanted: number) {
