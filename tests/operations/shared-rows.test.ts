@@ -212,8 +212,9 @@ test('a version whose handler has stopped a source is replaced, and one whose ha
   expect((await project.run('start', '--once')).stderr).toContain('not this block')
   expect(await active(project)).toBe('3')
 
-  configure('4', 'two.mjs')
-  await run('start', '--once')
+  configure('4', 'two.mjs', {}, { on_handler_error: 'stop', auto_activate: false })
+  expect((await run('start', '--once')).stderr).toContain('goes no further until the switch')
+  await run('versions', 'activate', '4')
   await expectMoved('a', 2n)
   await expectIndexed(project, 'a', networks.a!)
   expect(await project.query('select from chainsink.dead_letters')).toEqual([])
@@ -258,4 +259,6 @@ test('a contract added to the config reaches only its own version, and a run-tim
   await expectIndexed(project, 'a', network)
   expect(await project.query('select from chainsink.beta_transfer')).not.toHaveLength(0)
   expect(await copies(project, 'a')).toBe(1)
+  const described = `select col_description('chainsink.events'::regclass, 2) as text`
+  expect(await project.query(described)).toEqual([{ text: 'The block, ledger or height.' }])
 })

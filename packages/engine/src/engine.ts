@@ -38,8 +38,9 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
         const versions = versionsToRun(await listVersions(db), options)
         await lanes.sync(versions)
         const switchDue = await switches.tryAll(versions, signal)
-        if (options.once && versions.length > 0)
-          outcome = await judgeOnce(context, lanes, versions, switchDue, Date.now() - startedAt)
+        const [own, lender] = versions
+        if (options.once && own)
+          outcome = await judgeOnce({ context, lanes, switchDue, ageMs: Date.now() - startedAt }, [own, lender])
         if (failures > 0) log.info({}, 'database is back')
         failures = 0
       } catch (error) {

@@ -21,8 +21,9 @@ export interface DeadLetter {
 /** One place where dead letters are kept. */
 export interface DeadLetterKind {
   stages: string[]
-  /** A query with the columns of `DeadLetter`. `versionId` is the active version. */
-  select(versionId: number): string
+  /** A query with the columns of `DeadLetter`. */
+  select(): string
+  /** `versionId` is the active version. */
   resolve(db: Queryable, ids: string[], versionId: number): Promise<unknown>
   /** Left out where a retry needs the engine, which then goes by the stage. */
   retry?(db: Queryable, ids: string[]): Promise<unknown>
@@ -67,8 +68,9 @@ async function lettersOf(
       remedy: `The stages are: ${stages.join(', ')}.`,
     })
   }
-  const { id } = await activeVersion(db)
-  const queries = kinds.map((kind) => `select ${COLUMNS} from (${kind.select(id)}) kind`)
+  // It throws if there is no version yet, and so no view of letters.
+  await activeVersion(db)
+  const queries = kinds.map((kind) => `select ${COLUMNS} from (${kind.select()}) kind`)
   return {
     from: `from (${queries.join(' union all ')}) letters
       where ($1::text is null or source = $1) and ($2::text is null or stage = $2) and (resolved_at is not null) = $3`,

@@ -25,3 +25,8 @@ it('tells a missing module from a broken one and from one that is no adapter', a
   await expect(loadAdapter('./broken.mjs', directory)).rejects.toThrow('failed to load: boom')
   await expect(loadAdapter('./other.mjs', directory)).rejects.toThrow('is not an adapter: it lacks blockTimeMs')
 })
+
+it('refuses a decoderRevision that could not be stored', async () => {
+  const directory = project({ 'dotted.mjs': adapter('7, decoderRevision: 1.5') })
+  await expect(loadAdapter('./dotted.mjs', directory)).rejects.toThrow('must be a whole number')
+})

@@ -51,6 +51,9 @@ export async function loadAdapter(chain: string, directory: string): Promise<Ada
     const members = lacking.map(([path]) => path).join(', ')
     throw new ConfigError(`the default export of "${name}" is not an adapter: it lacks ${members}`)
   }
+  const revision = memberOf('decoderRevision') ?? 0
+  if (typeof revision !== 'number' || revision !== (revision | 0))
+    throw new ConfigError(`the decoderRevision of adapter "${name}" must be a whole number below 2^31`)
   return adapter as Adapter
 }
 

@@ -83,8 +83,8 @@ export class Trailer {
     })
     if (!step) return
     progress.committed(step.block, step.events)
+    if (step.events > 0 || step.block < 0) this.setState('backfilling')
     if (step.events === 0) return
-    this.setState('backfilling')
     const fitting = Math.round((step.events * STEP_MS) / (performance.now() - startedAt))
     this.stepEvents = Math.max(STEP_EVENTS.least, Math.min(STEP_EVENTS.most, fitting))
   }

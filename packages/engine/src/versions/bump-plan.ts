@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { type LaneState, listContracts, listLaneStates, withRuntimeContracts } from '#sink/lanes'
+import { type LaneState, listContracts, listLaneStatesUnmigrated, withRuntimeContracts } from '#sink/lanes'
 import { activeVersion, listVersions, measureLane } from '#sink/versions'
 import { openSource } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
@@ -98,7 +98,7 @@ async function measure(
   { version, laneState }: VersionLane,
 ): Promise<{ rows: number; tables: number }> {
   const { rows, ownTables } = await measureLane(db, laneState)
-  const all = (await listLaneStates(db, version.id)).reduce((sum, { events }) => sum + events, 0)
+  const all = (await listLaneStatesUnmigrated(db, version.id)).reduce((sum, { events }) => sum + events, 0)
   const perEvent = ownTables > 0 && all > 0 ? ownTables / all : TABLE_BYTES_PER_EVENT
   return { rows, tables: perEvent * laneState.events }
 }

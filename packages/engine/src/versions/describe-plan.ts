@@ -49,7 +49,8 @@ function describeSource({ source, reason, shared_with: sharedWith, tables, event
   const count = `${events.toLocaleString('en-US')} events`
   if (reason === null) return `${source}: Reuse the ${count} of ${sharedWith}.${TABLES[tables]}`
   const work = reason === 'new_source' ? 'Index it' : `Rebuild about ${count}`
-  const origin = fetch.length === 0 ? 'The archive has every final block.' : `Fetch ${describeSpans(fetch)}.`
+  const archived = `The archive has every final block${reason === 'handlers_register' ? ', unless they choose others now' : ''}.`
+  const origin = fetch.length === 0 ? archived : `Fetch ${describeSpans(fetch)}.`
   return `${source}: ${work}, because ${REBUILD_REASONS[reason]}. ${origin}${TABLES[tables]}`
 }
 

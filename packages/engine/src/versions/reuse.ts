@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { dependsOnHandlers, type SourceSettings } from '#core'
 import type { Queryable } from '#postgres'
-import { configuredPart, type LaneState, listLaneStates } from '#sink/lanes'
+import { configuredPart, type LaneState, listLaneStatesUnmigrated } from '#sink/lanes'
 import { listVersions, type Version } from '#sink/versions'
 import type { VersionConfig, VersionLane } from '../types.ts'
 import { asStored, storedSource } from './config-changes.ts'
@@ -56,7 +56,7 @@ async function currentVersions(db: Queryable): Promise<Current[]> {
   const building = versions.filter(({ status }) => status === 'backfilling').reverse()
   const current: Current[] = []
   for (const version of [...building, ...versions.filter(({ status }) => status === 'active')])
-    current.push({ version, laneStates: await listLaneStates(db, version.id) })
+    current.push({ version, laneStates: await listLaneStatesUnmigrated(db, version.id) })
   return current
 }
 

@@ -54,7 +54,7 @@ export function readEntriesAfter(db: Queryable, position: number, limit: number)
 }
 
 /** A subquery: the rows that one retraction removed from a view, with the view's columns and their `ordinal`. */
-export function orphansSql(versionId: number, view: string, entry: number, bind: Bind): string {
-  return `(select ordinal, shown.* from _feed_orphans, jsonb_populate_record(null::${versioned(versionId, view)}, data) shown
+export function orphansSql(storeId: number, view: string, entry: number, bind: Bind): string {
+  return `(select ordinal, shown.* from _feed_orphans, jsonb_populate_record(null::${versioned(storeId, view)}, data) shown
     where position = ${bind(entry)} and view_name = ${bind(view)})`
 }

@@ -19,6 +19,7 @@ export {
   type LaneState,
   listIndexedSources,
   listLaneStates,
+  listLaneStatesUnmigrated,
   lockLane,
   type Position,
   readFacts,

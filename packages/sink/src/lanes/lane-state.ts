@@ -80,6 +80,18 @@ export async function listLaneStates(
   return db.rows<LaneState>(`select ${COLUMNS} ${lanes}`, [versionId])
 }
 
+/** Stands in for the tables of sharing in a schema from before them. */
+const UNSHARED_LAYOUT = `with
+  _lanes as (select version_id, source, version_id as store_id, null::bigint as trail_block, null::bigint as trail_final from _cursors),
+  _lane_rewrites as (select version_id, source, first_block as from_block from _cursors where false),
+  _cursors as (select *, null::integer as decoder_revision from _cursors)`
+
+/** `listLaneStates` for a command that must not migrate the schema. */
+export async function listLaneStatesUnmigrated(db: Queryable, versionId: number): Promise<LaneState[]> {
+  if ((await db.rows(`select where to_regclass('_lanes') is not null`)).length > 0) return listLaneStates(db, versionId)
+  return db.rows<LaneState>(`${UNSHARED_LAYOUT} select ${COLUMNS} from ${LANES} where l.version_id = $1`, [versionId])
+}
+
 export async function readLaneState(db: Queryable, lane: LaneKey): Promise<LaneState | undefined> {
   const sql = `select ${COLUMNS} from ${LANES} where l.version_id = $1 and l.source = $2`
   return (await db.rows<LaneState>(sql, [lane.versionId, lane.source]))[0]

@@ -80,9 +80,10 @@ export async function releaseUnusedStores(tx: Transaction): Promise<void> {
 
 /** Drops the tables of dropped versions that no longer hold a store. `appVersion` is the one to name in a refusal. */
 export async function dropEmptyTables(tx: Transaction, appVersion: string): Promise<void> {
+  // One that still has views on other stores goes before those.
   const empty = await tx.rows<{ id: number }>(
     `select id from _versions v where status = 'dropped' and not exists (select from _cursors where version_id = v.id)
-     order by id desc`,
+     order by composition is null, id`,
   )
   for (const { id } of empty) {
     await dropObjects(tx, { id, appVersion }, 'all')

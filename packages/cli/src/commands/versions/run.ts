@@ -35,7 +35,7 @@ export async function list(options: ControlOptions): Promise<void> {
 }
 
 export async function plan(options: ControlOptions & { rebuild?: boolean }): Promise<void> {
-  const planned = await withStore(options, async ({ config, db, log }) => {
+  const planned = await withStore({ ...options, readOnly: true }, async ({ config, db, log }) => {
     const { appVersion, sources } = config
     const wanted = { appVersion, sources, ...(await userTablesOf(config)), rebuild: options.rebuild }
     return planBump(engineContext(config, db, log), wanted)
