@@ -46,7 +46,7 @@ export class Slot {
 /** A write that can be taken back. One to a log has no slot. */
 type Write = { held: Held; slot: Slot | null; previous: KnownRow }
 
-const MOST_ROWS_HELD = 50_000
+const MOST_ROWS_HELD = 20_000
 
 /** Holds handlers' writes in memory, so that an event is rolled back for free and many are saved in one statement. */
 export class RowCache {

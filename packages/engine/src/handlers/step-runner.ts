@@ -20,8 +20,8 @@ export interface RunnerOptions {
 
 /** How long handlers may keep the database's and the API's sockets waiting. */
 const BUSY_MS = 2
-/** Reading this many rows at once costs about as much as looking one up. */
-const PRELOADED_ROWS_PER_EVENT = 8
+/** A table that is small beside the work at hand is read whole, which is cheaper than finding out what is needed. */
+const PRELOADED_ROWS_PER_EVENT = 32
 /** After this many rows were looked up singly, the rest of the page is tried out to learn which rows it needs. */
 const LOOKUPS_BEFORE_TRIAL = 24
 const MOST_ROW_TRIALS = 3

@@ -134,9 +134,8 @@ export class TableAccess {
   private cellsOf(row: Row): Cells {
     const { table, event } = this
     this.namesIn(row)
-    const cells = table.isLog ? logStamps(event, this.added++) : [String(event.block_number)]
-    for (const column of table.declared) cells.push(this.cell(column, row))
-    return cells
+    const stamps = table.isLog ? logStamps(event, this.added++) : [String(event.block_number)]
+    return table.columns.map((column, at) => (at < stamps.length ? (stamps[at] as Cell) : this.cell(column, row)))
   }
 
   /** Refuses any that is not a column's. */

@@ -21,7 +21,7 @@ export interface StoredEvent<Args = Json> {
 }
 
 /** Handlers take events in pages of this many, so that most are freed while V8 still counts them as young. */
-export const PAGE_EVENTS = 1000
+export const PAGE_EVENTS = 400
 
 type Text = string | null
 type EventRow = [string, string, Text, string, Text, string, EventKind, Text, Text, string, string]
