@@ -105,8 +105,15 @@ async function expectWorkingInstall(dir: string) {
   const files = readdirSync(installed, { recursive: true, encoding: 'utf8' }).filter(
     (path) => !/^node_modules/.test(path),
   )
-  expect(files.filter((path) => UNWANTED.test(path))).toEqual([])
-  expect(files).toEqual(expect.arrayContaining(['LICENSE', 'docs/reference/config.md', 'dist/config.schema.json']))
+  expect(files.filter((path) => UNWANTED.test(path) && !path.startsWith('examples/'))).toEqual([])
+  expect(files).toEqual(
+    expect.arrayContaining([
+      'LICENSE',
+      'docs/reference/config.md',
+      'dist/config.schema.json',
+      'examples/uniswap-pairs/handlers.ts',
+    ]),
+  )
   await run(dir, process.execPath, '--input-type=module', '--eval', importsOfEveryExport(dir))
 
   const chainsink = (...args: string[]) =>

@@ -6,6 +6,8 @@ import { decodeFunctionResult, encodeDeployData, encodeFunctionData } from 'viem
 import { sleep } from '#core'
 import { type Artifact, type TokenContract, tokenArtifact } from './solidity.ts'
 
+export { compile } from './solidity.ts'
+
 export interface AnvilOptions {
   /** `finalized` trails the head by twice this; 32 when omitted. */
   slotsInAnEpoch?: number
