@@ -9,7 +9,7 @@ const moduleOf = (task: string) =>
 describe('a pool of threads', () => {
   it('answers each task on no more threads than its size, and moves the buffers that it is given', async () => {
     const pool = new ThreadPool(2)
-    const module = moduleOf('async (bytes) => [bytes[0], threadId]')
+    const module = moduleOf('(bytes) => new Promise((resolve) => setTimeout(resolve, 60, [bytes[0], threadId]))')
     const inputs = [1, 2, 3, 4, 5].map((first) => Uint8Array.of(first))
     const answers = await Promise.all(inputs.map((bytes) => pool.run(module, bytes, signal, [bytes.buffer])))
     expect(answers.map(([first]) => first)).toEqual([1, 2, 3, 4, 5])

@@ -19,6 +19,8 @@ export type ThreadRunner<Input, Output> = (
 type Answer = { output: unknown } | { error: Error; fields: NodeErrorOptions & { fault?: NodeFault } }
 
 const IDLE_MS = 10_000
+/** A thread takes some 50 MB, so another starts only when a task has waited this long, and none has started meanwhile. */
+const PATIENCE_MS = 50
 /** With V8's default, each thread would come to hold 48 MB of garbage. */
 const THREAD_LIMITS = { maxYoungGenerationSizeMb: 24 }
 
@@ -36,32 +38,27 @@ const THREAD_PROGRAM = `
 /** Runs the default exports of modules on up to `size` threads, which start when needed and end when idle. */
 export class ThreadPool {
   private readonly idle: { thread: Worker; timer: NodeJS.Timeout }[] = []
-  private readonly waiting: (() => void)[] = []
-  private places: number
+  private readonly waiting: ((thread: Worker) => void)[] = []
+  private readonly size: number
+  private threads = 0
+  private growth: NodeJS.Timeout | undefined
 
   constructor(size: number) {
-    this.places = size
+    this.size = size
   }
 
   /** An abort spares a task that has not begun. One that has is short, and runs to its end. */
   async run(module: URL, input: unknown, signal: AbortSignal, transfer: ArrayBuffer[] = []): Promise<unknown> {
-    if (this.places > 0) this.places--
-    else await new Promise<void>((resolve) => this.waiting.push(resolve))
-    try {
-      signal.throwIfAborted()
-      const answer = await this.ask({ module: module.href, input }, transfer)
-      if ('output' in answer) return answer.output
-      const { error, fields } = answer
-      throw fields.fault ? new NodeError(fields.fault, error.message, fields) : error
-    } finally {
-      const next = this.waiting.shift()
-      if (next) next()
-      else this.places++
-    }
+    const thread = await this.take()
+    if (signal.aborted) this.putBack(thread)
+    signal.throwIfAborted()
+    const answer = await this.ask(thread, { module: module.href, input }, transfer)
+    if ('output' in answer) return answer.output
+    const { error, fields } = answer
+    throw fields.fault ? new NodeError(fields.fault, error.message, fields) : error
   }
 
-  private async ask(message: object, transfer: ArrayBuffer[]): Promise<Answer> {
-    const thread = this.take()
+  private async ask(thread: Worker, message: object, transfer: ArrayBuffer[]): Promise<Answer> {
     const exited = (code: number): boolean => thread.emit('error', new Error(`it exited with code ${code}`))
     thread.once('exit', exited)
     try {
@@ -70,32 +67,63 @@ export class ThreadPool {
       this.putBack(thread)
       return answer
     } catch (cause) {
-      void thread.terminate()
+      this.end(thread)
+      this.waiting.shift()?.(this.start())
       throw new ChainsinkError('thread_failed', `A worker thread failed: ${String(cause)}.`, { cause, retryable: true })
     } finally {
       thread.off('exit', exited)
     }
   }
 
-  /** The one that was used last, so that those which are not needed come to their end. */
-  private take(): Worker {
+  private async take(): Promise<Worker> {
+    // The one that was used last, so that those which are not needed come to their end.
     const spare = this.idle.pop()
-    clearTimeout(spare?.timer)
-    // The process's own flags, such as --input-type, may not suit the program.
-    const thread =
-      spare?.thread ?? new Worker(THREAD_PROGRAM, { eval: true, execArgv: [], resourceLimits: THREAD_LIMITS })
-    thread.ref()
-    return thread
+    if (spare) {
+      clearTimeout(spare.timer)
+      spare.thread.ref()
+      return spare.thread
+    }
+    if (this.threads === 0) return this.start()
+    return new Promise((resolve) => {
+      this.waiting.push(resolve)
+      this.considerGrowing()
+    })
+  }
+
+  private considerGrowing(): void {
+    const newest = this.waiting.at(-1)
+    if (!newest || this.growth || this.threads >= this.size) return
+    this.growth = setTimeout(() => {
+      this.growth = undefined
+      if (this.waiting.includes(newest)) this.waiting.shift()?.(this.start())
+      this.considerGrowing()
+    }, PATIENCE_MS)
   }
 
   private putBack(thread: Worker): void {
-    const end = (): void => {
-      this.idle.splice(this.idle.indexOf(spare), 1)
-      void thread.terminate()
+    const next = this.waiting.shift()
+    if (next) {
+      next(thread)
+      return
     }
-    const spare = { thread, timer: setTimeout(end, IDLE_MS).unref() }
+    const retire = (): void => {
+      this.idle.splice(this.idle.indexOf(spare), 1)
+      this.end(thread)
+    }
+    const spare = { thread, timer: setTimeout(retire, IDLE_MS).unref() }
     this.idle.push(spare)
     thread.unref()
+  }
+
+  private start(): Worker {
+    this.threads++
+    // The process's own flags, such as --input-type, may not suit the program.
+    return new Worker(THREAD_PROGRAM, { eval: true, execArgv: [], resourceLimits: THREAD_LIMITS })
+  }
+
+  private end(thread: Worker): void {
+    this.threads--
+    void thread.terminate()
   }
 }
 
