@@ -6,7 +6,7 @@ import { launch } from '../lib/processes.mjs'
 import { check } from '../lib/verify.mjs'
 
 /** The blocks of each family's shorter backfill. The longer has ten times as many. */
-export const MAINNET_BLOCKS = { near: 100, stellar: 20 }
+export const MAINNET_BLOCKS = { near: 100, stellar: 400 }
 export const YEAR_REQUESTS = { near: 45_000, concordium: 25_000 }
 
 export async function mainnet(trials) {
