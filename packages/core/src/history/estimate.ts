@@ -83,7 +83,8 @@ async function tryService(
   const service = await offer.open(parts)
   const signal = AbortSignal.timeout(PATIENCE_MS)
   try {
-    const { first, last, chain } = await checkCoverage(service, node, signal)
+    const coverage = await checkCoverage(service, node, signal)
+    const { first, last } = coverage
     const covered = { from: Math.max(first, span.from), to: Math.min(last, span.to) }
     const share = lengthOf(covered) / lengthOf(span)
     if (!(share > 0)) return { first, last, standsIn: false, duration: fromNode }
@@ -92,7 +93,7 @@ async function tryService(
       return { first, last, standsIn: false, duration: fromNode && fromNode * (1 - saved) }
     }
     const given = new GivenBlocks(service, node, () => {})
-    const own = await timeFetching(node, covered, (rest) => given.read(rest, covered.to, chain.oldest, signal))
+    const own = await timeFetching(node, covered, (rest) => given.read(rest, covered.to, coverage, signal))
     const standsIn = first <= span.from
     // A node that lacks the start was not timed, so the service's pace stands for its share too.
     const isTimed = fromNode !== null && (Number.isFinite(fromNode) || !standsIn)

@@ -1,5 +1,6 @@
 import type { BlockRange, BlockSpan, ChainSource, RawBatch } from '../chain-source.ts'
 import { isNodeFault, type NodeError } from '../errors.ts'
+import type { CheckedCoverage } from './coverage.ts'
 import { askService, Disagreement, ServiceFailure } from './faults.ts'
 import type { Remainder } from './remainder.ts'
 import { chooseSamples, firstDifference, hasContent } from './samples.ts'
@@ -30,8 +31,9 @@ export class GivenBlocks {
     this.witness = new Witness(node)
   }
 
-  /** It may end before `to`, but not before it has given something. `nodeOldest` is the node's own claim. */
-  async *read(rest: Remainder, to: number, nodeOldest: number, signal: AbortSignal): AsyncGenerator<RawBatch> {
+  /** It may end before `to`, but not before it has given something. */
+  async *read(rest: Remainder, to: number, coverage: CheckedCoverage, signal: AbortSignal): AsyncGenerator<RawBatch> {
+    const nodeOldest = coverage.chain.oldest
     const { from } = rest
     const stream = await askService(
       () => this.service.fetchRange(rest.upTo(to), signal)[Symbol.asyncIterator](),
@@ -48,7 +50,7 @@ export class GivenBlocks {
         this.batches++
         const isDue = this.batches <= FIRST_SAMPLED || this.batches % THEN_EVERY === 0 || batch.to === to
         if (isDue && Date.now() >= this.declinedUntil) {
-          await this.sample(batch, range, nodeOldest, signal).catch((error: unknown) => this.excuseDeclined(error))
+          await this.sample(batch, range, coverage, signal).catch((error: unknown) => this.excuseDeclined(error))
         }
         rest.pass(batch)
         yield batch
@@ -66,7 +68,13 @@ export class GivenBlocks {
     this.onDeclined(error)
   }
 
-  private async sample(batch: RawBatch, range: BlockRange, nodeOldest: number, signal: AbortSignal): Promise<void> {
+  private async sample(
+    batch: RawBatch,
+    range: BlockRange,
+    coverage: CheckedCoverage,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const nodeOldest = coverage.chain.oldest
     await this.witness.confirmHash(batch.to, batch.lastHash, signal)
     const given = await askService(() => this.node.decode(batch), signal)
     // A range's first block also carries the facts from before it.
@@ -75,7 +83,8 @@ export class GivenBlocks {
     if (span.from > span.to) return
     const share = Math.ceil((span.to - span.from + 1) * SAMPLE.share)
     const named = given.filter((block) => block.number >= span.from && hasContent(block)).map(({ number }) => number)
-    for (const sample of chooseSamples(span, named, Math.min(Math.max(share, SAMPLE.least), SAMPLE.most))) {
+    const ends = { first: this.batches === 1, last: batch.to === coverage.last }
+    for (const sample of chooseSamples(span, named, Math.min(Math.max(share, SAMPLE.least), SAMPLE.most), ends)) {
       const learnt = given.flatMap(({ number, facts = [] }) => (number < sample.from ? facts : []))
       const facts = range.facts && new Map([...range.facts, ...learnt.map(({ key, value }) => [key, value] as const)])
       const own = await this.witness.read(sample, { ...range, facts }, signal)

@@ -1,9 +1,10 @@
 import type { BlockRange, ChainSource, RawBatch } from '../chain-source.ts'
 import { isNodeFault } from '../errors.ts'
+import type { CheckedCoverage } from './coverage.ts'
 import { Disagreement } from './faults.ts'
 import { includes, Listings, shareOfScan } from './listings.ts'
 import type { Remainder } from './remainder.ts'
-import { chooseSamples, hasContent, leftOut } from './samples.ts'
+import { chooseSamples, type Ends, hasContent, leftOut } from './samples.ts'
 import type { ListingService } from './types.ts'
 import { Witness } from './witness.ts'
 
@@ -15,8 +16,8 @@ const SAMPLE_LENGTH = 7
 
 /** Reads from the node the blocks that a `ListingService` names. */
 export class ListedBlocks {
-  /** At 1, another sample is due. */
-  private unsampled = 1
+  /** At 1, another sample is due. Null before the first. */
+  private unsampled: number | null = null
   private readonly listings = new Map<string, Listings>()
   private readonly service: ListingService
   private readonly node: ChainSource
@@ -28,8 +29,7 @@ export class ListedBlocks {
     this.witness = new Witness(node)
   }
 
-  /** The service is complete up to `last`, which is `to` or more. */
-  async *read(rest: Remainder, to: number, last: number, signal: AbortSignal): AsyncGenerator<RawBatch> {
+  async *read(rest: Remainder, to: number, { last }: CheckedCoverage, signal: AbortSignal): AsyncGenerator<RawBatch> {
     while (rest.from <= to) {
       const range = await this.nextPart(rest.upTo(to), last, signal)
       try {
@@ -52,7 +52,11 @@ export class ListedBlocks {
     const heights = ahead.slice(0, HEIGHTS_PER_SAMPLE)
     const part = { ...reach, to: ahead.length > heights.length ? (heights.at(-1) as number) : reach.to }
     if (shareOfScan(this.service, part, { blocks: heights.length, requests: 0 }) >= 1) return part
-    if (this.unsampled >= 1) await this.sample(part, heights, signal)
+    const ends = { first: this.unsampled === null, last: part.to === last }
+    if (this.unsampled === null || this.unsampled >= 1 || ends.last) {
+      await this.sample(part, heights, ends, signal)
+      this.unsampled = 0
+    }
     this.unsampled += Math.max(heights.length / HEIGHTS_PER_SAMPLE, (part.to - part.from) / BLOCKS_PER_SAMPLE)
     return { ...part, heights }
   }
@@ -71,12 +75,11 @@ export class ListedBlocks {
     return listings
   }
 
-  private async sample(part: BlockRange, heights: number[], signal: AbortSignal): Promise<void> {
-    for (const sample of chooseSamples(part, heights, SAMPLE_LENGTH)) {
+  private async sample(part: BlockRange, heights: number[], ends: Ends, signal: AbortSignal): Promise<void> {
+    for (const sample of chooseSamples(part, heights, SAMPLE_LENGTH, ends)) {
       const own = await this.witness.read(sample, part, signal)
       const missed = own?.find((block) => hasContent(block) && !heights.includes(block.number))
       if (missed) throw new Disagreement(leftOut(missed.number))
     }
-    this.unsampled = 0
   }
 }

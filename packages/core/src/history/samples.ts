@@ -4,19 +4,27 @@ import type { DecodedBlock } from '../records.ts'
 
 const randomBelow = (limit: number): number => Math.floor(Math.random() * limit)
 
+/** Which ends of a span are also those of all that the service is asked for. */
+export interface Ends {
+  first: boolean
+  last: boolean
+}
+
 /**
- * Where to look within a span: at one of the blocks that the service named, since what it misses is
- * likeliest just after what it found, and at any place at all.
+ * Where to look within a span: at any place, and at one of the blocks that the service named, since what it misses
+ * is likeliest just after what it found. Also at its `ends`: even a quiet contract mostly has rows where it begins,
+ * and a service that is behind its own claim lacks the last ones.
  */
-export function chooseSamples(span: BlockSpan, named: readonly number[], length: number): BlockSpan[] {
+export function chooseSamples(span: BlockSpan, named: readonly number[], length: number, ends: Ends): BlockSpan[] {
   const lastStart = Math.max(span.from, span.to - length + 1)
-  const runFrom = (block: number): BlockSpan => {
-    const from = Math.min(Math.max(block, span.from), lastStart)
-    return { from, to: Math.min(from + length - 1, span.to) }
-  }
-  const anywhere = runFrom(span.from + randomBelow(lastStart - span.from + 1))
-  const found = named[randomBelow(named.length)]
-  return found === undefined || lastStart === span.from ? [anywhere] : [runFrom(found), anywhere]
+  const starts = [span.from + randomBelow(lastStart - span.from + 1)]
+  if (named.length > 0) starts.push(Math.min(named[randomBelow(named.length)] as number, lastStart))
+  const runs = [...new Set(starts)].map((from) => ({ from, to: Math.min(from + length - 1, span.to) }))
+  if (lastStart === span.from) return runs
+  const half = Math.floor(length / 2)
+  if (ends.first) runs.push({ from: span.from, to: span.from + half - 1 })
+  if (ends.last) runs.push({ from: span.to - half + 1, to: span.to })
+  return runs
 }
 
 /** What is stored of a block. Not what was skipped, which may depend on the route. */

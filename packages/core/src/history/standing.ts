@@ -9,8 +9,6 @@ export class Standing {
   disagreement: string | null = null
   /** Why it failed, until it next works. */
   failure: string | null = null
-  /** Its oldest block. Undefined until it is asked, and null when that gave no answer. */
-  first: number | null | undefined
   private failures = 0
   private restUntil = 0
   private readonly said = new Set<string>()

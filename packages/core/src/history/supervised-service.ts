@@ -2,7 +2,6 @@ import type { HistoryOffer, HistoryParts } from '../adapter.ts'
 import type { RawBatch } from '../chain-source.ts'
 import { ChainsinkError, NodeError } from '../errors.ts'
 import type { Logger } from '../logger.ts'
-import { childController } from '../timing.ts'
 import { type CheckedCoverage, checkCoverage } from './coverage.ts'
 import { Disagreement, ServiceFault } from './faults.ts'
 import { GivenBlocks } from './given-blocks.ts'
@@ -16,8 +15,6 @@ import type { HistoryReport, HistoryService, HistorySettings } from './types.ts'
 const RECHECK_MS = 60_000
 /** A service that is further behind the node's final block is said to lag. */
 const USUAL_LAG_MS = 10 * 60_000
-/** A source does not wait longer for a service just to learn its first block. */
-const FIRST_BLOCK_MS = 5000
 
 export interface Supervision {
   settings: HistorySettings
@@ -42,25 +39,6 @@ export class SupervisedService {
     this.log = supervision.parts.context.log.child({ history: supervision.settings.service })
   }
 
-  /** The oldest block that it can give in the node's place; null for none, or when it does not answer soon. */
-  async firstBlock(signal: AbortSignal): Promise<number | null> {
-    const { standing } = this
-    if (!(await this.givesBlocks()) || standing.disagreement) return null
-    if (standing.first !== undefined) return standing.first
-    const limited = childController(signal)
-    const timer = setTimeout(() => limited.abort(), FIRST_BLOCK_MS)
-    try {
-      await this.check(limited.signal)
-    } catch (error) {
-      if (signal.aborted || !limited.signal.aborted) throw error
-    } finally {
-      clearTimeout(timer)
-      limited.release()
-    }
-    standing.first ??= null
-    return standing.first
-  }
-
   /** Whether to read on from this block with its help. `isNeeded`: the node lacks the block, so it gets no rest. */
   async covers(block: number, isNeeded: boolean, signal: AbortSignal): Promise<boolean> {
     const { standing } = this
@@ -82,18 +60,20 @@ export class SupervisedService {
 
   /** Call it after `covers`. At a fault of the service it ends early, having said why. */
   async *read(rest: Remainder, limit: number, signal: AbortSignal): AsyncGenerator<RawBatch> {
-    if (!this.coverage) return
-    const { last, chain } = this.coverage
-    const to = Math.min(limit, last)
+    const { coverage } = this
+    if (!coverage) return
+    const { last } = coverage
     const reader = await this.openReader()
     if (this.standing.failure || this.standing.isNews('reading')) {
       this.log.info({ from: rest.from, last }, 'reading with the history service')
     }
     try {
-      for await (const batch of reader.read(rest, to, reader instanceof GivenBlocks ? chain.oldest : last, signal)) {
+      for await (const batch of reader.read(rest, Math.min(limit, last), coverage, signal)) {
         this.standing.worked()
         this.report({ blocks: batch.to - batch.from + 1 })
         yield batch
+        // Another read may have found that out meanwhile.
+        if (this.standing.disagreement) return
       }
     } catch (error) {
       return this.blame(error)
@@ -101,6 +81,10 @@ export class SupervisedService {
     if (rest.from > last && this.standing.isNews('handover')) {
       this.log.info({ last }, 'the history service ends here; going on from the node')
     }
+  }
+
+  endsBelow(block: number): boolean {
+    return this.coverage !== null && this.coverage.last < block
   }
 
   /** What to throw when the node lacks a block, as `lack` says, and the service did not give it either. */
@@ -156,11 +140,13 @@ export class SupervisedService {
       return this.blame(error)
     }
     this.checkedAt = Date.now()
-    this.standing.first = this.coverage.first
     this.standing.failure = null
     if (!this.coverage.isConfirmed && this.standing.isNews('unconfirmed')) {
       const fields = { last: this.coverage.last }
-      this.log.warn(fields, "the history service's network cannot be checked, since the node lacks its last block")
+      this.log.warn(
+        fields,
+        "the history service's network cannot be checked, since it and the node have no block's hash to compare",
+      )
     }
   }
 

@@ -47,6 +47,28 @@ describe.each(['giver', 'lister'] as const)('a service that is a %s', (kind) => 
     expect(warnings).toEqual([expect.stringMatching(said)])
   })
 
+  it.each([
+    ['first', (block: number) => block !== busy[0]],
+    ['last', (block: number) => block !== busy.at(-1)],
+  ])('is caught every time when it lacks the %s block with rows', async (_which, has) => {
+    const { read, server, warnings } = toy()
+    server.busy = busy.filter(has)
+    expect(await read({ from: busy[0] })).toEqual(busy)
+    expect(warnings).toEqual([expect.stringMatching(/disagrees.*left out block/)])
+  })
+
+  it('is left by every read under way, once one has caught it out', async () => {
+    const long = every(50, 200_000)
+    const { read, open, server } = toyHistory(kind, 200_000, long)
+    const batches = open().fetchRange({ from: 1, to: 200_000 }, signal)[Symbol.asyncIterator]()
+    await batches.next()
+    server.network = { id: 'other' }
+    await read({ to: 100 })
+    const { requests } = server
+    while (!(await batches.next()).done);
+    expect(server.requests).toBe(requests)
+  })
+
   it('rests after a failure, and is taken up again', async () => {
     const resting = toy()
     resting.server.before = down
@@ -96,7 +118,8 @@ describe('a service that gives blocks', () => {
     const { read, open, node, server } = toy()
     Object.assign(node, { oldest: 15_500, tellsOldest })
     server.first = 1
-    expect((await open().cursor(signal)).oldest).toBe(tellsOldest ? 1 : 0)
+    // Schedules take a missing header above `oldest` for a height that the chain skipped.
+    expect((await open().cursor(signal)).oldest).toBe(tellsOldest ? 15_500 : 0)
     expect(await read()).toEqual(BUSY)
     expect(await read({ to: 10 })).toEqual([3, 6, 9])
 

@@ -1,4 +1,4 @@
-import type { BlockRange, ChainCursor, ChainSource, RawBatch } from '../chain-source.ts'
+import type { BlockRange, ChainSource, RawBatch } from '../chain-source.ts'
 import { isNodeFault, type NodeError } from '../errors.ts'
 import { overlay } from '../overlay.ts'
 import { firstBlockWhere } from '../ranges.ts'
@@ -13,12 +13,7 @@ export const FEWEST_HISTORY_BLOCKS = 32
 export function withHistory(supervision: Supervision): ChainSource {
   const { node } = supervision.parts
   const service = new SupervisedService(supervision)
-
-  async function cursor(signal: AbortSignal): Promise<ChainCursor> {
-    const chain = await node.cursor(signal)
-    const first = chain.oldest > 0 ? await service.firstBlock(signal) : null
-    return first !== null && first < chain.oldest ? { ...chain, oldest: first } : chain
-  }
+  const witness = new Witness(node)
 
   async function* fetchRange(range: BlockRange, signal: AbortSignal): AsyncGenerator<RawBatch> {
     const rest = new Remainder(range, node)
@@ -34,7 +29,7 @@ export function withHistory(supervision: Supervision): ChainSource {
           if (await isServiceBetter()) break
         }
       } catch (error) {
-        if (!isNodeFault(error, 'history_unavailable') || rest.finalBlocks === 0) throw error
+        if (!isNodeFault(error, 'history_unavailable')) throw error
         yield* standIn(rest, error, signal)
       }
       // The engine reports an adapter that ends early.
@@ -45,17 +40,25 @@ export function withHistory(supervision: Supervision): ChainSource {
   /** Gives at least the block that the node lacks, or throws: a block is never skipped. */
   async function* standIn(rest: Remainder, lack: NodeError, signal: AbortSignal): AsyncGenerator<RawBatch> {
     const { from } = rest
-    if (await service.covers(from, true, signal)) {
-      yield* service.read(rest, rest.upTo().preferNode ? await lastLacking(rest, signal) : rest.final, signal)
+    const range = rest.upTo()
+    const isFinal = rest.finalBlocks > 0
+    if (isFinal && (await service.covers(from, true, signal))) {
+      yield* service.read(rest, range.preferNode ? await lastLacking(rest, signal) : rest.final, signal)
+    } else if (range.preferNode && seeksFacts(range) && (!isFinal || service.endsBelow(from))) {
+      // These blocks were indexed, so the facts from before them are stored, and need not be sought again.
+      const parentHash = await witness.hashAt(from - 1, signal)
+      if (parentHash) yield* rest.passing(node.fetchRange({ ...range, parentHash }, signal))
     }
-    if (rest.from === from) throw await service.whyStuck(from, lack)
+    if (rest.from === from) throw isFinal ? await service.whyStuck(from, lack) : lack
   }
+
+  /** What the node lacks may then be only the past in which the adapter looks for facts. */
+  const seeksFacts = ({ parentHash }: BlockRange): boolean => node.usesFacts === true && !parentHash
 
   /** Not every node tells its oldest block, and some serve older ones than they tell. */
   async function lastLacking(rest: Remainder, signal: AbortSignal): Promise<number> {
-    // What the node lacks may be only the past in which an adapter looks for facts. The first block brings them.
-    if (node.usesFacts && !rest.upTo().parentHash) return rest.from
-    const witness = new Witness(node)
+    // The first block brings the facts.
+    if (seeksFacts(rest.upTo())) return rest.from
     const isHeld = async (block: number): Promise<boolean> =>
       (await witness.read({ from: block, to: block }, rest.upTo(), signal)) !== null
     return (await firstBlockWhere(rest.from + 1, rest.final + 1, isHeld)) - 1
@@ -65,5 +68,5 @@ export function withHistory(supervision: Supervision): ChainSource {
     await Promise.all([service.close(), node.close?.()])
   }
 
-  return overlay(node, { cursor, fetchRange, close })
+  return overlay(node, { fetchRange, close })
 }

@@ -35,7 +35,7 @@ export class Witness {
     return blocks
   }
 
-  private async hashAt(block: number, signal: AbortSignal): Promise<string | null> {
+  async hashAt(block: number, signal: AbortSignal): Promise<string | null> {
     try {
       return (await this.node.blockAt?.(block, signal))?.hash ?? null
     } catch (error) {
