@@ -10,6 +10,7 @@ it("gives the service the source's time limit, but its own keys and pace", async
   const own = 'timeout_ms = 500\nrequests_per_second = 99\nheaders = { authorization = "node-key" }'
   const [plain] = (await load(config(PORTAL, own))).sources
   expect(plain!.history).toMatchObject({ service: 'portal', connection: { timeoutMs: 500, requestsPerSecond: 2 } })
+  expect([plain!.connection.patienceMs, plain!.history!.connection.patienceMs]).toEqual([undefined, 75_000])
   expect(plain!.history!.connection.headers).toEqual({})
 
   const keys = `${PORTAL}requests_per_second = 0\nheaders = { x-api-key = "portal-header-key" }`

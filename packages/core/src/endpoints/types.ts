@@ -15,6 +15,8 @@ export interface Connection {
   stallMs: number
   /** How long a failed endpoint is passed over before it is preferred again. */
   cooldownMs: number
+  /** For a caller that has somewhere else to go: no try of a request begins later than this after the first. */
+  patienceMs?: number
 }
 
 export interface Endpoint {

@@ -3,6 +3,9 @@ import { type Adapter, type Connection, fields, type HistorySettings } from '#co
 import { nearest } from '../suggest.ts'
 import { rate } from './table.ts'
 
+/** Long enough for a rate limit that counts by the minute. After that the node is asked. */
+const PATIENCE_MS = 75_000
+
 function serviceName(adapter: Adapter): z.ZodType<string> {
   const names = Object.keys(adapter.history ?? {})
   return fields.converted((text) => {
@@ -52,6 +55,7 @@ export function historySettings(adapter: Adapter, keys: HistoryKeys, source: Con
     headers: keys.headers ?? {},
     requestsPerSecond: (keys.requests_per_second ?? defaults.requestsPerSecond) || null,
     concurrency: keys.concurrency ?? defaults.concurrency ?? source.concurrency,
+    patienceMs: PATIENCE_MS,
   }
   return { service: keys.service, connection }
 }
