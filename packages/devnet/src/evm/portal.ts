@@ -15,8 +15,10 @@ export interface PortalOptions {
   finalHead?: number
   /** False leaves the chain id out of the metadata, as some datasets do. */
   namesChain?: boolean
-  /** The blocks in one chunk of the dataset. Both edges of a chunk are always sent. */
+  /** The blocks in one chunk of the dataset. Both edges of a chunk are sent. */
   chunkBlocks?: number
+  /** False leaves out the first block of a chunk or reply unless it has logs. */
+  sendsFirst?: boolean
   /** Ends every reply after this many lines, with no sign that more would follow. */
   mostLines?: number
   /** Changes the text of a stream, such as to cut it within a line. */
@@ -141,14 +143,14 @@ export class SimulatedPortal {
   }
 
   private *lines(query: Query, last: number): Generator<string> {
-    const { chunkBlocks = 100_000, alterLogs } = this.options
+    const { chunkBlocks = 100_000, sendsFirst = true, alterLogs } = this.options
     for (let from = query.fromBlock; from <= last; ) {
       const to = Math.min(last, from - (from % chunkBlocks) + chunkBlocks - 1)
       const filled = [...this.chain.filled(from, to)].map(({ number }) => number)
       for (const number of new Set([from, ...filled, to])) {
         const block = this.chain.block(number)
         const logs = (alterLogs?.(block) ?? block.logs).filter((log) => query.logs.some((entry) => matches(entry, log)))
-        if (logs.length > 0 || number === from || number === to) yield lineOf(block, logs, query)
+        if (logs.length > 0 || (sendsFirst && number === from) || number === to) yield lineOf(block, logs, query)
       }
       from = to + 1
     }

@@ -6,7 +6,7 @@ const NEWLINE = 0x0a
 
 /** What one reply held: every log from the start of its span up to its last header. */
 export interface PortalReply {
-  /** Of the blocks with logs, and of the first and last. */
+  /** Of the blocks with logs, of the last, and mostly of the first. */
   headers: Header[]
   runs: LogRun[]
   bytes: number
@@ -59,8 +59,7 @@ export class BlockLines {
     const header = readHeader(block.header)
     const { number: blockNumber, hash: blockHash, time: blockTimestamp } = header
     const due = (this.headers.at(-1)?.number ?? this.span.from - 1) + 1
-    // The first block is always sent. Without it, nothing shows that the reply begins where it was asked to.
-    if (blockNumber < due || blockNumber > (this.hasBlock ? this.span.to : due)) {
+    if (blockNumber < due || blockNumber > this.span.to) {
       throw new BadReply(`the portal gave block ${blockNumber} where ${due} was due`, due)
     }
     for (const log of readList(block.logs ?? [], 'list of logs')) {

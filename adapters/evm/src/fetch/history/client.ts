@@ -1,5 +1,5 @@
 import {
-  type BlockSpan,
+  type BlockRange,
   type Connection,
   type Endpoint,
   EndpointPool,
@@ -43,9 +43,10 @@ export class PortalClient {
     })
   }
 
-  /** At least the first block of the span, and as many more as one reply brings. */
-  stream(span: BlockSpan, logs: LogEntry[], signal: AbortSignal): Promise<PortalReply> {
-    const json = { type: 'evm', fromBlock: span.from, toBlock: span.to, fields: FIELDS, logs }
+  /** As much of the span as one reply covers. The portal refuses a `parentHash` that is not its own. */
+  stream(span: BlockRange, logs: LogEntry[], signal: AbortSignal): Promise<PortalReply> {
+    const parentBlockHash = span.parentHash ?? undefined
+    const json = { type: 'evm', fromBlock: span.from, toBlock: span.to, parentBlockHash, fields: FIELDS, logs }
     const { timeoutMs, maxReplyBytes } = this.connection
     return this.pool.request({ method: 'portal finalized-stream', signal }, async (endpoint, attempt) => {
       const lines = new BlockLines(span)
@@ -84,6 +85,8 @@ function failure(endpoint: Endpoint, reply: HttpReply): NodeError {
       return new NodeError('refused', usual.message, {
         remedy: 'Check that history.url ends with a dataset, as in /datasets/ethereum-mainnet.',
       })
+    case 409:
+      return new NodeError('refused', `${endpoint.label} has replaced a block that it called final.`)
     case OVERLOADED:
       return new NodeError('throttled', usual.message, { retryAfterMs: retryAfterMs(reply.headers) })
     default:

@@ -20,7 +20,7 @@ interface Window {
   blocks: Block[]
 }
 
-/** One range's logs from a portal, several windows at once. Each window has its first and last block, with logs or not. */
+/** One range's logs from a portal, several windows at once. Each window has its last block, with logs or not. */
 export class LogStream {
   private width = FIRST_WIDTH
   private readonly client: PortalClient
@@ -33,9 +33,13 @@ export class LogStream {
 
   async *read(range: BlockRange, signal: AbortSignal): Windows {
     let lastHash: string | undefined
-    for await (const [span, blocks] of this.cover(range, signal)) {
-      const follows = blocks[0]?.parentHash
-      if (lastHash && follows !== lastHash) {
+    for await (const [span, blocks] of this.cover({ from: range.from, to: range.to }, signal)) {
+      // A portal need not send a first block that has no logs. The range's links it to what is stored.
+      if (span.from === range.from && blocks[0]?.number !== span.from) {
+        blocks.unshift(...(await this.fetchWindow({ from: span.from, to: span.from }, signal)).blocks)
+      }
+      const follows = blocks[0]?.number === span.from && blocks[0].parentHash
+      if (lastHash && follows && follows !== lastHash) {
         throw new BadReply(`The portal's block ${span.from} follows ${follows}, not ${lastHash}.`, span.from)
       }
       lastHash = blocks.at(-1)?.hash
@@ -45,30 +49,30 @@ export class LogStream {
     }
   }
 
-  private async *cover(whole: BlockSpan, signal: AbortSignal): Windows {
-    const task = (span: BlockSpan, taskSignal: AbortSignal): Promise<Window> => this.fetchWindow(span, taskSignal)
+  private async *cover(whole: BlockRange, signal: AbortSignal): Windows {
+    const task = (span: BlockRange, taskSignal: AbortSignal): Promise<Window> => this.fetchWindow(span, taskSignal)
     const { concurrency } = this.client.connection
     for await (const { asked, to, blocks } of prefetch(this.spans(whole), concurrency, task, signal)) {
       yield [{ from: asked.from, to }, blocks]
       // A reply's end says nothing of the blocks after its last line.
-      if (to < asked.to) yield* this.cover({ from: to + 1, to: asked.to }, signal)
+      if (to < asked.to) yield* this.cover({ from: to + 1, to: asked.to, parentHash: blocks.at(-1)?.hash }, signal)
     }
   }
 
-  private *spans(whole: BlockSpan): Generator<BlockSpan> {
+  private *spans(whole: BlockRange): Generator<BlockRange> {
     for (let { from } = whole; from <= whole.to; ) {
       const to = Math.min(whole.to, from + this.width - 1)
-      yield { from, to }
+      yield { from, to, parentHash: from === whole.from ? whole.parentHash : null }
       from = to + 1
     }
   }
 
   /** Where the filters take several queries, the window ends with the shortest of their replies. */
-  private async fetchWindow(asked: BlockSpan, signal: AbortSignal): Promise<Window> {
+  private async fetchWindow(asked: BlockRange, signal: AbortSignal): Promise<Window> {
     const covered = { from: asked.from, to: asked.to }
     const replies: PortalReply[] = []
     for (const query of this.queries) {
-      const reply = await this.client.stream({ ...covered }, query, signal)
+      const reply = await this.client.stream({ ...asked, ...covered }, query, signal)
       covered.to = reply.headers.at(-1)?.number as number
       replies.push(reply)
     }
