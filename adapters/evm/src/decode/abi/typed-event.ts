@@ -51,7 +51,7 @@ const WIDE_INTEGER = /^u?int(?!(8|16|24|32|40|48)$)\d*$/
  * An event of an EVM ABI for a handler's `on`, with its arguments typed. Integers over 48 bits become bigints.
  * @example abiEvent(['event Paid(address indexed to, uint256 amount)'], 'Paid')
  */
-export function abiEvent<const Given extends Abi | readonly string[], Name extends EventsIn<Given>['name']>(
+export function abiEvent<const Given extends Abi | readonly string[], const Name extends EventsIn<Given>['name']>(
   abi: Given,
   name: Name,
 ): { name: Name; readArgs(args: Json): ArgsOfEvent<Extract<EventsIn<Given>, { name: Name }>> } {
