@@ -26,7 +26,7 @@ it("has a health check that tells a running chainsink from a stopped one, and is
 it('lets the build see all that the package holds', () => {
   const allowed = read('.dockerignore').match(/(?<=^!).*/gm)
   const folders = JSON.parse(read('package.json')).files.map((path) => path.split('/')[0])
-  expect(allowed).toEqual(expect.arrayContaining(folders.filter((name) => !name.endsWith('dist'))))
+  expect(allowed).toEqual(expect.arrayContaining(folders.filter((name) => name !== 'dist' && !name.startsWith('!'))))
 })
 
 it('composes services that wait for the database, keep their data and listen only on loopback', () => {
