@@ -61,9 +61,15 @@ export class EndpointPool {
   async request<Result>(request: RequestOptions, attempt: Attempt<Result>): Promise<Result> {
     const tries = new Map<EndpointState, number>()
     const lastFailures = new Map<EndpointState, NodeError>()
+    const deadline = Date.now() + (this.options.connection.patienceMs ?? Number.POSITIVE_INFINITY)
     for (;;) {
-      const endpoint = await this.choose(tries, request.signal)
-      if (!endpoint) throw mostHopeful([...lastFailures.values()])
+      const endpoint = await this.choose(tries, deadline, request.signal)
+      if (!endpoint) {
+        throw (
+          mostHopeful([...lastFailures.values()]) ??
+          new NodeError('throttled', 'The server has asked for a long pause.')
+        )
+      }
       try {
         await this.verify(endpoint, request.signal)
         const result = await this.send(endpoint, request, attempt)
@@ -116,11 +122,15 @@ export class EndpointPool {
     return candidates.toSorted((a, b) => a.pausedUntil - b.pausedUntil)[0]
   }
 
-  private async choose(tries: Map<EndpointState, number>, signal: AbortSignal): Promise<EndpointState | undefined> {
+  private async choose(
+    tries: Map<EndpointState, number>,
+    deadline: number,
+    signal: AbortSignal,
+  ): Promise<EndpointState | undefined> {
     for (;;) {
       signal.throwIfAborted()
       const endpoint = this.best(this.endpoints.filter((candidate) => (tries.get(candidate) ?? 0) < 0.999))
-      if (!endpoint) return undefined
+      if (!endpoint || endpoint.pausedUntil > deadline) return undefined
       const paused = endpoint.pausedUntil - Date.now()
       const wait = paused > 0 ? paused : endpoint.reserve()
       if (wait > 0) await sleep(wait, signal)
