@@ -86,7 +86,7 @@ export class StepRunner {
       // The database's own failures, whatever a handler makes of them, end the work so that it is tried again.
       if (turns.hasFailed) await turns.finished()
       if (handling.unanswered.length > 0) return { at, wanted: { certain: handling.unanswered, likely: [] } }
-      if (!handling.hasReturned) throw tooSlow(step, timeoutMs)
+      if (!handling.hasReturned) throw tooSlow(step, this.options)
       if (handling.failure) await failed?.(step, handling.failure)
     }
     return null
@@ -159,7 +159,10 @@ function noteEmpty({ foundEmpty }: Handling): void {
 }
 
 /** Slowness says nothing about the event, so it is tried again. */
-function tooSlow({ event }: Step, timeoutMs: number): ChainsinkError {
+function tooSlow({ event }: Step, { timeoutMs, reads }: RunnerOptions): ChainsinkError {
   const message = `A handler took longer than ${timeoutMs / 1000} s on ${placeOf(event)}.`
-  return new ChainsinkError('handler_timeout', message, { retryable: true })
+  const remedy = reads
+    ? 'If it keeps a promise of chain.read for later events, keep the result in a table instead.'
+    : undefined
+  return new ChainsinkError('handler_timeout', message, { remedy, retryable: true })
 }
