@@ -61,7 +61,7 @@ test('the example keeps a market from creation to payout, in a folder without no
   expect(await rows('select trader, shares from positions')).toEqual([[ann, '100']])
   expect(await rows('select market_id, recipient, amount, misfits from payouts')).toEqual([['1', cat, '6', null]])
   expect(await rows('select stage, error from dead_letters')).toEqual([
-    ['handler', `${ann} sold more shares than they hold`],
+    ['handler', expect.stringMatching(`^${ann} sold more shares than they hold \\(at handlers\\.ts:\\d+\\)$`)],
   ])
   const uncommented = `select attname from pg_attribute where attrelid in ('markets'::regclass, 'payouts'::regclass)
     and col_description(attrelid, attnum) is null`

@@ -1,5 +1,5 @@
 // Compiled against the built package by handler-types.test.ts, and never run.
-import { abiEvent, defineHandlers } from 'chainsink'
+import { abiEvent, defineHandlers, effect } from 'chainsink'
 import { expectTypeOf } from 'vitest'
 
 type Hex = `0x${string}`
@@ -41,3 +41,14 @@ app.on({ event: 'paid', args: { amount: 'numeric', memo: 'text?' } }, async ({ a
   // @ts-expect-error A log has no key.
   await db.log.get({ n: 1 })
 })
+
+const price = effect('price', async (symbol: string) => ({ symbol, usd: 1 }))
+app.every({ interval: '1h' }, async (block, db, chain) => {
+  expectTypeOf(block.block_time).toEqualTypeOf<Date>()
+  expectTypeOf(await chain.read(price('ETH'))).toEqualTypeOf<{ symbol: string; usd: number }>()
+  // @ts-expect-error The effect takes a string.
+  price(1)
+  await db.log.insert({ n: block.block_number })
+})
+// @ts-expect-error A schedule has one or the other.
+app.every({ blocks: 5, interval: '1h' }, () => {})
