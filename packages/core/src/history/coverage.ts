@@ -20,10 +20,11 @@ export async function checkCoverage(
   signal: AbortSignal,
 ): Promise<CheckedCoverage> {
   const chain = await node.cursor(signal)
-  const { network, first, last, lastHash } = await askService(() => service.coverage(chain.final, signal), signal)
+  const claimed = await askService(() => service.coverage(chain.final, signal), signal)
+  const { network, first, last, lastHash, hashedBlock = last } = claimed
   const difference = networkDifference(chain.network, network)
   if (difference) throw new Disagreement(`It serves another network: ${difference}.`)
   const isNamed = Object.keys(network).some((key) => key in chain.network)
-  const isLinked = last <= chain.final && (await new Witness(node).confirmHash(last, lastHash, signal))
+  const isLinked = hashedBlock <= chain.final && (await new Witness(node).confirmHash(hashedBlock, lastHash, signal))
   return { first, last: Math.min(last, chain.final), chain, isConfirmed: isNamed || isLinked }
 }

@@ -13,8 +13,8 @@ import type { HistoryReport, HistoryService, HistorySettings } from './types.ts'
 
 /** A service that ends below the blocks wanted is asked this often whether it has moved on. */
 const RECHECK_MS = 60_000
-/** A service that is further behind the node's final block is said to lag. */
-const USUAL_LAG_MS = 10 * 60_000
+/** A service that is further behind the node's final block is said to lag. Some hold back ten minutes by design. */
+const USUAL_LAG_MS = 11 * 60_000
 
 export interface Supervision {
   settings: HistorySettings

@@ -24,6 +24,8 @@ export interface HistoryCoverage {
   last: number
   /** The hash of block `last` as the service has it, in the spelling of `blockAt`. It is held against the node's. */
   lastHash: string | null
+  /** The block that `lastHash` is of, where the service can tell only that of a newer one. */
+  hashedBlock?: number
 }
 
 interface Service {
