@@ -262,3 +262,29 @@ test('a contract added to the config reaches only its own version, and a run-tim
   const described = `select col_description('chainsink.events'::regclass, 2) as text`
   expect(await project.query(described)).toEqual([{ text: 'The block, ledger or height.' }])
 })
+
+test('--start-block leaves the served rows alone unless it is for the active version', async () => {
+  const { project, networks, configure, run, expectMoved } = await scene(['a'])
+  const written = 'select xmin::text from chainsink._v2_event_rows where block_number = 20 limit 1'
+  configure('1', 'one.mjs')
+  await run('start', '--once')
+  configure('2', 'two.mjs')
+  await run('start', '--once', '--start-block', '10')
+  expect(await copies(project, 'a')).toBe(2)
+
+  configure('3', 'three.mjs')
+  await run('start', '--once')
+  await run('start', '--once', '--start-block', '10')
+  await expectMoved('a', 3n)
+
+  // Version 2 began the rows that it now leaves to version 3, so it needs further tables.
+  const before = await project.query(written)
+  configure('2', 'two.mjs', {}, { auto_activate: false })
+  await run('start', '--once', '--start-block', '15')
+  await expectMoved('a', 2n, '_v2_user_moved')
+  expect(await project.query(written)).toEqual(before)
+  expect(await copies(project, 'a')).toBe(3)
+  await run('versions', 'drop', '2')
+  expect(await copies(project, 'a')).toBe(2)
+  await expectIndexed(project, 'a', networks.a!)
+})

@@ -21,7 +21,7 @@ export interface TrailerOptions {
 const STEP_EVENTS = { least: 1000, first: 5000, most: 200_000 }
 const STEP_MS = 2000
 /** The active version's commits wake it sooner. */
-const POLL_MS = 250
+const POLL_MS = 1000
 const SERIALIZATION_FAILURE = '40001'
 
 /** Runs a lane whose rows another version writes: it makes its own version's tables from the stored events. */
