@@ -3,9 +3,11 @@ import { readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { parse } from 'smol-toml'
+import { toEventSelector } from 'viem/utils'
 import { describe, expect, it } from 'vitest'
 import { sourceConfig } from '#devnet'
-import { type PortalOptions, SimulatedPortal } from '#devnet/evm'
+import { EvmNode, type PortalOptions, SimulatedChain, SimulatedPortal, transferLog, word } from '#devnet/evm'
+import { adminClient, runJob } from '../support/admin.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { describeWith } from '../support/optional.ts'
@@ -101,6 +103,47 @@ describe.concurrent('a source with history', () => {
     )
     expect(cli.stdout + cli.stderr + (await status()) + stored).not.toContain(KEY)
     expect(stored).not.toContain('/datasets/')
+  })
+
+  it('gives the children, registered addresses and run-time contracts that the node has pruned', async () => {
+    const [factory, child, registered, added] = ['a', 'b', 'c', 'd'].map((digit) => `0x${digit.repeat(40)}`)
+    const chain = new SimulatedChain()
+    chain.mine([{ address: factory, topics: [toEventSelector('Created(address)'), word(child)], data: '0x' }])
+    while (chain.head < 100) chain.mine([child, registered, added].map((at) => transferLog(at, factory, child, 1n)))
+    chain.oldest = 60
+    const [node, portal] = [await EvmNode.start(chain), await SimulatedPortal.start(chain)]
+    closeAtEnd(() => Promise.all([node.close(), portal.close()]))
+    const made = { address: factory, event: 'event Created(address indexed child)', parameter: 'child', start_block: 1 }
+    const contracts = [
+      { name: 'child', standard: 'erc20', factory: made },
+      { name: 'found', standard: 'erc20', registered: true },
+    ]
+    const history = { service: 'portal', url: portal.url, requests_per_second: 0 }
+    const handlers = `import { defineHandlers } from 'chainsink'
+      export default defineHandlers({ tables: {} })
+        .register('found', { contract: 'child' }, (event) => (event.block_number >= 10 ? '${registered}' : null))`
+    const project = await createProject(
+      {
+        handlers: 'handlers.ts',
+        sources: { evm: { chain: 'evm', urls: [node.url], start_block: 1, history, contracts } },
+      },
+      { files: { 'handlers.ts': handlers } },
+    )
+    const cli = await project.start()
+    await project.waitForBlock('evm', 100)
+    const admin = await adminClient(project, cli)
+    const entry = { source: 'evm', name: 'added', address: added, standard: 'erc20', start_block: 20 }
+    expect((await admin('POST', '/contracts', entry)).status).toBe(201)
+    const counts = async () =>
+      (await project.query('select count(*)::int as n from chainsink.transfers group by token order by token')).map(
+        ({ n }) => n,
+      )
+    const isStuck = () => cli.logs.some((line) => /cannot be found/.test(JSON.stringify(line)))
+    const isSettled = async () =>
+      (await project.query('select from chainsink._cursors where patch_from is null')).length
+    await until(async () => isStuck() || ((await counts()).length === 3 && (await isSettled())))
+    expect([isStuck(), await counts()]).toEqual([false, [99, 91, 81]])
+    expect(await runJob(admin, '/verify', {})).toMatchObject({ ok: true })
   })
 
   it('is shared out among workers, of which one is lied to', async () => {

@@ -4,6 +4,7 @@ import { createSource, defaultConnection, silentLogger } from '#core'
 import { type PortalOptions, RpcFailure, SimulatedChain, SimulatedPortal, transferLog, word } from '#devnet/evm'
 import adapter from '../../index.ts'
 import { ALICE, BOB, chainOf, OTHER, openSource, parseContract, read, serve, TOKEN } from '../../test/harness.ts'
+import { logQueries } from './queries.ts'
 
 const ERC20 = [{ address: TOKEN, standard: 'erc20' }]
 const addressOf = (id: number) => `0x${id.toString(16).padStart(40, 'c')}`
@@ -15,6 +16,16 @@ const created = (id: number) => ({
   topics: [toEventSelector('Created(address)'), word(addressOf(id))],
   data: '0x',
 })
+
+/** 200 blocks, of which the even ones have logs. */
+function withGaps() {
+  const chain = new SimulatedChain()
+  for (let amount = 0n; amount < 100n; amount++) {
+    chain.head++
+    chain.mine([transferLog(TOKEN, ALICE, BOB, amount), transferLog(TOKEN, BOB, ALICE, amount)])
+  }
+  return chain
+}
 
 async function setUp(chain: SimulatedChain, options: PortalOptions = {}, contracts: object[] = ERC20, more: any = {}) {
   const node = await serve(chain, more.node)
@@ -48,14 +59,14 @@ async function setUp(chain: SimulatedChain, options: PortalOptions = {}, contrac
   expect(expected.length).toBeGreaterThan(0)
   const expectRows = async (range = whole) =>
     expect(await rowsOf(source, range)).toEqual(expected.filter(({ number }) => number >= range.from))
-  return { node, portal, warnings, whole, expectRows }
+  return { source, node, portal, warnings, whole, expectRows }
 }
 
 describe('a portal', () => {
   it("gives the node's rows of a long, sparse chain in a few requests", async () => {
     const chain = new SimulatedChain()
-    for (let amount = 1n; amount <= 200n; amount++) {
-      chain.head += 13_000
+    for (let amount = 1n; amount <= 40n; amount++) {
+      chain.head += 65_000
       chain.mine([transferLog(OTHER, ALICE, BOB, 1n), transferLog(TOKEN, ALICE, BOB, amount * 10n ** 60n)])
     }
     const { node, portal, warnings, expectRows } = await setUp(chain)
@@ -77,18 +88,12 @@ describe('a portal', () => {
     expect([portal.queries[0]?.logs, warnings]).toEqual([[{ topic0, topic2: new Set([word(ALICE)]) }], []])
   })
 
-  it('keeps to its limit on entries', async () => {
-    const chain = new SimulatedChain()
-    for (let id = 0; id < 130; id += 4) chain.mine([transferLog(addressOf(id), ALICE, addressOf(id), 1n)])
-    chain.head += 16
-    const entries = Array.from({ length: 130 }, (_, id) => ({
-      address: addressOf(id),
-      standard: 'erc20',
-      where: { Transfer: { to: addressOf(id) } },
-    }))
-    const { portal, warnings, expectRows } = await setUp(chain, { mostLines: 20 }, entries)
-    await expectRows()
-    expect([new Set(portal.queries.map(({ logs }) => logs.length)), warnings]).toEqual([new Set([100, 30]), []])
+  it('keeps to its limit on entries', () => {
+    const selectors = Array.from({ length: 130 }, (_, id) => `logs/${addressOf(id)}/${word(id)}`)
+    const queries = logQueries(selectors)
+    expect(queries.map(({ length }) => length)).toEqual([100, 30])
+    const asked = queries.flat().map(({ address, topic0 }) => `logs/${address}/${topic0}`)
+    expect(new Set(asked)).toEqual(new Set(selectors))
   })
 
   it("finds a factory's children, more than one query can name, also from before the start", async () => {
@@ -99,13 +104,14 @@ describe('a portal', () => {
       chain.mine([...born, ...moves])
     }
     chain.head += 16
-    const { node, warnings, whole, expectRows } = await setUp(chain, {}, CHILDREN)
+    const { node, warnings, whole, expectRows } = await setUp(chain, { mostLines: 50 }, CHILDREN)
     await expectRows({ ...whole, from: 40 })
     expect([node.contentRequests.every(({ from }) => from > 40), warnings]).toEqual([true, []])
   })
 
   it.each<[string, PortalOptions, object?]>([
     ['ends its replies at any line', { mostLines: 7, chunkBlocks: 10 }],
+    ['sends no bare header but the last', { sendsFirst: false, mostLines: 7 }],
     ['ends them within a line', { alterStream: (text) => text.slice(0, 9000) }],
     ['leaves out the last newline', { alterStream: (text) => text.trimEnd() }],
     [
@@ -116,7 +122,7 @@ describe('a portal', () => {
     ['is ahead of the node, and names no chain', { finalHead: 200, namesChain: false }],
     ['has a slash after its URL', {}, { path: '/' }],
   ])('gives every row when it %s', async (_what, options, more) => {
-    const { node, warnings, expectRows } = await setUp(chainOf(200, 2), options, ERC20, more)
+    const { node, warnings, expectRows } = await setUp(withGaps(), options, ERC20, more)
     await expectRows()
     expect([node.contentRequests.every(({ from, to }) => to - from < 20), warnings]).toEqual([true, []])
   })
@@ -143,7 +149,7 @@ describe('a portal', () => {
     [
       'skips the start of its reply',
       { alterStream: (text) => text.replace(/.*\n/, '') },
-      /failed.*block 2 where 1 was due/,
+      /failed.*gave no block from 1 on/,
     ],
     ['has no such dataset', {}, /failed.*HTTP 404.*ends with a dataset/, { path: '-not' }],
     ['lags', { finalHead: 100 }, /lags.*last block is 100/],
@@ -163,6 +169,43 @@ describe('a portal', () => {
     const { warnings, expectRows } = await setUp(chainOf(200, 2), {}, ERC20, { node: { intercept } })
     await expectRows()
     expect(warnings).toEqual([expect.stringMatching(/declines old blocks.*Not on this plan/)])
+  })
+
+  it('gives way to the node at once when it asks for a long wait', async () => {
+    const intercept = () => ({ status: 429, headers: { 'retry-after': '3600' }, body: 'Quota' })
+    const { warnings, expectRows } = await setUp(chainOf(200, 2), { intercept }, ERC20, {
+      connection: { patienceMs: 90_000 },
+    })
+    await expectRows()
+    expect(warnings).toEqual([expect.stringMatching(/failed.*HTTP 429/)])
+  })
+
+  it('gives the last level of nested factories, whose parents the node has pruned', async () => {
+    const chain = new SimulatedChain()
+    for (let id = 0; id < 100; id++) {
+      const grandchild = { ...created(1000 + id), address: addressOf(id >> 1) }
+      const moves = [id, 1000 + id, 1000 + (id >> 2)].map((one) => transferLog(addressOf(one), ALICE, BOB, 1n))
+      chain.mine([...moves, grandchild, created(id)])
+    }
+    const nested = [{ event: factory.event, parameter: 'child' }]
+    const entries = [{ standard: 'erc20', factory: { ...factory, nested } }]
+    const { warnings, whole, expectRows } = await setUp(chain, { sendsFirst: false, mostLines: 30 }, entries)
+    chain.oldest = 70
+    await expectRows({ ...whole, from: 10 })
+    expect(warnings).toEqual([])
+  })
+
+  it("lets a factory's newest blocks be checked on a node that has pruned its past", async () => {
+    const chain = new SimulatedChain()
+    for (let id = 0; id < 100; id++) {
+      chain.mine([...(id < 3 ? [created(id)] : []), transferLog(addressOf(id % 3), ALICE, BOB, 1n)])
+    }
+    const { source, whole, expectRows } = await setUp(chain, { finalHead: 75 }, CHILDREN)
+    chain.oldest = 70
+    const learnt = (await read(source, whole)).blocks.flatMap(({ facts = [] }) => facts)
+    const facts = new Map(learnt.map(({ key, value }) => [key, value]))
+    await expectRows({ ...whole, from: 90, facts, preferNode: true } as any)
+    await expectRows({ ...whole, from: 80, facts, preferNode: true } as any)
   })
 
   it("gives what a node has pruned of a factory, and no more to a caller that wants the node's word", async () => {
