@@ -159,6 +159,26 @@ describe('the blocks that FastNear lists', () => {
     expect(result).toMatchObject({ heights: [1100, 1200], warnings: [expect.stringContaining(warning)] })
   })
 
+  it('are read from replies that hold no more than the outcomes', async () => {
+    const bare = ({ execution_outcome }) => ({ receipt: {}, execution_outcome })
+    const service = altering('/v0/transactions', ({ transactions }) => ({
+      transactions: transactions.map(({ transaction, receipts }) => ({ transaction, receipts: receipts.map(bare) })),
+    }))
+    const result = await compare(chainOf(twoReceipts, 2000), 'app.near', { from: 1000, to: 2000 }, { service })
+    expect(result).toMatchObject({ heights: [1100, 1200], warnings: [], wasScanned: false })
+  })
+
+  it.each([
+    [null, []],
+    ['another', [expect.stringContaining("and the node's is")]],
+  ])('are judged by its newest header where it gives no other (hash: %s)', async (hash, warnings) => {
+    const chain = chainOf(twoReceipts, 2000)
+    const newest = { block_height: chain.head, block_hash: hash ?? chain.header(chain.head).hash }
+    const service = altering('/v0/blocks', () => ({ blocks: [newest] }))
+    const result = await compare(chain, 'app.near', { from: 1000, to: 2000 }, { service })
+    expect(result).toMatchObject({ heights: [1100, 1200], warnings, wasScanned: hash !== null })
+  })
+
   it('end where the index may still lack a transaction', async () => {
     const receipts = {
       1050: call('app.near'),

@@ -50,7 +50,9 @@ export class Fastnear implements ListingService {
     const settled = Math.min(final, (newest?.block_height ?? 0) - UNSETTLED_HEIGHTS)
     const last = settled < first ? undefined : await this.api.newestBlock(settled, signal)
     if (!last) throw new NodeError('behind', 'Its index has no settled block yet.')
-    return { network: {}, first, last: last.block_height, lastHash: last.block_hash }
+    // A server that takes no notice of the bound gives its newest header.
+    const { block_height: hashedBlock, block_hash: lastHash } = last
+    return { network: {}, first, last: Math.min(hashedBlock, settled), lastHash, hashedBlock }
   }
 
   async measure(range: ListingRange, signal: AbortSignal): Promise<ListingSize> {
@@ -142,7 +144,9 @@ export class Fastnear implements ListingService {
     const oldest = await this.api.oldestBlock(signal)
     if (!oldest) throw new NodeError('behind', 'Its index is empty.')
     const { oldest: genesis } = await this.node.cursor(signal)
-    const isFromGenesis = (oldest.prev_block_height ?? oldest.block_height - 1) <= genesis
+    const before = oldest.prev_block_height ?? oldest.block_height - 1
+    // A server that gives a block below its "oldest" takes no notice of the order, and so does not tell its start.
+    const isFromGenesis = before <= genesis || (await this.api.newestBlock(before, signal)) !== undefined
     this.start = {
       first: isFromGenesis ? genesis : oldest.block_height + LONGEST_TRANSACTION,
       hasEveryCreation: isFromGenesis && !FIRST_BLOCKS_WITH_ACCOUNTS.includes(genesis),

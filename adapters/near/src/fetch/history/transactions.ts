@@ -27,13 +27,13 @@ const receipt = z.object({
     outcome: z.object({ executor_id: z.string(), status: z.custom<Json>(), receipt_ids: spawned }),
   }),
   receipt: z.object({
-    predecessor_id: z.string(),
-    receipt: z.object({ Action: z.object({ actions: z.array(z.custom<Json>()) }).optional() }),
+    predecessor_id: z.string().optional(),
+    receipt: z.object({ Action: z.object({ actions: z.array(z.custom<Json>()) }).optional() }).optional(),
   }),
 })
 const transaction = z.object({
   transaction: z.object({ hash: z.string() }),
-  execution_outcome: z.object({ outcome: z.object({ receipt_ids: spawned }) }),
+  execution_outcome: z.object({ outcome: z.object({ receipt_ids: spawned }).optional() }).optional(),
   receipts: z.array(receipt),
 })
 
@@ -50,16 +50,15 @@ export function transactionsReply(hashes: string[]): z.ZodType<IndexedTransactio
 function readTransaction(wire: z.infer<typeof transaction>): IndexedTransaction {
   const outcomes = wire.receipts.map(({ execution_outcome }) => execution_outcome)
   const ran = new Set(outcomes.map(({ id }) => id))
+  const spawnedIds = [wire.execution_outcome, ...outcomes].flatMap((one) => one?.outcome?.receipt_ids ?? [])
   return {
     hash: wire.transaction.hash,
-    isFinished: [wire.execution_outcome, ...outcomes].every(({ outcome }) =>
-      outcome.receipt_ids.every((id) => ran.has(id)),
-    ),
+    isFinished: spawnedIds.every((id) => ran.has(id)),
     receipts: wire.receipts.map(({ execution_outcome: { block_height, outcome }, receipt }) => ({
       account: outcome.executor_id,
       height: block_height,
       isRefund: receipt.predecessor_id === 'system',
-      createsAccount: succeeded(outcome.status) && (receipt.receipt.Action?.actions ?? []).includes('CreateAccount'),
+      createsAccount: succeeded(outcome.status) && (receipt.receipt?.Action?.actions ?? []).includes('CreateAccount'),
     })),
   }
 }
