@@ -7,6 +7,7 @@ import {
   httpRequest,
   jsonBody,
   NodeError,
+  redact,
   type SourceContext,
 } from '#core'
 
@@ -14,11 +15,17 @@ import {
 export const PAGE_SIZE = 100
 
 export const HEIGHT = z.int().min(0)
+export const HASH = z.string().regex(/^[0-9a-f]{64}$/)
 
 /** How the service words a block, contract or token that it does not have. */
 const NOT_FOUND = 'Could not find resource'
+/** How GraphQL servers word a field that their schema lacks. */
+const UNKNOWN_FIELD = /^(Unknown|Cannot query) field/i
 const NEWEST_BLOCK = 'blocks(first: 1) { nodes { blockHeight } }'
 const NEWEST = z.object({ blocks: z.object({ nodes: z.tuple([z.object({ blockHeight: HEIGHT })]) }) })
+const NEWEST_HASHED = z.object({
+  blocks: z.object({ nodes: z.tuple([z.object({ blockHeight: HEIGHT, blockHash: HASH })]) }),
+})
 const REPLY = z.object({ data: z.unknown().optional(), errors: z.array(z.object({ message: z.string() })).nullish() })
 
 /** One field of the query type, and what its answer must look like. */
@@ -39,9 +46,11 @@ export class CcdScanApi {
     this.pool = new EndpointPool({ connection, log, observer })
   }
 
-  /** The height that it has indexed up to. Blocks are indexed in order, each with all its events. */
-  newestHeight(signal: AbortSignal): Promise<number> {
-    return this.query('blocks', NEWEST_BLOCK, signal, (data, endpoint) => newestIn(data, endpoint))
+  /** The block that it has indexed up to. Blocks are indexed in order, each with all its events. */
+  async newestBlock(signal: AbortSignal): Promise<{ blockHeight: number; blockHash: string }> {
+    const fields = 'blocks(first: 1) { nodes { blockHeight blockHash } }'
+    const { blocks } = await this.query('blocks', fields, signal, (data, at) => understood(NEWEST_HASHED, data, at))
+    return blocks.nodes[0]
   }
 
   /**
@@ -52,7 +61,7 @@ export class CcdScanApi {
     const { field, rest, answer } = question
     return this.query(field, `${NEWEST_BLOCK} ${field}${rest}`, signal, (data, endpoint) => {
       if (data === null) return null
-      const newest = newestIn(data, endpoint)
+      const newest = understood(NEWEST, data, endpoint).blocks.nodes[0].blockHeight
       if (newest < indexedTo) {
         throw new NodeError('behind', `${endpoint.label} has indexed up to block ${newest}, not ${indexedTo}.`)
       }
@@ -72,14 +81,13 @@ export class CcdScanApi {
       const { data, errors } = understood(REPLY, jsonBody(endpoint, reply), endpoint)
       // Data that comes with an error may have lost a part.
       const failure = errors?.find(({ message }) => message !== NOT_FOUND)
-      if (failure) throw new NodeError('unavailable', `${endpoint.label} answered: ${failure.message}`.slice(0, 300))
+      if (failure) {
+        const fault = UNKNOWN_FIELD.test(failure.message) ? 'refused' : 'unavailable'
+        throw new NodeError(fault, redact(`${endpoint.label} answered: ${failure.message}`).slice(0, 300))
+      }
       return read(errors?.length ? null : (data ?? {}), endpoint)
     })
   }
-}
-
-function newestIn(data: unknown, endpoint: Endpoint): number {
-  return understood(NEWEST, data, endpoint).blocks.nodes[0].blockHeight
 }
 
 function understood<Value>(shape: z.ZodType<Value>, value: unknown, endpoint: Endpoint): Value {

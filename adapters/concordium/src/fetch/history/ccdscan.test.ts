@@ -134,6 +134,21 @@ describe('with CCDScan', () => {
     expect(listed.warnings).toEqual([expect.stringMatching(warning)])
   })
 
+  it('is held to its newest block where it cannot be asked for another', async () => {
+    const beforeAnswer = (query: string) => {
+      if (query.includes('block(')) throw new Error('Unknown field "block" on type "Query".')
+    }
+    const { listed, read } = await world(variedChain(), { beforeAnswer })
+    expect(await listed.blocks()).toEqual(await fullScan())
+    expect([read.size < 50, listed.warnings]).toEqual([true, []])
+
+    const other = await serveCcdScan(new SimulatedChain(1), { beforeAnswer })
+    onTestFinished(other.close)
+    const misled = openSource([(await serve(variedChain())).url], { ccdscan: other.keys.url, contracts: CONTRACTS })
+    expect(await misled.blocks({ to: 40 })).toHaveLength(1)
+    expect(misled.warnings).toEqual([expect.stringContaining("and the node's is")])
+  })
+
   it('is not believed on another network', async () => {
     const other = await serveCcdScan(new SimulatedChain(1))
     onTestFinished(other.close)

@@ -3,6 +3,7 @@ import {
   type BlockSpan,
   type HistoryCoverage,
   type HistoryParts,
+  isNodeFault,
   type Listing,
   type ListingRange,
   type ListingService,
@@ -13,12 +14,12 @@ import {
 import { parseContract } from '../../addresses.ts'
 import type { ConcordiumSource } from '../../source.ts'
 import { emittersIn } from '../selection.ts'
-import { CcdScanApi } from './api.ts'
+import { CcdScanApi, HASH } from './api.ts'
 import { ContractIndex } from './contract-index.ts'
 import type { EmitterIndex } from './emitter-index.ts'
 import { TokenIndex } from './token-index.ts'
 
-const BLOCK = z.object({ blockHash: z.string().regex(/^[0-9a-f]{64}$/) })
+const BLOCK = z.object({ blockHash: HASH })
 
 /** The backend of Concordium's explorer, which knows in which blocks each contract and token was touched. */
 export class CcdScan implements ListingService {
@@ -36,9 +37,11 @@ export class CcdScan implements ListingService {
   }
 
   async coverage(final: number, signal: AbortSignal): Promise<HistoryCoverage> {
-    const last = Math.min(final, await this.api.newestHeight(signal))
-    const [genesis, lastHash] = await Promise.all([this.hashAt(0, signal), this.hashAt(last, signal)])
-    return { network: { genesis }, first: 0, last, lastHash }
+    const newest = await this.api.newestBlock(signal)
+    const last = Math.min(final, newest.blockHeight)
+    const genesis = await this.hashAt(0, signal)
+    const lastHash = last === newest.blockHeight ? newest.blockHash : await this.hashAt(last, signal)
+    return { network: genesis ? { genesis } : {}, first: 0, last, lastHash }
   }
 
   async measure(range: ListingRange, signal: AbortSignal): Promise<ListingSize> {
@@ -52,11 +55,17 @@ export class CcdScan implements ListingService {
     return { to: Math.min(range.to, ...lists.map(({ to }) => to)), heights: lists.flatMap(({ heights }) => heights) }
   }
 
-  private async hashAt(height: number, signal: AbortSignal): Promise<string> {
+  /** Null from a server that gives no block by its height. */
+  private async hashAt(height: number, signal: AbortSignal): Promise<string | null> {
     const question = { field: 'block', rest: `(id: "${height}") { blockHash }`, answer: BLOCK }
-    const block = await this.api.ask(question, height, signal)
-    if (!block) throw new NodeError('unavailable', `CCDScan lacks block ${height}.`)
-    return block.blockHash
+    try {
+      const block = await this.api.ask(question, height, signal)
+      if (!block && height > 0) throw new NodeError('unavailable', `CCDScan lacks block ${height}.`)
+      return block?.blockHash ?? null
+    } catch (error) {
+      if (isNodeFault(error, 'refused')) return null
+      throw error
+    }
   }
 
   /** The answers about those contracts and tokens of a range that exist by its end. */
