@@ -3,6 +3,7 @@
 import type * as client from 'chainsink/client'
 import { expectTypeOf } from 'vitest'
 import type { z } from 'zod'
+import type { DevStatus } from '#api'
 import type { SourceTrace } from '#core'
 import type { SubscriptionStatus } from '#delivery'
 import type { Balance, eventSchema } from '#query'
@@ -28,7 +29,7 @@ type Shape<Value, Open extends PropertyKey> = Value extends Date | string
 /** `Open` names the keys that hold free JSON, or recur: they must be there, and are not looked into. */
 declare function shapeOf<Value, Open extends PropertyKey = never>(): Shape<Value, Open>
 
-expectTypeOf(shapeOf<client.Status>()).toEqualTypeOf(shapeOf<Status>())
+expectTypeOf(shapeOf<client.Status>()).toEqualTypeOf(shapeOf<Status & { dev?: DevStatus }>())
 expectTypeOf(shapeOf<client.DeadLetter>()).toEqualTypeOf(shapeOf<DeadLetter>())
 expectTypeOf(shapeOf<client.ApiKey>()).toEqualTypeOf(shapeOf<ApiKey>())
 expectTypeOf(shapeOf<client.Version>()).toEqualTypeOf(shapeOf<VersionSummary>())
