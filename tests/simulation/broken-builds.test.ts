@@ -64,7 +64,7 @@ describe('the simulation', { timeout: 0 }, () => {
     const commitCursor = `const end = await parts.next(); parts = { next: async () => end };
       await savePosition(tx, writer.lane, { ...locked.position, block: end.value.to, hash: end.value.hash });
       await tx.rows('commit'); await tx.rows('begin'); $&`
-    const root = brokenBuild(/await storePart\(tx, writer\.lane, step\.value\)/, commitCursor)
+    const root = brokenBuild(/await projecting\.add\(step\.value\.blocks, storePart\(/, commitCursor)
     await expect(simulate(server, planOf(...CUT_COMMIT), { root })).rejects.toThrow(/^evm: block \d+ is not whole/)
   })
 
