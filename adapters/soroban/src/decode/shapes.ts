@@ -1,16 +1,13 @@
-import type { ColumnType, EventShape } from '#core'
+import type { EventShape } from '#core'
 import type { SorobanContract } from '../config.ts'
 import { answersTo, type EventSpec, type ParamSpec, rowName } from './spec-events.ts'
+import { plainType } from './spec-types.ts'
 import { covers, TOKEN_LAYOUTS, type TokenLayout } from './standards.ts'
 
-type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns'>
+type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns' | 'nested'>
 
 function column(name: string, type: ParamSpec['type'] | 'unsigned'): EventShape['columns'][number] {
-  let columnType: ColumnType = 'jsonb'
-  if (/^([iu]\d+|unsigned|timepoint|duration)$/.test(type)) columnType = 'numeric'
-  else if (['address', 'string', 'symbol', 'bytes'].includes(type)) columnType = 'text'
-  else if (type === 'bool') columnType = 'boolean'
-  return { name, type: columnType, path: [name] }
+  return { name, type: plainType(type), path: [name] }
 }
 
 /** The arguments that some SEP-41 events have beside their fields. */
@@ -31,11 +28,13 @@ function tokenLayout(layout: TokenLayout): Layout {
 
 function specLayout(spec: EventSpec): Layout {
   const params = [...spec.topics, ...spec.data]
+  const nested = Object.entries(spec.types ?? {}).filter(([, type]) => typeof type !== 'string' || type.endsWith('?'))
   return {
     name: rowName(spec),
     label: spec.name,
     match: { argKeys: params.map(({ name }) => name), meta: { event: spec.name } },
     columns: params.map(({ name, type }) => column(name, type)),
+    ...(nested.length > 0 && { nested: Object.fromEntries(nested) }),
   }
 }
 

@@ -1,4 +1,4 @@
-import type { JsonObject } from '#core'
+import type { JsonObject, NestedType } from '#core'
 import { type ScType, type ScValue, textOf } from './scval.ts'
 
 /** One event of a SEP-48 spec, as the stored config holds it. */
@@ -9,6 +9,8 @@ export interface EventSpec {
   topics: ParamSpec[]
   data: ParamSpec[]
   format: 'single' | 'vec' | 'map'
+  /** The types of its parameters, in full. Rows do not depend on them, so they are not enumerable and not stored. */
+  readonly types?: Record<string, NestedType>
 }
 
 export interface ParamSpec {

@@ -3,6 +3,7 @@ import * as xdr from '@stellar/stellar-sdk/xdr'
 import { describe, expect, it } from 'vitest'
 import { accountAddress, contractAddress, eventSpecXdr, scv } from '#devnet/soroban'
 import { openSource, parseContract, rowsOf, signal, startNode } from '../test/harness.ts'
+import { eventShapes } from './shapes.ts'
 import { text } from './xdr/writer.ts'
 
 const POOL = contractAddress('pool')
@@ -99,6 +100,37 @@ describe('events without a spec', () => {
 })
 
 describe('the abi key', () => {
+  it.each(['base64', 'json'])('gives lists and structs their types from %s, and stores none of them', async (form) => {
+    const udt = (name: string) => ({ udt: { name } })
+    const struct = (name: string, fields: object) => ({
+      udt_struct_v0: {
+        doc: '',
+        lib: '',
+        name,
+        fields: Object.entries(fields).map(([name, type]) => ({ doc: '', name, type })),
+      },
+    })
+    const own = [
+      struct('Leg', {
+        amount: 'i128',
+        side: udt('Side'),
+        pair: udt('Pair'),
+        memo: { option: { value_type: 'string' } },
+      }),
+      struct('Pair', { 0: 'u32', 1: 'u32' }),
+      { udt_enum_v0: { doc: '', lib: '', name: 'Side', cases: [{ doc: '', name: 'Buy', value: 0 }] } },
+    ].map((entry) => xdr.ScSpecEntry.fromJson(entry))
+    const data = { legs: { vec: { element_type: udt('Leg') } }, fee: { option: { value_type: 'u64' } }, by: 'address' }
+    const all = [xdr.ScSpecEntry.fromXdr(eventSpecXdr({ name: 'Trade', prefix: ['trade'], data }), 'base64'), ...own]
+    const spec = JSON.stringify(all.map((entry) => (form === 'json' ? entry.toJson() : entry.toXdr('base64'))))
+    const contract = parseContract({ name: 'amm', address: POOL, abi: 'spec.json' }, { 'spec.json': spec })
+    expect(eventShapes(contract)[0]!.nested).toEqual({
+      legs: { list: { fields: { amount: 'numeric', side: 'numeric', pair: 'jsonb?', memo: 'text?' } } },
+      fee: 'numeric?',
+    })
+    expect(Object.keys(contract.abi![0]!)).toEqual(['name', 'prefix', 'topics', 'data', 'format'])
+  })
+
   const entries = abi.map((entry) => Buffer.from(entry, 'base64'))
   const stream = Buffer.concat(entries)
   const wasm = (section: string) => {

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, realpathSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
+import { inspect } from 'node:util'
 import type { EventShape, Logger, SourceSettings } from '#core'
 import { configFiles } from '../config/files.ts'
 import type { Config } from '../config/types.ts'
@@ -10,6 +11,8 @@ import { askSource } from '../service/one-off-source.ts'
 
 const DESCRIBE_MS = 5000
 const DEFAULT_NAME = 'events.ts'
+/** With what an adapter keeps out of the stored config, such as the fields of structs. */
+const WHOLE = { showHidden: true, depth: null, maxArrayLength: null, maxStringLength: null }
 
 /** Keeps the files that `chainsink types` made equal to what it would print now. */
 export class GeneratedTypes {
@@ -34,7 +37,7 @@ export class GeneratedTypes {
   }
 
   private async describe(settings: SourceSettings): Promise<EventShape[]> {
-    const key = JSON.stringify([settings.name, settings.definition])
+    const key = inspect([settings.name, settings.definition], WHOLE)
     const shapes =
       this.described.get(key) ??
       (await askSource(settings, { timeoutMs: DESCRIBE_MS }, async (source, signal) => source.describeEvents?.(signal)))

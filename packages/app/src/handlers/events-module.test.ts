@@ -25,3 +25,11 @@ test('overloads share types that fit them all, and any name stays text', () => {
     [odd]: { contract, event: odd, kind: 'event' },
   })
 })
+
+test('lets an argument be null that every event has, but that may be empty', () => {
+  const columns = [{ name: 'fee', type: 'numeric' as const, path: ['fee'] }]
+  const trade = { contractName: 'amm', addresses: [], kind: 'event' as const, name: 'trade', columns }
+  expect(eventsModule([{ ...trade, match: { argKeys: ['fee'] }, nested: { fee: 'numeric?' } }])).toContain(
+    "args: { fee: 'numeric?' }",
+  )
+})

@@ -38,11 +38,15 @@ function argsOf(shapes: EventShape[]): [name: string, type: NestedType][] {
       alike.map(({ type, path }) => (path.length > 1 ? 'jsonb' : type.replace('timestamptz', 'text'))),
     )
     const [type] = types.size === 1 ? types : ['jsonb']
-    const isSure = shapes.every(({ match }) => match?.argKeys?.includes(name))
+    const isSure = shapes.every(({ match, nested }) => match?.argKeys?.includes(name) && !mayBeNull(nested?.[name]))
     const nested = type === 'jsonb' && sharedNested(name, shapes)
     if (nested) return [name, isSure ? nested : { ...nested, optional: true }]
     return [name, `${type}${isSure && type !== 'jsonb' ? '' : '?'}` as NestedType]
   })
+}
+
+function mayBeNull(type: NestedType | undefined): boolean {
+  return typeof type === 'string' ? type.endsWith('?') : type?.optional === true
 }
 
 /** A list or struct, if every event that has the argument agrees on it. */
