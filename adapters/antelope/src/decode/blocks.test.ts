@@ -205,6 +205,7 @@ describe('what else a source gives', () => {
     const shapes = await source.describeEvents!(signal)
     expect(shapes).toMatchObject([{ contractName: 'app', addresses: ['app'], kind: 'call', name: 'bid' }])
     expect(shapes[0]!.columns.map(({ type }) => type)).toEqual(['text', 'numeric', 'timestamptz', 'boolean', 'jsonb'])
+    expect(shapes[0]!.nested).toEqual({ tags: { list: 'text?', optional: true } })
   })
 
   it('archives by account, so that a new standard or filter needs no refetch', async () => {

@@ -79,5 +79,6 @@ function nestedType(type: SchemaType): NestedType {
   if (type.kind === 'struct') return { fields: Object.fromEntries(typesOf(type)) }
   const { column } = compile(type)
   if (column === 'timestamptz') return 'text?'
-  return column === 'jsonb' ? 'jsonb?' : column
+  const isOption = type.kind === 'enum' && [...type.variants.values()].some(({ name }) => name === 'None')
+  return column === 'jsonb' || isOption ? `${column}?` : column
 }
