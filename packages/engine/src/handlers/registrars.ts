@@ -13,6 +13,7 @@ import { WaitingChain } from './waiting-chain.ts'
 
 /** They have no tables and so no order. This many run at once, which lets their reads share requests. */
 const AT_ONCE = 1000
+const TIMEOUT_MS = 60_000
 
 /** What a handler that `register` added has returned, as a list. */
 export function addressesIn(returned: unknown): string[] {
@@ -26,8 +27,9 @@ export class Registrars {
   private readonly handlers: (Registering & { takes: EventTest })[]
   private readonly scope: SourceScope
   private readonly log: Logger
+  private readonly timeoutMs: number
 
-  constructor(handlers: Handlers, scope: SourceScope, log: Logger) {
+  constructor(handlers: Handlers, scope: SourceScope, log: Logger, timeoutMs = TIMEOUT_MS) {
     // A JavaScript module may have made its handlers with an earlier release.
     const own = (handlers.registering ?? []).filter(({ entry }) =>
       scope.contracts.some(({ name, registered }) => registered && name === entry),
@@ -35,6 +37,7 @@ export class Registrars {
     this.handlers = forSource(own, scope)
     this.scope = scope
     this.log = log
+    this.timeoutMs = timeoutMs
   }
 
   get isIdle(): boolean {
@@ -50,10 +53,34 @@ export class Registrars {
     for (const group of chunks(due, AT_ONCE)) {
       const numbers = group.map(({ event }) => event.block_number)
       const waiting = new WaitingChain(outside, name, { from: Math.min(...numbers), to: Math.max(...numbers) })
-      const running = group.map(({ event, handler }) => waiting.at(event, (chain) => this.run(handler, event, chain)))
+      const running = group.map(({ event, handler }) =>
+        waiting.at(event, (chain) => this.runInTime(handler, event, chain)),
+      )
       found.push(...(await untilAborted(Promise.all(running), nodeOf(outside).signal)))
     }
     return found.flat()
+  }
+
+  /** The clock stands while it waits for a read, since a node that is slow is not the handler's fault. */
+  private runInTime(handler: Registering, event: HandlerEvent, chain: Chain): Promise<RegisteredAddress[]> {
+    return new Promise((resolve, reject) => {
+      let reads = 0
+      const timer = setTimeout(() => {
+        if (reads > 0) return
+        const message = `The handler that registers "${handler.entry}" took longer than ${this.timeoutMs / 1000} s on ${placeOf(event)}.`
+        reject(new ChainsinkError('handler_timeout', message, { retryable: true }))
+      }, this.timeoutMs).unref()
+      const read: Chain['read'] = (call) => {
+        reads++
+        return chain.read(call).finally(() => {
+          reads--
+          timer.refresh()
+        })
+      }
+      this.run(handler, event, { read })
+        .then(resolve, reject)
+        .finally(() => clearTimeout(timer))
+    })
   }
 
   /** A failure is never a dead letter, since all later events of the address would be missing. */
