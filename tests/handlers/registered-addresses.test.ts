@@ -1,9 +1,10 @@
 import { join } from 'node:path'
-import { toEventSelector } from 'viem/utils'
+import { toEventSelector, toFunctionSelector } from 'viem/utils'
 import { describe, expect, it } from 'vitest'
 import { loadConfig } from '#app'
 import { CHAINS, type SimulatedNetwork, sourceConfig, startNetwork } from '#devnet'
 import { EvmNode, SimulatedChain, transferLog, word } from '#devnet/evm'
+import { chainOfPayments, payment } from '../../adapters/evm/src/test/transaction-chain.ts'
 import { declaredIn } from '../../packages/app/src/handlers/declared.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { createProject } from '../support/project.ts'
@@ -183,6 +184,36 @@ describe('on a chain with reorgs', () => {
     chain.mine([moved(1, 2)])
     await until(async () => (await amounts()).length === 2)
     expect(await amounts()).toEqual([1, 2])
+  })
+
+  it('stores the calls to a registered address, and each transaction and payment once', async () => {
+    const call = (wei: number, to: number) =>
+      payment(wei, { sent: { to: at(to), input: toFunctionSelector('sync()') } })
+    const chain = chainOfPayments([[call(1, 1)], [call(0, ROOT), call(2, 1)], [call(3, 1), call(4, 2)]], 30)
+    const node = await EvmNode.start(chain)
+    closeAtEnd(() => node.close())
+    const contracts = [
+      { name: 'root', address: at(ROOT), abi: 'function sync()' },
+      { name: 'pool', registered: true, abi: 'function sync()' },
+    ]
+    const eth = { chain: 'evm', urls: [node.url], start_block: 1, end_block: 3, transactions: true, contracts }
+    const handlers = `import { defineHandlers } from 'chainsink'
+      export default defineHandlers({ tables: {} }).register('pool', { contract: 'root' }, () => '${at(1)}')`
+    const project = await createProject({ handlers: 'h.ts', sources: { eth } }, { files: { 'h.ts': handlers } })
+    const { code, stderr } = await project.run('start', '--once')
+    expect(code, stderr).toBe(0)
+    const rows = await project.query(
+      `select amount::int, name, meta from chainsink.events left join chainsink.transfers using (block_number, event_index)
+       order by block_number, event_index`,
+    )
+    expect(rows.map(({ amount, name, meta }) => [amount, name, meta.registered])).toEqual([
+      [1, null, undefined],
+      [null, 'sync', undefined],
+      [2, 'sync', ['pool']],
+      [3, 'sync', ['pool']],
+      [4, null, undefined],
+    ])
+    expect(await project.query('select from chainsink.transactions')).toHaveLength(5)
   })
 
   it('refuses an entry that no handler fills, and a handler without its entry', async () => {

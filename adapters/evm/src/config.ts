@@ -93,7 +93,7 @@ function checkContract(contract: EvmContract, context: z.RefinementCtx): void {
   }
   if (!contract.address?.includes('*')) return
   const wanted = known.filter(({ name }) => chosen?.includes(name) ?? true)
-  if (!chosen && wanted.length === 0 && !contract.calls) {
+  if (!chosen && wanted.length === 0 && !contract.calls && !('registered' in contract)) {
     complain('abi', 'has no events, so address = "*" would match nothing. For its calls alone, set calls = true')
   }
   const anonymous = wanted.find((event) => event.anonymous)
