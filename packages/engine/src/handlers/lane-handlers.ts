@@ -16,6 +16,8 @@ export interface HandlerOptions {
   onError: 'dead_letter' | 'stop'
   log: Logger
   timeoutMs?: number
+  /** Once it aborts, a handler is not waited for, and its commit is rolled back. */
+  abandon?: AbortSignal
 }
 
 const TIMEOUT_MS = 60_000
@@ -46,9 +48,9 @@ export class LaneHandlers {
 
   openRunner(turns: Turns, lane: Lane, usedLate: RunnerOptions['usedLate']): { runner: StepRunner; cache: RowCache } {
     const { tables, gatherer, reads } = this
-    const { timeoutMs = TIMEOUT_MS } = this.options
+    const { timeoutMs = TIMEOUT_MS, abandon } = this.options
     const cache = new RowCache(new UserRows(turns, lane))
-    return { cache, runner: new StepRunner({ tables, cache, turns, gatherer, reads, timeoutMs, usedLate }) }
+    return { cache, runner: new StepRunner({ tables, cache, turns, gatherer, reads, timeoutMs, abandon, usedLate }) }
   }
 
   /** Null where nothing is scheduled. */

@@ -15,6 +15,7 @@ export interface RunnerOptions {
   /** Whether handlers are known to read the chain, so that an event may be run more than once. */
   reads: boolean
   timeoutMs: number
+  abandon: AbortSignal | undefined
   usedLate: NonNullable<Surroundings['usedLate']>
 }
 
@@ -56,7 +57,8 @@ export class StepRunner {
     this.answers = null
     this.options.cache.preload = page.length * PRELOADED_ROWS_PER_EVENT
     const stopIfLate = (): void => {
-      if (this.current && performance.now() > this.current.deadline) this.current.handling.stop()
+      const { current, options } = this
+      if (current && (options.abandon?.aborted || performance.now() > current.deadline)) current.handling.stop()
     }
     const watch = setInterval(stopIfLate, Math.min(this.options.timeoutMs, ROW_TRIAL_MS))
     await work().finally(() => clearInterval(watch))
