@@ -29,6 +29,9 @@ const NOT_RUN: [RegExp, string][] = [
   [/^export (HTTPS|NO)_PROXY=/, 'outbound-proxy.test.ts does it, with a proxy on loopback'],
   [/^node simulated-node.js &$/, 'adapter-guide.test.ts does it, on a free port'],
   [/^export RPC_URL=|from markets"$/, 'prediction-market.test.ts does it, on a simulated node'],
+  [/^(forge|cast) |^(export ETH_FROM|EXCHANGE)=|from snapshots"$/, 'uniswap-pairs.test.ts does it, without Foundry'],
+  [/^chainsink (dev|reset anvil)$/, 'dev.test.ts runs them, on a chain that can be restarted'],
+  [/^chainsink versions plan$/, 'shared-rows.test.ts runs it before a bump'],
 ]
 /** These come before and after the others, which go in the order of the pages. */
 const FIRST = [
@@ -162,8 +165,9 @@ async function prepare(command: string) {
     )
   }
   if (command === 'chainsink verify') {
-    await project.query(`delete from chainsink.events where source = 'ethereum' and block_number in (10, 11);
-      update chainsink.transfers set amount = 1 where source = 'ethereum' and block_number = 20`)
+    // The public views cannot be written to here, since they take NEAR's rows from the first version.
+    await project.query(`delete from chainsink._v2_events where source = 'ethereum' and block_number in (10, 11);
+      update chainsink._v2_transfers set amount = 1 where source = 'ethereum' and block_number = 20`)
   }
 }
 
