@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import { type Config, loadConfig, suggest } from '#app/config'
 import { createLogger } from '#app/logging'
 import { openService, type Role, reservePort } from '#app/service'
@@ -32,6 +33,9 @@ export async function start(options: StartOptions): Promise<void> {
   const reservation = once ? null : await reservePort(config, role, port)
   const telemetry = await openTelemetry(role, log)
   const service = await openService(config, log, { role, once, startBlocks, rebuild })
+  // V8 would take a page of handlers' events for long-lived, and from then on put every event in the old heap.
+  // Not earlier, since a changed flag makes Node compile its own modules anew.
+  if (config.handlers) setFlagsFromString('--no-allocation-site-pretenuring')
   const progress = showProgress(service.db, log)
   try {
     if (service.api && reservation) {
