@@ -14,6 +14,9 @@ export interface BuildState {
   failures: string[]
 }
 
+/** Of the failures that are tried again, those that a save may mend. The engine reports an outage. */
+const OF_USERS_CODE = /\b(?:The effect "|A handler |The handler )/
+
 /** Reads how a build stands, and drops the versions that it has replaced. */
 export async function followBuild(db: Database, { views, failure }: Build): Promise<BuildState> {
   const versions = await listVersions(db)
@@ -28,6 +31,10 @@ export async function followBuild(db: Database, { views, failure }: Build): Prom
     failure,
     next?.blocked?.replace(/ "chainsink versions diff .*/s, ''),
     ...sources.map(({ name, state, error }) => state === 'failed' && `Source "${name}" has stopped. ${error}`),
+    ...sources.map(
+      ({ name, state, error }) =>
+        state === 'retrying' && OF_USERS_CODE.test(error ?? '') && `Source "${name}" is held up. ${error}`,
+    ),
     !next && sources.some(({ dead_letters }) => dead_letters > 0) && (await firstHandlerFailure(db)),
     ...views.problems,
   ]

@@ -134,7 +134,7 @@ export class DevLoop {
     const { versionId, isBuilding, failures } = this.state
     const messages = [this.refusal, this.strayFailure, ...failures].filter((message) => message !== undefined)
     const directory = dirname(findFile(file, process.cwd()))
-    const problems = messages.map((message) => problemOf(message, directory))
+    const problems = messages.map((message) => problemOf(message, directory, this.saves.files))
     for (const problem of problems) {
       if (!this.status.problems.some((shown) => isSamePlace(shown, problem))) showProblem(problem)
     }

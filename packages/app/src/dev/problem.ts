@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { resolve } from 'node:path'
+import { dirname, resolve } from 'node:path'
 import type { DevProblem } from '#api'
 import { redact } from '#core'
 import { configFiles } from '../config/files.ts'
@@ -15,10 +15,10 @@ const PLAIN_KEYS =
 const TABLE_HEAD = /^\s*\[+[\w.-]+\]*\s*$/
 const COLUMN = /^\s*(?:\{\s*name\s*=|[\]}],?\s*$)/
 
-/** An error's message, with the place that it names and the source text there. */
-export function problemOf(message: string, directory: string): DevProblem {
+/** An error's message, with the place that it names and the source text there. `read` are the files of the build. */
+export function problemOf(message: string, directory: string, read: string[]): DevProblem {
   const places = [...message.matchAll(PLACE)].flatMap(([, words = '', line]) => {
-    const file = fileIn(words, directory)
+    const file = fileIn(words, directory, read)
     return file ? { file, line: Number(line) } : []
   })
   // The config names a broken ABI first, but the line to mend is the ABI's.
@@ -28,10 +28,17 @@ export function problemOf(message: string, directory: string): DevProblem {
 }
 
 /** The longest ending of the words that is a file. A message may quote a chain, so only the project's own count. */
-function fileIn(words: string, directory: string): string | undefined {
+function fileIn(words: string, directory: string, read: string[]): string | undefined {
   const starts = [0, ...[...words.matchAll(/[\s(]/g)].map(({ index }) => index + 1)]
+  // A handler's failure names its file from the handler's folder, and an effect's from its own.
+  const folders = [...new Set([directory, ...read.map(dirname)])]
+  const pathsOf = (start: number): string[] => {
+    const paths = folders.map((folder) => resolve(folder, words.slice(start)))
+    return [...paths.filter((path) => read.includes(path)), paths[0] as string]
+  }
   return starts
-    .map((start) => pathFrom(directory, resolve(directory, words.slice(start))))
+    .flatMap(pathsOf)
+    .map((path) => pathFrom(directory, path))
     .find((path) => !/(^|\/)\./.test(path) && existsSync(resolve(directory, path)))
 }
 

@@ -22,6 +22,10 @@ export class Saves {
     }
   }
 
+  get files(): string[] {
+    return [...this.built.keys()]
+  }
+
   /** True once the files differ from the build's and are the same as at the last call, since a save can take steps. */
   isDue(): boolean {
     const before = this.seen
