@@ -15,6 +15,11 @@ import { factor } from './lib/factor.ts'
 export default defineHandlers({ tables: { scaled: { columns: { amount: 'numeric' } } } })
   .on(events.alpha.Transfer, ({ args }, db) => db.scaled.insert({ amount: (Object.values(args)[2] as bigint) * factor() }))
 `
+const FAILING_EFFECT = `import { defineHandlers, effect } from 'chainsink'
+const price = effect('price', () => (undefined as any).usd)
+export default defineHandlers({ tables: { scaled: { columns: { amount: 'numeric' } } } })
+  .on({}, async (_event, db, chain) => db.scaled.insert({ amount: await chain.read(price()) }))
+`
 const factor = (body: string) => `export function factor(): bigint {\n  ${body}\n}\n`
 const abi = (name: string) =>
   JSON.stringify([`event Transfer(address indexed from, address indexed to, uint256 ${name})`])
@@ -34,7 +39,7 @@ describe('chainsink dev', () => {
   }
   function configure() {
     const contracts = [{ name: 'alpha', address: network.tokens[0], abi: 'alpha.json' }]
-    project.writeConfig({ handlers: 'handlers.ts', sources: { eth: { ...sourceConfig(network), contracts } } })
+    project.writeConfig({ handlers: 'src/handlers.ts', sources: { eth: { ...sourceConfig(network), contracts } } })
   }
   const transfers = () => network.transfers().filter(({ token }) => token === network.tokens[0])
   const total = (scale: bigint) => String(transfers().reduce((sum, { amount }) => sum + amount * scale, 0n))
@@ -49,9 +54,10 @@ describe('chainsink dev', () => {
     closeAtEnd(() => network.close())
     network.mine(20, 4)
     network.mine(80, 0)
+    network.mine(2, 2)
     const files = {
-      'handlers.ts': HANDLERS,
-      'lib/factor.ts': factor('return 1n'),
+      'src/handlers.ts': HANDLERS,
+      'src/lib/factor.ts': factor('return 1n'),
       'alpha.json': abi('value'),
       'views/total.sql': 'select sum(amount)::text as total from scaled',
     }
@@ -66,14 +72,14 @@ describe('chainsink dev', () => {
   test("a save rebuilds without the node, and leaves start's data and an open stream alone", async () => {
     expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
     const asked = network.contentRequests.length
-    save('lib/factor.ts', factor('return 2n'))
+    save('src/lib/factor.ts', factor('return 2n'))
     await untilServed(2n)
     expect(network.contentRequests.slice(asked)).toEqual([])
 
     save('alpha.json', abi('wad'))
     await dev.waitFor(async () => (await get('/v1/events?limit=1')).data?.[0].args.wad, 'the new argument')
-    expect(network.contentRequests.slice(asked).filter(({ from }) => from <= network.final)).toEqual([])
-    expect(readFileSync(join(project.dir, 'events.ts'), 'utf8')).toContain("wad: 'numeric'")
+    expect(network.contentRequests.slice(asked)).toEqual([])
+    expect(readFileSync(join(project.dir, 'src/events.ts'), 'utf8')).toContain("wad: 'numeric'")
 
     network.mine(1, 2)
     await untilServed(2n)
@@ -86,8 +92,9 @@ describe('chainsink dev', () => {
 
   test('a broken file is shown with its line, while the last good build follows the chain', async () => {
     for (const [file, text, line, mended] of [
-      ['lib/factor.ts', factor('return 3n +'), 3, factor('return 2n')],
-      ['lib/factor.ts', factor("throw new Error('no')"), 2, factor('return 2n')],
+      ['src/lib/factor.ts', factor('return 3n +'), 3, factor('return 2n')],
+      ['src/lib/factor.ts', factor("throw new Error('no')"), 2, factor('return 2n')],
+      ['src/handlers.ts', FAILING_EFFECT, 2, HANDLERS],
       ['alpha.json', '[\n"x",\n]', 2, abi('wad')],
       ['views/total.sql', 'select\n  nothing from scaled', 2, 'select sum(amount)::text as total from scaled'],
     ] as const) {
@@ -100,6 +107,15 @@ describe('chainsink dev', () => {
       save(file, mended)
       await untilState('ready')
     }
+  })
+
+  test('a save does not wait for a handler that hangs', async () => {
+    save('src/lib/factor.ts', factor('return 4n'))
+    save('src/handlers.ts', `${HANDLERS}.on({}, () => new Promise(() => console.error('hanging')))`)
+    await dev.waitFor(() => dev.stderr.includes('hanging'), 'the handler')
+    save('src/handlers.ts', HANDLERS)
+    await untilServed(4n)
+    expect(dev.stderr).not.toContain('took longer')
   })
 
   test('an excerpt of a config that does not parse shows no secret', async () => {
@@ -115,10 +131,10 @@ describe('chainsink dev', () => {
       const { page, errors } = await openPage()
       await page.goto(`${url}/#/views?name=total`)
       await page.getByText('Up to date').waitFor()
-      save('lib/factor.ts', factor('return <b>5n</b> +;'))
-      await page.getByRole('heading', { name: 'lib/factor.ts:2' }).waitFor()
+      save('src/lib/factor.ts', factor('return <b>5n</b> +;'))
+      await page.getByRole('heading', { name: 'src/lib/factor.ts:2' }).waitFor()
       expect(await page.locator('.at-fault').textContent()).toContain('return <b>5n</b> +;')
-      save('lib/factor.ts', factor('return 5n'))
+      save('src/lib/factor.ts', factor('return 5n'))
       await page.getByText(total(5n)).first().waitFor()
       expect(await page.getByRole('alert').count()).toBe(0)
       expect(errors).toEqual([])
@@ -129,7 +145,7 @@ describe('chainsink dev', () => {
     await network.close()
     network = await startNetwork('evm', { seed: 2 })
     network.mine(6, 2)
-    save('lib/factor.ts', factor('return 7n'))
+    save('src/lib/factor.ts', factor('return 7n'))
     configure()
     await untilServed(7n)
     await dev.waitFor(() => stream.events.length === transfers().length, 'the stream')

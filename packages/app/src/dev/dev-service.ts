@@ -7,12 +7,14 @@ import { migrate } from '#sink'
 import { publishViews } from '#views'
 import type { Config } from '../config/types.ts'
 import { warningOfUnmatched } from '../handlers/unmatched.ts'
+import { userProjections } from '../handlers/wiring.ts'
 import { TransactionInspector } from '../inspect/transaction-inspector.ts'
 import { openApi, refuseStandby } from '../service/service.ts'
 import { engineContext, setUpSchema } from '../service/set-up.ts'
 import { openStore, type Store } from '../service/store.ts'
 import type { ViewKeeper } from '../views/keeper.ts'
 import { makeRoomFor } from './replace-version.ts'
+import { UnfinalBatches } from './unfinal-batches.ts'
 
 /** One config, as it is being indexed. */
 export interface Build {
@@ -33,6 +35,7 @@ export class DevService {
   /** The API holds this very list. */
   private readonly sources: SourceSettings[] = []
   private readonly governor = new Governor()
+  private readonly unfinal = new UnfinalBatches()
   private readonly openedWith: Config
   private readonly store: Store
   private readonly log: Logger
@@ -118,7 +121,14 @@ export class DevService {
 
     const controller = new AbortController()
     const { signal } = controller
-    const context = engineContext(config, db, log, this.metrics?.sourceContext, this.governor)
+    const sources = config.sources.map((settings) => this.unfinal.serve(settings))
+    // A save must not wait for the handler that it mends.
+    const projectionsFor = userProjections(config, db, log, signal)
+    const context = {
+      ...engineContext(config, db, log, this.metrics?.sourceContext, this.governor),
+      sources,
+      projectionsFor,
+    }
     const { appVersion, autoActivate, retention } = config
     const options = { appVersion, autoActivate, retention, role: 'all', once: false, startBlocks: new Map() }
     const index = (): Promise<void> => runIndexer(context, options, signal)

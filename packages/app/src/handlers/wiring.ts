@@ -35,7 +35,12 @@ export async function userTablesOf(
 }
 
 /** Every version keeps the tables that it was registered with, whatever the config now says. */
-export function userProjections(config: Config, db: Database, logger: Logger): EngineContext['projectionsFor'] {
+export function userProjections(
+  config: Config,
+  db: Database,
+  logger: Logger,
+  abandon?: AbortSignal,
+): EngineContext['projectionsFor'] {
   const loaded = new Map<number, Handlers>()
   return async (version, source) => {
     const { tables = {}, handlers: stored } = version.definition as TablesDefinition
@@ -53,7 +58,7 @@ export function userProjections(config: Config, db: Database, logger: Logger): E
       const handlers = loaded.get(version.id) ?? (await findHandlers(config, db, version, stored.code))
       if ('unavailable' in handlers) return handlers
       loaded.set(version.id, handlers)
-      projections.push(new HandlerProjection(handlers, scope, { onError: config.onHandlerError, log }))
+      projections.push(new HandlerProjection(handlers, scope, { onError: config.onHandlerError, log, abandon }))
     }
     return projections.filter(({ isIdle }) => !isIdle)
   }
