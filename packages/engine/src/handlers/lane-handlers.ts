@@ -1,6 +1,6 @@
 import type { BlockSpan, Logger } from '#core'
 import { type Lane, readLaneState } from '#sink/lanes'
-import { type Turns, UserRows, type UserTable } from '#sink/user-tables'
+import type { Turns, UserRows, UserTable } from '#sink/user-tables'
 import type { Outside } from '#sink/write'
 import type { AddedHandler, Handlers, Registration, Scheduled } from './define.ts'
 import { Gatherer } from './gatherer.ts'
@@ -46,10 +46,14 @@ export class LaneHandlers {
     this.reads = [...this.registrations, ...this.scheduled].some(({ takesChain }) => takesChain)
   }
 
-  openRunner(turns: Turns, lane: Lane, usedLate: RunnerOptions['usedLate']): { runner: StepRunner; cache: RowCache } {
+  openRunner(
+    turns: Turns,
+    rows: UserRows,
+    usedLate: RunnerOptions['usedLate'],
+  ): { runner: StepRunner; cache: RowCache } {
     const { tables, gatherer, reads } = this
     const { timeoutMs = TIMEOUT_MS, abandon } = this.options
-    const cache = new RowCache(new UserRows(turns, lane))
+    const cache = new RowCache(rows)
     return { cache, runner: new StepRunner({ tables, cache, turns, gatherer, reads, timeoutMs, abandon, usedLate }) }
   }
 

@@ -126,6 +126,7 @@ export class MappedTables implements Projection {
         this.log.warn({ table: table.name }, 'a value does not fit its column, and is kept in misfits')
       }
     }
+    stored.sendAdded()
   }
 }
 

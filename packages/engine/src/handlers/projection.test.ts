@@ -86,6 +86,26 @@ describe('handlers', () => {
     expect(await lane.rows('distinct total', 'counts')).toEqual([['52']])
   })
 
+  test('rows that wait for their COPY are found, and a COPY that is refused fails the commit', async () => {
+    const found: number[] = []
+    const notes = defineHandlers({ tables: { notes: { columns: { text: 'text' } } } }).on(
+      {},
+      async ({ args: { text } }: any, store) => {
+        if (text) await store.notes.insert({ text })
+        else found.push((await store.notes.find()).length)
+      },
+    )
+    await create(notes.tables)
+    const lane = await openLane(handling(notes))
+    await lane.commit([blockOf(1, [...Array(1700).fill({ text: 'a' }), {}, { text: 'b' }])], 1)
+    await lane.rebuild(1)
+    expect(found).toEqual([1700, 1700])
+    await db.rows(`alter table _v1_user_notes add check (text <> 'refused')`)
+    const refused = [{ text: 'refused' }, ...Array(500).fill({ text: 'long'.repeat(3000) })]
+    await expect(lane.commit([blockOf(2, refused)])).rejects.toThrow('violates check constraint')
+    expect(await lane.rows('1', 'notes')).toHaveLength(1701)
+  })
+
   test('a rebuild shows handlers the same values, and keeps a resolved letter resolved', async () => {
     const shown: string[] = []
     const watching = defineHandlers({ tables: {} }).on({}, (event) => {

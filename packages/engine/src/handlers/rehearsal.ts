@@ -1,6 +1,6 @@
 import type { BlockSpan } from '#core'
 import type { Lane } from '#sink/lanes'
-import { freshPages, Turns } from '#sink/user-tables'
+import { freshPages, Turns, UserRows } from '#sink/user-tables'
 import type { EventBlock, Outside } from '#sink/write'
 import type { LaneHandlers } from './lane-handlers.ts'
 import type { Step } from './step.ts'
@@ -21,7 +21,7 @@ export async function rehearse(
   timetable?.know(blocks)
   if (!handlers.reads) return timetable?.fill(span.to)
 
-  const { runner, cache } = handlers.openRunner(turns, lane, () => {})
+  const { runner, cache } = handlers.openRunner(turns, new UserRows(turns, lane), () => {})
   async function answerAll(): Promise<void> {
     for (let waiting = await runner.advance(0); waiting; waiting = await runner.advance(waiting.at)) {
       await runner.gatherAhead(waiting.at, waiting.wanted)

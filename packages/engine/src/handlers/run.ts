@@ -47,12 +47,12 @@ export class HandlerRun {
 
   constructor(handlers: LaneHandlers, options: RunOptions) {
     const { turns, lane, timetable, final } = options
-    const { runner, cache } = handlers.openRunner(turns, lane, handlers.noteLate)
+    this.rows = new UserRows(turns, lane)
+    const { runner, cache } = handlers.openRunner(turns, this.rows, handlers.noteLate)
     cache.final = final
     this.handlers = handlers
     this.options = options
     this.steps = new Steps(handlers.registrations, timetable)
-    this.rows = new UserRows(turns, lane)
     this.runner = runner
     this.cache = cache
   }
@@ -70,6 +70,7 @@ export class HandlerRun {
     for (const { event, handler } of this.handlers.late.splice(0))
       if (event.block_number <= to) await this.record(event, { error: USED_LATE, handler })
     await this.save(true)
+    this.rows.sendAdded()
     if (this.hasHandled) this.rows.remember(this.cache.takeUndo(), final)
     if (timetable) await settleHeights(turns, lane, Math.min(final, to))
   }

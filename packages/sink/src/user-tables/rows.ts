@@ -1,5 +1,4 @@
-import { Readable } from 'node:stream'
-import { pipeline } from 'node:stream/promises'
+import { finished } from 'node:stream/promises'
 import { from as copyFrom } from 'pg-copy-streams'
 import { escapeIdentifier } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
@@ -29,8 +28,15 @@ export interface UndoEntry {
 /** Cells that rows must have, by the column's position. */
 export type Where = [position: number, cell: Cell][]
 
-/** One source's rows in users' tables. Writes only take their turn: wait for `turns` to know that they are done. */
+/** A COPY costs both sides as much as some hundred rows do, so added rows wait until there are this many bytes. */
+const COPY_BYTES = 256 * 1024
+
+/**
+ * One source's rows in users' tables. Writes only take their turn: call `sendAdded` after the last,
+ * and wait for `turns` to know that they are done.
+ */
 export class UserRows {
+  private readonly unsent = new Map<UserTable, Buffer[]>()
   private readonly turns: Turns
   private readonly lane: Lane
   private readonly undoLog: string
@@ -63,14 +69,19 @@ export class UserRows {
   /** Adds rows whose keys the table does not have. */
   add(table: UserTable, rows: Cells[]): void {
     if (rows.length === 0) return
-    const sql = `copy ${this.relation(table)} (source, ${namesOf(table.columns)}) from stdin`
-    const bytes = copyText(this.lane.source, table.columns, rows)
-    void this.turns.take((client) => pipeline(Readable.from(bytes), client.query(copyFrom(sql))))
+    const pieces = [...(this.unsent.get(table) ?? []), copyText(this.lane.source, table.columns, rows)]
+    this.unsent.set(table, pieces)
+    if (pieces.reduce((sum, { length }) => sum + length, 0) >= COPY_BYTES) this.send(table)
+  }
+
+  sendAdded(): void {
+    for (const table of this.unsent.keys()) this.send(table)
   }
 
   save(table: UserTable, { added, replaced, removed }: RowChanges): void {
     const [relation, names, key] = [this.relation(table), namesOf(table.columns), namesOf(table.key)]
     this.add(table, added)
+    if (replaced.length + removed.length > 0) this.send(table)
     this.withRows(
       table.key,
       removed.map(splitKey),
@@ -87,6 +98,7 @@ export class UserRows {
   /** Deletes rows by their `block_number`. */
   remove(table: UserTable, from = 0, to = Number.MAX_SAFE_INTEGER): void {
     const sql = `delete from ${this.relation(table)} where source = $1 and block_number between $2 and $3`
+    this.send(table)
     void this.turns.rows(sql, [this.lane.source, from, to])
   }
 
@@ -131,7 +143,18 @@ export class UserRows {
     return relationOf(this.lane.versionId, table)
   }
 
+  /** Any other statement on the table must come after this. */
+  private send(table: UserTable): void {
+    const pieces = this.unsent.get(table)
+    if (!pieces) return
+    this.unsent.delete(table)
+    const sql = `copy ${this.relation(table)} (source, ${namesOf(table.columns)}) from stdin`
+    // In one piece, since each further one would wait for a turn of the event loop, which handlers keep busy.
+    void this.turns.take((client) => finished(client.query(copyFrom(sql)).end(Buffer.concat(pieces))))
+  }
+
   private async select(table: UserTable, from: string, values: unknown[]): Promise<Cells[]> {
+    this.send(table)
     const rows = await this.turns.texts(`select ${table.columns.map(asText)} from ${from}`, values)
     const isJson = table.columns.map(({ type }) => type === 'jsonb')
     if (!isJson.includes(true)) return rows
