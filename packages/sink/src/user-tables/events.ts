@@ -22,13 +22,15 @@ export interface StoredEvent<Args = Json> {
 
 /** Handlers take events in pages of this many, so that most are freed while V8 still counts them as young. */
 export const PAGE_EVENTS = 400
+/** Enough for handlers to go on while the connection is busy with a COPY of their rows. */
+const PAGES_AHEAD = 3
 
 type Text = string | null
 type EventRow = [string, string, Text, string, Text, string, EventKind, Text, Text, string, string]
 
 /**
  * A lane's events in chain order, a page at a time; with `names`, only those so named.
- * The database reads each next page while the caller works on the last.
+ * The database reads the next pages while the caller works on the last.
  */
 export async function* storedEvents(
   turns: Turns,
@@ -47,10 +49,12 @@ export async function* storedEvents(
      order by block_number, event_index`,
   )
   const fetchPage = (): Promise<EventRow[]> => turns.texts(`fetch ${PAGE_EVENTS} from stored_events`)
-  for (let next: Promise<EventRow[]> | null = fetchPage(); next; ) {
-    const rows: EventRow[] = await next
-    next = rows.length < PAGE_EVENTS ? null : fetchPage()
-    if (rows.length > 0) yield rows.map((row) => toEvent(lane.source, row))
+  const ahead = [fetchPage()]
+  for (let isLast = false; !isLast; ) {
+    const events = ((await ahead.shift()) ?? []).splice(0).map((row) => toEvent(lane.source, row))
+    isLast = events.length < PAGE_EVENTS
+    while (!isLast && ahead.length < PAGES_AHEAD) ahead.push(fetchPage())
+    if (events.length > 0) yield events
   }
   await turns.rows('close stored_events')
 }

@@ -38,9 +38,11 @@ export class Turns implements Queryable {
 
   /** Rows as lists of the text that the server sent, which spares the driver's parsing. */
   texts<Row extends (string | null)[]>(text: string, values?: unknown[]): Promise<Row[]> {
-    return this.take(
-      async (client) => (await client.query<Row>({ text, values, rowMode: 'array', types: AS_TEXT })).rows,
-    )
+    return this.take(async (client) => {
+      const { rows } = await client.query<Row>({ text, values, rowMode: 'array', types: AS_TEXT })
+      // V8 puts pg's callback in the old heap, from where it would keep the result's rows until a full collection.
+      return rows.splice(0)
+    })
   }
 
   /** Bounds the memory that statements hold while they wait. */
