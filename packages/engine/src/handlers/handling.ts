@@ -84,11 +84,24 @@ export class Handling {
     } catch (error) {
       this.fail(error)
     }
-    for (let quiet = 0; quiet < QUIET_TURNS; ) {
-      const { calls, pending } = this
-      await (pending.length > 0 ? Promise.all(pending.splice(0)) : DONE)
+    this.finishWhenQuiet()
+  }
+
+  /** Without `await`, which takes twice the memory for each turn. */
+  private finishWhenQuiet(): void {
+    const { pending } = this
+    let quiet = -1
+    let { calls } = this
+    const turn = (): void => {
       quiet = this.calls === calls && pending.length === 0 ? quiet + 1 : 0
+      calls = this.calls
+      if (quiet === QUIET_TURNS) this.finish()
+      else void (pending.length > 0 ? Promise.all(pending.splice(0)) : DONE).then(turn)
     }
+    turn()
+  }
+
+  private finish(): void {
     if (this.state !== 'open' || this.unanswered.length > 0) return
     this.state = 'returned'
     this.hasReturned = true

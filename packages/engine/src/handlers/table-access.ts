@@ -128,23 +128,33 @@ export class TableAccess {
   private slotOf(values: Row): Slot {
     const { table } = this
     if (table.isLog) throw new Error(`${table.name} has no key, so it takes only insert and find`)
-    return this.cache.slot(table, joinKey(table.key.map((column) => this.cell(column, values))))
+    const { key } = table
+    // Most keys have one column, and most calls come here.
+    if (key.length === 1) return this.cache.slot(table, this.cell(key[0] as Column, values) as RowKey)
+    return this.cache.slot(table, joinKey(key.map((column) => this.cell(column, values))))
   }
 
   private cellsOf(row: Row): Cells {
     const { table, event } = this
-    this.namesIn(row)
+    this.checkNames(row)
     const stamps = table.isLog ? logStamps(event, this.added++) : [String(event.block_number)]
-    return table.columns.map((column, at) => (at < stamps.length ? (stamps[at] as Cell) : this.cell(column, row)))
+    const cells = new Array<Cell>(table.columns.length)
+    let at = 0
+    for (const stamp of stamps) cells[at++] = stamp
+    for (const column of table.declared) cells[at++] = this.cell(column, row)
+    return cells
+  }
+
+  private namesIn(values: Row): string[] {
+    this.checkNames(values)
+    return Object.keys(values)
   }
 
   /** Refuses any that is not a column's. */
-  private namesIn(values: Row): string[] {
+  private checkNames(values: Row): void {
     if (typeof values !== 'object' || values === null || values instanceof Promise)
       throw new Error(`${this.table.name} takes an object of column values, not ${shown(values)}`)
-    const names = Object.keys(values)
-    for (const name of names) this.column(name)
-    return names
+    for (const name in values) if (Object.hasOwn(values, name)) this.column(name)
   }
 
   private column(name: string): Column {
