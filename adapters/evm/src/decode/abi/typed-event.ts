@@ -74,8 +74,14 @@ export function abiEvent<const Given extends Abi | readonly string[], const Name
 type ValueReader = (value: Json | undefined) => unknown
 
 function tupleReader(inputs: AbiParameter[]): ValueReader {
-  const members = argKeys(inputs).map((key, at) => [key, valueReader(inputs[at] as AbiParameter)] as const)
-  return (value) => Object.fromEntries(members.map(([key, read]) => [key, read((value as JsonObject)[key])]))
+  const members = argKeys(inputs).map((key, at) => ({ key, read: valueReader(inputs[at] as AbiParameter) }))
+  // Copying this is many times faster than `fromEntries`, and as safe for a member named `__proto__`.
+  const blank: Record<string, unknown> = Object.fromEntries(members.map(({ key }) => [key, null]))
+  return (value) => {
+    const tuple = { ...blank }
+    for (const { key, read } of members) tuple[key] = read((value as JsonObject)[key])
+    return tuple
+  }
 }
 
 function valueReader(input: AbiParameter): ValueReader {
