@@ -12,7 +12,7 @@ import {
   UserTable,
   type ValueType,
 } from '#sink/user-tables'
-import type { Projecting, Projection } from '#sink/write'
+import type { Projecting, Projection, TableParts } from '#sink/write'
 import { looseKey } from './loose-key.ts'
 import { type EventTest, forSource, namesIn, type SourceScope } from './select.ts'
 import { logStamps } from './table-access.ts'
@@ -91,10 +91,18 @@ export class MappedTables implements Projection {
     }
   }
 
-  apply(tx: Transaction, lane: Lane, span: BlockSpan): Promise<void> {
+  async apply(
+    tx: Transaction,
+    lane: Lane,
+    span: BlockSpan,
+    _final?: number,
+    copied?: TableParts | null,
+  ): Promise<void> {
+    const left = this.mapped.filter(({ table }) => !copied?.mapped.includes(table.name))
+    if (left.length === 0) return
     const turns = new Turns(tx)
-    const pages = storedEvents(turns, lane, span, namesIn(this.mapped))
-    return turns.around(() => this.fill(new UserRows(turns, lane), pages))
+    const pages = storedEvents(turns, lane, span, namesIn(left))
+    return turns.around(() => this.fill(new UserRows(turns, lane), pages, left))
   }
 
   rewind(tx: Transaction, lane: Lane, fromBlock: number): Promise<void> {
@@ -116,9 +124,9 @@ export class MappedTables implements Projection {
     return turns.finished()
   }
 
-  private async fill(stored: UserRows, pages: AsyncIterable<HandlerEvent[]>): Promise<void> {
+  private async fill(stored: UserRows, pages: AsyncIterable<HandlerEvent[]>, mapped = this.mapped): Promise<void> {
     for await (const page of pages) {
-      for (const { table, selector, takes } of this.mapped) {
+      for (const { table, selector, takes } of mapped) {
         const rows = page.filter(takes).flatMap((event) => rowsOf(table, selector, event))
         stored.add(table, rows)
         if (this.warned.has(table) || rows.every((row) => row.at(-1) === null)) continue

@@ -2,7 +2,7 @@ import type { BlockSpan } from '#core'
 import type { Transaction } from '#postgres'
 import { type Lane, readLaneState } from '#sink/lanes'
 import { freshPages, storedEvents, Turns, UserRows, withdrawLetters } from '#sink/user-tables'
-import type { EventBlock, Outside, Projecting, Projection } from '#sink/write'
+import type { EventBlock, Outside, Projecting, Projection, TableParts } from '#sink/write'
 import type { Handlers } from './define.ts'
 import { type HandlerOptions, LaneHandlers } from './lane-handlers.ts'
 import { Registrars } from './registrars.ts'
@@ -49,7 +49,8 @@ export class HandlerProjection implements Projection {
     }
   }
 
-  apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void> {
+  async apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number, copied?: TableParts | null): Promise<void> {
+    if (copied?.handlers) return
     const turns = new Turns(tx)
     return turns.around(() => this.replay(span, { ...this.onNewEvents(turns, lane), turns, lane, final }))
   }

@@ -9,6 +9,7 @@ export {
   type Outside,
   type Projecting,
   type Projection,
+  type TableParts,
   withAnswers,
 } from './projection.ts'
 export { type Chunk, type RangeDifference, replaceRange } from './replace-range.ts'

@@ -15,6 +15,12 @@ export interface Projecting {
   finish(to: number): Promise<void>
 }
 
+/** Some of a version's own tables: `[[tables]]` by name, and all or none of its handlers'. */
+export interface TableParts {
+  mapped: string[]
+  handlers: boolean
+}
+
 /** The means to ask a source's nodes on behalf of its handlers. */
 export interface NodeAccess {
   source: ChainSource
@@ -39,8 +45,11 @@ export interface Projection {
   askAhead?(outside: Outside, lane: Lane, span: BlockSpan, final: number, blocks: EventBlock[]): Promise<void>
   /** For a commit that begins at block `from`, and has its events in memory. */
   begin(tx: Transaction, lane: Lane, from: number, final: number): Promise<Projecting>
-  /** The same from stored events. `span` begins after the last block that it was given, with or without events. */
-  apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number): Promise<void>
+  /**
+   * The same from stored events, for all but the tables that were `copied` from another version.
+   * `span` begins after the last block that it was given, with or without events.
+   */
+  apply(tx: Transaction, lane: Lane, span: BlockSpan, final: number, copied?: TableParts | null): Promise<void>
   /** Everything from `fromBlock` on has been removed. It is at or below `final` only for `--start-block`. */
   rewind(tx: Transaction, lane: Lane, fromBlock: number, final: number): Promise<void>
   /** The stored events within `span` were replaced, or put there without this projection. */
