@@ -22,6 +22,8 @@ interface Held {
   complete?: boolean
   /** `find` goes through all that is unsaved, so a table that is searched is saved often. */
   searched: boolean
+  /** The keys that the undo log has for the newest block. Slots cannot say so: they may be dropped within a block. */
+  noted: { block: number; keys: Set<RowKey> } | null
 }
 
 /** The place of one key. */
@@ -30,8 +32,6 @@ export class Slot {
   /** What the database has. */
   stored: KnownRow
   isChanged = false
-  /** The last block for which the undo log has it. */
-  notedAt = -1
   /** An event has found no row here and added none, so the next need not be expected to add one. */
   staysEmpty = false
   readonly held: Held
@@ -146,8 +146,9 @@ export class RowCache {
   commit(block: number): void {
     if (block > this.final) {
       for (const { held, slot, previous = null } of this.writes) {
-        if (!slot || slot.notedAt === block) continue
-        slot.notedAt = block
+        if (held.noted?.block !== block) held.noted = { block, keys: new Set() }
+        if (!slot || held.noted.keys.has(slot.key)) continue
+        held.noted.keys.add(slot.key)
         this.undo.push({ block, table: held.table.name, key: slot.key, previous })
       }
     }
@@ -196,7 +197,7 @@ export class RowCache {
   private of(table: UserTable): Held {
     let held = this.held.get(table)
     if (!held) {
-      held = { table, slots: new Map(), changed: [], appended: [], searched: false }
+      held = { table, slots: new Map(), changed: [], appended: [], searched: false, noted: null }
       this.held.set(table, held)
     }
     return held
