@@ -185,6 +185,29 @@ describe('handlers', () => {
     expect(await totals()).toEqual({ 1: '51000' })
   })
 
+  test('a block that is not final is undone whole, although its rows left memory halfway through it', async () => {
+    const wide = defineHandlers({ tables }).on({}, async ({ args: { fills = 0 } }: any, store) => {
+      for (let at = 0; at < fills; at++) await store.counts.get({ id: `k${at}` })
+      await store.counts.set({ id: 'sum', total: ((await store.counts.get({ id: 'sum' }))?.total ?? 0n) + 1n })
+    })
+    const lane = await openLane(handling(wide))
+    await lane.commit([blockOf(1, [{}]), blockOf(2, [{ fills: 21_000 }, ...Array(499).fill({})])], 1)
+    expect(await lane.rows('total', 'counts')).toEqual([['501']])
+    expect(await lane.rows('block_number', '_v1_handler_undo')).toEqual([['2']])
+    await lane.rewind(2)
+    expect(await lane.rows('total', 'counts')).toEqual([['1']])
+  })
+
+  test('a log row has the time of its block, also if the handler has changed that date', async () => {
+    const daily = defineHandlers({ tables }).on({}, ({ block_time }, store) => {
+      block_time.setUTCHours(0, 0, 0, 0)
+      return store.seen.insert({ others: 0 })
+    })
+    const lane = await openLane(handling(daily))
+    await lane.commit([blockOf(1, [{}], { time: 1_700_000_000_000 })])
+    expect(await lane.rows('block_time', 'seen')).toEqual([[new Date(1_700_000_000_000)]])
+  })
+
   test('a failure names its line, also where the table refused after a look-up', async () => {
     let line = 0
     const failing = defineHandlers({ tables }).on({}, async (_event, store) => {

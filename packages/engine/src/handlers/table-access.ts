@@ -21,9 +21,9 @@ type Row = Record<string, unknown>
 let lastTime = { ms: Number.NaN, text: '' }
 
 /** The cells that begin a row of a log. */
-export function logStamps(event: HandlerEvent, rowIndex: number): Cell[] {
-  const { block_number, event_index, block_time, tx_hash } = event
-  if (block_time.getTime() !== lastTime.ms) lastTime = { ms: block_time.getTime(), text: block_time.toISOString() }
+export function logStamps(event: HandlerEvent, rowIndex: number, timeMs = event.block_time.getTime()): Cell[] {
+  const { block_number, event_index, tx_hash } = event
+  if (timeMs !== lastTime.ms) lastTime = { ms: timeMs, text: new Date(timeMs).toISOString() }
   return [String(block_number), event_index, String(rowIndex), lastTime.text, tx_hash]
 }
 
@@ -56,6 +56,8 @@ export class TableAccess {
   private readonly table: UserTable
   private readonly cache: RowCache
   private readonly event: HandlerEvent
+  /** Taken before handlers run, since one may round the event's date to its day in place. */
+  private readonly timeMs: number
   private readonly foundEmpty: Slot[]
 
   /** Slots in which no row was found are added to `foundEmpty`. */
@@ -63,6 +65,7 @@ export class TableAccess {
     this.table = table
     this.cache = cache
     this.event = event
+    this.timeMs = event.block_time.getTime()
     this.foundEmpty = foundEmpty
   }
 
@@ -137,7 +140,7 @@ export class TableAccess {
   private cellsOf(row: Row): Cells {
     const { table, event } = this
     this.checkNames(row)
-    const stamps = table.isLog ? logStamps(event, this.added++) : [String(event.block_number)]
+    const stamps = table.isLog ? logStamps(event, this.added++, this.timeMs) : [String(event.block_number)]
     const cells = new Array<Cell>(table.columns.length)
     let at = 0
     for (const stamp of stamps) cells[at++] = stamp

@@ -71,14 +71,14 @@ export function testHandlers<Tables extends TableDeclarations>(handlers: Handler
   }
 
   return {
-    async emit({ args = {}, ...given }) {
+    async emit({ args = {}, block_time = 0, ...given }) {
       const event: HandlerEvent = {
         source: firstSource,
         block_number: block + 1,
         // Never the same twice, so that several events can share a block.
         event_index: String(emitted++),
         block_hash: null,
-        block_time: new Date(0),
+        block_time: new Date(block_time),
         tx_hash: null,
         contract: '',
         kind: 'event',
