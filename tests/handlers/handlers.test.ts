@@ -85,8 +85,7 @@ describe('tables and handlers through the command', () => {
 
   test('after a bump the old version follows the head with its own tables and code', async () => {
     configure({ app_version: '2', auto_activate: false, tables: [moves('text')] })
-    // With rows of its own, the new version can go on below while the old one is frozen.
-    const cli = await project.start('--rebuild')
+    const cli = await project.start()
     network.reorg!(2)
     network.mine(2, 4)
     await project.waitForBlock('eth', network.head, '2')
@@ -114,7 +113,8 @@ describe('tables and handlers through the command', () => {
     })
     expect(frozen.error).toContain('delivery.secret_key')
     network.mine(2, 4)
-    await project.waitForBlock('eth', network.head, '2')
+    // The two share their rows, so the new version goes further only once it has taken them over.
+    await project.waitForBlock('eth', network.head - 2, '2')
     expect((await cli.get('/v1/status')).body.sources[0].block).toBe(network.head - 2)
 
     expect(await project.run('versions', 'activate', '2')).toMatchObject({ code: 0 })
