@@ -100,6 +100,10 @@ async function emptyStore(tx: Transaction, { storeId, source }: Lane): Promise<v
     [prefix, source],
   )
   if (leaves.length > 0) await tx.rows(`truncate ${leaves.map(({ name }) => name)}`)
-  for (const table of ['balance_rows', 'token_rows', 'current_rows', 'facts', 'dead_letter_rows'])
+  for (const table of ['balance_rows', 'token_rows', 'current_rows', 'facts'])
     await tx.rows(`delete from ${versioned(storeId, table)} where source = $1`, [source])
+  // Handlers' letters are the version's own, and it may now read the source from another store.
+  await tx.rows(`delete from ${versioned(storeId, 'dead_letter_rows')} where source = $1 and stage <> 'handler'`, [
+    source,
+  ])
 }
