@@ -119,17 +119,24 @@ export async function reportProgress(
 
 /**
  * The sources of a version that have reached a head read within the last `ageMs`, or at any time.
- * One that trails a store counts while it keeps up with that.
+ * One that trails a store counts while it keeps up with that, if the store is being served or has itself reached a head.
  */
 export async function caughtUpSources(
   db: Queryable,
   versionId: number,
   ageMs: number | null = null,
 ): Promise<string[]> {
+  const reachedHead = (progress: string): string =>
+    `c.patch_from is null and ${progress}.caught_up_at >= coalesce(now() - $2 * interval '1 ms', '-infinity')`
+  // A paused store stands still, and the switch checks that the lane is level with it.
+  const keepsUp = `(s.paused or (p.state = 'live' and p.reported_at > now() - ${SILENCE}))`
+  const storeIsReady = `exists (
+    select from _lanes writer join _versions v on v.id = writer.version_id left join _progress written using (version_id, source)
+    where writer.store_id = c.store_id and writer.source = c.source and trail_block is null
+      and (v.status = 'active' or (v.status = 'backfilling' and ${reachedHead('written')})))`
   const rows = await db.rows<{ source: string }>(
-    `select source from _progress p join _lane_cursors c using (version_id, source)
-     where version_id = $1 and case when trails then p.state = 'live' and p.reported_at > now() - ${SILENCE}
-       else c.patch_from is null and p.caught_up_at >= coalesce(now() - $2 * interval '1 ms', '-infinity') end`,
+    `select source from _progress p join _lane_cursors c using (version_id, source) join _sources s on s.name = source
+     where version_id = $1 and case when trails then ${keepsUp} and ${storeIsReady} else ${reachedHead('p')} end`,
     [versionId, ageMs],
   )
   return rows.map((row) => row.source)
