@@ -69,7 +69,16 @@ export function openWriter(
   const lane = { versionId: laneState.versionId, storeId: laneState.storeId, source: laneState.source }
   const partitions = new Partitions(db, lane, partitionSpan(settings.adapter.blockTimeMs), governor)
   const node = asking && { ...asking, concurrency: settings.connection.concurrency }
-  return { db, node, lane, revision: laneState.revision, lease, partitions, projections }
+  return {
+    db,
+    node,
+    lane,
+    revision: laneState.revision,
+    lease,
+    trails: laneState.trail !== null,
+    partitions,
+    projections,
+  }
 }
 
 /** Null when the node cannot tell, whether it lacks the block or the method. */

@@ -11,6 +11,8 @@ export interface Writer extends Outside {
   revision: number
   /** The lease it must hold; null for a one-off job such as a rescan. */
   lease: string | null
+  /** For a job on a store that no lane writes. All its lanes learn of a change as they trail. */
+  trails?: boolean
   partitions: Partitions
   projections: Projection[]
 }
@@ -26,10 +28,9 @@ export function whileLeased<Result>(writer: Writer, work: (tx: Transaction) => P
 /** Fences off a writer that has lost its lease or holds an outdated config, then locks its lane. */
 export async function lockForWriting(tx: Transaction, writer: Writer): Promise<LockedLane> {
   if (writer.lease !== null) await assertLease(tx, writer.lease, writer.db.processId)
-  const { lane, revision, projections } = writer
+  const { lane, revision, trails } = writer
   const locked = await lockLane(tx, lane, revision)
-  // A store that no lane writes can still be repaired, since all its lanes learn of that as they trail.
-  if (locked.writerId === lane.versionId || (locked.writerId === null && projections.length === 0)) return locked
+  if (locked.writerId === (trails ? null : lane.versionId)) return locked
   throw new StaleWriterError(`Another version has taken over the rows of source "${lane.source}".`)
 }
 
