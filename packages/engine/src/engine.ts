@@ -35,7 +35,7 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
     for (let failures = 0; !signal.aborted; await wakeup.wait(TICK_MS, signal)) {
       let outcome: Outcome | null = null
       try {
-        const versions = versionsToRun(await listVersions(db), options)
+        const versions = versionsToRun(await listVersions(db), options, lanes.needWriters)
         await lanes.sync(versions)
         const switchDue = await switches.tryAll(versions, signal)
         const [own, lender] = versions
@@ -69,14 +69,18 @@ export async function runEngine(context: EngineContext, options: EngineOptions, 
 
 /**
  * This process's own version comes first. The active one goes on meanwhile. A run that is to end needs that one
- * only if it will not switch, for the rows that the two share.
+ * only for the rows that the two share: if it will not switch, or cannot get through them as they stand.
  */
-function versionsToRun(versions: Version[], { appVersion, once, autoActivate }: EngineOptions): Version[] {
+function versionsToRun(
+  versions: Version[],
+  { appVersion, once, autoActivate }: EngineOptions,
+  needWriters: boolean,
+): Version[] {
   const own = versions.filter((version) => version.appVersion === appVersion && version.status !== 'retired')
   const others = versions.filter(
     (version) => version.appVersion !== appVersion && (version.status === 'active' || version.requested),
   )
   if (!once) return [...own, ...others]
   const switches = own.some(({ requested }) => autoActivate || requested)
-  return switches ? own : [...own, ...others.filter((version) => version.status === 'active')]
+  return switches && !needWriters ? own : [...own, ...others.filter((version) => version.status === 'active')]
 }

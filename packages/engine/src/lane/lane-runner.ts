@@ -1,4 +1,4 @@
-import { backoffMs, ChainsinkError, describeError, type Logger, pause, type SourceSettings } from '#core'
+import { backoffMs, ChainsinkError, describeError, type Logger, NodeError, pause, type SourceSettings } from '#core'
 import { describeWriteError } from '#postgres'
 import { type LaneState, noteDecoder, readLaneAt, reportProgress, StaleWriterError } from '#sink/lanes'
 import { isActive, type Version } from '#sink/versions'
@@ -32,6 +32,8 @@ export class LaneRunner {
   readonly revision: number
   /** True once it has returned, of its own accord or not. */
   ended = false
+  /** True once a node has failed its handlers while it trailed. The stored blocks may be ones that the chain has replaced. */
+  needsWriter = false
   private lostLane = false
   private reportQueued = false
   private readonly finished: Promise<void>
@@ -93,6 +95,10 @@ export class LaneRunner {
     try {
       const writer = openWriter(context, settings, laneState, projections, lease, { source, signal })
       await new Trailer({ laneState, source, writer, progress, log, changed }).run(signal)
+    } catch (error) {
+      this.needsWriter ||= error instanceof NodeError
+      this.options.changed()
+      throw error
     } finally {
       await source.close?.()
     }

@@ -94,6 +94,11 @@ export class Lanes {
     return this.runners.get(leaseName(lane))?.progress
   }
 
+  /** Whether a trailing lane may be stuck on a reorg, which only its store's writer can undo. */
+  get needWriters(): boolean {
+    return [...this.runners.values()].some((runner) => runner.needsWriter)
+  }
+
   async stopAll(): Promise<void> {
     await Promise.all([...this.runners.values()].map((runner) => runner.stop()))
   }
