@@ -1,6 +1,5 @@
-import { isDeepStrictEqual } from 'node:util'
 import { type LaneState, listContracts, listLaneStatesUnmigrated, withRuntimeContracts } from '#sink/lanes'
-import { activeVersion, listVersions, measureLane } from '#sink/versions'
+import { activeVersion, listVersions, measureLane, unchangedParts } from '#sink/versions'
 import { openSource } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import type { EngineContext, VersionConfig, VersionLane } from '../types.ts'
@@ -20,8 +19,8 @@ export interface SourcePlan {
   reason: RebuildReason | null
   /** The version whose rows it keeps. */
   shared_with: string | null
-  /** Handlers' tables and `[[tables]]`. Those that did not change are copied where the rows are kept. */
-  tables: 'none' | 'copy' | 'rebuild'
+  /** Handlers' tables and `[[tables]]`. Where the rows are kept, those that did not change are copied: all, or `some`. */
+  tables: 'none' | 'copy' | 'some' | 'rebuild'
   /** As many as it has now. The estimates go by this, so they are zero for a new source. */
   events: number
   /** The final blocks that the archive lacks. */
@@ -43,7 +42,7 @@ export interface BumpPlan {
 }
 
 /** Of the benchmark on two cores, rounded down. */
-const EVENTS_PER_SECOND = { rows: 25_000, rebuild: 50_000, copy: 150_000, none: Number.POSITIVE_INFINITY }
+const EVENTS_PER_SECOND = { rows: 25_000, rebuild: 50_000, some: 50_000, copy: 150_000, none: Number.POSITIVE_INFINITY }
 /** For tables of which no version has an example: about one small row for each event. */
 const TABLE_BYTES_PER_EVENT = 200
 
@@ -72,8 +71,7 @@ async function planSource(
 ): Promise<SourcePlan> {
   const { settings, reason, earlier } = reuse
   const events = earlier?.laneState.events ?? 0
-  const isCopy = reason === null && isDeepStrictEqual(earlier.version.definition, asStored(config.definition))
-  const tables = !hasTables(config) ? 'none' : isCopy ? 'copy' : 'rebuild'
+  const tables = planTables(config, reuse)
   const bytes = earlier ? await measure(context, earlier) : { rows: 0, tables: 0 }
   return {
     source: settings.name,
@@ -88,8 +86,17 @@ async function planSource(
   }
 }
 
-function hasTables({ definition }: VersionConfig): boolean {
-  return Object.values(definition).some((part) => Object.keys(part ?? {}).length > 0)
+function planTables(config: VersionConfig, { reason, earlier }: Reuse): SourcePlan['tables'] {
+  const definition = asStored(config.definition)
+  const partsAlsoIn = (other: VersionConfig['definition']): number => {
+    const { mapped, handlers } = unchangedParts(other, definition)
+    return mapped.length + Number(handlers)
+  }
+  const all = partsAlsoIn(definition)
+  if (all === 0) return 'none'
+  const copied = reason === null ? partsAlsoIn(earlier.version.definition) : 0
+  if (copied === 0) return 'rebuild'
+  return copied === all ? 'copy' : 'some'
 }
 
 /** A version's own tables hold all its sources, so each is given its share by events. */

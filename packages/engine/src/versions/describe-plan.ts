@@ -19,6 +19,7 @@ const DISK_UNITS: [name: string, size: number][] = [
 const TABLES = {
   none: '',
   copy: ' Copy your tables, which did not change.',
+  some: ' Copy your tables that did not change, and rebuild the others from the events.',
   rebuild: ' Rebuild your tables from the events.',
 }
 

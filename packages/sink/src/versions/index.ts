@@ -2,6 +2,7 @@
 
 export { requestActivation, withdrawActivation } from './activation-request.ts'
 export { composeViews, versionView } from './compose.ts'
+export { unchangedParts } from './copy-own-tables.ts'
 export { type StableNames, type SwitchOutcome, sourcesBehind, switchVersion } from './cutover.ts'
 export { type DiffGroup, diffVersions, type VersionDiff } from './diff.ts'
 export type { DiffCounts, TableDiff } from './diff-tables.ts'

@@ -3,7 +3,7 @@ import { assertLease } from '../cluster/leases.ts'
 import { type Lane, type LaneState, readLaneAt, type Trail } from '../lanes/lane-state.ts'
 import { rewindProjections } from '../write/rewind.ts'
 import type { Writer } from '../write/writer.ts'
-import { copyOwnTables } from './copy-own-tables.ts'
+import { copyOwnTables, findCopyable } from './copy-own-tables.ts'
 import { versioned } from './versions.ts'
 
 /** Where a trailing lane stands after a step, and how many stored events that step took in, at most. */
@@ -23,16 +23,17 @@ export async function stepTrail(tx: Transaction, writer: Writer, events: number)
   if (trail.rewrittenFrom !== null) return undoRewrite(tx, writer, trail, trail.rewrittenFrom)
   if (!position || trail.block >= position.block) return null
 
-  if (trail.block < 0 && writer.projections.length > 0 && (await copyOwnTables(tx, lane))) {
-    await saveTrail(tx, lane, position.block, position.final)
-    return { block: position.block, events: 0 }
-  }
-
+  const hasTables = writer.projections.length > 0
+  const copyable = hasTables ? await findCopyable(tx, lane) : null
+  // Handlers' tables are to be had only as they stand at the store's last block, so that copy is the first step or none.
+  const copied = copyable && { ...copyable, handlers: copyable.handlers && trail.block < 0 }
   const from = Math.max(trail.block + 1, position.firstBlock)
-  const limit = writer.projections.length > 0 ? await blockAfter(tx, lane, from, events) : undefined
+  const limit = hasTables && !copied?.handlers ? await blockAfter(tx, lane, from, events) : undefined
   const to = limit ?? position.block
-  if (from <= to)
-    for (const projection of writer.projections) await projection.apply(tx, lane, { from, to }, position.final)
+  if (from <= to) {
+    if (copied) await copyOwnTables(tx, lane, copied, { from, to })
+    for (const projection of writer.projections) await projection.apply(tx, lane, { from, to }, position.final, copied)
+  }
   await saveTrail(tx, lane, to, Math.min(position.final, to))
   return { block: to, events: limit === undefined ? 0 : events }
 }
