@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
-import { beforeAll, describe, expect, test } from 'vitest'
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { type SimulatedNetwork, sourceConfig } from '#devnet'
+import { EvmNode, RpcFailure, SimulatedChain, transferLog, word } from '#devnet/evm'
 import { adminClient, runJob } from '../support/admin.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { expectIndexed } from '../support/oracle.ts'
@@ -200,7 +201,13 @@ test('a version whose handler has stopped a source is replaced, and one whose ha
   networks.a!.mine(2, 2)
   await expectMoved('a', 1n)
   expect(await project.query('select from chainsink.dead_letters')).toEqual([])
+  await project.waitForBlock('a', networks.a!.head, '2')
+  await run('pause', 'a')
+  await until(
+    async () => (await project.query(`select from chainsink._progress where state <> 'stopped'`)).length === 0,
+  )
   await run('versions', 'activate', '2')
+  await run('resume', 'a')
   expect((await cli.get('/v1/status')).body.sources[0].dead_letters).toBe(2)
   await run('dead-letters', 'resolve', '--all')
   expect((await cli.get('/v1/status')).body.sources[0].dead_letters).toBe(0)
@@ -287,4 +294,120 @@ test('--start-block leaves the served rows alone unless it is for the active ver
   await run('versions', 'drop', '2')
   expect(await copies(project, 'a')).toBe(2)
   await expectIndexed(project, 'a', networks.a!)
+})
+
+test('a bump copies the tables that it does not change, and retention drops the version that began the rows', async () => {
+  const { project, networks, configure, run, expectMoved } = await scene(['a'])
+  const table = (name: string, type: string) => ({ name, columns: [{ name: 'amount', type, path: 'args.value' }] })
+  const marked = async (sql: string) => (await project.query(`select from chainsink.${sql} = -1`)).length
+  const amounts = async (name: string) =>
+    (await project.query(`select amount from chainsink.${name} order by block_number, event_index`)).map(
+      ({ amount }) => amount,
+    )
+  configure('1', 'one.mjs', {}, { tables: [table('kept', 'numeric'), table('changed', 'numeric')] })
+  await run('start', '--once')
+  // No handler makes these rows, so they show what was copied.
+  await project.query(`insert into chainsink._v1_user_moved values ('a', 1, 'mark', -1)`)
+  await project.query('update chainsink._v1_user_kept set amount = -1 where block_number = 3')
+
+  const tables = [table('kept', 'numeric'), table('changed', 'text')]
+  configure('2', 'one.mjs', {}, { tables })
+  const planned = (await run('versions', 'plan')).stdout
+  await run('start', '--once')
+  expect([await marked('moved where total'), await marked('kept where amount')]).toEqual([1, 2])
+  expect(planned).toContain('Copy your tables that did not change, and rebuild the others')
+
+  configure('3', 'three.mjs', {}, { tables, retention: { retired_versions: '1s' } })
+  const cli = await project.start()
+  await until(async () => (await project.query('select from chainsink.versions')).length === 1)
+  networks.a!.reorg!(2)
+  networks.a!.mine(2, 2)
+  await expectMoved('a', 3n)
+  await expectIndexed(project, 'a', networks.a!)
+  const transfers = networks.a!.transfers()
+  expect(await amounts('changed')).toEqual(transfers.map(({ amount }) => String(amount)))
+  expect(await amounts('kept')).toEqual(transfers.map(({ block, amount }) => String(block === 3 ? -1 : amount)))
+  expect(await copies(project, 'a')).toBe(1)
+  expect(await cli.stop()).toBe(0)
+})
+
+test('a version keeps its dead letters when the rows that it once shared are dropped', async () => {
+  const { project, source, configure, run } = await scene(['a'])
+  configure('1', 'failing.mjs')
+  await run('start', '--once')
+  configure('2', 'two.mjs')
+  await run('start', '--once')
+  configure('1', 'failing.mjs', { a: source('a', { end_block: 1000 }) })
+  await run('start', '--once')
+  await run('versions', 'drop', '2')
+  expect(await project.query('select stage from chainsink.dead_letters')).toEqual(Array(2).fill({ stage: 'handler' }))
+})
+
+test('a bump with --once has the active version undo a reorg that its own handlers cannot read past', async () => {
+  const token = `0x${'7'.repeat(40)}`
+  const chain = new SimulatedChain(1)
+  chain.contracts.set(token, { createdAt: 0, call: () => word(1n) })
+  const mine = (blocks: number) => {
+    for (let left = blocks; left > 0; left--) chain.mine([transferLog(token, null, token, 1n)])
+  }
+  let orphan = 'none yet'
+  const node = await EvmNode.start(chain, {
+    intercept({ method, params }, answer) {
+      if (method === 'eth_call' && JSON.stringify(params).includes(orphan))
+        throw new RpcFailure(-32000, 'header not found')
+      return answer()
+    },
+  })
+  onTestFinished(() => node.close())
+  mine(10)
+  const reading = `import { defineHandlers, evmCall } from 'chainsink'
+    const supply = evmCall({ address: '${token}', abi: ['function totalSupply() view returns (uint256)'], functionName: 'totalSupply' })
+    export default defineHandlers({ tables: { seen: { columns: { hash: 'text', supply: 'numeric' } } } })
+      .on({}, async (event, db, chain) => db.seen.insert({ hash: event.block_hash, supply: await chain.read(supply) }))`
+  const sources = {
+    a: { chain: 'evm', urls: [node.url], start_block: 1, contracts: [{ address: token, standard: 'erc20' }] },
+  }
+  const project = await createProject({ sources }, { files: { 'reading.mjs': reading } })
+  expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
+
+  orphan = chain.block(10)!.hash
+  chain.rewind(1)
+  mine(2)
+  project.writeConfig({ app_version: '2', handlers: 'reading.mjs', sources })
+  expect(await project.run('start', '--once')).toMatchObject({ code: 0 })
+  expect(await project.query('select hash from chainsink.seen where block_number >= 10 order by block_number')).toEqual(
+    [10, 11].map((number) => ({ hash: chain.block(number)!.hash })),
+  )
+})
+
+test('a version that trails one which is still being built is not switched to before the head', async () => {
+  const { project, networks, source, configure, run, expectMoved } = await scene(['a', 'b'])
+  project.writeConfig({ app_version: '1', sources: { a: source('a') } })
+  await run('start', '--once')
+  project.writeFile(
+    'waiting.mjs',
+    `import { defineHandlers, effect } from 'chainsink'
+     const away = effect('away', () => { throw new Error('away') })
+     export default defineHandlers({ tables: {} }).on({ source: 'b' }, async (event, db, chain) => {
+       if (event.block_number > ${networks.b!.head}) await chain.read(away())
+     })`,
+  )
+  configure('2', 'waiting.mjs', {}, { auto_activate: false })
+  await run('start', '--once')
+  networks.b!.mine(3, 2)
+  const second = await project.start()
+  await second.waitFor(() => second.logs.some(({ msg }) => msg === 'source failed; trying again'))
+
+  configure('3', 'three.mjs')
+  const third = await project.start()
+  const live = `select from chainsink._progress where version_id = 3 and state = 'live'`
+  await until(async () => (await project.query(live)).length === 2)
+  await second.stop()
+  await until(async () => (await active(project)) === '3')
+  await expectMoved('b', 3n)
+  await third.stop()
+  const steps = third.logs.filter(
+    ({ msg, source }) => msg === 'switched version' || (msg === 'caught up' && source === 'b'),
+  )
+  expect(steps.map(({ msg }) => msg)).toEqual(['caught up', 'switched version'])
 })
