@@ -5,7 +5,7 @@ import { ROOT } from './paths.ts'
 /** The files that take longest, slowest first. */
 const SLOW = [
   /^tests.simulation\b/,
-  /^tests.(compatibility|docs.manual-(commands|tutorial)|operations.(bump|engine|cluster)|api.dashboard|project.demo)\b/,
+  /^tests.(compatibility|docs.manual-(commands|tutorial)|operations.(bump|engine|cluster|shared-rows)|api.(dashboard|delivery|limits)|project.demo)\b/,
   /^packages.postgres.src.embedded\b/,
   /^tests\b/,
   /^packages.(delivery|api)\b|^adapters.\w+.src.(fetch|node|recorded)\b/,

@@ -107,7 +107,7 @@ export interface EventShape {
   each?: string[]
   /** A `timestamptz` column holds ISO 8601 text in `args`. */
   columns: { name: string; type: ColumnType; path: string[] }[]
-  /** The arguments that are lists or structs, by their key in `args`. */
+  /** The arguments that are lists or structs, or may be null, by their key in `args`. */
   nested?: Record<string, NestedType>
   /** The contract's rows have no name and no argument but those that its shapes give. */
   complete?: boolean
