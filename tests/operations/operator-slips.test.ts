@@ -50,7 +50,8 @@ describe('a bump that is broken', () => {
     // Version 1 stands still from here, so what later blocks change in version 3 is no difference.
     network.mine(1, 2)
     configure('3')
-    expect((await project.run('start', '--once')).code).toBe(0)
+    // Balances that two versions share are not compared at all.
+    expect((await project.run('start', '--once', '--rebuild')).code).toBe(0)
     const { stdout } = await project.run('versions', 'diff', '1', '3', '--samples', '100')
     expect(stdout).toContain('From 1 to 3: the events are the same, but other tables differ.')
     expect(stdout).toMatch(/eth +balances +0 +0 +0 +[1-9]/)
