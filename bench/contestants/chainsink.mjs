@@ -21,6 +21,8 @@ function projectOf({ url }) {
   return projects.get(url)
 }
 
+export const handlersFileOf = (db) => join(projectOf(db), 'handlers.ts')
+
 /** `profile` names a CPU profile to write. */
 function start(
   args,
@@ -30,16 +32,16 @@ function start(
   const config = { app_version: `${version}.0.0`, database: { url: db.url }, sources }
   if (handlers) {
     config.handlers = 'handlers.ts'
-    writeFileSync(join(cwd, config.handlers), handlers.code)
+    writeFileSync(handlersFileOf(db), handlers.code)
   }
   writeFileSync(join(cwd, 'config.toml'), stringify(config))
   const profiling = profile ? ['--cpu-prof', `--cpu-prof-dir=${join(RESULTS, 'profiles', profile)}`] : []
-  const command = [...nodeFlags, ...profiling, join(root, 'bin/chainsink.js'), 'start', ...args]
+  const command = [...nodeFlags, ...profiling, join(root, 'bin/chainsink.js'), ...args]
   return launch('chainsink', process.execPath, command, { cwd })
 }
 
-export async function serve(run) {
-  const server = start(['--port', '0'], run)
+export async function serve(run, command = 'start') {
+  const server = start([command, '--port', '0'], run)
   const line = await server.until(() => server.output().match(/^\{.*"listening".*\}$/m))
   return { ...server, url: JSON.parse(line[0]).url }
 }
@@ -64,7 +66,7 @@ const unindexedPartitions = (db) => db.value('select count(*)::int from chainsin
 export const chainsink = {
   /** `seconds` runs until everything is indexed. On the main workload, `readable` runs until its last row can be read. */
   async index(run) {
-    const indexer = start(run.plain ? ['--port', '0'] : ['--once'], run)
+    const indexer = start(['start', ...(run.plain ? ['--port', '0'] : ['--once'])], run)
     const moments = {}
     async function finish() {
       if (run.node.blocks && !run.version) {

@@ -1,6 +1,7 @@
 import { median } from '../lib/statistics.mjs'
 import { KINDS, REQUESTS_PER_SECOND } from '../scenarios/api.mjs'
 import { LATENCY_MS } from '../scenarios/backfill.mjs'
+import { DEV_EVENTS } from '../scenarios/dev.mjs'
 import { MAINNET_BLOCKS, YEAR_REQUESTS } from '../scenarios/history.mjs'
 import { FAMILIES } from '../scenarios/index.mjs'
 import { READS } from '../scenarios/reads.mjs'
@@ -86,6 +87,7 @@ export function targets(samples, { clients }) {
     ["Bump of the handler: speed against Ponder's cached re-index", againstPonder('handler-bump'), atLeast(4)],
     ['Bump of the handler: more disk', of('handler-bump', 'growth'), under(35, '%')],
     [`${READS} distinct contract reads at ${LATENCY_MS} ms`, of('reads', 'seconds'), under(100, ' s')],
+    [`\`chainsink dev\` on ${DEV_EVENTS} events: from a save to the API`, of('dev', 'seconds'), under(2, ' s')],
     [
       'Bump of one source in five: time against all five',
       ratio('seconds', 'bump-of-one', 'bump-of-five'),

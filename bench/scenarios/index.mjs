@@ -1,6 +1,7 @@
 import { CHAINS } from '#devnet'
 import { launch } from '../lib/processes.mjs'
 import { coldAndBump, family, fiveSources, latency, noTimestamps, plain, sparse } from './backfill.mjs'
+import { dev } from './dev.mjs'
 import { handlerAndBump, manyKeys } from './handlers.mjs'
 import { mainnet, year } from './history.mjs'
 import { reads } from './reads.mjs'
@@ -29,6 +30,7 @@ export const STEPS = [
   { names: ['handler', 'handler-bump'], run: handlerAndBump },
   { names: ['many-keys'], run: manyKeys },
   { names: ['reads'], run: reads },
+  { names: ['dev'], run: dev },
   { names: ['five-sources'], run: fiveSources },
   { names: ['latency'], run: latency, hasPeers: true },
   { names: ['no-timestamps'], run: noTimestamps, hasPeers: true },
