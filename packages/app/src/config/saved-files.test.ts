@@ -92,13 +92,11 @@ describe('files as people save them', () => {
     expect(JSON.stringify(await handlersSavedAs(save)).replace(/café \w+/g, '')).toBe(clean.replace(/café \w+/g, ''))
   })
 
-  it('are refused, with the cause, where Node itself has to load UTF-16', async () => {
-    const config = await load(
-      `handlers = "h.mjs"\n${sourceOf('evm', TOKEN)}`,
-      {},
-      { 'h.mjs': utf16('\ufeffexport {}') },
-    )
-    await expect(declaredIn(config)).rejects.toThrow('h.mjs is saved as UTF-16')
+  it('give the handlers of a JavaScript module in UTF-16, which Node itself cannot load', async () => {
+    const code = `\ufeffimport { defineHandlers } from 'chainsink'
+      export default defineHandlers({ tables: { seen: { columns: { holder: 'text' } } } })`
+    const config = await load(`handlers = "h.mjs"\n${sourceOf('evm', TOKEN)}`, {}, { 'h.mjs': utf16(code) })
+    expect(JSON.stringify(await declaredIn(config))).toContain('holder')
   })
 })
 
