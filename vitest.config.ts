@@ -14,7 +14,7 @@ export default defineConfig({
     isolate: false,
     sequence: { sequencer: SlowFirst },
     // Tests wait on processes and the database for much of their time.
-    maxWorkers: Math.min(8, availableParallelism() + 2),
+    maxWorkers: Math.min(8, availableParallelism() + 1),
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },

@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config'
 import base from '../../vitest.config.ts'
 
-/** These install every dependency twice, so they are no part of `npm test`. */
+/** These install from the npm registry, so they are no part of `npm test`. */
 export default defineConfig({
   ssr: base.ssr,
   test: {
