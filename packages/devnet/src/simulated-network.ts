@@ -1,4 +1,5 @@
 import type { BlockSpan, JsonObject } from '#core'
+import type { TransferGenerator } from './transfer-generator.ts'
 
 /** A way for one request to go wrong. */
 export type Fault = 'hang' | 'throttle' | 'error' | 'truncate' | 'malformed' | 'drop'
@@ -29,12 +30,26 @@ export interface ExpectedTransfer {
   amount: bigint
 }
 
+/** What a token says of itself, as far as its chain has a place for it. */
+export interface TokenLabel {
+  name: string
+  /** Up to seven capital letters, which every chain accepts. */
+  symbol: string
+  decimals: number
+}
+
 export interface NetworkOptions {
   /** The same seed gives the same chain; another gives a network with another history. */
   seed: number
   holders?: number
   /** Stamps new blocks, such as `Date.now`; otherwise times are fixed. Not for EVM, which has Anvil for that. */
   clock?: () => number
+  /** In place of Alpha and Beta. Not for EVM either, nor are the next two. */
+  labels?: [TokenLabel, TokenLabel]
+  /** Chooses the transfers, among `holders` accounts. */
+  generator?: TransferGenerator
+  /** Each holder's name, for chains whose accounts are words: up to 12 small letters. */
+  holderNames?: string[]
 }
 
 /**

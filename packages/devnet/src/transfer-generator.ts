@@ -20,8 +20,8 @@ export interface GeneratedTransfer {
 
 /** Seeded transfers of two tokens in which nobody overspends: a sender who cannot pay becomes a mint. */
 export class TransferGenerator {
-  private readonly random: () => number
-  private readonly holders: number
+  protected readonly random: () => number
+  protected readonly holders: number
   private readonly smallest: bigint
   private readonly balances: [Map<number, bigint>, Map<number, bigint>] = [new Map(), new Map()]
   private count = 0
@@ -34,13 +34,16 @@ export class TransferGenerator {
   }
 
   next(): GeneratedTransfer {
-    const token = this.count++ % 2 === 0 ? 0 : 1
+    const transfer = this.choose(this.count++ % 2 === 0 ? 0 : 1)
+    this.move(transfer, transfer.amount)
+    return transfer
+  }
+
+  protected choose(token: 0 | 1): GeneratedTransfer {
     const sender = Math.floor(this.random() * this.holders)
     const to = (sender + 1 + Math.floor(this.random() * (this.holders - 1))) % this.holders
     const amount = this.smallest + BigInt(Math.floor(this.random() * 2 ** 30))
-    const transfer = { token, from: this.balance(token, sender) >= amount ? sender : null, to, amount } as const
-    this.move(transfer, amount)
-    return transfer
+    return { token, from: this.balance(token, sender) >= amount ? sender : null, to, amount }
   }
 
   /** Takes back a transfer that a reorg removed. */

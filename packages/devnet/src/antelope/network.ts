@@ -1,5 +1,11 @@
 import type { JsonObject } from '#core'
-import type { EndpointBehaviour, ExpectedTransfer, NetworkOptions, SimulatedNetwork } from '../simulated-network.ts'
+import type {
+  EndpointBehaviour,
+  ExpectedTransfer,
+  NetworkOptions,
+  SimulatedNetwork,
+  TokenLabel,
+} from '../simulated-network.ts'
 import { type GeneratedTransfer, TransferGenerator } from '../transfer-generator.ts'
 import { abiBytes, TOKEN_ABI } from './abis.ts'
 import { SimulatedChain, setAbi } from './chain.ts'
@@ -9,7 +15,13 @@ import { SimulatedToken } from './token.ts'
 const FINALITY_LAG = 12
 /** Past what a float holds exactly, yet small enough for balances to stay within an asset's 64 bits. */
 const SMALLEST_AMOUNT = 2n ** 53n
-const TOKENS = [new SimulatedToken('alpha.token', 'ALPHA'), new SimulatedToken('beta.token', 'BETA', 8)] as const
+const LABELS: [TokenLabel, TokenLabel] = [
+  { name: 'Alpha', symbol: 'ALPHA', decimals: 4 },
+  { name: 'Beta', symbol: 'BETA', decimals: 8 },
+]
+
+const tokenOf = ({ symbol, decimals }: TokenLabel): SimulatedToken =>
+  new SimulatedToken(`${symbol.toLowerCase().slice(0, 6)}.token`, symbol, decimals)
 
 const holderNames: string[] = []
 
@@ -29,25 +41,31 @@ interface MinedBlock {
 /** The tokens also keep their `accounts` tables, for sources that add `tables` to the contracts. */
 class AntelopeNetwork implements SimulatedNetwork {
   readonly chain = 'antelope'
-  readonly tokens: [string, string] = [TOKENS[0].account, TOKENS[1].account]
-  readonly contracts: [JsonObject, JsonObject] = [
-    { name: 'alpha', address: this.tokens[0], standard: 'eosio.token' },
-    { name: 'beta', address: this.tokens[1], standard: 'eosio.token' },
-  ]
+  readonly tokens: [string, string]
+  readonly contracts: [JsonObject, JsonObject]
   readonly firstBlock = 2
   readonly endpoints: AntelopeNode[] = []
   readonly contentRequests: SimulatedNetwork['contentRequests'] = []
+  private readonly ledgers: [SimulatedToken, SimulatedToken]
+  private readonly nameOf: (holder: number) => string
   private readonly blocks: SimulatedChain
   private readonly generator: TransferGenerator
   private readonly mined: MinedBlock[] = []
 
-  constructor({ seed, holders, clock }: NetworkOptions) {
+  constructor({ seed, holders, clock, labels = LABELS, generator, holderNames: names }: NetworkOptions) {
+    this.ledgers = [tokenOf(labels[0]), tokenOf(labels[1])]
+    this.tokens = [this.ledgers[0].account, this.ledgers[1].account]
+    this.contracts = [
+      { name: 'alpha', address: this.tokens[0], standard: 'eosio.token' },
+      { name: 'beta', address: this.tokens[1], standard: 'eosio.token' },
+    ]
+    this.nameOf = (holder) => names?.[holder] ?? holderName(holder)
     this.blocks = new SimulatedChain(seed, FINALITY_LAG)
     this.blocks.clock = clock
-    this.generator = new TransferGenerator(seed, holders, SMALLEST_AMOUNT)
+    this.generator = generator ?? new TransferGenerator(seed, holders, SMALLEST_AMOUNT)
     this.blocks.produce({
-      transactions: [{ actions: TOKENS.map(({ account }) => setAbi(account, abiBytes(TOKEN_ABI))) }],
-      rows: TOKENS.map((token) => token.statRow(token.account)),
+      transactions: [{ actions: this.ledgers.map(({ account }) => setAbi(account, abiBytes(TOKEN_ABI))) }],
+      rows: this.ledgers.map((token) => token.statRow(token.account)),
     })
   }
 
@@ -90,10 +108,10 @@ class AntelopeNetwork implements SimulatedNetwork {
       transfers.map(({ token, from, to, amount }, at) => ({
         block: number,
         txHash: ids[at] as string,
-        token: TOKENS[token].account,
-        tokenId: TOKENS[token].symbol,
-        from: from === null ? null : holderName(from),
-        to: holderName(to),
+        token: this.ledgers[token].account,
+        tokenId: this.ledgers[token].symbol,
+        from: from === null ? null : this.nameOf(from),
+        to: this.nameOf(to),
         amount,
       })),
     )
@@ -110,13 +128,13 @@ class AntelopeNetwork implements SimulatedNetwork {
       touched[token].add(to).add(from ?? to)
       const action =
         from === null
-          ? TOKENS[token].issue(holderName(to), amount, TOKENS[token].account)
-          : TOKENS[token].transfer(holderName(from), holderName(to), amount)
+          ? this.ledgers[token].issue(this.nameOf(to), amount, this.ledgers[token].account)
+          : this.ledgers[token].transfer(this.nameOf(from), this.nameOf(to), amount)
       return { actions: [action] }
     })
     const rows = ([0, 1] as const).flatMap((token) =>
       Array.from(touched[token], (holder) =>
-        TOKENS[token].balanceRow(holderName(holder), this.generator.balance(token, holder)),
+        this.ledgers[token].balanceRow(this.nameOf(holder), this.generator.balance(token, holder)),
       ),
     )
     const ids = this.blocks.produce({ transactions, rows })

@@ -6,7 +6,8 @@ import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { stringify } from 'smol-toml'
 import { ConfigError, describeError, fields, pause } from '#core'
-import { DEMO_CHAINS, type DemoChain, HISTORY_ROUNDS, ROUND_MS } from './chains.ts'
+import { DEMO_CHAINS, type DemoChain, ROUND_MS } from './chains.ts'
+import { HISTORY_DAYS } from './history.ts'
 import { type Indexer, ROOT, startIndexer } from './indexer.ts'
 import { welcome } from './welcome.ts'
 
@@ -47,17 +48,20 @@ async function startChains(): Promise<void> {
   for (const result of started) if (result.status === 'rejected') throw result.reason
 }
 
-async function playRounds(first: number, last: number, pauseMs: number): Promise<void> {
-  for (let round = first; round <= last && !signal.aborted; round++) {
+async function playRounds(): Promise<void> {
+  for (let round = 1; !signal.aborted; round++) {
     await Promise.all(chains.map((chain) => chain.advance(round)))
-    await pause(pauseMs, signal)
+    await pause(ROUND_MS, signal)
   }
 }
 
-async function untilIndexed(url: string): Promise<void> {
+/** Waits until every chain has an event from after its history. */
+async function untilIndexed(url: string, since: Date): Promise<void> {
   for (const { name } of chains) {
     const hasEvents = async (): Promise<boolean> => {
-      const response = await fetch(`${url}/v1/events?source=${name}&limit=1`, { signal })
+      const response = await fetch(`${url}/v1/events?source=${name}&from_time=${since.toISOString()}&limit=1`, {
+        signal,
+      })
       // A key that the user set for the API leaves nothing to wait for.
       return response.status === 401 || Boolean(((await response.json()) as { data?: unknown[] }).data?.length)
     }
@@ -66,10 +70,10 @@ async function untilIndexed(url: string): Promise<void> {
 }
 
 async function run(): Promise<void> {
+  const began = new Date()
   const port = await freePort()
-  process.stdout.write('Starting the local chains…\n')
+  process.stdout.write(`Starting the local chains, with ${HISTORY_DAYS} days of history…\n`)
   await startChains()
-  await playRounds(1, HISTORY_ROUNDS, 0)
   if (signal.aborted) return
 
   process.stdout.write('Starting chainsink on embedded PostgreSQL…\n')
@@ -77,12 +81,12 @@ async function run(): Promise<void> {
   const logFile = join(folder, 'chainsink.log')
   indexer = startIndexer(folder, logFile, (line) => signal.aborted || process.stderr.write(`${line}\n`))
   const greet = async (url: string): Promise<void> => {
-    await untilIndexed(url)
+    await untilIndexed(url, began)
     const files = { config: relative('.', join(folder, 'config.toml')), log: relative('.', logFile) }
     process.stdout.write(welcome(url, chains, files))
   }
   await Promise.race([
-    Promise.all([indexer.url.then(greet), playRounds(HISTORY_ROUNDS + 1, Number.POSITIVE_INFINITY, ROUND_MS)]),
+    Promise.all([indexer.url.then(greet), playRounds()]),
     indexer.exited.then((code) => Promise.reject(new Error(`chainsink exited with code ${code}; see ${logFile}`))),
     once(signal, 'abort'),
   ])

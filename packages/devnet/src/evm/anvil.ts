@@ -14,6 +14,12 @@ export interface AnvilOptions {
   /** Mines on a timer instead of once for each transaction. */
   blockTimeSeconds?: number
   chainId?: number
+  /** The first block's time, in Unix seconds. */
+  timestamp?: number
+  /** How many are funded; ten when omitted. */
+  accounts?: number
+  /** With `fifo`, a block's transactions run as they were sent. */
+  order?: 'fees' | 'fifo'
   /** A free one when omitted. */
   port?: number
 }
@@ -46,7 +52,7 @@ export interface DeployedContract {
 
 export interface Anvil {
   url: string
-  /** Ten funded accounts that need no signature, in lower case. */
+  /** Funded accounts that need no signature, in lower case. */
   accounts: [string, string, string, ...string[]]
   rpc<Result = unknown>(method: string, ...params: unknown[]): Promise<Result>
   head(): Promise<number>
@@ -86,6 +92,9 @@ async function launch(options: AnvilOptions): Promise<Pick<Anvil, 'url' | 'close
     '--slots-in-an-epoch': options.slotsInAnEpoch,
     '--block-time': options.blockTimeSeconds,
     '--chain-id': options.chainId,
+    '--timestamp': options.timestamp,
+    '--order': options.order,
+    '--accounts': options.accounts,
   }
   const args = Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [flag, String(value)]))
   const guard = spawn(process.execPath, ['-e', GUARD, anvilBinary(), ...args], {

@@ -1,36 +1,52 @@
 import type { JsonObject } from '#core'
-import type { EndpointBehaviour, ExpectedTransfer, NetworkOptions, SimulatedNetwork } from '../simulated-network.ts'
+import type {
+  EndpointBehaviour,
+  ExpectedTransfer,
+  NetworkOptions,
+  SimulatedNetwork,
+  TokenLabel,
+} from '../simulated-network.ts'
 import { type GeneratedTransfer, TransferGenerator } from '../transfer-generator.ts'
 import { eventLog, functionCall, NearChain, type Receipt } from './chain.ts'
 import { NearNode } from './node.ts'
 
 const TOKENS: [string, string] = ['alpha.near', 'beta.tokens.near']
+const LABELS: TokenLabel[] = [
+  { name: 'Alpha', symbol: 'ALPHA', decimals: 18 },
+  { name: 'Beta', symbol: 'BETA', decimals: 18 },
+]
 
 /** A chain of NEP-141 transfers. Append to `ledger` for skipped heights and receipts of other kinds. */
 export class NearNetwork implements SimulatedNetwork {
   readonly chain = 'near'
-  readonly tokens = TOKENS
-  // Without `calls = false`, each transfer would also be a `call` row.
-  readonly contracts: [JsonObject, JsonObject] = [
-    { name: 'alpha', address: TOKENS[0], standard: 'nep141', calls: false },
-    { name: 'beta', address: TOKENS[1], standard: 'nep141', calls: false },
-  ]
+  readonly tokens: [string, string]
+  readonly contracts: [JsonObject, JsonObject]
   readonly endpoints: NearNode[] = []
   readonly contentRequests: SimulatedNetwork['contentRequests'] = []
   readonly ledger: NearChain
   readonly firstBlock: number
   private readonly clock: NetworkOptions['clock']
+  private readonly holderNames: string[]
   private readonly generator: TransferGenerator
   private readonly expected: ExpectedTransfer[] = []
 
-  constructor({ seed, holders, clock }: NetworkOptions) {
+  constructor({ seed, holders, clock, labels, generator, holderNames = [] }: NetworkOptions) {
+    this.tokens = labels
+      ? (labels.map(({ symbol }) => `${symbol.toLowerCase()}.tokens.near`) as [string, string])
+      : TOKENS
+    // Without `calls = false`, each transfer would also be a `call` row.
+    this.contracts = [
+      { name: 'alpha', address: this.tokens[0], standard: 'nep141', calls: false },
+      { name: 'beta', address: this.tokens[1], standard: 'nep141', calls: false },
+    ]
+    this.holderNames = holderNames
     this.clock = clock
     this.ledger = new NearChain(seed)
     this.firstBlock = this.ledger.append([], clock?.()).height
-    this.generator = new TransferGenerator(seed, holders)
-    for (const [at, name] of ['Alpha', 'Beta'].entries()) {
-      const ft_metadata = { spec: 'ft-1.0.0', name, symbol: name.toUpperCase(), decimals: 18 }
-      const token = TOKENS[at] as string
+    this.generator = generator ?? new TransferGenerator(seed, holders)
+    for (const [at, label] of (labels ?? LABELS).entries()) {
+      const ft_metadata = { spec: 'ft-1.0.0', ...label }
+      const token = this.tokens[at] as string
       const ft_balance_of = ({ account_id }: JsonObject, height: number): string =>
         String(this.balanceAt(token, String(account_id), height))
       const views = { ft_metadata, ft_balance_of }
@@ -60,7 +76,7 @@ export class NearNetwork implements SimulatedNetwork {
       const transfers: ExpectedTransfer[] = []
       const { height } = this.ledger.append(() => transfers.map(receiptOf), this.clock?.())
       for (let at = 0; at < transfersPerBlock; at++) {
-        const transfer = spell(this.generator.next(), height, this.ledger.hash(`tx/${height}/${at}`))
+        const transfer = this.spell(this.generator.next(), height, this.ledger.hash(`tx/${height}/${at}`))
         transfers.push(transfer)
         this.expected.push(transfer)
       }
@@ -88,11 +104,12 @@ export class NearNetwork implements SimulatedNetwork {
     }
     return balance
   }
-}
 
-function spell({ token, from, to, amount }: GeneratedTransfer, block: number, txHash: string): ExpectedTransfer {
-  const sender = from === null ? null : `holder${from}.near`
-  return { block, txHash, token: TOKENS[token], tokenId: null, from: sender, to: `holder${to}.near`, amount }
+  private spell({ token, from, to, amount }: GeneratedTransfer, block: number, txHash: string): ExpectedTransfer {
+    const account = (holder: number): string => `${this.holderNames[holder] ?? `holder${holder}`}.near`
+    const sender = from === null ? null : account(from)
+    return { block, txHash, token: this.tokens[token], tokenId: null, from: sender, to: account(to), amount }
+  }
 }
 
 function receiptOf({ token, txHash, from, to, amount: exact }: ExpectedTransfer): Receipt {

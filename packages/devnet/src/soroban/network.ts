@@ -27,13 +27,22 @@ function amountValue(amount: bigint): string {
  * `alpha` is a SEP-41 token and `beta` an asset contract. As after a reset of the test network,
  * another seed has the same passphrase and addresses, but other hashes and close times.
  */
-export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions): Promise<SorobanNetwork> {
+export async function startNetwork(options: NetworkOptions): Promise<SorobanNetwork> {
+  const { seed, holders = 20, clock, generator = new TransferGenerator(seed, holders) } = options
+  const [alpha, { symbol: assetCode }] = options.labels ?? [
+    { name: 'Alpha', symbol: 'ALPHA', decimals: 18 },
+    { symbol: 'BETA' },
+  ]
   const closeTime = FIRST_CLOSE_TIME + (Math.abs(seed) % 100_003) * 3607
   const node = new SimulatedSorobanNode({ first: { sequence: FIRST_LEDGER, closeTime } })
-  const beta = new Asset('BETA', accountAddress('beta issuer'))
+  const beta = new Asset(assetCode, accountAddress('beta issuer'))
   const tokens: [string, string] = [contractAddress('alpha'), beta.contractId(node.passphrase)]
-  node.views.set(tokens[0], { name: scv.string('Alpha'), symbol: scv.string('ALPHA'), decimals: scv.u32(18) })
-  node.views.set(tokens[1], { name: scv.string(beta.toString()), symbol: scv.string('BETA'), decimals: scv.u32(7) })
+  node.views.set(tokens[0], {
+    name: scv.string(alpha.name),
+    symbol: scv.string(alpha.symbol),
+    decimals: scv.u32(alpha.decimals),
+  })
+  node.views.set(tokens[1], { name: scv.string(beta.toString()), symbol: scv.string(assetCode), decimals: scv.u32(7) })
 
   const accounts = Array.from({ length: holders }, (_, at) => accountAddress(`holder ${at}`))
   const accountTopics = accounts.map(scv.address)
@@ -44,7 +53,6 @@ export async function startNetwork({ seed, holders = 20, clock }: NetworkOptions
     return { contract: tokens[token], topics: topics as string[], value: amountValue(amount) }
   }
 
-  const generator = new TransferGenerator(seed, holders)
   const expected: ExpectedTransfer[] = []
   serveBalances(node, tokens, expected)
   const emit = (transactions: MadeUpTransaction[]): NodeLedger =>
