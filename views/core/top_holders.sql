@@ -9,7 +9,8 @@ select
   round(sum(b.amount) / sum(sum(b.amount)) over (partition by b.source, b.token, k.token_id), 8) as share,
   k.symbol,
   k.decimals,
-  k.partial
+  k.partial,
+  whole_tokens(sum(b.amount), k.decimals) as whole_amount
 from balances b
 -- The offset has partial worked out for each token rather than for each holder.
 join (select * from tokens offset 0) k
@@ -27,3 +28,4 @@ comment on column top_holders.share is 'Its part of all positive balances, from 
 comment on column top_holders.symbol is 'As in tokens.';
 comment on column top_holders.decimals is 'As in tokens.';
 comment on column top_holders.partial is 'As in tokens: true when the balances lack transfers.';
+comment on column top_holders.whole_amount is 'In whole tokens, exactly; null while decimals is unknown.';

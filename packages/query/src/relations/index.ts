@@ -1,5 +1,6 @@
 // `#query/relations`: reading any view or table.
 
+export { addressHint, foundNothing } from './address-hint.ts'
 export { describeView, findView, listViews, type ViewColumn, type ViewInfo, viewSchema } from './catalog.ts'
 export { type Ordering, parseOrder } from './order.ts'
 export { aggregateView, exportView, jsonValue, queryView, rowJson, type ViewQuery } from './query.ts'

@@ -3,7 +3,7 @@ import { nearest } from '#app/config'
 import { withStore } from '#app/service'
 import { ChainsinkError, ConfigError, csvLine, describeError } from '#core'
 import { type Database, sqlState, UNDEFINED_TABLE } from '#postgres'
-import { jsonValue, listViews } from '#query/relations'
+import { addressHint, foundNothing, jsonValue, listViews } from '#query/relations'
 import { connectionLines, loginOf } from '../../terminal/connection.ts'
 import { tableLines } from '../../terminal/table.ts'
 import type { GlobalOptions } from '../define.ts'
@@ -20,12 +20,15 @@ export async function sql(
   }
   // Every value is taken as PostgreSQL's own text, so that none is rounded on the way.
   const types = { getTypeParser: () => (text: string) => text }
-  const results = await withStore(options, ({ db }) =>
-    db.direct
+  const { fields, rows, command, rowCount, hint } = await withStore(options, async ({ db }) => {
+    const results = await db.direct
       .withClient((client) => client.query({ text: query, rowMode: 'array', types }))
-      .catch((error: unknown) => explain(error, db)),
-  )
-  const { fields, rows, command, rowCount } = [results].flat().at(-1) as QueryArrayResult<Row>
+      .catch((error: unknown) => explain(error, db))
+    const last = [results].flat().at(-1) as QueryArrayResult<Row>
+    // The query has run, so a database that lacks address() must not make the command fail.
+    const isEmpty = last.command === 'SELECT' && foundNothing(last.rows)
+    return { ...last, hint: isEmpty ? await addressHint(db, query).catch(() => null) : null }
+  })
   if (command === null) throw new ConfigError('The query is empty.')
   const names = fields.map((field) => field.name)
 
@@ -42,6 +45,7 @@ export async function sql(
         : [...tableLines(names, rows), `(${rows.length} ${rows.length === 1 ? 'row' : 'rows'})`].join('\n'),
     )
   }
+  if (hint) console.error(hint)
 }
 
 /** Adds the server's hint, which names a misspelt column, or else the view that was probably meant. */
