@@ -1,5 +1,5 @@
 // Writes the files that the dashboard's page loads. Types are checked apart, by `tsc -p packages/dashboard`.
-import { copyFileSync, readFileSync, writeFileSync } from 'node:fs'
+import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
@@ -9,8 +9,11 @@ const source = join(root, 'packages/dashboard/src')
 const output = join(root, 'dist/packages/dashboard')
 const font = join(root, 'node_modules/@fontsource-variable/inter')
 
-/** In the order of the cascade. */
-const STYLES = ['base', 'layout', 'controls', 'data', 'charts'].map((name) => join(source, `styles/${name}.css`))
+/** In the order of the cascade. The styles of single pages follow them. */
+const SHARED_STYLES = ['base', 'layout', 'controls', 'data', 'charts'].map((name) => `${name}.css`)
+const STYLES = [...new Set([...SHARED_STYLES, ...readdirSync(join(source, 'styles')).sort()])]
+  .filter((name) => name.endsWith('.css'))
+  .map((name) => join(source, 'styles', name))
 const LICENCES = [join(root, 'node_modules/preact/LICENSE'), join(font, 'LICENSE')]
 
 const concatenate = (files) => files.map((file) => readFileSync(file, 'utf8')).join('\n')
