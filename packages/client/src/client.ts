@@ -1,4 +1,13 @@
 import { Admin } from './admin.ts'
+import type {
+  Block,
+  BlockFilter,
+  Contract,
+  Finding,
+  TokenTotals,
+  Transaction,
+  TransactionFilter,
+} from './explorer-types.ts'
 import { type Listing, listing } from './listing.ts'
 import { type Change, type StreamOptions, streamChanges } from './stream.ts'
 import type { Trace } from './trace-types.ts'
@@ -70,7 +79,10 @@ export class Client {
     return listing(this.#transport, '/v1/transfers', query, options)
   }
 
-  tokens(query?: TokenFilter & Limit, options?: CallOptions): Listing<Token> {
+  tokens(
+    query?: TokenFilter & Limit & { totals?: boolean },
+    options?: CallOptions,
+  ): Listing<Token & { totals?: TokenTotals }> {
     return listing(this.#transport, '/v1/tokens', query, options)
   }
 
@@ -100,6 +112,31 @@ export class Client {
     options?: CallOptions,
   ): Listing<Activity> {
     return listing(this.#transport, path`/v1/accounts/${account}/activities`, query, options)
+  }
+
+  /** Of the sources that keep transactions. */
+  blocks(query?: BlockFilter & Paging, options?: CallOptions): Listing<Block, CountedPage<Block>> {
+    return listing(this.#transport, '/v1/blocks', query, options)
+  }
+
+  transactions(
+    query?: TransactionFilter & Paging,
+    options?: CallOptions,
+  ): Listing<Transaction, CountedPage<Transaction>> {
+    return listing(this.#transport, '/v1/transactions', query, options)
+  }
+
+  contracts(
+    query?: Pick<EventFilter, 'source' | 'contract'> & Limit & { totals?: boolean },
+    options?: CallOptions,
+  ): Listing<Contract> {
+    return listing(this.#transport, '/v1/contracts', query, options)
+  }
+
+  /** What an address, a hash, a block number, or part of a symbol or name may mean, best first. */
+  async search(text: string, query?: Pick<TokenFilter, 'source'> & Limit, options?: CallOptions): Promise<Finding[]> {
+    return (await this.request<{ data: Finding[] }>('GET', '/v1/search', { ...options, query: { ...query, q: text } }))
+      .data
   }
 
   /** A transaction's call tree, from the node. */

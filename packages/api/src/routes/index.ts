@@ -4,6 +4,7 @@ import { adminRoutes } from './admin/index.ts'
 import { authRoutes } from './auth.ts'
 import { blockRoutes } from './blocks.ts'
 import { dashboardRoutes } from './dashboard.ts'
+import { directoryRoutes } from './directory.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
 import { graphqlRoutes } from './graphql.ts'
@@ -21,6 +22,7 @@ export const routes: readonly Route[] = [
   ...tokenRoutes,
   ...blockRoutes,
   ...activityRoutes,
+  ...directoryRoutes,
   ...viewRoutes,
   ...tableRoutes,
   ...traceRoutes,

@@ -9,9 +9,11 @@ import {
   readTokens,
   someText,
   tokenSchema,
+  tokenTotalsSchema,
   transferFilter,
   transferFilterSchema,
   transfersView,
+  withTotals,
 } from '#query'
 import { keysetFields, listSchema, pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
@@ -54,12 +56,17 @@ export const tokenRoutes = [
     path: '/v1/tokens',
     name: 'listTokens',
     summary: 'Every token that has an indexed transfer',
-    query: selection.extend(keysetFields),
-    response: listSchema(tokenSchema),
-    async handle({ query }, { reader }) {
-      const { rows, nextCursor } = await reader.read((snapshot) => readTokens(snapshot, query))
-      return { next_cursor: nextCursor, limit: query.limit, data: rows }
-    },
+    query: selection.extend({
+      totals: fields.flag().optional().describe("Also give each one's supply and number of holders."),
+      ...keysetFields,
+    }),
+    response: listSchema(tokenSchema.extend({ totals: tokenTotalsSchema.optional() })),
+    handle: ({ query }, { reader }) =>
+      reader.read(async (snapshot) => {
+        const { rows, nextCursor } = await readTokens(snapshot, query)
+        const data = query.totals ? await withTotals(snapshot, rows) : rows
+        return { next_cursor: nextCursor, limit: query.limit, data }
+      }),
   }),
   defineRoute({
     ...common,

@@ -1,5 +1,6 @@
 import {
   type Adapter,
+  type ContractConfig,
   type EventPattern,
   type EventPatterns,
   listedAddresses,
@@ -13,6 +14,8 @@ export type AdapterSpelling = Pick<Adapter, 'spellAddress' | 'spellHash' | 'even
 export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
   /** The addresses and patterns of each named contract. */
   contracts: Map<string, string[]>
+  /** The `[[contracts]]` entries, with those added at run time. */
+  entries: ContractConfig[]
   eventPatterns?: EventPatterns
 }
 
@@ -30,6 +33,7 @@ export function spellingFor(adapter: AdapterSpelling, definition: SourceDefiniti
       .map(({ key, value }) => ({ values: [{ column: 'meta', path: [key], anyOf: [value] }] }))
   return {
     contracts,
+    entries: definition.contracts,
     spellAddress: (text) => adapter.spellAddress(text),
     spellHash: (text) => adapter.spellHash(text),
     eventPatterns: (parameter, values) => [

@@ -36,6 +36,9 @@ export function parseFilters(view: ViewInfo, filters: [key: string, values: unkn
   return { and }
 }
 
+/** The pattern for LIKE that finds this text anywhere. */
+export const containing = (text: string): string => `%${text.replace(/[\\%_]/g, '\\$&')}%`
+
 /** The column of relation `v` in the form that compares and sorts. */
 export function comparable(column: ViewColumn): string {
   return `v.${escapeIdentifier(column.name)}${column.family === 'other' ? '::text' : ''}`
