@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer'
-import type { DecodedEvent, Json, JsonObject } from '#core'
+import { type DecodedEvent, isObject, type Json, type JsonObject, parseExact } from '#core'
 import type { RawAction, RawReceipt } from '../raw.ts'
-import { isObject, parseExact } from './exact-json.ts'
 import { legacyEvent } from './tokens.ts'
 
 export const EVENT_PREFIX = 'EVENT_JSON:'

@@ -1,7 +1,6 @@
-import type { Skipped } from '#core'
+import { isObject, type Skipped } from '#core'
 import { kindOf, receiptName } from '../fetch/outcomes.ts'
 import type { RawBlock, RawReceipt } from '../raw.ts'
-import { isObject } from './exact-json.ts'
 import { callIndex, EVENT_PREFIX, logIndex, type NearEvent, succeeded } from './rows.ts'
 import { type Rule, wantsCalls } from './rules.ts'
 

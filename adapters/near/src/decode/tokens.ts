@@ -1,7 +1,14 @@
-import type { ColumnType, EventShape, Json, JsonObject, Transfer } from '#core'
+import {
+  type ColumnType,
+  type EventShape,
+  isObject,
+  type Json,
+  type JsonObject,
+  parseExact,
+  type Transfer,
+} from '#core'
 import { isAccountId } from '../addresses.ts'
 import type { NearContract, Standard } from '../config.ts'
-import { isObject, parseExact } from './exact-json.ts'
 
 export type Movement = Pick<Transfer, 'tokenId' | 'from' | 'to' | 'amount'>
 

@@ -1,5 +1,4 @@
-import type { AddressTest, Endpoint, Json, JsonObject } from '#core'
-import { isObject, parseExact } from '../decode/exact-json.ts'
+import { type AddressTest, type Endpoint, isObject, type Json, type JsonObject, parseExact } from '#core'
 import type { RawBlock, RawTransaction } from '../raw.ts'
 import { type Execution, kindOf, Outcomes, type WireShard } from './outcomes.ts'
 

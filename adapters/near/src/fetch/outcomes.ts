@@ -1,5 +1,4 @@
-import type { AddressTest, Json } from '#core'
-import { isObject } from '../decode/exact-json.ts'
+import { type AddressTest, isObject, type Json } from '#core'
 import type { RawAction, RawReceipt, RawUnread } from '../raw.ts'
 
 export interface Execution {

@@ -1,6 +1,14 @@
-import { describeError, type Endpoint, httpFailure, isNodeFault, jsonBody, NodeError, type SourceContext } from '#core'
+import {
+  describeError,
+  type Endpoint,
+  httpFailure,
+  isNodeFault,
+  isObject,
+  jsonBody,
+  NodeError,
+  type SourceContext,
+} from '#core'
 import type { NearConfig } from '../config.ts'
-import { isObject } from '../decode/exact-json.ts'
 import { Archives } from '../fetch/archives.ts'
 import type { BlockReader } from '../fetch/block-reader.ts'
 import { type Extract, type Header, PartialBlock, readHeader } from '../fetch/message.ts'

@@ -6,17 +6,18 @@ import {
   EndpointPool,
   httpFailure,
   httpRequest,
+  isObject,
   type Json,
   type JsonObject,
   jsonBody,
   NodeError,
+  parseExact,
   type ReadAnswer,
   type ReadRequest,
   type SourceContext,
   type TokenInfo,
 } from '#core'
 import { STANDARDS, type Standard } from '../config.ts'
-import { isObject, parseExact } from '../decode/exact-json.ts'
 import type { ViewCall } from '../state/contract-call.ts'
 import { providerOver } from './sdk-provider.ts'
 

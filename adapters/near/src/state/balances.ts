@@ -1,6 +1,5 @@
-import type { ChainBalance, Holding, Json, JsonObject } from '#core'
+import { type ChainBalance, type Holding, isObject, type Json, type JsonObject } from '#core'
 import type { Standard } from '../config.ts'
-import { isObject } from '../decode/exact-json.ts'
 import { amountOf } from '../decode/tokens.ts'
 import type { Rpc } from '../node/rpc.ts'
 

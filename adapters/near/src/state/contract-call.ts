@@ -1,6 +1,5 @@
-import type { ContractRead, Json, JsonObject } from '#core'
+import { type ContractRead, canonicalJson, type Json, parseExact } from '#core'
 import { spellAccount } from '../addresses.ts'
-import { isObject, parseExact } from '../decode/exact-json.ts'
 
 /** What `nearView` takes. */
 export interface NearView {
@@ -45,14 +44,6 @@ function encodeCall({ contract, method, args = {} }: NearView): ViewCall {
   const account = typeof contract === 'string' && spellAccount(contract)
   if (!account) throw new Error(`nearView needs a NEAR account as its contract, and got ${String(contract)}.`)
   if (typeof method !== 'string' || method === '') throw new Error(`nearView needs the name of a method of ${account}.`)
-  const bytes = Buffer.from(args instanceof Uint8Array ? args : JSON.stringify(args, canonical))
+  const bytes = Buffer.from(args instanceof Uint8Array ? args : canonicalJson(args))
   return { contract: account, method, args: bytes.toString('base64') }
-}
-
-/** Equal arguments give equal text, whatever the order of their keys. */
-function canonical(_key: string, value: unknown): unknown {
-  if (typeof value === 'bigint') return String(value)
-  if (!isObject(value)) return value
-  const sorted: [string, JsonObject[string]][] = Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))
-  return Object.fromEntries(sorted)
 }

@@ -1,5 +1,6 @@
 import { isSafeNumber } from 'lossless-json'
-import { type Json, type JsonObject, MAX_JSON_DEPTH, nestsPast } from '#core'
+import type { Json, JsonObject } from './records.ts'
+import { MAX_JSON_DEPTH, nestsPast } from './text.ts'
 
 const MAY_ROUND = /(?:^|[:,[])\s*-?(?:[\d.]{16}|[\d.]+[eE])/
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
@@ -31,4 +32,12 @@ function quoteIfInexact(token: string): string {
 function isExact(number: string): boolean {
   if (/^-?\d+$/.test(number)) return Number.isSafeInteger(Number(number))
   return String(Number(number)) === number || (number.length < 40 && isSafeNumber(number))
+}
+
+/** Writes JSON with each bigint as a string. Equal values give equal text, whatever the order of their keys. */
+export function canonicalJson(value: unknown): string {
+  return JSON.stringify(value, (_key, part: unknown) => {
+    if (typeof part === 'bigint') return String(part)
+    return isObject(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part
+  })
 }
