@@ -42,6 +42,8 @@ export type SmartQuery = Json | ((args: JsonObject, height: number) => Json)
 export interface Contract {
   createdAt: number
   label?: string
+  /** A wallet by default. */
+  creator?: string
   /** By the query's one key, such as `token_info`. */
   queries: Record<string, SmartQuery>
 }

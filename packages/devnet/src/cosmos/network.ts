@@ -1,5 +1,11 @@
 import type { JsonObject } from '#core'
-import type { EndpointBehaviour, ExpectedTransfer, NetworkOptions, SimulatedNetwork } from '../simulated-network.ts'
+import type {
+  EndpointBehaviour,
+  ExpectedTransfer,
+  NetworkOptions,
+  SimulatedNetwork,
+  TokenLabel,
+} from '../simulated-network.ts'
 import { TransferGenerator } from '../transfer-generator.ts'
 import { account, contractAddress, moduleAccount } from './accounts.ts'
 import { type ChainOptions, CosmosChain } from './chain.ts'
@@ -10,6 +16,10 @@ import type { Transaction } from './transaction.ts'
 import type { Dialect } from './wire.ts'
 
 const TOKENS: [string, string] = [contractAddress('alpha'), contractAddress('beta')]
+const LABELS: TokenLabel[] = [
+  { name: 'Alpha', symbol: 'ALPHA', decimals: 18 },
+  { name: 'Beta', symbol: 'BETA', decimals: 18 },
+]
 const MINTER = account('minter')
 const MINT_MODULE = moduleAccount('mint', MINTER)
 /** Each further endpoint speaks the next of these, so a failover also changes the dialect. */
@@ -42,28 +52,30 @@ export class CosmosNetwork implements SimulatedNetwork {
   private readonly funded = new Set<string>()
   private readonly expected: ExpectedTransfer[] = []
 
-  constructor({ holders, clock, ...options }: NetworkOptions & ChainOptions) {
+  constructor({ holders, clock, labels, generator, ...options }: NetworkOptions & ChainOptions) {
     this.clock = clock
     this.ledger = new CosmosChain(options)
     this.firstBlock = this.ledger.append({ time: clock?.() }).height
-    this.generator = new TransferGenerator(options.seed, holders)
+    this.generator = generator ?? new TransferGenerator(options.seed, holders)
     const denomUnits = [
       { denom: 'uluna', exponent: 0, aliases: [] },
       { denom: 'luna', exponent: 6, aliases: [] },
     ]
     this.ledger.denoms.set('uluna', { name: 'Luna', symbol: 'LUNA', display: 'luna', denomUnits })
-    for (const [at, name] of ['Alpha', 'Beta'].entries()) {
+    for (const [at, label] of (labels ?? LABELS).entries()) {
       const token = TOKENS[at] as string
       const token_info = (_args: JsonObject, height: number): JsonObject => ({
-        name,
-        symbol: name.toUpperCase(),
-        decimals: 18,
+        ...label,
         total_supply: String(-this.balanceAt(token, null, height)),
       })
       const balance = ({ address }: JsonObject, height: number): JsonObject => ({
         balance: String(this.balanceAt(token, String(address), height)),
       })
-      this.ledger.contracts.set(token, { createdAt: this.firstBlock, label: name, queries: { token_info, balance } })
+      this.ledger.contracts.set(token, {
+        createdAt: this.firstBlock,
+        label: label.name,
+        queries: { token_info, balance },
+      })
     }
   }
 

@@ -1,7 +1,9 @@
 import { BinaryWriter } from 'cosmjs-types/binary'
 import * as bank from 'cosmjs-types/cosmos/bank/v1beta1/query'
 import * as wasm from 'cosmjs-types/cosmwasm/wasm/v1/query'
+import * as ibc from 'cosmjs-types/ibc/applications/transfer/v1/query'
 import { describeError, type JsonObject } from '#core'
+import { account } from './accounts.ts'
 import type { Contract, CosmosChain } from './chain.ts'
 
 /** The application's refusal, which a node reports inside a result. */
@@ -23,6 +25,8 @@ const INVALID_HEIGHT = 26
 interface State {
   chain: CosmosChain
   height: number
+  /** False for the empty store that stands in for a pruned one. */
+  hasState: boolean
   balances(): Map<string, Map<string, bigint>>
   contract(address: string): Contract
 }
@@ -65,14 +69,31 @@ const BANK_ROUTES: Record<string, Route> = {
       bank.QueryDenomMetadataResponse.fromPartial({ metadata: { base: denom, ...metadata } }),
     )
   },
+  '/cosmos.bank.v1beta1.Query/TotalSupply': ({ hasState }) =>
+    bank.QueryTotalSupplyResponse.encode({ supply: hasState ? [{ denom: 'stake', amount: '1000000' }] : [] }),
+  // Chains on SDK 0.50 stand for those with ibc-go 10, which replaced the one query with the other.
   '/ibc.applications.transfer.v1.Query/DenomTrace': ({ chain }, request) => {
-    // Its request is one string, like that of the supply.
-    const hash = bank.QuerySupplyOfRequest.decode(request).denom
-    const trace = chain.traces.get(`ibc/${hash}`)
-    if (!trace) throw notFound(`${hash}: denomination trace not found`)
-    const fields = new BinaryWriter().uint32(10).string(trace.path).uint32(18).string(trace.baseDenom)
+    if (chain.app.sdk === '0.50') throw unknownPath()
+    const { path, baseDenom } = traceOf(chain, request)
+    const fields = new BinaryWriter().uint32(10).string(path).uint32(18).string(baseDenom)
     return new BinaryWriter().uint32(10).bytes(fields.finish())
   },
+  '/ibc.applications.transfer.v1.Query/Denom': ({ chain }, request) => {
+    if (chain.app.sdk !== '0.50') throw unknownPath()
+    const { path, baseDenom } = traceOf(chain, request)
+    const trace = [...path.matchAll(/([^/]+)\/([^/]+)/g)].map(([, portId = '', channelId = '']) => ({
+      portId,
+      channelId,
+    }))
+    return ibc.QueryDenomResponse.encode({ denom: { base: baseDenom, trace } })
+  },
+}
+
+function traceOf(chain: CosmosChain, request: Uint8Array): { path: string; baseDenom: string } {
+  const { hash } = ibc.QueryDenomRequest.decode(request)
+  const trace = chain.traces.get(`ibc/${hash}`)
+  if (!trace) throw notFound(`${hash}: denomination trace not found`)
+  return trace
 }
 
 const WASM_ROUTES: Record<CosmosChain['app']['wasm'], Record<string, Route>> = {
@@ -80,8 +101,8 @@ const WASM_ROUTES: Record<CosmosChain['app']['wasm'], Record<string, Route>> = {
     '/cosmwasm.wasm.v1.Query/SmartContractState': smartQuery,
     '/cosmwasm.wasm.v1.Query/ContractInfo': ({ contract }, request) => {
       const { address } = wasm.QueryContractInfoRequest.decode(request)
-      const { label, createdAt } = contract(address)
-      const contractInfo = { codeId: 1n, label, created: { blockHeight: BigInt(createdAt) } }
+      const { label, createdAt, creator = account('creator') } = contract(address)
+      const contractInfo = { codeId: 1n, label, creator, created: { blockHeight: BigInt(createdAt) } }
       return wasm.QueryContractInfoResponse.encode(
         wasm.QueryContractInfoResponse.fromPartial({ address, contractInfo }),
       )
@@ -89,6 +110,10 @@ const WASM_ROUTES: Record<CosmosChain['app']['wasm'], Record<string, Route>> = {
   },
   // Terra's own query has the same fields.
   'columbus-5': { '/terra.wasm.v1beta1.Query/ContractStore': smartQuery },
+}
+
+function unknownPath(): Refusal {
+  return new Refusal(UNKNOWN_REQUEST, 'unknown query path: unknown request')
 }
 
 function notFound(what: string): Refusal {
@@ -109,6 +134,7 @@ function stateAt(chain: CosmosChain, height: number, head: number, stateFrom: nu
   return {
     chain,
     height,
+    hasState: !pruned,
     balances: () => (pruned ? new Map() : chain.balances(height)),
     contract(address) {
       const contract = chain.contracts.get(address)
@@ -131,7 +157,7 @@ export function answerQuery(chain: CosmosChain, params: QueryParams, head: numbe
   const response = { code: 0, log: '', info: '', index: '0', key: null, value: null, proofOps: null, codespace: '' }
   try {
     const route = BANK_ROUTES[path] ?? WASM_ROUTES[chain.app.wasm][path]
-    if (!route) throw new Refusal(UNKNOWN_REQUEST, 'unknown query path: unknown request')
+    if (!route) throw unknownPath()
     const value = route(stateAt(chain, height, head, stateFrom), Buffer.from(data, 'hex')).finish()
     return { response: { ...response, value: Buffer.from(value).toString('base64') || null, height: String(height) } }
   } catch (error) {
