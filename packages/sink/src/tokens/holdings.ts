@@ -4,6 +4,8 @@ import { type Lane, type Position, readLaneState } from '../lanes/lane-state.ts'
 import { versioned } from '../versions/versions.ts'
 
 export interface SampledHolding extends Holding {
+  /** The `token_id` of its row in `tokens`: set where each id is a currency of its own. */
+  currency: string | null
   symbol: string | null
   /** As in `tokens`. */
   indexedFrom: number
@@ -23,7 +25,7 @@ export interface StoredBalances {
 /** Random balances, in equal shares of the tokens as far as they have holders. A negative one always comes first. */
 export function sampleHoldings(db: Queryable, { storeId, source }: Lane, count: number): Promise<SampledHolding[]> {
   return db.rows<SampledHolding>(
-    `select k.token, b.token_id as "tokenId", b.holder, k.symbol, k.indexed_from::float8 as "indexedFrom",
+    `select k.token, b.token_id as "tokenId", b.holder, k.token_id as currency, k.symbol, k.indexed_from::float8 as "indexedFrom",
        case when k.indexed_from >= i.present_before then true
          when k.indexed_from <= coalesce(i.absent_before, 1) then false end as "isOlder"
      from (select * from ${versioned(storeId, 'tokens')} where source = $1 order by random() limit $2) k

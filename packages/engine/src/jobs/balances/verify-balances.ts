@@ -67,7 +67,11 @@ async function judge(
   for (const token of [...new Set(holdings.map((holding) => holding.token))].sort()) {
     const sampled = compared.filter(({ holding }) => holding.token === token)
     if (sampled.length === 0) notCompared.push(token)
-    else if (sampled.some(differs)) tokens.push(describeToken(token, sampled, deadLetters))
+    // Each currency has its own symbol and its own history, so each gets its own reason.
+    for (const currency of [...new Set(sampled.map(({ holding }) => holding.currency))].sort()) {
+      const own = sampled.filter(({ holding }) => holding.currency === currency)
+      if (own.some(differs)) tokens.push(describeToken(token, own, deadLetters))
+    }
   }
   const error = holdings.length > 0 && compared.length === 0 ? 'The chain gave none of the balances.' : null
   const ok = tokens.length === 0 && error === null
