@@ -96,7 +96,10 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   defaults: { pollIntervalMs: number; concurrency?: number; requestsPerSecond?: number }
   /** URL schemes that `urls` may have, such as `https:`. */
   protocols: readonly string[]
-  /** True where each token id of a contract is a currency of its own, so that `tokenInfo` is asked for each. */
+  /**
+   * True where each token id of a contract is a currency of its own, so that `tokenInfo` is asked for each.
+   * The ids of `native` always are.
+   */
   separateTokenIds?: boolean
   /**
    * A whole number. Raise it with any release in which the same config and blocks give other rows.

@@ -2,7 +2,7 @@ import { type Adapter, ConfigError, describeError } from '#core'
 import { importDefault, isPath, resolveModule } from './import-module.ts'
 import { suggest } from './suggest.ts'
 
-export const BUILT_IN_CHAINS = ['evm', 'soroban', 'near', 'concordium', 'antelope'] as const
+export const BUILT_IN_CHAINS = ['evm', 'soroban', 'near', 'concordium', 'antelope', 'cosmos'] as const
 
 const BUILT_IN: Record<(typeof BUILT_IN_CHAINS)[number], () => Promise<{ default: unknown }>> = {
   evm: () => import('#adapters/evm'),
@@ -10,6 +10,7 @@ const BUILT_IN: Record<(typeof BUILT_IN_CHAINS)[number], () => Promise<{ default
   near: () => import('#adapters/near'),
   concordium: () => import('#adapters/concordium'),
   antelope: () => import('#adapters/antelope'),
+  cosmos: () => import('#adapters/cosmos'),
 }
 
 /** Networks that people name in place of their family. */
@@ -17,6 +18,7 @@ const NETWORKS: Record<string, RegExp> = {
   evm: /^(eth|ethereum|polygon|base|arbitrum|optimism|bsc|avalanche|gnosis|sepolia|anvil)$/i,
   soroban: /^stellar$/i,
   antelope: /^(eos|eosio|vaulta|wax|telos)$/i,
+  cosmos: /^(terra|terra-classic|luna|cosmoshub|osmosis|neutron|cosmwasm|tendermint|cometbft)$/i,
 }
 
 const ADAPTER_MEMBERS = {

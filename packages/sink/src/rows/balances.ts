@@ -132,7 +132,8 @@ async function addToBalances(tx: Transaction, lane: Lane, changes: string, param
     `with changes (token, token_id, holder, amount, block_number) as (${changes}),
      tokens as (
        insert into ${versioned(lane.storeId, 'token_rows')} (source, token, token_id, sample_id)
-       select $1::text, token, case when (select separate_token_ids from _sources where name = $1) then token_id end, min(token_id)
+       select $1::text, token, case
+         when token = 'native' or (select separate_token_ids from _sources where name = $1) then token_id end, min(token_id)
        from changes group by 2, 3 on conflict do nothing),
      changed as (
        insert into ${table} as b (source, token, token_id, holder, amount, block_number)

@@ -39,7 +39,7 @@ export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodObject & z
     chain: z
       .string()
       .describe(
-        'The family: `evm`, `soroban`, `near`, `concordium` or `antelope`. For an adapter of your own, give ' +
+        'The family: `evm`, `soroban`, `near`, `concordium`, `antelope` or `cosmos`. For an adapter of your own, give ' +
           'its package name or the path of its JavaScript or TypeScript module.',
       ),
     urls: fields.oneOrMany(nodeUrl(adapter)).describe('The nodes to read from, in order of preference.'),

@@ -1,0 +1,17 @@
+import type { Adapter, JsonObject } from '#core'
+import { spellAddress, spellHash } from './addresses.ts'
+import { type CosmosContract, type CosmosTuning, schemas } from './config.ts'
+import { CosmosSource } from './source.ts'
+
+const cosmos: Adapter<CosmosContract, JsonObject, CosmosTuning> = {
+  blockTimeMs: 6000,
+  defaults: { pollIntervalMs: 1000, concurrency: 4 },
+  protocols: ['https:', 'http:'],
+  decoderRevision: 1,
+  schemas,
+  create: (config, context) => new CosmosSource(config, context),
+  spellAddress,
+  spellHash,
+}
+
+export default cosmos
