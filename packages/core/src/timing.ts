@@ -42,3 +42,12 @@ export function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal)
     work.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject)
   })
 }
+
+/** Gives up on work that cannot be aborted: after `ms`, the outcome is what `late` returns or throws. */
+export function withinTime<Result>(work: Promise<Result>, ms: number, late: () => Result): Promise<Result> {
+  let timer: NodeJS.Timeout | undefined
+  const expiry = new Promise((resolve) => {
+    timer = setTimeout(resolve, Math.min(ms, LONGEST_TIMER_MS))
+  })
+  return Promise.race([work, expiry.then(late)]).finally(() => clearTimeout(timer))
+}

@@ -1,4 +1,12 @@
-import { ChainsinkError, type ContractReader, chunks, type ReadAnswer, untilAborted } from '#core'
+import {
+  ChainsinkError,
+  type ContractReader,
+  chunks,
+  inParallel,
+  type ReadAnswer,
+  untilAborted,
+  withinTime,
+} from '#core'
 import { type StoredAnswers, saveAnswers } from '#sink/user-tables'
 import type { NodeAccess, Outside } from '#sink/write'
 import { describeFailure } from './code-place.ts'
@@ -12,24 +20,6 @@ export function nodeOf({ node }: Outside): NodeAccess {
   if (!node) throw new Error('Handlers need a node, but this writer has none')
   node.signal.throwIfAborted()
   return node
-}
-
-/** Runs `work` on each item, `limit` at a time. After a failure it begins no more, and throws once the rest have ended. */
-export async function inParallel<Item>(
-  items: Item[],
-  limit: number,
-  work: (item: Item) => Promise<void>,
-): Promise<void> {
-  const failures: unknown[] = []
-  const waiting = items.values()
-  async function takeInTurn(): Promise<void> {
-    for (const item of waiting) {
-      await work(item).catch((error) => failures.push(error))
-      if (failures.length > 0) return
-    }
-  }
-  await Promise.all(Array.from({ length: Math.min(limit, items.length) }, takeInTurn))
-  if (failures.length > 0) throw failures[0]
 }
 
 /** Asks the node or runs the effects. What is answered is stored and added to `known`, even if another question fails. */
@@ -105,9 +95,7 @@ function performEffects({ signal }: NodeAccess, questions: Question[], keep: Kee
 }
 
 function inTime<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
-  let timer: NodeJS.Timeout | undefined
-  const late = new Promise<never>((_resolve, reject) => {
-    timer = setTimeout(() => reject(new Error(`it took over ${EFFECT_TIMEOUT_MS / 1000} s`)), EFFECT_TIMEOUT_MS)
+  return withinTime(untilAborted(work, signal), EFFECT_TIMEOUT_MS, () => {
+    throw new Error(`it took over ${EFFECT_TIMEOUT_MS / 1000} s`)
   })
-  return untilAborted(Promise.race([work, late]), signal).finally(() => clearTimeout(timer))
 }
