@@ -1,6 +1,7 @@
 import { Command, InvalidArgumentError } from 'commander'
 import { CONTESTANTS } from '../contestants/index.mjs'
 import { FAMILIES, STEPS } from '../scenarios/index.mjs'
+import { METHODS } from '../scenarios/methods.mjs'
 
 export const FULL_SIZE = { blocks: 20_000, clients: 1000 }
 const SCENARIOS = STEPS.flatMap(({ names }) => names)
@@ -37,6 +38,12 @@ export function readOptions() {
     .option('--release <folder>', 'also measure the released commit, built there by scripts/build-release.js')
     .option('--profile', "write chainsink's CPU profiles to bench/results/profiles/, which slows it")
     .addHelpText('after', `\nScenarios: ${SCENARIOS.join(', ')}, families\nContestants: ${NAMES.join(', ')}`)
+    .addHelpText(
+      'after',
+      Object.entries(METHODS)
+        .map(([name, method]) => `\n${name}\n  ${method}`)
+        .join('\n'),
+    )
     .showHelpAfterError()
   const { only = [], ...options } = program.parse().opts()
   // Not an argument error, which would print the password.

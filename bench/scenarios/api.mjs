@@ -82,6 +82,8 @@ async function warmUp(http, makers) {
 }
 
 async function idle(trials, run) {
+  // Autovacuum would otherwise read the whole backfill during one build's load and not during the other's.
+  await run.db.rows('vacuum (analyze)')
   const server = await serve({ ...run, profile: trials.profileName('api') })
   const http = client(server.url, TIMEOUT_MS)
   try {
