@@ -5,7 +5,11 @@ const INTRODUCTION =
   'A running server describes the same routes, with their replies, at `/docs` and `/openapi.json`. The ' +
   '[API reference](api.md) has the rules for filters, paging and errors. "Any spelling" means any form that the ' +
   'chain accepts, such as any letter case on EVM.'
-const KEY_NEEDED = { key: 'It needs a key.', admin: 'It needs an admin key.' }
+const KEY_NEEDED = {
+  key: 'It needs a key.',
+  sql: 'It needs a key that allows SQL, except on the machine of an embedded database.',
+  admin: 'It needs an admin key.',
+}
 
 export function routesPage() {
   const { paths } = describeApi(routes, '', false)

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { ChainsinkError, describeError, type Logger } from '#core'
 import { isLockConflict } from '#postgres'
+import { QueryError } from '#query/sql'
 import { LimitError } from './access/plans.ts'
 
 const STATUS_BY_CODE: Record<string, number> = {
@@ -8,8 +9,10 @@ const STATUS_BY_CODE: Record<string, number> = {
   bad_parameter: 400,
   bad_position: 400,
   bad_request: 400,
+  query_failed: 400,
   unauthorized: 401,
   forbidden: 403,
+  sql_disabled: 403,
   not_found: 404,
   method_not_allowed: 405,
   conflict: 409,
@@ -30,6 +33,8 @@ export const errorSchema = z.object({
     code: z.string(),
     message: z.string(),
     retry_after: z.int().optional().describe('With 429 and overloaded: the seconds to wait, as in Retry-After.'),
+    position: z.int().optional().describe('With query_failed: the character of the SQL at fault, counted from 1.'),
+    sqlstate: z.string().optional().describe("With query_failed: PostgreSQL's own code."),
   }),
 })
 
@@ -45,7 +50,9 @@ export function toFailure(thrown: unknown, log: Logger): Failure {
   const { code, message } = error ?? { code: 'internal', message: 'The request failed. The log says why.' }
   const seconds = error instanceof LimitError ? error.retryAfterSeconds : code === 'overloaded' && OVERLOAD_WAIT_SECONDS
   const wait = seconds && { retry_after: seconds }
-  return { status: STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500), body: { error: { code, message, ...wait } } }
+  const place = error instanceof QueryError && { position: error.position, sqlstate: error.sqlstate }
+  const status = STATUS_BY_CODE[code] ?? (error?.retryable ? 503 : 500)
+  return { status, body: { error: { code, message, ...wait, ...place } } }
 }
 
 function fromDatabase(thrown: unknown): ChainsinkError | null {

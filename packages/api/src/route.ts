@@ -5,8 +5,10 @@ import type { Target } from '#delivery'
 import type { Database } from '#postgres'
 import type { BlockView, Reader } from '#query'
 import type { FeedHub } from '#query/feed'
+import type { SqlRunner } from '#query/sql'
 import type { Access, Gate, GateOptions, Pass } from './access/gate.ts'
 import type { ApiKey } from './access/keys.ts'
+import type { SqlSettings } from './access/sql-rule.ts'
 import type { DevStatus } from './dev-status.ts'
 import type { Metrics } from './metrics.ts'
 
@@ -31,6 +33,8 @@ export interface ApiContext extends GateOptions {
   sealTarget?(name: string, target: Target): Promise<string>
   /** Asks the sources' nodes. It throws `not_found` when none knows the hash. */
   traceTransaction?(hash: string, request: TraceRequest, signal: AbortSignal): Promise<SourceTrace>
+  /** Omitted: SQL over HTTP is off. The API closes the runner. */
+  sql?: SqlSettings & { runner: SqlRunner }
   /** Set under `chainsink dev`. */
   dev?(): DevStatus
   /** How often a quiet stream shows that it is alive. */

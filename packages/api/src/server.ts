@@ -7,7 +7,7 @@ import { type BlockView, Reader } from '#query'
 import { FeedHub } from '#query/feed'
 import { Gate } from './access/gate.ts'
 import { checkHost, type HostRule } from './access/hosts.ts'
-import { bind } from './bind.ts'
+import { bind, isLoopback } from './bind.ts'
 import { messageClassesFor } from './message-classes.ts'
 import { LARGEST_HEAD_KIB, refuseUnparsed } from './request-limits.ts'
 import type { ApiContext, Services } from './route.ts'
@@ -66,6 +66,7 @@ export function createApi(context: ApiContext): Api {
     async listen(host, port) {
       const url = await bind(server, host, port)
       const local = isLoopback((server.address() as AddressInfo).address)
+      gate.sql.listensOnLoopback = local
       const allowed = context.allowedHosts ?? []
       if (allowed.length > 0 || (local && !gate.requireKey)) hostRule = { allowed, own: host }
       if (!gate.requireKey && !local) {
@@ -76,14 +77,9 @@ export function createApi(context: ApiContext): Api {
     async close() {
       closing.abort()
       if (server.listening) await stop(server)
-      await gate.quotas.close()
+      await Promise.all([gate.quotas.close(), context.sql?.runner.close()])
     },
   }
-}
-
-/** Of the address that was bound, so that a host name counts as what it resolved to. */
-function isLoopback(address: string): boolean {
-  return address === '::1' || /^(::ffff:)?127\./.test(address)
 }
 
 async function stop(server: Server): Promise<void> {

@@ -102,6 +102,7 @@ export interface ApiKey {
   /** How the key begins. */
   prefix: string
   admin: boolean
+  sql: boolean
   plan: string | null
   created_at: string
   expires_at: string | null
@@ -111,6 +112,8 @@ export interface ApiKey {
 export interface KeyRequest {
   name?: string
   admin?: boolean
+  /** Whether it may run SQL, as an admin key may anyway. */
+  sql?: boolean
   plan?: string
   /** A span such as `90d`, or a time. */
   expires?: string

@@ -1,5 +1,5 @@
 export interface ErrorBody {
-  error: { code: string; message: string; retry_after?: number }
+  error: { code: string; message: string; retry_after?: number; position?: number; sqlstate?: string }
 }
 
 const PASSING_CODES = new Set([
@@ -22,12 +22,21 @@ export class ApiError extends Error {
   readonly status: number | null
   /** Seconds to wait, where the API says. */
   readonly retryAfter: number | null
+  /** With `query_failed`: the character of the SQL at fault, counted from 1, and PostgreSQL's own code. */
+  readonly position: number | null
+  readonly sqlstate: string | null
 
-  constructor({ code, message, retry_after }: ErrorBody['error'], status: number | null = null, cause?: unknown) {
+  constructor(
+    { code, message, retry_after, position, sqlstate }: ErrorBody['error'],
+    status: number | null = null,
+    cause?: unknown,
+  ) {
     super(message, cause === undefined ? undefined : { cause })
     this.code = code
     this.status = status
     this.retryAfter = retry_after ?? null
+    this.position = position ?? null
+    this.sqlstate = sqlstate ?? null
   }
 
   /** Whether a stream cannot go on from its position: it is too old, or the database has lost what led to it. */

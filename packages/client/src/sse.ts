@@ -11,7 +11,11 @@ export class FrameParser {
   #frame: Frame = {}
 
   push(bytes: Uint8Array): Frame[] {
-    const lines = (this.#rest + this.#decoder.decode(bytes, { stream: true })).split(/\r?\n/)
+    const text = this.#decoder.decode(bytes, { stream: true })
+    this.#rest += text
+    // A line of megabytes comes in many pieces, and must not be searched again for each.
+    if (!text.includes('\n')) return []
+    const lines = this.#rest.split(/\r?\n/)
     this.#rest = lines.pop() ?? ''
     const frames: Frame[] = []
     for (const line of lines) {

@@ -1,7 +1,7 @@
 import { ApiError, badReply, type ErrorBody, unreachable } from './errors.ts'
 import { parseExact } from './json.ts'
 import { type Frame, FrameParser } from './sse.ts'
-import { type CallOptions, overNetwork, sleep, type Transport } from './transport.ts'
+import { type CallOptions, overNetwork, type RequestOptions, sleep, type Transport } from './transport.ts'
 import type { ChainEvent, EventFilter } from './types.ts'
 
 /** Store `position` with what you did about a change, and give it as `after` to go on from there. */
@@ -32,12 +32,14 @@ function changeOf({ event = 'message', data }: Frame, position: string): Change 
   return { type: 'heartbeat', position }
 }
 
-/** One connection. It ends only by throwing. */
-async function* connect(
+/** One connection's frames, as they arrive together. It ends only by throwing. */
+export async function* readFrames(
   transport: Transport,
-  query: object,
+  method: string,
+  route: string,
+  request: RequestOptions,
   { signal, silenceMs = 45_000 }: StreamOptions,
-): AsyncGenerator<Change[]> {
+): AsyncGenerator<Frame[]> {
   const connection = new AbortController()
   const close = (): void => connection.abort(unreachable())
   // Timed only while waiting for the server, so that a slow consumer does not look like a dead line.
@@ -47,28 +49,34 @@ async function* connect(
   }
   signal?.addEventListener('abort', close)
   try {
-    const reply = await unlessSilent(transport.open('GET', '/v1/events/stream', { query, signal: connection.signal }))
+    const reply = await unlessSilent(transport.open(method, route, { ...request, signal: connection.signal }))
     if (!reply.body || !reply.headers.get('content-type')?.startsWith('text/event-stream')) throw badReply(reply.status)
     const [reader, parser] = [reply.body.getReader(), new FrameParser()]
-    let greeted = false
     for (;;) {
       const { value } = await unlessSilent(overNetwork(reader.read()))
       if (!value) throw unreachable()
       const frames = parser.push(value)
-      const changes: Change[] = []
-      for (const frame of frames) {
-        if (frame.id === undefined) continue
-        const greeting = !greeted && frame.data === undefined
-        changes.push(greeting ? { type: 'connected', position: frame.id } : changeOf(frame, frame.id))
-        greeted = true
-      }
-      if (changes.length > 0) yield changes
+      yield frames
       const failure = frames.find(({ event }) => event === 'error')?.data
       if (failure) throw new ApiError(parseExact<ErrorBody>(failure).error)
     }
   } finally {
     signal?.removeEventListener('abort', close)
     close()
+  }
+}
+
+async function* connect(transport: Transport, query: object, options: StreamOptions): AsyncGenerator<Change[]> {
+  let greeted = false
+  for await (const frames of readFrames(transport, 'GET', '/v1/events/stream', { query }, options)) {
+    const changes: Change[] = []
+    for (const frame of frames) {
+      if (frame.id === undefined) continue
+      const greeting = !greeted && frame.data === undefined
+      changes.push(greeting ? { type: 'connected', position: frame.id } : changeOf(frame, frame.id))
+      greeted = true
+    }
+    if (changes.length > 0) yield changes
   }
 }
 

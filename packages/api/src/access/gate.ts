@@ -2,13 +2,14 @@ import type { Request, Response } from 'express'
 import { ChainsinkError, childController } from '#core'
 import type { Reader } from '#query'
 import { upgradeHead } from '../socket/upgrade.ts'
-import { type Credential, credentialOf, TOKEN_PARAMETER } from './credentials.ts'
+import { credentialOf, TOKEN_PARAMETER } from './credentials.ts'
 import { findKeyByToken } from './key-tokens.ts'
 import { KeyWatch } from './key-watch.ts'
 import { type ApiKey, findKey } from './keys.ts'
 import { findPlan, type Plan, type Plans } from './plans.ts'
 import { Quotas, quotaExceeded } from './quotas.ts'
 import { Rates } from './rates.ts'
+import { SqlRule, type SqlSettings } from './sql-rule.ts'
 import { type StreamLimits, StreamSlots } from './stream-slots.ts'
 
 /** What a request was let in with. Whatever stays open goes on answering to it. */
@@ -29,8 +30,9 @@ export interface Pass {
 /**
  * A `probe` is always open. `read` shows data, and takes a key or token under `requireKey`.
  * `key` always takes a key itself, and `admin`, which changes something, an admin key.
+ * `sql` takes a key or token that allows SQL, unless `SqlRule` asks for none or refuses it outright.
  */
-export type Access = 'probe' | 'read' | 'key' | 'admin'
+export type Access = 'probe' | 'read' | 'sql' | 'key' | 'admin'
 
 export interface GateOptions {
   /** Whether reading needs a key too. */
@@ -38,6 +40,9 @@ export interface GateOptions {
   plans?: Plans
   /** Omitted: none. */
   streamLimits?: StreamLimits
+  /** Omitted: off. */
+  sql?: SqlSettings
+  corsOrigins?: string[]
 }
 
 type Allowance = Omit<Pass, 'takeStream'>
@@ -45,6 +50,7 @@ type Allowance = Omit<Pass, 'takeStream'>
 const SEND_AS = 'and send it as "Authorization: Bearer" or "X-Api-Key".'
 const MAKE_KEY = `Make one with "chainsink keys create", ${SEND_AS}`
 const MAKE_ADMIN_KEY = `Make one with "chainsink keys create --admin", ${SEND_AS}`
+const MAKE_SQL_KEY = `Make one with "chainsink keys create --sql", ${SEND_AS}`
 
 export function needsKey(access: Access, requireKey: boolean): boolean {
   return access === 'read' ? requireKey : access !== 'probe'
@@ -55,6 +61,7 @@ export class Gate {
   readonly requireKey: boolean
   readonly plans: Plans
   readonly quotas: Quotas
+  readonly sql: SqlRule
   private readonly rates = new Rates()
   private readonly watch: KeyWatch
   private readonly reader: Reader
@@ -62,7 +69,9 @@ export class Gate {
   private readonly keyless: Allowance
   private readonly closing: AbortSignal
 
-  constructor({ requireKey = false, plans = {}, streamLimits }: GateOptions, reader: Reader, closing: AbortSignal) {
+  constructor(options: GateOptions, reader: Reader, closing: AbortSignal) {
+    const { requireKey = false, plans = {}, streamLimits, sql, corsOrigins = [] } = options
+    this.sql = new SqlRule(sql, corsOrigins, requireKey)
     this.requireKey = requireKey
     this.plans = plans
     this.reader = reader
@@ -81,10 +90,11 @@ export class Gate {
 
   /** Runs before anything else of a request is read. Throws unless it may go on. */
   async admit(access: Access, request: Request, response: Response): Promise<Pass> {
-    if (!needsKey(access, this.requireKey)) return this.withStreams(this.keyless, request, response)
+    const keyed = access === 'sql' ? this.sql.needsKey(request) : needsKey(access, this.requireKey)
+    if (!keyed) return this.withStreams(this.keyless, request, response)
     // Shared caches take only Authorization as a sign that a reply is not for everyone.
     response.setHeader('Cache-Control', 'no-store')
-    const pass = this.passFor(await this.identify(access, credentialOf(request)), response)
+    const pass = this.passFor(await this.identify(access, request), response)
     await pass.countRequest()
     return this.withStreams(pass, request, response)
   }
@@ -99,8 +109,10 @@ export class Gate {
     return { ...allowance, takeStream }
   }
 
-  private async identify(access: Access, credential: Credential | undefined): Promise<ApiKey> {
-    const remedy = access === 'admin' ? MAKE_ADMIN_KEY : MAKE_KEY
+  /** The request's key. Throws unless it gives this access. */
+  async identify(access: Access, request: Request): Promise<ApiKey> {
+    const credential = credentialOf(request)
+    const remedy = access === 'admin' ? MAKE_ADMIN_KEY : access === 'sql' ? MAKE_SQL_KEY : MAKE_KEY
     if (!credential) {
       throw new ChainsinkError('unauthorized', `This route needs ${access === 'admin' ? 'an admin' : 'a'} key.`, {
         remedy,
@@ -114,11 +126,13 @@ export class Gate {
       })
     }
     if (!key) throw new ChainsinkError('unauthorized', 'The key is unknown, revoked or expired.', { remedy })
-    if (kind === 'token' && access !== 'read') {
+    if (kind === 'token' && access !== 'read' && access !== 'sql') {
       throw new ChainsinkError('forbidden', 'A token can only read.', { remedy: 'Send the key itself.' })
     }
     if (access === 'admin' && !key.admin)
       throw new ChainsinkError('forbidden', 'This key is not an admin key.', { remedy })
+    if (access === 'sql' && !key.sql && !key.admin)
+      throw new ChainsinkError('forbidden', 'This key does not allow SQL.', { remedy })
     return key
   }
 

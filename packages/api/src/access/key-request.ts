@@ -14,6 +14,7 @@ const expiry = fields.converted((text) => {
 export const keyRequest = z.strictObject({
   name: oneLine.optional(),
   admin: z.boolean().optional(),
+  sql: z.boolean().optional().describe('Whether it may run SQL, as an admin key may anyway.'),
   plan: oneLine.optional().describe('One of api.plans in the config. Omitted: no limits.'),
   expires: expiry.optional().describe('A span such as 90d or 12h, or an ISO 8601 time. Omitted: never.'),
 })

@@ -8,6 +8,8 @@ export interface ApiKey {
   name: string | null
   prefix: string
   admin: boolean
+  /** Whether it may run SQL, as an admin key may anyway. */
+  sql: boolean
   plan: string | null
   created_at: Date
   expires_at: Date | null
@@ -17,11 +19,12 @@ export interface ApiKey {
 export interface KeyRequest {
   name?: string
   admin?: boolean
+  sql?: boolean
   plan?: string
   expires?: Date
 }
 
-export const KEY_COLUMNS = 'id, name, prefix, admin, plan, created_at, expires_at, revoked_at'
+export const KEY_COLUMNS = 'id, name, prefix, admin, sql, plan, created_at, expires_at, revoked_at'
 export const KEY_IS_LIVE = 'revoked_at is null and coalesce(now() < expires_at, true)'
 const PREFIX_LENGTH = 12
 
@@ -32,13 +35,13 @@ function hashOf(key: string): Buffer {
 /** The result is the only place where the key itself ever appears. */
 export async function createKey(
   db: Queryable,
-  { name, admin = false, plan, expires }: KeyRequest,
+  { name, admin = false, sql = false, plan, expires }: KeyRequest,
 ): Promise<ApiKey & { key: string }> {
   const key = `csk_${randomBytes(32).toString('hex')}`
   const [stored] = await db.rows<ApiKey>(
-    `insert into _api_keys (name, prefix, hash, admin, plan, expires_at)
-     values ($1, $2, $3, $4, $5, $6) returning ${KEY_COLUMNS}`,
-    [name ?? null, key.slice(0, PREFIX_LENGTH), hashOf(key), admin, plan ?? null, expires ?? null],
+    `insert into _api_keys (name, prefix, hash, admin, plan, expires_at, sql)
+     values ($1, $2, $3, $4, $5, $6, $7) returning ${KEY_COLUMNS}`,
+    [name ?? null, key.slice(0, PREFIX_LENGTH), hashOf(key), admin, plan ?? null, expires ?? null, sql],
   )
   return { ...(stored as ApiKey), key }
 }

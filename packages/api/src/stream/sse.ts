@@ -3,6 +3,7 @@ import type { ServerResponse } from 'node:http'
 import { ChainsinkError, childController } from '#core'
 import type { Filter } from '#query'
 import type { FeedHub, FeedItem } from '#query/feed'
+import type { Pass } from '../access/gate.ts'
 import { toFailure } from '../errors.ts'
 import { optionalToken } from '../paging.ts'
 import type { Call, Services } from '../route.ts'
@@ -24,14 +25,7 @@ export async function serveStream(
   response.once('close', pass.takeStream())
   const start = await hub.locate(filter, request.get('Last-Event-ID') || query.after)
   if (response.destroyed) return
-  response.setHeader('Content-Type', 'text/event-stream; charset=utf-8')
-  // The reply ends with its connection, and chunk headers would make four writes of each one.
-  response.useChunkedEncodingByDefault = false
-  // Proxies would otherwise hold frames back, to buffer or compress them.
-  response.writeHead(200, {
-    'Cache-Control': `${pass.key ? 'no-store' : 'no-cache'}, no-transform`,
-    'X-Accel-Buffering': 'no',
-  })
+  beginEventStream(response, pass)
   if (response.req.method === 'HEAD') return void response.end()
   response.write(`retry: ${RECONNECT_MS}\n${bookmark('connected', start)}`)
 
@@ -65,6 +59,17 @@ export async function serveStream(
   }
 }
 
+export function beginEventStream(response: ServerResponse, pass: Pass): void {
+  response.setHeader('Content-Type', 'text/event-stream; charset=utf-8')
+  // The reply ends with its connection, and chunk headers would make four writes of each one.
+  response.useChunkedEncodingByDefault = false
+  // Proxies would otherwise hold frames back, to buffer or compress them.
+  response.writeHead(200, {
+    'Cache-Control': `${pass.key ? 'no-store' : 'no-cache'}, no-transform`,
+    'X-Accel-Buffering': 'no',
+  })
+}
+
 async function send(response: ServerResponse, items: FeedItem[], signal: AbortSignal): Promise<void> {
   for (const chunk of chunksOf(items)) {
     signal.throwIfAborted()
@@ -78,7 +83,7 @@ async function send(response: ServerResponse, items: FeedItem[], signal: AbortSi
 }
 
 /** A client that has stopped reading would never take the end of the reply. */
-function hangUp(response: ServerResponse): void {
+export function hangUp(response: ServerResponse): void {
   if (response.writableNeedDrain) response.destroy()
   else response.end()
 }

@@ -121,6 +121,9 @@ export async function openApi(
     ...metrics.sourceContext(source),
   }))
   const traceTransaction = inspector.trace.bind(inspector)
+  const { checkSqlLogin, sqlService } = await import('./sql.ts')
+  const sql = sqlService(config, store, db, log)
+  if (sql.enabled && (role === 'all' || role === 'api')) await checkSqlLogin(config, sql.runner)
   const api = createApi({
     db,
     replica,
@@ -137,6 +140,7 @@ export async function openApi(
     adapterFor,
     sealTarget,
     traceTransaction,
+    sql,
     ...overrides,
   })
   return { metrics, api: { ...api, close: () => api.close().finally(() => inspector.close()) } }

@@ -3,7 +3,7 @@ import { ChainsinkError } from '#core'
 import { type Database, escapeIdentifier, escapeLiteral, lockNamed, sqlState, type Transaction } from '#postgres'
 import { mayUseVersions, PUBLIC_RELATIONS } from '#sink/versions'
 
-const INSUFFICIENT_PRIVILEGE = '42501'
+export const INSUFFICIENT_PRIVILEGE = '42501'
 const SCRAM_ITERATIONS = 4096
 
 /** The grants that analysts' roles lack. */
@@ -79,7 +79,7 @@ async function createRole(tx: Transaction, name: string, schema: string): Promis
 }
 
 /** What the server stores (RFC 5803), so that the password itself never reaches its log. */
-function scramVerifier(password: string): string {
+export function scramVerifier(password: string): string {
   const salt = randomBytes(16)
   const salted = pbkdf2Sync(password, salt, SCRAM_ITERATIONS, 32, 'sha256')
   const key = (label: string): Buffer => createHmac('sha256', salted).update(label).digest()

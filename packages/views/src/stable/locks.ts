@@ -5,12 +5,17 @@ import { publishViews } from './publish.ts'
 
 const STABLE_VIEWS = `select to_regclass(quote_ident(name)) from ${VERSION_VIEWS} names`
 
-/** New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view. */
+/**
+ * New readers queue behind a waiting lock, so the switch does not even ask while a slow query holds a view.
+ * SQL over HTTP does not count, since it gives way when the switch asks.
+ */
 async function hasLongReader(db: Queryable, longMs: number): Promise<boolean> {
   const holders = async (): Promise<string[]> => {
     const rows = await db.rows<{ holder: string }>(
       `select distinct virtualtransaction as holder from pg_locks
-       where database = (select oid from pg_database where datname = current_database()) and relation in (${STABLE_VIEWS})`,
+       where database = (select oid from pg_database where datname = current_database()) and relation in (${STABLE_VIEWS})
+         and not exists (
+           select from pg_stat_activity a join _analyst_roles on name = usename where gives_way and a.pid = pg_locks.pid)`,
     )
     return rows.map((row) => row.holder)
   }

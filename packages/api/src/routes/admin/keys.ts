@@ -12,6 +12,7 @@ export const keySchema = z.object({
   name: z.string().nullable(),
   prefix: z.string().describe('How the key begins.'),
   admin: z.boolean(),
+  sql: z.boolean(),
   plan: z.string().nullable(),
   created_at: time,
   expires_at: time.nullable(),

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
 import { fields, list } from '#core'
+import { sql } from './sql.ts'
 import { addressRange, rate, safeName, table } from './table.ts'
 
 function readHost(text: string): string {
@@ -73,5 +74,6 @@ export const api = table({
   )
     .default([])
     .describe('The addresses or ranges of the proxies whose `X-Forwarded-For` header is believed to name the client.'),
+  sql: sql.prefault({}).describe('Read-only SQL over HTTP, which the dashboard uses too.'),
   plans: z.record(safeName, plan).default({}).describe('A plan limits the API keys that were created with its name.'),
 })

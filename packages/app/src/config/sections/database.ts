@@ -11,7 +11,7 @@ function readSchemaName(text: string): string {
   return text
 }
 
-const optionalUrl = fields.converted((text) => (text === '' ? null : readDatabaseUrl(text))).default(null)
+export const optionalUrl = fields.converted((text) => (text === '' ? null : readDatabaseUrl(text))).default(null)
 
 export const database = table({
   url: optionalUrl.describe(

@@ -10,6 +10,7 @@ export function defineKeys(program: Command): void {
     'keys create --name partner --plan free --expires 90d',
   ])
     .option('--admin', 'let it use /v1/admin')
+    .option('--sql', 'let it run SQL through /v1/sql, as an admin key can')
     .option('--name <name>', 'who or what it is for')
     .option('--plan <name>', 'limit it by one of api.plans in the config')
     .option('--expires <when>', 'when it stops working: a span such as 90d or 12h, or an ISO 8601 time')

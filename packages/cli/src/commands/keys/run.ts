@@ -20,7 +20,7 @@ export async function create(options: ControlOptions): Promise<void> {
 export async function list(options: ControlOptions): Promise<void> {
   print(options, await withStore(options, ({ db }) => listKeys(db)), (keys) =>
     tableLines(
-      ['id', 'name', 'begins', 'admin', 'plan', 'created', 'expires', 'revoked'],
+      ['id', 'name', 'begins', 'admin', 'plan', 'created', 'expires', 'revoked', 'sql'],
       keys.map((key) => [
         key.id,
         key.name,
@@ -30,6 +30,7 @@ export async function list(options: ControlOptions): Promise<void> {
         shortTime(key.created_at),
         shortTime(key.expires_at),
         shortTime(key.revoked_at),
+        key.sql || key.admin ? 'yes' : 'no',
       ]),
     ),
   )
