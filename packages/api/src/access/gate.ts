@@ -90,6 +90,8 @@ export class Gate {
 
   /** Runs before anything else of a request is read. Throws unless it may go on. */
   async admit(access: Access, request: Request, response: Response): Promise<Pass> {
+    // A stranger is not told how SQL is set up.
+    if (access === 'sql' && this.requireKey) await this.identify('read', request)
     const keyed = access === 'sql' ? this.sql.needsKey(request) : needsKey(access, this.requireKey)
     if (!keyed) return this.withStreams(this.keyless, request, response)
     // Shared caches take only Authorization as a sign that a reply is not for everyone.

@@ -1,5 +1,5 @@
 import { ChainsinkError } from '#core'
-import { escapeIdentifier, type Queryable } from '#postgres'
+import type { Queryable } from '#postgres'
 import { PUBLIC_RELATIONS } from '#sink/versions'
 
 /** A server process, as its own connection reports it. */
@@ -28,7 +28,7 @@ const EXCESS_RIGHTS = `
   relations as materialized (
     select c.oid, relname, relkind, nspname, is_twin, is_catalog or ${ofExtension('pg_class', 'c.oid')} as is_common
     from pg_class c join schemas s on s.oid = relnamespace where relkind in ('r', 'p', 'v', 'm', 'f', 'S'))
-  select 1 as weight, 'has the attribute ' || name as problem
+  select (name <> 'SUPERUSER')::int as weight, 'has the attribute ' || name as problem
   from roles, lateral (values ('SUPERUSER', rolsuper), ('CREATEROLE', rolcreaterole), ('CREATEDB', rolcreatedb),
     ('REPLICATION', rolreplication), ('BYPASSRLS', rolbypassrls)) attribute (name, held) where held
   union
@@ -42,7 +42,7 @@ const EXCESS_RIGHTS = `
   union
   select 5, format('can read %I.%I', nspname, relname) from roles r, relations c
   where has_any_column_privilege(r.oid, c.oid, 'select') and case
-    when is_common then not has_table_privilege('public', c.oid, 'select')
+    when is_common then not has_any_column_privilege('public', c.oid, 'select')
       or relname in ('pg_authid', 'pg_shadow', 'pg_statistic', 'pg_largeobject', 'pg_user_mapping')
     when is_twin then starts_with(relname, '_')
     else c.oid not in (select oid from ${PUBLIC_RELATIONS} p) end
@@ -58,10 +58,8 @@ const EXCESS_RIGHTS = `
 
 /** Throws `sql_disabled` unless a session is fit to run strangers' SQL. `db` is chainsink's own connection. */
 export async function checkRights(db: Queryable, { pid, login }: Session): Promise<void> {
-  const role = escapeIdentifier(login)
-  const [here] = await db.rows<{ canEnd: boolean; owner: string }>(
-    `select pg_has_role(usesysid, 'usage') or pg_has_role('pg_signal_backend', 'usage') as "canEnd",
-       quote_ident(current_user) as owner
+  const [here] = await db.rows<{ canEnd: boolean }>(
+    `select pg_has_role(usesysid, 'usage') or pg_has_role('pg_signal_backend', 'usage') as "canEnd"
      from pg_stat_activity where pid = $1 and usename = $2 and datname = current_database()`,
     [pid, login],
   )
@@ -71,14 +69,14 @@ export async function checkRights(db: Queryable, { pid, login }: Session): Promi
   const problems = await db.rows<{ problem: string }>(EXCESS_RIGHTS, [login])
   if (problems.length > 0) {
     throw refusal(
-      `The login ${role} has more rights than SQL over HTTP may have. It ${problems.map(({ problem }) => problem).join(', and it ')}.`,
+      `The login for SQL has more rights than it should. It ${problems.map(({ problem }) => problem).join(', and it ')}.`,
       'Revoke those, from PUBLIC too, or set api.sql.url to a login that was made for this alone.',
     )
   }
   if (!here.canEnd) {
     throw refusal(
-      `chainsink's database user may not end the queries of ${role}.`,
-      `Have an administrator run GRANT ${role} TO ${here.owner}.`,
+      "chainsink's database user may not end the queries of the login for SQL.",
+      'Have an administrator make the user of database.url a member of that login, with GRANT login TO user.',
     )
   }
 }

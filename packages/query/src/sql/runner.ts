@@ -1,5 +1,6 @@
 import { ChainsinkError, childController, type Logger, sleep, untilAborted } from '#core'
 import { type Database, UNDEFINED_TABLE } from '#postgres'
+import { addressHint, foundNothing } from '../relations/index.ts'
 import { explainQueryError, NOT_PERMITTED, QueryError } from './errors.ts'
 import { type Connection, LoginPool, type SqlLogin } from './login-pool.ts'
 import { Lookout, type Offence } from './lookout.ts'
@@ -76,13 +77,19 @@ export class SqlRunner {
       const started = performance.now()
       try {
         const rows = await this.runOn(connection, query, signal)
-        return { ...rows, hint: null, elapsedMs: Math.round(performance.now() - started) }
+        const elapsedMs = Math.round(performance.now() - started)
+        return { ...rows, hint: await this.hintFor(query, rows), elapsedMs }
       } catch (thrown) {
         signal.throwIfAborted()
         const error = explainQueryError(thrown)
         if (tries === MOST_TRIES || !(await this.mayWorkNow(error, connection.login))) throw error
       }
     }
+  }
+
+  private async hintFor({ sql, params }: SqlQuery, { rows, truncated }: Rows): Promise<string | null> {
+    if (truncated || rows.length > 1 || !foundNothing(rows.map((row) => JSON.parse(row)))) return null
+    return addressHint(this.db, sql, params)
   }
 
   /** A view that was made by hand, or a schema that was made anew, has yet to be granted. */

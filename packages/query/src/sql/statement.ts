@@ -4,13 +4,13 @@ import utils from 'pg/lib/utils.js'
 import { escapeIdentifier, escapeLiteral } from '#postgres'
 import { jsonValue } from '../relations/query.ts'
 import { notAQuery, QueryError, triedToWrite } from './errors.ts'
+import { messageMeter } from './message-meter.ts'
 import type { Rows, SqlQuery } from './result.ts'
 
 const NAME = 'chainsink'
 const JSON_TYPES = [114, 3802]
-/** What the protocol adds to each row, and to each of its values. */
-const FRAMING_BYTES = { row: 7, value: 4 }
-/** Room for the server's other messages, and for the chunk in which a limit is passed. */
+const DATA_ROW = 'D'
+/** Room for what the protocol adds to a row, and for the description of many columns. */
 const SLACK_BYTES = 256 * 1024
 
 export interface StatementOptions {
@@ -36,17 +36,16 @@ export async function runStatement(client: pg.PoolClient, query: SqlQuery, optio
   await client.query(opening(options))
   const result: Rows = { columns: [], rows: [], truncated: null }
 
-  // The driver gathers a message whole, and one value or error can be a gigabyte long. So the socket is metered.
   const { stream } = client.connection
-  let allowance = maxBytes + SLACK_BYTES
+  let isLongError = false
   const overflow = (): void => {
     result.truncated ??= 'bytes'
     stream.destroy()
   }
-  const meter = ({ length }: Buffer): void => {
-    allowance -= length
-    if (allowance < 0) overflow()
-  }
+  const meter = messageMeter(maxBytes + SLACK_BYTES, (type) => {
+    isLongError = type !== DATA_ROW
+    overflow()
+  })
   stream.on('data', meter)
   try {
     const { parameterTypes, fields } = await describe(client, query.sql)
@@ -55,7 +54,6 @@ export async function runStatement(client: pg.PoolClient, query: SqlQuery, optio
     result.columns = await nameTypes(client, fields)
     let bytes = 0
     await execute(client, values, maxRows + 1, (texts) => {
-      allowance += FRAMING_BYTES.row + FRAMING_BYTES.value * texts.length
       if (result.rows.length === maxRows) result.truncated ??= 'rows'
       if (result.truncated) return
       const row = `[${fields.map((field, at) => jsonValue(texts[at] ?? null, field.dataTypeID))}]`
@@ -65,7 +63,7 @@ export async function runStatement(client: pg.PoolClient, query: SqlQuery, optio
     })
   } catch (error) {
     if (!stream.destroyed || !result.truncated) throw error
-    if (result.columns.length === 0) throw new QueryError(`The server's answer is longer than ${maxBytes} bytes.`)
+    if (isLongError) throw new QueryError(`The server's error message is longer than ${maxBytes} bytes.`)
   } finally {
     stream.off('data', meter)
   }
