@@ -9,6 +9,16 @@ import type {
   TransactionFilter,
 } from './explorer-types.ts'
 import { type Listing, listing } from './listing.ts'
+import {
+  type SqlInfo,
+  type SqlOptions,
+  type SqlParameter,
+  type SqlQuery,
+  type SqlResult,
+  type SqlUpdate,
+  sqlBody,
+  watchSql,
+} from './sql.ts'
 import { type Change, type StreamOptions, streamChanges } from './stream.ts'
 import type { Trace } from './trace-types.ts'
 import { type CallOptions, type ClientOptions, path, type RequestOptions, Transport } from './transport.ts'
@@ -155,6 +165,24 @@ export class Client {
   /** A link to all matching rows as CSV. A link carries no key: where one is required, give a token. */
   csvUrl(view: string, query: ViewQuery & { access_token?: string } = {}): string {
     return this.#transport.url(path`/v1/views/${view}`, { ...viewParameters(query), format: 'csv' })
+  }
+
+  /** Runs one read-only statement, with `params` for `$1`, `$2` and so on. */
+  async sql(sql: string, params?: readonly SqlParameter[], { signal, maxRows }: SqlOptions = {}): Promise<SqlResult> {
+    return this.request('POST', '/v1/sql', { signal, body: sqlBody({ sql, params, maxRows }) })
+  }
+
+  /** The result of each named query, and a new one whenever a commit changes it. All share one connection. */
+  watchSql<Id extends string>(
+    queries: Record<Id, SqlQuery | string>,
+    options: Omit<StreamOptions, 'after'> = {},
+  ): AsyncGenerator<SqlUpdate<Id>> {
+    return watchSql(this.#transport, queries, options)
+  }
+
+  /** Whether this client may run SQL, and why not. */
+  sqlInfo(options?: CallOptions): Promise<SqlInfo> {
+    return this.request('GET', '/v1/sql', options)
   }
 
   /** Exchanges the key for a short-lived token that can only read, to hand to a browser. */

@@ -8,6 +8,7 @@ import { directoryRoutes } from './directory.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
 import { graphqlRoutes } from './graphql.ts'
+import { sqlRoutes } from './sql.ts'
 import { statusRoutes } from './status.ts'
 import { streamRoutes } from './streams.ts'
 import { tableRoutes } from './tables.ts'
@@ -24,6 +25,7 @@ export const routes: readonly Route[] = [
   ...activityRoutes,
   ...directoryRoutes,
   ...viewRoutes,
+  ...sqlRoutes,
   ...tableRoutes,
   ...traceRoutes,
   ...graphqlRoutes,
