@@ -32,7 +32,7 @@ describe('the views of five simulated chains', () => {
     ])
     project = await createProject(
       { sources: Object.fromEntries(firstOnly), views },
-      { files: { 'views/busy_senders.sql': examples.at(-1)! } },
+      { files: { 'views/busy_senders.sql': examples.at(-1)!, 'views/daily_balances.sql': 'select 1 as own' } },
     )
     expect(await project.run('init')).toMatchObject({ code: 0, stderr: '' })
     afterInit = await viewNames()
@@ -55,6 +55,42 @@ describe('the views of five simulated chains', () => {
     expect((await rows(`select ${amount} from ${view} order by block_number, event_index`)).flat()).toEqual(
       moves.map((move) => String(move.amount)),
     )
+  })
+
+  it.each([
+    ['evm', 'usdc_transfer', 'whole_value'],
+    ['soroban', 'soroban_transfer', 'whole_amount'],
+    ['near', 'near_ft_transfer', 'whole_amount'],
+    ['concordium', 'beta_token_transfer', 'whole_amount'],
+    ['antelope', 'antelope_transfer', 'whole_quantity'],
+  ])('%s has decimals and whole tokens in %s', async (_chain, view, whole) => {
+    const found =
+      await rows(`select distinct v.decimals = t.decimals and v.${whole}::text = t.whole_amount::text as same
+      from ${view} v left join token_transfers t using (source, block_number, event_index)`)
+    expect(found).toEqual([[true]])
+  })
+
+  it('says on stderr how an address is stored, when a query finds nothing', async () => {
+    const token = networks['evm'].tokens[0]
+    const written = `0x${token.slice(2).toUpperCase()}`
+    const { code, stdout, stderr } = await project.run(
+      'sql',
+      '--format',
+      'json',
+      `select * from transfers where token = '${written}'`,
+    )
+    expect([code, JSON.parse(stdout)]).toEqual([0, []])
+    expect(stderr).toContain(`is stored as '${token}'. Write address('${written}')`)
+  })
+
+  it("serves the user's file in place of a shipped view that came after the first release", async () => {
+    expect(await rows('table daily_balances')).toEqual([[1]])
+  })
+
+  it('leaves every stored address as it is', async () => {
+    const changed = await rows(`select stored from transfers, unnest(array[token, from_address, to_address]) stored
+      where address(stored) <> stored`)
+    expect(changed).toEqual([])
   })
 
   it('gains the views of contracts that are added to the version', async () => {

@@ -14,6 +14,7 @@ import type { Status } from '#sink/lanes'
 import type { VersionDiff } from '#sink/versions'
 import type { ApiKey } from '../../packages/api/src/access/keys.ts'
 import type { Token } from '../../packages/query/src/resources/balances.ts'
+import type { BalanceDay, TokenDay } from '../../packages/query/src/resources/token-history.ts'
 import type { VersionSummary } from '../../packages/sink/src/versions/summary.ts'
 import type { Activity } from '../../packages/views/src/activities/read.ts'
 
@@ -35,6 +36,8 @@ expectTypeOf(shapeOf<client.ApiKey>()).toEqualTypeOf(shapeOf<ApiKey>())
 expectTypeOf(shapeOf<client.Version>()).toEqualTypeOf(shapeOf<VersionSummary>())
 expectTypeOf(shapeOf<client.Token>()).toEqualTypeOf(shapeOf<Token>())
 expectTypeOf(shapeOf<client.Balance>()).toEqualTypeOf(shapeOf<Balance>())
+expectTypeOf(shapeOf<client.BalanceDay>()).toEqualTypeOf(shapeOf<BalanceDay>())
+expectTypeOf(shapeOf<client.TokenDay>()).toEqualTypeOf(shapeOf<TokenDay>())
 expectTypeOf(shapeOf<client.Activity>()).toEqualTypeOf(shapeOf<Activity>())
 expectTypeOf(shapeOf<client.View>()).toEqualTypeOf(shapeOf<z.output<typeof viewSchema>>())
 expectTypeOf(shapeOf<client.VersionDiff, 'a' | 'b' | 'key'>()).toEqualTypeOf(shapeOf<VersionDiff, 'a' | 'b' | 'key'>())

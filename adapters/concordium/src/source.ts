@@ -19,7 +19,7 @@ import {
 import { parseContract } from './addresses.ts'
 import { type ConcordiumContract, type ConcordiumTuning, isCis2 } from './config.ts'
 import { decodeBlocks } from './decode/blocks.ts'
-import { cis2Schema } from './decode/cis2.ts'
+import { cis2Layouts } from './decode/cis2.ts'
 import { allows, ContractRules } from './decode/contract-rules.ts'
 import { tokenLayouts, tokenName } from './decode/plt.ts'
 import type { EventLayout } from './decode/schema/event-schema.ts'
@@ -192,7 +192,7 @@ export class ConcordiumSource implements ChainSource<RawBlocks> {
     const schemas = [...own, embedded?.eventType].flatMap((type) =>
       typeof type === 'string' ? [this.rules.schema(type)] : [],
     )
-    const layouts = [...(isCis2(entry) ? [cis2Schema] : []), ...schemas].flatMap((schema) => schema.layouts())
+    const layouts = [...(isCis2(entry) ? cis2Layouts() : []), ...schemas.flatMap((schema) => schema.layouts())]
     return !contract && entry.standard?.includes('plt') ? [...layouts, ...tokenLayouts] : layouts
   }
 }

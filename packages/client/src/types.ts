@@ -113,7 +113,39 @@ export interface Token extends TokenFacts {
 export interface Balance extends TokenFacts {
   holder: string
   amount: string
+  /** In whole tokens, exactly. Null while `decimals` is unknown. */
+  whole_amount: string | null
   block_number: number | null
+}
+
+/** When balances are wanted; now, if neither is given. */
+export interface Moment {
+  at_block?: number
+  at_time?: RangeFilter['to_time']
+}
+
+/** Days are in UTC and written as `2024-05-01`. Both ends are included. */
+export interface DayRange extends Pick<Paging, 'limit' | 'order'> {
+  from_day?: string
+  to_day?: string
+}
+
+/** A token at the end of a day, and what moved on that day. */
+export interface TokenDay extends TokenFacts {
+  day: string
+  holders: number
+  supply: string
+  whole_supply: string | null
+  transfers: number
+  volume: string
+  whole_volume: string | null
+}
+
+/** A balance at the end of a day on which the holder had a transfer of that token. */
+export interface BalanceDay extends Omit<Balance, 'block_number'> {
+  day: string
+  received: string
+  sent: string
 }
 
 export interface ActivityFilter extends Omit<RangeFilter, 'tx_hash'> {

@@ -107,6 +107,11 @@ export interface EventShape {
   each?: string[]
   /** A `timestamptz` column holds ISO 8601 text in `args`. */
   columns: { name: string; type: ColumnType; path: string[] }[]
+  /**
+   * The names of the columns that hold an amount of the contract's own token, which the view also gives in whole tokens.
+   * A `numeric` one is in the smallest unit. A `text` one has all its decimals and a symbol, as in `1.5000 EOS`.
+   */
+  amounts?: string[]
   /** The arguments that are lists or structs, or may be null, by their key in `args`. */
   nested?: Record<string, NestedType>
   /** The contract's rows have no name and no argument but those that its shapes give. */

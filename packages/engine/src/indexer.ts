@@ -3,6 +3,7 @@ import type { Retention } from '#sink'
 import { runEngine } from './engine.ts'
 import { keepRetention } from './jobs/housekeeping.ts'
 import { runJobs } from './jobs/job-runner.ts'
+import { keepSupply } from './jobs/supply.ts'
 import type { EngineContext, EngineOptions } from './types.ts'
 
 /** `runEngine`, with operators' jobs and retention beside it. A `once` run takes no jobs, and prunes at its end. */
@@ -17,7 +18,11 @@ export async function runIndexer(
   }
   const controller = childController(stop)
   const { signal } = controller
-  const beside = [runJobs(context, signal), keepRetention(context, options.retention, options, signal)]
+  const beside = [
+    runJobs(context, signal),
+    keepSupply(context, signal),
+    keepRetention(context, options.retention, options, signal),
+  ]
   try {
     await runEngine(context, options, signal)
   } finally {

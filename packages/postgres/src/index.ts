@@ -2,6 +2,7 @@
 
 export { type Failed, runInAnyOrder } from './any-order.ts'
 export { readBatch } from './batch.ts'
+export { cancellableTransaction } from './cancel.ts'
 export { checkSameDatabase } from './connection/same-database.ts'
 export { checkServer } from './connection/supported.ts'
 export { withoutTlsParameters } from './connection/tls.ts'

@@ -2,10 +2,11 @@ import type { EventShape, NestedType } from '#core'
 import type { AntelopeContract } from '../config.ts'
 import type { RpcClient } from '../node/rpc.ts'
 import { AbiCodec } from './abi/codec.ts'
-import { TOKEN_CODEC } from './tokens.ts'
+import { declaresAsToken, TOKEN_CODEC } from './tokens.ts'
 
 /** Types may refer to themselves. What lies deeper stays JSON. */
 const DEEPEST_TYPE = 4
+const MOVES = ['transfer', 'issue', 'retire']
 
 /** A shape for each action of a named contract, by its newest ABI. */
 export async function describeContract(
@@ -37,6 +38,8 @@ export async function describeContract(
       }))
       const nested = typesOf(codec, type, 0).filter(([, inner]) => typeof inner !== 'string')
       const shape: EventShape = { contractName, addresses, kind: 'call', name, columns }
+      const quantity = codec.fields(type)?.find((field) => codec.plainType(field.type) === 'asset')
+      if (quantity && MOVES.includes(name) && declaresAsToken(codec, name)) shape.amounts = [quantity.name]
       shapes.set(name, nested.length > 0 ? { ...shape, nested: Object.fromEntries(nested) } : shape)
     }
   }

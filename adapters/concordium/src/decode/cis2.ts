@@ -1,7 +1,7 @@
 import type { Json, Transfer } from '#core'
 import type { ContractAddress } from '../addresses.ts'
 import { ByteReader, FormatError } from './schema/byte-reader.ts'
-import { EventSchema, type Reading } from './schema/event-schema.ts'
+import { type EventLayout, EventSchema, type Reading } from './schema/event-schema.ts'
 import type { SchemaType } from './schema/types.ts'
 
 /** What a token event moves. */
@@ -40,6 +40,11 @@ export const cis2Schema = new EventSchema(
     Transfer: struct({ token_id: tokenId, amount, from: address, to: address }),
   }),
 )
+
+export function cis2Layouts(): EventLayout[] {
+  const moves = ({ columns }: EventLayout): boolean => columns.some(({ name }) => name === 'amount')
+  return cis2Schema.layouts().map((layout) => (moves(layout) ? { ...layout, amounts: ['amount'] } : layout))
+}
 
 export function readCis2(log: Buffer): (Reading & { movement?: Movement }) | null {
   const reading = cis2Schema.read(log)

@@ -14,6 +14,7 @@ const layout = (name: string, ...texts: string[]): EventLayout => ({
     ...texts.map((key) => ({ name: key, type: 'text' as const, path: [key] })),
     ...['amount', 'decimals'].map((key) => ({ name: key, type: 'numeric' as const, path: [key] })),
   ],
+  amounts: ['amount'],
 })
 
 export const tokenLayouts: EventLayout[] = [

@@ -20,12 +20,36 @@ function typesOf(inputs: AbiParameter[]): [key: string, type: NestedType][] {
   return argKeys(inputs).map((key, at) => [key, nestedType(inputs[at] as AbiParameter)])
 }
 
+/** In each of these the last argument is an amount of the contract's token. An ABI may call it anything. */
+const WITH_AMOUNT = {
+  always: [
+    'Transfer(address,address,uint256)',
+    'Approval(address,address,uint256)',
+    'TransferSingle(address,address,address,uint256,uint256)',
+  ],
+  // ERC-721 has an id in the same place.
+  fungible: ['transfer(address,uint256)', 'transferFrom(address,address,uint256)', 'approve(address,uint256)'],
+  weth: ['Deposit(address,uint256)', 'Withdrawal(address,uint256)', 'withdraw(uint256)'],
+}
+
+function endsInAmount(item: AbiItem, signatures: string[]): boolean {
+  return !item.inputs.at(-1)?.indexed && signatures.includes(signatureOf(item))
+}
+
+function signaturesWithAmount(config: Contract['config']): string[] {
+  const { always, fungible, weth } = WITH_AMOUNT
+  const isFungible = knownItems(config, 'event').some((item) => item.name === 'Transfer' && endsInAmount(item, always))
+  return [...always, ...(isFungible ? fungible : []), ...(config.standard?.includes('weth') ? weth : [])]
+}
+
 /** The events of every named contract that has a standard or an ABI, and with `withCalls` its functions. */
 export function eventShapes(contracts: readonly Contract[], withCalls: boolean): EventShape[] {
   return contracts.flatMap(({ config, decoders }) => {
     const { name: contractName } = config
     if (!contractName || isBare(config)) return []
-    const shape = ({ type, name, inputs }: AbiItem): EventShape => {
+    const withAmount = signaturesWithAmount(config)
+    const shape = (item: AbiItem): EventShape => {
+      const { type, name, inputs } = item
       const keys = argKeys(inputs)
       const nested = typesOf(inputs).filter(([, type]) => typeof type !== 'string')
       return {
@@ -35,6 +59,7 @@ export function eventShapes(contracts: readonly Contract[], withCalls: boolean):
         ...(type === 'event' ? { kind: 'event' } : { kind: 'call', label: `${name}_call` }),
         match: { argKeys: keys },
         ...(nested.length > 0 && { nested: Object.fromEntries(nested) }),
+        ...(endsInAmount(item, withAmount) && { amounts: keys.slice(-1) }),
         complete: true,
         columns: inputs.map((input, position) => {
           const key = keys[position] as string

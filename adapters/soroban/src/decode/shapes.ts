@@ -2,7 +2,7 @@ import type { EventShape } from '#core'
 import type { SorobanContract } from '../config.ts'
 import { answersTo, type EventSpec, type ParamSpec, rowName } from './spec-events.ts'
 import { plainType } from './spec-types.ts'
-import { covers, TOKEN_LAYOUTS, type TokenLayout } from './standards.ts'
+import { covers, layoutsNamed, TOKEN_LAYOUTS, type TokenLayout } from './standards.ts'
 
 type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns' | 'nested'>
 
@@ -38,6 +38,15 @@ function specLayout(spec: EventSpec): Layout {
   }
 }
 
+/** A vault's `assets` are amounts of another token. */
+function amountsOf({ name, columns }: Layout): Pick<EventShape, 'amounts'> {
+  const own = layoutsNamed(name).flatMap(({ data }) => data.map(([field]) => field))
+  const amounts = columns
+    .filter((one) => one.type === 'numeric' && ['amount', 'shares'].includes(one.name) && own.includes(one.name))
+    .map((one) => one.name)
+  return amounts.length > 0 ? { amounts } : {}
+}
+
 /** The layouts of a named contract's events, from its `standard` and `abi`. */
 export function eventShapes({
   name: contractName,
@@ -55,5 +64,5 @@ export function eventShapes({
       .filter((spec) => !events || events.some((name) => name === rowName(spec) || answersTo(spec, name)))
       .map(specLayout),
   ]
-  return layouts.map((layout) => ({ contractName, addresses: address, kind: 'event', ...layout }))
+  return layouts.map((layout) => ({ contractName, addresses: address, kind: 'event', ...layout, ...amountsOf(layout) }))
 }

@@ -24,6 +24,9 @@ export interface Definitions {
 /** Views that code makes from the config. Each gives its origin as `pack NAME`, which keeps typed views off its name. */
 const GENERATED: ((config: Config) => ViewDefinition[])[] = [(config) => activityViews(loadRules(config).books)]
 
+/** Users of earlier releases were free to take these names, so no other shipped view or route may read them. */
+const GIVING_WAY = ['token_transfers', 'token_balances', 'daily_balances', 'daily_token_supply']
+
 /** Anything larger beside the config is a dump. */
 const LARGEST_BESIDE_CONFIG = 2 ** 20
 
@@ -42,6 +45,7 @@ export function builtInViews(config: Config): ViewDefinition[] {
       .map((file) =>
         parseViewFile(`pack ${pack}/${file}`, readFileSync(packagePath('views', pack, file), 'utf8'), parameters),
       )
+      .map((view): ViewDefinition => (GIVING_WAY.includes(view.name) ? { ...view, givesWay: true } : view))
   })
   return [...packs, ...GENERATED.flatMap((generate) => generate(config))]
 }
@@ -75,7 +79,8 @@ export function readDefinitions(config: Config, builtIn: ViewDefinition[], files
     try {
       const view = parseViewFile(path, configFiles(config.directory).text(path))
       const namesake = views.find(({ name }) => name === view.name)
-      if (namesake)
+      if (namesake?.givesWay) views.splice(views.indexOf(namesake), 1)
+      else if (namesake)
         throw new ViewError(path, view.query.line, `the name "${view.name}" is taken by ${namesake.origin}.`)
       views.push(view)
     } catch (error) {

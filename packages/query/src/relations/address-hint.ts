@@ -6,6 +6,7 @@ const QUOTED = /--[^\n]*|\/\*[\s\S]*?\*\/|"[^"]*"|'((?:[^']|'')*)'|(\$[a-z_]*\$)
 const HANDLED = /(\b(address|lower|upper)\s*\(|\bilike|~\*)\s*$/i
 const AFTER_ADDRESS_COLUMN =
   /(\b(contract|token|holder|account|owner|spender|sender|receiver)|_address|owner_id|["'](from|to)["'])"?\s*(=|in\s*\([^()]*)\s*$/i
+const AFTER_OTHER_COLUMN = /\b(symbol|name|source|token_id|memo)"?\s*(=|in\s*\([^()]*)\s*$/i
 const AFTER_HASH_COLUMN = /hash"?\s*(=|in\s*\([^()]*)\s*$/i
 /** Long enough to be nothing else, also within JSON or a pattern. */
 const LONG_ADDRESS = /\b[a-z\d]{38,90}\b/gi
@@ -43,7 +44,7 @@ export async function addressHint(
 function* possibleAddresses(sql: string, parameters: readonly unknown[]): Generator<string> {
   for (const { 1: quoted, 3: dollarQuoted, 4: position, index } of sql.matchAll(QUOTED)) {
     const before = sql.slice(Math.max(0, index - CONTEXT), index)
-    if (HANDLED.test(before)) continue
+    if (HANDLED.test(before) || AFTER_OTHER_COLUMN.test(before)) continue
     for (const text of [position ? parameters[Number(position) - 1] : (quoted ?? dollarQuoted)].flat()) {
       if (typeof text !== 'string' || text.includes('\0')) continue
       // Chains differ in the case of a hash without 0x, and a Cosmos denomination keeps its own.

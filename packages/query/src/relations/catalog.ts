@@ -82,3 +82,21 @@ export function findColumn(view: ViewInfo, name: string, parameter: string): Vie
   const known = view.columns.map((candidate) => candidate.name).join(', ')
   throw badParameter(parameter.slice(0, 80), `must name a column of ${view.name}: ${known}`)
 }
+
+const TYPES = {
+  text: { typeId: 25, family: 'text' },
+  date: { typeId: 1082, family: 'scalar' },
+  integer: { typeId: 23, family: 'number' },
+  numeric: { typeId: 1700, family: 'number' },
+} as const
+
+/** Lets a route page through a relation or subquery that has no public name. `name` is for messages. */
+export function internalView(name: string, relation: string, types: Record<string, keyof typeof TYPES>): ViewInfo {
+  const columns = Object.entries(types).map(([column, type]) => ({
+    name: column,
+    type,
+    ...TYPES[type],
+    description: null,
+  }))
+  return { name, kind: 'view', description: null, columns, relation, versioned: true, sorted: false }
+}

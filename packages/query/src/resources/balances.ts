@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { badParameter, ChainsinkError, likePattern } from '#core'
+import { badParameter, ChainsinkError, likePattern, wholeTokens } from '#core'
 import { versioned } from '#sink/versions'
 import { spell } from '../filter/conditions.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'
@@ -8,11 +8,17 @@ import { findView } from '../relations/catalog.ts'
 import type { Ordering } from '../relations/order.ts'
 import { queryView, rowJson } from '../relations/query.ts'
 import type { Where } from '../relations/where.ts'
+import { lastBlockAt, type Moment, pastBalances } from './past-balances.ts'
 
 const partial = z
   .boolean()
   .nullable()
   .describe("True when transfers are missing, as when indexing began after the token's creation. Null when unknown.")
+
+export const inWholeTokens = z
+  .string()
+  .nullable()
+  .describe('The same in whole tokens, exactly. Null while decimals is unknown.')
 
 export const tokenSchema = z.strictObject({
   source: z.string(),
@@ -31,7 +37,11 @@ export const balanceSchema = z.strictObject({
   token_id: z.string().nullable(),
   holder: z.string(),
   amount: z.string().describe("In the token's smallest unit, as a decimal string."),
-  block_number: z.int().nullable().describe("The block of the holder's last transfer of it."),
+  whole_amount: inWholeTokens,
+  block_number: z
+    .int()
+    .nullable()
+    .describe("The block of the holder's last transfer of it. Null in a list of past balances."),
   symbol: z.string().nullable(),
   decimals: z.int().nullable(),
   partial,
@@ -51,13 +61,13 @@ export interface TokenSelection {
 /** Enough for every currency of one contract. */
 const MOST_CANDIDATES = 10_000
 
-interface Paging {
+export interface Paging {
   limit: number
   cursor?: string
 }
 
 /** Each source is searched in its own spelling. */
-async function selectionWhere(
+export async function selectionWhere(
   snapshot: Snapshot,
   { source, token, token_id: ids, holder }: TokenSelection,
 ): Promise<Where> {
@@ -96,17 +106,27 @@ export async function readTokens(
 /** A page of balances, each with what `tokens` says of its token. */
 export async function readBalances(
   snapshot: Snapshot,
-  request: TokenSelection & Paging & { order?: Ordering[] },
+  request: TokenSelection & Moment & Paging & { order?: Ordering[] },
 ): Promise<{ rows: Balance[]; nextCursor: string | null }> {
-  const view = await findView(snapshot, 'balances')
+  const view =
+    pastBalances(request, await selectSources(snapshot, request.source)) ?? (await findView(snapshot, 'balances'))
   const page = await queryView(snapshot, view, { ...request, where: await selectionWhere(snapshot, request) })
   const balances = page.rows.map((row) => JSON.parse(rowJson(page.columns, row)) as Balance)
+  for (const balance of balances) balance.block_number ??= null
+  return { rows: await withTokenFacts(snapshot, balances), nextCursor: page.nextCursor }
+}
+
+/** Adds to each row what `tokens` says of its token, and its amount in whole tokens. */
+export async function withTokenFacts<Row extends Omit<Balance, 'block_number'>>(
+  snapshot: Snapshot,
+  balances: Row[],
+): Promise<Row[]> {
   const tokens = await snapshot.rows<Token>(
     `select source, token, token_id, symbol, decimals, partial from ${(await findView(snapshot, 'tokens')).relation}
      where token = any($1)`,
     [[...new Set(balances.map(({ token }) => token))]],
   )
-  const rows = balances.map((balance) => {
+  return balances.map((balance) => {
     const {
       symbol = null,
       decimals = null,
@@ -115,9 +135,15 @@ export async function readBalances(
       ({ source, token, token_id: id }) =>
         source === balance.source && token === balance.token && (id === null || id === balance.token_id),
     ) ?? {}
-    return { ...balance, symbol, decimals, partial }
+    const { amount } = balance
+    return {
+      ...balance,
+      whole_amount: wholeTokens({ amount, decimals }),
+      symbol,
+      decimals,
+      partial: amount.startsWith('-') || partial,
+    }
   })
-  return { rows, nextCursor: page.nextCursor }
 }
 
 export interface TokenRequest {
@@ -141,17 +167,15 @@ export async function findToken(snapshot: Snapshot, { token, source, token_id: i
   return found
 }
 
-/** One holder's balance now, or after a block. Without a `token_id`, the ids of a collection are added up. */
+/** One holder's balance now, at a time or after a block. Without a `token_id`, the ids of a collection are added up. */
 export async function readBalance(
   snapshot: Snapshot,
-  request: TokenRequest & { holder: string; at_block?: number },
+  request: TokenRequest & Moment & { holder: string },
 ): Promise<Balance & { at_block: number }> {
   const { source: name, token, token_id: ownId, symbol, decimals, partial } = await findToken(snapshot, request)
   const [source] = (await selectSources(snapshot, [name])) as [SourceView]
-  const { at_block: atBlock = source.block, token_id: id = ownId } = request
-  if (atBlock > source.block || atBlock < source.firstBlock) {
-    throw badParameter('at_block', `must be an indexed block: ${source.firstBlock} to ${source.block}`)
-  }
+  const { token_id: id = ownId } = request
+  const atBlock = await lastBlockAt(snapshot, request, source, token)
   const [holder = request.holder, ...more] = spell(request.holder, 'contract', source.spelling).values
   const isName = source.spelling.contracts.has(request.holder)
   if (more.length > 0 || (!isName && source.spelling.spellAddress(request.holder.trim()) === null)) {
@@ -185,6 +209,7 @@ export async function readBalance(
     token_id: id,
     holder,
     amount,
+    whole_amount: wholeTokens({ amount, decimals }),
     block_number: block,
     symbol,
     decimals,

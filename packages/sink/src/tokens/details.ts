@@ -26,6 +26,11 @@ const MOST_DECIMALS = 255
 // biome-ignore lint/suspicious/noControlCharactersInRegex: names of a fixed width are padded with NUL
 const PADDING = /^\u0000+|\u0000+$/g
 
+/** A subquery of one value: the decimals of the contract that this SQL gives, as `tokens` has them. */
+export function decimalsOf(source: string, contract: string): string {
+  return `(select i.decimals from _token_info i where i.token = ${contract} and i.source = ${source} and i.token_id is null)`
+}
+
 /** A token that told nothing is asked again after a day, and one that failed ever more rarely. */
 export function unknownTokens(db: Queryable, lane: Lane, request: UnknownTokensRequest): Promise<UnknownToken[]> {
   const same = (other: string): string =>

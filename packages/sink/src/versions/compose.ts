@@ -15,6 +15,8 @@ const STORE_VIEWS = [
   'blocks',
   'transactions',
   'dead_letters',
+  '_daily_balances',
+  '_daily_supply',
 ]
 
 /** The tables of one version, and the sources that are read from them. `whole` if they hold no other. */

@@ -100,7 +100,7 @@ async function emptyStore(tx: Transaction, { storeId, source }: Lane): Promise<v
     [prefix, source],
   )
   if (leaves.length > 0) await tx.rows(`truncate ${leaves.map(({ name }) => name)}`)
-  for (const table of ['balance_rows', 'token_rows', 'current_rows', 'facts'])
+  for (const table of ['balance_rows', 'token_rows', 'current_rows', 'facts', 'supply_marks', 'supply_rows'])
     await tx.rows(`delete from ${versioned(storeId, table)} where source = $1`, [source])
   // Handlers' letters are the version's own, and it may now read the source from another store.
   await tx.rows(`delete from ${versioned(storeId, 'dead_letter_rows')} where source = $1 and stage <> 'handler'`, [

@@ -1,6 +1,7 @@
 import type { Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
 import { sumBalances } from '../rows/balances.ts'
+import { forgetSupply } from '../tokens/supply.ts'
 import { versioned } from '../versions/versions.ts'
 import { lockForWriting, type Writer } from './writer.ts'
 
@@ -35,6 +36,7 @@ export async function repairTotals(writer: Writer): Promise<void> {
       await lockForWriting(tx, writer)
       await tx.rows(`delete from ${versioned(lane.storeId, 'balance_rows')} where source = $1`, [lane.source])
       await sumBalances(tx, lane)
+      await forgetSupply(tx, lane, '0')
     })
   }
   // Counted and compared in one snapshot, then applied to the count as it stands after later commits.

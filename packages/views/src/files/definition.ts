@@ -24,6 +24,8 @@ export interface ViewDefinition {
   extras: Statement[]
   /** Null for a plain view. */
   refreshSeconds: number | null
+  /** Set for a shipped view that is left out where the user has something of the same name. */
+  givesWay?: true
 }
 
 export class ViewError extends ChainsinkError {

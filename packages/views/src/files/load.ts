@@ -1,6 +1,14 @@
 import { describeError, digestOf } from '#core'
-import { type Database, LOCK_NOT_AVAILABLE, lockNamed, type Queryable, sqlState, type Transaction } from '#postgres'
-import { PUBLIC_RELATIONS, PUBLISHED_VIEWS } from '#sink/versions'
+import {
+  cancellableTransaction,
+  type Database,
+  LOCK_NOT_AVAILABLE,
+  lockNamed,
+  type Queryable,
+  sqlState,
+  type Transaction,
+} from '#postgres'
+import { PUBLIC_RELATIONS, PUBLISHED_VIEWS, VERSION_VIEWS } from '#sink/versions'
 import { grantToAnalysts, MISSING_GRANTS } from '../stable/analysts.ts'
 import { attempt, isPassing } from '../stable/attempt.ts'
 import { rebuildViews } from '../stable/rebuild.ts'
@@ -32,7 +40,9 @@ const PENDING = `
   select name, origin, definition, applied is not null and name not in (select name from ${PUBLISHED_VIEWS} p) as ours,
     relkind as kind
   from _views left join pg_class on oid = to_regclass(format('%I.%I', current_schema(), name))
-  where definition is null or applied is distinct from digest or relkind is null`
+  where (definition is null or applied is distinct from digest or relkind is null)
+    and not (applied is null and definition -> 'givesWay' is not null
+      and (relkind is not null or name in (select name from ${VERSION_VIEWS} names)))`
 
 /**
  * Notes which views are wanted, for `applyViews` to bring about. Those not named are to go,
@@ -50,6 +60,7 @@ export function declareViews(db: Database, views: ViewDefinition[], unreadable: 
        insert into _views (name, origin, definition, digest, position)
        select * from wanted w
        where not exists (select from _views v where (v.name, v.digest, v.position) = (w.name, w.digest, w.position))
+         and not (definition -> 'givesWay' is not null and name in (select name from _views where origin = any($2)))
        on conflict (name) do update
          set origin = excluded.origin, definition = excluded.definition, digest = excluded.digest, position = excluded.position`,
       [JSON.stringify(rows), unreadable],
@@ -123,27 +134,13 @@ export async function applyViews(
 /** A transaction under the `views` lock, whose running statement is cancelled when the signal aborts. */
 export function changeViews<Result>(
   db: Database,
-  { timeoutMs = 0, signal }: { timeoutMs?: number; signal?: AbortSignal },
+  options: { timeoutMs?: number; signal?: AbortSignal },
   work: (tx: Transaction) => Promise<Result>,
 ): Promise<Result> {
-  return db.transaction(async (tx) => {
-    const [backend] = await tx.rows<{ pid: number }>(
-      `set local statement_timeout = ${timeoutMs}; select pg_backend_pid() as pid`,
-    )
-    let cancelling: Promise<unknown> | undefined
-    const cancel = (): void => {
-      cancelling = db.direct.rows('select pg_cancel_backend($1)', [backend?.pid]).catch(() => {})
-    }
-    signal?.throwIfAborted()
-    signal?.addEventListener('abort', cancel)
-    try {
-      await lockNamed(tx, 'views')
-      await tx.rows(`set local lock_timeout = ${LOCK_WAIT_MS}`)
-      return await work(tx)
-    } finally {
-      signal?.removeEventListener('abort', cancel)
-      await cancelling
-    }
+  return cancellableTransaction(db, options, async (tx) => {
+    await lockNamed(tx, 'views')
+    await tx.rows(`set local lock_timeout = ${LOCK_WAIT_MS}`)
+    return work(tx)
   })
 }
 

@@ -1,6 +1,7 @@
 import { type ColumnType, type EventShape, isPattern, type JsonObject, likePattern, storableText } from '#core'
 import { escapeIdentifier, escapeLiteral } from '#postgres'
 import { claimName, snakeCase } from './names.ts'
+import { wholeAmounts } from './whole-amounts.ts'
 
 export interface TypedQuery {
   sql: string
@@ -79,7 +80,7 @@ export function typedQuery(events: string, event: TypedEvent): TypedQuery {
       storableText(`The argument ${path.join('.') || name}; null if it is missing or not ${type}.`),
     ]
   })
-  const columns = [...own, ...typed, ARGS]
+  const columns = [...own, ...typed, ARGS, ...wholeAmounts(shape, typed, taken)]
   return {
     sql: `select ${columns.map(([name, sql]) => `${sql} as ${escapeIdentifier(name)}`).join(', ')}
       from ${events} e ${each ? items(each) : ''}

@@ -6,7 +6,7 @@ import { type Codec, compile, isEmpty, soleItem, ValueReader } from './values.ts
 /** What a schema makes of a log that it has a layout for. */
 export type Reading = { name: string | null; args: Json; altered: boolean } | { name: string | null; error: string }
 
-export type EventLayout = Pick<EventShape, 'name' | 'columns' | 'nested'>
+export type EventLayout = Pick<EventShape, 'name' | 'columns' | 'nested' | 'amounts'>
 
 /** A contract's event type, compiled. The variant is the event's name, and its fields are the arguments. */
 export class EventSchema {
