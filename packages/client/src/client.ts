@@ -26,13 +26,17 @@ import type {
   Activity,
   ActivityFilter,
   Balance,
+  BalanceDay,
   ChainEvent,
   CountedPage,
+  DayRange,
   EventFilter,
   JsonObject,
+  Moment,
   Paging,
   Status,
   Token,
+  TokenDay,
   TokenFilter,
   Transfer,
   TransferFilter,
@@ -97,22 +101,32 @@ export class Client {
   }
 
   /** Largest first. */
-  holders(token: string, query?: OneToken & Limit, options?: CallOptions): Listing<Balance> {
+  holders(token: string, query?: OneToken & Moment & Limit, options?: CallOptions): Listing<Balance> {
     return listing(this.#transport, path`/v1/tokens/${token}/holders`, query, options)
   }
 
   /** An account's balances on every source. */
-  balances(account: string, query?: TokenFilter & Limit, options?: CallOptions): Listing<Balance> {
+  balances(account: string, query?: TokenFilter & Moment & Limit, options?: CallOptions): Listing<Balance> {
     return listing(this.#transport, path`/v1/accounts/${account}/balances`, query, options)
   }
 
   balance(
     token: string,
     holder: string,
-    query?: OneToken & { at_block?: number },
+    query?: OneToken & Moment,
     options?: CallOptions,
   ): Promise<Balance & { at_block: number }> {
     return this.request('GET', path`/v1/tokens/${token}/balances/${holder}`, { ...options, query })
+  }
+
+  /** A token's holders, supply and volume, newest day first. */
+  tokenHistory(token: string, query?: OneToken & DayRange, options?: CallOptions): Listing<TokenDay> {
+    return listing(this.#transport, path`/v1/tokens/${token}/history`, query, options)
+  }
+
+  /** An account's balances on every source, newest day first. */
+  balanceHistory(account: string, query?: TokenFilter & DayRange, options?: CallOptions): Listing<BalanceDay> {
+    return listing(this.#transport, path`/v1/accounts/${account}/history`, query, options)
   }
 
   /** What each transaction meant for an account, on every source. */

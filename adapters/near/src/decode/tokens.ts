@@ -119,6 +119,13 @@ export function describeTokenEvents(contract: NearContract): EventShape[] {
       const sides = [from, to].flatMap((side): [string, ColumnType][] => (side ? [[side, 'text']] : []))
       const types: [string, ColumnType][] = [...sides, ...Object.entries(LAYOUTS[standard].columns), ['memo', 'text']]
       const columns = types.map(([column, type]) => ({ name: column, type, path: [column] }))
-      return { contractName, addresses, kind: 'event', name, match: { meta: { standard } }, each: [], columns }
+      const layout = { name, match: { meta: { standard } }, each: [], columns }
+      return {
+        contractName,
+        addresses,
+        kind: 'event',
+        ...layout,
+        ...(standard === 'nep141' && { amounts: ['amount'] }),
+      }
     })
 }

@@ -12,6 +12,7 @@ import { sqlRoutes } from './sql.ts'
 import { statusRoutes } from './status.ts'
 import { streamRoutes } from './streams.ts'
 import { tableRoutes } from './tables.ts'
+import { tokenHistoryRoutes } from './token-history.ts'
 import { tokenRoutes } from './tokens.ts'
 import { traceRoutes } from './trace.ts'
 import { viewRoutes } from './views.ts'
@@ -21,6 +22,7 @@ export const routes: readonly Route[] = [
   ...eventRoutes,
   ...streamRoutes,
   ...tokenRoutes,
+  ...tokenHistoryRoutes,
   ...blockRoutes,
   ...activityRoutes,
   ...directoryRoutes,

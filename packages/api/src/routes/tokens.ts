@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { fields } from '#core'
+import { fields, instant } from '#core'
 import {
   type Balance,
   balanceSchema,
@@ -18,14 +18,20 @@ import {
 import { keysetFields, listSchema, pageJson, pageSchema, pagingFields } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 
-const common = { tag: 'Tokens', access: 'read' } as const
-const selection = transferFilterSchema.pick({ source: true, token: true, token_id: true })
-const token = someText.describe('An address in any spelling, the name of a configured contract, or native.')
-const address = someText.describe('An address in any spelling.')
-const oneToken = z.object({
+export const common = { tag: 'Tokens', access: 'read' } as const
+export const selection = transferFilterSchema.pick({ source: true, token: true, token_id: true })
+export const token = someText.describe('An address in any spelling, the name of a configured contract, or native.')
+export const address = someText.describe('An address in any spelling.')
+export const oneToken = z.object({
   source: someText.optional().describe('Needed where several sources have the token.'),
   token_id: someText.optional().describe("Which of the contract's tokens."),
 })
+const moment = {
+  at_block: fields.integer().optional().describe('The last block to count, of one source.'),
+  at_time: instant
+    .optional()
+    .describe('The latest block time to count: ISO 8601 or Unix seconds. A date means its start, in UTC.'),
+}
 
 const transferSchema = z.strictObject({
   id: z.string().describe('The same in every app_version.'),
@@ -84,7 +90,7 @@ export const tokenRoutes = [
     name: 'listHolders',
     summary: "A token's holders, largest first",
     params: z.object({ token }),
-    query: oneToken.extend(keysetFields),
+    query: oneToken.extend({ ...moment, ...keysetFields }),
     response: balancesSchema,
     handle: ({ params, query }, { reader }) =>
       reader.read(async (snapshot) => {
@@ -103,10 +109,10 @@ export const tokenRoutes = [
     ...common,
     path: '/v1/tokens/{token}/balances/{holder}',
     name: 'getBalance',
-    summary: "One holder's balance, now or after a block",
+    summary: "One holder's balance, now or in the past",
     description: 'Without token_id, the items of a collection are added up.',
     params: z.object({ token, holder: address }),
-    query: oneToken.extend({ at_block: fields.integer().optional().describe('The last block to count.') }),
+    query: oneToken.extend(moment),
     response: balanceSchema.extend({ at_block: z.int().describe('The last block counted.') }),
     handle: ({ params, query }, { reader }) =>
       reader.read((snapshot) => readBalance(snapshot, { ...params, ...query })),
@@ -126,7 +132,7 @@ export const tokenRoutes = [
     name: 'listAccountBalances',
     summary: "An account's balances on every source",
     params: z.object({ address }),
-    query: selection.extend(keysetFields),
+    query: selection.extend({ ...moment, ...keysetFields }),
     response: balancesSchema,
     async handle({ params, query }, { reader }) {
       const request = { ...query, holder: params.address }

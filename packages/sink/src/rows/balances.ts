@@ -1,6 +1,7 @@
 import type { DecodedBlock } from '#core'
 import type { Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
+import { forgetSupply } from '../tokens/supply.ts'
 import { versioned } from '../versions/versions.ts'
 import { spelled, TRANSFERS } from './block-tables.ts'
 import { lacksIndexes } from './leaf-indexes.ts'
@@ -107,6 +108,7 @@ export async function correctBalances(tx: Transaction, lane: Lane, removed: stri
        on found.holder = net.holder and found.token = net.token and found.token_id is not distinct from net.token_id`,
   )
   await forgetTokens(tx, lane, removed)
+  await forgetSupply(tx, lane, `least(${[removed, added].map((rows) => `(select min(block_number) from ${rows} r)`)})`)
 }
 
 /** A token whose last transfer has gone is forgotten, details too: another fork may put another at its address. */
