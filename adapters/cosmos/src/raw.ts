@@ -34,7 +34,7 @@ export interface RawSection {
 
 export type Failure = { code: number; codespace: string; log: string }
 export type Attribute = [key: string, value: string]
-export type Phase = 'pre_block' | 'begin_block' | 'end_block' | 'block'
+export type Phase = 'begin_block' | 'end_block' | 'block'
 export type Coin = { denom: string; amount: string }
 
 export type RawItem = RawEvent | RawCall

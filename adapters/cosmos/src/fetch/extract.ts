@@ -1,9 +1,9 @@
 import { accountIn } from '../addresses.ts'
-import { readMessage } from '../decode/protobuf/messages.ts'
+import { type Message, readMessage } from '../decode/protobuf/messages.ts'
 import { readEnvelope, readFeeTerms, transactionBytes, transactionHash } from '../decode/protobuf/transaction.ts'
 import type { NodeBlock } from '../node/blocks.ts'
 import type { BlockEvent, TxResult } from '../node/results.ts'
-import type { RawBlock, RawItem, RawSection, RawTransaction } from '../raw.ts'
+import { attribute, type RawBlock, type RawItem, type RawSection, type RawTransaction } from '../raw.ts'
 import { ownedEvents, withoutCopies } from './events.ts'
 import { checked, feeOf, inferredFeeEvent } from './fees.ts'
 import type { Selection } from './selection.ts'
@@ -53,10 +53,8 @@ function extractTransaction(
   const bytes = transactionBytes(base64)
   const envelope = readEnvelope(bytes)
   const messages = envelope?.messages.map(readMessage) ?? []
-  const signer = accountIn(checked(result, 'acc_seq')?.split('/')[0])
-  // A message of an unknown type may name another account first, but the chain's word on the signer is sure.
-  if (signer && messages[0]) messages[0].from = signer
-  const from = signer ?? messages[0]?.from ?? null
+  const from = signerOf(result, messages[0])
+  if (messages[0]) messages[0].from = from
   const { items, calls } = new TransactionItems(messages, result)
   if (!envelope) items.unshift({ kind: 'call', place: 0, owner: 'tx', type: null, from, bytes: base64 })
 
@@ -99,4 +97,10 @@ function extractTransaction(
     meta,
   }
   return { section, transaction }
+}
+
+/** The chain's own word comes first. An Ethereum transaction has none, and names its sender only in its signature. */
+function signerOf(result: TxResult, first: Message | undefined): string | null {
+  const known = accountIn(checked(result, 'acc_seq')?.split('/')[0]) ?? first?.from
+  return known ?? accountIn(attribute(result.events.find(({ type }) => type === 'message')?.attributes ?? [], 'sender'))
 }

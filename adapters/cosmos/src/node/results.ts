@@ -23,7 +23,7 @@ export interface Results {
 
 const LISTS = ['txs_results', 'begin_block_events', 'end_block_events', 'finalize_block_events']
 const MODES = new Map<string, Phase>([
-  ['PreBlock', 'pre_block'],
+  ['PreBlock', 'begin_block'],
   ['BeginBlock', 'begin_block'],
   ['EndBlock', 'end_block'],
 ])
@@ -68,13 +68,13 @@ function inPhase(events: NodeEvent[], phase: Phase): BlockEvent[] {
   return events.map((event) => ({ ...event, phase }))
 }
 
-/** Events before the first with a mode are of the pre-block. Some forks give no mode at all. */
+/** Events before the first with a mode are of the pre-block, and count as the block's beginning. Some forks give no mode at all. */
 function withModesLifted(events: NodeEvent[]): BlockEvent[] {
   const modeOf = ({ attributes }: NodeEvent): Phase | undefined => {
     const last = attributes.at(-1)
     return last?.[0] === 'mode' ? MODES.get(last[1]) : undefined
   }
-  let phase: Phase = events.some(modeOf) ? 'pre_block' : 'block'
+  let phase: Phase = events.some(modeOf) ? 'begin_block' : 'block'
   return events.map((event) => {
     const mode = modeOf(event)
     if (mode) event.attributes.pop()

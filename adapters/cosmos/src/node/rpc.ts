@@ -35,7 +35,8 @@ const BATCH_REFUSALS = [400, 403, 405, 413, 422, 500, 501]
 export class CometRpc {
   readonly pool: EndpointPool
   private readonly connection: Connection
-  private readonly refusesBatches = new WeakSet<Endpoint>()
+  /** Until when an endpoint gets single calls. A refusal cannot be told from a passing fault, so it is not for good. */
+  private readonly unbatchedUntil = new WeakMap<Endpoint, number>()
 
   constructor(connection: Connection, { log, observer }: Pick<SourceContext, 'log' | 'observer'>) {
     this.connection = connection
@@ -91,7 +92,8 @@ export class CometRpc {
 
   /** For use within an attempt: the results in order, by one batch where the endpoint takes it. */
   async askAll(endpoint: Endpoint, questions: Question[], signal: AbortSignal): Promise<unknown[]> {
-    if (!this.refusesBatches.has(endpoint)) {
+    const triesBatch = (this.unbatchedUntil.get(endpoint) ?? 0) <= Date.now()
+    if (triesBatch) {
       const body = await this.post(endpoint, questions.map(envelope), signal)
       if (Array.isArray(body)) {
         const answers = new Map((body as Answer[]).map((answer) => [answer?.id, answer]))
@@ -107,7 +109,7 @@ export class CometRpc {
       results.push(await this.ask(endpoint, question, signal))
     }
     // Only now is it plain that the batch was at fault, and not the endpoint.
-    this.refusesBatches.add(endpoint)
+    if (triesBatch) this.unbatchedUntil.set(endpoint, Date.now() + this.connection.cooldownMs)
     return results
   }
 
