@@ -71,7 +71,7 @@ describe('the views of five simulated chains', () => {
   })
 
   it('says on stderr how an address is stored, when a query finds nothing', async () => {
-    const token = networks['evm'].tokens[0]
+    const [token] = (await rows(`select token from tokens where source = 'evm'`)).flat()
     const written = `0x${token.slice(2).toUpperCase()}`
     const { code, stdout, stderr } = await project.run(
       'sql',
