@@ -48,7 +48,7 @@ from (
         and (moves.token_id is null or b.token_id = moves.token_id)), 0) - sum(change) over holding
     else 0 end as after
   from (
-    select c.source, t.token, case when s.separate_token_ids then t.token_id end as token_id, side.holder,
+    select c.source, t.token, case when t.token = 'native' or s.separate_token_ids then t.token_id end as token_id, side.holder,
       t.block_number <= c.final_block as final, (t.block_time at time zone 'UTC')::date as day,
       bool_or(m.block_number is not null) as marked, max(t.block_number) as block_number, sum(side.change) as change,
       count(*) filter (where side.receives) as transfers, coalesce(sum(t.amount) filter (where side.receives), 0) as volume

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { storeSupply } from '#sink/tokens'
+import { storeSupply, storesToCount } from '#sink/tokens'
 import { addAnalyst } from '#views'
 import { address, START, type TestSource } from '../../packages/api/src/test/store.ts'
+import { forgetSupply } from '../../packages/sink/src/tokens/supply.ts'
 import { queryAt } from '../support/query.ts'
 import { blockOf, type Move, openTokenStore } from '../support/token-store.ts'
+import { until } from '../support/until.ts'
 
 const HOUR = 3_600_000
 const [COIN, ART] = [address('coin'), address('art')]
@@ -100,7 +102,6 @@ describe('the history of tokens, against a plain model', async () => {
 
   beforeAll(async () => {
     for (const name of ['eth', 'hub']) sources[name] = await store.addSource(name)
-    await db.rows(`update _sources set separate_token_ids = true where name = 'hub'`)
     await mine(1, 17)
     await store.tell('eth', COIN, 'COIN', 6)
     await store.tell('eth', ART, 'ART', null)
@@ -126,6 +127,31 @@ describe('the history of tokens, against a plain model', async () => {
     await settle()
     expect(await settled()).toEqual(['21'])
     await expectSupply()
+  })
+
+  it('stores no count that a change to final transfers has overtaken', async () => {
+    await mine(25, 28)
+    const { lane } = sources.eth!
+    const waiting = `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`
+    let storing: Promise<void> | undefined
+    await db.transaction(async (tx) => {
+      await tx.rows('select from _v1_supply_marks for update')
+      storing = storeSupply(db, lane)
+      await until(async () => (await db.rows(waiting)).length > 0)
+      await forgetSupply(tx, lane, '23')
+    })
+    await storing
+    expect(await settled()).toEqual(['21'])
+    await rewind(25)
+    await expectSupply()
+  })
+
+  it('counts a source once it has caught up, and while enough transfers are new', async () => {
+    await mine(25, 28)
+    expect(await storesToCount(db, 1)).toEqual([])
+    await db.rows(`insert into _progress (version_id, source, state, caught_up_at) values (1, 'eth', 'live', now())`)
+    expect([await storesToCount(db, 16), await storesToCount(db, 17)]).toEqual([[{ storeId: 1, source: 'eth' }], []])
+    await rewind(25)
   })
 
   it.each([0, 1, 5, 12, 13, 20, 24])('gives the balances after block %i, and at its time', async (block) => {

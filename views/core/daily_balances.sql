@@ -4,7 +4,8 @@ select
   d.amount, whole_tokens(d.amount, i.decimals) as whole_amount, i.decimals, d.next_day
 from _daily_balances d
 left join _token_info i on i.source = d.source and i.token = d.token and coalesce(i.token_id, '') =
-  case when d.source in (select name from _sources where separate_token_ids) then coalesce(d.token_id, '') else '' end;
+  case when d.token = 'native' or d.source in (select name from _sources where separate_token_ids)
+    then coalesce(d.token_id, '') else '' end;
 
 comment on column daily_balances.source is 'The name of the source in the config.';
 comment on column daily_balances.token is 'The token''s contract, or native.';

@@ -5,7 +5,8 @@ select
 from balances b
 -- Only equality can be hashed, which matters where one token has thousands of ids.
 left join tokens k on k.source = b.source and k.token = b.token and coalesce(k.token_id, '') =
-  case when b.source in (select name from _sources where separate_token_ids) then coalesce(b.token_id, '') else '' end;
+  case when b.token = 'native' or b.source in (select name from _sources where separate_token_ids)
+    then coalesce(b.token_id, '') else '' end;
 
 comment on column token_balances.source is 'The name of the source in the config.';
 comment on column token_balances.token is 'The token''s contract, or native.';

@@ -6,7 +6,8 @@ select
 from transfers t
 -- Only equality can be hashed, which matters where one token has thousands of ids.
 left join _token_info i on i.source = t.source and i.token = t.token and coalesce(i.token_id, '') =
-  case when t.source in (select name from _sources where separate_token_ids) then coalesce(t.token_id, '') else '' end;
+  case when t.token = 'native' or t.source in (select name from _sources where separate_token_ids)
+    then coalesce(t.token_id, '') else '' end;
 
 comment on column token_transfers.source is 'The name of the source in the config.';
 comment on column token_transfers.block_number is 'The block, ledger or height.';

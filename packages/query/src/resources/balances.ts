@@ -8,7 +8,7 @@ import { findView } from '../relations/catalog.ts'
 import type { Ordering } from '../relations/order.ts'
 import { queryView, rowJson } from '../relations/query.ts'
 import type { Where } from '../relations/where.ts'
-import { lastBlockAt, type Moment, pastBalances } from './past-balances.ts'
+import { checkMoment, type Moment, pastBalances } from './past-balances.ts'
 
 const partial = z
   .boolean()
@@ -174,8 +174,9 @@ export async function readBalance(
 ): Promise<Balance & { at_block: number }> {
   const { source: name, token, token_id: ownId, symbol, decimals, partial } = await findToken(snapshot, request)
   const [source] = (await selectSources(snapshot, [name])) as [SourceView]
-  const { token_id: id = ownId } = request
-  const atBlock = await lastBlockAt(snapshot, request, source, token)
+  checkMoment(request, [source])
+  const { at_block: atBlock = source.block, at_time: time, token_id: id = ownId } = request
+  const until = time === undefined ? `block_number <= ${atBlock}` : `block_time <= '${new Date(time).toISOString()}'`
   const [holder = request.holder, ...more] = spell(request.holder, 'contract', source.spelling).values
   const isName = source.spelling.contracts.has(request.holder)
   if (more.length > 0 || (!isName && source.spelling.spellAddress(request.holder.trim()) === null)) {
@@ -183,7 +184,7 @@ export async function readBalance(
   }
   const ofToken = 'source = $1 and token = $2 and ($3::text is null or token_id = $3)'
   const changes =
-    atBlock === source.block
+    atBlock === source.block && time === undefined
       ? `select amount, block_number from ${versioned(source.storeId, 'balances')} where ${ofToken} and holder = $4`
       : [
           ['to_address', 'amount'],
@@ -191,7 +192,7 @@ export async function readBalance(
         ]
           .map(
             ([side, amount]) => `select ${amount} as amount, block_number from ${versioned(source.storeId, 'transfers')}
-              where ${ofToken} and ${side} = $4 and block_number <= ${atBlock}`,
+              where ${ofToken} and ${side} = $4 and ${until}`,
           )
           .join(' union all ')
   const [{ amount, block } = { amount: '0', block: null }] = await snapshot.rows<{
@@ -214,6 +215,6 @@ export async function readBalance(
     symbol,
     decimals,
     partial: amount.startsWith('-') || partial,
-    at_block: atBlock,
+    at_block: time === undefined ? atBlock : (block ?? source.firstBlock - 1),
   }
 }
