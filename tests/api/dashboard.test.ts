@@ -160,20 +160,24 @@ describeInBrowser('the dashboard', () => {
     await search(ann.toUpperCase().replace('X', 'x'))
     await rowOf(card('Balances'), '1,234,567.890123456789012338 <b>$</b>complete').waitFor()
     await rowOf(card('Balances'), '-1 OLDpartial').waitFor()
+    await follow('Transfers')
     await rowOf(card('Transfers'), '0.000000000000000007 <b>$</b>').waitFor()
+    await follow('Activities')
 
     const sent = rowOf(card('Activities'), /^transfer.*eth.*0\.000000000000000007 <b>\$<\/b>\s*–$/)
     await sent.waitFor()
     await rowOf(card('Activities'), /^mint.*–1,234,567.890123456789012345 /).waitFor()
     const [history] = await Promise.all([page.waitForEvent('download'), follow('CSV')])
     expect(readFileSync(await history.path(), 'utf8')).toContain(',1234567.890123456789012345,')
-    await sent.getByRole('link').click()
+    await sent.getByRole('link').first().click()
     const parties = card('Activities in the transaction')
     await rowOf(parties, new RegExp(`${bob.slice(-6)}.*–0\\.000000000000000007`)).waitFor()
     expect(await parties.locator('tbody tr').count()).toBe(2)
 
     await search('usdc')
-    await card(`Holders of ${HTML} on eth`).waitFor()
+    await page.getByRole('heading', { name: HTML }).waitFor()
+    await rowOf(card('Holders'), '1,234,567.890123456789012338').waitFor()
+    await follow('Contract')
     await card('Events of the contract').getByRole('button', { name: 'Transfer' }).last().press('Enter')
     await sees(page.locator('.details'), String(MINTED))
 
@@ -184,7 +188,7 @@ describeInBrowser('the dashboard', () => {
     await search(hashes.refused)
     await sees(card('Call tree'), `Reverted: ${HTML}`)
 
-    await search(HTML)
+    await search(`${HTML}!`)
     await sees(page, 'Nothing found')
   })
 

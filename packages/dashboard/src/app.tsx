@@ -5,6 +5,13 @@ import { href, type Route, useRoute } from './lib/route.ts'
 import { useStatus } from './lib/use-status.ts'
 import { AdminPage } from './pages/admin/index.tsx'
 import { EventsPage } from './pages/events.tsx'
+import { AccountPage } from './pages/explorer/account.tsx'
+import { BlockPage } from './pages/explorer/block.tsx'
+import { ContractPage } from './pages/explorer/contract.tsx'
+import { ContractsPage } from './pages/explorer/contracts.tsx'
+import { TokenPage } from './pages/explorer/token.tsx'
+import { TokensPage } from './pages/explorer/tokens.tsx'
+import { TransactionPage } from './pages/explorer/transaction.tsx'
 import { OverviewPage } from './pages/overview.tsx'
 import { SearchPage } from './pages/search.tsx'
 import { ViewsPage } from './pages/views.tsx'
@@ -12,6 +19,10 @@ import { TopBar, titleOf } from './top-bar.tsx'
 import { DevBanner } from './ui/dev-banner.tsx'
 import type { Children } from './ui/layout.tsx'
 import { Empty, Notice, Problem } from './ui/states.tsx'
+import { AmountForm } from './ui/values.tsx'
+
+/** These are about one thing, which their parameters name. Another thing is another page, and another tab is not. */
+const SUBJECT_PAGES = ['token', 'contract', 'account', 'block', 'transaction']
 
 /** Keeps the bar usable if a page meets data that it cannot draw. */
 function Boundary({ children }: Children): VNode {
@@ -45,18 +56,27 @@ export function App(): VNode {
   const dev = status.value?.dev
   // In memory alone, so that the key is gone with the tab and no other page of this origin can read it.
   const [admin, setAdmin] = useState<Client['admin']>()
+  const amountForm = useState<'Whole' | 'Raw'>('Whole')
   const main = useRef<HTMLElement>(null)
+  const place = SUBJECT_PAGES.includes(route.page) ? href(route.page, { ...route.params, tab: undefined }) : route.page
 
   useLayoutEffect(() => {
     document.title = `${titleOf(route.page)} · chainsink`
     scrollTo(0, 0)
-  }, [route.page])
+  }, [place])
 
   function pageOf({ page, params }: Route): VNode {
     if (page === '') return <OverviewPage status={status} />
     if (page === 'events') return <EventsPage params={params} status={status.value} />
     if (page === 'views') return <ViewsPage params={params} />
-    if (page === 'search') return <SearchPage key={params.q} text={params.q ?? ''} />
+    if (page === 'tokens') return <TokensPage params={params} status={status.value} />
+    if (page === 'contracts') return <ContractsPage params={params} status={status.value} />
+    if (page === 'token') return <TokenPage route={route} />
+    if (page === 'contract') return <ContractPage route={route} />
+    if (page === 'account') return <AccountPage route={route} status={status.value} />
+    if (page === 'block') return <BlockPage params={params} status={status.value} />
+    if (page === 'transaction') return <TransactionPage params={params} />
+    if (page === 'search') return <SearchPage key={params.q} text={params.q?.trim() ?? ''} />
     if (page === 'admin') return <AdminPage params={params} status={status} admin={admin} onUnlock={setAdmin} />
     return (
       <Empty title="There is no such page">
@@ -75,7 +95,9 @@ export function App(): VNode {
         {status.error && <Outage error={status.error} hasData={!!status.value} />}
         {dev && <DevBanner dev={dev} />}
         {/* A new build may have other rows, views and columns, so the page loads again. */}
-        <Boundary key={`${route.page} ${dev?.build}`}>{pageOf(route)}</Boundary>
+        <Boundary key={`${place} ${dev?.build}`}>
+          <AmountForm.Provider value={amountForm}>{pageOf(route)}</AmountForm.Provider>
+        </Boundary>
       </main>
     </>
   )

@@ -1,53 +1,32 @@
 import type { VNode } from 'preact'
-import { useEffect, useRef } from 'preact/hooks'
 import { ROOT } from './lib/api.ts'
-import { go, href, type Route } from './lib/route.ts'
+import { href, type Route } from './lib/route.ts'
 import { toggleTheme } from './lib/theme.ts'
-import { onValues, VERBATIM } from './ui/form.tsx'
 import { Icon } from './ui/icon.tsx'
+import { SearchBox } from './ui/search-box.tsx'
 
 const PAGES = [
   { page: '', title: 'Overview', icon: 'overview' },
+  { page: 'tokens', title: 'Tokens', icon: 'token' },
+  { page: 'contracts', title: 'Contracts', icon: 'contract' },
   { page: 'events', title: 'Events', icon: 'events' },
   { page: 'views', title: 'Views', icon: 'views' },
   { page: 'admin', title: 'Admin', icon: 'admin' },
 ] as const
 
-export function titleOf(name: string): string {
-  return PAGES.find(({ page }) => page === name)?.title ?? (name === 'search' ? 'Search' : 'Not found')
+const OTHER_TITLES: Record<string, string> = {
+  search: 'Search',
+  token: 'Token',
+  contract: 'Contract',
+  account: 'Account',
+  block: 'Block',
+  transaction: 'Transaction',
 }
 
-function SearchBox({ text }: { text?: string }): VNode {
-  const input = useRef<HTMLInputElement>(null)
-  useEffect(() => {
-    const focusOnSlash = (event: KeyboardEvent): void => {
-      if (event.key !== '/' || event.ctrlKey || event.metaKey) return
-      if ((event.target as Element).closest('input, select, dialog')) return
-      event.preventDefault()
-      input.current?.focus()
-      input.current?.select()
-    }
-    addEventListener('keydown', focusOnSlash)
-    return () => removeEventListener('keydown', focusOnSlash)
-  }, [])
-  useEffect(() => {
-    if (input.current) input.current.value = text ?? ''
-  }, [text])
-
+export function titleOf(name: string): string {
   return (
-    <form class="search" onSubmit={onValues((values) => values.q && go('search', values))}>
-      <Icon name="search" />
-      <input
-        ref={input}
-        type="search"
-        name="q"
-        aria-label="Search"
-        aria-keyshortcuts="/"
-        placeholder="Contract, account or transaction"
-        {...VERBATIM}
-      />
-      <kbd>/</kbd>
-    </form>
+    PAGES.find(({ page }) => page === name)?.title ??
+    (Object.hasOwn(OTHER_TITLES, name) ? (OTHER_TITLES[name] as string) : 'Not found')
   )
 }
 
@@ -61,7 +40,11 @@ export function TopBar({ route }: { route: Route }): VNode {
         </a>
         <nav aria-label="Pages">
           {PAGES.map(({ page, title, icon }) => (
-            <a key={page} href={href(page)} aria-current={page === route.page ? 'page' : undefined}>
+            <a
+              key={page}
+              href={href(page)}
+              aria-current={page === route.page || page === `${route.page}s` ? 'page' : undefined}
+            >
               <Icon name={icon} />
               {title}
             </a>

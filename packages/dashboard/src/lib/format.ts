@@ -18,6 +18,9 @@ export function amountText(amount: string, decimals: number | null): string {
   return formatAmount(amount, decimals).replace(/\d+/, (digits) => whole.format(BigInt(digits)))
 }
 
+export const percent = (share: number): string =>
+  share > 0 && share < 0.0001 ? '< 0.01%' : `${(share * 100).toFixed(2)}%`
+
 export function duration(seconds: number): string {
   if (seconds < 60) return `${Math.round(seconds)} s`
   if (seconds < 3_600) return `${Math.round(seconds / 60)} min`

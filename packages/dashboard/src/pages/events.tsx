@@ -1,19 +1,62 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { type EventFilter, newestFirst, type Status } from '#client'
+import { type ChainEvent, type EventFilter, newestFirst, type Status } from '#client'
+import { api } from '../lib/api.ts'
 import { plural } from '../lib/format.ts'
 import { go, href, type Params } from '../lib/route.ts'
 import { FEED_LENGTH, useFeed } from '../lib/use-feed.ts'
 import { EventTable } from '../ui/event-table.tsx'
 import { Field, onValues } from '../ui/form.tsx'
-import { Card, PageHead } from '../ui/layout.tsx'
+import { Card, Choice, PageHead } from '../ui/layout.tsx'
 import { Empty, Loading, Problem } from '../ui/states.tsx'
+import { AmountChoice, Section } from '../ui/subject.tsx'
+import { usePages } from '../ui/table.tsx'
 import { Badge } from '../ui/values.tsx'
 
-function Feed({ filter, isFiltered }: { filter: EventFilter; isFiltered: boolean }): VNode {
+const ROWS_A_PAGE = 50
+
+/** A time in the address is UTC, as a field gives it. A limit includes the whole of its second, or of its day. */
+function limitOf(text: string | undefined, side: 'from' | 'to'): string | undefined {
+  const [, day, minute, second = ':00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?)?$/.exec(text ?? '') ?? []
+  if (!day) return text
+  const time = minute ? minute + second : side === 'from' ? '00:00:00' : '23:59:59'
+  return `${day}T${time}.${side === 'from' ? '000' : '999'}Z`
+}
+
+function Past({ filter, params }: { filter: EventFilter; params: Params }): VNode {
+  const order = params.order === 'asc' ? 'asc' : 'desc'
+  const query = {
+    ...filter,
+    from_time: limitOf(params.from, 'from'),
+    to_time: limitOf(params.to, 'to'),
+    order,
+  } as const
+  const pages = usePages((options) => api.events({ ...query, limit: ROWS_A_PAGE }, options), [query])
+  const actions = (
+    <>
+      <Choice
+        label="Order"
+        options={['Newest first', 'Oldest first']}
+        value={order === 'asc' ? 'Oldest first' : 'Newest first'}
+        onChange={(chosen) => go('events', { ...params, order: chosen === 'Oldest first' ? 'asc' : undefined })}
+      />
+      <a class="button" href={href('events', { ...params, from: undefined, to: undefined, order: undefined })}>
+        Follow live
+      </a>
+    </>
+  )
+  return (
+    <Section<ChainEvent> title="Past events" pages={pages} actions={actions} empty="No event matches in that time">
+      {(rows) => <EventTable events={rows} />}
+    </Section>
+  )
+}
+
+function Feed({ filter, isFiltered, params }: { filter: EventFilter; isFiltered: boolean; params: Params }): VNode {
   const [held, setHeld] = useState(false)
   const { events, leaving, retractions, error, ended, reload } = useFeed(filter, held)
   const rows = [...(events ?? []), ...leaving].sort(newestFirst)
+  const oldest = events?.[FEED_LENGTH - 1]
   const state = held ? 'paused' : ended ? 'stopped' : error ? 'reconnecting' : events ? 'live' : 'connecting'
   const actions = (
     <>
@@ -36,19 +79,33 @@ function Feed({ filter, isFiltered }: { filter: EventFilter; isFiltered: boolean
           They appear here as they are indexed. {isFiltered && 'Names match in their exact letter case.'}
         </Empty>
       )}
+      {oldest && (
+        <footer class="pager">
+          <span />
+          <a
+            class="button"
+            href={href('events', { ...params, to: oldest.block_time.slice(0, 19) })}
+            onClick={() => scrollTo(0, 0)}
+          >
+            Older events
+          </a>
+        </footer>
+      )}
     </Card>
   )
 }
 
 export function EventsPage({ params, status }: { params: Params; status?: Status }): VNode {
-  const { source, contract, name, kind, arg } = params
+  const { source, contract, name, kind, arg, from, to } = params
   const [, path, value = ''] = /^([^=]+?)\s*=\s*(.*)$/.exec(arg ?? '') ?? []
   const filter = { source, contract, name, kind, arg: path ? { [path]: value } : undefined } as EventFilter
-  const isFiltered = [source, contract, name, kind, arg].some(Boolean)
+  const isFiltered = [source, contract, name, kind, arg, from, to].some(Boolean)
   const sources = new Set(['', ...(status?.sources.map((one) => one.name) ?? []), source ?? ''])
   return (
     <>
-      <PageHead title="Events" note="As they are indexed. What a reorg undoes is struck out, and goes." />
+      <PageHead title="Events" note="As they are indexed. What a reorg undoes is struck out, and goes.">
+        <AmountChoice />
+      </PageHead>
       <form class="filters" aria-label="Filters" onSubmit={onValues((values) => go('events', values))}>
         <Field name="source" label="Source" value={source} options={[...sources]} placeholder="All" submits />
         <Field
@@ -62,6 +119,8 @@ export function EventsPage({ params, status }: { params: Params; status?: Status
         <Field name="contract" label="Contract" value={contract} placeholder="Address or name" />
         <Field name="name" label="Name" value={name} placeholder="Transfer" />
         <Field name="arg" label="Argument" value={arg} placeholder="to=0x…" />
+        <Field name="from" label="From (UTC)" type="time" value={limitOf(from, 'from')?.slice(0, 19)} />
+        <Field name="to" label="To (UTC)" type="time" value={limitOf(to, 'to')?.slice(0, 19)} />
         <div class="actions">
           <button type="submit">Apply</button>
           {isFiltered && (
@@ -73,8 +132,10 @@ export function EventsPage({ params, status }: { params: Params; status?: Status
       </form>
       {arg && !path ? (
         <Problem error={new Error('Write the argument as NAME=value, such as to=alice.')} />
+      ) : from || to ? (
+        <Past filter={filter} params={params} />
       ) : (
-        <Feed key={href('feed', params)} filter={filter} isFiltered={isFiltered} />
+        <Feed params={params} key={href('feed', params)} filter={filter} isFiltered={isFiltered} />
       )}
     </>
   )

@@ -7,7 +7,7 @@ import { useLoad } from '../lib/use-load.ts'
 import type { Sample } from '../lib/use-status.ts'
 import { colourOf } from '../ui/chart.tsx'
 import { EventTable } from '../ui/event-table.tsx'
-import { Card, PageHead } from '../ui/layout.tsx'
+import { Card, PageHead, Tiles } from '../ui/layout.tsx'
 import { Await, Empty, Loading, Notice } from '../ui/states.tsx'
 import { Table } from '../ui/table.tsx'
 import { Badge, Progress, Time } from '../ui/values.tsx'
@@ -121,17 +121,7 @@ function Totals({ sources }: { sources: SourceStatus[] }): VNode {
       ),
     ],
   ] as const
-  return (
-    <dl class="tiles">
-      {tiles.map(([title, value, note]) => (
-        <div key={title} class="card">
-          <dt>{title}</dt>
-          <dd class="figure">{value}</dd>
-          <dd class="muted">{note}</dd>
-        </div>
-      ))}
-    </dl>
-  )
+  return <Tiles tiles={tiles} />
 }
 
 /** A first run from the latest block can stay empty for long, and looks broken unless it says why. */

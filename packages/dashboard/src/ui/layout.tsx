@@ -37,13 +37,32 @@ export function Card({ title, note, actions, children }: Titled & { actions?: Co
   )
 }
 
-export function Facts({ facts }: { facts: [name: string, value: ComponentChildren][] }): VNode {
+/** Side by side, or with `rows` one under another. A fact that has no value is left out. */
+export function Facts({ facts, rows }: { facts: [name: string, value: ComponentChildren][]; rows?: boolean }): VNode {
   return (
-    <dl class="facts">
-      {facts.map(([name, value]) => (
-        <div key={name}>
-          <dt>{name}</dt>
-          <dd>{value}</dd>
+    <dl class={rows ? 'facts rows' : 'facts'}>
+      {facts
+        .filter(([, value]) => value || value === 0)
+        .map(([name, value]) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+    </dl>
+  )
+}
+
+export type Tile = readonly [title: string, figure: ComponentChildren, note: ComponentChildren]
+
+export function Tiles({ tiles }: { tiles: readonly Tile[] }): VNode {
+  return (
+    <dl class="tiles">
+      {tiles.map(([title, figure, note]) => (
+        <div key={title} class="card">
+          <dt>{title}</dt>
+          <dd class="figure">{figure}</dd>
+          <dd class="muted">{note}</dd>
         </div>
       ))}
     </dl>

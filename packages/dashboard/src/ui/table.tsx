@@ -63,6 +63,10 @@ export function Table<Row>({ rows, columns, rowKey, rowClass, below, grid }: Tab
   )
 }
 
+/** Leaves out the columns that a page already tells. */
+export const except = <Row,>(columns: Column<Row>[], titles: string[] = []): Column<Row>[] =>
+  columns.filter(({ title }) => !titles.includes(title))
+
 /** The last column of a table, for what can be done to a row. */
 export function actionsColumn<Row>(buttons: (row: Row) => ComponentChildren): Column<Row> {
   return {
@@ -99,23 +103,31 @@ export function Pager({
 export interface Paged<Reply> extends Loaded<Reply> {
   pager: VNode
   isFirst: boolean
+  /** From 1. */
+  number: number
 }
 
-/** One page of a listing at a time, from the first again when `inputs` change. */
+/** One page of a listing at a time, from the first again when `inputs` change. With `everyMs`, the first page is kept current. */
 export function usePages<Row, Reply extends Page<Row>>(
   list: (options: CallOptions) => Pick<Listing<Row, Reply>, 'page'>,
   inputs: unknown[],
+  everyMs?: number,
 ): Paged<Reply> {
   const key = JSON.stringify(inputs)
   const [trail, setTrail] = useState({ key, cursors: [] as string[] })
   const cursors = trail.key === key ? trail.cursors : []
-  const loaded = useLoad((options) => list(options).page(cursors.at(-1)), [key, cursors])
+  const loaded = useLoad(
+    (options) => list(options).page(cursors.at(-1)),
+    [key, cursors],
+    cursors.length === 0 ? everyMs : undefined,
+  )
   const next = loaded.value?.next_cursor
   const turn = (by: number): void =>
     setTrail({ key, cursors: by > 0 && next ? [...cursors, next] : cursors.slice(0, -1) })
   return {
     ...loaded,
     isFirst: cursors.length === 0,
+    number: cursors.length + 1,
     pager: <Pager page={cursors.length + 1} hasNext={!!next} turn={turn} />,
   }
 }

@@ -1,17 +1,30 @@
-import type { VNode } from 'preact'
+import { createContext, type VNode } from 'preact'
+import { useContext } from 'preact/hooks'
 import type { SourceStatus } from '#client'
 import { amountText, count, moment, NOTHING, shorten, textOf, utc } from '../lib/format.ts'
 import { href } from '../lib/route.ts'
 
 const TONES = {
-  good: ['live', 'done', 'active', 'final', 'succeeded', 'added'],
+  good: ['live', 'done', 'active', 'final', 'succeeded', 'added', 'in'],
   busy: ['starting', 'backfilling', 'replaying', 'running', 'queued', 'admin', 'connecting'],
-  warn: ['paused', 'waiting', 'retrying', 'reconnecting', 'partial', 'changed', 'inferred', 'unverified'],
+  warn: [
+    'paused',
+    'waiting',
+    'retrying',
+    'reconnecting',
+    'partial',
+    'changed',
+    'inferred',
+    'unverified',
+    'unlisted',
+    'out',
+  ],
   bad: ['failed', 'failing', 'stalled', 'retracted', 'reverted', 'removed', 'revoked', 'expired'],
 }
 
-export function Badge({ word, title }: { word: string; title?: string }): VNode {
-  const tone = Object.entries(TONES).find(([, words]) => words.includes(word))?.[0]
+/** A `plain` word is a name, and takes no colour from what it says. */
+export function Badge({ word, title, plain }: { word: string; title?: string; plain?: boolean }): VNode {
+  const tone = plain ? '' : Object.entries(TONES).find(([, words]) => words.includes(word))?.[0]
   return (
     <span class={`badge ${tone ?? ''}`} title={title}>
       {word}
@@ -38,13 +51,27 @@ export function Time({ at }: { at: string | null }): VNode {
   )
 }
 
-export function Amount(props: { amount: string; decimals?: number | null; symbol?: string | null }): VNode {
-  const { amount, decimals = null, symbol } = props
+type Form = 'Whole' | 'Raw'
+
+/** Whether amounts are shown in whole tokens or in the smallest unit, and the way to change that. */
+export const AmountForm = createContext<[Form, (form: Form) => void]>(['Whole', () => {}])
+
+/** Never rounded. `units` marks the smallest unit, which is all there is where the decimals are unknown. */
+export function Amount({ amount, decimals }: { amount: string; decimals: number | null }): VNode {
+  const [form] = useContext(AmountForm)
+  const isRaw = form === 'Raw' || decimals === null
+  const [whole, fraction] = (form === 'Raw' ? amount : amountText(amount, decimals)).split('.')
   return (
     <span class="amount" title={`${amount} in the smallest unit`}>
-      {amountText(amount, decimals)} <bdi class="muted">{decimals === null ? 'units' : symbol && shorten(symbol)}</bdi>
+      {whole}
+      {fraction && <span class="fraction">.{fraction}</span>}
+      {isRaw && <span class="muted fraction"> units</span>}
     </span>
   )
+}
+
+export function Standing({ final }: { final: boolean }): VNode {
+  return final ? <Badge word="final" /> : <Badge word="seen" title="A reorg can still undo it." />
 }
 
 export function Progress({ source: { name, first_block, block, target } }: { source: SourceStatus }): VNode {

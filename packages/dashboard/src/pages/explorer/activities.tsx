@@ -1,9 +1,10 @@
 import type { VNode } from 'preact'
 import type { Activity, ActivityAmount, CallOptions, Listing } from '#client'
-import { api } from '../lib/api.ts'
-import { NOTHING } from '../lib/format.ts'
-import { type Column, Table } from '../ui/table.tsx'
-import { Amount, Badge, Ref, Time } from '../ui/values.tsx'
+import { api } from '../../lib/api.ts'
+import { NOTHING } from '../../lib/format.ts'
+import { Address, TokenAmount, TransactionLink } from '../../ui/names.tsx'
+import { type Column, Table } from '../../ui/table.tsx'
+import { Badge, Time } from '../../ui/values.tsx'
 
 /** What the route and the SQL view have in common. Only the route gives a fee its symbol and decimals. */
 type Row = Pick<Activity, (typeof SHARED)[number]> & Partial<Pick<Activity, 'fee'>>
@@ -29,18 +30,13 @@ export function activitiesIn(hash: string, accounts: string[], options: CallOpti
   return api.rows<Row>('activities', { where: { account: accounts, tx_hash: hash }, select: [...SHARED] }, options)
 }
 
-function TokenName({ token }: { token: string }): VNode {
-  return token === 'native' ? <span class="muted">native</span> : <Ref to={token} />
-}
-
-function Amounts({ list }: { list: ActivityAmount[] }): VNode {
+function Amounts({ source, list }: { source: string; list: ActivityAmount[] }): VNode {
   if (list.length === 0) return <span class="muted nothing">{NOTHING}</span>
   return (
     <>
       {list.map((moved) => (
         <div key={`${moved.token} ${moved.token_id}`}>
-          <Amount {...moved} /> {(moved.decimals === null || !moved.symbol) && <TokenName token={moved.token} />}{' '}
-          <bdi class="muted">{moved.token_id !== moved.symbol && moved.token_id}</bdi>
+          <TokenAmount source={source} {...moved} />
         </div>
       ))}
     </>
@@ -57,20 +53,27 @@ function Label({ activity: { type, platform, description, verified, success } }:
   )
 }
 
-/** `by` is what tells the rows apart: an account's transactions, or a transaction's accounts. */
+/** What tells the rows apart: an account's transactions, or a transaction's accounts. */
+const TOLD_APART: Record<'tx_hash' | 'account', Column<Row>[]> = {
+  tx_hash: [
+    { title: 'Transaction', cell: (row) => <TransactionLink source={row.source} hash={row.tx_hash} /> },
+    { title: 'Source', cell: (row) => row.source },
+    { title: 'Time (UTC)', class: 'number', cell: (row) => <Time at={row.block_time} /> },
+  ],
+  account: [{ title: 'Account', cell: (row) => <Address source={row.source} address={row.account} /> }],
+}
+
 export function ActivityTable({ rows, by }: { rows: Row[]; by: 'tx_hash' | 'account' }): VNode {
   const amounts = (title: string, listOf: (row: Row) => ActivityAmount[]): Column<Row>[] =>
     rows.some((row) => listOf(row).length > 0)
-      ? [{ title, class: 'number whole', cell: (row) => <Amounts list={listOf(row)} /> }]
+      ? [{ title, class: 'number whole', cell: (row) => <Amounts source={row.source} list={listOf(row)} /> }]
       : []
   return (
     <Table
       rows={rows}
       columns={[
         { title: 'Activity', class: 'whole', cell: (row) => <Label activity={row} /> },
-        { title: by === 'account' ? 'Account' : 'Transaction', cell: (row) => <Ref to={row[by]} /> },
-        { title: 'Source', cell: (row) => row.source },
-        { title: 'Time (UTC)', class: 'number', cell: (row) => <Time at={row.block_time} /> },
+        ...TOLD_APART[by],
         ...amounts('Sent', (row) => row.sent),
         ...amounts('Received', (row) => row.received),
         ...amounts('Fee', ({ fee }) => (fee ? [fee] : [])),

@@ -1,16 +1,27 @@
 import type { VNode } from 'preact'
-import type { Trace, TraceCall, TraceError, TraceLog } from '#client'
-import { amountText, count, NOTHING, shorten, textOf } from '../lib/format.ts'
-import type { Loaded } from '../lib/use-load.ts'
-import { Icon } from '../ui/icon.tsx'
-import { Card, Facts } from '../ui/layout.tsx'
-import { Await, Notice } from '../ui/states.tsx'
-import { Badge, Brief, Ref, Tree } from '../ui/values.tsx'
+import { ApiError, type CallOptions, type Trace, type TraceCall, type TraceError, type TraceLog } from '#client'
+import { api } from '../../lib/api.ts'
+import { amountText, shorten, textOf } from '../../lib/format.ts'
+import type { Loaded } from '../../lib/use-load.ts'
+import { Icon } from '../../ui/icon.tsx'
+import { Card } from '../../ui/layout.tsx'
+import { Await, Notice } from '../../ui/states.tsx'
+import { Badge, Brief, Tree } from '../../ui/values.tsx'
 
 /** Deeper calls begin folded, unless they are on the way to the revert. */
 const OPEN_DEPTH = 3
 
-const digits = (amount: string | null): string => (amount === null ? NOTHING : amountText(amount, null))
+/** Only such text is worth a question to the nodes. */
+export const TRACEABLE = /^(0x)?[\da-f]{64}$/i
+
+/** Null where no node knows the transaction, or its chain has no traces. */
+export async function traceOf(hash: string, source: string | undefined, options: CallOptions): Promise<Trace | null> {
+  if (!TRACEABLE.test(hash)) return null
+  return api.trace(hash, { source }, options).catch((error: unknown) => {
+    if (error instanceof ApiError && ['not_found', 'bad_parameter'].includes(error.code)) return null
+    throw error
+  })
+}
 
 const reasonOf = ({ reason }: TraceError): string => reason ?? 'No reason was given.'
 
@@ -46,7 +57,7 @@ function Call({ call, revertPath }: { call: TraceCall; revertPath?: string }): V
           <bdi>{call.name}</bdi>
           {call.inferred && <Badge word="inferred" title="The name is a guess from the selector." />}
           {call.reverted && <Badge word="reverted" />}
-          {call.gas_used && <span class="gas muted">{digits(call.gas_used)} gas</span>}
+          {call.gas_used && <span class="gas muted">{amountText(call.gas_used, null)} gas</span>}
         </summary>
         <div>
           <Tree value={dataOf(call)} />
@@ -67,15 +78,6 @@ function Call({ call, revertPath }: { call: TraceCall; revertPath?: string }): V
 function Transaction({ trace }: { trace: Trace }): VNode {
   return (
     <>
-      <Facts
-        facts={[
-          ['From', <Ref key="from" to={trace.from} />],
-          [trace.to ? 'To' : 'Created', <Ref key="to" to={trace.to ?? trace.created_contract} />],
-          ['Block', `${count(trace.block_number)} on ${trace.source}`],
-          ['Value (smallest unit)', digits(trace.value)],
-          ['Fee (smallest unit)', digits(trace.fee)],
-        ]}
-      />
       {trace.revert && (
         <Notice>
           <span>Reverted: {reasonOf(trace.revert)}</span>
@@ -94,9 +96,8 @@ function Transaction({ trace }: { trace: Trace }): VNode {
 }
 
 export function TraceCard({ trace }: { trace: Loaded<Trace | null> }): VNode {
-  const success = trace.value?.success
   return (
-    <Card title="Call tree" actions={typeof success === 'boolean' && <Badge word={success ? 'succeeded' : 'failed'} />}>
+    <Card title="Call tree">
       <Await data={trace}>{(value) => value && <Transaction trace={value} />}</Await>
     </Card>
   )
