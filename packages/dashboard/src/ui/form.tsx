@@ -9,7 +9,7 @@ export interface FieldProps {
   value?: string
   placeholder?: string
   required?: boolean
-  type?: 'text' | 'password' | 'block' | 'time'
+  type?: 'text' | 'password' | 'block'
   /** Makes it a list to choose from. The empty option is shown as the placeholder. */
   options?: string[]
   /** Choosing submits the form. */
@@ -17,7 +17,6 @@ export interface FieldProps {
 }
 
 const BLOCK_INPUT = { inputMode: 'numeric', pattern: '\\d{1,15}', title: 'A block number' }
-const TIME_INPUT = { type: 'datetime-local', step: 1, max: '9999-12-31T23:59:59' }
 export const VERBATIM = { autocomplete: 'off', autocapitalize: 'off', spellcheck: false } as const
 
 export function Field({ label, value, type = 'text', options, submits, placeholder, ...common }: FieldProps): VNode {
@@ -27,9 +26,9 @@ export function Field({ label, value, type = 'text', options, submits, placehold
   useLayoutEffect(() => {
     if (control.current) control.current.value = value ?? options?.[0] ?? ''
   }, [value])
-  const kind: object = { block: BLOCK_INPUT, time: TIME_INPUT }[type as string] ?? { type }
+  const kind: object = type === 'block' ? BLOCK_INPUT : { type }
   return (
-    <div class={type === 'time' ? 'field time' : 'field'}>
+    <div class="field">
       <label for={id}>{label}</label>
       {options ? (
         <select {...common} id={id} ref={control} onChange={() => submits && control.current?.form?.requestSubmit()}>

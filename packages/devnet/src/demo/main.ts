@@ -55,17 +55,17 @@ async function playRounds(): Promise<void> {
   }
 }
 
-/** Waits until every chain has an event from after its history. */
+/** Waits until every chain has an event from after its history, and has told about a token. */
 async function untilIndexed(url: string, since: Date): Promise<void> {
+  const hasRows = async (path: string): Promise<boolean> => {
+    const response = await fetch(`${url}/v1/${path}&limit=1`, { signal })
+    // A key that the user set for the API leaves nothing to wait for.
+    return response.status === 401 || Boolean(((await response.json()) as { data?: unknown[] }).data?.length)
+  }
   for (const { name } of chains) {
-    const hasEvents = async (): Promise<boolean> => {
-      const response = await fetch(`${url}/v1/events?source=${name}&from_time=${since.toISOString()}&limit=1`, {
-        signal,
-      })
-      // A key that the user set for the API leaves nothing to wait for.
-      return response.status === 401 || Boolean(((await response.json()) as { data?: unknown[] }).data?.length)
+    for (const path of [`events?from_time=${since.toISOString()}`, 'views/tokens?decimals.null=false']) {
+      while (!(await hasRows(`${path}&source=${name}`))) await pause(100, signal)
     }
-    while (!(await hasEvents())) await pause(100, signal)
   }
 }
 

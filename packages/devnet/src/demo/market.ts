@@ -6,12 +6,12 @@ export interface DemoToken extends TokenLabel {
   typical: number
 }
 
-/** What the first holders are minted, in usual transfers. They stay the largest. */
-const LARGE_HOLDINGS = [2_400, 1_300, 800, 450, 250]
+/** What the first holders are minted, in usual transfers. Later mints keep them the largest. */
+const LARGE_HOLDINGS = [14, 9, 6, 4, 3]
 const FIRST_HOLDERS = 12
 const TRANSFERS_A_NEWCOMER = 16
 const LARGE_SENDER_SHARE = 0.2
-const MINT_SHARE = 0.012
+const MINT_SHARE = 0.12
 /** Live traffic is far denser than the past, so its amounts are small enough to leave today's volume in scale. */
 const LIVE_SCALE = 0.02
 
@@ -42,7 +42,8 @@ export class Market extends TransferGenerator {
     const crowd = Math.min(this.holders, FIRST_HOLDERS + Math.floor(made / TRANSFERS_A_NEWCOMER))
     const scale = this.live ? LIVE_SCALE : 1
     if (this.random() < MINT_SHARE) {
-      return { token, from: null, to: this.among(2), amount: this.units(token, scale * (10 + 30 * this.random())) }
+      const to = Math.min(this.among(LARGE_HOLDINGS.length), this.among(LARGE_HOLDINGS.length))
+      return { token, from: null, to, amount: this.units(token, scale * (6 + 12 * this.random())) }
     }
     const isLarge = this.random() < LARGE_SENDER_SHARE
     const amount = this.units(token, scale * (isLarge ? 3 : 1) * this.spread())
