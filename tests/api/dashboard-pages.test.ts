@@ -235,8 +235,8 @@ describeInBrowser("the dashboard's pages", () => {
     await rowOf('Past events', `value ${MINTED}`).waitFor()
     expect(await rowOf('Past events', 'Transfer').count()).toBe(PAYMENTS + 2 - 100)
 
-    await page.getByLabel('From (UTC)').fill('2024-03-01T12:00:01')
-    await page.getByLabel('To (UTC)').fill('2024-03-03T12:00')
+    await page.getByLabel('From (UTC)').fill('2024-03-01 12:00:01')
+    await page.getByLabel('To (UTC)').fill('2024-03-03')
     await press('Apply')
     await sees(card('Past events'), /^1 row$/)
     await rowOf('Past events', `250 ${SYMBOL}`).waitFor()

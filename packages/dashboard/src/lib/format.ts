@@ -8,6 +8,8 @@ const scientific = new Intl.NumberFormat('en', { notation: 'scientific', maximum
 
 export const count = (value: number | null): string => (value === null ? NOTHING : whole.format(value))
 
+export const estimate = (value: number, approximate: boolean): string => `${approximate ? '≈ ' : ''}${count(value)}`
+
 export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`
 
 /** Rounded, for axes and rates. */

@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { type ChainEvent, type EventFilter, newestFirst, type Status } from '#client'
 import { api } from '../lib/api.ts'
-import { plural } from '../lib/format.ts'
+import { plural, utc } from '../lib/format.ts'
 import { go, href, type Params } from '../lib/route.ts'
 import { FEED_LENGTH, useFeed } from '../lib/use-feed.ts'
 import { EventTable } from '../ui/event-table.tsx'
@@ -15,12 +15,11 @@ import { Badge } from '../ui/values.tsx'
 
 const ROWS_A_PAGE = 50
 
-/** A time in the address is UTC, as a field gives it. A limit includes the whole of its second, or of its day. */
+/** A date alone, or with a time, is UTC and includes the whole of its day, minute or second. The API judges all else. */
 function limitOf(text: string | undefined, side: 'from' | 'to'): string | undefined {
-  const [, day, minute, second = ':00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?)?$/.exec(text ?? '') ?? []
-  if (!day) return text
-  const time = minute ? minute + second : side === 'from' ? '00:00:00' : '23:59:59'
-  return `${day}T${time}.${side === 'from' ? '000' : '999'}Z`
+  if (!text || !/^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?$/.test(text)) return text
+  const rest = side === 'from' ? '0000-00-00T00:00:00.000Z' : '0000-00-00T23:59:59.999Z'
+  return text.replace(' ', 'T') + rest.slice(text.length)
 }
 
 function Past({ filter, params }: { filter: EventFilter; params: Params }): VNode {
@@ -84,7 +83,7 @@ function Feed({ filter, isFiltered, params }: { filter: EventFilter; isFiltered:
           <span />
           <a
             class="button"
-            href={href('events', { ...params, to: oldest.block_time.slice(0, 19) })}
+            href={href('events', { ...params, to: utc(oldest.block_time) })}
             onClick={() => scrollTo(0, 0)}
           >
             Older events
@@ -119,8 +118,8 @@ export function EventsPage({ params, status }: { params: Params; status?: Status
         <Field name="contract" label="Contract" value={contract} placeholder="Address or name" />
         <Field name="name" label="Name" value={name} placeholder="Transfer" />
         <Field name="arg" label="Argument" value={arg} placeholder="to=0x…" />
-        <Field name="from" label="From (UTC)" type="time" value={limitOf(from, 'from')?.slice(0, 19)} />
-        <Field name="to" label="To (UTC)" type="time" value={limitOf(to, 'to')?.slice(0, 19)} />
+        <Field name="from" label="From (UTC)" value={from} placeholder="2025-01-31" />
+        <Field name="to" label="To (UTC)" value={to} placeholder="2025-01-31 18:00" />
         <div class="actions">
           <button type="submit">Apply</button>
           {isFiltered && (

@@ -90,16 +90,19 @@ export function ItemId({ id }: { id: string }): VNode {
   )
 }
 
-/** An amount in whole tokens, and which token it is of. */
-export function TokenAmount({ amount, source, token, token_id }: TokenKey & { amount: string }): VNode {
+/** An amount in whole tokens, and which token it is of. Where the row has no `decimals`, they are looked up. */
+export function TokenAmount(props: TokenKey & { amount: string; decimals?: number | null }): VNode {
+  const { amount, source, token, token_id } = props
   const key = { source, token, token_id }
   const known = useTokens([key])(key)
   if (known === undefined) return <span class="muted">…</span>
   const isOneItem = token_id !== null && known?.token_id === null && amount === '1'
+  // A chain's own coin has no page until a transfer of it is indexed.
+  const hasPage = known !== null || token !== 'native'
   return (
     <span>
-      <Amount amount={amount} decimals={known?.decimals ?? (isOneItem ? 0 : null)} />{' '}
-      {known || token !== 'native' ? <TokenLink {...key} /> : <span class="muted">native</span>}
+      <Amount amount={amount} decimals={props.decimals ?? known?.decimals ?? (isOneItem ? 0 : null)} />{' '}
+      {hasPage ? <TokenLink {...key} /> : <bdi class="muted">({shorten(token_id ?? token)})</bdi>}
     </span>
   )
 }

@@ -2,10 +2,10 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useContext, useEffect, useState } from 'preact/hooks'
 import type { Page } from '#client'
-import { plural } from '../lib/format.ts'
+import { clock, NOTHING, plural, utc } from '../lib/format.ts'
 import { href, type Route } from '../lib/route.ts'
 import { Icon, type IconName } from './icon.tsx'
-import { Card, type Children, Choice } from './layout.tsx'
+import { Card, type Children, Choice, type Tile } from './layout.tsx'
 import { Await, Empty } from './states.tsx'
 import type { Paged } from './table.tsx'
 import { AmountForm } from './values.tsx'
@@ -121,6 +121,17 @@ export function Section<Row>({ title, pages, empty, actions, children }: Section
       {pages.pager}
     </Card>
   )
+}
+
+/** The day of a row, with its time and where it was below. */
+export function dayTile<Row extends { block_time: string }>(
+  title: string,
+  row: Row | undefined,
+  where: (row: Row) => string,
+): Tile {
+  return row
+    ? [title, utc(row.block_time).slice(0, 10), `${clock(row.block_time)} UTC, ${where(row)}`]
+    : [title, NOTHING, null]
 }
 
 export function Missing({ title, children }: Children & { title: string }): VNode {

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { addressTest, type ContractConfig, isPattern, listedAddresses } from '#core'
 import { toFilter } from '../filter/filter.ts'
-import { readPage } from '../page/page.ts'
+import { type Page, readPage } from '../page/page.ts'
 import { decodeCursor, encodeCursor } from '../page/page-cursor.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'
 import type { SourceView } from '../read/source-view.ts'
@@ -28,6 +28,8 @@ export const contractSchema = z.strictObject({
 
 export type Contract = z.output<typeof contractSchema>
 
+/** A page has many contracts, so more events than this are only estimated. */
+const MOST_COUNTED = 10_000
 const REGISTERED = 'registered by handlers'
 
 /** A row for each address or pattern of each entry, in the order of the config. */
@@ -60,7 +62,9 @@ async function totalsOf(snapshot: Snapshot, { source, name, address, pattern }: 
     contract === null
       ? toFilter({ source: [source] }, [{ column: 'contract', values: [pattern ?? ''], wildcards: true }])
       : eventFilter({ source: [source], contract: [contract] })
-  const { rows, total } = await readPage(snapshot, eventsView, { filter, limit: 1, count: 'cheap' })
+  const read = (count: 'cheap' | 'exact'): Promise<Page> => readPage(snapshot, eventsView, { filter, limit: 1, count })
+  const cheap = await read('cheap')
+  const { rows, total } = cheap.total?.approximate && cheap.total.count < MOST_COUNTED ? await read('exact') : cheap
   return {
     events: total?.count ?? 0,
     approximate: total?.approximate ?? false,

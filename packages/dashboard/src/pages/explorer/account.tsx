@@ -1,22 +1,31 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Activity, Balance, CallOptions, Finding, Status, Token, Transfer } from '#client'
+import type { Activity, Balance, CallOptions, Finding, Status, Token } from '#client'
 import { api, ROOT } from '../../lib/api.ts'
-import { count, NOTHING, shorten, utc } from '../../lib/format.ts'
+import { count, estimate, shorten } from '../../lib/format.ts'
 import { contractHref, type TokenKey, tokenHref } from '../../lib/links.ts'
 import { useTokens } from '../../lib/names.ts'
 import type { Route } from '../../lib/route.ts'
 import { useLoad } from '../../lib/use-load.ts'
 import { Icon } from '../../ui/icon.tsx'
-import { type Tile, Tiles } from '../../ui/layout.tsx'
+import { Tiles } from '../../ui/layout.tsx'
 import { BlockLink, shortAddress, TokenAmount } from '../../ui/names.tsx'
 import { Await } from '../../ui/states.tsx'
-import { Missing, Section, SubjectHead, Tabs, tabOf } from '../../ui/subject.tsx'
+import { dayTile, Missing, Section, SubjectHead, Tabs, tabOf } from '../../ui/subject.tsx'
 import { Table, usePages } from '../../ui/table.tsx'
 import { Badge } from '../../ui/values.tsx'
 import { ActivityTable } from './activities.tsx'
 import { BalanceChart } from './history.tsx'
-import { Coverage, hasTransactions, PARTIAL, REFRESH_MS, ROWS_A_PAGE, Transactions, Transfers } from './tables.tsx'
+import {
+  Coverage,
+  counted,
+  hasTransactions,
+  PARTIAL,
+  REFRESH_MS,
+  ROWS_A_PAGE,
+  Transactions,
+  Transfers,
+} from './tables.tsx'
 
 const BALANCES_A_PAGE = 10
 
@@ -98,7 +107,7 @@ function Activities({ account }: { account: string }): VNode {
 async function outline(address: string, options: CallOptions) {
   const [findings, newest, oldest, keepsTransactions] = await Promise.all([
     api.search(address, { limit: 100 }, options),
-    api.transfers({ address, limit: ROWS_A_PAGE }, options).page(),
+    counted((exact) => api.transfers({ address, ...exact, limit: ROWS_A_PAGE }, options)),
     api.transfers({ address, limit: 1, order: 'asc' }, options).page(),
     hasTransactions({ address }, options),
   ])
@@ -106,11 +115,6 @@ async function outline(address: string, options: CallOptions) {
   const accounts = ofType('account')
   const contracts = ofType('contract').filter(({ id }) => id === (accounts[0]?.id ?? address))
   return { accounts, contracts, newest, first: oldest.data[0], keepsTransactions }
-}
-
-function dayTile(title: string, transfer?: Transfer): Tile {
-  const [day, time] = transfer ? utc(transfer.block_time).split(' ') : [NOTHING]
-  return [title, day, transfer && `${time} UTC, on ${transfer.source}`]
 }
 
 function AccountView({ address, route, status }: { address: string; route: Route; status?: Status }): VNode {
@@ -148,10 +152,10 @@ function AccountView({ address, route, status }: { address: string; route: Route
             <>
               <Tiles
                 tiles={[
-                  ['Transfers', `${newest.approximate ? '≈ ' : ''}${count(newest.total)}`, 'Sent and received'],
+                  ['Transfers', estimate(newest.total, newest.approximate), 'Sent and received'],
                   ['Sources', count(sources.length), 'On which it is active'],
-                  dayTile('First transfer', first),
-                  dayTile('Last transfer', newest.data[0]),
+                  dayTile('First transfer', first, ({ source }) => `on ${source}`),
+                  dayTile('Last transfer', newest.data[0], ({ source }) => `on ${source}`),
                 ]}
               />
               <Section<Balance> title="Balances" pages={balances} empty="It holds no indexed token">

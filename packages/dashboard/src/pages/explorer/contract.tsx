@@ -1,23 +1,25 @@
 import type { VNode } from 'preact'
-import type { CallOptions } from '#client'
+import type { CallOptions, ChainEvent } from '#client'
 import { api } from '../../lib/api.ts'
-import { count, NOTHING, utc } from '../../lib/format.ts'
+import { count, estimate } from '../../lib/format.ts'
 import { accountHref } from '../../lib/links.ts'
 import { href, type Route } from '../../lib/route.ts'
 import { useLoad } from '../../lib/use-load.ts'
 import { Tiles } from '../../ui/layout.tsx'
 import { Await } from '../../ui/states.tsx'
-import { Missing, Section, SubjectHead, Tabs, tabOf } from '../../ui/subject.tsx'
+import { dayTile, Missing, Section, SubjectHead, Tabs, tabOf } from '../../ui/subject.tsx'
 import { usePages } from '../../ui/table.tsx'
 import { Badge } from '../../ui/values.tsx'
 import { ActivityChart } from './history.tsx'
-import { Events, hasTransactions, REFRESH_MS, Transactions, Transfers } from './tables.tsx'
+import { counted, Events, hasTransactions, REFRESH_MS, Transactions, Transfers } from './tables.tsx'
 import { type CountedToken, TokenTable } from './tokens.tsx'
+
+const inBlock = (event: ChainEvent): string => `in block ${count(event.block_number)}`
 
 async function outline(source: string, contract: string, options: CallOptions) {
   const [{ data: entries }, newest, oldest, isCalled, held] = await Promise.all([
     api.contracts({ source, contract }, options).page(),
-    api.events({ source, contract, limit: 1 }, options).page(),
+    counted((exact) => api.events({ source, contract, ...exact, limit: 1 }, options)),
     api.events({ source, contract, limit: 1, order: 'asc' }, options).page(),
     hasTransactions({ source, to: contract }, options),
     api.transfers({ source, address: contract, limit: 1 }, options).page(),
@@ -62,7 +64,6 @@ function ContractView({ source, contract, route }: { source: string; contract: s
         const tabs = ['Events', ...(isCalled ? ['Transactions'] : []), ...(hasTransfers ? ['Transfers'] : [])]
         const tab = tabOf(route, tabs)
         const [last] = newest.data
-        const [firstDay, lastDay] = [first, last].map((event) => (event ? utc(event.block_time).split(' ') : [NOTHING]))
         return (
           <>
             <SubjectHead
@@ -90,17 +91,9 @@ function ContractView({ source, contract, route }: { source: string; contract: s
               <>
                 <Tiles
                   tiles={[
-                    [
-                      'Events',
-                      `${newest.approximate ? '≈ ' : ''}${count(newest.total)}`,
-                      'Logs, calls and state changes',
-                    ],
-                    [
-                      'First event',
-                      firstDay?.[0],
-                      first && `${firstDay?.[1]} UTC, in block ${count(first.block_number)}`,
-                    ],
-                    ['Last event', lastDay?.[0], last && `${lastDay?.[1]} UTC, in block ${count(last.block_number)}`],
+                    ['Events', estimate(newest.total, newest.approximate), 'Logs, calls and state changes'],
+                    dayTile('First event', first, inBlock),
+                    dayTile('Last event', last, inBlock),
                   ]}
                 />
                 <Section<CountedToken> title="Its tokens" pages={tokens}>

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import type { Contract, Status } from '#client'
 import { api } from '../../lib/api.ts'
-import { count, NOTHING } from '../../lib/format.ts'
+import { count, estimate, NOTHING } from '../../lib/format.ts'
 import { contractHref } from '../../lib/links.ts'
 import { href, type Params } from '../../lib/route.ts'
 import { PageHead } from '../../ui/layout.tsx'
@@ -37,7 +37,7 @@ function ContractTable({ rows }: { rows: Contract[] }): VNode {
         {
           title: 'Events',
           class: 'number',
-          cell: ({ totals }) => (totals ? `${totals.approximate ? '≈ ' : ''}${count(totals.events)}` : NOTHING),
+          cell: ({ totals }) => (totals ? estimate(totals.events, totals.approximate) : NOTHING),
         },
         { title: 'Last event (UTC)', class: 'number', cell: ({ totals }) => <Time at={totals?.last_time ?? null} /> },
       ]}

@@ -1,5 +1,14 @@
 import type { VNode } from 'preact'
-import type { CallOptions, EventFilter, Transaction, TransactionFilter, Transfer, TransferFilter } from '#client'
+import type {
+  CallOptions,
+  CountedPage,
+  EventFilter,
+  Listing,
+  Transaction,
+  TransactionFilter,
+  Transfer,
+  TransferFilter,
+} from '#client'
 import { api } from '../../lib/api.ts'
 import { href } from '../../lib/route.ts'
 import { EventTable } from '../../ui/event-table.tsx'
@@ -10,6 +19,8 @@ import { Badge, Time } from '../../ui/values.tsx'
 
 export const ROWS_A_PAGE = 20
 export const REFRESH_MS = 10_000
+
+const MOST_COUNTED = 100_000
 
 export const PARTIAL = 'The token is older than the index, so this is the sum of only the indexed transfers.'
 const UNSURE = 'The node cannot tell whether every transfer of the token is indexed.'
@@ -64,7 +75,11 @@ export function Transfers({
       class: 'lead',
       cell: (row) => <Address source={row.source} address={row.from_address} none="Minted" />,
     },
-    { title: 'To', cell: (row) => <Address source={row.source} address={row.to_address} none="Burned" /> },
+    {
+      title: 'To',
+      class: 'double',
+      cell: (row) => <Address source={row.source} address={row.to_address} none="Burned" />,
+    },
     ...(account ? [{ title: 'Way', cell: way }] : []),
     { title: 'Amount', class: 'number whole', cell: (row) => <TokenAmount {...row} /> },
   ]
@@ -103,6 +118,14 @@ export function Events({ filter, without, ...card }: ListProps<EventFilter>): VN
       {(rows) => <EventTable events={rows} without={without} opened={!!hash && rows.length <= 3} />}
     </Section>
   )
+}
+
+/** The first page, with an exact total unless there is too much to count. */
+export async function counted<Row>(
+  list: (exact: { exact_count: boolean }) => Listing<Row, CountedPage<Row>>,
+): Promise<CountedPage<Row>> {
+  const page = await list({ exact_count: false }).page()
+  return page.approximate && page.total < MOST_COUNTED ? list({ exact_count: true }).page() : page
 }
 
 /** Whether a source keeps any transaction that matches. */

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import type { Balance } from '#client'
 import { api } from '../../lib/api.ts'
-import { count, NOTHING, percent, shorten } from '../../lib/format.ts'
+import { count, estimate, NOTHING, percent, shorten } from '../../lib/format.ts'
 import { contractHref, findingHref, tokenHref } from '../../lib/links.ts'
 import { useContract } from '../../lib/names.ts'
 import { href, type Route } from '../../lib/route.ts'
@@ -13,7 +13,7 @@ import { Missing, Section, SubjectHead, Tabs, tabOf } from '../../ui/subject.tsx
 import { type Column, Table, usePages } from '../../ui/table.tsx'
 import { Amount, Badge, Time } from '../../ui/values.tsx'
 import { TokenCharts } from './history.tsx'
-import { REFRESH_MS, ROWS_A_PAGE, Transfers } from './tables.tsx'
+import { counted, REFRESH_MS, ROWS_A_PAGE, Transfers } from './tables.tsx'
 import { type CountedToken, Supply, TokenTable } from './tokens.tsx'
 
 const TOTALS_MS = 30_000
@@ -120,7 +120,11 @@ function TokenView({ token, route }: { token: CountedToken; route: Route }): VNo
   const isNative = token.token === 'native'
   const contract = useContract(source, token.token)
   const filter = { source, token: token.token, token_id: id ?? undefined }
-  const { value: moved } = useLoad((options) => api.transfers({ ...filter, limit: 1 }, options).page(), [], TOTALS_MS)
+  const { value: moved } = useLoad(
+    (options) => counted((exact) => api.transfers({ ...filter, ...exact, limit: 1 }, options)),
+    [],
+    TOTALS_MS,
+  )
   const tabs = ['Holders', 'Transfers', ...(totals?.items ? ['Items'] : [])]
   const tab = tabOf(route, tabs)
   const tags = (
@@ -161,12 +165,12 @@ function TokenView({ token, route }: { token: CountedToken; route: Route }): VNo
           ['Holders', count(totals?.holders ?? null), 'With a balance above zero'],
           [
             'Transfers',
-            moved ? `${moved.approximate ? '≈ ' : ''}${count(moved.total)}` : NOTHING,
+            moved ? estimate(moved.total, moved.approximate) : NOTHING,
             <>
               Last at <Time at={moved?.data[0]?.block_time ?? null} />
             </>,
           ],
-          ['Decimals', count(decimals), decimals === null ? 'The token gives none' : 'Digits after the point'],
+          ['Decimals', count(decimals), decimals === null ? 'Not known' : 'Digits after the point'],
         ]}
       />
       <TokenCharts token={token} />

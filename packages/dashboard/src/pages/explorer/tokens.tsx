@@ -27,7 +27,12 @@ export function TokenTable({ rows }: { rows: CountedToken[] }): VNode {
       rowKey={(row) => tokenHref(row)}
       columns={[
         { title: 'Token', class: 'strong', cell: (row) => <TokenLink {...row} /> },
-        { title: 'Name', cell: ({ name }) => name && <bdi title={name}>{shorten(name, 32)}</bdi> },
+        {
+          title: 'Name',
+          class: 'double',
+          cell: ({ name }) =>
+            name ? <bdi title={name}>{shorten(name, 32)}</bdi> : <span class="muted">{NOTHING}</span>,
+        },
         { title: 'Source', cell: (row) => row.source },
         {
           title: 'Address',
@@ -40,7 +45,7 @@ export function TokenTable({ rows }: { rows: CountedToken[] }): VNode {
         },
         { title: 'Decimals', class: 'number extra', cell: (row) => count(row.decimals) },
         { title: 'Holders', class: 'number', cell: (row) => count(row.totals?.holders ?? null) },
-        { title: 'Supply', class: 'number double', cell: (row) => <Supply token={row} /> },
+        { title: 'Supply', class: 'number whole', cell: (row) => <Supply token={row} /> },
         { title: 'History', class: 'extra', cell: (row) => <Coverage partial={row.partial} /> },
       ]}
     />
