@@ -1,5 +1,5 @@
 import { badParameter, ChainsinkError, csvLine, describeError } from '#core'
-import { type Bind, escapeIdentifier, sqlState, UNDEFINED_TABLE } from '#postgres'
+import { type Bind, escapeIdentifier, type Queryable, sqlState, UNDEFINED_TABLE } from '#postgres'
 import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
 import {
@@ -62,7 +62,7 @@ export async function queryView(
       ? `select ${texts(columns)} as row, row_number() over () as place ${from} offset ${start.skip} limit ${limit + 1}`
       : `select ${texts([...columns, ...keys.map((key) => key.column)])} as row, rank() over (order by ${keys.map(keySql)}) as place
          from (select * ${from} ${order} limit ${end}) v ${order} offset ${start.skip}`
-  const found = await read<{ row: TextRow; place: string }>(snapshot, view, sql, parameters)
+  const found = await readView<{ row: TextRow; place: string }>(snapshot, view, sql, parameters)
   const last = found.length > limit ? found[limit - 1] : undefined
   return {
     columns,
@@ -85,35 +85,57 @@ export async function aggregateView(
     return `sum(${comparable(column)})::text`
   })
   const sql = `select count(*)::float8, array[${sums}]::text[] as sums ${await fromWhere(snapshot, view, query, bind)}`
-  const [totals] = await read<{ count: number; sums: TextRow }>(snapshot, view, sql, parameters)
+  const [totals] = await readView<{ count: number; sums: TextRow }>(snapshot, view, sql, parameters)
   return {
     count: totals?.count ?? 0,
     sums: Object.fromEntries(names.map((name, at) => [name, totals?.sums[at] ?? null])),
   }
 }
 
-/** All matching rows as CSV or as lines of JSON, a batch at a time. The first piece comes once the query has begun to answer. */
+/** All matching rows, a batch at a time. The first batch, even if empty, comes once the query has begun to answer. */
+export function readAllRows(
+  snapshot: Snapshot,
+  view: ViewInfo,
+  query: ViewQuery,
+): { columns: ViewColumn[]; batches: AsyncGenerator<TextRow[]> } {
+  const columns = selectedColumns(view, query)
+  return { columns, batches: fetchBatches(snapshot, view, query, columns) }
+}
+
+async function* fetchBatches(
+  snapshot: Snapshot,
+  view: ViewInfo,
+  query: ViewQuery,
+  columns: ViewColumn[],
+): AsyncGenerator<TextRow[]> {
+  const { parameters, bind } = binder()
+  const { order = [], limit = 'all' } = query
+  const keys = order.length > 0 || chainOrder(view).length > 0 ? sortKeys(view, order) : []
+  const sql = `declare exported no scroll cursor for select ${texts(columns)} as row
+    ${await fromWhere(snapshot, view, query, bind)} ${keys.length > 0 ? `order by ${keys.map(keySql)}` : ''} limit ${limit}`
+  await readView(snapshot, view, sql, parameters)
+  for (let more = true; more; ) {
+    const batch = await readView<{ row: TextRow }>(snapshot, view, `fetch ${FETCHED_ROWS} from exported`)
+    more = batch.length === FETCHED_ROWS
+    yield batch.map(({ row }) => row)
+  }
+  await snapshot.rows('close exported')
+}
+
+/** The same as CSV or as lines of JSON. */
 export async function* exportView(
   snapshot: Snapshot,
   view: ViewInfo,
   query: ViewQuery,
   format: 'csv' | 'jsonl',
 ): AsyncGenerator<string> {
-  const { parameters, bind } = binder()
-  const { order = [], limit = 'all' } = query
-  const columns = selectedColumns(view, query)
-  const keys = order.length > 0 || chainOrder(view).length > 0 ? sortKeys(view, order) : []
-  const sql = `declare exported no scroll cursor for select ${texts(columns)} as row
-    ${await fromWhere(snapshot, view, query, bind)} ${keys.length > 0 ? `order by ${keys.map(keySql)}` : ''} limit ${limit}`
-  await read(snapshot, view, sql, parameters)
+  const { columns, batches } = readAllRows(snapshot, view, query)
   const line = format === 'csv' ? csvLine : (row: TextRow): string => `${rowJson(columns, row)}\n`
   let heading = format === 'csv' ? csvLine(columns.map(({ name }) => name)) : ''
-  for (let more = true; more; heading = '') {
-    const batch = await read<{ row: TextRow }>(snapshot, view, `fetch ${FETCHED_ROWS} from exported`)
-    more = batch.length === FETCHED_ROWS
-    yield heading + batch.map(({ row }) => line(row)).join('')
+  for await (const batch of batches) {
+    yield heading + batch.map((row) => line(row)).join('')
+    heading = ''
   }
-  await snapshot.rows('close exported')
 }
 
 /** A block number is a JSON number here, as everywhere in the API. */
@@ -154,7 +176,12 @@ async function fromWhere(snapshot: Snapshot, view: ViewInfo, { where }: ViewQuer
 }
 
 /** Users write these views, so what one fails with is theirs to see. */
-function read<Row>(snapshot: Snapshot, view: ViewInfo, sql: string, parameters?: unknown[]): Promise<Row[]> {
+export function readView<Row>(
+  snapshot: Queryable,
+  view: ViewInfo,
+  sql: string,
+  parameters?: unknown[],
+): Promise<Row[]> {
   return snapshot.rows<Row>(sql, parameters).catch((error: unknown) => {
     const state = sqlState(error)
     if (state === undefined || state === UNDEFINED_TABLE) throw error

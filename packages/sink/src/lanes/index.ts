@@ -25,6 +25,7 @@ export {
   readFacts,
   readLaneAt,
   readLaneState,
+  readRewriteStamp,
   recentBlocks,
   resetLane,
   reviseLane,

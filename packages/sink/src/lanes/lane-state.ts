@@ -141,14 +141,27 @@ export async function lockLane(tx: Transaction, lane: Lane, revision: number): P
   return { position: laneState.position, active: writer?.active ?? false, writerId: writer?.id ?? null }
 }
 
-export async function savePosition(tx: Transaction, lane: Lane, position: Position, addedEvents = 0): Promise<void> {
+/** `rewritten` says that stored rows were changed in place. */
+export async function savePosition(
+  tx: Transaction,
+  lane: Lane,
+  position: Position,
+  addedEvents = 0,
+  rewritten = false,
+): Promise<void> {
   const { firstBlock, startBlock, block, hash, final } = position
   await tx.rows(
     `update _cursors set first_block = $3, start_block = $4, block_num = $5, block_id = $6, final_block = $7,
-       events = events + $8
+       events = events + $8, rewrite_stamp = case when $9 or $7 < final_block then gen_random_uuid() else rewrite_stamp end
      where version_id = $1 and source = $2`,
-    [lane.storeId, lane.source, firstBlock, startBlock, block, hash, final, addedEvents],
+    [lane.storeId, lane.source, firstBlock, startBlock, block, hash, final, addedEvents, rewritten],
   )
+}
+
+/** It changes whenever rows of a store's final blocks do. Null until they first have. */
+export async function readRewriteStamp(db: Queryable, storeId: number, source: string): Promise<string | null> {
+  const sql = 'select rewrite_stamp as stamp from _cursors where version_id = $1 and source = $2'
+  return (await db.rows<{ stamp: string | null }>(sql, [storeId, source]))[0]?.stamp ?? null
 }
 
 /** Stores a changed config. With `backfill`, the blocks held so far, all or from that one, are marked to be indexed again under it. */

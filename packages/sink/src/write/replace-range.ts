@@ -97,7 +97,7 @@ async function replaceLocked(
     active &&
     purpose === 'correct' &&
     (await saveOrphans(tx, lane, 'orphans', (table) => isMarkedRemoved(tx, table, from)))
-  await savePosition(tx, lane, position, await applyDiff(tx, lane, from))
+  await savePosition(tx, lane, position, await applyDiff(tx, lane, from), true)
   for (const projection of writer.projections) await projection.rebuild(tx, lane, { from, to: span.to }, position.final)
   // An added contract's history is told of once, when it is whole.
   if (purpose === 'correct') await noteRewrite(tx, lane, from)

@@ -3,12 +3,12 @@ import { pipeline } from 'node:stream/promises'
 import { z } from 'zod'
 import { loadAdapter } from '#app/config'
 import { type CommandContext, withStore } from '#app/service'
-import { ChainsinkError, ConfigError, fields } from '#core'
+import { ChainsinkError, ConfigError, fields, writeWhole } from '#core'
 import { Reader, type Snapshot } from '#query'
-import { exportView, findView, listViews, parseFilters, parseOrder } from '#query/relations'
+import { parquetPieces } from '#query/export'
+import { exportView, findView, listViews, parseFilters, parseOrder, readAllRows } from '#query/relations'
 import { readRequest } from '../../control.ts'
 import { tableLines } from '../../terminal/table.ts'
-import { writeWhole } from '../../whole-file.ts'
 import type { GlobalOptions } from '../define.ts'
 
 export interface OutputOptions extends GlobalOptions {
@@ -16,7 +16,8 @@ export interface OutputOptions extends GlobalOptions {
   output?: string
 }
 
-interface ExportOptions extends OutputOptions {
+interface ExportOptions extends Omit<OutputOptions, 'format'> {
+  format: OutputOptions['format'] | 'parquet'
   where?: string[]
   order?: string
   select?: string
@@ -28,8 +29,11 @@ export async function exportRows(name: string | undefined, options: ExportOption
   const { format, order, select, output } = options
   const { limit } = readRequest(z.object({ limit: fields.integer(1).optional() }), options)
   const filters = readFilters(options.where ?? [])
+  if (format === 'parquet' && (output ?? '-') === '-' && process.stdout.isTTY)
+    throw new ConfigError('Parquet cannot be shown in a terminal.', { remedy: 'Name a file with --output.' })
   await withStore(options, async (context) => {
     if (name === undefined) {
+      if (format === 'parquet') throw new ConfigError('Name the view to write as Parquet, such as transfers.')
       const views = (await listViews(context.db)).map(({ name, description }) => ({ name, description }))
       if (format === 'csv') return console.log(tableLines(['view', 'description'], views.map(Object.values)).join('\n'))
       return writeOutput(inJson(jsonLines([views]), format), output)
@@ -42,6 +46,10 @@ export async function exportRows(name: string | undefined, options: ExportOption
         select: select?.split(',').map((column) => column.trim()),
         limit,
       }
+      if (format === 'parquet') {
+        const { columns, batches } = readAllRows(snapshot, view, query)
+        return writeOutput(parquetPieces(columns, batches), output)
+      }
       const pieces = exportView(snapshot, view, query, format === 'csv' ? 'csv' : 'jsonl')
       await writeOutput(format === 'csv' ? pieces : inJson(pieces, format), output)
     })
@@ -52,10 +60,10 @@ export function readerOf({ db, config }: CommandContext): Reader {
   return new Reader(db, (chain) => loadAdapter(chain, config.directory))
 }
 
-export function readWithoutTimeout(
+export function readWithoutTimeout<Result>(
   context: CommandContext,
-  work: (snapshot: Snapshot) => Promise<void>,
-): Promise<void> {
+  work: (snapshot: Snapshot) => Promise<Result>,
+): Promise<Result> {
   return readerOf(context).read(work, NO_TIMEOUT)
 }
 
@@ -92,7 +100,7 @@ export async function* inJson(lines: AsyncIterable<string>, format: 'json' | 'js
 }
 
 /** A pipe or a device cannot be renamed over. */
-export async function writeOutput(pieces: AsyncIterable<string>, output: string | undefined): Promise<void> {
+export async function writeOutput(pieces: AsyncIterable<string | Buffer>, output: string | undefined): Promise<void> {
   if (output === undefined || output === '-') return pipeline(pieces, process.stdout, { end: false })
   if (existsSync(output) && !statSync(output).isFile()) return pipeline(pieces, createWriteStream(output))
   await writeWhole(output, pieces)

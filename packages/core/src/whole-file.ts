@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs'
 import { open, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { ConfigError } from '#core'
+import { ConfigError } from './errors.ts'
 
 /** Half a file must not pass for a whole one, or replace an earlier one, so it gets its name last. Returns its size. */
 export async function writeWhole(
   path: string,
-  content: AsyncIterable<Buffer | string>,
+  content: AsyncIterable<Buffer | string> | Iterable<Buffer | string>,
   { mode, signal }: { mode?: number; signal?: AbortSignal } = {},
 ): Promise<number> {
   if (!existsSync(dirname(path))) throw new ConfigError(`There is no folder ${dirname(path)}.`)
