@@ -31,6 +31,7 @@ const NOT_RUN: [RegExp, string][] = [
   [/^export RPC_URL=|from markets"$/, 'prediction-market.test.ts does it, on a simulated node'],
   [/^(forge|cast) |^(export ETH_FROM|EXCHANGE)=|from snapshots"$/, 'uniswap-pairs.test.ts does it, without Foundry'],
   [/^chainsink (dev|reset anvil)$/, 'dev.test.ts runs them, on a chain that can be restarted'],
+  [/^curl localhost:3000\/v1\/sql /, 'sql-api.test.ts runs it, on the embedded database'],
   [/^chainsink versions plan$/, 'shared-rows.test.ts runs it before a bump'],
 ]
 /** These come before and after the others, which go in the order of the pages. */
