@@ -2,6 +2,7 @@
 
 export { antelopeRows } from '#adapters/antelope/contract-call'
 export { concordiumCall } from '#adapters/concordium/contract-call'
+export { cosmosBalance, cosmosQuery } from '#adapters/cosmos/contract-call'
 export { evmCall } from '#adapters/evm/contract-call'
 export { abiEvent } from '#adapters/evm/typed-event'
 export { nearView } from '#adapters/near/contract-call'
