@@ -31,7 +31,7 @@ beforeAll(async () => {
   for (const chain of CHAINS) await project.waitForBlock(chain, networks[chain].head)
 })
 
-describe('the API over five simulated chains', () => {
+describe('the API over a simulated chain of each family', () => {
   it.each(CHAINS)('finds %s events by contract, name, transaction and argument', async (chain) => {
     const found = async (path: string) => (await cli.get(`/v1/events${path}order=asc&source=${chain}`)).body.data
     const [token] = networks[chain].tokens

@@ -13,7 +13,7 @@ const held = (messages: any[]) =>
   consume(messages).map((row) => `${row.block_number} ${row.tx_hash} ${row.amount ?? row.args.value}`)
 
 describe('subscriptions', () => {
-  it('deliver from all five families in a run with --once, and leave the rest to the next', async () => {
+  it('deliver from every family in a run with --once, and leave the rest to the next', async () => {
     const networks = await Promise.all(CHAINS.map((chain) => minedNetwork(chain, 3, 2)))
     const [receiver, down] = [await startReceiver(), await startReceiver()]
     const unnamed = (network: SimulatedNetwork) => network.contracts.map(({ name: _name, ...rest }) => rest)

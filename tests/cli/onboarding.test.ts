@@ -67,6 +67,7 @@ describe.concurrent('from one address', () => {
     ['concordium', 'concordium', 0, { name: 'alpha', standard: 'cis2' }, true],
     ['concordium', 'concordium-testnet', 1, { name: 'beta', standard: 'plt' }, true],
     ['antelope', 'wax', 0, { standard: 'eosio.token' }, true],
+    ['cosmos', 'terra', 0, { name: 'alpha', standard: 'cw20' }, true],
   ] as const)('looks a contract up on %s as %s', async (chain, name, token, contract, tellsCreation) => {
     const network = await minedNetwork(chain, 4, 2)
     const { urls, rpc_urls: rpcUrls } = network.endpoints[0]!.keys
@@ -161,7 +162,7 @@ describe.concurrent('check', () => {
   }
 
   it('passes every family, and writes nothing', async () => {
-    const chains = ['evm', 'soroban', 'near', 'concordium', 'antelope'] as const
+    const chains = ['evm', 'soroban', 'near', 'concordium', 'antelope', 'cosmos'] as const
     const sources = await Promise.all(
       chains.map(async (chain) => [`a-${chain}`, sourceConfig(await minedNetwork(chain, 20, 1))]),
     )

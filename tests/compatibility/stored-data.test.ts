@@ -1,7 +1,7 @@
 // The released commit indexes, serves and takes a snapshot. Today's code then takes over all that it left.
 import { join } from 'node:path'
 import { beforeAll, expect, it } from 'vitest'
-import { CHAINS, sourceConfig } from '#devnet'
+import { sourceConfig } from '#devnet'
 import { consume, SECRET, startReceiver } from '../../packages/delivery/src/test/receiver.ts'
 import { adminClient, createKey } from '../support/admin.ts'
 import { minedNetwork } from '../support/networks.ts'
@@ -12,6 +12,7 @@ import { openStream } from '../support/sse.ts'
 import { until } from '../support/until.ts'
 import { describeWithRelease, RELEASE } from './release.ts'
 
+const RELEASED_CHAINS = ['evm', 'soroban', 'near', 'concordium', 'antelope'] as const
 const HANDLERS = `import { defineHandlers } from 'chainsink'
 export default defineHandlers({ tables: { received: { key: ['holder'], columns: { holder: 'text', total: 'numeric' } } } })
   .on({ source: 'evm', contract: 'alpha', event: 'Transfer' }, async ({ args, block_number }, db) => {
@@ -77,7 +78,7 @@ describeWithRelease('what the released commit stored', () => {
   }
 
   beforeAll(async () => {
-    networks = await Promise.all(CHAINS.map((chain) => minedNetwork(chain, 30, 2)))
+    networks = await Promise.all(RELEASED_CHAINS.map((chain) => minedNetwork(chain, 30, 2)))
     receiver = await startReceiver()
     const sources = Object.fromEntries(networks.map((network) => [network.chain, sourceConfig(network)]))
     const evm = networks.find(({ chain }) => chain === 'evm')!

@@ -42,7 +42,7 @@ function underLoad(read: () => Promise<number>) {
 }
 
 describe('a bump of app_version', () => {
-  it('is a non-event on all five families, beside the old process and under load', async () => {
+  it('is a non-event on every family, beside the old process and under load', async () => {
     const networks = await Promise.all(CHAINS.map((chain) => minedNetwork(chain, 40, 2)))
     const sources = Object.fromEntries(
       networks.map((network) => {

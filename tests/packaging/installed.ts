@@ -130,6 +130,7 @@ export async function expectWorkingInstall(dir: string) {
     near: 'near',
     concordium: 'concordium',
     wax: 'antelope',
+    terra: 'cosmos',
   } as const
   let expected = 0
   for (const [name, chain] of Object.entries(networks)) {

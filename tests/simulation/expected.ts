@@ -30,6 +30,10 @@ const SPELLINGS: Record<Chain, Spelling> = {
     const args = { to, quantity: `${digits.slice(0, -decimals)}.${digits.slice(-decimals)} ${tokenId}`, memo: '' }
     return from === null ? ['issue', args] : ['transfer', { from, ...args }]
   },
+  cosmos: ({ from, to, amount }) => {
+    const action = from === null ? 'mint' : 'transfer'
+    return [action, { action, ...(from !== null && { from }), to, amount: `${amount}` }]
+  },
 }
 const BETA_ASSET = `BETA:${accountAddress('beta issuer')}`
 

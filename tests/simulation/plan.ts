@@ -64,7 +64,7 @@ const WAIT: Step = { do: 'wait' }
 const CATCH_UP: Step = { do: 'catch-up' }
 const DELIVER: Step = { do: 'deliver' }
 
-/** Everything that a seed decides. Five seeds in a row cover the five families. */
+/** Everything that a seed decides. Seeds in a row take the families in turn. */
 export function planFor(seed: number): Plan {
   return new Planner(seed).plan()
 }

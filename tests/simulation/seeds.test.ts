@@ -4,7 +4,7 @@ import { planFor } from './plan.ts'
 import { type Server, startServer } from './server.ts'
 import { simulate } from './simulation.ts'
 
-const USUAL_SEEDS = [180, 228, 241, 402, 480]
+const USUAL_SEEDS = [480, 138_743, 246_770, 275_529, 290_773]
 /** The usual seeds are chosen to meet all of these, however the timing falls. */
 const MAIN_FAULTS = [
   'capped node on evm',

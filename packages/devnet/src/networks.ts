@@ -8,6 +8,7 @@ const NETWORKS = {
   near: () => import('./near/network.ts'),
   concordium: () => import('./concordium/network.ts'),
   antelope: () => import('./antelope/network.ts'),
+  cosmos: () => import('./cosmos/network.ts'),
 }
 
 export type Chain = keyof typeof NETWORKS

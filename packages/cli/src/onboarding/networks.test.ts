@@ -19,6 +19,9 @@ it.each([
   ['42161', 'arbitrum', 'evm'],
   ['near', 'near', 'near'],
   ['eos', 'vaulta', 'antelope'],
+  ['Terra Classic', 'terra-classic', 'cosmos'],
+  ['cosmoshub', 'cosmos-hub', 'cosmos'],
+  ['phoenix-1', 'terra', 'cosmos'],
   ['telos-evm', 'telos-evm', 'evm'],
 ])('knows %s', async (word, name, chain) => {
   expect(await findNetwork(word)).toMatchObject({ name, chain })

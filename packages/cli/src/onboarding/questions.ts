@@ -2,8 +2,8 @@ import { createInterface } from 'node:readline'
 import { ChainsinkError, ConfigError } from '#core'
 import { type ContractRequest, findTarget, readEntry } from './request.ts'
 
-const INTRODUCTION = `Which network is your contract on? Such as ethereum, base, sepolia, stellar, near, concordium or wax;
-"chainsink networks" lists them all. Leave it empty for an example config.
+const INTRODUCTION = `Which network is your contract on? Such as ethereum, base, sepolia, stellar, near, concordium, wax or
+terra; "chainsink networks" lists them all. Leave it empty for an example config.
 `
 
 /** Only a yes counts. */

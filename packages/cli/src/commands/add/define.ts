@@ -45,7 +45,7 @@ export function defineAdd(program: Command): void {
         `To keep a node's key out of the config, put its URL in .env as RPC_URL and give --url '\${RPC_URL}'.`,
     )
     .argument('<network>', 'a source of the config, a preset, or a name of your own with --chain and --url')
-    .argument('<address>', 'the contract to index')
+    .argument('<address>', 'the contract to index, or on Cosmos a module such as bank')
   contractOptions(add)
     .option('--json', 'print JSON')
     .action(async (network: string, address: string) =>
