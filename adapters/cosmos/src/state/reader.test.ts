@@ -1,10 +1,9 @@
 import { describe, expect, it } from 'vitest'
-import { account, CosmosChain, contractAddress, mintCoins } from '#devnet/cosmos'
-import { open, serve, signal } from '../test/harness.ts'
+import { CosmosChain, contractAddress, mintCoins } from '#devnet/cosmos'
+import { alice, open, serve, signal } from '../test/harness.ts'
 import { cosmosBalance, cosmosQuery } from './contract-call.ts'
 
 const contract = contractAddress('pair')
-const alice = account('alice')
 
 function chainWith(options = {}) {
   const chain = new CosmosChain(options)
@@ -26,11 +25,12 @@ async function read(source, call, number) {
   return 'value' in answer ? call.decode(answer.value) : answer
 }
 
+const sourceOf = (...nodes) => open(nodes, [{ address: contract }]).source
 const echo = (more = {}) => cosmosQuery({ contract, query: { echo: {} }, ...more })
 
 describe("a handler's read", () => {
   it.each(['wasmd', 'columbus-5'])('is answered at its block by %s, with every digit', async (wasm) => {
-    const source = open((await serve(chainWith({ wasm }))).url)
+    const source = sourceOf(await serve(chainWith({ wasm })))
     const query = { echo: { amount: 2n ** 80n } }
     expect(await read(source, cosmosQuery({ contract, query }), 5)).toEqual({
       args: { amount: `${2n ** 80n}` },
@@ -53,7 +53,7 @@ describe("a handler's read", () => {
   })
 
   it("reverts for the contract's refusal, even one that imitates the node, and before the contract was there", async () => {
-    const source = open((await serve(chainWith())).url)
+    const source = sourceOf(await serve(chainWith()))
     for (const text of ['Unauthorized', 'failed to load state at height 5', 'height in the future', 'out of gas']) {
       const answer = await read(source, cosmosQuery({ contract, query: { fail: { text } } }), 5)
       expect(answer).toEqual({ reverted: expect.stringContaining(text) })
@@ -66,10 +66,10 @@ describe("a handler's read", () => {
     const [pruned, archive] = [await serve(chain, { stateFrom: 8 }), await serve(chain)]
     const balance = cosmosBalance({ address: alice, denom: 'uluna' })
     for (const call of [echo(), balance]) {
-      await expect(read(open(pruned.url), call, 5)).rejects.toMatchObject({ fault: 'history_unavailable' })
+      await expect(read(sourceOf(pruned), call, 5)).rejects.toMatchObject({ fault: 'history_unavailable' })
     }
-    expect(await read(open(pruned.url), echo({ acceptPresent: true }), 5)).toMatchObject({ height: 10 })
-    expect(await read(open([pruned.url, archive.url]), balance, 5)).toBe(50n)
+    expect(await read(sourceOf(pruned), echo({ acceptPresent: true }), 5)).toMatchObject({ height: 10 })
+    expect(await read(sourceOf(pruned, archive), balance, 5)).toBe(50n)
   })
 
   const answering = (fields) => ({
@@ -84,7 +84,7 @@ describe("a handler's read", () => {
   ])('passes over a node that %s', async (_fault, options) => {
     const chain = chainWith()
     const [faulty, sound] = [await serve(chain, options), await serve(chain)]
-    expect(await read(open([faulty.url, sound.url]), echo(), 5)).toEqual({ args: {}, height: 5 })
+    expect(await read(sourceOf(faulty, sound), echo(), 5)).toEqual({ args: {}, height: 5 })
     expect(faulty.calls.map(({ method }) => method)).toContain('abci_query')
   })
 })

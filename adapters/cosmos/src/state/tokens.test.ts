@@ -1,8 +1,7 @@
 import { describe, expect, it } from 'vitest'
-import { account, CosmosChain, contractAddress, mintCoins, send } from '#devnet/cosmos'
-import { open, serve, signal } from '../test/harness.ts'
+import { CosmosChain, contractAddress, mintCoins, send } from '#devnet/cosmos'
+import { alice, bob, open, serve, signal } from '../test/harness.ts'
 
-const [alice, bob] = [account('alice'), account('bob')]
 const [coin, art, factory, plain] = ['coin', 'art', 'factory', 'plain'].map((label) => contractAddress(label))
 const HUGE = 2n ** 100n
 
@@ -34,7 +33,7 @@ function chainWith(options = {}) {
 }
 
 const sourceOn = async (chain, options = {}, contracts = [{ address: '*' }]) =>
-  open((await serve(chain, options)).url, { contracts })
+  open([await serve(chain, options)], contracts).source
 
 const native = (tokenId) => ({ token: 'native', tokenId })
 
