@@ -4,7 +4,7 @@ import { closeAtEnd } from '../support/cleanup.ts'
 import { sqlExamples } from '../support/docs.ts'
 import { createProject, type Project } from '../support/project.ts'
 
-describe('the views of five simulated chains', () => {
+describe('the views of a simulated chain of each family', () => {
   let project: Project
   let afterInit: string[]
   const networks = {}
@@ -46,6 +46,7 @@ describe('the views of five simulated chains', () => {
     ['near', 'near_ft_transfer', 'amount'],
     ['concordium', 'concordium_transfer', 'amount'],
     ['antelope', 'antelope_transfer', `replace(split_part(quantity, ' ', 1), '.', '')::numeric`],
+    ['cosmos', 'cosmos_transfer', 'amount'],
   ])('%s has %s from init on, with every amount', async (chain, view, amount) => {
     const moves = networks[chain]
       .transfers()
@@ -106,6 +107,8 @@ describe('the views of five simulated chains', () => {
       ['antelope', 'BETA', 'BETA', 8, false],
       ['concordium', null, 'BETA', 6, false],
       ['concordium', null, null, null, false],
+      ['cosmos', null, 'ALPHA', 18, false],
+      ['cosmos', null, 'BETA', 18, false],
       ['evm', null, 'ALPHA', 18, false],
       ['evm', null, 'BETA', 18, false],
       ['near', null, 'ALPHA', 18, false],

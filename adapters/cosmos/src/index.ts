@@ -1,6 +1,7 @@
 import type { Adapter, JsonObject } from '#core'
 import { spellAddress, spellHash } from './addresses.ts'
 import { type CosmosContract, type CosmosTuning, schemas } from './config.ts'
+import { NETWORKS } from './networks.ts'
 import { CosmosSource } from './source.ts'
 
 const cosmos: Adapter<CosmosContract, JsonObject, CosmosTuning> = {
@@ -8,6 +9,7 @@ const cosmos: Adapter<CosmosContract, JsonObject, CosmosTuning> = {
   defaults: { pollIntervalMs: 1000, concurrency: 4 },
   protocols: ['https:', 'http:'],
   decoderRevision: 1,
+  networks: async () => NETWORKS,
   schemas,
   create: (config, context) => new CosmosSource(config, context),
   spellAddress,

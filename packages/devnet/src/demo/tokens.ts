@@ -18,4 +18,5 @@ export const DEMO_TOKENS: Record<Chain, [DemoToken, DemoToken]> = {
   // A CIS-2 token keeps its name and decimals off the chain, so it shows how an unknown token looks.
   concordium: [{ name: 'Points', symbol: 'POINTS', decimals: 0, typical: 120 }, dollar(6, 170)],
   antelope: [{ name: 'Quarry', symbol: 'QRY', decimals: 4, typical: 700 }, dollar(4, 110)],
+  cosmos: [{ name: 'Nebula', symbol: 'NEBU', decimals: 6, typical: 1_800 }, dollar(6, 220)],
 }
