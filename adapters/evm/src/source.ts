@@ -32,9 +32,7 @@ import { type EvmRaw, unpack } from './raw.ts'
 import { fetchBalance } from './state/balances.ts'
 import { EvmReader } from './state/contract-reader.ts'
 import { fetchTokenInfo, findCreationBlock } from './state/contract-state.ts'
-
-/** JSON-RPC does not tell the coin's name. Accounts held it before any block that is indexed. */
-const NATIVE_INFO: TokenInfo = { name: null, symbol: null, decimals: 18, existedBefore: true }
+import { nativeCoin } from './state/native-coin.ts'
 
 export interface EvmSource extends ChainSource<EvmRaw> {
   /** `fetchRange` with the logs read elsewhere. All else still comes from the node. */
@@ -96,6 +94,10 @@ export function createSource(config: EvmConfig, context: SourceContext): EvmSour
       yield addTransactions ? addTransactions(block, decodeLogs(block)) : decodeLogs(block)
   }
 
+  async function coin(signal: AbortSignal): Promise<TokenInfo> {
+    return nativeCoin(rpc.pool.network.chain_id ?? (await tracker.cursor(signal)).network.chain_id)
+  }
+
   let inspector: Promise<Inspector> | undefined
 
   return {
@@ -116,7 +118,8 @@ export function createSource(config: EvmConfig, context: SourceContext): EvmSour
     discoverContract: async (address, signal) =>
       (await import('./state/discover.ts')).discoverContract(rpc, config, context, address, signal),
     tokenInfo: async ({ token }, block, signal) =>
-      token === NATIVE ? NATIVE_INFO : fetchTokenInfo(rpc, token, block, signal),
+      token === NATIVE ? coin(signal) : fetchTokenInfo(rpc, token, block, signal),
+    nativeCoin: coin,
     balanceOf: (holding, block, signal) => fetchBalance(rpc, config.contracts, holding, block, signal),
     reader: new EvmReader(rpc, tracker),
     describeEvents: async () => eventShapes(contracts, config.transactions !== false),

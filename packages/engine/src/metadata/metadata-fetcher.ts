@@ -1,7 +1,7 @@
 import { type ChainSource, childController, describeError, type Logger, pause } from '#core'
 import type { Database } from '#postgres'
 import type { LaneState } from '#sink/lanes'
-import { sampleArgs, saveTokenInfo, type UnknownToken, unknownTokens } from '#sink/tokens'
+import { isCoinNamed, sampleArgs, saveCoin, saveTokenInfo, type UnknownToken, unknownTokens } from '#sink/tokens'
 import type { SideTask } from '../lane/side-task.ts'
 import { learnShapes } from './typed-views.ts'
 
@@ -27,6 +27,7 @@ export class MetadataFetcher {
   private countedAt = Date.now()
   private restUntil = 0
   private finishedBefore = false
+  private hasCoin = false
   private readonly db: Database
   private readonly laneState: LaneState
   private readonly source: ChainSource
@@ -70,12 +71,21 @@ export class MetadataFetcher {
   private askInTurn(retryNow: boolean): Promise<number> {
     const turn = this.asking
       .then(() => this.askUnknown(retryNow))
+      .finally(() => this.learnCoin())
       .catch((error: unknown) => {
         this.log.debug({ error: describeError(error) }, 'token details not saved')
         return 0
       })
     this.asking = turn
     return turn
+  }
+
+  private async learnCoin(): Promise<void> {
+    const { db, source, laneState } = this
+    if (this.hasCoin || !source.nativeCoin || !laneState.config.definition.transactions) return
+    if (!(await isCoinNamed(db, laneState.source)))
+      await saveCoin(db, laneState.source, await source.nativeCoin(this.controller.signal))
+    this.hasCoin = true
   }
 
   private async askUnknown(retryNow: boolean): Promise<number> {
