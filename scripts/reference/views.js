@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parse } from 'smol-toml'
 import { parseViewFile } from '#views'
-import { ACTIVITIES_COMMENTS } from '#views/activities'
+import { ACTIVITY_COMMENTS } from '#views/activities'
 import { code, described, fromPlainText, page, table } from './markdown.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
@@ -26,7 +26,7 @@ export function viewsPage() {
   return page('SQL views', "the views' SQL comments", [
     INTRODUCTION,
     '## Indexed data',
-    ...viewBlocks({ ...viewsIn(sqlIn('version')), activities: ACTIVITIES_COMMENTS }),
+    ...viewBlocks({ ...viewsIn(sqlIn('version')), ...ACTIVITY_COMMENTS }),
     '## Versions and progress',
     ...viewBlocks(viewsIn(sqlIn('migrations'))),
     ...filesIn('views').flatMap(packBlocks),

@@ -1,13 +1,13 @@
 import { describe, expect, it } from 'vitest'
 import { loadRules } from '#app/views'
 import { createClient } from '#client'
+import { wholeTokens } from '#core'
 import { Reader } from '#query'
 import { applyViews, declareViews } from '#views'
 import { activitySchema, activityViews, readActivities } from '#views/activities'
 import { blockSchema, transactionSchema } from '../../packages/api/src/routes/blocks.ts'
 import { address, block, hex, openStore, START, transfer } from '../../packages/api/src/test/store.ts'
 import { parseConfig } from '../../packages/app/src/config/load.ts'
-import { wholeTokens } from '../../packages/views/src/activities/csv.ts'
 
 const store = await openStore()
 const { db, get, walk } = store

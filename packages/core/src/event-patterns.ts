@@ -25,6 +25,8 @@ export interface ArgumentPlace {
   path: string[]
   /** Where it is only a part of the text there: that part, counted from 0, behind a prefix. */
   slice?: { start: number; length: number; prefix: string }
+  /** Where the text is an ABI word in 64 hex digits: the type of its value, such as `uint256`. */
+  word?: string
   /** A user's value as it reads there. It throws for one that cannot be there. */
   spell(text: string): string
 }

@@ -54,6 +54,7 @@ function rawPlace(inputs: AbiParameter[], position: number): Omit<ArgumentPlace,
     column: 'meta',
     path: indexed ? ['topics', String(before.length + 1)] : ['data'],
     slice: { start: end - length, length, prefix: type === 'address' ? '0x' : '' },
+    ...(type !== 'address' && { word: type }),
   }
 }
 

@@ -30,7 +30,7 @@ export const activityRoutes = [
     }),
     response: listSchema(activitySchema),
     async handle({ params, query, request, response }, services) {
-      const wanted = { ...query, account: params.address }
+      const wanted = { ...query, account: params.address, classifier: services.classifier }
       if (query.format === 'json') {
         const { rows, nextCursor } = await services.reader.read((snapshot) => readActivities(snapshot, wanted))
         return { next_cursor: nextCursor, limit: query.limit, data: rows }

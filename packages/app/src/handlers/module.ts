@@ -12,8 +12,11 @@ async function createIndexer(...parameters: unknown[]): Promise<unknown> {
   return installed.createIndexer(...parameters)
 }
 
-/** Runs a handlers module. Errors name the file and line from the config's folder. */
-export async function importHandlers(module: ModuleFiles, configFolder: string): Promise<Handlers> {
+/** Runs a user's module for its default export. Errors name the file and line from the config's folder. */
+export async function runModule(
+  module: ModuleFiles,
+  configFolder: string,
+): Promise<{ exported: unknown; name: string }> {
   const home = realpathSync(configFolder)
   const folder = resolve(home, module.folder)
   const name = pathFrom(home, resolve(folder, module.entry))
@@ -24,7 +27,11 @@ export async function importHandlers(module: ModuleFiles, configFolder: string):
     const files = Object.keys(module.files).map((path) => resolve(folder, path))
     throw new ConfigError(`Cannot load ${name}: ${explain(cause, files).replaceAll(home + sep, '')}`, { cause })
   })
-  const exported = (exports as { default?: Handlers } | undefined)?.default
+  return { exported: (exports as { default?: unknown } | undefined)?.default, name }
+}
+
+export async function importHandlers(module: ModuleFiles, configFolder: string): Promise<Handlers> {
+  const { exported, name } = (await runModule(module, configFolder)) as { exported?: Handlers; name: string }
   // By shape: a package that the module imports may have its own installed copy of chainsink.
   if (exported?.constructor?.name === Handlers.name && Array.isArray(exported.registrations)) return exported
   throw new ConfigError(`${name} does not export its handlers.`, {

@@ -37,7 +37,7 @@ function readRuleFile(config: Config, path: string, drafts: Draft[]): RuleFile |
   const name = shipped ?? relative(config.directory, path)
   const draft = readToml(configFiles(config.directory).text(path), name)
   drafts.push(draft)
-  draft.topLevelKeys = ['platform', 'chain', 'sources', 'transaction_span']
+  draft.topLevelKeys = ['platform', 'chain', 'sources', 'transaction_span', 'message_key']
   if (Object.keys(draft.root).length === 0) draft.report(['rules'], 'is required: the file is empty')
   const parsed = validate(draft, [], ruleFileSchema)
   if (!parsed) return undefined

@@ -1,5 +1,5 @@
-import { csvLine } from '#core'
-import type { Activity, Amount } from './read.ts'
+import { csvLine, wholeTokens } from '#core'
+import type { Action, Activity, Amount } from './activity.ts'
 
 const SIDES = ['sent', 'received', 'fee']
 const HEADING = [
@@ -8,31 +8,32 @@ const HEADING = [
   ...['tag', 'hash', 'type', 'platform', 'verified', 'success', 'final', 'source', 'block_number'],
   ...SIDES.flatMap((side) => [`${side}_token`, `${side}_token_id`, `${side}_units`]),
 ]
-/** The most that a token's `uint8` can say. */
-const MOST_DECIMALS = 255
 
-/** In whole tokens, by moving the point within the digits. Null when the decimals are unknown. */
-export function wholeTokens({ amount, decimals }: Pick<Amount, 'amount' | 'decimals'>): string | null {
-  if (decimals === null || decimals < 0 || decimals > MOST_DECIMALS) return null
-  const digits = amount.replace('-', '').padStart(decimals + 1, '0')
-  const point = digits.length - decimals
-  const fraction = digits.slice(point).replace(/0+$/, '')
-  return `${amount.startsWith('-') ? '-' : ''}${digits.slice(0, point)}${fraction && `.${fraction}`}`
+/** Without a symbol, a token goes by its contract, and one of a chain's several coins by its denomination. */
+function currencyOf({ symbol, token, token_id }: Amount): string {
+  return symbol || (token === 'native' && token_id) || token
 }
 
-/** A line holds one token of each side, and only the first the fee, so that columns can be added up. */
+/**
+ * A line holds one token of each side, and each fee is on one line, so that columns can be added up.
+ * An activity that comes with its actions has lines for each of them.
+ */
 function linesOf(activity: Activity): string[] {
-  const { sent, received, fee, tag, tx_hash, type, platform, verified, success, final, source, block_number } = activity
-  return Array.from({ length: Math.max(1, sent.length, received.length) }, (_, line) => {
-    const sides = [sent[line], received[line], line === 0 ? fee : null]
-    return csvLine([
-      activity.block_time,
-      ...sides.flatMap((side) => (side ? [wholeTokens(side), side.symbol || side.token] : [null, null])),
-      ...[tag, tx_hash, type, platform, verified, success, final, source, block_number].map(
-        (value) => value?.toString() ?? null,
-      ),
-      ...sides.flatMap((side) => (side ? [side.token, side.token_id, side.amount] : [null, null, null])),
-    ])
+  const { fees, tx_hash, success, final, source, block_number } = activity
+  const steps: (Action | Activity)[] = activity.actions?.length ? activity.actions : [activity]
+  return steps.flatMap(({ sent, received, tag, type, platform, verified }, step) => {
+    const columns = [sent, received, step === 0 ? fees : []]
+    return Array.from({ length: Math.max(1, ...columns.map(({ length }) => length)) }, (_, line) => {
+      const sides = columns.map((amounts) => amounts[line])
+      return csvLine([
+        activity.block_time,
+        ...sides.flatMap((side) => (side ? [wholeTokens(side), currencyOf(side)] : [null, null])),
+        ...[tag, tx_hash, type, platform, verified, success, final, source, block_number].map(
+          (value) => value?.toString() ?? null,
+        ),
+        ...sides.flatMap((side) => (side ? [side.token, side.token_id, side.amount] : [null, null, null])),
+      ])
+    })
   })
 }
 

@@ -2,7 +2,7 @@ import { type ArgumentPlace, describeError, type EventForm, isPattern, type Sour
 import { escapeLiteral } from '#postgres'
 import { conditionsOf, type Match, patternCondition, type Spelling, spellingFor, splitPath } from '#query'
 import { sameEvent } from '#sink/rows'
-import { ACCOUNT, ANY, type RowTest } from './rules.ts'
+import { ACCOUNT, ANY, type Place, type RowTest } from './rules.ts'
 
 /** One part of a test, as SQL on a row `e` of `events` and the activity `p`, and in words. */
 export interface Step {
@@ -55,6 +55,22 @@ interface Form {
   args?: EventForm['args']
 }
 
+/** Undefined when the form takes arguments as the row holds them. */
+function argumentOf({ args }: Form, key: string): ArgumentPlace | undefined {
+  if (args && !args.has(key)) {
+    throw new Error(`is not an argument that can be compared. The signature has: ${[...args.keys()].join(', ')}`)
+  }
+  return args?.get(key)
+}
+
+function jsonAt(place: ArgumentPlace): string {
+  if (place.word) return `_word_value(${placeSql(place)}, ${literal(place.word)})`
+  if (place.slice) return `to_jsonb(${placeSql(place)})`
+  // A decoder leaves a small integer a number, but a word's value is text whatever its size.
+  const value = `(${place.column} #> ${literal(place.path)})`
+  return `case jsonb_typeof(${value}) when 'number' then to_jsonb(${placeSql(place)}) else ${value} end`
+}
+
 /** Turns the tests of rule files into SQL for one source, in its chain's spelling. */
 export class RowTestCompiler {
   private readonly source: SourceSettings
@@ -102,6 +118,20 @@ export class RowTestCompiler {
     return { steps, accounts: test.adds_account ? accounts : [] }
   }
 
+  /** The JSON at a place of a row that has passed the test. An undecoded log reads as a decoded one does. */
+  read(test: RowTest, place: Place, key: string[]): string {
+    if (place === ACCOUNT) return 'to_jsonb(p.account)'
+    if (place === 'contract') return 'to_jsonb(contract)'
+    const [column, path] = [place.slice(0, place.indexOf('.')), place.slice(place.indexOf('.') + 1)]
+    const stored = `(${column} #> ${literal(splitPath(path))})`
+    const forms = column === 'args' ? (test.event?.flatMap((event) => this.formsOf(event)) ?? []) : []
+    const cases = forms.flatMap((form) => {
+      const found = at(key, () => argumentOf(form, path))
+      return found ? `when ${form.sql} then ${jsonAt(found)}` : []
+    })
+    return cases.length > 0 ? `case ${cases.join(' ')} else ${stored} end` : stored
+  }
+
   private formsOf(event: string): Form[] {
     if (!event.includes('(')) return [{ sql: this.matchSql({ column: 'name', values: [event] }) }]
     const { adapter, definition } = this.source
@@ -132,10 +162,7 @@ export class RowTestCompiler {
     key: string,
     written: string[],
   ): { sql: string; value: string } {
-    const place = form.args?.get(key)
-    if (form.args && !place) {
-      throw new Error(`is not an argument that can be compared. The signature has: ${[...form.args.keys()].join(', ')}`)
-    }
+    const place = argumentOf(form, key)
     const path = splitPath(key)
     const value = placeSql(place ?? { column, path })
     const values = written.filter((text) => text !== ACCOUNT && text !== ANY)

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { badParameter, ChainsinkError } from '#core'
+import { badParameter, ChainsinkError, fields } from '#core'
 import { type Bind, sqlState, statement, UNDEFINED_TABLE } from '#postgres'
 import {
   anyOf,
@@ -16,49 +16,28 @@ import {
   spell,
   toFilter,
 } from '#query'
-import { ACTIVITY_ROWS } from './view.ts'
-
-const amountSchema = z.strictObject({
-  token: z.string().describe("The token's contract, or native."),
-  token_id: z.string().nullable(),
-  amount: z.string().describe("In the token's smallest unit, as a decimal string."),
-  symbol: z.string().nullable().describe('As the token gives it. Anyone can choose any symbol.'),
-  decimals: z.int().nullable().describe('Null when unknown.'),
-})
-
-export const activitySchema = z.strictObject({
-  source: z.string(),
-  account: z.string(),
-  block_number: z.int(),
-  block_time: z.iso.datetime(),
-  tx_hash: z.string().nullable(),
-  final: z.boolean().describe('True once a reorg cannot remove its block.'),
-  success: z.boolean().nullable(),
-  platform: z.string().nullable(),
-  type: z.string(),
-  tag: z.string(),
-  description: z.string().nullable(),
-  verified: z.boolean().nullable().describe('False when the rule takes events from any contract. Null without a rule.'),
-  sent: z.array(amountSchema),
-  received: z.array(amountSchema),
-  fee: amountSchema.nullable().describe('Null if the account paid none, or it is unknown.'),
-})
-
-export type Amount = z.output<typeof amountSchema>
-export type Activity = z.output<typeof activitySchema>
-export type ActivityDetail = Omit<Activity, 'source' | 'account' | 'block_number' | 'block_time' | 'tx_hash' | 'final'>
+import { type Action, type Activity, type ActivityDetail, type Label, labelOf } from './activity.ts'
+import { type Classifier, classify, type Evidence } from './classifier.ts'
+import { ACTION_ROWS, ACTIVITY_ROWS } from './view.ts'
 
 export const activityFilterSchema = z.strictObject({
   ...rangeFields,
   platform: anyOf(someText).optional().describe('Such as Uniswap V2.'),
   type: anyOf(someText).optional().describe('Such as swap or transfer.'),
   tag: anyOf(someText).optional().describe('Such as exchange.'),
+  actions: fields
+    .flag()
+    .optional()
+    .describe(
+      "Gives each activity's actions, in CSV on lines of their own. platform, type and tag then match those too.",
+    ),
 })
 
 export interface ActivityQuery extends z.output<typeof activityFilterSchema> {
   /** In any spelling. */
   account: string
   order?: Order
+  classifier?: Classifier
 }
 
 interface ActivityRow extends Pick<Activity, 'source' | 'account' | 'tx_hash'> {
@@ -66,6 +45,13 @@ interface ActivityRow extends Pick<Activity, 'source' | 'account' | 'tx_hash'> {
   block_time: Date
   key: string[]
   detail: ActivityDetail
+  actions?: Action[]
+  evidence?: Evidence
+}
+
+interface Found {
+  activity: Activity
+  key: string[]
 }
 
 /** Unique within one account, and never null. */
@@ -82,6 +68,10 @@ const whole = z.string().refine(isInt64)
 const cursorSchema = z.tuple([z.enum(['asc', 'desc']), z.tuple([whole, anyText, whole, whole, whole, anyText])])
 
 const FETCHED_ROWS = 500
+const LABELS = ['platform', 'type', 'tag'] as const
+
+/** The labels that filters then match are not all in `detail`, so SQL cannot tell where a page ends. */
+const needsActions = ({ actions, classifier }: ActivityQuery): boolean => Boolean(actions || classifier)
 
 function activitiesSql(sources: SourceView[], query: ActivityQuery, order: Order, after: string[], bind: Bind): string {
   const { fromBlock, toBlock, fromTime, toTime } = toFilter(query, [])
@@ -103,33 +93,64 @@ function activitiesSql(sources: SourceView[], query: ActivityQuery, order: Order
       `(${KEY_SQL}) ${order === 'asc' ? '>' : '<'} (${KEY.map(([, type], at) => `${bind(after[at])}::${type}`)})`,
     )
   }
-  const labels = (['platform', 'type', 'tag'] as const).flatMap((label) =>
-    query[label] ? `detail ->> '${label}' = any(${bind(query[label])})` : [],
+  const labels = LABELS.flatMap((label) =>
+    query[label] && !needsActions(query) ? `detail ->> '${label}' = any(${bind(query[label])})` : [],
   )
+  const [view, columns] = needsActions(query)
+    ? [ACTION_ROWS, query.classifier ? 'detail, actions, evidence' : 'detail, actions']
+    : [ACTIVITY_ROWS, 'detail']
   // `offset 0` keeps the labels' test above the sort, so that rows beyond the page are not classified.
   return `select * from (
-      select source, account, block_number::float8 as block, block_time, tx_hash, detail,
+      select source, account, block_number::float8 as block, block_time, tx_hash, ${columns},
         array[${KEY_SQL.map((sql) => `(${sql})::text`)}] as key
-      from ${ACTIVITY_ROWS} where ${tests.join(' and ')}
+      from ${view} where ${tests.join(' and ')}
       order by ${KEY_SQL.map((sql) => `${sql} ${order}`)} offset 0) sorted
     where ${labels.join(' and ') || 'true'}`
 }
 
-function toActivity(
-  { source, account, block, block_time, tx_hash, detail }: ActivityRow,
-  sources: SourceView[],
-): Activity {
+function toActivity(row: ActivityRow, sources: SourceView[]): Activity {
+  const { source, account, block, block_time, tx_hash, detail } = row
   const final = sources.some(({ name, final }) => name === source && block <= final)
-  const { success, platform, type, tag, description, verified, sent, received, fee } = detail
+  // A view that an older release made has no `fees`.
+  const { success, sent, received, fee, fees = fee ? [fee] : [] } = detail
   const place = { source, account, block_number: block, block_time: block_time.toISOString(), tx_hash, final }
-  return { ...place, success, platform, type, tag, description, verified, sent, received, fee }
+  return { ...place, success, ...labelOf(detail), sent, received, fee, fees }
+}
+
+/** The rows that pass the filters on labels, with all that the query asks for. */
+function resolve(rows: ActivityRow[], sources: SourceView[], query: ActivityQuery): Found[] {
+  const { classifier } = query
+  const fits = (labelled: Label): boolean =>
+    LABELS.every((label) => query[label]?.some((wanted) => wanted === labelled[label]) ?? true)
+  return rows.flatMap((row) => {
+    const ruled = { ...toActivity(row, sources), actions: row.actions ?? [] }
+    const { actions = [], ...activity } = classifier && row.evidence ? classify(classifier, ruled, row.evidence) : ruled
+    if (!query.actions) return fits(activity) ? { activity, key: row.key } : []
+    return [activity, ...actions].some(fits) ? { activity: { ...activity, actions }, key: row.key } : []
+  })
 }
 
 function explain(error: unknown): never {
   if (sqlState(error) !== UNDEFINED_TABLE) throw error
-  throw new ChainsinkError('not_initialised', 'The activities view is not there yet.', {
+  throw new ChainsinkError('not_initialised', 'The views of activities are not there yet.', {
     remedy: 'Run "chainsink init" or "chainsink start".',
   })
+}
+
+/** Reads on only as far as the caller takes, in at least one batch. */
+async function* inBatches(
+  snapshot: Snapshot,
+  sql: string,
+  parameters: unknown[],
+  size: number,
+): AsyncGenerator<ActivityRow[]> {
+  await snapshot.rows(`declare activities no scroll cursor for ${sql}`, parameters).catch(explain)
+  for (let more = true; more; ) {
+    const rows = await snapshot.rows<ActivityRow>(`fetch ${size} from activities`)
+    more = rows.length === size
+    yield rows
+  }
+  await snapshot.rows('close activities')
 }
 
 /** A page of one account's activities on every source, by time. Omitted `order`: the cursor's, else newest first. */
@@ -142,15 +163,19 @@ export async function readActivities(
   if (query.order && query.order !== order) throw badParameter('cursor', `belongs to order=${order}`)
   const sources = await selectSources(snapshot, query.source)
   if (sources.length === 0) return { rows: [], nextCursor: null }
-  const found = await snapshot
-    .rows<ActivityRow>(
-      ...statement((bind) => `${activitiesSql(sources, query, order, after, bind)} limit ${query.limit + 1}`),
-    )
-    .catch(explain)
-  const rows = found.slice(0, query.limit)
+  const [sql, parameters] = statement((bind) => activitiesSql(sources, query, order, after, bind))
+  const batches = needsActions(query)
+    ? inBatches(snapshot, sql, parameters, query.limit + 1)
+    : [await snapshot.rows<ActivityRow>(`${sql} limit ${query.limit + 1}`, parameters).catch(explain)]
+  const found: Found[] = []
+  for await (const rows of batches) {
+    found.push(...resolve(rows, sources, query))
+    if (found.length > query.limit) break
+  }
+  const page = found.slice(0, query.limit)
   return {
-    rows: rows.map((row) => toActivity(row, sources)),
-    nextCursor: found.length > rows.length ? encodeCursor([order, rows.at(-1)?.key]) : null,
+    rows: page.map(({ activity }) => activity),
+    nextCursor: found.length > page.length ? encodeCursor([order, page.at(-1)?.key]) : null,
   }
 }
 
@@ -159,11 +184,6 @@ export async function* streamActivities(snapshot: Snapshot, query: ActivityQuery
   const sources = await selectSources(snapshot, query.source)
   if (sources.length === 0) return yield []
   const [sql, parameters] = statement((bind) => activitiesSql(sources, query, query.order ?? 'asc', [], bind))
-  await snapshot.rows(`declare activities no scroll cursor for ${sql}`, parameters).catch(explain)
-  for (let more = true; more; ) {
-    const rows = await snapshot.rows<ActivityRow>(`fetch ${FETCHED_ROWS} from activities`)
-    more = rows.length === FETCHED_ROWS
-    yield rows.map((row) => toActivity(row, sources))
-  }
-  await snapshot.rows('close activities')
+  for await (const rows of inBatches(snapshot, sql, parameters, FETCHED_ROWS))
+    yield resolve(rows, sources, query).map(({ activity }) => activity)
 }

@@ -3,12 +3,13 @@ import { fields, isTable, list } from '#core'
 import { ACCOUNT, type RowTest, type RuleFile } from './rules.ts'
 
 const DEFAULT_PRIORITY = 100
+export const DEFAULT_TAG = 'transaction'
 
 const line = z
   .string()
   .trim()
   .regex(/^\P{Cc}{1,1000}$/u, 'must be text on one line')
-const label = z
+export const label = z
   .string()
   .trim()
   .regex(/^[\w-]{1,63}$/, 'must be one word of letters, digits, _ and -, such as add_liquidity')
@@ -32,6 +33,16 @@ const values = z.preprocess(
     fields.oneOrMany(value),
   ),
 )
+
+const PLACE = /^(\$account|contract|(args|meta)(\.[^.\p{Cc}]+)+)$/u
+const place = z
+  .string()
+  .trim()
+  .regex(PLACE, `must say where the value is: "args.NAME", "meta.NAME", "contract" or "${ACCOUNT}"`)
+const amountPlaces = z.strictObject({ amount: place, token: place.optional(), token_id: place.optional() })
+const detail = z.union([place, amountPlaces], {
+  error: 'must be a place such as "args.pool", or an amount such as { amount = "args.value", token = "contract" }',
+})
 
 const rowFields = {
   event: fields.oneOrMany(event).optional(),
@@ -63,12 +74,16 @@ export const ruleFileSchema: z.ZodType<Omit<RuleFile, 'name' | 'report'>> = z.st
   rules: list(
     z.strictObject({
       type: label,
-      tag: label.default('transaction'),
+      tag: label.default(DEFAULT_TAG),
       description: line.optional(),
       priority: fields.integer().default(DEFAULT_PRIORITY),
       sent: fields.flag().optional(),
       received: fields.flag().optional(),
       signed: fields.flag().optional(),
+      action_only: fields.flag().optional(),
+      from: place.optional(),
+      to: place.optional(),
+      details: z.record(label, detail).default({}),
       present: fields.oneOrMany(
         z.strictObject({ ...rowFields, adds_account: fields.flag().optional() }).superRefine(checkRow),
       ),
@@ -84,4 +99,5 @@ export const ruleFileSchema: z.ZodType<Omit<RuleFile, 'name' | 'report'>> = z.st
     })
     .optional(),
   transaction_span: fields.integer(0, 100_000).optional(),
+  message_key: label.optional(),
 })

@@ -1,6 +1,14 @@
 import { isPattern, type SourceSettings } from '#core'
 import { allOf, type CompiledTest, RowTestCompiler, Unfit } from './precheck.ts'
-import { ACCOUNT, type NativeCoin, type RowTest, type Rule, type RuleFile } from './rules.ts'
+import {
+  ACCOUNT,
+  type ActionPlaces,
+  type NativeCoin,
+  type Place,
+  type RowTest,
+  type Rule,
+  type RuleFile,
+} from './rules.ts'
 
 export interface CompiledRule {
   file: RuleFile
@@ -10,6 +18,8 @@ export interface CompiledRule {
   present: CompiledTest[]
   absent: CompiledTest[]
   verified: boolean
+  /** The rule's `from`, `to` and `details`, with SQL for JSON in place of each place. */
+  action: ActionPlaces
 }
 
 /** All that the rule files say about one source. */
@@ -20,6 +30,7 @@ export interface Rulebook {
   fees: CompiledTest[]
   native: NativeCoin
   span: number
+  messageKey?: string
 }
 
 /** What a rule can ask of the account, as SQL within an activity's detail. */
@@ -41,10 +52,13 @@ export function foundSql({ steps }: CompiledTest, count = steps.length): string 
   return `exists (select from e where ${allOf(steps.slice(0, count).map(({ sql }) => sql))})`
 }
 
-export function ruleSql({ rule, present, absent }: CompiledRule): string {
+export function ruleSql(
+  { rule, present, absent }: CompiledRule,
+  found = (test: CompiledTest) => foundSql(test),
+): string {
   return allOf([
-    ...present.map((test) => foundSql(test)),
-    ...absent.map((test) => `not ${foundSql(test)}`),
+    ...present.map(found),
+    ...absent.map((test) => `not ${found(test)}`),
     ...rolesOf(rule).map(({ sql, wanted }) => (wanted ? sql : `not ${sql}`)),
   ])
 }
@@ -56,6 +70,23 @@ function isVerified({ present }: Rule, { definition }: SourceSettings): boolean 
     return text !== ACCOUNT && ![text, ...named].some(isPattern)
   }
   return present.every(({ contract }) => contract?.every(pinned))
+}
+
+/** The rules that can label a whole activity. */
+export function labelling({ rules }: Rulebook): CompiledRule[] {
+  return rules.filter(({ rule }) => !rule.action_only)
+}
+
+function compileAction({ from, to, details, present }: Rule, compiler: RowTestCompiler): ActionPlaces {
+  const read = (place: Place, ...key: string[]): string => compiler.read(present[0] as RowTest, place, key)
+  const readAll = (places: object, ...key: string[]): object =>
+    Object.fromEntries(
+      Object.entries(places).map(([name, place]) => [
+        name,
+        typeof place === 'object' ? readAll(place, ...key, name) : place && read(place, ...key, name),
+      ]),
+    )
+  return readAll({ from, to, details }) as ActionPlaces
 }
 
 function appliesTo({ chain, sources }: RuleFile, { name, definition }: SourceSettings): boolean {
@@ -75,10 +106,15 @@ export function compileRules(files: RuleFile[], sources: SourceSettings[]): Rule
       fees: [],
       native: Object.assign({}, ...own.map(({ native }) => native).reverse()),
       span: Math.max(0, ...own.map((file) => file.transaction_span ?? 0)),
+      messageKey: own.find((file) => file.message_key)?.message_key,
     }
     return { source, book, own, compiler: new RowTestCompiler(source) }
   })
-  type Compile = (tests: RowTest[], ...path: (string | number)[]) => CompiledTest[]
+  type Path = (string | number)[]
+  interface Compile {
+    tests(tests: RowTest[], ...path: Path): CompiledTest[]
+    action(rule: Rule, ...path: Path): ActionPlaces
+  }
   const forEachSource = (
     file: RuleFile,
     add: (book: Rulebook, compile: Compile, source: SourceSettings) => void,
@@ -86,12 +122,18 @@ export function compileRules(files: RuleFile[], sources: SourceSettings[]): Rule
     const readers = books.filter(({ own }) => own.includes(file))
     const problems: Parameters<RuleFile['report']>[] = []
     for (const { source, book, compiler } of readers) {
-      let place: (string | number)[] = []
-      const compile: Compile = (tests, ...path) =>
-        tests.map((test, index) => {
-          place = [...path, index]
-          return compiler.compile(test)
-        })
+      let place: Path = []
+      const compile: Compile = {
+        tests: (tests, ...path) =>
+          tests.map((test, index) => {
+            place = [...path, index]
+            return compiler.compile(test)
+          }),
+        action(rule, ...path) {
+          place = path
+          return compileAction(rule, compiler)
+        },
+      }
       try {
         add(book, compile, source)
       } catch (error) {
@@ -102,12 +144,13 @@ export function compileRules(files: RuleFile[], sources: SourceSettings[]): Rule
     if (problems[0] && problems.length === readers.length) file.report(...problems[0])
   }
   for (const file of files) {
-    forEachSource(file, (book, compile) => book.fees.push(...compile(file.fees, 'fees')))
+    forEachSource(file, (book, compile) => book.fees.push(...compile.tests(file.fees, 'fees')))
     for (const [index, rule] of file.rules.entries()) {
       forEachSource(file, (book, compile, source) => {
-        const present = compile(rule.present, 'rules', index, 'present')
-        const absent = compile(rule.absent, 'rules', index, 'absent')
-        book.rules.push({ file, index, rule, present, absent, verified: isVerified(rule, source) })
+        const present = compile.tests(rule.present, 'rules', index, 'present')
+        const absent = compile.tests(rule.absent, 'rules', index, 'absent')
+        const action = compile.action(rule, 'rules', index)
+        book.rules.push({ file, index, rule, present, absent, action, verified: isVerified(rule, source) })
       })
     }
   }

@@ -23,7 +23,24 @@ export interface RowTest {
   adds_account?: boolean
 }
 
-export interface Rule {
+/** Where a row holds a value: `contract`, `args.PATH`, `meta.PATH`, or `$account`. */
+export type Place = string
+
+/** Becomes an amount with its symbol and decimals. Without `token`, it is of the native coin. */
+export interface AmountPlaces {
+  amount: Place
+  token?: Place
+  token_id?: Place
+}
+
+/** What an action says of the row that passed its rule's first test. */
+export interface ActionPlaces {
+  from?: Place
+  to?: Place
+  details: Record<string, Place | AmountPlaces>
+}
+
+export interface Rule extends ActionPlaces {
   type: string
   tag: string
   description?: string
@@ -32,6 +49,9 @@ export interface Rule {
   sent?: boolean
   received?: boolean
   signed?: boolean
+  /** It gives actions, but never the label of a whole activity. */
+  action_only?: boolean
+  /** Each row that passes the first is an action. */
   present: RowTest[]
   absent: RowTest[]
 }
@@ -55,6 +75,8 @@ export interface RuleFile {
   native?: NativeCoin
   /** How many blocks apart the rows of one transaction can lie. */
   transaction_span?: number
+  /** The key of `meta` that says to which of a transaction's messages a row belongs. */
+  message_key?: string
   /** Notes a mistake at a key of the file. */
   report(path: (string | number)[], problem: string): void
 }

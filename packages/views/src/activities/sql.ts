@@ -1,6 +1,7 @@
 import { sameEvent } from '#sink/rows'
+import { TOKEN_DETAILS } from '#sink/tokens'
 import { allOf, literal } from './precheck.ts'
-import { type CompiledRule, type Rulebook, ruleSql } from './rulebook.ts'
+import { type CompiledRule, labelling, type Rulebook, ruleSql } from './rulebook.ts'
 
 /**
  * An activity is worked out in two stages. `partiesSql` finds the pairs of account and transaction, by indexes when
@@ -18,7 +19,7 @@ function groupBySql(books: Rulebook[], sqlOf: (book: Rulebook) => string[]): [sq
   return [...groups].map(([sql, sources]) => [sql, [...sources].map(literal).join(', ')])
 }
 
-function bySource(books: Rulebook[], otherwise: string, sqlOf: (book: Rulebook) => string | undefined): string {
+export function bySource(books: Rulebook[], otherwise: string, sqlOf: (book: Rulebook) => string | undefined): string {
   const cases = groupBySql(books, (book) => [sqlOf(book) ?? otherwise]).filter(([sql]) => sql !== otherwise)
   if (cases.length === 0) return otherwise
   return `case ${cases.map(([sql, sources]) => `when p.source in (${sources}) then ${sql}`).join(' ')} else ${otherwise} end`
@@ -74,10 +75,11 @@ export function contextSql(books: Rulebook[]): string {
     moved as materialized (
       select * from (
         select x.*, e.is_fee from e, lateral (
-          select token, token_id, from_address, to_address, amount from transfers x
+          select block_number, event_index, transfer_index, token, token_id, from_address, to_address, amount
+          from transfers x
           where x.source = e.source and ${sameEvent('x', 'e')} offset 0) x
         union all
-        select 'native', null, from_address, to_address, value, false from t
+        select block_number, null, 0, 'native', null, from_address, to_address, value, false from t
         where ${countsValue} and success and value > 0
         offset 0) moves
       where p.account in (from_address, to_address)),
@@ -89,26 +91,31 @@ export function contextSql(books: Rulebook[]): string {
 }
 
 /** A JSON list of the amounts that a query gives as `token`, `token_id` and `amount`; null if it gives none. */
-function amountsSql(books: Rulebook[], query: string): string {
-  const native = (key: 'symbol' | 'decimals', type: string): string =>
-    `coalesce(k.${key}, case when m.token = 'native'
-      then (${bySource(books, 'null', (book) => literal(book.native[key]))})::${type} end)`
+export function amountsSql(books: Rulebook[], query: string): string {
+  const told = (key: 'symbol' | 'decimals', type: string): string =>
+    `coalesce(case when m.token = 'native' and m.token_id is null
+      then (${bySource(books, 'null', (book) => literal(book.native[key]))})::${type} end, k.${key})`
   return `(select jsonb_agg(jsonb_build_object('token', m.token, 'token_id', m.token_id, 'amount', m.amount::text,
-        'symbol', ${native('symbol', 'text')}, 'decimals', ${native('decimals', 'integer')}) order by m.token, m.token_id)
+        'symbol', ${told('symbol', 'text')}, 'decimals', ${told('decimals', 'integer')}) order by m.token, m.token_id)
       from (${query}) m left join lateral (
-        select symbol, decimals from tokens k
-        where k.token = m.token and k.source = p.source and (k.token_id is null or k.token_id = m.token_id) limit 1) k on true)`
+        select symbol, decimals from ${TOKEN_DETAILS} k
+        where k.token = m.token and k.source = p.source
+          and (k.token_id is not distinct from m.token_id or k.token_id is null and k.token <> 'native')
+        order by k.token_id limit 1) k on true)`
 }
 
-/** Where fees are transfers too, `transactions` tells of the same payment. */
-const FEE = `
-  select min(token) as token, null::text as token_id,
-    sum(case when from_address = p.account then amount else -amount end) as amount
-  from moved where is_fee having count(*) > 0
+/** Where fees are transfers too, `transactions` tells of the same payment. One that was paid in several coins lists them. */
+const FEES = `
+  select token, token_id, sum(case when from_address = p.account then amount else -amount end) as amount
+  from moved where is_fee group by token, token_id
   union all
-  select 'native', null, sum(fee) from t
+  select 'native', paid.denom, sum(paid.amount) from t, lateral (
+    select meta ->> 'fee_denom' as denom, fee as amount where fee is not null
+    union all
+    select denom, amount from jsonb_to_recordset(case when fee is null and jsonb_typeof(meta -> 'fee') = 'array'
+      then meta -> 'fee' end) coin (denom text, amount numeric)) paid
   where coalesce(_sponsor(meta), from_address) = p.account and not exists (select from e where is_fee)
-  having count(fee) > 0`
+  group by paid.denom`
 
 const SUCCESS = `coalesce((select bool_or(success) from t), (select bool_and(success) from e
   where not is_fee and (kind = 'event' or _actor(kind, name, args, meta) = p.account)))`
@@ -125,23 +132,23 @@ const FALLBACK = `coalesce(
     else 'fee'
   end)`
 
-function labelSql({ file, rule: { type, tag, description }, verified }: CompiledRule): string {
+export function labelSql({ file, rule: { type, tag, description }, verified }: CompiledRule): string {
   return `${literal(JSON.stringify({ platform: file.platform ?? null, type, tag, description: description ?? null, verified }))}::jsonb`
 }
 
 /** One JSON object with all that is known of the activity `p`. */
 export function detailSql(books: Rulebook[]): string {
-  const label = bySource(books, 'null::jsonb', ({ rules }) =>
-    rules.length > 0
-      ? `case ${rules.map((rule) => `when ${ruleSql(rule)} then ${labelSql(rule)}`).join('\n')} end`
-      : undefined,
-  )
+  const label = bySource(books, 'null::jsonb', (book) => {
+    const cases = labelling(book).map((rule) => `when ${ruleSql(rule)} then ${labelSql(rule)}`)
+    return cases.length > 0 ? `case ${cases.join('\n')} end` : undefined
+  })
   return `(${contextSql(books)}
     select jsonb_build_object(
       'success', ${SUCCESS},
       'sent', coalesce(${amountsSql(books, 'select * from sums where sent')}, '[]'),
       'received', coalesce(${amountsSql(books, 'select * from sums where not sent')}, '[]'),
-      'fee', ${amountsSql(books, FEE)} -> 0)
+      'fee', fees -> 0, 'fees', coalesce(fees, '[]'))
     || coalesce(${label}, jsonb_build_object(
-      'platform', null, 'type', ${FALLBACK}, 'tag', 'transaction', 'description', null, 'verified', null)))`
+      'platform', null, 'type', ${FALLBACK}, 'tag', 'transaction', 'description', null, 'verified', null))
+    from (select ${amountsSql(books, FEES)} as fees offset 0) paid)`
 }

@@ -1,7 +1,7 @@
 import type { Queryable } from '#postgres'
+import type { ActivityDetail } from './activity.ts'
 import { literal } from './precheck.ts'
-import type { ActivityDetail } from './read.ts'
-import { type CompiledRule, foundSql, type Rulebook, rolesOf, ruleSql } from './rulebook.ts'
+import { type CompiledRule, foundSql, labelling, type Rulebook, rolesOf, ruleSql } from './rulebook.ts'
 import type { RuleFile } from './rules.ts'
 import { contextSql, detailSql, partiesSql } from './sql.ts'
 
@@ -47,7 +47,7 @@ function checksOf({ rule, present, absent }: CompiledRule, ask: Ask): RuleOutcom
 }
 
 function outcomesOf(book: Rulebook, file: RuleFile, ask: Ask): RuleOutcome[] {
-  const [winner] = book.rules.filter((rule) => ask(ruleSql(rule)))
+  const [winner] = labelling(book).filter((rule) => ask(ruleSql(rule)))
   return file.rules.map(({ type }, index) => {
     const compiled = book.rules.find((rule) => rule.file === file && rule.index === index)
     const unfit = {
@@ -60,7 +60,10 @@ function outcomesOf(book: Rulebook, file: RuleFile, ask: Ask): RuleOutcome[] {
       type,
       matches,
       checks: compiled ? checksOf(compiled, ask) : [unfit],
-      beaten_by: matches && winner && winner !== compiled ? `${winner.file.name} rules[${winner.index}]` : null,
+      beaten_by:
+        matches && !compiled.rule.action_only && winner && winner !== compiled
+          ? `${winner.file.name} rules[${winner.index}]`
+          : null,
     }
   })
 }
