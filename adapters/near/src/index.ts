@@ -1,4 +1,4 @@
-import type { Adapter, HistoryOffer, JsonObject } from '#core'
+import type { AccountSearchOffer, Adapter, HistoryOffer, JsonObject } from '#core'
 import { spellAccount, spellHash } from './addresses.ts'
 import { type NearConfig, type NearContract, type NearTuning, PROTOCOLS, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
@@ -15,6 +15,13 @@ const fastnear: HistoryOffer<NearConfig, NearSource> = {
   open: async (parts) => new (await import('./fetch/history/fastnear.ts')).Fastnear(parts),
 }
 
+const accountSearch: AccountSearchOffer<NearContract, NearConfig, NearSource> = {
+  service: 'fastnear',
+  // Many tokens that wallets hold, such as wrap.near, log only text.
+  contracts: [{ address: ['*'], legacy_logs: true }],
+  open: async (parts) => new (await import('./fetch/history/account-search.ts')).FastnearAccountSearch(parts),
+}
+
 const near: Adapter<NearContract, JsonObject, NearTuning> = {
   blockTimeMs: 600,
   defaults: { pollIntervalMs: 1000, concurrency: 4 },
@@ -22,6 +29,7 @@ const near: Adapter<NearContract, JsonObject, NearTuning> = {
   decoderRevision: 1,
   networks: async () => NETWORKS,
   history: { fastnear },
+  accountSearch,
   schemas,
   create: (config, context) => new NearSource(config, context),
   spellAddress: spellAccount,

@@ -1,6 +1,7 @@
 // `chainsink/adapter`. Every name here is public for good, so add one only when an adapter needs it.
 
 export type {
+  AccountSearchOffer,
   Adapter,
   AdapterSchemas,
   ConfigFiles,
@@ -58,6 +59,8 @@ export {
 export type { ArgumentPlace, EventForm, EventPattern, EventPatterns } from './event-patterns.ts'
 export * as fields from './fields.ts'
 export type {
+  AccountListing,
+  AccountSearch,
   BlockService,
   HistoryCoverage,
   HistoryService,

@@ -15,7 +15,7 @@ export interface CheckedCoverage {
 
 /** Throws a `Disagreement` when the service is of another network, or its last block is not the node's. */
 export async function checkCoverage(
-  service: HistoryService,
+  service: Pick<HistoryService, 'coverage'>,
   node: ChainSource,
   signal: AbortSignal,
 ): Promise<CheckedCoverage> {

@@ -64,5 +64,17 @@ export interface Listing extends Pick<BlockSpan, 'to'> {
   heights: number[]
 }
 
+/** An index by account, for `activities --fetch`. It may lack blocks, so its `coverage` can reach the newest that it has. */
+export interface AccountSearch extends Pick<Service, 'coverage'> {
+  find(account: string, span: BlockSpan, signal: AbortSignal): Promise<AccountListing>
+}
+
+export interface AccountListing extends Pick<Listing, 'heights'> {
+  /** The hashes of the account's transactions. All their rows are kept, even those that do not name the account. */
+  transactions: string[]
+  /** Whole sentences on what the history lacks. */
+  caveats: string[]
+}
+
 /** For metrics and status: blocks that a service has sped up, or why the node was asked instead. */
 export type HistoryReport = { blocks: number } | { problem: 'failed' | 'disagreed' | 'lagging'; message: string }

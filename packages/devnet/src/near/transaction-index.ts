@@ -12,6 +12,9 @@ export type AccountRow = {
   is_receiver: boolean
 }
 
+/** Some of the keys of an event under which the indexer looks for accounts. */
+const NAMED_IN_EVENT = /"(?:owner_id|old_owner_id|new_owner_id)":"([^"]+)"/g
+
 interface Transaction {
   /** Where its first receipt ran. */
   height: number
@@ -101,6 +104,9 @@ export class TransactionIndex {
     this.rowFor(receipt.signer, receipt.txHash, transaction).is_signer = true
     this.rowFor(receipt.predecessor, receipt.txHash, transaction).is_predecessor = true
     this.rowFor(receipt.receiver, receipt.txHash, transaction).is_receiver = true
+    for (const log of receipt.logs.filter((text) => text.startsWith('EVENT_JSON:'))) {
+      for (const [, account = ''] of log.matchAll(NAMED_IN_EVENT)) this.rowFor(account, receipt.txHash, transaction)
+    }
   }
 
   private rowFor(account: string, hash: string, { height, position, rows }: Transaction): AccountRow {

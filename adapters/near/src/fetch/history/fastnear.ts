@@ -31,7 +31,7 @@ const FIRST_BLOCKS_WITH_ACCOUNTS = [9_820_210, 42_376_888]
 /** Lists the blocks in which receipts ran on a source's accounts, from FastNear's index of transactions. */
 export class Fastnear implements ListingService {
   readonly nodeRequests: ListingService['nodeRequests']
-  private start: { first: number; hasEveryCreation: boolean } | undefined
+  private start: IndexStart | undefined
   private readonly trees = new Map<string, AccountTree>()
   private readonly api: TransactionsApi
   private readonly node: NearSource
@@ -138,25 +138,33 @@ export class Fastnear implements ListingService {
     return tree
   }
 
-  /** An index that begins after the chain lacks the transactions that were under way then. */
-  private async findStart(signal: AbortSignal): Promise<{ first: number; hasEveryCreation: boolean }> {
-    if (this.start) return this.start
-    const oldest = await this.api.oldestBlock(signal)
-    if (!oldest) throw new NodeError('behind', 'Its index is empty.')
-    const { oldest: genesis } = await this.node.cursor(signal)
-    const before = oldest.prev_block_height ?? oldest.block_height - 1
-    // A server that gives a block below its "oldest" takes no notice of the order, and so does not tell its start.
-    const isFromGenesis = before <= genesis || (await this.api.newestBlock(before, signal)) !== undefined
-    this.start = {
-      first: isFromGenesis ? genesis : oldest.block_height + LONGEST_TRANSACTION,
-      hasEveryCreation: isFromGenesis && !FIRST_BLOCKS_WITH_ACCOUNTS.includes(genesis),
-    }
+  private async findStart(signal: AbortSignal): Promise<IndexStart> {
+    this.start ??= await findIndexStart(this.api, this.node, signal)
     return this.start
   }
 }
 
+interface IndexStart {
+  first: number
+  hasEveryCreation: boolean
+}
+
+/** An index that begins after the chain lacks the transactions that were under way then. */
+export async function findIndexStart(api: TransactionsApi, node: NearSource, signal: AbortSignal): Promise<IndexStart> {
+  const oldest = await api.oldestBlock(signal)
+  if (!oldest) throw new NodeError('behind', 'Its index is empty.')
+  const { oldest: genesis } = await node.cursor(signal)
+  const before = oldest.prev_block_height ?? oldest.block_height - 1
+  // A server that gives a block below its "oldest" takes no notice of the order, and so does not tell its start.
+  const isFromGenesis = before <= genesis || (await api.newestBlock(before, signal)) !== undefined
+  return {
+    first: isFromGenesis ? genesis : oldest.block_height + LONGEST_TRANSACTION,
+    hasEveryCreation: isFromGenesis && !FIRST_BLOCKS_WITH_ACCOUNTS.includes(genesis),
+  }
+}
+
 /** The transactions whose receipts may run on an account within a span. */
-function reaching({ from, to }: BlockSpan, account: string): AccountQuery {
+export function reaching({ from, to }: BlockSpan, account: string): AccountQuery {
   return { account, asReceiver: true, from: from - LONGEST_TRANSACTION, to }
 }
 

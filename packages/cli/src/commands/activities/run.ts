@@ -1,32 +1,58 @@
 import { existsSync } from 'node:fs'
-import { findFile, SHIPPED_RULES, suggest } from '#app/config'
-import { withStore } from '#app/service'
-import { loadRules, rulePaths, shippedRulePath } from '#app/views'
+import { findFile, loadConfig, SHIPPED_RULES, suggest } from '#app/config'
+import { createLogger } from '#app/logging'
+import { type CommandContext, withFetchedWallet, withStore } from '#app/service'
+import { loadClassifier, loadRules, rulePaths, shippedRulePath } from '#app/views'
 import { ChainsinkError, ConfigError, type SourceSettings } from '#core'
 import {
   accountingCsv,
   activityFilterSchema,
+  type Classifier,
   type RuleFile,
   streamActivities,
   type Trial,
   tryRules,
 } from '#views/activities'
 import { type ControlOptions, print, readRequest } from '../../control.ts'
+import { stopSignal } from '../../stop-signal.ts'
+import { showProgress } from '../../terminal/progress.ts'
 import { asUsage, inJson, jsonLines, type OutputOptions, readWithoutTimeout, writeOutput } from '../export/run.ts'
 
-export async function exportActivities(account: string, options: OutputOptions): Promise<void> {
+interface HistoryOptions extends OutputOptions {
+  fetch?: boolean
+  refetch?: boolean
+}
+
+export async function exportActivities(account: string, options: HistoryOptions): Promise<void> {
   const { format, output } = options
   const filter = readRequest(activityFilterSchema, options)
-  await withStore(options, (context) =>
+  const write = (context: CommandContext, classifier: Classifier | undefined): Promise<void> =>
     readWithoutTimeout(context, async (snapshot) => {
       const sources = await snapshot.sources()
       if (sources.every(({ spelling }) => spelling.spellAddress(account.trim()) === null)) {
         throw new ConfigError(`"${account}" is not an address on any source's chain.`)
       }
-      const batches = streamActivities(snapshot, { ...filter, account })
+      const batches = streamActivities(snapshot, { ...filter, account, classifier })
       await writeOutput(format === 'csv' ? accountingCsv(batches) : inJson(jsonLines(batches), format), output)
-    }),
-  ).catch(asUsage)
+    }).catch(asUsage)
+  if (!options.fetch && !options.refetch)
+    return withStore(options, async (context) => write(context, await loadClassifier(context.config)))
+
+  const config = await loadConfig(options.config)
+  const classifier = await loadClassifier(config)
+  const log = createLogger(config.logLevel)
+  const request = {
+    address: account,
+    sources: filter.source,
+    fromBlock: filter.from_block,
+    afresh: options.refetch,
+    watch: (db: CommandContext['db']) => showProgress(db, log),
+  }
+  const notes = await withFetchedWallet(config, request, { log, signal: stopSignal(log) }, (context) =>
+    write(context, classifier),
+  )
+  // Whatever the log level, and apart from the rows.
+  console.error(notes.join('\n'))
 }
 
 interface TrialOptions extends ControlOptions {
