@@ -16,7 +16,7 @@ import type { ApiKey } from '../../packages/api/src/access/keys.ts'
 import type { Token } from '../../packages/query/src/resources/balances.ts'
 import type { BalanceDay, TokenDay } from '../../packages/query/src/resources/token-history.ts'
 import type { VersionSummary } from '../../packages/sink/src/versions/summary.ts'
-import type { Activity } from '../../packages/views/src/activities/read.ts'
+import type { Activity } from '../../packages/views/src/activities/activity.ts'
 
 /** A value after JSON, with any text as `string`: a client must expect states that a later server adds. */
 type Shape<Value, Open extends PropertyKey> = Value extends Date | string
@@ -38,7 +38,7 @@ expectTypeOf(shapeOf<client.Token>()).toEqualTypeOf(shapeOf<Token>())
 expectTypeOf(shapeOf<client.Balance>()).toEqualTypeOf(shapeOf<Balance>())
 expectTypeOf(shapeOf<client.BalanceDay>()).toEqualTypeOf(shapeOf<BalanceDay>())
 expectTypeOf(shapeOf<client.TokenDay>()).toEqualTypeOf(shapeOf<TokenDay>())
-expectTypeOf(shapeOf<client.Activity>()).toEqualTypeOf(shapeOf<Activity>())
+expectTypeOf(shapeOf<client.Activity, 'details'>()).toEqualTypeOf(shapeOf<Activity, 'details'>())
 expectTypeOf(shapeOf<client.View>()).toEqualTypeOf(shapeOf<z.output<typeof viewSchema>>())
 expectTypeOf(shapeOf<client.VersionDiff, 'a' | 'b' | 'key'>()).toEqualTypeOf(shapeOf<VersionDiff, 'a' | 'b' | 'key'>())
 expectTypeOf(shapeOf<client.Subscription, 'filter'>()).toEqualTypeOf(shapeOf<SubscriptionStatus, 'filter'>())

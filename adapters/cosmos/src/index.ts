@@ -1,6 +1,7 @@
 import type { Adapter, JsonObject } from '#core'
 import { spellAddress, spellHash } from './addresses.ts'
 import { type CosmosContract, type CosmosTuning, schemas } from './config.ts'
+import { accountSearch } from './fetch/history/offer.ts'
 import { NETWORKS } from './networks.ts'
 import { CosmosSource } from './source.ts'
 
@@ -10,6 +11,7 @@ const cosmos: Adapter<CosmosContract, JsonObject, CosmosTuning> = {
   protocols: ['https:', 'http:'],
   decoderRevision: 1,
   networks: async () => NETWORKS,
+  accountSearch,
   schemas,
   create: (config, context) => new CosmosSource(config, context),
   spellAddress,

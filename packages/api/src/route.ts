@@ -6,6 +6,7 @@ import type { Database } from '#postgres'
 import type { BlockView, Reader } from '#query'
 import type { FeedHub } from '#query/feed'
 import type { SqlRunner } from '#query/sql'
+import type { Classifier } from '#views/activities'
 import type { Access, Gate, GateOptions, Pass } from './access/gate.ts'
 import type { ApiKey } from './access/keys.ts'
 import type { SqlSettings } from './access/sql-rule.ts'
@@ -35,6 +36,8 @@ export interface ApiContext extends GateOptions {
   traceTransaction?(hash: string, request: TraceRequest, signal: AbortSignal): Promise<SourceTrace>
   /** Omitted: SQL over HTTP is off. The API closes the runner. */
   sql?: SqlSettings & { runner: SqlRunner }
+  /** The user's own labelling of activities. */
+  classifier?: Classifier
   /** Set under `chainsink dev`. */
   dev?(): DevStatus
   /** How often a quiet stream shows that it is alive. */

@@ -23,6 +23,13 @@ export type {
   Selector,
 } from '#engine/handlers'
 export { ContractRevert, defineHandlers, effect, type Handlers } from '#engine/handlers'
+export type {
+  ActivityEvent,
+  ActivityTransfer,
+  ClassifiedAction,
+  Classifier,
+  ClassifierInput,
+} from '#views/activities'
 export { loadConfig, parseConfig } from './config/load.ts'
 export type { Config } from './config/types.ts'
 export { type InspectOptions, inspectTransaction } from './inspect/inspect.ts'

@@ -152,6 +152,8 @@ export interface ActivityFilter extends Omit<RangeFilter, 'tx_hash'> {
   platform?: AnyOf<string>
   type?: AnyOf<string>
   tag?: AnyOf<string>
+  /** Gives each activity's `actions`. The three filters above then match those too. */
+  actions?: boolean
 }
 
 export interface ActivityAmount {
@@ -184,6 +186,21 @@ export interface Activity {
   received: ActivityAmount[]
   /** Null if the account paid none, or it is unknown. */
   fee: ActivityAmount | null
+  /** The whole fee, of which `fee` is the first part when it was paid in several coins. */
+  fees: ActivityAmount[]
+  /** Only with `actions: true`. */
+  actions?: ActivityAction[]
+}
+
+/** One step of an activity, such as an approval before a swap. */
+export interface ActivityAction
+  extends Pick<Activity, 'platform' | 'type' | 'tag' | 'description' | 'verified' | 'sent' | 'received'> {
+  from: string | null
+  to: string | null
+  /** The values that its rule names. An amount is an `ActivityAmount`. */
+  details: Record<string, unknown>
+  block_number: number
+  event_index: string | null
 }
 
 export interface SourceStatus {

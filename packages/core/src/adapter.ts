@@ -3,7 +3,7 @@ import type { ChainSource } from './chain-source.ts'
 import type { NetworkPreset } from './discovery.ts'
 import type { Connection, PoolObserver } from './endpoints/types.ts'
 import type { EventForm, EventPatterns } from './event-patterns.ts'
-import type { HistoryReport, HistoryService } from './history/types.ts'
+import type { AccountSearch, HistoryReport, HistoryService } from './history/types.ts'
 import type { Logger } from './logger.ts'
 import type { JsonObject } from './records.ts'
 
@@ -78,6 +78,17 @@ export interface HistoryOffer<Config = SourceConfig, Node = ChainSource> {
   open(parts: HistoryParts<Config, Node>): Promise<HistoryService>
 }
 
+/** How `activities --fetch` finds the blocks of one account. */
+export interface AccountSearchOffer<Contract = ContractConfig, Config = SourceConfig, Node = ChainSource> {
+  /** The history service whose index it asks, which the config must then name. Omitted: the node's own. */
+  service?: string
+  /** Entries that together store all that can concern an account. */
+  contracts: Contract[]
+  /** Why this address is no account to search for, as a sentence; otherwise null. */
+  whyUnfit?(account: string): string | null
+  open(parts: HistoryParts<Config, Node>): Promise<AccountSearch>
+}
+
 export interface HistoryParts<Config = SourceConfig, Node = ChainSource> {
   /** The source's own, whose `connection` leads to the node. */
   config: Config
@@ -110,6 +121,7 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   networks?(): Promise<NetworkPreset[]>
   /** The services that `[sources.NAME.history]` can name. */
   history?: Record<string, HistoryOffer<SourceConfig<Contract, Options, Tuning>>>
+  accountSearch?: AccountSearchOffer<Contract, SourceConfig<Contract, Options, Tuning>>
   schemas(files: ConfigFiles): AdapterSchemas<Contract, Options, Tuning>
   /** Makes no request: connecting waits for the first call. */
   create(config: SourceConfig<Contract, Options, Tuning>, context: SourceContext): ChainSource

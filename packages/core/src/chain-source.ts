@@ -166,6 +166,9 @@ export interface ChainSource<Raw = unknown> {
 
   tokenInfo?(token: TokenRef, block: number, signal: AbortSignal): Promise<TokenInfo>
 
+  /** The coin of `transactions.fee`, where it differs between the family's networks. */
+  nativeCoin?(signal: AbortSignal): Promise<TokenInfo>
+
   /**
    * The balance at the end of `block`, for `verify --balances`. A node that has no state for that block
    * answers for the newest that it has. Null when there is no way to ask: `balances` does not claim to hold

@@ -11,6 +11,7 @@ import { loadAdapter } from '../config/adapters.ts'
 import type { Config } from '../config/types.ts'
 import { warningOfUnmatched } from '../handlers/unmatched.ts'
 import { TransactionInspector } from '../inspect/transaction-inspector.ts'
+import { loadClassifier } from '../views/classifier.ts'
 import { openDelivery, targetSealer } from './delivery.ts'
 import { engineContext, setUpSchema } from './set-up.ts'
 import { openStore, type Store } from './store.ts'
@@ -141,6 +142,7 @@ export async function openApi(
     sealTarget,
     traceTransaction,
     sql,
+    classifier: await loadClassifier(config),
     ...overrides,
   })
   return { metrics, api: { ...api, close: () => api.close().finally(() => inspector.close()) } }

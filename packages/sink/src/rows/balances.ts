@@ -111,7 +111,7 @@ export async function correctBalances(tx: Transaction, lane: Lane, removed: stri
   await forgetSupply(tx, lane, `least(${[removed, added].map((rows) => `(select min(block_number) from ${rows} r)`)})`)
 }
 
-/** A token whose last transfer has gone is forgotten, details too: another fork may put another at its address. */
+/** A token whose last transfer has gone is forgotten, details too: another fork may put another at its address. A coin's stay. */
 async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promise<void> {
   await tx.rows(
     `with gone as (
@@ -122,7 +122,8 @@ async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promi
          order by block_number desc limit 1) is null
        returning token, token_id)
      delete from _token_info i using gone
-     where i.source = $1 and i.token = gone.token and i.token_id is not distinct from gone.token_id`,
+     where i.source = $1 and i.token = gone.token and i.token_id is not distinct from gone.token_id
+       and i.token <> 'native'`,
     [lane.source],
   )
 }
