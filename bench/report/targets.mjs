@@ -1,4 +1,5 @@
 import { median } from '../lib/statistics.mjs'
+import { QUESTIONS } from '../scenarios/analysts.mjs'
 import { KINDS, REQUESTS_PER_SECOND } from '../scenarios/api.mjs'
 import { LATENCY_MS } from '../scenarios/backfill.mjs'
 import { DEV_EVENTS } from '../scenarios/dev.mjs'
@@ -115,6 +116,15 @@ export function targets(samples, { clients }) {
     [`${streams}: queries against one client`, of('stream', 'queries') / of('stream-alone', 'queries'), atMost(1.2)],
     [`${crowd}: commit to arrival, p99`, of('crowd', 'p99'), under(250, ' ms')],
     [`${crowd}: events lost`, of('crowd', 'failed'), atMost(0, '')],
+    ...Object.keys(QUESTIONS).flatMap((name) => [
+      [`Analysts, ${name}`, of('analysts', 'ms', name), under(50, ' ms')],
+      [`Analysts, ${name}: time against a scan`, of('analysts', 'ms', name) / of('analysts', 'ms', 'scan'), under(0.1)],
+    ]),
+    [
+      'Keeping the rollups: time against the rest of a backfill',
+      of('analysts', 'rollupSeconds') / (of('scale', 'seconds') - of('analysts', 'rollupSeconds')),
+      atMost(0.1),
+    ],
     ...pages('api', `at ${REQUESTS_PER_SECOND} requests a second`, 25),
     ...pages('api-backfill', 'during a backfill', 200),
   ]

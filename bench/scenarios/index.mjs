@@ -40,5 +40,5 @@ export const STEPS = [
   { names: ['antelope-traces'], run: antelopeTraces },
   { names: ['mainnet'], run: mainnet },
   { names: ['year'], run: year },
-  { names: ['scale', 'api', 'upgrade'], run: scaleAndApi },
+  { names: ['scale', 'analysts', 'api', 'upgrade'], run: scaleAndApi },
 ]

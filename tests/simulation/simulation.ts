@@ -9,6 +9,7 @@ import { Operator } from './operator.ts'
 import { PATIENCE_MS, waitFor, within } from './patience.ts'
 import type { Plan, Step } from './plan.ts'
 import { Receiver } from './receiver.ts'
+import { ROLLUPS } from './rollups.ts'
 import type { Server } from './server.ts'
 import { Source } from './source.ts'
 import { Streams } from './streams.ts'
@@ -96,6 +97,7 @@ class Simulation {
       await this.converge(() => this.checkCaughtUp(), patienceMs)
       await this.streams.resumeLate(seededRandom(this.plan.seed))
       await this.converge(() => this.checkCaughtUp())
+      await this.watcher.rollups.checkOnceSettled()
       this.countLargeCommits()
     } finally {
       this.streams.close()
@@ -117,6 +119,7 @@ class Simulation {
       api: { port: 0 },
       sources: Object.fromEntries(this.sources.map((source) => [source.name, source.config()])),
       tables: [{ ...DECLARED, description: `Edited ${this.tableEdits} times.` }],
+      rollups: ROLLUPS,
       ...(this.receiver && { subscriptions: { hook: this.receiver.subscription() } }),
     }
   }

@@ -2,6 +2,7 @@ import { AssertionError } from 'node:assert'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { checkWholeBlocks } from './checks.ts'
+import { RollupChecks } from './rollups.ts'
 import type { Server } from './server.ts'
 import { readSnapshot, type Snapshot } from './snapshot.ts'
 import type { Source } from './source.ts'
@@ -13,6 +14,7 @@ const OUTAGE = /^(E[A-Z]+|57P0\d|08\d+)$|Connection terminated/
 /** Reads the database all through a run, as a user's program would, and checks each state that it sees. */
 export class Watcher {
   readonly latest = new Map<Source, Snapshot>()
+  readonly rollups: RollupChecks
   failure: unknown
   private ended = false
   private running: Promise<void> | undefined
@@ -22,7 +24,9 @@ export class Watcher {
   constructor(
     private readonly server: Server,
     private readonly sources: Source[],
-  ) {}
+  ) {
+    this.rollups = new RollupChecks(server)
+  }
 
   start() {
     this.running = this.keepReading()
@@ -38,6 +42,7 @@ export class Watcher {
         if (!isDeepStrictEqual(seen, this.latest.get(source))) checkWholeBlocks(source, seen)
         this.latest.set(source, seen)
       }
+      await this.rollups.checkNowAndThen()
       this.readAt = now
       return true
     } catch (error: any) {

@@ -1,13 +1,6 @@
 -- Activity of each contract on each day.
-select
-  source,
-  contract,
-  (block_time at time zone 'UTC')::date as day,
-  count(*) as events,
-  count(distinct tx_hash) as transactions,
-  count(*) filter (where not success) as failed_calls
-from events
-group by source, contract, day;
+select source, contract, (bucket at time zone 'UTC')::date as day, events, transactions, failed_calls
+from _daily_events;
 
 comment on column daily_activity.source is 'The name of the source in the config.';
 comment on column daily_activity.contract is 'The contract or account.';

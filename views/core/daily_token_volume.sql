@@ -2,19 +2,21 @@
 select
   t.source,
   t.token,
-  k.token_id,
-  (t.block_time at time zone 'UTC')::date as day,
+  t.token_id,
+  (t.bucket at time zone 'UTC')::date as day,
   k.symbol,
   k.decimals,
-  count(*) as transfers,
-  sum(t.amount) as volume,
-  coalesce(sum(t.amount) filter (where t.from_address is null), 0) as minted,
-  coalesce(sum(t.amount) filter (where t.to_address is null), 0) as burned,
-  count(distinct t.from_address) as senders,
-  count(distinct t.to_address) as receivers
-from transfers t
-join tokens k on k.source = t.source and k.token = t.token and (k.token_id is null or k.token_id = t.token_id)
-group by t.source, t.token, k.token_id, day, k.symbol, k.decimals;
+  t.transfers,
+  t.volume,
+  coalesce(t.minted, 0) as minted,
+  coalesce(t.burned, 0) as burned,
+  t.senders,
+  t.receivers,
+  whole_tokens(t.volume, k.decimals) as whole_volume,
+  whole_tokens(coalesce(t.minted, 0), k.decimals) as whole_minted,
+  whole_tokens(coalesce(t.burned, 0), k.decimals) as whole_burned
+from _daily_transfers t
+left join _token_info k on k.token = t.token and k.source = t.source and k.token_id is not distinct from t.token_id;
 
 comment on column daily_token_volume.source is 'The name of the source in the config.';
 comment on column daily_token_volume.token is 'The token''s contract, or native.';
@@ -28,3 +30,6 @@ comment on column daily_token_volume.minted is 'The part of the volume that was 
 comment on column daily_token_volume.burned is 'The part of the volume that was burned.';
 comment on column daily_token_volume.senders is 'How many accounts sent it.';
 comment on column daily_token_volume.receivers is 'How many accounts received it.';
+comment on column daily_token_volume.whole_volume is 'volume in whole tokens, exactly; null while decimals is unknown.';
+comment on column daily_token_volume.whole_minted is 'minted in whole tokens.';
+comment on column daily_token_volume.whole_burned is 'burned in whole tokens.';

@@ -7,6 +7,7 @@ import type { Config } from '../config/types.ts'
 import { refuseUnknownNames } from '../handlers/unknown-names.ts'
 import { userProjections, userTablesOf } from '../handlers/wiring.ts'
 import { ViewKeeper } from '../views/keeper.ts'
+import { requestFromConfig } from '../views/requests.ts'
 import { withinWindows } from './scan-windows.ts'
 
 /** The flags of `start` that bear on what a new version shares. `dev` rebuilds too often to want a plan. */
@@ -45,6 +46,7 @@ export async function setUpSchema(
   // First, so that no typed view takes the name of a pack's.
   await views.declare()
   await describeFromConfig(engineContext(config, db, log), version)
+  await requestFromConfig(config, db, version, log)
   return views
 }
 

@@ -14,7 +14,6 @@ export async function describeFromConfig(context: EngineContext, version: Versio
     const settings = context.sources.find(({ name }) => name === laneState.source)
     if (!settings) continue
     await setSeparateTokenIds(db, laneState.source, settings.adapter.separateTokenIds ?? false)
-    if ((await readShapes(db, laneState))?.revision === laneState.revision) continue
     let source: ChainSource | undefined
     try {
       if (laneState.config.definition.contracts.some(({ name }) => name))
@@ -32,12 +31,13 @@ export async function describeFromConfig(context: EngineContext, version: Versio
 async function saveOffline(db: Database, laneState: LaneState, source: ChainSource | undefined): Promise<void> {
   const noRequests = AbortSignal.abort()
   const all = await source?.describeEvents?.(noRequests).catch(() => null)
-  if (all !== null) return saveShapes(db, laneState, all ?? [], true)
+  // Also for a config that has not changed, since a later release may tell more of it.
+  if (all !== null) return saveIfNew(db, laneState, all ?? [])
+  const stored = await readShapes(db, laneState)
+  if (stored?.revision === laneState.revision) return
 
   // What a node told before stands in until it is asked again, so that no view vanishes while it is away.
-  const earlier =
-    (await readShapes(db, laneState)) ??
-    (await readShapes(db, { ...laneState, versionId: (await activeVersion(db)).id }))
+  const earlier = stored ?? (await readShapes(db, { ...laneState, versionId: (await activeVersion(db)).id }))
   const told = (await source?.describeEvents?.(noRequests, { offline: true }).catch(() => null)) ?? []
   const stillHolds = (old: EventShape): boolean =>
     laneState.config.definition.contracts.some(({ name }) => name === old.contractName) &&
@@ -69,7 +69,10 @@ async function describeFromNode(
   source: ChainSource,
   signal: AbortSignal,
 ): Promise<void> {
-  const shapes = (await source.describeEvents?.(signal)) ?? []
+  await saveIfNew(db, laneState, (await source.describeEvents?.(signal)) ?? [])
+}
+
+async function saveIfNew(db: Database, laneState: LaneState, shapes: EventShape[]): Promise<void> {
   const stored = await readShapes(db, laneState)
   const same =
     stored?.complete &&

@@ -12,8 +12,8 @@ export interface BlockTable {
   columns: string[]
   /** What identifies a row within its block. */
   key: string[]
-  /** Present for partitioned tables: each leaf's secondary indexes. */
-  leafIndexes?: string[]
+  /** Present for partitioned tables: each leaf's secondary indexes. They are named by position, so null keeps the place of a former one. */
+  leafIndexes?: (string | null)[]
   /** Its rows hang on events, whose primary key already refuses a repeat, so it is indexed by `eventGroup`. */
   keyedByEvents?: true
   /** Selects the rows that `write` makes, where the table holds others too. */
@@ -48,6 +48,8 @@ function pair(column: string): string[] {
   return [`${column}_hex`, `${column}_text`]
 }
 
+const BY_TRANSACTION = `using hash ((${spelled('tx_hash')})) with (fillfactor = 100)`
+
 /** The arguments that the SQL function `searchable` leaves out, and the index on `args` with it. */
 export const UNINDEXED_ARGUMENTS = ['value', 'amount']
 
@@ -69,12 +71,13 @@ export const EVENTS: BlockTable = {
   key: ['event_index'],
   leafIndexes: [
     'using gin (searchable(args) jsonb_path_ops)',
-    `using hash ((${spelled('tx_hash')})) with (fillfactor = 100)`,
+    BY_TRANSACTION,
     `(${spelled('contract')}, block_number)`,
     '(name, block_number)',
     whereSet(`_actor(kind, name, args, coalesce(meta, '{}'))`),
-    'using brin (block_time)',
+    null,
     ...ACCOUNT_INDEXES,
+    '(block_time)',
   ],
   write(block, row) {
     for (const event of block.events) {
@@ -114,7 +117,9 @@ export const TRANSFERS: BlockTable = {
     `(${spelled('from_address')})`,
     `(${spelled('to_address')})`,
     `(${spelled('token')}, block_number)`,
-    'using brin (block_time)',
+    null,
+    '(block_time)',
+    BY_TRANSACTION,
   ],
   write(block, row) {
     let previous: bigint | undefined

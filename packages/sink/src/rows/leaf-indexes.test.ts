@@ -46,7 +46,7 @@ it('commits and rewinds beside a build that waits, and mends the index that a st
   await analyst.query('rollback')
   await source.partitions.buildIndexes(new AbortController().signal)
   expect(await indexes()).toEqual(
-    Array(EVENTS.leafIndexes!.length + TRANSFERS.leafIndexes!.length).fill({ valid: true }),
+    Array([...EVENTS.leafIndexes!, ...TRANSFERS.leafIndexes!].filter(Boolean).length).fill({ valid: true }),
   )
   expect(await unindexed()).toBe(0)
 })

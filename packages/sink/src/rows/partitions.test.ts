@@ -33,5 +33,7 @@ it('leaves no index build running when one fails, and builds the rest at the nex
      from _partitions join pg_class c on relname = parent || '_p' || id where parent = $1`,
     [versioned(id, TRANSFERS.name)],
   )
-  expect(leaves).toEqual(Array(2).fill({ indexed: true, reloptions: null, indexes: 1 + TRANSFERS.leafIndexes!.length }))
+  expect(leaves).toEqual(
+    Array(2).fill({ indexed: true, reloptions: null, indexes: 1 + TRANSFERS.leafIndexes!.filter(Boolean).length }),
+  )
 })

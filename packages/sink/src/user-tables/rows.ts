@@ -1,7 +1,8 @@
 import { finished } from 'node:stream/promises'
 import { from as copyFrom } from 'pg-copy-streams'
-import { escapeIdentifier } from '#postgres'
+import { escapeIdentifier, type Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
+import { unsettleTable } from '../rollups/unsettle.ts'
 import { versioned } from '../versions/versions.ts'
 import { type Cell, CODECS } from './cells.ts'
 import { copyText } from './copy-text.ts'
@@ -100,6 +101,11 @@ export class UserRows {
     const sql = `delete from ${this.relation(table)} where source = $1 and block_number between $2 and $3`
     this.send(table)
     void this.turns.rows(sql, [this.lane.source, from, to])
+    const relation = relationOf(this.lane.versionId, table)
+    void this.turns.take((client) => {
+      const tx: Queryable = { rows: async (text, values) => (await client.query(text, values)).rows }
+      return unsettleTable(tx, relation, this.lane.source, { from, to })
+    })
   }
 
   /** Adds to the undo log, and drops what it holds for blocks that are now final. */

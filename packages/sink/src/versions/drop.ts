@@ -52,6 +52,8 @@ async function keepOnlyStores(tx: Transaction, version: Version): Promise<void> 
     `delete from ${versioned(id, 'handler_undo')};
      delete from ${versioned(id, 'dead_letter_rows')} where stage = 'handler';
      delete from _version_views where version_id = ${id};
+     delete from _version_rollups where version_id = ${id};
+     delete from _extra_indexes where version_id = ${id};
      delete from _progress where version_id = ${id};
      update _versions set definition = default, composition = default, sealed_handlers = default where id = ${id}`,
   )

@@ -1,6 +1,7 @@
 import type { TableRow } from '#core'
 import { escapeLiteral, outwaitLocks, type Transaction } from '#postgres'
 import { type Lane, type Position, readLaneState, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
+import { unsettleAll } from '../rollups/unsettle.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { BLOCK_TABLES, EVENTS, ROW_CHANGES } from '../rows/block-tables.ts'
 import { changesFrom, refreshCurrentRows } from '../rows/current-rows.ts'
@@ -32,6 +33,7 @@ async function beginWithin(tx: Transaction, writer: Writer, { startBlock, predec
   const { lane } = writer
   if ((await lockForWriting(tx, writer)).position)
     throw new StaleWriterError(`Source "${lane.source}" has already begun.`)
+  await unsettleAll(tx, lane)
   const older = predecessor && (await readLaneState(tx, predecessor))?.position
   if (predecessor && older && older.firstBlock <= Math.min(startBlock - 1, older.block))
     return carryOver(tx, writer, predecessor, older, startBlock)

@@ -3,6 +3,7 @@ import { settleArchive, truncateArchive } from '../archive/write.ts'
 import { appendFeed } from '../feed/append.ts'
 import { type Position, savePosition } from '../lanes/lane-state.ts'
 import { noteRewrite } from '../lanes/sharing.ts'
+import { unsettleStore } from '../rollups/unsettle.ts'
 import { forgetOrphanedAnswers } from '../user-tables/answers.ts'
 import { versioned } from '../versions/versions.ts'
 import { withAnswers } from './projection.ts'
@@ -22,6 +23,7 @@ async function rewindWithin(tx: Transaction, writer: Writer, at: Position, fromB
   const orphans = active && (await saveOrphans(tx, lane, 'orphans', () => `block_number >= ${firstOrphan}`))
 
   const gained = await removeFrom(tx, lane, fromBlock)
+  await unsettleStore(tx, lane, { from: fromBlock })
   await rewindProjections(tx, writer, fromBlock, position.final)
   await noteRewrite(tx, lane, fromBlock)
 

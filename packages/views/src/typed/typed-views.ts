@@ -11,8 +11,10 @@ import {
   versioned,
   versionView,
 } from '#sink/versions'
+import { applyRequests } from '../requests/requests.ts'
 import { commentStatements, publishViews } from '../stable/publish.ts'
 import { claimName, snakeCase } from './names.ts'
+import { typedEvents } from './typed-events.ts'
 import { sourcesOf, type TypedEvent, typedQuery } from './typed-query.ts'
 
 export interface StoredShapes {
@@ -55,13 +57,15 @@ export function saveShapes(db: Database, laneState: LaneState, shapes: EventShap
        returning source`,
       [laneState.versionId, laneState.source, laneState.revision, complete, JSON.stringify(shapes)],
     )
-    if (saved.length > 0) await updateTypedViews(tx, laneState.versionId)
+    if (saved.length === 0) return
+    await updateTypedViews(tx, laneState.versionId)
+    await applyRequests(tx, laneState.versionId)
   })
 }
 
 /** The caller holds the `versions` lock. */
 export async function updateTypedViews(tx: Transaction, versionId: number): Promise<void> {
-  const wanted = await wantedViews(tx, versionId)
+  const wanted = await typedEvents(tx, versionId)
   const listTyped = (version: string): Promise<TypedView[]> =>
     tx.rows(`select key, name, relation from _typed_views where version_id = ${version}`)
   const existing = await listTyped(String(versionId))
@@ -113,24 +117,6 @@ function preferredName(event: TypedEvent, all: TypedEvent[]): string {
     (other) => !other.emitters.some(({ source }) => sources.includes(source)) && plainName(other.shape) === plain,
   )
   return ambiguous ? snakeCase(`${plain}_${sources[0]}`) : plain
-}
-
-/** By what tells one event from another. Entries that share a name and a layout share a view. */
-async function wantedViews(db: Queryable, versionId: number): Promise<Map<string, TypedEvent>> {
-  const sources = await db.rows<{ source: string; shapes: EventShape[] }>(
-    'select source, shapes from _event_shapes where version_id = $1 order by source',
-    [versionId],
-  )
-  const wanted = new Map<string, TypedEvent>()
-  for (const { source, shapes } of sources) {
-    for (const shape of shapes) {
-      const { contractName, kind, name, label, match, each, columns, addresses } = shape
-      const key = digestOf([contractName, kind, name, label, match?.argKeys, each, columns])
-      const emitters = [...(wanted.get(key)?.emitters ?? []), { source, addresses, meta: match?.meta }]
-      wanted.set(key, { shape, emitters })
-    }
-  }
-  return wanted
 }
 
 /** The version's other names, those of packs and files, and whatever else in the schema is not a stable name. */

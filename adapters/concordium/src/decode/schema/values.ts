@@ -139,6 +139,11 @@ function isAddress(type: EnumType): boolean {
   return type.variants.size === 2 && holds('Account') === 'account' && holds('Contract') === 'contract'
 }
 
+export function holdsAddress(type: SchemaType): boolean {
+  const inner = optional(type) ?? type
+  return inner.kind === 'account' || inner.kind === 'contract' || (inner.kind === 'enum' && isAddress(inner))
+}
+
 /** The `T` of an `Option<T>`. */
 function optional(type: SchemaType): SchemaType | undefined {
   const isOption = type.kind === 'enum' && type.variants.size === 2 && isEmpty(fieldsOf(type, 'None'))

@@ -4,7 +4,9 @@ import { activities } from './activities.ts'
 import { api } from './api.ts'
 import { database } from './database.ts'
 import { delivery, subscriptions } from './delivery.ts'
+import { indexes } from './indexes.ts'
 import { retention } from './retention.ts'
+import { rollups } from './rollups.ts'
 import { schedule } from './schedule.ts'
 import { table } from './table.ts'
 import { tables } from './tables.ts'
@@ -46,6 +48,17 @@ export function rootSchema(_files: ConfigFiles) {
       .default('dead_letter')
       .describe('Whether a handler that fails makes a dead letter or stops the source.'),
     tables: tables.default([]).describe('Each entry makes a table with one row for each matching event.'),
+    rollups: rollups
+      .default([])
+      .describe(
+        'Each entry makes a view of sums for each period of time, which stays quick however long the history is. ' +
+          'Changing them needs no new `app_version`.',
+      ),
+    indexes: indexes
+      .default([])
+      .describe(
+        'Each entry adds an index, which is built beside the indexing. Changing them needs no new `app_version`.',
+      ),
     database: database.prefault({}).describe('The PostgreSQL database that holds everything.'),
     api: api.prefault({}).describe('The HTTP server of the API, the streams and the dashboard.'),
     retention: retention

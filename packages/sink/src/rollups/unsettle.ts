@@ -1,0 +1,77 @@
+import { lockNamed, type Queryable, type Transaction } from '#postgres'
+import type { Lane } from '../lanes/lane-state.ts'
+import { versioned } from '../versions/versions.ts'
+import { sumsTable } from './plan.ts'
+
+/** Both ends are included. Without `to` it has no end. */
+interface Changed {
+  from: number
+  to?: number
+}
+
+const OF_STORE = `store_id = $4 and plan ->> 'reads' in ('store', 'events')`
+
+/** For a transaction that changes a store's rows in these blocks. */
+export function unsettleStore(tx: Queryable, { storeId, source }: Lane, changed: Changed): Promise<void> {
+  return unsettle(tx, source, changed, OF_STORE, storeId)
+}
+
+/** For one that changes a source's rows in one of a version's own tables. */
+export function unsettleTable(tx: Queryable, relation: string, source: string, changed: Changed): Promise<void> {
+  return unsettle(tx, source, changed, 'relation = $4', relation)
+}
+
+/** For a store that begins: it may have held other rows before. */
+export async function unsettleAll(tx: Queryable, { storeId, source }: Lane): Promise<void> {
+  await unsettle(tx, source, { from: 0 }, 'store_id = $4', storeId)
+}
+
+/** For a transaction that changes a token's decimals, which all of the source's stores go by. */
+export async function unsettleToken(tx: Transaction, { storeId, source }: Lane, token: string): Promise<void> {
+  await lockNamed(tx, 'rollup parts')
+  const uses = `(plan ->> 'usesDecimals')::boolean`
+  if ((await tx.rows(`select from _rollups where ${uses}`)).length === 0) return
+  // Other events of the token, such as approvals, can come before its first transfer.
+  const [first] = await tx.rows<{ block: number }>(
+    `select block_number::float8 as block from ${versioned(storeId, 'events')}
+     where source = $1 and contract = $2 order by block_number limit 1`,
+    [source, token],
+  )
+  await unsettle(tx, source, { from: first?.block ?? 0 }, `${uses} and store_id = $4`, storeId)
+  await unsettle(tx, source, { from: 0 }, `${uses} and store_id <> $4`, storeId)
+}
+
+async function unsettle(tx: Queryable, source: string, changed: Changed, which: string, value: unknown): Promise<void> {
+  const { from, to = null } = changed
+  // Final blocks may be being summed just now, which the new revision voids. An ordinary reorg meets no part.
+  const parts = await tx.rows<{ id: number; digest: string; isSettled: boolean }>(
+    `with met as (
+       select p.id from _rollup_parts p join _rollups using (digest)
+       where source = $1 and ${which} and ($2 < upper(settled)
+         or $2 <= (select final_block from _cursors c where c.version_id = p.store_id and c.source = $1))
+       order by id for update of p)
+     update _rollup_parts p set revision = revision + 1 from met where p.id = met.id
+     returning p.id, digest, settled && int8range($2, $3, '[]') as "isSettled"`,
+    [source, from, to, value],
+  )
+  for (const { id, digest } of parts.filter(({ isSettled }) => isSettled))
+    await removeBuckets(tx, id, sumsTable(digest), from, to)
+}
+
+/** A sum cannot be taken apart, so each bucket with rows in the range goes whole, and its blocks join the range. */
+async function removeBuckets(tx: Queryable, id: number, table: string, from: number, to: number | null): Promise<void> {
+  const [removed] = await tx.rows<{ first: number | null; last: number }>(
+    `with removed as (
+       delete from ${table} where part_id = $1 and bucket in (
+         select bucket from ${table} where part_id = $1 and last_block >= $2 and (first_block > $3) is not true)
+       returning bucket, first_block, last_block),
+     opened as (
+       update _rollup_parts set settled = settled - int8multirange(int8range($2, $3, '[]')),
+         open_bucket = case when open_bucket not in (select bucket from removed) then open_bucket end
+       where id = $1)
+     select min(first_block)::float8 as first, max(last_block)::float8 as last from removed`,
+    [id, from, to],
+  )
+  if (removed && removed.first !== null)
+    await removeBuckets(tx, id, table, Math.min(from, removed.first), to === null ? null : Math.max(to, removed.last))
+}
