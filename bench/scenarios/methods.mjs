@@ -22,6 +22,8 @@ export const METHODS = {
   crowd: 'The same with 5,000 clients.',
   upgrade: "With `--release`, today's code takes over 2 million events that the release stored.",
   scale: 'Time and peak memory at ten times the events.',
+  analysts:
+    "Five questions in SQL on the database of `scale`, each the median of nine askings, against a scan that sums `transfers`. Every answer is checked. The rollups' cost is the time that `start --once` takes to sum everything anew, less that of a run with nothing to do.",
   api: '`/v1/events` on the database of `scale`, at 300 requests a second shared evenly among contract, transaction, name, `arg.to` and a `cursor` 25% to 90% deep. The database is vacuumed first, and 500 requests warm the server up. The client is a minimal one, since it shares the cores. Pages hold up to 100 rows, and each is checked. A request is timed from when it was due, whatever is still unanswered. The load is repeated while the same process backfills a new version.',
   'antelope-traces': 'Megabytes of traces decoded in a CPU second, when a tenth of the actions match.',
 }

@@ -112,6 +112,8 @@ export interface EventShape {
    * A `numeric` one is in the smallest unit. A `text` one has all its decimals and a symbol, as in `1.5000 EOS`.
    */
   amounts?: string[]
+  /** The names of the `text` columns that hold an address or an account. They are indexed. */
+  accounts?: string[]
   /** The arguments that are lists or structs, or may be null, by their key in `args`. */
   nested?: Record<string, NestedType>
   /** The contract's rows have no name and no argument but those that its shapes give. */

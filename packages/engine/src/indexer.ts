@@ -3,23 +3,25 @@ import type { Retention } from '#sink'
 import { runEngine } from './engine.ts'
 import { keepRetention } from './jobs/housekeeping.ts'
 import { runJobs } from './jobs/job-runner.ts'
+import { keepRollups, withRollups } from './jobs/keep-rollups.ts'
 import { keepSupply } from './jobs/supply.ts'
 import type { EngineContext, EngineOptions } from './types.ts'
 
-/** `runEngine`, with operators' jobs and retention beside it. A `once` run takes no jobs, and prunes at its end. */
+/** `runEngine`, with operators' jobs, rollups and retention beside it. A `once` run takes no jobs, and prunes at its end. */
 export async function runIndexer(
   context: EngineContext,
   options: EngineOptions & { retention: Retention },
   stop: AbortSignal,
 ): Promise<void> {
   if (options.once) {
-    await runEngine(context, options, stop)
+    await withRollups(context, stop, () => runEngine(context, options, stop))
     return keepRetention(context, options.retention, options, stop)
   }
   const controller = childController(stop)
   const { signal } = controller
   const beside = [
     runJobs(context, signal),
+    keepRollups(context, signal),
     keepSupply(context, signal),
     keepRetention(context, options.retention, options, signal),
   ]

@@ -37,7 +37,10 @@ export async function describeContract(
         path: [field.name],
       }))
       const nested = typesOf(codec, type, 0).filter(([, inner]) => typeof inner !== 'string')
-      const shape: EventShape = { contractName, addresses, kind: 'call', name, columns }
+      const accounts = codec
+        .fields(type)
+        ?.flatMap((field) => (codec.plainType(field.type) === 'name' ? field.name : []))
+      const shape: EventShape = { contractName, addresses, kind: 'call', name, columns, accounts }
       const quantity = codec.fields(type)?.find((field) => codec.plainType(field.type) === 'asset')
       if (quantity && MOVES.includes(name) && declaresAsToken(codec, name)) shape.amounts = [quantity.name]
       shapes.set(name, nested.length > 0 ? { ...shape, nested: Object.fromEntries(nested) } : shape)

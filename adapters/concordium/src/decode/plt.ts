@@ -15,6 +15,7 @@ const layout = (name: string, ...texts: string[]): EventLayout => ({
     ...['amount', 'decimals'].map((key) => ({ name: key, type: 'numeric' as const, path: [key] })),
   ],
   amounts: ['amount'],
+  accounts: texts.filter((key) => key !== 'memo'),
 })
 
 export const tokenLayouts: EventLayout[] = [

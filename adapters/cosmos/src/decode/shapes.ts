@@ -38,7 +38,14 @@ const TYPES: Record<string, EventShape['columns'][number]['type']> = {
   success: 'boolean',
 }
 
+const ACCOUNT =
+  /^(spender|receiver|sender|recipient|minter|burner|delegator|(\w+_)?validator|depositor|voter|from|to|by|owner)$/
+
 type Layout = Pick<EventShape, 'name' | 'columns' | 'match' | 'addresses'>
+
+function accountsOf({ columns }: Layout): string[] {
+  return columns.map(({ name }) => name).filter((name) => ACCOUNT.test(name))
+}
 
 function moduleLayouts(module: string): Layout[] {
   return Object.entries(Object.hasOwn(MODULE_EVENTS, module) ? (MODULE_EVENTS[module] ?? {}) : {}).map(
@@ -65,5 +72,5 @@ export function describeContract({ name: contractName, address, standard = [], e
   if (contractName === undefined) return []
   return [...address.flatMap(moduleLayouts), ...standard.flatMap((one) => tokenLayouts(one, address))]
     .filter(({ name }) => events?.includes(name) ?? true)
-    .map((layout) => ({ contractName, kind: 'event', ...layout }))
+    .map((layout) => ({ contractName, kind: 'event', ...layout, accounts: accountsOf(layout) }))
 }

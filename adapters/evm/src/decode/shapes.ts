@@ -60,6 +60,7 @@ export function eventShapes(contracts: readonly Contract[], withCalls: boolean):
         match: { argKeys: keys },
         ...(nested.length > 0 && { nested: Object.fromEntries(nested) }),
         ...(endsInAmount(item, withAmount) && { amounts: keys.slice(-1) }),
+        accounts: keys.filter((_, position) => inputs[position]?.type === 'address'),
         complete: true,
         columns: inputs.map((input, position) => {
           const key = keys[position] as string

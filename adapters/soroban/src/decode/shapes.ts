@@ -4,11 +4,13 @@ import { answersTo, type EventSpec, type ParamSpec, rowName } from './spec-event
 import { plainType } from './spec-types.ts'
 import { covers, layoutsNamed, TOKEN_LAYOUTS, type TokenLayout } from './standards.ts'
 
-type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns' | 'nested'>
+type Layout = Pick<EventShape, 'name' | 'label' | 'match' | 'columns' | 'nested' | 'accounts'>
 
 function column(name: string, type: ParamSpec['type'] | 'unsigned'): EventShape['columns'][number] {
   return { name, type: plainType(type), path: [name] }
 }
+
+const isAccount = (type: string): boolean => type.endsWith('address')
 
 /** The arguments that some SEP-41 events have beside their fields. */
 function optionalTexts({ standard, topics, mayNameAdmin }: TokenLayout): string[] {
@@ -23,7 +25,8 @@ function tokenLayout(layout: TokenLayout): Layout {
     ...[...topics, ...data].map((field) => column(...field)),
     ...optionalTexts(layout).map((text) => column(text, 'string')),
   ]
-  return { name, match: { meta: { standard } }, columns }
+  const accounts = [...topics, ...data].flatMap(([field, type]) => (isAccount(type) ? field : []))
+  return { name, match: { meta: { standard } }, columns, accounts }
 }
 
 function specLayout(spec: EventSpec): Layout {
@@ -34,6 +37,7 @@ function specLayout(spec: EventSpec): Layout {
     label: spec.name,
     match: { argKeys: params.map(({ name }) => name), meta: { event: spec.name } },
     columns: params.map(({ name, type }) => column(name, type)),
+    accounts: params.flatMap(({ name, type }) => (isAccount(type) ? name : [])),
     ...(nested.length > 0 && { nested: Object.fromEntries(nested) }),
   }
 }

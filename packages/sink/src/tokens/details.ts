@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util'
 import { storableText, type TokenInfo } from '#core'
-import type { Queryable } from '#postgres'
+import type { Database, Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
+import { unsettleToken } from '../rollups/unsettle.ts'
 import { versioned } from '../versions/versions.ts'
 
 /** A row of `tokens` that the node has yet to be asked about. */
@@ -51,7 +53,21 @@ export function unknownTokens(db: Queryable, lane: Lane, request: UnknownTokensR
 }
 
 /** Stores what the node said; null for a failed try. A token that a reorg has removed meanwhile is left out. */
-export async function saveTokenInfo(
+export function saveTokenInfo(db: Database, lane: Lane, unknown: UnknownToken, info: TokenInfo | null): Promise<void> {
+  return db.transaction(async (tx) => {
+    const decimals = (): Promise<unknown[]> =>
+      tx.rows(
+        `select decimals from _token_info
+         where source = $1 and token = $2 and token_id is not distinct from $3 and decimals is not null`,
+        [lane.source, unknown.token, unknown.tokenId],
+      )
+    const before = await decimals()
+    await saveAnswer(tx, lane, unknown, info)
+    if (!isDeepStrictEqual(before, await decimals())) await unsettleToken(tx, lane, unknown.token)
+  })
+}
+
+async function saveAnswer(
   db: Queryable,
   lane: Lane,
   { token, tokenId, block }: UnknownToken,

@@ -5,3 +5,4 @@ export { decimalsOf, saveTokenInfo, type UnknownToken, unknownTokens } from './d
 export { type Movement, readBalances, type SampledHolding, sampleHoldings } from './holdings.ts'
 export { sampleArgs } from './sample.ts'
 export { storeSupply, storesToCount } from './supply.ts'
+export { ID_IN_TOKENS } from './token-id.ts'

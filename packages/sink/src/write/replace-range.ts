@@ -4,6 +4,7 @@ import { type ArchiveEntry, carveArchive } from '../archive/write.ts'
 import { appendFeed } from '../feed/append.ts'
 import { type Position, recentBlocks, StaleWriterError, savePosition } from '../lanes/lane-state.ts'
 import { noteRewrite } from '../lanes/sharing.ts'
+import { unsettleStore } from '../rollups/unsettle.ts'
 import { BLOCK_TABLES, type BlockTable, columnList, keyList, sameEvent } from '../rows/block-tables.ts'
 import { RowSet } from '../rows/row-set.ts'
 import { versioned } from '../versions/versions.ts'
@@ -98,6 +99,7 @@ async function replaceLocked(
     purpose === 'correct' &&
     (await saveOrphans(tx, lane, 'orphans', (table) => isMarkedRemoved(tx, table, from)))
   await savePosition(tx, lane, position, await applyDiff(tx, lane, from), true)
+  await unsettleStore(tx, lane, { from, to: span.to })
   for (const projection of writer.projections) await projection.rebuild(tx, lane, { from, to: span.to }, position.final)
   // An added contract's history is told of once, when it is whole.
   if (purpose === 'correct') await noteRewrite(tx, lane, from)

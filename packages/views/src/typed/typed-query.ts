@@ -47,6 +47,9 @@ const ARGS: Column = [
 const RESERVED = [...EVENT_COLUMNS, ITEM_INDEX, ARGS].map(([name]) => name)
 
 const NUMBER = `'^-?[0-9]+([.][0-9]+)?([eE][-+]?[0-9]{1,3})?$'`
+/** Within these, an index entry has room for a number, or for four accounts. */
+const LONGEST_NUMBER = 4000
+const LONGEST_ACCOUNT = 600
 
 /** A value that does not fit its type is null: anyone can emit anything. */
 const CASTS: Record<ColumnType, (root: string, path: string) => string> = {
@@ -56,30 +59,56 @@ const CASTS: Record<ColumnType, (root: string, path: string) => string> = {
   timestamptz: (root, path) => `_to_time(${root} #>> ${path})`,
   numeric(root, path) {
     const text = `(${root} #>> ${path})`
-    return `case when length(${text}) <= 10000 and ${text} ~ ${NUMBER} then ${text}::numeric end`
+    return `case when length(${text}) <= ${LONGEST_NUMBER} and ${text} ~ ${NUMBER} then ${text}::numeric end`
   },
 }
 
 const literal = (text: string): string => escapeLiteral(storableText(text))
 const textArray = (items: string[]): string => `array[${items.map(literal)}]::text[]`
 
+/** SQL for an argument. An index has the same, which is what makes a filter on the view use it. */
+export function argumentSql(
+  shape: EventShape,
+  { name, type, path }: EventShape['columns'][number],
+  root: string,
+): string {
+  if (type !== 'text' || !shape.accounts?.includes(name)) return CASTS[type](root, textArray(path))
+  const [key = ''] = path
+  const text =
+    path.length === 1 && !/^-?\d+$/.test(key) ? `${root} ->> ${literal(key)}` : CASTS.text(root, textArray(path))
+  return `case when octet_length(${text}) <= ${LONGEST_ACCOUNT} then ${text} end`
+}
+
+function ownColumns({ each, kind }: EventShape): Column[] {
+  return [...EVENT_COLUMNS, ...(kind === 'call' ? [SUCCESS] : []), ...(each ? [ITEM_INDEX] : [])]
+}
+
+/** The view's name for each of the shape's columns, and all the names that are then taken. */
+export function nameArguments(shape: EventShape): { names: string[]; taken: Set<string> } {
+  const reserved = new Set([...RESERVED, ...ownColumns(shape).map(([name]) => name)])
+  const taken = new Set(reserved)
+  const names = shape.columns.map(({ name }) => {
+    const plain = snakeCase(name)
+    return claimName(reserved.has(plain) || !/^\p{L}/u.test(plain) ? `arg_${plain}` : plain, taken)
+  })
+  return { names, taken }
+}
+
 /** The query of one event's typed view, over the view of one version's events. */
 export function typedQuery(events: string, event: TypedEvent): TypedQuery {
   const { shape } = event
   const { each, kind } = shape
-  const own = [...EVENT_COLUMNS, ...(kind === 'call' ? [SUCCESS] : []), ...(each ? [ITEM_INDEX] : [])]
-  const taken = new Set([...RESERVED, ...own.map(([name]) => name)])
-  const reserved = new Set(taken)
-  const typed = shape.columns.map(({ name, type, path }): Column => {
-    const plain = snakeCase(name)
-    const wanted = reserved.has(plain) || !/^\p{L}/u.test(plain) ? `arg_${plain}` : plain
-    const sql = CASTS[type](each ? 'item.value' : 'e.args', textArray(path))
-    return [
-      claimName(wanted, taken),
-      sql,
-      storableText(`The argument ${path.join('.') || name}; null if it is missing or not ${type}.`),
-    ]
-  })
+  const own = ownColumns(shape)
+  const { names, taken } = nameArguments(shape)
+  const typed = shape.columns.map(
+    (column, at): Column => [
+      names[at] as string,
+      argumentSql(shape, column, each ? 'item.value' : 'e.args'),
+      storableText(
+        `The argument ${column.path.join('.') || column.name}; null if it is missing or not ${column.type}.`,
+      ),
+    ],
+  )
   const columns = [...own, ...typed, ARGS, ...wholeAmounts(shape, typed, taken)]
   return {
     sql: `select ${columns.map(([name, sql]) => `${sql} as ${escapeIdentifier(name)}`).join(', ')}

@@ -1,12 +1,12 @@
 import type { EventShape, Json, NestedType } from '#core'
 import { FormatError } from './byte-reader.ts'
 import type { SchemaType } from './types.ts'
-import { type Codec, compile, isEmpty, soleItem, ValueReader } from './values.ts'
+import { type Codec, compile, holdsAddress, isEmpty, soleItem, ValueReader } from './values.ts'
 
 /** What a schema makes of a log that it has a layout for. */
 export type Reading = { name: string | null; args: Json; altered: boolean } | { name: string | null; error: string }
 
-export type EventLayout = Pick<EventShape, 'name' | 'columns' | 'nested' | 'amounts'>
+export type EventLayout = Pick<EventShape, 'name' | 'columns' | 'nested' | 'amounts' | 'accounts'>
 
 /** A contract's event type, compiled. The variant is the event's name, and its fields are the arguments. */
 export class EventSchema {
@@ -45,7 +45,7 @@ export class EventSchema {
 
   layouts(): EventLayout[] {
     return [...this.variants.values()].flatMap(({ name, args }) =>
-      name === null ? [] : [{ name, columns: columnsOf(args), ...nestedIn(args) }],
+      name === null ? [] : [{ name, columns: columnsOf(args), accounts: accountsOf(args), ...nestedIn(args) }],
     )
   }
 }
@@ -63,6 +63,11 @@ function columnsOf(args: SchemaType): EventShape['columns'] {
   }
   const fields = args.kind === 'struct' ? args.fields : []
   return fields.map(([name, field]) => ({ name, type: compile(field).column, path: [name] }))
+}
+
+function accountsOf(args: SchemaType): string[] {
+  if (args.kind === 'tuple') return args.items.flatMap((item, at) => (holdsAddress(item) ? `arg${at}` : []))
+  return args.kind === 'struct' ? args.fields.flatMap(([name, field]) => (holdsAddress(field) ? name : [])) : []
 }
 
 function nestedIn(args: SchemaType): Pick<EventShape, 'nested'> {
