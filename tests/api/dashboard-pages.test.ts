@@ -88,9 +88,9 @@ describeInBrowser("the dashboard's pages", () => {
           ...evm,
           transactions: true,
           contracts: [
-            { name: 'dollar', address: coin.address, standard: 'erc20' },
+            { name: 'dollar', address: coin.address, standard: 'erc20', calls: false },
             { name: 'art', address: art.address, standard: 'erc721' },
-            { name: 'others', address: '*', standard: 'erc20' },
+            { name: 'others', address: '*', standard: 'erc20', calls: false },
           ],
         },
         side: { ...evm, contracts: [{ name: 'side_coin', address: other.address, standard: 'erc20' }] },
