@@ -101,7 +101,7 @@ describeInBrowser("the dashboard's pages", () => {
     page = tab.page
     page.on('request', (request) => asked.add(request.method()))
     await until(async () => (await cli.get('/v1/tokens')).body.data?.filter(({ symbol }) => symbol).length === 7)
-    await project.waitForBlock('eth', await anvil.head())
+    for (const source of ['eth', 'side']) await project.waitForBlock(source, await anvil.head())
   })
 
   afterEach(async () => {
@@ -158,6 +158,8 @@ describeInBrowser("the dashboard's pages", () => {
 
     await page.getByLabel('Token', { exact: true }).selectOption({ label: `eth, ${short(coin.address)}: ${SYMBOL}` })
     await chartEnds('Balance over time', `${SYMBOL} 739.000000000000000001`)
+    await page.getByLabel('Token', { exact: true }).selectOption({ label: `eth, ${short(art.address)}: ART` })
+    await chartEnds('Balance over time', 'units 2')
     await rowOf('Activities', `0.1 ${SYMBOL}`).first().waitFor()
     await follow('Transfers')
     await rowOf('Transfers', `${short(bob)}out0.1`)
@@ -220,6 +222,8 @@ describeInBrowser("the dashboard's pages", () => {
     ])
     for (const key of ['ArrowDown', 'ArrowDown', 'Enter']) await page.keyboard.press(key)
     await heading('Imitation')
+    await search('imitation')
+    await sees(card('Results'), 'unlisted')
     await search('side_co')
     await heading('side_coin')
   })
@@ -260,6 +264,20 @@ describeInBrowser("the dashboard's pages", () => {
       await open(route)
       await sees(page, words)
     }
+  })
+
+  it('asks again for only what a rate limit refused', async () => {
+    const refusal = {
+      status: 429,
+      headers: { 'Retry-After': '0.01' },
+      json: { error: { code: 'rate_limited', message: 'Slower.' } },
+    }
+    await page.route('**/v1/transfers?*order=asc*', (route) => route.fulfill(refusal), { times: 1 })
+    const searches: string[] = []
+    page.on('request', (request) => request.url().includes('/v1/search') && searches.push(request.url()))
+    await open(`account?address=${bob}`)
+    await tile('First transfer', '2024-03-01')
+    expect(searches).toHaveLength(1)
   })
 
   it('fits a phone', async () => {

@@ -70,6 +70,8 @@ it('finds contracts, accounts, transactions and blocks in any spelling', async (
   }
   expect(await found(hex('tx 2 0', 64))).toEqual([`transaction eth ${hex('tx 2 0', 64)}`])
   expect(await found(hex('block 3', 64))).toEqual(['block eth 3'])
+  expect(await found(ann, '&quick=true')).toEqual([`account eth ${ann}`])
+  expect(await found(cy, '&quick=true')).toEqual([])
   expect(await found('#1')).toEqual(['block eth 1', 'block near 1'])
   expect(await found('#1', '&source=near')).toEqual(['block near 1'])
   for (const text of ['4', address('nobody'), hex('nothing', 64)]) expect(await found(text), text).toEqual([])

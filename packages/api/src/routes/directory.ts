@@ -46,12 +46,16 @@ export const directoryRoutes = [
           "An address or hash in any spelling, a block number, or part of a symbol or of a token's or contract's name.",
         ),
       source: rangeFields.source,
+      quick: fields
+        .flag()
+        .optional()
+        .describe('Look only at tokens, the config, current holders and block numbers, as for suggestions.'),
       limit: fields.integer(1, 100).default(20).describe('The most rows in the reply; 20 by default.'),
     }),
     response: z.strictObject({ data: z.array(findingSchema) }),
     async handle({ query }, { reader }) {
       const found = await reader.read((snapshot) => search(snapshot, query))
-      return { data: found.length > 0 ? found : await findByActivity(reader, query.q, query.source) }
+      return { data: found.length > 0 || query.quick ? found : await findByActivity(reader, query.q, query.source) }
     },
   }),
   defineRoute({

@@ -42,6 +42,12 @@ export function shorten(text: string, most = 18): string {
   return text.length <= most ? text : `${text.slice(0, 8)}…${text.slice(-6)}`
 }
 
+/** A name from a chain, cut to length, and without the marks that would reverse the text or digits after it. */
+export function tame(name: string, most = 18): string {
+  const letters = [...name.slice(0, 2 * most + 1).replace(/[\p{Bidi_Control}\p{Cc}]/gu, '\ufffd')]
+  return letters.length <= most ? letters.join('') : `${letters.slice(0, most - 1).join('')}…`
+}
+
 export const textOf = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value))
 
 export const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0)

@@ -43,11 +43,6 @@ export function useLoad<Value>(
       )
       if (stop.signal.aborted) return
       const wait = outcome.error instanceof ApiError ? outcome.error.retryAfter : null
-      // A page asks for several things at once, which a key's plan may spread over a few seconds.
-      if (outcome.error instanceof ApiError && outcome.error.code === 'rate_limited') {
-        timer = setTimeout(run, ((wait ?? 1) + Math.random()) * 1000)
-        return
-      }
       setState((before) => ({ ...(before.key === key && before), key, ...outcome }))
       const isAway = outcome.error instanceof ApiError && outcome.error.code === 'unreachable'
       const again = everyMs ?? (isAway ? RECONNECT_MS : undefined)

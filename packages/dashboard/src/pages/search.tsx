@@ -14,8 +14,10 @@ const limit = 100
 
 function Results({ text, results, isCut }: { text: string; results: Result[]; isCut: boolean }): VNode {
   const [first, second] = results
+  // Anyone can name a token after what is sought, so one that the config does not list is shown before it is opened.
+  const isDoubtful = first?.type === 'token' && !first.listed && first.id.toLowerCase() !== text.toLowerCase()
   // A node may know a transaction that is not indexed.
-  const only = first ? !second && findingHref(first) : TRACEABLE.test(text) && transactionHref(text)
+  const only = first ? !second && !isDoubtful && findingHref(first) : TRACEABLE.test(text) && transactionHref(text)
   useEffect(() => {
     if (only) location.replace(only)
   }, [only])

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import { count, NOTHING, shorten } from '../lib/format.ts'
+import { count, NOTHING, shorten, tame } from '../lib/format.ts'
 import { accountHref, blockHref, contractHref, type TokenKey, tokenHref, transactionHref } from '../lib/links.ts'
 import { useContract, useTokens } from '../lib/names.ts'
 import { Amount } from './values.tsx'
@@ -59,6 +59,7 @@ const UNLISTED = 'The config does not list this token, and anyone can choose any
 export function TokenLink(key: TokenKey): VNode {
   const { source, token, token_id: id } = key
   const [known, contract] = [useTokens([key])(key), useContract(source, token)]
+  if (known === undefined || contract === undefined) return <span class="muted">…</span>
   const isNative = token === 'native'
   const identity = isNative ? (id ?? token) : token
   const label = known?.symbol?.trim() || known?.token_id || contract?.name
@@ -66,11 +67,11 @@ export function TokenLink(key: TokenKey): VNode {
   return (
     <>
       <a class="token" href={tokenHref(known ?? key)} title={[known?.name, identity].filter(Boolean).join('\n')}>
-        <bdi class={label ? undefined : 'mono'}>{label ? shorten(label) : shortAddress(identity)}</bdi>
+        <bdi class={label ? undefined : 'mono'}>{label ? tame(label) : shortAddress(identity)}</bdi>
         {label && !isSure && (
           <>
             {' '}
-            <bdi class="mono unlisted" title={isNative ? identity : UNLISTED}>
+            <bdi class={`mono ${isNative ? 'muted' : 'unlisted'}`} title={isNative ? identity : UNLISTED}>
               {shortAddress(identity)}
             </bdi>
           </>

@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
 import { api } from '../lib/api.ts'
 import { type Result, resultsOf } from '../lib/findings.ts'
-import { count, shorten } from '../lib/format.ts'
+import { count, tame } from '../lib/format.ts'
 import { findingHref } from '../lib/links.ts'
 import { go } from '../lib/route.ts'
 import { useLoad } from '../lib/use-load.ts'
@@ -23,7 +23,7 @@ export function ResultLine({ result }: { result: Result }): VNode {
     <>
       <Icon name={type} />
       <span class="what">
-        {title && <bdi class="name">{shorten(title, 40)}</bdi>} {name && symbol && <bdi>{shorten(symbol)}</bdi>}{' '}
+        {title && <bdi class="name">{tame(title, 40)}</bdi>} {name && symbol && <bdi>{tame(symbol)}</bdi>}{' '}
         {type !== 'block' && identity !== title && (
           <bdi class={`mono ${title ? 'muted' : ''}`}>{shortAddress(identity)}</bdi>
         )}{' '}
@@ -45,7 +45,8 @@ export function SearchBox({ text }: { text?: string }): VNode {
   const [active, setActive] = useState(-1)
   // A failure shows no suggestions. The page of results says why.
   const { value: results = [] } = useLoad(
-    async (options) => (typed ? resultsOf(await api.search(typed, {}, options)).slice(0, SUGGESTIONS) : []),
+    async (options) =>
+      typed ? resultsOf(await api.search(typed, { quick: true }, options)).slice(0, SUGGESTIONS) : [],
     [typed],
   )
   const close = (): void => {

@@ -31,6 +31,8 @@ export interface SearchRequest {
   q: string
   source?: string[]
   limit: number
+  /** Leaves out what only a source's history can tell, which is slow while its indexes are being built. */
+  quick?: boolean
 }
 
 /** As in 18000000, 18,000,000 or #18000000. */
@@ -80,7 +82,7 @@ async function findTokens(snapshot: Snapshot, source: SourceView, text: string, 
   return rows.map((row) => finding('token', source, row.id, row))
 }
 
-async function findContracts(snapshot: Snapshot, source: SourceView, text: string): Promise<Finding[]> {
+function findContracts(source: SourceView, text: string): Finding[] {
   const [spelled, lower] = [source.spelling.spellAddress(text), text.toLowerCase()]
   const found = new Map<string, Finding>()
   for (const { name, address } of contractsOf(source)) {
@@ -89,23 +91,36 @@ async function findContracts(snapshot: Snapshot, source: SourceView, text: strin
     if (id === null || found.get(id)?.exact || !(exact || name?.toLowerCase().includes(lower))) continue
     found.set(id, finding('contract', source, id, { name, exact, listed: address !== null }))
   }
-  if (spelled && !found.has(spelled) && (await rowWith(snapshot, eventsView, source, 'contract', spelled))) {
-    found.set(spelled, finding('contract', source, spelled))
-  }
   return [...found.values()]
 }
 
-async function findAccount(snapshot: Snapshot, source: SourceView, text: string): Promise<Finding[]> {
+async function findHolder(snapshot: Snapshot, source: SourceView, text: string): Promise<Finding[]> {
   const address = source.spelling.spellAddress(text)
   if (!address) return []
+  const sql = `select from ${(await findView(snapshot, 'balances')).relation} where holder = $1 and source = $2 limit 1`
+  return (await snapshot.rows(sql, [address, source.name])).map(() => finding('account', source, address))
+}
+
+/** A contract that only a pattern covers, and an account that holds nothing. */
+async function findInHistory(
+  snapshot: Snapshot,
+  source: SourceView,
+  text: string,
+  known: Finding[],
+): Promise<Finding[]> {
+  const address = source.spelling.spellAddress(text)
+  if (!address) return []
+  const isNew = (wanted: Finding['type']): boolean => !known.some(({ type, id }) => type === wanted && id === address)
   const party = { source: [source.name], address: [address] }
-  const { relation } = await findView(snapshot, 'balances')
-  const isKnown =
-    (await snapshot.rows(`select from ${relation} where holder = $1 and source = $2 limit 1`, [address, source.name]))
-      .length > 0 ||
-    (await anyRow(snapshot, transfersView, transferFilter(party))) ||
-    (await anyRow(snapshot, transactionsView, transactionFilter(party)))
-  return isKnown ? [finding('account', source, address)] : []
+  const isContract = isNew('contract') && (await rowWith(snapshot, eventsView, source, 'contract', address))
+  const isAccount =
+    isNew('account') &&
+    ((await anyRow(snapshot, transfersView, transferFilter(party))) ||
+      (await anyRow(snapshot, transactionsView, transactionFilter(party))))
+  return [
+    ...(isContract ? [finding('contract', source, address)] : []),
+    ...(isAccount ? [finding('account', source, address)] : []),
+  ]
 }
 
 async function findByHash(snapshot: Snapshot, source: SourceView, text: string): Promise<Finding[]> {
@@ -130,13 +145,17 @@ export async function search(snapshot: Snapshot, request: SearchRequest): Promis
   const text = request.q.trim()
   const found: Finding[] = []
   for (const source of await selectSources(snapshot, request.source)) {
-    found.push(
+    const known = [
       ...(await findTokens(snapshot, source, text, request.limit)),
-      ...(await findContracts(snapshot, source, text)).slice(0, request.limit),
-      ...(await findAccount(snapshot, source, text)),
-      ...(await findByHash(snapshot, source, text)),
+      ...findContracts(source, text)
+        .sort((a, b) => Number(b.exact) - Number(a.exact))
+        .slice(0, request.limit),
+      ...(await findHolder(snapshot, source, text)),
       ...findBlock(source, text),
-    )
+    ]
+    found.push(...known)
+    if (request.quick) continue
+    found.push(...(await findInHistory(snapshot, source, text, known)), ...(await findByHash(snapshot, source, text)))
   }
   // A token can call itself by any hash or number, so those that the config does not list come last.
   const rank = ({ type, listed, exact, id }: Finding): number =>

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { type ApiError, createClient } from '#client'
-import { ROOT } from '../../lib/api.ts'
+import { fetchInTurn, ROOT } from '../../lib/api.ts'
 import { href, type Params } from '../../lib/route.ts'
 import { Field, onValues } from '../../ui/form.tsx'
 import { PageHead } from '../../ui/layout.tsx'
@@ -30,7 +30,7 @@ interface AdminPageProps extends Partial<Pick<PanelProps, 'admin'>>, Pick<PanelP
 function Unlock({ onUnlock }: Pick<AdminPageProps, 'onUnlock'>): VNode {
   const [error, setError] = useState<Error>()
   const tryKey = ({ key }: Params): void => {
-    const { admin } = createClient({ url: ROOT, key })
+    const { admin } = createClient({ url: ROOT, key, fetch: fetchInTurn })
     admin.versions().then(
       () => onUnlock(admin),
       (failure: ApiError) => setError(new Error(REFUSALS[failure.code] ?? failure.message)),

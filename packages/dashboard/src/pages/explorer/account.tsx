@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Activity, Balance, CallOptions, Finding, Status, Token } from '#client'
 import { api, ROOT } from '../../lib/api.ts'
-import { count, estimate, shorten } from '../../lib/format.ts'
+import { count, estimate, tame } from '../../lib/format.ts'
 import { contractHref, type TokenKey, tokenHref } from '../../lib/links.ts'
 import { useTokens } from '../../lib/names.ts'
 import type { Route } from '../../lib/route.ts'
@@ -41,7 +41,7 @@ function BalanceTable({ rows }: { rows: Balance[] }): VNode {
             title: 'Token',
             cell: (row) => (
               <a href={tokenHref(tokenOf(row) ?? row)}>
-                <bdi class="name">{shorten(tokenOf(row)?.name || row.symbol || row.token, 32)}</bdi>
+                <bdi class="name">{tame(tokenOf(row)?.name || row.symbol || shortAddress(row.token), 32)}</bdi>
               </a>
             ),
           },
@@ -79,7 +79,7 @@ function History({ account, among, status }: { account: string; among: TokenKey[
         <option key={key} value={key}>
           {/* The symbol comes last, where it cannot reorder or push out what tells it from an imitation. */}
           {one.source}, {shortAddress(one.token === 'native' ? (one.token_id ?? one.token) : one.token)}
-          {one.symbol && `: ${shorten(one.symbol)}`}
+          {one.symbol && `: ${tame(one.symbol)}`}
         </option>
       ))}
     </select>

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact'
 import { useContext, useState } from 'preact/hooks'
-import { type CallOptions, formatAmount, type Listing, type Token } from '#client'
+import { type BalanceDay, type CallOptions, formatAmount, type Listing, type Token } from '#client'
 import { api } from '../../lib/api.ts'
-import { shorten } from '../../lib/format.ts'
+import { tame } from '../../lib/format.ts'
 import { type Plot, timeline } from '../../lib/series.ts'
 import { useLoad } from '../../lib/use-load.ts'
 import { Chart } from '../../ui/chart.tsx'
@@ -42,7 +42,7 @@ function plotOf<Row extends Day>(rows: Row[], name: string, pick: (row: Row) => 
 function useUnit({ decimals, symbol }: Token): [name: string, convert: (amount: string) => string] {
   const [form] = useContext(AmountForm)
   if (form === 'Raw' || decimals === null) return ['units', (amount) => amount]
-  return [shorten(symbol || 'tokens'), (amount) => formatAmount(amount, decimals)]
+  return [tame(symbol || 'tokens'), (amount) => formatAmount(amount, decimals)]
 }
 
 const selectionOf = ({ source, token_id: id }: Token): { source: string; token_id?: string } => ({
@@ -102,14 +102,20 @@ export function TokenCharts({ token }: { token: Token }): VNode {
   )
 }
 
-/** A balance stays as it is between the days on which it changed, and up to `until` after the last. */
-function everyDay(newestFirst: (Day & { amount: string })[], until: number): (Day & { amount: string })[] {
-  const changes = new Map(newestFirst.map(({ day, amount }) => [Date.parse(day), amount]))
-  const [first, last] = [Math.min(...changes.keys()), Math.max(...changes.keys(), until)]
+/** A balance stays as it is between the days on which it changed, and up to `until`. A collection's items are added up. */
+function everyDay(newestFirst: BalanceDay[], until: number): (Day & { amount: string })[] {
+  const [held, totals] = [new Map<string | null, bigint>(), new Map<number, bigint>()]
+  let total = 0n
+  for (const { day, token_id: id, amount } of newestFirst.toReversed()) {
+    total += BigInt(amount) - (held.get(id) ?? 0n)
+    held.set(id, BigInt(amount))
+    totals.set(Date.parse(day), total)
+  }
+  const [first, last] = [Math.min(...totals.keys()), Math.max(...totals.keys(), until)]
   const days = []
-  for (let [time, amount] = [first, '0']; time <= last; time += DAY_MS) {
-    amount = changes.get(time) ?? amount
-    days.push({ day: new Date(time).toISOString(), amount })
+  for (let time = first; time <= last; time += DAY_MS) {
+    total = totals.get(time) ?? total
+    days.push({ day: new Date(time).toISOString(), amount: String(total) })
   }
   return days
 }
@@ -128,7 +134,7 @@ export function BalanceChart({ account, token, isCurrent, picker }: BalanceChart
   const [unit, convert] = useUnit(token)
   const query = { ...selectionOf(token), token: token.token }
   // All of it, since the balance at the start of a span may have been set long before.
-  const load = (options: CallOptions): Promise<(Day & { amount: string })[]> =>
+  const load = (options: CallOptions): Promise<BalanceDay[]> =>
     lastDays((limit) => api.balanceHistory(account, { ...query, limit }, options), SPANS.All)
   const history = useLoad(load, [query], REFRESH_MS)
   return (

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import type { Balance } from '#client'
 import { api } from '../../lib/api.ts'
-import { count, estimate, NOTHING, percent, shorten } from '../../lib/format.ts'
+import { count, estimate, NOTHING, percent, tame } from '../../lib/format.ts'
 import { contractHref, findingHref, tokenHref } from '../../lib/links.ts'
 import { useContract } from '../../lib/names.ts'
 import { href, type Route } from '../../lib/route.ts'
@@ -81,7 +81,7 @@ function Holders({ token, byItem }: { token: CountedToken; byItem?: boolean }): 
 function Namesakes({ token }: { token: CountedToken }): VNode | null {
   const symbol = token.symbol?.trim().slice(0, 100)
   const { value = [] } = useLoad(
-    async (options) => (symbol ? api.search(symbol, { limit: 100 }, options) : []),
+    async (options) => (symbol ? api.search(symbol, { quick: true, limit: 100 }, options) : []),
     [symbol],
   )
   const others = value.filter(
@@ -129,7 +129,7 @@ function TokenView({ token, route }: { token: CountedToken; route: Route }): VNo
   const tab = tabOf(route, tabs)
   const tags = (
     <>
-      {name && symbol && <bdi class="symbol muted">{shorten(symbol)}</bdi>}
+      {name && symbol && <bdi class="symbol muted">{tame(symbol)}</bdi>}
       <Badge word={source} plain />
       {contract === null && !isNative && (
         <Badge word="unlisted" title="The config does not list it, and anyone can choose any name." />
@@ -140,7 +140,7 @@ function TokenView({ token, route }: { token: CountedToken; route: Route }): VNo
     <>
       <SubjectHead
         icon="token"
-        title={shorten(name || symbol || contract?.name || 'Unnamed token', 60)}
+        title={tame(name || symbol || contract?.name || 'Unnamed token', 60)}
         tags={tags}
         id={isNative ? id : token.token}
       >

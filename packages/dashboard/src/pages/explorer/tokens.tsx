@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import type { Status, Token, TokenTotals } from '#client'
 import { api } from '../../lib/api.ts'
-import { count, NOTHING, plural, shorten } from '../../lib/format.ts'
+import { count, NOTHING, plural, tame } from '../../lib/format.ts'
 import { tokenHref } from '../../lib/links.ts'
 import type { Params } from '../../lib/route.ts'
 import { PageHead } from '../../ui/layout.tsx'
@@ -30,8 +30,7 @@ export function TokenTable({ rows }: { rows: CountedToken[] }): VNode {
         {
           title: 'Name',
           class: 'double',
-          cell: ({ name }) =>
-            name ? <bdi title={name}>{shorten(name, 32)}</bdi> : <span class="muted">{NOTHING}</span>,
+          cell: ({ name }) => (name ? <bdi title={name}>{tame(name, 32)}</bdi> : <span class="muted">{NOTHING}</span>),
         },
         { title: 'Source', cell: (row) => row.source },
         {
