@@ -158,7 +158,11 @@ export class Client {
   }
 
   /** What an address, a hash, a block number, or part of a symbol or name may mean, best first. */
-  async search(text: string, query?: Pick<TokenFilter, 'source'> & Limit, options?: CallOptions): Promise<Finding[]> {
+  async search(
+    text: string,
+    query?: Pick<TokenFilter, 'source'> & Limit & { quick?: boolean },
+    options?: CallOptions,
+  ): Promise<Finding[]> {
     return (await this.request<{ data: Finding[] }>('GET', '/v1/search', { ...options, query: { ...query, q: text } }))
       .data
   }
