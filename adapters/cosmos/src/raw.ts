@@ -63,6 +63,8 @@ export interface RawEvent extends Placed {
   base64?: Attribute[]
   /** For each NFT that it moves, who held it before; null where that was never seen. */
   previousOwners?: (string | null)[]
+  /** On the event of a token that another contract created: that message in base64, or null if no node told it. */
+  creationMessage?: string | null
 }
 
 export interface RawCall extends Placed {
@@ -101,4 +103,8 @@ export function attribute(attributes: readonly Attribute[], key: string): string
 /** Whether it is the chain's note that a contract was executed, by wasmd or by Terra Classic. */
 export function isExecution({ type }: RawEvent): boolean {
   return type === 'execute' || type === 'execute_contract'
+}
+
+export function isCreation({ type }: RawEvent): boolean {
+  return type === 'instantiate' || type === 'instantiate_contract'
 }

@@ -4,6 +4,7 @@ import {
   ChainsinkError,
   type DecodedBlock,
   missingSelectors,
+  parseExact,
   type SourceContext,
 } from '#core'
 import { isModule } from '../addresses.ts'
@@ -24,11 +25,7 @@ interface Rule extends CosmosContract {
 
 type Rows = Required<Pick<DecodedBlock, 'events' | 'transfers' | 'facts' | 'skipped'>>
 
-/** What a contract's row is, read as one of the configured standards. */
-interface TokenRow {
-  standard: Standard
-  movements: Movement[] | null
-}
+const hasStandard = (rule: Rule, standard: Standard): boolean => rule.standard?.includes(standard) ?? false
 
 const allowsName = (rule: Rule, { name }: Row): boolean => !rule.events || (name !== null && rule.events.includes(name))
 
@@ -88,44 +85,66 @@ export class Decoder {
   private addItem(section: RawSection, item: RawItem, bank: BankMovements, tracking: Rule[], rows: Rows): void {
     const { owner } = item
     const rules = this.rules.filter((rule) => rule.matches(owner))
-    if (rules.length === 0) return
+    const tokenRules = rules.filter(({ standard }) => standard)
+    const takers = rules.filter((rule) => rule.takesAll(owner) && allowsKind(rule, item))
+    const claims = STANDARDS.filter((one) => tokenRules.some((rule) => hasStandard(rule, one)) && mayMove(one, item))
+    if (takers.length === 0 && claims.length === 0) return
+
     const row = item.kind === 'event' ? eventRow(section, item) : callRow(section, item)
-    const isWanted = rules.some((rule) => rule.takesAll(owner) && allowsName(rule, row) && allowsKind(rule, item))
-    const store = (token: string, movements: Movement[] = []): void => {
-      rows.events.push(row)
-      for (const movement of movements)
-        rows.transfers.push({ eventIndex: row.index, txHash: row.txHash, token, ...movement })
-    }
-    if (owner === 'bank' && item.kind === 'event') {
+    const isTaken = takers.some((rule) => allowsName(rule, row))
+    let movements: Movement[] = []
+    if (item.kind === 'event' && owner === 'bank') {
       const error = bank.errors.get(item)
       if (error) row.error = error
-      if (isWanted) store('native', bank.moved.get(item))
-      return
+      movements = (isTaken && bank.moved.get(item)) || []
+    } else if (item.kind === 'event' && item.creationMessage !== undefined) {
+      const isToken = takers.some(
+        (rule) => hasStandard(rule, 'cw20') && rule.address.includes(owner) && allowsName(rule, row),
+      )
+      if (isToken) movements = createdBalances(row, item.creationMessage, rows)
+    } else if (row.success && !isModule(owner) && claims.length > 0) {
+      const isTracked = tracking.some((rule) => rule.matches(owner))
+      movements = this.tokenMovements(item, row, claims, tokenRules, isTracked, rows)
     }
+    if (!isTaken && !row.meta.standard) return
+    rows.events.push(row)
+    const token = owner === 'bank' ? 'native' : owner
+    for (const movement of movements)
+      rows.transfers.push({ eventIndex: row.index, txHash: row.txHash, token, ...movement })
+  }
 
-    const token = tokenRow(item, row, rules)
-    const claiming = token
-      ? rules.filter((rule) => rule.standard?.includes(token.standard) && allowsName(rule, row))
-      : []
-    let movements = token?.movements ?? []
-    if (token?.standard === 'cw721') {
-      // Without the owners, another batch that has them supplies the transfers.
-      const owners =
-        item.kind === 'event' && tracking.some((rule) => rule.matches(owner)) ? item.previousOwners : undefined
-      movements = owners ? movements.map((one, at) => ({ ...one, from: one.from && (owners[at] ?? one.from) })) : []
-      rows.facts.push(...movements.map((movement) => ownerFact(owner, movement)))
-    }
-    if (token && !token.movements && claiming.length > 0) {
-      this.context.countSkipped('invalid_token_event')
-      // Any contract can use a token's words, so only a named one's faults are dead letters.
-      if (claiming.some((rule) => rule.takesAll(owner))) {
-        row.error = `${row.name} does not follow ${token.standard}, and moved no balance.`
+  /** What a row that claims to be of these standards moves. It marks the row with the one that it follows. */
+  private tokenMovements(
+    item: RawItem,
+    row: Row,
+    claims: Standard[],
+    rules: Rule[],
+    isTracked: boolean,
+    rows: Rows,
+  ): Movement[] {
+    const wanting = (standard: Standard): Rule[] =>
+      rules.filter((rule) => hasStandard(rule, standard) && allowsName(rule, row))
+    // Both standards have a `mint` and a `burn`, and at most one of them fits.
+    for (const standard of claims) {
+      let movements = item.kind === 'event' ? readMovements(standard, item) : initialBalances(row.args)
+      if (!movements) continue
+      const isWanted = movements.length > 0 && wanting(standard).length > 0
+      if (standard === 'cw721') {
+        // Without the owners, another batch that has them supplies the transfers.
+        const owners = item.kind === 'event' && isTracked ? item.previousOwners : undefined
+        movements = owners ? movements.map((one, at) => ({ ...one, from: one.from && (owners[at] ?? one.from) })) : []
+        rows.facts.push(...movements.map((movement) => ownerFact(item.owner, movement)))
       }
+      if (isWanted) row.meta.standard = standard
+      return isWanted ? movements : []
     }
-    if (token?.movements?.length && claiming.length > 0) {
-      row.meta.standard = token.standard
-      store(owner, movements)
-    } else if (isWanted) store(owner)
+    const missing = claims.flatMap(wanting)
+    if (missing.length > 0) this.context.countSkipped('invalid_token_event')
+    // Any contract can use a token's words, so only a named one's faults are dead letters.
+    if (missing.some((rule) => rule.takesAll(item.owner))) {
+      row.error = `${row.name} does not follow ${claims.join(' or ')}, and moved no balance.`
+    }
+    return []
   }
 
   private keptOf({ kept }: RawBlock, hasAll: boolean): DecodedBlock['kept'] {
@@ -137,15 +156,12 @@ export class Decoder {
   }
 }
 
-/** Both standards have a `mint` and a `burn`, so the one that fits is preferred. */
-function tokenRow(item: RawItem, row: Row, rules: Rule[]): TokenRow | undefined {
-  let misfit: TokenRow | undefined
-  for (const standard of STANDARDS) {
-    if (!rules.some((rule) => rule.standard?.includes(standard)) || !mayMove(standard, item)) continue
-    if (!row.success || isModule(item.owner)) return undefined
-    const movements = item.kind === 'event' ? readMovements(standard, item) : initialBalances(row.args)
-    if (movements) return { standard, movements }
-    misfit ??= { standard, movements }
-  }
-  return misfit
+/** The initial balances of a token that another contract created. */
+function createdBalances({ contract, index }: Row, message: string | null, rows: Rows): Movement[] {
+  const json = message === null ? undefined : parseExact(Buffer.from(message, 'base64').toString())
+  const mints = json === undefined ? null : initialBalances(json)
+  if (mints) return mints
+  const reason = `Another contract created ${contract}, and no node told its initial balances. If it had any, they are missing.`
+  rows.skipped.push({ index, reason })
+  return []
 }

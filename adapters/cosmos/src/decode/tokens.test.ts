@@ -1,5 +1,6 @@
+import { BinaryWriter } from 'cosmjs-types/binary'
 import { describe, expect, it } from 'vitest'
-import { type Effect, event, execute, instantiate, subcall, wasm } from '#devnet/cosmos'
+import { type CosmosNodeOptions, type Effect, event, execute, instantiate, subcall, wasm } from '#devnet/cosmos'
 import { alice, bob, carol, chainOf, indexChain, open, pair, serve, token } from '../test/harness.ts'
 
 const CW20 = [{ address: token, standard: 'cw20' }]
@@ -182,4 +183,34 @@ it('describes the typed views of tokens and modules', async () => {
     'votes proposal_deposit depositor:text,proposal_id:numeric,amount:text',
     'votes proposal_vote voter:text,proposal_id:numeric,option:text',
   ])
+})
+
+describe('a CW20 token that another contract created', () => {
+  const msg = Buffer.from(JSON.stringify({ initial_balances: [{ address: bob, amount: '12' }] }))
+  const chain = chainOf({}, running(event('instantiate', { _contract_address: token, code_id: '2' })))
+  const field = (number: number, bytes: Uint8Array) =>
+    new BinaryWriter()
+      .uint32(number * 8 + 2)
+      .bytes(bytes)
+      .finish()
+  const answering = (path: string, value: Uint8Array): CosmosNodeOptions => ({
+    alter: (result, { params }) =>
+      params?.path === path ? { response: { code: 0, value: Buffer.from(value).toString('base64') } } : result,
+  })
+
+  it.each([
+    ['/cosmwasm.wasm.v1.Query/ContractHistory', field(1, field(4, msg))],
+    ['/terra.wasm.v1beta1.Query/ContractInfo', field(1, field(5, msg))],
+  ])('has the initial balances that %s tells', async (path, value) => {
+    const rows = await indexChain(chain, CW20, answering(path, value))
+    expect(rows).toMatchObject({ moves: [[null, bob, 12n, null]], letters: [] })
+    expect(rows.decode(await rows.fetch({ from: 1, to: 1, only: [`creation/${token}`] })).moves).toEqual(rows.moves)
+  })
+
+  it('is a dead letter when no node tells them', async () => {
+    expect(await indexChain(chain, CW20)).toMatchObject({
+      moves: [],
+      letters: [expect.stringMatching(/no node told its initial balances/)],
+    })
+  })
 })

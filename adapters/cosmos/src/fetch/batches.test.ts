@@ -1,4 +1,8 @@
-import { describe, expect, it } from 'vitest'
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { text } from 'node:stream/consumers'
+import { describe, expect, it, onTestFinished } from 'vitest'
 import { type CosmosNodeOptions, moveCoins } from '#devnet/cosmos'
 import { alice, bob, chainOf, open, serve, signal } from '../test/harness.ts'
 
@@ -107,6 +111,20 @@ it('uses no node of another chain id', async () => {
 it('falls back on single calls where a batch is refused', async () => {
   expect(await amounts([await serve(chain, { maxBatch: 1 })], BANK)).toEqual(AMOUNTS)
   expect(await amounts([await serve(chain)], BANK, { tuning: { blocks_per_request: 6 } })).toEqual(AMOUNTS)
+})
+
+it.each(['hangs up', 504])('asks for less where the node gives up on several large blocks (%s)', async (how) => {
+  const node = await serve(chain)
+  const gateway = createServer(async (request, response) => {
+    const body = await text(request)
+    if (body.split('block_results').length <= 2)
+      response.end(await (await fetch(node.url, { method: 'POST', body })).text())
+    else if (how === 504) response.writeHead(504).end()
+    else request.socket.destroy()
+  }).listen(0, '127.0.0.1')
+  onTestFinished(() => void gateway.close().closeAllConnections())
+  await once(gateway, 'listening')
+  expect(await amounts([{ url: `http://127.0.0.1:${(gateway.address() as AddressInfo).port}` }], BANK)).toEqual(AMOUNTS)
 })
 
 it('asks for one block at a time when several are too large together', async () => {

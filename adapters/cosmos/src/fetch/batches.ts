@@ -5,6 +5,7 @@ import type { Header } from '../node/replies.ts'
 import type { CometRpc } from '../node/rpc.ts'
 import type { CosmosRaw, RawBlock } from '../raw.ts'
 import { countItems, extractBlock } from './extract.ts'
+import { addCreationMessages } from './factory-tokens.ts'
 import { OwnerTracker } from './owners.ts'
 import type { Selection } from './selection.ts'
 
@@ -46,11 +47,12 @@ async function* extracts(
   signal: AbortSignal,
 ): AsyncGenerator<Extract> {
   const groups = groupsOf(heightsOf(range), config.tuning.blocks_per_request ?? BLOCKS_PER_REQUEST)
-  const read = async (heights: number[], limited: AbortSignal): Promise<Extract[]> =>
-    (await readBlocks(rpc, heights, limited)).map((one) => ({
-      header: one.header,
-      block: extractBlock(one, selection),
-    }))
+  const read = async (heights: number[], limited: AbortSignal): Promise<Extract[]> => {
+    const blocks = await readBlocks(rpc, heights, limited)
+    const group = blocks.map((one) => ({ header: one.header, block: extractBlock(one, selection) }))
+    for (const { block } of group) await addCreationMessages(rpc, block, selection.creations, limited)
+    return group
+  }
   const owners = selection.tracked.length > 0 ? new OwnerTracker(selection.tracks, range.facts) : null
   let before: Header | undefined
   for await (const group of prefetch(groups, config.connection.concurrency, read, signal)) {

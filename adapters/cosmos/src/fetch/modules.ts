@@ -30,9 +30,19 @@ const MODULE_OF = new Map(
 )
 
 const VERSION = /^v\d+((alpha|beta)\d*)?$/
+const MOST_NAMES = 1000
+const modulesInNames = new Map<string, string | undefined>()
 
 /** The module in a protobuf name: `bank` in `/cosmos.bank.v1beta1.MsgSend`. */
 export function moduleInName(name: string): string | undefined {
+  if (!name.includes('.')) return undefined
+  // Anyone can put new names into a block.
+  if (modulesInNames.size > MOST_NAMES) modulesInNames.clear()
+  if (!modulesInNames.has(name)) modulesInNames.set(name, readModule(name))
+  return modulesInNames.get(name)
+}
+
+function readModule(name: string): string | undefined {
   const path = name.replace(/^\//, '').toLowerCase().split('.').slice(0, -1)
   const parts = path.filter((part) => !VERSION.test(part))
   const module = parts[0] !== 'ibc' ? (parts[1] ?? parts[0]) : parts[1] === 'applications' ? parts[2] : 'ibc'

@@ -1,12 +1,18 @@
 import { type AddressTest, addressTest } from '#core'
 import { type CosmosConfig, type CosmosContract, STANDARDS, type Standard } from '../config.ts'
+import { contractAction } from '../decode/protobuf/messages.ts'
 import { mayMove } from '../decode/tokens.ts'
-import type { RawItem } from '../raw.ts'
+import { isCreation, type RawItem } from '../raw.ts'
 
-/*
- * `rows/OWNER` is every row of a contract or module, and `rows/ * /STANDARD`, without the spaces, the rows of any
- * contract that move such tokens. `owners/CONTRACT/BLOCK` is an NFT's events, each with its previous owner.
- */
+// `rows/OWNER` is every row of a contract or module, and `rows/*/STANDARD` the rows of any contract that move such
+// tokens. `owners/CONTRACT/BLOCK` is an NFT's events, each with its previous owner. `creation/CONTRACT` is the
+// message with which another contract created a token.
+
+function namedTokens({ contracts }: CosmosConfig): string[] {
+  return contracts.flatMap(({ address, standard }) =>
+    standard?.includes('cw20') ? address.filter((one) => one !== '*') : [],
+  )
+}
 
 /** Who is known to own an NFT depends on where the tracking began, so an archive serves only the same start. */
 export function ownerSelectors({ address, standard, start_block }: CosmosContract, config: CosmosConfig): string[] {
@@ -19,8 +25,9 @@ export function selectorsOf(config: CosmosConfig): string[] {
     address.flatMap((owner) => (owner === '*' && standard?.map((one) => `rows/*/${one}`)) || `rows/${owner}`),
   )
   const owners = config.contracts.flatMap((contract) => ownerSelectors(contract, config))
+  const creations = namedTokens(config).map((token) => `creation/${token}`)
   const accounts = config.transactions === true ? ['*'] : config.transactions || []
-  return [...new Set([...rows, ...owners, ...accounts.map((account) => `transactions/${account}`)])]
+  return [...new Set([...rows, ...owners, ...creations, ...accounts.map((account) => `transactions/${account}`)])]
 }
 
 /** What a fetch under some of a config's selectors keeps. */
@@ -31,6 +38,8 @@ export class Selection {
   readonly tracked: string[]
   readonly tracks: AddressTest
   readonly keepsOwner: AddressTest
+  /** The tokens whose creation is looked up. */
+  readonly creations: Set<string>
   private readonly standards: Standard[]
   private readonly isParty: AddressTest
 
@@ -40,6 +49,7 @@ export class Selection {
     this.keepsOwner = addressTest(
       paths.flatMap(([root, owner = '', standard]) => (root === 'rows' && !standard ? owner : [])),
     )
+    this.creations = new Set(paths.flatMap(([root, token = '']) => (root === 'creation' ? token : [])))
     this.standards = STANDARDS.filter((standard) => selectors.includes(`rows/*/${standard}`))
     this.tracked = config.contracts.flatMap((contract) => ownerSelectors(contract, config))
     this.tracks = addressTest(this.tracked.map((selector) => selector.split('/')[1] as string))
@@ -51,6 +61,12 @@ export class Selection {
 
   keeps(item: RawItem): boolean {
     if (this.keepsOwner(item.owner)) return true
+    // The call shows that no other contract created the token.
+    if (
+      this.creations.has(item.owner) &&
+      (item.kind === 'call' ? contractAction(item.type ?? '') === 'instantiate' : isCreation(item))
+    )
+      return true
     return (
       this.standards.some((standard) => mayMove(standard, item)) || (this.tracks(item.owner) && mayMove('cw721', item))
     )

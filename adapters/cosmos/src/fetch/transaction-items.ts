@@ -1,8 +1,8 @@
-import { accountIn } from '../addresses.ts'
+import { accountIn, isModule } from '../addresses.ts'
 import { innerMessages, type Message } from '../decode/protobuf/messages.ts'
 import type { NodeEvent } from '../node/attributes.ts'
 import type { TxResult } from '../node/results.ts'
-import { attribute, isExecution, type RawCall, type RawEvent, type RawItem } from '../raw.ts'
+import { attribute, isCreation, isExecution, type RawCall, type RawEvent, type RawItem } from '../raw.ts'
 import { ownedEvents, withoutCopies } from './events.ts'
 import { moduleInName } from './modules.ts'
 
@@ -89,16 +89,16 @@ export class TransactionItems {
     for (const owned of ownedEvents(event, this.module)) {
       owned.msg = msg
       if (authz !== undefined) owned.authz = authz
-      if (accountIn(owned.owner)) this.noteContractEvent(owned)
+      if (isExecution(owned) || isCreation(owned)) this.noteContractEvent(owned)
       this.items.push(owned)
     }
   }
 
   /** An execution that no message asked for was another contract's doing. A new contract's address is in its event. */
   private noteContractEvent(event: RawEvent): void {
-    const { type, owner, attributes, msg, authz } = event
+    const { owner, attributes, msg, authz } = event
     const executes = isExecution(event)
-    if (!executes && type !== 'instantiate' && type !== 'instantiate_contract') return
+    if (isModule(owner)) return
     const from = accountIn(attribute(attributes, executes ? 'sender' : 'creator'))
     const at = this.awaited.findIndex(({ call, message }) => {
       if ((authz !== undefined && authz !== call.authz) || (from !== null && from !== call.from)) return false

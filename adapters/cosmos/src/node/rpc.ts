@@ -29,7 +29,7 @@ interface Answer {
 }
 
 /** Statuses with which gateways turn down a batch, though they would answer its calls. */
-const BATCH_REFUSALS = [400, 403, 405, 413, 422, 500, 501]
+const BATCH_REFUSALS = [400, 403, 405, 413, 422, 500, 501, 502]
 
 /** CometBFT's JSON-RPC over the endpoint pool. */
 export class CometRpc {
@@ -118,12 +118,16 @@ export class CometRpc {
     return resultOf(endpoint, question, body as Answer | null) as Result
   }
 
+  /** Null when a batch was turned down without a word. */
   private async post(endpoint: Endpoint, json: object, signal: AbortSignal): Promise<unknown> {
     const reply = await httpRequest(endpoint, this.connection, { json }, signal).catch((cause: unknown) => {
       if (cause instanceof ChainsinkError) throw cause
+      // A node hangs up on a reply that takes it ten seconds, as the results of several large blocks can.
+      if (Array.isArray(json) && Object(cause).code === 'ECONNRESET') return null
       const message = `The request to ${endpoint.label} failed: ${describeError(cause)}.`
       throw new NodeError('unavailable', message, { cause, outage: true })
     })
+    if (reply === null) return null
     if (reply.status === 200) return jsonBody(endpoint, reply)
     if (reply.status === 504) throw new NodeError('timeout', `${endpoint.label} gave up on the request (HTTP 504).`)
     // Some gateways turn a POST into a GET, to which the node gives its errors with this status.
