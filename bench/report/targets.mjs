@@ -121,7 +121,12 @@ export function targets(samples, { clients }) {
       [`Analysts, ${name}: time against a scan`, of('analysts', 'ms', name) / of('analysts', 'ms', 'scan'), under(0.1)],
     ]),
     [
-      'Keeping the rollups: time against the rest of a backfill',
+      'Keeping the rollups: CPU time against the rest of a backfill',
+      of('analysts', 'rollupCpu') / (of('scale', 'cpu') + of('scale', 'postgresCpu') - of('analysts', 'rollupCpu')),
+      atMost(0.1),
+    ],
+    [
+      'Keeping the rollups: wall time, if none of it ran beside the backfill',
       of('analysts', 'rollupSeconds') / (of('scale', 'seconds') - of('analysts', 'rollupSeconds')),
       atMost(0.1),
     ],

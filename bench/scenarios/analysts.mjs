@@ -51,8 +51,8 @@ export async function analysts(trials, { db, node }) {
     }
     trials.record({ scenario: 'analysts', contestant: name, ms: median(times), firstMs: times[0] })
   }
-  const rollupSeconds = await timeSumming({ db, node, root: trials.rootOf('chainsink'), version: 1 })
-  trials.record({ scenario: 'analysts', contestant: 'chainsink', rollupSeconds })
+  const cost = await timeSumming({ db, node, root: trials.rootOf('chainsink'), version: 1 })
+  trials.record({ scenario: 'analysts', contestant: 'chainsink', ...cost })
   await db.rows('reset search_path')
 }
 
@@ -61,10 +61,16 @@ async function timeSumming(run) {
   const { db } = run
   const days = () => db.rows('select * from daily_token_volume join daily_activity using (day) order by day')
   const before = await days()
-  const idle = await chainsink.index(run)
+  const idle = await timeRun(run)
   const tables = await db.value(`select string_agg('_rollup_' || digest, ', ') from _rollups`)
   await db.rows(`truncate _rollup_parts, _rollup_members, ${tables}`)
-  const summing = await chainsink.index(run)
+  const summing = await timeRun(run)
   check('the days after summing anew', JSON.stringify(await days()), JSON.stringify(before))
-  return summing.seconds - idle.seconds
+  return { rollupSeconds: summing.seconds - idle.seconds, rollupCpu: summing.allCpu - idle.allCpu }
+}
+
+async function timeRun(run) {
+  const postgresCpu = run.db.cpuMeter()
+  const { seconds, cpu } = await chainsink.index(run)
+  return { seconds, allCpu: cpu + postgresCpu() }
 }

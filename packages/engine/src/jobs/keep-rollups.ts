@@ -24,13 +24,13 @@ class Settler {
   }
 
   /** A step that is under way when `until` aborts is finished. */
-  async keep(until: AbortSignal): Promise<void> {
+  async keep(until: AbortSignal, longestRestMs: number): Promise<void> {
     for (let restMs = SHORTEST_REST_MS; ; ) {
       await pause(restMs, until)
       if (until.aborted) return
       const began = performance.now()
       await this.round(false)
-      restMs = Math.min(LONGEST_REST_MS, Math.max(SHORTEST_REST_MS, REST_RATIO * (performance.now() - began)))
+      restMs = Math.min(longestRestMs, Math.max(SHORTEST_REST_MS, REST_RATIO * (performance.now() - began)))
     }
   }
 
@@ -73,14 +73,15 @@ class Settler {
 
 /** Keeps the rollups settled until the signal aborts. */
 export function keepRollups(context: EngineContext, signal: AbortSignal): Promise<void> {
-  return new Settler(context, signal).keep(signal)
+  return new Settler(context, signal).keep(signal, LONGEST_REST_MS)
 }
 
 /** For a run that is to end: settles beside it, and then all that is left. */
 export async function withRollups(context: EngineContext, stop: AbortSignal, run: () => Promise<void>): Promise<void> {
   const settler = new Settler(context, stop)
   const running = childController(stop)
-  const keeping = settler.keep(running.signal)
+  // What is left at the end adds to the run's time.
+  const keeping = settler.keep(running.signal, SHORTEST_REST_MS)
   try {
     await run()
   } finally {

@@ -6,7 +6,9 @@ interface Keeping {
   type: string
   /** The aggregate of some rows' `value`, without its FILTER. */
   over(value: string, order: string[]): string
-  /** That of the rows behind two such results, either of which may be null. */
+  /** The aggregate that puts several such results together. */
+  combine: 'sum' | 'min' | 'max'
+  /** The same for two, either of which may be null. */
   merge(one: string, other: string): string
   /** What a reader sees of it. */
   show(stored: string): string
@@ -23,32 +25,28 @@ const asStored = (stored: string): string => stored
 
 export function keeping(measure: Measure): Keeping {
   const { aggregate, type, collation } = measure
-  if (aggregate === 'count') return { type: 'bigint', over: (value) => `count(${value})`, merge: add, show: asStored }
-  if (aggregate === 'distinct')
-    return { type: 'bigint', over: (value) => `count(distinct ${value})`, merge: add, show: asStored }
-  if (aggregate === 'sum') return { type: 'numeric', over: (value) => `sum(${value})`, merge: add, show: asStored }
+  const adding = { combine: 'sum', merge: add, show: asStored } as const
+  if (aggregate === 'sum') return { ...adding, type: 'numeric', over: (value) => `sum(${value})` }
+  // Distinct values are grouped before they are counted.
+  if (aggregate === 'count' || aggregate === 'distinct')
+    return { ...adding, type: 'bigint', over: (value) => `count(${value})` }
 
-  const [extreme, either] = aggregate === 'min' || aggregate === 'first' ? ['min', 'least'] : ['max', 'greatest']
-  const merge = (one: string, other: string): string => `${either}(${one}, ${other})`
+  const combine = aggregate === 'min' || aggregate === 'first' ? 'min' : 'max'
+  const merge = (one: string, other: string): string => `${combine === 'min' ? 'least' : 'greatest'}(${one}, ${other})`
   if (aggregate === 'min' || aggregate === 'max')
-    return { type: `${type} ${collation}`, over: (value) => `${extreme}(${value})`, merge, show: asStored }
+    return { type: `${type} ${collation}`, over: (value) => `${combine}(${value})`, combine, merge, show: asStored }
 
   // The least array of a row's place and its value is the first row's. That needs no sort, and merges like a minimum.
-  const show = (stored: string): string => `${stored}[cardinality(${stored})]::${type}`
+  const placed = { combine, merge, show: (stored: string) => `${stored}[cardinality(${stored})]::${type}` } as const
   if (isNumber(measure))
-    return {
-      type: 'numeric[]',
-      over: (value, order) => `${extreme}(array[${order}, ${value}]::numeric[])`,
-      merge,
-      show,
-    }
+    return { ...placed, type: 'numeric[]', over: (value, order) => `${combine}(array[${order}, ${value}]::numeric[])` }
   const over = (value: string, order: string[]): string => {
     const place = order.map((column) => `lpad(${column}::text, 20, '0')`)
     // JSON spells times alike whatever the session's DateStyle.
     const text = type === 'jsonb' ? `${value}::text` : `to_jsonb(${value}) #>> '{}'`
-    return `${extreme}(array[${place}, ${text}] collate "C")`
+    return `${combine}(array[${place}, ${text}] collate "C")`
   }
-  return { type: 'text[] collate "C"', over, merge, show }
+  return { ...placed, type: 'text[] collate "C"', over }
 }
 
 /** SQL for a digest that is the same exactly when the values are equal, in any session. Values may be too long to index. */

@@ -57,19 +57,8 @@ export class RollupQueries {
 
   /** The groups that have rows in the scope, each as it is with those rows added. `counted` are all the blocks then. */
   merged(scope: Scope, counted = 'true'): string {
-    const { measures, order } = this.plan
-    const isOpen = `bucket = to_timestamp(${scope.openBucket})`
-    const fresh = measures.map((measure, at) => {
-      // A subquery of one value is a look-up in the index, where NOT EXISTS may read all members.
-      const isNew = `case when ${isOpen} then (
-        select true from _rollup_members where part_id = ${scope.partId} and member = ${this.member(at)}) end is null`
-      const filter = `v${at} is not null and ${measure.aggregate === 'distinct' ? isNew : 'true'}`
-      return `${keeping(measure).over(`v${at}`, order)} filter (where ${filter}) as v${at}`
-    })
-    const merged = measures.map((measure, at) => {
-      const sum = keeping(measure).merge(`stored.v${at}`, `fresh.v${at}`)
-      return `${sum} as v${at}`
-    })
+    const { measures } = this.plan
+    const merged = measures.map((measure, at) => `${keeping(measure).merge(`stored.v${at}`, `fresh.v${at}`)} as v${at}`)
     const shown = this.columns.map(([name]) => name)
     for (const [at, { aggregate }] of measures.entries()) {
       if (aggregate !== 'distinct') continue
@@ -81,10 +70,8 @@ export class RollupQueries {
           least(stored.first_block, fresh.first_block) as first_block,
           greatest(stored.last_block, fresh.last_block) as last_block,
           ${[...this.keys.map((key) => `fresh.${key}`), ...merged]},
-          stored.key is not null and (fresh.${isOpen}) is not true as was_closed
-        from (select ${['bucket', ...this.keys]}, ${digestOfValues(this.group)} as key,
-                min(block_number) as first_block, max(block_number) as last_block, ${fresh}
-              from ${this.rows(scope)} where bucket is not null group by ${['bucket', ...this.keys]}) fresh
+          stored.key is not null and (fresh.${isOpen(scope)}) is not true as was_closed
+        from (${this.fresh(scope)}) fresh
           left join lateral (
             select * from ${this.table}
             where bucket = fresh.bucket and part_id = ${scope.partId} and key = fresh.key limit 1) stored on true)
@@ -92,7 +79,37 @@ export class RollupQueries {
       select ${shown} from merged`
   }
 
-  /** What names those groups. */
+  /**
+   * The sums of just the scope's rows. A distinct count takes only the values that are not members.
+   * Grouping by each such value, and then again without it, takes half the time of `count(distinct)`, which sorts.
+   */
+  private fresh(scope: Scope): string {
+    const { measures, order } = this.plan
+    const group = ['bucket', ...this.keys]
+    const distinct = this.distinctAt()
+    // The first pass over the rows also works out all else.
+    const passes = (distinct.length > 0 ? distinct : [null]).map((own, pass) => {
+      const values = measures.map((measure, at) => {
+        if (distinct.includes(at)) return at === own ? `v${at}` : `null::${measure.type} as v${at}`
+        const { over, type } = keeping(measure)
+        return `${pass > 0 ? `null::${type}` : `${over(`v${at}`, order)} filter (where v${at} is not null)`} as v${at}`
+      })
+      return `select ${group}, min(block_number) as first_block, max(block_number) as last_block, ${values}
+        from ${this.rows(scope)} where bucket is not null group by ${own === null ? group : [...group, `v${own}`]}`
+    })
+    const totals = measures.map((measure, at) => {
+      const { combine, type } = keeping(measure)
+      if (!distinct.includes(at)) return `${combine}(v${at})::${type} as v${at}`
+      // A subquery of one value is a look-up in the index, where NOT EXISTS may read all members.
+      return `count(v${at}) filter (where case when v${at} is not null and ${isOpen(scope)} then (
+        select true from _rollup_members where part_id = ${scope.partId} and member = ${this.member(at)}) end is null) as v${at}`
+    })
+    return `select ${group}, ${digestOfValues(this.group)} as key,
+        min(first_block) as first_block, max(last_block) as last_block, ${totals}
+      from (${passes.join(' union all ')}) passes group by ${group}`
+  }
+
+  /** What names the groups that have rows in the scope. */
   touched(scope: Scope): string {
     return `select ${scope.partId}, ${digestOfValues(this.group)} from ${this.rows(scope)} group by ${['bucket', ...this.keys]}`
   }
@@ -102,7 +119,7 @@ export class RollupQueries {
     const selects = this.distinctAt().map(
       (at) =>
         `select ${scope.partId}, ${this.member(at)} from ${this.rows(scope)}
-         where bucket = to_timestamp(${scope.openBucket}) and v${at} is not null group by ${['bucket', ...this.keys, `v${at}`]}`,
+         where ${isOpen(scope)} and v${at} is not null group by ${['bucket', ...this.keys, `v${at}`]}`,
     )
     return selects.join(' union all ')
   }
@@ -129,6 +146,10 @@ export class RollupQueries {
   private member(at: number): string {
     return digestOfValues([...this.group, [`${at}`, 'integer'], [`v${at}`, this.plan.measures[at]?.type ?? '']])
   }
+}
+
+function isOpen({ openBucket }: Scope): string {
+  return `bucket = to_timestamp(${openBucket})`
 }
 
 /** A query as an argument for SQL's `format`. */

@@ -159,9 +159,11 @@ class Step {
       .map(([name]) => `${name} = excluded.${name}`)
     const members = `, members as (
       insert into _rollup_members select members.* from claimed, (${queries.members(scope)}) members on conflict do nothing)`
+    // The planner expects far more groups than there are, and would sort where hashing is quicker.
     // The count makes the part's lock wait until the sums are ready, and all that is written waits for the lock.
     await this.tx.rows(
-      `with sums as materialized (${queries.merged(scope, `block_number <@ ${after}`)}),
+      `set local enable_sort = off;
+       with sums as materialized (${queries.merged(scope, `block_number <@ ${after}`)}),
        claimed as (
          update _rollup_parts set settled = ${after}, revision = revision + 1
          where id = ${id} and revision = ${revision} and (select count(*) from sums) >= 0 returning id)
