@@ -1,5 +1,6 @@
 import type { Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
+import { unsettleStore } from '../rollups/unsettle.ts'
 import { sumBalances } from '../rows/balances.ts'
 import { forgetSupply } from '../tokens/supply.ts'
 import { versioned } from '../versions/versions.ts'
@@ -36,6 +37,7 @@ export async function repairTotals(writer: Writer): Promise<void> {
       await lockForWriting(tx, writer)
       await tx.rows(`delete from ${versioned(lane.storeId, 'balance_rows')} where source = $1`, [lane.source])
       await sumBalances(tx, lane)
+      await unsettleStore(tx, lane, { from: 0 })
       await forgetSupply(tx, lane, '0')
     })
   }
