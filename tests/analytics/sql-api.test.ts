@@ -24,7 +24,11 @@ it('runs SQL on the embedded database with no setting up, and exports what DuckD
   }
   expect(counts).toEqual([...new Set(counts)])
 
-  expect((await client.sql('select session_user')).rows[0]?.[0]).toMatch(/^chainsink_sql_/)
+  const login = (await client.sql('select session_user')).rows[0]?.[0]
+  expect(login).toMatch(/^chainsink_sql_/)
+  // It sets the password again.
+  await project.query(`alter role ${login} password 'another'`)
+  await project.query('select pg_terminate_backend(pid, 30000) from pg_stat_activity where usename = $1', [login])
   for (const sql of ['table _versions', `select pg_logical_emit_message(false, 'a', 'b')`])
     await expect(client.sql(sql)).rejects.toMatchObject({ sqlstate: '42501' })
 

@@ -1,6 +1,8 @@
 import { once } from 'node:events'
 import { request } from 'node:http'
-import { beforeAll, describe, expect, it } from 'vitest'
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest'
+import { silentLogger } from '#core'
+import { Database } from '#postgres'
 import { switchVersion } from '#sink/versions'
 import { stableNames } from '#views'
 import { until } from '../../../../tests/support/until.ts'
@@ -121,6 +123,15 @@ describe('a configured login', () => {
     expect((await client.sql('select session_user, count(*) > 0 from events')).rows).toEqual([
       [`${store.database.name}_plain`, true],
     ])
+  })
+
+  it("is asked for where chainsink's own user may not make one, and must be one whose queries that user can end", async () => {
+    const url = await login('owner', 'grant usage on schema chainsink to %; grant select on _public_relations to %')
+    const db = new Database({ url, schema: 'chainsink', poolSize: 2, log: silentLogger })
+    onTestFinished(() => db.close())
+    const refusal = async (options: object) => (await (await serveSql({ ...store, db }, options)).post(ONE)).body.error
+    expect((await refusal({})).message).toMatch(/may not make a login.*api\.sql\.url/)
+    expect((await refusal({ url: await login('apart', '') })).message).toMatch(/may not end the queries.*GRANT/)
   })
 
   it.each([

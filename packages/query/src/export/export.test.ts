@@ -67,10 +67,10 @@ describe('a Parquet file', () => {
     expect(await duckdb(`select count(n) from ${await written('nothing', 'select 1 as n where false')}`)).toEqual([
       ['0'],
     ])
-    const file = await written('many', `select n, ${LARGEST} - n as amount from generate_series(1, 60000) n`)
+    const file = await written('many', `select n, ${LARGEST} - n as amount from generate_series(1, 25000) n`)
     expect(await duckdb(`select num_row_groups from parquet_file_metadata(${file})`)).toEqual([['2']])
-    expect(await duckdb(`select sum(amount::bignum)::varchar, count(*) filter (n > 55000) from ${file}`)).toEqual([
-      [`${LARGEST * 60_000n - (60_000n * 60_001n) / 2n}`, '5000'],
+    expect(await duckdb(`select sum(amount::bignum)::varchar, count(*) filter (n > 20000) from ${file}`)).toEqual([
+      [`${LARGEST * 25_000n - (25_000n * 25_001n) / 2n}`, '5000'],
     ])
   })
 })

@@ -2,7 +2,7 @@ import type { TextRow } from '../relations/query.ts'
 import { columnType } from './column-types.ts'
 
 /** A row group is built in memory, and ends at whichever of these comes first. */
-const GROUP = { rows: 50_000, characters: 16_000_000 }
+const GROUP = { rows: 20_000, characters: 4_000_000 }
 
 /** The bytes of one Parquet file, a row group at a time. */
 export async function* parquetPieces(

@@ -18,9 +18,11 @@ export async function create(options: ControlOptions): Promise<void> {
 }
 
 export async function list(options: ControlOptions): Promise<void> {
-  print(options, await withStore(options, ({ db }) => listKeys(db)), (keys) =>
+  const keys = await withStore(options, ({ db }) => listKeys(db))
+  const showsSql = keys.some(({ sql }) => sql)
+  print(options, keys, () =>
     tableLines(
-      ['id', 'name', 'begins', 'admin', 'plan', 'created', 'expires', 'revoked', 'sql'],
+      ['id', 'name', 'begins', 'admin', 'plan', 'created', 'expires', 'revoked', ...(showsSql ? ['sql'] : [])],
       keys.map((key) => [
         key.id,
         key.name,
@@ -30,7 +32,7 @@ export async function list(options: ControlOptions): Promise<void> {
         shortTime(key.created_at),
         shortTime(key.expires_at),
         shortTime(key.revoked_at),
-        key.sql || key.admin ? 'yes' : 'no',
+        ...(showsSql ? [key.sql || key.admin ? 'yes' : 'no'] : []),
       ]),
     ),
   )
