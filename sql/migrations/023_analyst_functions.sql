@@ -4,7 +4,7 @@
 create function whole_tokens(amount numeric, decimals numeric) returns numeric
 language sql immutable parallel safe
 return trim_scale(amount * ('1e' || trim_scale(-decimals)::text)::numeric);
-comment on function whole_tokens is 'An amount of a token''s smallest unit in whole tokens, exactly. Null when decimals is.';
+comment on function whole_tokens(numeric, numeric) is 'An amount of a token''s smallest unit in whole tokens, exactly. Null when decimals is.';
 
 -- A short word is an account's name on most chains. On Concordium it is a contract's index, or a token's id, which keeps its case.
 create function _spell_word(word text) returns text
@@ -34,4 +34,4 @@ return case
 create function address(written text) returns text
 language sql stable parallel safe
 return _spell_address(btrim(written, E' \t\r\n')) collate "default";
-comment on function address is 'An address of any chain as it is stored, such as a checksummed one in lower case. Indexes are used.';
+comment on function address(text) is 'An address of any chain as it is stored, such as a checksummed one in lower case. Indexes are used.';

@@ -68,6 +68,6 @@ begin
     format(body, home, 'source = $1', 'block_number', '$2', format('%I._is_early($1, $2)', home)));
 end
 $$;
-comment on function balances_at is 'The balances after the last block at or before a time, with symbols and whole tokens.';
-comment on function balances_at_block is 'One source''s balances after a block, with symbols and whole tokens.';
+comment on function balances_at(timestamptz) is 'The balances after the last block at or before a time, with symbols and whole tokens.';
+comment on function balances_at_block(text, bigint) is 'One source''s balances after a block, with symbols and whole tokens.';
 reset check_function_bodies;
