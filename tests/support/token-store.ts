@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Transfer } from '#core'
-import { applyViews, declareViews, parseViewFile } from '#views'
+import { applyRequests, applyViews, declareViews, parseViewFile } from '#views'
 import { block, openStore } from '../../packages/api/src/test/store.ts'
 import { ROOT } from './paths.ts'
 
@@ -22,6 +22,7 @@ export function blockOf(number: number, time: number | string, moves: Move[], fo
 export async function openTokenStore() {
   const store = await openStore()
   const { db } = store
+  await db.transaction((tx) => applyRequests(tx, 1))
   const folder = join(ROOT, 'views', 'core')
   const files = readdirSync(folder).filter((file) => file.endsWith('.sql'))
   await declareViews(
