@@ -64,6 +64,7 @@ describe('the views of a simulated chain of each family', () => {
     ['near', 'near_ft_transfer', 'whole_amount'],
     ['concordium', 'beta_token_transfer', 'whole_amount'],
     ['antelope', 'antelope_transfer', 'whole_quantity'],
+    ['cosmos', 'cosmos_transfer', 'whole_amount'],
   ])('%s has decimals and whole tokens in %s', async (_chain, view, whole) => {
     const found =
       await rows(`select distinct v.decimals = t.decimals and v.${whole}::text = t.whole_amount::text as same

@@ -151,6 +151,18 @@ describeWithRelease('what the released commit stored', () => {
     expect((await admin('GET', '/contracts')).body.data).toMatchObject([{ definition: { name: 'beta' } }])
   })
 
+  it('gives its rows whole tokens and a history, without a bump', async () => {
+    const first = async () => (await project.query('select * from chainsink.alpha_transfer_evm limit 1'))[0]
+    await until(async () => 'whole_value' in (await first()))
+    expect(await first()).toMatchObject({ decimals: 18, whole_value: expect.stringMatching(/^\d+\.\d+$/) })
+    const [{ supply, held }] = await project.query(
+      `select (select supply from chainsink.daily_token_supply where token = k.token order by day desc limit 1),
+         (select sum(amount) from chainsink.balances_at(now() + '100 years') where token = k.token) as held
+       from chainsink.tokens k where source = 'evm' and symbol = 'ALPHA'`,
+    )
+    expect(BigInt(supply)).toBe(BigInt(held))
+  })
+
   it('goes on from its page cursors and stream positions', async () => {
     for (const { path, data } of released.pages) {
       expect(data, path).toHaveLength(3)

@@ -41,7 +41,7 @@ const TYPES: Record<string, EventShape['columns'][number]['type']> = {
 const ACCOUNT =
   /^(spender|receiver|sender|recipient|minter|burner|delegator|(\w+_)?validator|depositor|voter|from|to|by|owner)$/
 
-type Layout = Pick<EventShape, 'name' | 'columns' | 'match' | 'addresses'>
+type Layout = Pick<EventShape, 'name' | 'columns' | 'match' | 'addresses' | 'amounts'>
 
 function accountsOf({ columns }: Layout): string[] {
   return columns.map(({ name }) => name).filter((name) => ACCOUNT.test(name))
@@ -63,7 +63,13 @@ function tokenLayouts(standard: Standard, addresses: string[]): Layout[] {
     const columns = keys.flatMap((key): Layout['columns'] =>
       key ? [{ name: key, type: key === 'amount' ? 'numeric' : 'text', path: [key] }] : [],
     )
-    return { name, addresses, columns, match: { meta: { standard } } }
+    return {
+      name,
+      addresses,
+      columns,
+      match: { meta: { standard } },
+      ...(standard === 'cw20' && { amounts: ['amount'] }),
+    }
   })
 }
 
