@@ -158,7 +158,7 @@ export function jsonValue(text: string | null, typeId: number): string {
   return JSON.stringify(typeId === TIMESTAMPTZ ? text.replace(/^(\S+) (\S+)\+00$/, '$1T$2Z') : text)
 }
 
-function binder(): { parameters: unknown[]; bind: Bind } {
+export function binder(): { parameters: unknown[]; bind: Bind } {
   const parameters: unknown[] = []
   return { parameters, bind: (value) => `$${parameters.push(value)}` }
 }
@@ -171,7 +171,7 @@ function texts(columns: ViewColumn[]): string {
   return `to_json(array[${columns.map(({ name }) => `v.${escapeIdentifier(name)}::text collate "C"`)}]::text[])`
 }
 
-async function fromWhere(snapshot: Snapshot, view: ViewInfo, { where }: ViewQuery, bind: Bind): Promise<string> {
+export async function fromWhere(snapshot: Snapshot, view: ViewInfo, { where }: ViewQuery, bind: Bind): Promise<string> {
   return `from ${view.relation} v where (${await whereSql(snapshot, view, where ?? { and: [] }, bind)})`
 }
 
