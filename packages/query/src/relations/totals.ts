@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { badParameter } from '#core'
 import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
-import { binder, fromWhere, read } from './query.ts'
+import { binder, fromWhere, readView } from './query.ts'
 import { comparable, type Where } from './where.ts'
 
 export const MEASURES = ['sum', 'avg', 'min', 'max'] as const
@@ -79,11 +79,11 @@ export async function totalView(snapshot: Snapshot, view: ViewInfo, query: Total
   const from = await fromWhere(snapshot, view, query, bind)
   const { sql: group, span } = await groupingOf(by, async (number) => {
     const sql = `select (max(n) - min(n))::text as range from (select ${number} as n ${from}) v where abs(n) < 1e300`
-    return Number((await read<{ range: string | null }>(snapshot, view, sql, parameters))[0]?.range)
+    return Number((await readView<{ range: string | null }>(snapshot, view, sql, parameters))[0]?.range)
   })
   const label = isTime(by) ? `regexp_replace(g::text, '^(\\S+) (\\S+)$', '\\1T\\2Z')` : 'g::text'
   const isKept = span === null ? `g_rank <= ${MOST_GROUPS}` : 'true'
-  const found = await read<Totals['data'][number] & { rows: number }>(
+  const found = await readView<Totals['data'][number] & { rows: number }>(
     snapshot,
     view,
     `with cells as (

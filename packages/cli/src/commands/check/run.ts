@@ -1,6 +1,7 @@
 import { type Config, loadConfig } from '#app/config'
 import { declaredIn } from '#app/handlers'
 import { printable } from '#app/logging'
+import { openSaved } from '#app/saved'
 import { ConfigError, describeError, redact } from '#core'
 import type { GlobalOptions } from '../define.ts'
 import { checkDatabase } from './database.ts'
@@ -46,6 +47,9 @@ async function checkAll(config: Config, report: (...found: Finding[]) => void): 
   )
   if (declared && (declared.module || config.tables.length > 0))
     report({ subject, ...ok('Its tables and handlers load.') })
+  for (const files of Object.values(openSaved(config.directory))) {
+    for (const { message } of (await files.list()).problems) report({ subject, status: 'warning', message })
+  }
 
   const { verdicts, indexed, needsBump, definitions = [] } = await checkDatabase(config, Boolean(declared))
   const names = declared ? await checkNames(config, definitions) : []
