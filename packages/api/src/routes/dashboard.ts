@@ -6,7 +6,7 @@ import { z } from 'zod'
 import { linkTo } from '../access/reverse-proxy.ts'
 import { defineRoute } from '../route.ts'
 
-const FILES = ['app.js', 'app.css', 'icon.svg', 'inter.woff2'] as const
+const FILES = ['app.js', 'app.css', 'editor.js', 'icon.svg', 'inter.woff2'] as const
 
 /** Own files only, nothing inline, and no text ever parsed as HTML. */
 const POLICY = [

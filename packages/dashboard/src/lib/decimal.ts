@@ -1,3 +1,5 @@
+import { count } from './format.ts'
+
 /** A number, or its digits where a double would round them. */
 export type Decimal = number | string
 
@@ -46,5 +48,6 @@ const scientific = new Intl.NumberFormat('en', { notation: 'scientific', maximum
 export function roundedText(value: Decimal): string {
   const size = Math.abs(Number(value))
   if (size >= 1e15 || (size > 0 && size < 1e-6)) return scientific.format(Number(value))
-  return (size >= 1 && size < 1e6 ? twoPlaces : fourDigits).format(Number(value))
+  if (size >= 1e4 && size < 1e6) return count(Number(value))
+  return (size >= 1 && size < 1e4 ? twoPlaces : fourDigits).format(Number(value))
 }

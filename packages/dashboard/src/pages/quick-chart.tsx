@@ -1,77 +1,100 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
-import type { JsonObject, View, ViewQuery } from '#client'
+import { useMemo } from 'preact/hooks'
+import type { CallOptions, View } from '#client'
 import { api } from '../lib/api.ts'
-import { count, plural, textOf } from '../lib/format.ts'
-import type { Params } from '../lib/route.ts'
-import { overTime, type Plot } from '../lib/series.ts'
+import { DRAWN_KINDS, isNumeric, isTime, likelyMeasure, type TypedColumn } from '../lib/chart-spec.ts'
+import { plural } from '../lib/format.ts'
+import { plotOf } from '../lib/plot.ts'
+import { go, type Params } from '../lib/route.ts'
+import { restName } from '../lib/series.ts'
 import { useLoad } from '../lib/use-load.ts'
 import { Chart } from '../ui/chart.tsx'
 import { Field, onValues } from '../ui/form.tsx'
-import { Await, Empty } from '../ui/states.tsx'
+import { Await } from '../ui/states.tsx'
 
-const MOST_ROWS = 1_000
-const MOST_GROUPS = 24
+type Kind = (typeof DRAWN_KINDS)[number]
+type Group = Record<'group' | 'series' | 'value', string | null> & Record<'other_groups' | 'other_series', number>
 
-export const isNumeric = (type: string): boolean =>
-  /^(smallint|integer|bigint|numeric|real|double precision)$/.test(type)
-const isTime = (type = ''): boolean => /^(date|timestamp)/.test(type)
-
-/** Sums `y`, or counts rows, over time or for the largest groups of `x`. Doubles are exact enough to draw. */
-function plotOf(rows: JsonObject[], x: View['columns'][number], y?: string): Plot & { omitted?: number } {
-  const name = y ?? 'rows'
-  const measured = rows
-    .map((row) => ({ group: textOf(row[x.name] ?? null), value: y ? Number(row[y]) : 1 }))
-    .filter(({ value }) => Number.isFinite(value))
-  if (isTime(x.type)) {
-    const points = measured.map(({ group, value }) => ({ time: Date.parse(group), name, value }))
-    return overTime(
-      points.filter(({ time }) => !Number.isNaN(time)),
-      [name],
-      x.type === 'date' ? 86_400 : 1,
-    )
-  }
-  const sums = new Map<string, number>()
-  for (const { group, value } of measured) sums.set(group, (sums.get(group) ?? 0) + value)
-  const largest = [...sums].sort(([, a], [, b]) => Math.abs(b) - Math.abs(a)).slice(0, MOST_GROUPS)
-  if (isNumeric(x.type)) largest.sort(([a], [b]) => Number(a) - Number(b))
-  const series = [{ name, values: largest.map(([, value]) => value) }]
-  return { labels: largest.map(([label]) => label), series, omitted: sums.size - largest.length }
+interface Totals {
+  data: Group[]
+  span: string | null
+  rows: number
 }
 
-export function QuickChart({ view: { name, columns }, query }: { view: View; query: ViewQuery }): VNode {
-  const [axes, setAxes] = useState<Params>({})
-  const x = columns.find((column) => (axes.x ? column.name === axes.x : isTime(column.type))) ?? columns[0]
-  const select = [...new Set([x?.name, axes.y])].filter((column) => column !== undefined)
-  const page = useLoad(
-    (options) => api.rows(name, { ...query, select, limit: MOST_ROWS }, options).page(),
-    [query, select],
-  )
-  const numbers = columns.filter(({ type }) => isNumeric(type)).map((column) => column.name)
+/** As the address keeps them. Without a `y`, rows are counted. */
+type Axes = Partial<Record<'x' | 'y' | 'series' | 'measure', string>>
 
-  function draw({ data, next_cursor }: { data: JsonObject[]; next_cursor: string | null }): VNode {
-    const plot = x && plotOf(data, x, axes.y)
-    if (!plot?.labels.length) return <Empty icon="overview" title="Nothing to chart" />
-    return (
-      <>
-        <Chart title={`Chart of ${name}`} kind="bars" {...plot} />
-        <p class="footnote muted">
-          {next_cursor
-            ? `From the first ${count(MOST_ROWS)} rows only: filter or sort to choose them.`
-            : `From ${plural(data.length, 'row')}.`}
-          {plot.omitted ? ` ${plural(plot.omitted, 'smaller group')} left out.` : ''}
-        </p>
-      </>
-    )
+const MEASURES: Record<string, string> = { sum: 'The sum', avg: 'The average', min: 'The least', max: 'The most' }
+
+/** A row of a view of days is a total already, so counting those rows would say nothing. */
+function guess(columns: TypedColumn[]): Axes {
+  const x = columns.find(({ type }) => isTime(type)) ?? columns[0]
+  const y = x?.type === 'date' ? likelyMeasure(columns) : undefined
+  const has = (wanted: string): boolean => columns.some(({ name }) => name === wanted)
+  return { x: x?.name, y, series: isTime(x?.type) ? ['symbol', 'source'].find(has) : undefined }
+}
+
+function Drawn({ view, kind, axes, totals }: { view: View; kind: Kind; axes: Axes; totals: Totals }): VNode {
+  const { x = '', y, series, measure = 'sum' } = axes
+  const { data, span, rows } = totals
+  const plot = useMemo(() => {
+    const type = span === null ? 'text' : (view.columns.find(({ name }) => name === x)?.type ?? 'text')
+    const columns = ['group', 'series', 'value'].map((name) => ({ name, type }))
+    const cells = data.map((row) => [
+      row.other_groups ? restName(row.other_groups) : row.group,
+      row.other_series ? restName(row.other_series) : series ? row.series : (y ?? 'rows'),
+      row.value,
+    ])
+    return plotOf(columns, cells, { chart: kind, x: 'group', y: ['value'], series: 'series' })
+  }, [data, kind])
+  const what = y ? `${MEASURES[measure]} of ${y} in` : 'A count of'
+  const each = span === null ? x : Number(span) ? `${span} of ${x}` : `${span} (UTC)`
+  return (
+    <>
+      <Chart title={`Chart of ${view.name}`} kind={kind} height={300} {...plot} />
+      <p class="footnote muted">
+        {what} all {plural(rows, 'row')}, for each {each}.
+        {data.some(({ value }) => value === null) && ` Rows without ${y} are left out.`}
+        {span !== null && data.some(({ group }) => group === null) && ` Rows without ${x} are left out.`}
+      </p>
+    </>
+  )
+}
+
+/** The server groups the view, so the chart covers every row that `filters` let through. */
+export function QuickChart({ view, params, filters }: { view: View; params: Params; filters: Params }): VNode {
+  const kind = DRAWN_KINDS.find((one) => one === params.chart) ?? 'bars'
+  const names = view.columns.map(({ name }) => name)
+  const { x, y, series, measure } = params
+  const wanted: Axes = x ? { x, y, series, measure } : guess(view.columns)
+
+  async function load(axes: Axes, options: CallOptions): Promise<{ axes: Axes; totals: Totals }> {
+    const query = { ...filters, by: axes.x, value: axes.y, series: axes.series, measure: axes.measure }
+    const path = `/v1/views/${encodeURIComponent(view.name)}/totals`
+    const totals = await api.request<Totals>('GET', path, { ...options, query })
+    const raw = axes.y?.replace(/^whole_/, '') ?? ''
+    // There are no whole tokens while the decimals are unknown.
+    const isBlank = !x && raw !== axes.y && names.includes(raw) && totals.data.every(({ value }) => value === null)
+    return isBlank ? load({ ...axes, y: raw }, options) : { axes, totals }
   }
+  const loaded = useLoad((options) => load(wanted, options), [filters, wanted])
+  const axes = loaded.value?.axes ?? wanted
+  const numbers = view.columns.filter(({ type }) => isNumeric(type)).map(({ name }) => name)
+  const choose = ({ chart, x, y, series, measure }: Params): void =>
+    go('views', { ...params, chart, x, y, series, measure })
 
   return (
     <>
-      <form class="filters" aria-label="Axes" onSubmit={onValues(setAxes)}>
-        <Field name="x" label="Group by" value={x?.name} options={columns.map((column) => column.name)} submits />
-        <Field name="y" label="Sum of" value={axes.y} options={['', ...numbers]} placeholder="Rows" submits />
+      <form class="filters" aria-label="Axes" onSubmit={onValues(choose)}>
+        <Field name="chart" label="Kind" value={kind} options={[...DRAWN_KINDS]} submits />
+        <Field name="x" label="Group by" value={axes.x} options={names} submits />
+        <Field name="y" label="Measure" value={axes.y} options={['', ...numbers]} placeholder="Rows" submits />
+        {axes.y && (
+          <Field name="measure" label="Combine" value={axes.measure} options={Object.keys(MEASURES)} submits />
+        )}
+        <Field name="series" label="Series" value={axes.series} options={['', ...names]} placeholder="None" submits />
       </form>
-      <Await data={page}>{draw}</Await>
+      <Await data={loaded}>{(value) => <Drawn view={view} kind={kind} {...value} />}</Await>
     </>
   )
 }

@@ -1,23 +1,20 @@
 import type { VNode } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
-import type { Json, JsonObject, View, ViewQuery } from '#client'
+import type { JsonObject, View, ViewQuery } from '#client'
 import { api } from '../lib/api.ts'
-import { shorten, textOf, utc } from '../lib/format.ts'
+import { isNumeric } from '../lib/chart-spec.ts'
 import { go, href, type Params } from '../lib/route.ts'
 import { useLoad } from '../lib/use-load.ts'
 import { Field, onValues } from '../ui/form.tsx'
 import { Icon } from '../ui/icon.tsx'
 import { Card, Choice, PageHead } from '../ui/layout.tsx'
+import { Cell } from '../ui/result/cell.tsx'
 import { Await, Empty } from '../ui/states.tsx'
 import { type Column, Table, usePages } from '../ui/table.tsx'
-import { LOOKS_LIKE_AN_ID, Ref } from '../ui/values.tsx'
-import { isNumeric, QuickChart } from './quick-chart.tsx'
+import { QuickChart } from './quick-chart.tsx'
 
 const ROWS_A_PAGE = 50
 const SCROLL_MARGIN = 120
-const ISO_TIME = /^\d{4}-[\d-]+T[\d:.]+Z$/
-/** The search finds nothing by these. */
-const BLOCK_HASHES = ['block_hash', 'parent_hash', 'block_id']
 /** These stand first, so that contracts' typed views do not bury them. */
 const MAIN_VIEWS = ['events', 'transfers', 'balances', 'tokens']
 const OPERATORS: Record<string, string> = {
@@ -45,24 +42,6 @@ function queryOf(params: Params): ViewQuery {
   for (const { column, operator, value } of filtersIn(params))
     where.set(column, { ...where.get(column), [operator]: value })
   return { where: Object.fromEntries(where), order: params.order }
-}
-
-function Cell({ value = null, column }: { value?: Json; column: View['columns'][number] }): VNode {
-  if (value === null) return <i class="muted">null</i>
-  const text = textOf(value)
-  if (column.type.startsWith('timestamp with') && ISO_TIME.test(text)) return <time title={text}>{utc(text)}</time>
-  if (BLOCK_HASHES.includes(column.name))
-    return (
-      <bdi class="mono" title={text}>
-        {shorten(text)}
-      </bdi>
-    )
-  if (LOOKS_LIKE_AN_ID.test(text)) return <Ref to={text} />
-  return (
-    <bdi class={/^-?[\d.]+$/.test(text) ? '' : 'clipped'} title={text.length > 24 ? text : undefined}>
-      {text}
-    </bdi>
-  )
 }
 
 function Rows({ view, params }: { view: View; params: Params }): VNode {
@@ -131,7 +110,12 @@ function Filters({ view, params }: { view: View; params: Params }): VNode {
 }
 
 function ViewCard({ view, params }: { view: View; params: Params }): VNode {
-  const [mode, setMode] = useState<'Table' | 'Chart'>('Table')
+  const mode = params.chart ? 'Chart' : 'Table'
+  const setMode = (chosen: string): void =>
+    go('views', { ...params, chart: chosen === 'Chart' ? (params.chart ?? 'bars') : undefined })
+  const filters = Object.fromEntries(
+    filtersIn(params).map(({ column, operator, value }) => [`${column}.${operator}`, value]),
+  )
   const actions = (
     <>
       <Choice label="Show as" options={['Table', 'Chart']} value={mode} onChange={setMode} />
@@ -144,7 +128,11 @@ function ViewCard({ view, params }: { view: View; params: Params }): VNode {
   return (
     <Card title={view.name} note={view.description} actions={actions}>
       <Filters view={view} params={params} />
-      {mode === 'Table' ? <Rows view={view} params={params} /> : <QuickChart view={view} query={queryOf(params)} />}
+      {mode === 'Table' ? (
+        <Rows view={view} params={params} />
+      ) : (
+        <QuickChart view={view} params={params} filters={filters} />
+      )}
     </Card>
   )
 }

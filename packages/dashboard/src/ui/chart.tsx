@@ -1,9 +1,9 @@
 import type { VNode } from 'preact'
-import { useMemo, useState } from 'preact/hooks'
+import { useContext, useMemo, useState } from 'preact/hooks'
 import type { Plot } from '../lib/series.ts'
 import type { AxesKind } from '../lib/shapes.ts'
 import { AxesChart } from './chart/axes-chart.tsx'
-import { coloured, Legend } from './chart/legend.tsx'
+import { coloured, Legend, Palette } from './chart/legend.tsx'
 import { Pie, Ranking } from './chart/shares.tsx'
 import { Empty } from './states.tsx'
 
@@ -19,7 +19,8 @@ interface ChartProps extends Plot {
 /** Every chart of the dashboard. */
 export function Chart({ title, kind, height = 196, labels, series, axis }: ChartProps): VNode {
   const [hidden, setHidden] = useState<string[]>([])
-  const all = useMemo(() => coloured(series), [series])
+  const palette = useContext(Palette)
+  const all = useMemo(() => coloured(series, palette), [series])
   const shown = useMemo(() => all.filter(({ name }) => kind === 'pie' || !hidden.includes(name)), [all, hidden, kind])
   if (labels.length === 0 || series.length === 0) return <Empty icon="overview" title="Nothing to chart" />
   const common = { title, labels, series: shown }

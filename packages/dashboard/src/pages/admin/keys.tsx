@@ -13,7 +13,7 @@ import type { PanelProps } from './panel.ts'
 
 const FIELDS: FieldProps[] = [
   { name: 'name', label: 'Name', placeholder: 'Who or what it is for' },
-  { name: 'access', label: 'Access', options: ['read', 'admin'] },
+  { name: 'access', label: 'Access', options: ['read', 'sql', 'admin'] },
   { name: 'plan', label: 'Plan', placeholder: 'One of api.plans; without one, no limits' },
   { name: 'expires', label: 'Expires', placeholder: '90d, 12h or a date; without one, never' },
 ]
@@ -27,7 +27,7 @@ export function Keys({ admin }: PanelProps): VNode {
   const keys = useLoad((options) => admin.keys(options), [])
 
   async function create({ access, ...rest }: Params): Promise<VNode> {
-    const { key } = await admin.createKey({ ...rest, admin: access === 'admin' })
+    const { key } = await admin.createKey({ ...rest, admin: access === 'admin', sql: access === 'sql' })
     keys.reload()
     return (
       <>
@@ -66,7 +66,7 @@ export function Keys({ admin }: PanelProps): VNode {
             columns={[
               { title: 'Name', cell: ({ name }) => <strong>{name ?? NOTHING}</strong> },
               { title: 'Begins with', cell: ({ prefix }) => <span class="mono">{prefix}</span> },
-              { title: 'Access', cell: (key) => <Badge word={key.admin ? 'admin' : 'read'} /> },
+              { title: 'Access', cell: (key) => <Badge word={key.admin ? 'admin' : key.sql ? 'sql' : 'read'} /> },
               { title: 'Plan', cell: ({ plan }) => plan ?? NOTHING },
               { title: 'State', cell: (key) => <Badge word={stateOf(key)} /> },
               { title: 'Expires (UTC)', class: 'number', cell: (key) => <Time at={key.expires_at} /> },

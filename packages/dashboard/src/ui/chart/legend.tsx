@@ -1,4 +1,4 @@
-import type { VNode } from 'preact'
+import { createContext, type VNode } from 'preact'
 import { MOST_SERIES, type Series } from '../../lib/series.ts'
 
 export const colourOf = (index: number): string => `series-${index % MOST_SERIES}`
@@ -7,8 +7,34 @@ export interface Coloured extends Series {
   colour: string
 }
 
-export const coloured = (series: Series[]): Coloured[] =>
-  series.map((one, index) => ({ ...one, colour: one.isRest ? 'series-rest' : colourOf(index) }))
+/** The colours that names have been given. Charts that share it, as those of a board do, draw a name alike. */
+export const Palette = createContext<Map<string, string> | null>(null)
+
+/** In the order of the names, except that a name keeps its colour from the palette if that is free. */
+export function coloursOf(names: string[], palette: Map<string, string> | null): Map<string, string> {
+  const free = new Set(Array.from({ length: MOST_SERIES }, (_, index) => colourOf(index)))
+  const chosen = new Map<string, string>()
+  for (const name of names) {
+    const known = palette?.get(name)
+    if (known && free.delete(known)) chosen.set(name, known)
+  }
+  for (const [index, name] of names.entries()) {
+    if (chosen.has(name)) continue
+    const [colour = colourOf(index)] = free
+    free.delete(colour)
+    chosen.set(name, colour)
+    if (!palette?.has(name)) palette?.set(name, colour)
+  }
+  return chosen
+}
+
+export function coloured(series: Series[], palette: Map<string, string> | null): Coloured[] {
+  const colours = coloursOf(
+    series.flatMap(({ name, isRest }) => (isRest ? [] : [name])),
+    palette,
+  )
+  return series.map((one) => ({ ...one, colour: (!one.isRest && colours.get(one.name)) || 'series-rest' }))
+}
 
 interface LegendProps {
   series: Coloured[]
@@ -24,7 +50,7 @@ export function Legend({ series, hidden, onChange }: LegendProps): VNode {
     <figcaption>
       {series.map(({ name, colour }) => (
         <button
-          key={colour}
+          key={name}
           type="button"
           class={`key ${colour}`}
           title={name}

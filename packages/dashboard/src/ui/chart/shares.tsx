@@ -1,10 +1,11 @@
 // Charts that compare the labels' totals: a ranking and a pie.
 import type { VNode } from 'preact'
+import { useContext } from 'preact/hooks'
 import { add, compare, type Decimal, exactText, roundedText } from '../../lib/decimal.ts'
 import { shorten, sum } from '../../lib/format.ts'
 import { MOST_SERIES, restName } from '../../lib/series.ts'
 import { Empty } from '../states.tsx'
-import { type Coloured, colourOf } from './legend.tsx'
+import { type Coloured, coloursOf, Palette } from './legend.tsx'
 
 interface SharesProps {
   title: string
@@ -65,6 +66,7 @@ export function Ranking(props: SharesProps): VNode {
 }
 
 export function Pie(props: SharesProps): VNode {
+  const palette = useContext(Palette)
   if (props.series.some(({ values }) => values.some((value) => Number(value) < 0))) {
     return <Empty title="A pie cannot show negative values">Choose bars or a ranking.</Empty>
   }
@@ -73,8 +75,11 @@ export function Pie(props: SharesProps): VNode {
   const percents = shares.map(({ total }) => (Number(total) / Number(whole)) * 100 || 0)
   // A label's colour follows its place in the result, so that it stays when two slices swap sizes.
   const named = shares.flatMap(({ label, isRest }) => (isRest ? [] : [label]))
-  const inOrder = props.labels.filter((label) => named.includes(label))
-  const colour = ({ label, isRest }: Share): string => (isRest ? 'series-rest' : colourOf(inOrder.indexOf(label)))
+  const colours = coloursOf(
+    props.labels.filter((label) => named.includes(label)),
+    palette,
+  )
+  const colour = ({ label, isRest }: Share): string => (!isRest && colours.get(label)) || 'series-rest'
   return (
     <div class="pie">
       <svg viewBox="0 0 100 100" aria-hidden="true">
