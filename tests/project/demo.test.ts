@@ -2,6 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { existsSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
+import { createClient } from '#client'
 import { CHAINS } from '#devnet'
 import { spawnNode } from '../support/child.ts'
 import { supervisorPid } from '../support/embedded.ts'
@@ -52,6 +53,18 @@ it('indexes every chain live, twice in a row, and leaves no process behind howev
     const env = { PATH: process.env.PATH }
     const { stdout, stderr } = spawnSync(`"${process.execPath}" "${BIN}" ${command}`, { cwd: ROOT, shell: true, env })
     for (const source of SOURCES) expect(String(stdout), String(stderr)).toContain(source)
+  }
+
+  const client = createClient({ url: first.url })
+  const [boards, queries] = await Promise.all(
+    ['boards', 'queries'].map((of) => client.request<any>('GET', `/v1/${of}`)),
+  )
+  expect([...boards.problems, ...queries.problems]).toEqual([])
+  expect(boards.data[0].tiles.map(({ query }) => query).sort()).toEqual(queries.data.map(({ name }) => name).sort())
+  for (const { sql, x, y = [], series } of queries.data) {
+    // Tokens get their symbols a moment after their first transfers.
+    const { columns } = await until(() => client.sql(sql).then((result) => !!result.rows[0]?.[0] && result))
+    expect(columns.map(({ name }) => name)).toEqual(expect.arrayContaining([x, ...y, series].filter(Boolean)))
   }
 
   const family = descendants(first.pid)
