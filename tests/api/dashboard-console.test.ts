@@ -33,8 +33,13 @@ const open = (route: string, params = {}) => page.goto(`${cli.url}/#/${route}?${
 const fileText = (path: string) => readFileSync(join(project.dir, path), 'utf8')
 const tiles = () => page.locator('.tile h2').allTextContents()
 
+async function write(sql: string) {
+  await editor().press('ControlOrMeta+a')
+  await page.keyboard.insertText(sql)
+}
+
 async function run(sql: string) {
-  await editor().fill(sql)
+  await write(sql)
   await page.keyboard.press('Control+Enter')
 }
 
@@ -123,7 +128,7 @@ describeInBrowser('the SQL console and the boards', () => {
     await run('select 1 +')
     await press('Line 1, column 11')
 
-    await editor().fill('select amount from transfers where to_address = $1')
+    await write('select amount from transfers where to_address = $1')
     await page.getByLabel('$1').fill(getAddress(ann))
     await press('Run')
     await sees(page.getByRole('alert'), `is stored as '${ann}'`)

@@ -8,6 +8,7 @@ import { plotOf } from '../lib/plot.ts'
 import { go, type Params } from '../lib/route.ts'
 import { restName } from '../lib/series.ts'
 import { useLoad } from '../lib/use-load.ts'
+import { MOST_SHARES } from '../ui/chart/shares.tsx'
 import { Chart } from '../ui/chart.tsx'
 import { Field, onValues } from '../ui/form.tsx'
 import { Await } from '../ui/states.tsx'
@@ -67,9 +68,11 @@ export function QuickChart({ view, params, filters }: { view: View; params: Para
   const names = view.columns.map(({ name }) => name)
   const { x, y, series, measure } = params
   const wanted: Axes = x ? { x, y, series, measure } : guess(view.columns)
+  // One place is left for the rest.
+  const groups = kind === 'ranking' || kind === 'pie' ? MOST_SHARES[kind] - 1 : undefined
 
   async function load(axes: Axes, options: CallOptions): Promise<{ axes: Axes; totals: Totals }> {
-    const query = { ...filters, by: axes.x, value: axes.y, series: axes.series, measure: axes.measure }
+    const query = { ...filters, by: axes.x, value: axes.y, series: axes.series, measure: axes.measure, groups }
     const path = `/v1/views/${encodeURIComponent(view.name)}/totals`
     const totals = await api.request<Totals>('GET', path, { ...options, query })
     const raw = axes.y?.replace(/^whole_/, '') ?? ''
@@ -77,7 +80,7 @@ export function QuickChart({ view, params, filters }: { view: View; params: Para
     const isBlank = !x && raw !== axes.y && names.includes(raw) && totals.data.every(({ value }) => value === null)
     return isBlank ? load({ ...axes, y: raw }, options) : { axes, totals }
   }
-  const loaded = useLoad((options) => load(wanted, options), [filters, wanted])
+  const loaded = useLoad((options) => load(wanted, options), [filters, wanted, groups])
   const axes = loaded.value?.axes ?? wanted
   const numbers = view.columns.filter(({ type }) => isNumeric(type)).map(({ name }) => name)
   const choose = ({ chart, x, y, series, measure }: Params): void =>

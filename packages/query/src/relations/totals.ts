@@ -14,6 +14,8 @@ export interface TotalsQuery {
   /** Omitted: rows are counted. */
   value?: string
   measure: (typeof MEASURES)[number]
+  /** How many groups to keep apart, unless they are spans. */
+  groups: number
 }
 
 export const totalsSchema = z.strictObject({
@@ -35,7 +37,6 @@ type Totals = z.output<typeof totalsSchema>
 const MOST_SPANS = 400
 /** Days get more room, since a view of days is seldom meant to be added up by week. */
 const MOST_DAYS = 1_100
-const MOST_GROUPS = 50
 const MOST_SERIES = 9
 const DAY = 86_400
 const SECONDS_IN = { second: 1, minute: 60, hour: 3_600, day: DAY, week: 7 * DAY, month: 30 * DAY }
@@ -82,7 +83,7 @@ export async function totalView(snapshot: Snapshot, view: ViewInfo, query: Total
     return Number((await readView<{ range: string | null }>(snapshot, view, sql, parameters))[0]?.range)
   })
   const label = isTime(by) ? `regexp_replace(g::text, '^(\\S+) (\\S+)$', '\\1T\\2Z')` : 'g::text'
-  const isKept = span === null ? `g_rank <= ${MOST_GROUPS}` : 'true'
+  const isKept = span === null ? `g_rank <= ${query.groups}` : 'true'
   const found = await readView<Totals['data'][number] & { rows: number }>(
     snapshot,
     view,
@@ -97,7 +98,7 @@ export async function totalView(snapshot: Snapshot, view: ViewInfo, query: Total
          dense_rank() over (order by s_size desc nulls last, s) as s_rank
        from sized
      ), marked as (
-       select *, case when ${isKept} then 0 else max(g_rank) over () - ${MOST_GROUPS} end::int as other_groups,
+       select *, case when ${isKept} then 0 else max(g_rank) over () - ${query.groups} end::int as other_groups,
          case when s_rank <= ${MOST_SERIES} then 0 else max(s_rank) over () - ${MOST_SERIES} end::int as other_series
        from ranked
      )

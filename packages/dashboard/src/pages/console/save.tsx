@@ -44,7 +44,7 @@ export function SaveActions({ saved, params, query, refresh }: SaveProps): VNode
 
   async function saveAs({ title = '', name = fileNameFor(title), description, board, key }: Params): Promise<void> {
     await unlock(key)
-    const version = name === params.saved ? params.version : undefined
+    const version = name === open?.name ? params.version : undefined
     const stored = await save('queries', { ...query(), title, description, name, version })
     try {
       if (board) await addToBoard(board, stored)

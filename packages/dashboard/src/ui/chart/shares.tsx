@@ -20,7 +20,8 @@ interface Share {
   isRest?: boolean
 }
 
-const MOST_RANKED = 15
+/** How many labels each kind shows. */
+export const MOST_SHARES = { ranking: 15, pie: MOST_SERIES }
 
 /** Largest first. The last of too many stands for the rest. */
 function sharesOf({ labels, series }: SharesProps, most: number): Share[] {
@@ -46,7 +47,7 @@ const Label = ({ text }: { text: string }): VNode => (
 const Total = ({ value }: { value: Decimal }): VNode => <b title={exactText(value)}>{roundedText(value)}</b>
 
 export function Ranking(props: SharesProps): VNode {
-  const shares = sharesOf(props, MOST_RANKED)
+  const shares = sharesOf(props, MOST_SHARES.ranking)
   const longest = Math.max(...shares.map(({ parts }) => sum(parts.map(({ size }) => size)))) || 1
   return (
     <ol class="ranking" aria-label={props.title}>
@@ -70,7 +71,7 @@ export function Pie(props: SharesProps): VNode {
   if (props.series.some(({ values }) => values.some((value) => Number(value) < 0))) {
     return <Empty title="A pie cannot show negative values">Choose bars or a ranking.</Empty>
   }
-  const shares = sharesOf(props, MOST_SERIES)
+  const shares = sharesOf(props, MOST_SHARES.pie)
   const whole = shares.reduce<Decimal>((before, { total }) => add(before, total), 0)
   const percents = shares.map(({ total }) => (Number(total) / Number(whole)) * 100 || 0)
   // A label's colour follows its place in the result, so that it stays when two slices swap sizes.
