@@ -228,6 +228,11 @@ describeInBrowser('the dashboard', () => {
     await page.locator(`[aria-valuetext="${ann}: rows 1"]`).waitFor()
   })
 
+  it('says how to switch SQL on', async () => {
+    await follow('SQL')
+    await sees(page, /not the embedded one.*api\.sql\.enabled = true/)
+  })
+
   it('unlocks the controls with an admin key, and pauses and rescans', async () => {
     await follow('Admin')
     await page.getByLabel('Admin key').fill('csk_wrong')

@@ -12,6 +12,7 @@ import type { ApiKey } from './access/keys.ts'
 import type { SqlSettings } from './access/sql-rule.ts'
 import type { DevStatus } from './dev-status.ts'
 import type { Metrics } from './metrics.ts'
+import type { Saved } from './saved.ts'
 
 export interface ApiContext extends GateOptions {
   db: Database
@@ -38,6 +39,8 @@ export interface ApiContext extends GateOptions {
   sql?: SqlSettings & { runner: SqlRunner }
   /** The user's own labelling of activities. */
   classifier?: Classifier
+  /** The project's saved queries and boards. */
+  saved?: Saved
   /** Set under `chainsink dev`. */
   dev?(): DevStatus
   /** How often a quiet stream shows that it is alive. */

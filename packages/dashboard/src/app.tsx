@@ -4,6 +4,8 @@ import { ApiError, type Client } from '#client'
 import { href, type Route, useRoute } from './lib/route.ts'
 import { useStatus } from './lib/use-status.ts'
 import { AdminPage } from './pages/admin/index.tsx'
+import { BoardPage } from './pages/board/index.tsx'
+import { ConsolePage } from './pages/console/index.tsx'
 import { EventsPage } from './pages/events.tsx'
 import { AccountPage } from './pages/explorer/account.tsx'
 import { BlockPage } from './pages/explorer/block.tsx'
@@ -68,6 +70,8 @@ export function App(): VNode {
   function pageOf({ page, params }: Route): VNode {
     if (page === '') return <OverviewPage status={status} />
     if (page === 'events') return <EventsPage params={params} status={status.value} />
+    if (page === 'board') return <BoardPage params={params} />
+    if (page === 'sql') return <ConsolePage params={params} />
     if (page === 'views') return <ViewsPage params={params} />
     if (page === 'tokens') return <TokensPage params={params} status={status.value} />
     if (page === 'contracts') return <ContractsPage params={params} status={status.value} />

@@ -7,9 +7,11 @@ import { SearchBox } from './ui/search-box.tsx'
 
 const PAGES = [
   { page: '', title: 'Overview', icon: 'overview' },
+  { page: 'board', title: 'Boards', icon: 'board' },
   { page: 'tokens', title: 'Tokens', icon: 'token' },
   { page: 'contracts', title: 'Contracts', icon: 'contract' },
   { page: 'events', title: 'Events', icon: 'events' },
+  { page: 'sql', title: 'SQL', icon: 'sql' },
   { page: 'views', title: 'Views', icon: 'views' },
   { page: 'admin', title: 'Admin', icon: 'admin' },
 ] as const

@@ -8,6 +8,7 @@ import { directoryRoutes } from './directory.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
 import { graphqlRoutes } from './graphql.ts'
+import { savedRoutes } from './saved.ts'
 import { sqlRoutes } from './sql.ts'
 import { statusRoutes } from './status.ts'
 import { streamRoutes } from './streams.ts'
@@ -15,6 +16,7 @@ import { tableRoutes } from './tables.ts'
 import { tokenHistoryRoutes } from './token-history.ts'
 import { tokenRoutes } from './tokens.ts'
 import { traceRoutes } from './trace.ts'
+import { viewTotalsRoute } from './view-totals.ts'
 import { viewRoutes } from './views.ts'
 
 /** Every route. The first path that fits a request takes it. */
@@ -27,7 +29,9 @@ export const routes: readonly Route[] = [
   ...activityRoutes,
   ...directoryRoutes,
   ...viewRoutes,
+  viewTotalsRoute,
   ...sqlRoutes,
+  ...savedRoutes,
   ...tableRoutes,
   ...traceRoutes,
   ...graphqlRoutes,

@@ -125,6 +125,7 @@ export async function openApi(
   const { checkSqlLogin, sqlService } = await import('./sql.ts')
   const sql = sqlService(config, store, db, log)
   if (sql.enabled && (role === 'all' || role === 'api')) await checkSqlLogin(config, sql.runner)
+  const { openSaved } = await import('../saved/index.ts')
   const api = createApi({
     db,
     replica,
@@ -143,6 +144,7 @@ export async function openApi(
     traceTransaction,
     sql,
     classifier: await loadClassifier(config),
+    saved: openSaved(config.directory),
     ...overrides,
   })
   return { metrics, api: { ...api, close: () => api.close().finally(() => inspector.close()) } }

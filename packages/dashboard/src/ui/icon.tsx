@@ -2,6 +2,8 @@ import type { VNode } from 'preact'
 
 const PATHS = {
   overview: 'M4 20V11M10 20V4M16 20v-6M21 20H3',
+  board: 'M4 4h7v9H4zM15 4h5v5h-5zM4 17h7v3H4zM15 13h5v7h-5z',
+  sql: 'M5 7l5 5-5 5M13 17h6',
   events: 'M3 12h4l3-8 4 16 3-8h4',
   views: 'M4 5h16v14H4zM4 10h16M10 10v9',
   admin: 'M4 7h9M17 7h3M4 17h3M11 17h9M13 7a2 2 0 1 0 4 0 2 2 0 1 0-4 0M7 17a2 2 0 1 0 4 0 2 2 0 1 0-4 0',

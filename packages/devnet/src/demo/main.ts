@@ -1,6 +1,6 @@
 // `npm start`: local nodes with steady traffic, indexed by the real CLI into embedded PostgreSQL.
 import { once } from 'node:events'
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { type AddressInfo, createServer } from 'node:net'
 import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -39,6 +39,7 @@ function writeProject(port: number): string {
   const sources = Object.fromEntries(chains.map(({ name, source }) => [name, source]))
   const config = stringify({ app_version: '1.0.0', api: { port }, sources })
   writeFileSync(join(folder, 'config.toml'), `# Written by the demo, anew on every run.\n${config}`)
+  cpSync(new URL('packages/devnet/src/demo/project', ROOT), folder, { recursive: true })
   return folder
 }
 
