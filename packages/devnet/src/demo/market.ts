@@ -48,7 +48,10 @@ export class Market extends TransferGenerator {
     const isLarge = this.random() < LARGE_SENDER_SHARE
     const amount = this.units(token, scale * (isLarge ? 3 : 1) * this.spread())
     const wanted = this.among(isLarge ? LARGE_HOLDINGS.length : crowd)
-    const from = [wanted, ...LARGE_HOLDINGS.keys()].find((holder) => this.balance(token, holder) >= amount) ?? null
+    const richestFirst = [...LARGE_HOLDINGS.keys()].sort((a, b) =>
+      Number(this.balance(token, b) - this.balance(token, a)),
+    )
+    const from = [wanted, ...richestFirst].find((holder) => this.balance(token, holder) >= amount) ?? null
     const other = this.among(this.random() < LARGE_SENDER_SHARE ? LARGE_HOLDINGS.length : crowd)
     return { token, from, to: other === from ? (other + 1) % crowd : other, amount }
   }
