@@ -203,6 +203,11 @@ describeInBrowser("the dashboard's pages", () => {
     await heading('Transaction')
     await sees(card('Summary'), `dollar ${coin.address}`)
     await rowOf('Transfers in the transaction', `${short(ann)}${short(bob)}250 ${SYMBOL}`).waitFor()
+    const { gasUsed, effectiveGasPrice } = await anvil.rpc<any>('eth_getTransactionReceipt', paid.hash)
+    const fraction = String(BigInt(gasUsed) * BigInt(effectiveGasPrice))
+      .padStart(18, '0')
+      .replace(/0+$/, '')
+    await sees(card('Summary'), `Fee0.${fraction} ETH`)
     await sees(card('Call tree'), 'transfer')
 
     const [{ txHash, amount, to }] = near.transfers()

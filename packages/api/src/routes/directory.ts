@@ -10,8 +10,11 @@ import {
   rangeFields,
   readContracts,
   search,
+  selectSources,
   someText,
+  tokenSchema,
 } from '#query'
+import { readCoins } from '#sink/tokens'
 import { readActivities } from '#views/activities'
 import { keysetFields, listSchema } from '../paging.ts'
 import { defineRoute } from '../route.ts'
@@ -77,5 +80,22 @@ export const directoryRoutes = [
       const { rows, nextCursor } = await reader.read((snapshot) => readContracts(snapshot, query))
       return { next_cursor: nextCursor, limit: query.limit, data: rows }
     },
+  }),
+  defineRoute({
+    ...common,
+    tag: 'Tokens',
+    path: '/v1/coins',
+    name: 'listCoins',
+    summary: "Each source's own coin, in which a transaction's value and fee are counted",
+    description: 'A source is listed once its coin is known, which needs transactions or a transfer of the coin.',
+    query: z.strictObject({ source: rangeFields.source }),
+    response: z.strictObject({
+      data: z.array(tokenSchema.pick({ source: true, name: true, symbol: true, decimals: true })),
+    }),
+    handle: ({ query }, { reader }) =>
+      reader.read(async (snapshot) => {
+        const names = (await selectSources(snapshot, query.source)).map(({ name }) => name)
+        return { data: await readCoins(snapshot, names) }
+      }),
   }),
 ]

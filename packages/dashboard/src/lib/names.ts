@@ -29,6 +29,22 @@ export function useContract(source: string, address: string): Contract | null | 
   return rows && (rows.find(({ name }) => name !== null) ?? rows[0] ?? null)
 }
 
+type Coin = Pick<Token, 'source' | 'symbol' | 'decimals'>
+
+const useCoinRows = lookUp<Coin>(
+  async function* (source) {
+    yield* (await api.request<{ data: Coin[] }>('GET', '/v1/coins', { query: { source } })).data
+  },
+  ({ source }) => source,
+)
+
+/** The chain's own coin, if that is what the key means. It pays fees even where it has no row in `tokens`. */
+export function useCoin({ source, token, token_id: id }: TokenKey): Coin | undefined {
+  const isCoin = token === 'native' && id === null
+  const rows = useCoinRows(isCoin ? [source] : [])(source)
+  return isCoin ? rows?.[0] : undefined
+}
+
 type Moved = Omit<Transfer, 'id' | 'final' | 'block_number'> & { block_number: number | string }
 
 /** With the hash, since after a reorg another event has the same place. */

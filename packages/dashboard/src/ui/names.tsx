@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { count, NOTHING, shorten, tame } from '../lib/format.ts'
 import { accountHref, blockHref, contractHref, type TokenKey, tokenHref, transactionHref } from '../lib/links.ts'
-import { useContract, useTokens } from '../lib/names.ts'
+import { useCoin, useContract, useTokens } from '../lib/names.ts'
 import { Amount } from './values.tsx'
 
 /** Accounts that are words stay whole, and the rest keep both ends. */
@@ -95,15 +95,18 @@ export function ItemId({ id }: { id: string }): VNode {
 export function TokenAmount(props: TokenKey & { amount: string; decimals?: number | null }): VNode {
   const { amount, source, token, token_id } = props
   const key = { source, token, token_id }
-  const known = useTokens([key])(key)
+  const [known, coin] = [useTokens([key])(key), useCoin(key)]
   if (known === undefined) return <span class="muted">…</span>
   const isOneItem = token_id !== null && known?.token_id === null && amount === '1'
   // A chain's own coin has no page until a transfer of it is indexed.
   const hasPage = known !== null || token !== 'native'
   return (
     <span>
-      <Amount amount={amount} decimals={props.decimals ?? known?.decimals ?? (isOneItem ? 0 : null)} />{' '}
-      {hasPage ? <TokenLink {...key} /> : <bdi class="muted">({shorten(token_id ?? token)})</bdi>}
+      <Amount
+        amount={amount}
+        decimals={props.decimals ?? known?.decimals ?? coin?.decimals ?? (isOneItem ? 0 : null)}
+      />{' '}
+      {hasPage ? <TokenLink {...key} /> : <bdi class="muted">{coin?.symbol ?? `(${shorten(token_id ?? token)})`}</bdi>}
     </span>
   )
 }

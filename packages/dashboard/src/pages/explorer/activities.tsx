@@ -7,7 +7,7 @@ import { type Column, Table } from '../../ui/table.tsx'
 import { Badge, Time } from '../../ui/values.tsx'
 
 /** What the route and the SQL view have in common. Only the route gives a fee its symbol and decimals. */
-type Row = Pick<Activity, (typeof SHARED)[number]> & Partial<Pick<Activity, 'fee'>>
+type Row = Pick<Activity, (typeof SHARED)[number]> & Partial<Pick<Activity, 'fees'>>
 
 const SHARED = [
   'source',
@@ -76,7 +76,7 @@ export function ActivityTable({ rows, by }: { rows: Row[]; by: 'tx_hash' | 'acco
         ...TOLD_APART[by],
         ...amounts('Sent', (row) => row.sent),
         ...amounts('Received', (row) => row.received),
-        ...amounts('Fee', ({ fee }) => (fee ? [fee] : [])),
+        ...amounts('Fee', ({ fees = [] }) => fees),
       ]}
     />
   )

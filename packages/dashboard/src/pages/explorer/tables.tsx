@@ -80,7 +80,7 @@ export function Transfers({
       class: 'double',
       cell: (row) => <Address source={row.source} address={row.to_address} none="Burned" />,
     },
-    ...(account ? [{ title: 'Way', cell: way }] : []),
+    ...(account ? [{ title: 'Way', class: 'extra', cell: way }] : []),
     { title: 'Amount', class: 'number whole', cell: (row) => <TokenAmount {...row} /> },
   ]
   return (

@@ -10,7 +10,7 @@ import { AmountChoice, Section } from '../../ui/subject.tsx'
 import { Table, usePages } from '../../ui/table.tsx'
 import { Amount } from '../../ui/values.tsx'
 import { SourceFilter } from './source-filter.tsx'
-import { Coverage } from './tables.tsx'
+import { Coverage, REFRESH_MS } from './tables.tsx'
 
 export type CountedToken = Token & { totals?: TokenTotals }
 
@@ -52,7 +52,11 @@ export function TokenTable({ rows }: { rows: CountedToken[] }): VNode {
 }
 
 export function TokensPage({ params: { source }, status }: { params: Params; status?: Status }): VNode {
-  const pages = usePages((options) => api.tokens({ source, totals: true, limit: 25 }, options), [source])
+  const pages = usePages(
+    (options) => api.tokens({ source, totals: true, limit: 25 }, options),
+    [source],
+    3 * REFRESH_MS,
+  )
   return (
     <>
       <PageHead title="Tokens" note="Every token with an indexed transfer. To find one by its symbol or name, search.">
