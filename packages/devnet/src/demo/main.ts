@@ -12,6 +12,8 @@ import { type Indexer, ROOT, startIndexer } from './indexer.ts'
 import { welcome } from './welcome.ts'
 
 const DEFAULT_PORT = 3000
+/** On a busy machine the indexer puts off asking for tokens' names, and they then come after the welcome. */
+const NAMES_WAIT_MS = 2_000
 
 const stopping = new AbortController()
 const { signal } = stopping
@@ -56,7 +58,7 @@ async function playRounds(): Promise<void> {
   }
 }
 
-/** Waits until every chain has an event from after its history, and has told about a token. */
+/** Waits until every chain has an event from after its history, and briefly for its tokens' names. */
 async function untilIndexed(url: string, since: Date): Promise<void> {
   const hasRows = async (path: string): Promise<boolean> => {
     const response = await fetch(`${url}/v1/${path}&limit=1`, { signal })
@@ -64,9 +66,12 @@ async function untilIndexed(url: string, since: Date): Promise<void> {
     return response.status === 401 || Boolean(((await response.json()) as { data?: unknown[] }).data?.length)
   }
   for (const { name } of chains) {
-    for (const path of [`events?from_time=${since.toISOString()}`, 'views/tokens?decimals.null=false']) {
-      while (!(await hasRows(`${path}&source=${name}`))) await pause(100, signal)
-    }
+    while (!(await hasRows(`events?source=${name}&from_time=${since.toISOString()}`))) await pause(100, signal)
+  }
+  const deadline = Date.now() + NAMES_WAIT_MS
+  for (const { name } of chains) {
+    const path = `views/tokens?source=${name}&decimals.null=false`
+    while (Date.now() < deadline && !(await hasRows(path))) await pause(100, signal)
   }
 }
 

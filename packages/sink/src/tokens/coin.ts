@@ -19,3 +19,19 @@ export async function saveCoin(db: Queryable, source: string, { name, symbol, de
     [source, name, symbol, decimals],
   )
 }
+
+export interface Coin {
+  source: string
+  name: string | null
+  symbol: string | null
+  decimals: number | null
+}
+
+/** The one coin of each of these sources, where it is known. It need not have a transfer. */
+export function readCoins(db: Queryable, sources: string[]): Promise<Coin[]> {
+  return db.rows<Coin>(
+    `select source, name, symbol, decimals from ${TOKEN_DETAILS}
+     where token = 'native' and token_id is null and source = any($1) order by source`,
+    [sources],
+  )
+}
