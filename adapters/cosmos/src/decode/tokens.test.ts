@@ -174,6 +174,7 @@ it('describes the typed views of tokens and modules', async () => {
     { address: 'bank' },
   ]
   const shapes = await open([], contracts).source.describeEvents!(AbortSignal.abort())
+  expect(shapes.map(({ amounts }) => amounts)).toEqual([['amount'], undefined, undefined])
   expect(
     shapes.map(
       ({ contractName, name, columns }) => `${contractName} ${name} ${columns.map((one) => `${one.name}:${one.type}`)}`,

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import { AuthInfo, TxBody, TxRaw } from 'cosmjs-types/cosmos/tx/v1beta1/tx'
 import type { Any } from 'cosmjs-types/google/protobuf/any'
 import { accountIn } from '../../addresses.ts'
@@ -34,7 +34,7 @@ export function transactionBytes(base64: string): Buffer {
 }
 
 export function transactionHash(bytes: Buffer): string {
-  return createHash('sha256').update(bytes).digest('hex').toUpperCase()
+  return hash('sha256', bytes).toUpperCase()
 }
 
 /** Null for an entry that is no protobuf transaction, such as an oracle's data or one in Amino. */
