@@ -7,6 +7,8 @@ const WASMD_KEY = '_contract_address'
 const TERRA_KEY = 'contract_address'
 const TERRA_TYPES = ['from_contract', 'execute_contract', 'instantiate_contract', 'migrate_contract']
 const BANK_TYPES = ['coin_spent', 'coin_received', 'transfer', 'coinbase', 'burn']
+/** Two bank events have at least this many attributes together. */
+const SHORTEST_MERGED = 4
 
 function isFromContract(type: string): boolean {
   return type === 'wasm' || type === 'from_contract' || type.startsWith('wasm-')
@@ -18,7 +20,7 @@ function isFromContract(type: string): boolean {
  */
 function vouchedKey({ type, attributes }: NodeEvent): string | undefined {
   const mayBeTerra = isFromContract(type) || TERRA_TYPES.includes(type)
-  for (const [key] of attributes) if (key === WASMD_KEY || (mayBeTerra && key === TERRA_KEY)) return key
+  for (const pair of attributes) if (pair[0] === WASMD_KEY || (mayBeTerra && pair[0] === TERRA_KEY)) return pair[0]
   return undefined
 }
 
@@ -36,6 +38,9 @@ export function withoutCopies<Event extends NodeEvent>(events: Event[]): Event[]
 export function ownedEvents(event: NodeEvent, module: string): RawEvent[] {
   const { type, attributes, base64 } = event
   const key = vouchedKey(event)
+  // Most events are a module's and short, and a backfill meets ten of them for each that it keeps.
+  const isPlain = key === undefined && !base64 && attributes.length < SHORTEST_MERGED && !isFromContract(type)
+  if (isPlain) return [{ kind: 'event', place: 0, owner: moduleOfEvent(event, module), type, attributes }]
   const opener = key && isFromContract(type) ? key : key || BANK_TYPES.includes(type) ? attributes[0]?.[0] : undefined
   return splitAt(attributes, opener).map((part) => {
     const at = key === undefined ? -1 : part.findIndex(([name]) => name === key)

@@ -32,8 +32,10 @@ export function countItems({ sections, kept }: RawBlock): number {
 }
 
 function chosen(items: RawItem[], selection: Selection): RawItem[] {
-  for (const [place, item] of items.entries()) item.place = place
-  return items.filter((item) => selection.keeps(item))
+  return items.filter((item, place) => {
+    item.place = place
+    return selection.keeps(item)
+  })
 }
 
 function blockSection(number: number, events: BlockEvent[], selection: Selection): RawSection {

@@ -61,6 +61,7 @@ export class Selection {
 
   keeps(item: RawItem): boolean {
     if (this.keepsOwner(item.owner)) return true
+    if (this.standards.length === 0 && this.tracked.length === 0 && !this.creations.has(item.owner)) return false
     // The call shows that no other contract created the token.
     if (
       this.creations.has(item.owner) &&

@@ -122,6 +122,6 @@ function lastNumber({ attributes }: NodeEvent, key: string): number | undefined 
 
 function liftNumber(event: NodeEvent, key: string): number | undefined {
   const number = lastNumber(event, key)
-  if (number !== undefined) event.attributes = event.attributes.slice(0, -1)
+  if (number !== undefined) event.attributes.pop()
   return number
 }
