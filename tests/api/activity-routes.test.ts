@@ -153,16 +153,18 @@ describe('activities', async () => {
     })
     await main.commit(filled)
     await db.rows('analyze')
-    const [plan] = await db.rows<object>(
-      `explain (analyze, format json) select * from activities where account = '${address(77)}'`,
-    )
     const nodes = (node) => [node, ...(node.Plans ?? []).flatMap(nodes)]
-    const scans = nodes(plan!['QUERY PLAN'][0].Plan).filter((node) => /_rows/.test(node['Relation Name']))
-    const read = scans.map(
-      (node) => (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops'],
-    )
-    expect(Math.max(...read)).toBeGreaterThanOrEqual(12)
-    expect(scans.filter((_, at) => read[at] >= 500)).toEqual([])
+    for (const view of ['activities', 'activity_actions']) {
+      const [plan] = await db.rows<object>(
+        `explain (analyze, format json) select * from ${view} where account = '${address(77)}'`,
+      )
+      const scans = nodes(plan!['QUERY PLAN'][0].Plan).filter((node) => /_rows/.test(node['Relation Name']))
+      const read = scans.map(
+        (node) => (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops'],
+      )
+      expect(Math.max(...read)).toBeGreaterThanOrEqual(12)
+      expect(scans.filter((_, at) => read[at] >= 500)).toEqual([])
+    }
 
     const explaining = (snapshot) => ({
       ...snapshot,

@@ -33,6 +33,9 @@ it.each([
   [rule(`${PAID}\npresent.args.value = 1e30`), /own.toml:5: .*args.value: must be in quotes/],
   [rule(`${PAID}\npresent.adds_account = true`), /own.toml:5: .*adds_account: needs "\$account"/],
   [rule(`${PAID}\npresent.args.to = "$acount"`), 'Did you mean "$account"?'],
+  [rule(`${PAID}\nfrom = "to"`), /own.toml:5: .*from: must say where the value is/],
+  [rule(`${PAID}\ndetails.paid = { amount = "args.valu" }`), /own.toml:5: .*details.paid.amount: .*The signature has/],
+  [rule(`${PAID}\ndetails.paid = { token = "contract" }`), /own.toml:5: .*details.paid/],
   [rule(PAID).replace('evm', 'near'), 'near has no signatures'],
 ])('names the file, line and key of mistake %#', async (text, message) => {
   await expect(load(text)).rejects.toThrow(message)

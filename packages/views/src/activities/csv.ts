@@ -37,10 +37,18 @@ function linesOf(activity: Activity): string[] {
   })
 }
 
-/** The heading comes with the first batch, so that a query that fails has written nothing. */
-export async function* accountingCsv(batches: AsyncIterable<Activity[]>): AsyncGenerator<string> {
+/**
+ * The heading comes with the first batch, so that a query that fails has written nothing.
+ * `unscaled` gathers the currencies whose `_amount` is empty, since their decimals are unknown.
+ */
+export async function* accountingCsv(
+  batches: AsyncIterable<Activity[]>,
+  unscaled?: Set<string>,
+): AsyncGenerator<string> {
   let heading = csvLine(HEADING)
   for await (const batch of batches) {
+    for (const amount of batch.flatMap(({ sent, received, fees }) => [...sent, ...received, ...fees]))
+      if (amount.decimals === null) unscaled?.add(currencyOf(amount))
     yield heading + batch.flatMap(linesOf).join('')
     heading = ''
   }

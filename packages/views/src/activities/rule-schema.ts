@@ -67,6 +67,8 @@ function checkRow(test: RowTest, context: z.RefinementCtx): void {
 
 const rowTest = z.strictObject(rowFields).superRefine(checkRow)
 
+const coin = z.strictObject({ symbol: line.optional(), decimals: fields.integer(0, 255).optional() })
+
 export const ruleFileSchema: z.ZodType<Omit<RuleFile, 'name' | 'report'>> = z.strictObject({
   platform: line.optional(),
   chain: line.optional(),
@@ -91,13 +93,8 @@ export const ruleFileSchema: z.ZodType<Omit<RuleFile, 'name' | 'report'>> = z.st
     }),
   ).default([]),
   fees: list(rowTest).default([]),
-  native: z
-    .strictObject({
-      symbol: line.optional(),
-      decimals: fields.integer(0, 255).optional(),
-      count_value: fields.flag().optional(),
-    })
-    .optional(),
+  native: coin.extend({ count_value: fields.flag().optional() }).optional(),
+  coins: z.record(line, coin).default({}),
   transaction_span: fields.integer(0, 100_000).optional(),
   message_key: label.optional(),
 })

@@ -3,6 +3,7 @@ import { allOf, type CompiledTest, RowTestCompiler, Unfit } from './precheck.ts'
 import {
   ACCOUNT,
   type ActionPlaces,
+  type CoinDetails,
   type NativeCoin,
   type Place,
   type RowTest,
@@ -29,6 +30,7 @@ export interface Rulebook {
   rules: CompiledRule[]
   fees: CompiledTest[]
   native: NativeCoin
+  coins: RuleFile['coins']
   span: number
   messageKey?: string
 }
@@ -89,6 +91,13 @@ function compileAction({ from, to, details, present }: Rule, compiler: RowTestCo
   return readAll({ from, to, details }) as ActionPlaces
 }
 
+/** A key may be a contract in any spelling, or a denomination, whose capitals matter. */
+function coinsOf({ coins }: RuleFile, { adapter }: SourceSettings): [string, CoinDetails][] {
+  return Object.entries(coins).flatMap(([key, coin]) =>
+    [adapter.spellAddress(key) ?? key, key].map((name): [string, CoinDetails] => [name, coin]),
+  )
+}
+
 function appliesTo({ chain, sources }: RuleFile, { name, definition }: SourceSettings): boolean {
   return (chain ?? definition.chain) === definition.chain && (sources?.includes(name) ?? true)
 }
@@ -105,6 +114,7 @@ export function compileRules(files: RuleFile[], sources: SourceSettings[]): Rule
       rules: [],
       fees: [],
       native: Object.assign({}, ...own.map(({ native }) => native).reverse()),
+      coins: Object.fromEntries(own.toReversed().flatMap((file) => coinsOf(file, source))),
       span: Math.max(0, ...own.map((file) => file.transaction_span ?? 0)),
       messageKey: own.find((file) => file.message_key)?.message_key,
     }

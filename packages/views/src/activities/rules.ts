@@ -56,9 +56,12 @@ export interface Rule extends ActionPlaces {
   absent: RowTest[]
 }
 
-export interface NativeCoin {
+export interface CoinDetails {
   symbol?: string
   decimals?: number
+}
+
+export interface NativeCoin extends CoinDetails {
   /** `transactions.value` is a payment that `transfers` does not hold. */
   count_value?: boolean
 }
@@ -73,6 +76,8 @@ export interface RuleFile {
   /** Rows whose transfers are the transaction's fee. */
   fees: RowTest[]
   native?: NativeCoin
+  /** By denomination or contract. They go before what the chain tells. */
+  coins: Record<string, CoinDetails>
   /** How many blocks apart the rows of one transaction can lie. */
   transaction_span?: number
   /** The key of `meta` that says to which of a transaction's messages a row belongs. */

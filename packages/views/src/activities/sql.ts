@@ -92,12 +92,19 @@ export function contextSql(books: Rulebook[]): string {
 
 /** A JSON list of the amounts that a query gives as `token`, `token_id` and `amount`; null if it gives none. */
 export function amountsSql(books: Rulebook[], query: string): string {
+  const written = bySource(
+    books,
+    'null::jsonb',
+    ({ coins, native }) => `${literal(JSON.stringify({ native, ...coins }))}::jsonb`,
+  )
   const told = (key: 'symbol' | 'decimals', type: string): string =>
-    `coalesce(case when m.token = 'native' and m.token_id is null
-      then (${bySource(books, 'null', (book) => literal(book.native[key]))})::${type} end, k.${key})`
+    `coalesce((written ->> '${key}')::${type}, k.${key})`
   return `(select jsonb_agg(jsonb_build_object('token', m.token, 'token_id', m.token_id, 'amount', m.amount::text,
         'symbol', ${told('symbol', 'text')}, 'decimals', ${told('decimals', 'integer')}) order by m.token, m.token_id)
-      from (${query}) m left join lateral (
+      from (${query}) m
+      cross join lateral (
+        select ${written} -> coalesce(case when m.token = 'native' then m.token_id end, m.token) as written) w
+      left join lateral (
         select symbol, decimals from ${TOKEN_DETAILS} k
         where k.token = m.token and k.source = p.source
           and (k.token_id is not distinct from m.token_id or k.token_id is null and k.token <> 'native')

@@ -33,7 +33,12 @@ export async function exportActivities(account: string, options: HistoryOptions)
         throw new ConfigError(`"${account}" is not an address on any source's chain.`)
       }
       const batches = streamActivities(snapshot, { ...filter, account, classifier })
-      await writeOutput(format === 'csv' ? accountingCsv(batches) : inJson(jsonLines(batches), format), output)
+      const unscaled = new Set<string>()
+      await writeOutput(
+        format === 'csv' ? accountingCsv(batches, unscaled) : inJson(jsonLines(batches), format),
+        output,
+      )
+      if (unscaled.size > 0) console.error(unknownDecimals(unscaled.size))
     }).catch(asUsage)
   if (!options.fetch && !options.refetch)
     return withStore(options, async (context) => write(context, await loadClassifier(context.config)))
@@ -53,6 +58,11 @@ export async function exportActivities(account: string, options: HistoryOptions)
   )
   // Whatever the log level, and apart from the rows.
   console.error(notes.join('\n'))
+}
+
+function unknownDecimals(count: number): string {
+  const tokens = count === 1 ? '1 token' : `${count} tokens`
+  return `The decimals of ${tokens} are unknown, so those amounts are only in the _units columns. A rule file's "coins" can give them.`
 }
 
 interface TrialOptions extends ControlOptions {
