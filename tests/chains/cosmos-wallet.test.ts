@@ -21,7 +21,7 @@ async function serve(chain: CosmosChain, options = {}) {
 }
 
 describe("a Cosmos wallet's history", () => {
-  const chain = new CosmosChain()
+  const chain = new CosmosChain({ chainId: 'phoenix-1' })
   const old = new CosmosChain({ sdk: '0.44', wasm: 'columbus-5', chainId: 'old-1' })
   const own: number[] = []
   const others = { messages: [send(ben, bot, '1uluna')], fee: '1uluna' }
@@ -52,12 +52,14 @@ describe("a Cosmos wallet's history", () => {
       contracts: EVERYTHING,
     })
     project = await createProject({
+      activities: { rules: 'coins.toml' },
       sources: {
         scanned: await source(chain),
         old: await source(old, { dialect: '0.34' }),
         searched: { chain: 'cosmos', ...node.keys, start_block: 1, end_block: 2, contracts: [{ address: 'bank' }] },
       },
     })
+    project.writeFile('coins.toml', 'sources = "searched"\ncoins.uusd = { symbol = "UST", decimals = 2 }')
     cli = await project.start()
     for (const [source, block] of Object.entries({ scanned: chain.head, old: old.head, searched: 2 }))
       await project.waitForBlock(source, block)
@@ -87,11 +89,12 @@ describe("a Cosmos wallet's history", () => {
     const { code, stdout, stderr, read } = await fetch('--actions')
     expect([code, read]).toEqual([0, own])
     expect(stderr).toContain("The node's index may be incomplete")
+    expect(stderr).toContain('The decimals of 1 token are unknown')
     const rows = csvRows(stdout)
     expect(rows.map(({ type }) => type)).toEqual(expect.arrayContaining(STORY.map(([type]) => type)))
     expect(rows.find(({ sent_units }) => sent_units === '1500000')).toMatchObject({
       sent_amount: '1.5',
-      sent_currency: expect.stringMatching(/^LUN/),
+      sent_currency: 'LUNA',
     })
     expect(rows.find(({ received_units }) => received_units === '2500000')).toMatchObject({
       received_amount: '2.5',
@@ -100,6 +103,10 @@ describe("a Cosmos wallet's history", () => {
     expect(rows.find(({ received_units }) => received_units === '4')).toMatchObject({
       received_amount: '',
       received_currency: 'ibc/27A6',
+    })
+    expect(rows.find(({ received_units }) => received_units === '500')).toMatchObject({
+      received_amount: '5',
+      received_currency: 'UST',
     })
     for (const denom of ['uluna', 'uusd', 'ibc/27A6']) {
       const total = (side) =>

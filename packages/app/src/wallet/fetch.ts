@@ -1,24 +1,21 @@
-import {
-  ChainsinkError,
-  ConfigError,
-  digestOf,
-  type Logger,
-  overlay,
-  type SourceSettings,
-  withAccountBlocks,
-} from '#core'
+import { ChainsinkError, ConfigError, type Logger, overlay, type SourceSettings, withAccountBlocks } from '#core'
 import { describeFromConfig, registerVersion, runIndexer } from '#engine'
 import type { Database } from '#postgres'
 import type { LaneState } from '#sink/lanes'
+import { TOKEN_DETAILS } from '#sink/tokens'
 import { applyViews, declareViews, type ViewDefinition } from '#views'
 import { activityViews } from '#views/activities'
 import type { Config } from '../config/types.ts'
 import { engineContext } from '../service/set-up.ts'
-import { type CommandContext, openStore } from '../service/store.ts'
+import { type CommandContext, openStore, type Store } from '../service/store.ts'
 import { loadRules } from '../views/activity-rules.ts'
+import { describeHistory } from './notes.ts'
 import { earlierLanes, inTurn, startAfresh, walletSchema } from './schema.ts'
 import { type Findings, SourceSearch } from './search.ts'
 import { walletSources } from './sources.ts'
+
+/** The schema has one version, whatever the project's is. */
+const APP_VERSION = 'wallet'
 
 export interface WalletRequest {
   /** In any spelling. */
@@ -53,34 +50,24 @@ export async function withFetchedWallet(
   const books = loadRules(project).books.filter(({ source }) =>
     sources.some(({ settings }) => settings.name === source),
   )
-  const database = { ...project.database, schema: walletSchema(project.database.schema, sources) }
-  const config = { ...project, database, sources: sources.map(({ settings }) => settings), schedule: undefined }
-  const store = await openStore(config, log)
   const searches: SourceSearch[] = []
+  let store: Store | undefined
   try {
+    for (const source of sources) searches.push(await SourceSearch.open(source, log, signal))
+    const database = { ...project.database, schema: walletSchema(project.database.schema, searches) }
+    const config = { ...project, database, sources: sources.map(({ settings }) => settings), schedule: undefined }
+    store = await openStore(config, log)
+    const context = { ...store, config, log }
     return await inTurn(store.db, log, signal, async () => {
-      for (const source of sources) searches.push(await SourceSearch.open(source, log, signal))
-      const findings = await update({ config, db: store.db, log, signal }, searches, activityViews(books), request)
-      await read({ ...store, config, log })
-      const notes = await Promise.all(
-        searches.map((search, at) => describe(store.db, search, findings[at] as Findings)),
-      )
-      return [...leftOut, ...notes.flat()]
+      const findings = await update({ ...context, signal }, searches, activityViews(books), request)
+      await read(context)
+      const notes = searches.map((search, at) => describeHistory(context.db, search, findings[at] as Findings))
+      return [...leftOut, ...(await Promise.all(notes)).flat()]
     })
   } finally {
     await Promise.all(searches.map((search) => search.close()))
-    await store.close()
+    await store?.close()
   }
-}
-
-/** Rows found otherwise are not built on: another node's index may hold more, and another decoder give other rows. */
-function versionOf(searches: SourceSearch[]): string {
-  const parts = searches.map(({ source: { settings }, coverage }) => {
-    const urls = [...settings.connection.urls, ...(settings.history?.connection.urls ?? [])]
-    const hosts = urls.map((url) => new URL(url).host).sort()
-    return [settings.name, settings.definition, settings.adapter.decoderRevision, hosts, coverage.chain.network]
-  })
-  return digestOf(parts.sort())
 }
 
 async function update(
@@ -90,11 +77,10 @@ async function update(
   request: WalletRequest,
 ): Promise<Findings[]> {
   const { db, log, signal } = run
-  const appVersion = versionOf(searches)
   const wantedStart = (search: SourceSearch): number => Math.max(search.oldest, request.fromBlock ?? 0)
   const laneOf = (lanes: LaneState[], { source }: SourceSearch): LaneState | undefined =>
     lanes.find((lane) => lane.source === source.settings.name)
-  const stored = request.afresh ? [] : await earlierLanes(db, appVersion)
+  const stored = request.afresh ? [] : await earlierLanes(db)
   const goesOn = searches.every(
     (search) => (laneOf(stored, search)?.position?.startBlock ?? Infinity) <= wantedStart(search),
   )
@@ -112,11 +98,7 @@ async function update(
     findings.push(await search.find(db, start, earlier, signal))
   }
   // Only now, so that a search that fails costs nothing of what is there.
-  if (!goesOn)
-    await startAfresh(
-      db,
-      findings.map(({ account }) => account),
-    )
+  if (!goesOn) await startAfresh(db, searches)
 
   const sources = searches.map(({ source }, at) => narrowed(source.settings, findings[at] as Findings))
   const rewinds = sources.flatMap(({ name }, at): [string, number][] => {
@@ -124,7 +106,7 @@ async function update(
     return block === undefined ? [] : [[name, block]]
   })
   const progress = request.watch?.(db)
-  await index({ ...run, config: { ...run.config, appVersion, sources } }, new Map(rewinds)).finally(() =>
+  await index({ ...run, config: { ...run.config, appVersion: APP_VERSION, sources } }, new Map(rewinds)).finally(() =>
     progress?.stop(),
   )
   await declareViews(db, views)
@@ -144,42 +126,24 @@ async function index({ config, db, log, signal }: Run, startBlocks: Map<string, 
   const { appVersion, sources, retention, locate } = config
   const context = { ...engineContext(config, db, log), projectionsFor: async () => [] }
   await describeFromConfig(context, await registerVersion(db, { appVersion, sources, definition: {}, locate }, log))
-  await runIndexer(
-    context,
-    { appVersion, autoActivate: true, role: 'indexer', once: true, startBlocks, retention },
-    signal,
-  )
+  const options = { appVersion, autoActivate: true, role: 'indexer', once: true, retention }
+  await runIndexer(context, { ...options, startBlocks }, signal)
+  // One run asks about only so many tokens, and a wallet can have met more.
+  for (let before = Number.POSITIVE_INFINITY; !signal.aborted; ) {
+    const left = await countUnasked(db)
+    if (left === 0 || left >= before) break
+    before = left
+    await runIndexer(context, { ...options, startBlocks: new Map() }, signal)
+  }
   if (!signal.aborted) return
   throw new ChainsinkError('interrupted', 'The history is not complete, so nothing was written.', {
     remedy: 'Run the command again to go on from here.',
   })
 }
 
-async function describe(
-  db: Database,
-  { source, oldest }: SourceSearch,
-  { start, last, caveats }: Findings,
-): Promise<string[]> {
-  const { name, adapter } = source.settings
-  const [counts] = await db.rows<{ transactions: number; unnamed: number; letters: number }>(
-    `select (select count(distinct tx_hash)::int from events where source = $1) as transactions,
-       (select count(*)::int from tokens where source = $1 and decimals is null) as unnamed,
-       (select count(*)::int from dead_letters where source = $1) as letters`,
-    [name],
+async function countUnasked(db: Database): Promise<number> {
+  const unasked = await db.rows(
+    `select source, token, token_id from tokens except select source, token, token_id from ${TOKEN_DETAILS}`,
   )
-  const { transactions = 0, unnamed = 0, letters = 0 } = counts ?? {}
-  const index = adapter.accountSearch?.service ? "The history service's index" : "The node's index"
-  const some = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
-  return [
-    `Source "${name}" has ${some(transactions, 'transaction')} for this account in blocks ${start} to ${last}, kept in schema ${db.schema}.`,
-    `${index} may be incomplete, and the chain was not scanned, so check this history against the account's balances.`,
-    ...(start > 1 && start <= oldest ? [`Nothing before block ${start} could be searched.`] : []),
-    ...caveats,
-    ...(unnamed > 0
-      ? [`The decimals of ${some(unnamed, 'token')} are unknown, so only the _units columns give those amounts.`]
-      : []),
-    ...(letters > 0
-      ? [`${some(letters, 'row')} in those blocks could not be read: see dead_letters in that schema.`]
-      : []),
-  ]
+  return unasked.length
 }

@@ -4,16 +4,23 @@ import { isInitialised, migrate } from '#sink'
 import { type LaneState, listLaneStates } from '#sink/lanes'
 import { listVersions } from '#sink/versions'
 import { publishViews } from '#views'
-import type { WalletSource } from './sources.ts'
+import type { SourceSearch } from './search.ts'
 
 const LONGEST_SCHEMA = 63
 const INSUFFICIENT_PRIVILEGE = '42501'
 const TURN_POLL_MS = 250
 
-/** A wallet's rows have gaps that nothing in them shows, so they get a schema of their own beside the project's. */
-export function walletSchema(project: string, sources: WalletSource[]): string {
-  const key = sources.map(({ settings, account }) => `${settings.name} ${account}`).sort()
-  const suffix = `_wallet_${digestOf([project, key]).slice(0, 16)}`
+/**
+ * A wallet's rows have gaps that nothing in them shows, so they get a schema of their own beside the project's.
+ * Another node's index may hold more, and another decoder give other rows, so each of those gets another schema.
+ */
+export function walletSchema(project: string, searches: SourceSearch[]): string {
+  const parts = searches.map(({ source: { settings, account }, coverage }) => {
+    const { name, definition, adapter, connection, history } = settings
+    const hosts = [...connection.urls, ...(history?.connection.urls ?? [])].map((url) => new URL(url).host).sort()
+    return digestOf([name, account, definition, adapter.decoderRevision, hosts, coverage.chain.network])
+  })
+  const suffix = `_wallet_${digestOf([project, parts.sort()]).slice(0, 16)}`
   return (Buffer.byteLength(project + suffix) <= LONGEST_SCHEMA ? project : 'chainsink') + suffix
 }
 
@@ -40,17 +47,17 @@ export async function inTurn<Result>(
   }
 }
 
-/** The lanes that earlier runs left under this `app_version`; none if they ran under another. */
-export async function earlierLanes(db: Database, appVersion: string): Promise<LaneState[]> {
+export async function earlierLanes(db: Database): Promise<LaneState[]> {
   if (!(await isInitialised(db))) return []
   await migrate(db, publishViews)
-  const version = (await listVersions(db)).find((known) => known.appVersion === appVersion)
+  const [version] = await listVersions(db)
   return version ? listLaneStates(db, version.id) : []
 }
 
-export async function startAfresh(db: Database, accounts: string[]): Promise<void> {
+export async function startAfresh(db: Database, searches: SourceSearch[]): Promise<void> {
+  const accounts = new Set(searches.map(({ source }) => source.account))
   const schema = escapeIdentifier(db.schema)
-  const comment = `Only the transactions of ${[...new Set(accounts)].join(', ')}, for "chainsink activities --fetch". It can be dropped.`
+  const comment = `Only the transactions of ${[...accounts].join(', ')}, for "chainsink activities --fetch". It can be dropped.`
   try {
     await db.rows(
       `drop schema if exists ${schema} cascade; create schema ${schema}; comment on schema ${schema} is ${escapeLiteral(comment)}`,
