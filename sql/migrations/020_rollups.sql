@@ -101,6 +101,6 @@ create table _extra_indexes (
   -- What follows the table's name in CREATE INDEX.
   definition text not null,
   -- If set, only a partition with many events of these names needs it.
-  for_events text[]
+  for_events text[],
+  id bigint generated always as identity primary key
 );
-alter table _extra_indexes replica identity full;

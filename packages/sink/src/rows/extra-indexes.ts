@@ -35,7 +35,8 @@ export function indexableColumns(view: string): Map<string, string> | undefined 
 export async function wantIndexes(tx: Transaction, versionId: number, indexes: ExtraIndex[]): Promise<void> {
   await tx.rows('delete from _extra_indexes where version_id = $1', [versionId])
   await tx.rows(
-    `insert into _extra_indexes select $1, * from json_to_recordset($2)
+    `insert into _extra_indexes (version_id, source, view_name, definition, for_events)
+     select $1, * from json_to_recordset($2)
        wanted (source text, view text, definition text, "forEvents" text[])`,
     [versionId, JSON.stringify(indexes)],
   )
