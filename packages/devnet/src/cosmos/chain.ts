@@ -63,7 +63,8 @@ export class CosmosChain {
   prunedBelow = 0
   private readonly seed: number
   private readonly blocks: Block[] = []
-  private readonly changes: (BalanceChange & { height: number })[] = []
+  /** Each block's, in the order of `blocks`. */
+  private readonly changes: BalanceChange[][] = []
   private sequence = 0
 
   constructor({
@@ -90,9 +91,7 @@ export class CosmosChain {
   append({ transactions = [], preBlock = [], begin = [], end = [], time }: BlockContents = {}): Block {
     const height = this.head + 1
     const outcomes = transactions.map((transaction) => runTransaction(this.app, transaction, this.sequence++))
-    for (const { changes } of [...preBlock, ...begin, ...outcomes, ...end]) {
-      for (const change of changes) this.changes.push({ ...change, height })
-    }
+    this.changes.push([...preBlock, ...begin, ...outcomes, ...end].flatMap(({ changes }) => changes))
     const events = (effects: Effect[]): Event[] => effects.flatMap((effect) => effect.events(this.app))
     const block = {
       height,
@@ -120,7 +119,8 @@ export class CosmosChain {
   /** Every bank balance at the end of a block, by holder and then by denomination. */
   balances(height = this.head): Map<string, Map<string, bigint>> {
     const holders = new Map<string, Map<string, bigint>>()
-    for (const { holder, denom, amount } of [...this.genesis, ...this.changes.filter((c) => c.height <= height)]) {
+    const changes = this.changes.slice(0, Math.max(0, height - this.initialHeight + 1)).flat()
+    for (const { holder, denom, amount } of [...this.genesis, ...changes]) {
       const coins = holders.get(holder) ?? new Map<string, bigint>()
       holders.set(holder, coins.set(denom, (coins.get(denom) ?? 0n) + amount))
     }

@@ -1,11 +1,13 @@
 import { PubKey } from 'cosmjs-types/cosmos/crypto/secp256k1/keys'
 import { AuthInfo, TxBody, TxRaw } from 'cosmjs-types/cosmos/tx/v1beta1/tx'
 import { moduleAccount, publicKeyOf, sha256 } from './accounts.ts'
-import { type Application, type BalanceChange, coinList, type Effect, type Event, event, moveCoins } from './effects.ts'
+import { type Application, type BalanceChange, coinList, type Event, event, moveCoins } from './effects.ts'
 import { type Message, typeUrlIn } from './messages.ts'
 
 export const GAS_WANTED = 200_000
 export const GAS_USED = 123_456
+const SIGNATURE = Buffer.concat([sha256('r'), sha256('s')])
+const SIGNED: Event = { type: 'tx', attributes: [['signature', SIGNATURE.toString('base64')]] }
 
 export interface Transaction {
   /** The first one's signer pays the fee. */
@@ -47,9 +49,7 @@ export function runTransaction(app: Application, transaction: Transaction, seque
   if (signer === undefined) return failure(2, 'tx parse error')
   if (transaction.fails === 'ante') return failure(32, 'account sequence mismatch: incorrect account sequence')
 
-  const ante = anteEffects(app, transaction, signer, sequence)
-  const anteEvents = ante.flatMap((effect) => effect.events(app))
-  const paid = ante.flatMap(({ changes }) => changes)
+  const { events: anteEvents, changes: paid } = runAnte(app, transaction, signer, sequence)
   if (transaction.fails) {
     const events = app.sdk === '0.42' || app.sdk === '0.44' ? [] : anteEvents
     return { ...failure(5, 'failed to execute message; message index: 0: insufficient funds'), events, changes: paid }
@@ -87,26 +87,34 @@ function encode(app: Application, { messages, fee = '', granter, memo }: Transac
   }).finish()
 }
 
-const SIGNATURE = Buffer.concat([sha256('r'), sha256('s')])
+type Ante = Pick<Outcome, 'events' | 'changes'>
 
-function anteEffects(
-  { sdk }: Application,
-  { fee = '', granter }: Transaction,
-  signer: string,
-  sequence: number,
-): Effect[] {
+/** Payments repeat, and sharing their events keeps a long chain small. */
+const payments = new Map<string, Ante>()
+
+function paymentOf(app: Application, { fee = '', granter }: Transaction, signer: string): Ante {
+  const key = `${app.sdk} ${fee} ${granter} ${signer}`
+  const known = payments.get(key)
+  if (known) return known
   const payer = granter ?? signer
-  const payment = [
+  const effects = [
     ...(granter ? [event('use_feegrant', { granter, grantee: signer })] : []),
     ...(fee ? [moveCoins(payer, moduleAccount('fee_collector', payer), fee)] : []),
+    ...(app.sdk === '0.42' ? [] : [event('tx', { fee, ...(app.sdk !== '0.44' && { fee_payer: payer }) })]),
   ]
-  if (sdk === '0.42') return payment
-  return [
-    ...payment,
-    event('tx', { fee, ...(sdk !== '0.44' && { fee_payer: payer }) }),
-    event('tx', { acc_seq: `${signer}/${sequence}` }),
-    event('tx', { signature: SIGNATURE.toString('base64') }),
-  ]
+  const payment = {
+    events: effects.flatMap((effect) => effect.events(app)),
+    changes: effects.flatMap(({ changes }) => changes),
+  }
+  payments.set(key, payment)
+  return payment
+}
+
+/** What the checks before the messages emit and take. */
+function runAnte(app: Application, transaction: Transaction, signer: string, sequence: number): Ante {
+  const { events, changes } = paymentOf(app, transaction, signer)
+  const counted: Event = { type: 'tx', attributes: [['acc_seq', `${signer}/${sequence}`]] }
+  return { events: app.sdk === '0.42' ? events : [...events, counted, SIGNED], changes }
 }
 
 function messageEvents(app: Application, { typeUrl, signer, effects }: Message, index: number): Event[] {
@@ -115,7 +123,8 @@ function messageEvents(app: Application, { typeUrl, signer, effects }: Message, 
   const opening = event('message', { action, ...(named && { sender: signer, module: action.split('.')[1] ?? '' }) })
   const events = [opening, ...effects].flatMap((effect) => effect.events(app))
   if (app.sdk !== '0.50') return events
-  return events.map(({ type, attributes }) => ({ type, attributes: [...attributes, ['msg_index', String(index)]] }))
+  const place: Event['attributes'] = [['msg_index', String(index)]]
+  return events.map(({ type, attributes }) => ({ type, attributes: attributes.concat(place) }))
 }
 
 /** Before SDK 0.50, `log` repeats each message's events, merged by type. */

@@ -100,9 +100,9 @@ function eventsJson(dialect: Dialect, events: Event[], ...added: Attribute[]): J
     : (value: Attribute[1]): Json => value?.toString() ?? ''
   return events.map(({ type, attributes }) => ({
     type,
-    attributes: [...attributes, ...added].map(([key, value]) => ({
-      key: spell(key),
-      value: spell(value),
+    attributes: (added.length > 0 ? attributes.concat(added) : attributes).map((pair) => ({
+      key: spell(pair[0]),
+      value: spell(pair[1]),
       index: true,
     })),
   }))
