@@ -37,7 +37,7 @@ describe('subscriptions', () => {
     down.reply(200)
     expect((await project.run('start', '--once')).code).toBe(0)
     for (const { messages } of [receiver, down]) {
-      expect(messages).toHaveLength(30)
+      expect(messages).toHaveLength(6 * CHAINS.length)
       for (const network of networks) {
         expect(held(messages.filter(({ data }) => data.source === network.chain))).toEqual(canonical(network))
       }

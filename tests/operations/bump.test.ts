@@ -101,7 +101,7 @@ describe('a bump of app_version', () => {
 
     for (const { counts, failures } of [await stopRest(), await stopSlow(), await stopSql()]) {
       expect(failures).toEqual([])
-      expect(counts[0]).toBe(400)
+      expect(counts[0]).toBe(80 * CHAINS.length)
       expect(counts).toEqual(counts.toSorted((a, b) => a - b))
     }
     for (const [at, network] of networks.entries()) {
