@@ -2,7 +2,7 @@ import { href } from './route.ts'
 import { list } from './saved.ts'
 import { sqlApi } from './sql-client.ts'
 
-const PATIENCE_MS = 2_000
+const PATIENCE_MS = 15_000
 
 /** An address that names no page opens the board, if there is one that this visitor can see. */
 export async function goHome(): Promise<void> {
