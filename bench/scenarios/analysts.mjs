@@ -61,6 +61,9 @@ async function timeSumming(run) {
   const { db } = run
   const days = () => db.rows('select * from daily_token_volume join daily_activity using (day) order by day')
   const before = await days()
+  // Or the upkeep that the backfill has left would be counted.
+  await db.rows('vacuum analyze')
+  await db.settle()
   const idle = await timeRun(run)
   const tables = await db.value(`select string_agg('_rollup_' || digest, ', ') from _rollups`)
   await db.rows(`truncate _rollup_parts, _rollup_members, ${tables}`)
