@@ -28,6 +28,7 @@ const NOT_RUN: [RegExp, string][] = [
   [/^OTEL_\S+ chainsink start$/, 'telemetry.test.ts does it'],
   [/^export (HTTPS|NO)_PROXY=/, 'outbound-proxy.test.ts does it, with a proxy on loopback'],
   [/^node simulated-node.js &$/, 'adapter-guide.test.ts does it, on a free port'],
+  [/^chainsink activities \S+ --fetch /, 'cosmos-wallet.test.ts runs it, on a simulated node'],
   [/^export RPC_URL=|from markets"$/, 'prediction-market.test.ts does it, on a simulated node'],
   [/^(forge|cast) |^(export ETH_FROM|EXCHANGE)=|from snapshots"$/, 'uniswap-pairs.test.ts does it, without Foundry'],
   [/^chainsink (dev|reset anvil)$/, 'dev.test.ts runs them, on a chain that can be restarted'],
