@@ -48,8 +48,8 @@ const FIRST = [
 ]
 // `verify` refuses a source while an added contract is being backfilled.
 const LAST = [/chainsink verify$/, / rescan /, /\/admin\/contracts /, / keys revoke /]
-/** These chains have no pool and no Antelope contract, and no query has been running for a minute. */
-const EMPTY = /type=swap|eosio\.token|table_rows|kind = 'call'|pg_stat_activity/
+/** These chains have no pool, no Antelope contract and no Cosmos coin, and no query has been running for a minute. */
+const EMPTY = /type=swap|uluna|eosio\.token|table_rows|kind = 'call'|pg_stat_activity/
 
 /** The tutorial has a project of its own, in manual-tutorial.test.ts. */
 const pages = PAGES.filter((page) => page !== 'tutorial.md')
@@ -207,10 +207,10 @@ describe('the commands', () => {
   })
 })
 
-// views.test.ts and the packs' own tests run the queries of those pages, on chains that have their contracts.
+// Those pages have tests of their own, which run their queries on chains that have their contracts.
 it.each(
   pages
-    .filter((page) => !/^(guides\/sql\.md|reference\/packs)/.test(page))
+    .filter((page) => !/^(guides\/(sql|recipes|rollups)\.md|reference\/packs)/.test(page))
     .flatMap((page) => sqlExamples(page).map((sql) => [page, sql])),
 )('answers the query in %s', async (_page, sql) => {
   const rows = await project.query(ours(sql!))
