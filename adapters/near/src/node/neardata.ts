@@ -16,6 +16,8 @@ import { release } from '../fetch/release.ts'
 import { BlockHosts } from './hosts.ts'
 import { type Reply, Transport } from './transport.ts'
 
+/** By first block, since neardata does not name its network. */
+const CHAIN_IDS: Record<string, string> = { 9820210: 'mainnet', 42376888: 'testnet' }
 const NO_SUCH_ROUTE = [404, 405]
 export const OTHER_SERVER = 'Add another neardata server to urls.'
 
@@ -44,7 +46,9 @@ export class Neardata {
   }
 
   get network(): Record<string, string> {
-    return { ...this.transport.pool.network }
+    const { network } = this.transport.pool
+    const chainId = CHAIN_IDS[network.first_block ?? '']
+    return { ...network, ...(chainId && { chain_id: chainId }) }
   }
 
   /** The network's first height; 0 until a server has said. */

@@ -40,6 +40,7 @@ const FILTER_TYPES: Record<string, GraphQLInputType> = {
   from_time: DateTime,
   to_time: DateTime,
   arg: Json,
+  success: GraphQLBoolean,
 }
 
 const MessageType = new GraphQLEnumType({
@@ -75,6 +76,11 @@ export function channelFields(channel: Channel, info: ViewInfo): { query: Field;
     fields: {
       id: { type: GraphQLID, description: eventSchema.shape.id.description, resolve: ({ plain }) => plain.id },
       ...Object.fromEntries(columns.map((column) => [column.name, columnField(column)])),
+      chain_id: {
+        type: GraphQLString,
+        description: eventSchema.shape.chain_id.description,
+        resolve: ({ plain }) => plain.chain_id,
+      },
       final: {
         type: GraphQLBoolean,
         description: eventSchema.shape.final.description,

@@ -5,6 +5,7 @@ import {
   blockFilter,
   blockFilterSchema,
   blocksView,
+  chainIdSchema,
   type Filter,
   type Reader,
   readPage,
@@ -22,6 +23,7 @@ const decimal = text.describe('A decimal string.')
 const inBlock = z.strictObject({
   id: z.string().describe('The same in every app_version, and different on each fork.'),
   source: z.string(),
+  chain_id: chainIdSchema,
   block_number: z.int(),
   block_hash: text,
   block_time: z.iso.datetime(),
@@ -46,6 +48,7 @@ export const transactionSchema = inBlock.extend({
 
 const oneSource = z.strictObject({
   source: blockFilterSchema.shape.source.describe('Needed where several sources have it.'),
+  chain_id: blockFilterSchema.shape.chain_id,
 })
 
 /** The first row of the only source that has any. Some chains repeat a transaction's hash. */

@@ -39,6 +39,7 @@ describe('listing events', () => {
     expect(body.data[0]).toEqual({
       id: `eth:50:1152921504606846977:${hex('block 50', 64).slice(-12)}`,
       source: 'eth',
+      chain_id: null,
       block_number: 50,
       event_index: '1152921504606846977',
       block_hash: hex('block 50', 64),

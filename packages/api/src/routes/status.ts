@@ -12,6 +12,7 @@ const block = z.int().nullable()
 const sourceSchema = z.object({
   name: z.string(),
   chain: z.string(),
+  chain_id: z.string().nullable().describe('Null until a node has told it.'),
   state: z
     .string()
     .describe('starting, backfilling, live, done, paused, waiting, retrying, stalled, failed, frozen or stopped.'),

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { anyOf, anyText, rangeFields, readTableRows, someText, tableRowSchema } from '#query'
+import { anyOf, anyText, readTableRows, someText, sourceFields, tableRowSchema } from '#query'
 import { keysetFields, listJson, listSchema } from '../paging.ts'
 import { defineRoute } from '../route.ts'
 
@@ -15,7 +15,7 @@ export const tableRoutes = [
       table: someText.describe('The name of the table.'),
     }),
     query: z.object({
-      source: rangeFields.source,
+      ...sourceFields,
       scope: anyOf(anyText).optional().describe('The scope within the table.'),
       primary_key: anyOf(anyText).optional().describe('The key of the row within its scope.'),
       ...keysetFields,

@@ -245,7 +245,8 @@ async function rangesOf(snapshot: Snapshot, items: FeedItem[]): Promise<Map<stri
     const sources = await snapshot.sources()
     // A source that the active version lacks may still have rows to settle.
     const source =
-      sources.find(({ name }) => name === item.source) ?? (sources[0] && { ...sources[0], name: item.source })
+      sources.find(({ name }) => name === item.source) ??
+      (sources[0] && { ...sources[0], name: item.source, chainId: null })
     if (!source) continue
     const range = ranges.get(item.source) ?? { source, upTo: -1, from: NO_BLOCK }
     if (item.type === 'retract') range.from = Math.min(range.from, item.fromBlock)

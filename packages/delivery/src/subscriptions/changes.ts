@@ -1,6 +1,6 @@
 import { badParameter, ChainsinkError } from '#core'
 import { type Database, notify, type Queryable } from '#postgres'
-import { type Reader, selectsSource } from '#query'
+import { type Reader, selectsChain, selectsSource } from '#query'
 import { startPosition } from '#query/feed'
 import { listIndexedSources } from '#sink/lanes'
 import { type Definition, type Subscription, subscribedRows } from './definition.ts'
@@ -135,8 +135,8 @@ export async function requestReplay(
   const { db } = reader
   const { filter } = subscribedRows({ ...(await readSubscription(db, name)), from_block: undefined })
   const covered = (await reader.read((snapshot) => snapshot.sources()))
+    .filter(({ name, chainId }) => selectsSource(filter, name) && selectsChain(filter, chainId))
     .map((source) => source.name)
-    .filter((source) => selectsSource(filter, source))
   if (request.source !== undefined && !covered.includes(request.source)) {
     throw badParameter('source', `must be one of: ${covered.join(', ')}`)
   }

@@ -1,11 +1,11 @@
 import { backoffMs, ChainsinkError, type Logger, pause } from '#core'
 import { rowMatcher } from '../filter/conditions.ts'
-import { type Filter, selectsSource } from '../filter/filter.ts'
+import type { Filter } from '../filter/filter.ts'
 import type { Reader } from '../read/reader.ts'
 import { selectSources } from '../read/snapshot.ts'
 import type { BlockView } from '../resources/block-view.ts'
 import { comparePositions, type FeedPosition, isBadPosition, parsePosition } from './position.ts'
-import { checkPosition, type FeedBatch, type FeedItem, readFeed, startPosition } from './read.ts'
+import { checkPosition, type FeedBatch, type FeedItem, readFeed, selectsNotice, startPosition } from './read.ts'
 import { FeedTail } from './tail.ts'
 
 const ITEMS_AT_ONCE = 500
@@ -61,7 +61,7 @@ export class FeedHub {
   async *subscribe(filter: Filter, start: FeedPosition, signal: AbortSignal): AsyncGenerator<FeedBatch> {
     const matches = rowMatcher(filter)
     const wants = (item: FeedItem): boolean =>
-      item.type === 'row' ? matches(item.row) : item.source === null || selectsSource(filter, item.source)
+      item.type === 'row' ? matches(item.row) : item.type === 'version' || selectsNotice(filter, item)
     const tail = this.join()
     const advanced = tail.advanced.listen(signal)
     try {

@@ -1,7 +1,7 @@
 import { type BlockSpan, ChainsinkError } from '#core'
 import type { Queryable } from '#postgres'
 import { readEntriesAfter, readFeedHead, type StoredEntry } from '#sink/feed'
-import { type Filter, selectsSource } from '../filter/filter.ts'
+import { type Filter, selectsChain, selectsSource } from '../filter/filter.ts'
 import { readSlice, scanSource, scanWithin } from '../page/scan.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'
 import type { BlockRow, BlockView } from '../resources/block-view.ts'
@@ -11,10 +11,19 @@ import { type Basis, badPosition, type FeedPosition, lastEntryOf } from './posit
 export type FeedItem = { position: FeedPosition } & (
   | { type: 'row'; source: string; row: BlockRow }
   /** `correctedTo` is set by a rescan: the rows beyond that block come again unchanged. */
-  | { type: 'retract'; source: string; fromBlock: number; correctedTo: number | null }
-  | { type: 'finalized'; source: string; fromBlock: number; block: number }
+  | { type: 'retract'; source: string; chainId?: string | null; fromBlock: number; correctedTo: number | null }
+  | { type: 'finalized'; source: string; chainId?: string | null; fromBlock: number; block: number }
   | { type: 'version'; source: null; appVersion: string }
 )
+
+type Notice = Extract<FeedItem, { type: 'retract' | 'finalized' }>
+
+/** A source that was reset or removed may have had another chain id, so every reader hears of that. */
+export function selectsNotice(filter: Filter, notice: Notice): boolean {
+  const { source, chainId } = notice
+  const mayHaveDiffered = chainId === undefined || (notice.type === 'retract' && notice.fromBlock === 0)
+  return selectsSource(filter, source) && (mayHaveDiffered || selectsChain(filter, chainId ?? null))
+}
 
 export interface FeedBatch {
   items: FeedItem[]
@@ -82,6 +91,10 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
   const entries = await readEntriesAfter(snapshot, batch.position.entry, ENTRIES_AT_ONCE)
   if (entries[0]?.position !== batch.position.entry + 1) throw new Error('The feed has a gap')
   const runs = findRuns(entries)
+  const tell = async (notice: Notice): Promise<void> => {
+    notice.chainId = (await snapshot.sources()).find(({ name }) => name === notice.source)?.chainId
+    if (selectsNotice(request.filter, notice)) batch.items.push(notice)
+  }
   for (const entry of entries) {
     const { source, from, to } = entry
     const { history } = batch.position
@@ -99,9 +112,9 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
     if (entry.type === 'version') {
       batch.items.push({ type: 'version', position, source: null, appVersion: entry.appVersion })
     } else if (entry.type === 'retracted' && (live || undoesHistory)) {
-      batch.items.push({ type: 'retract', position, source, fromBlock: from, correctedTo: to })
+      await tell({ type: 'retract', position, source, fromBlock: from, correctedTo: to })
     } else if (entry.type === 'finalized' && live && from <= to) {
-      batch.items.push({ type: 'finalized', position, source, fromBlock: from, block: to })
+      await tell({ type: 'finalized', position, source, fromBlock: from, block: to })
     }
     if (batch.items.length >= request.limit) return
   }
@@ -137,7 +150,7 @@ async function readAdded(
   run: Run,
 ): Promise<boolean> {
   const source = (await snapshot.sources(entry.versionId)).find(({ name }) => name === entry.source)
-  if (!source) return true
+  if (!source || !selectsChain(filter, source.chainId)) return true
   // If this reads `limit` rows, the batch is full by the time they are used up.
   const slice = { order: 'asc', after: batch.position.within ?? [], limit } as const
   run.rows ??= await readSlice(snapshot, scanWithin(view, source, filter, run), slice)
@@ -153,7 +166,9 @@ async function readAdded(
 async function readHistory(snapshot: Snapshot, { view, filter, limit }: FeedRequest, batch: FeedBatch): Promise<void> {
   const { entry, history, basis } = batch.position
   if (!history) return
-  const remaining = (await selectSources(snapshot, filter.sources)).filter(({ name }) => name >= history.source)
+  const remaining = (await selectSources(snapshot, filter.sources, filter.chainIds)).filter(
+    ({ name }) => name >= history.source,
+  )
   if (remaining.length === 0) batch.position = { entry, basis }
   for (const [index, source] of remaining.entries()) {
     const { name, final } = source

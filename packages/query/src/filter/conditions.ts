@@ -1,7 +1,7 @@
 import { addressTest, isPattern, likePattern } from '#core'
 import type { BlockRow } from '../resources/block-view.ts'
 import type { Condition } from './condition.ts'
-import { type Filter, type Match, selectsSource } from './filter.ts'
+import { type Filter, type Match, selectsChain, selectsSource } from './filter.ts'
 import { jsonEquals, jsonForms, leavesOf } from './json-match.ts'
 import { patternCondition } from './patterns.ts'
 import type { Spelling } from './spelling.ts'
@@ -36,7 +36,8 @@ export function rowMatcher(filter: Filter): (row: BlockRow) => boolean {
   const spelled = new WeakMap<Spelling, Condition[]>()
   return (row) => {
     if (!selectsSource(filter, row.source.name) || row.block < fromBlock || row.block > toBlock) return false
-    const { spelling } = row.source
+    const { spelling, chainId } = row.source
+    if (!selectsChain(filter, chainId)) return false
     let conditions = spelled.get(spelling)
     if (!conditions) {
       conditions = conditionsOf(filter, spelling)

@@ -1,5 +1,5 @@
-import type { z } from 'zod'
-import { badParameter, fields, instant } from '#core'
+import { z } from 'zod'
+import { badParameter, fields, instant, scalarAsText } from '#core'
 import { anyOf, someText } from './parameters.ts'
 
 /** A column, or a value inside a jsonb column, that must equal one of `values`. */
@@ -25,6 +25,7 @@ export interface Match {
 /** Which rows of a block-ordered view are wanted. Every part must hold, and bounds are inclusive. */
 export interface Filter {
   sources?: string[]
+  chainIds?: string[]
   fromBlock?: number
   toBlock?: number
   /** Milliseconds. */
@@ -33,9 +34,26 @@ export interface Filter {
   matches: Match[]
 }
 
+/** Wallets give an EVM chain id in hex, and config files as a number. */
+const chainId = z.preprocess(
+  scalarAsText,
+  someText.overwrite((text) => (/^0x[\da-f]{1,16}$/i.test(text) ? BigInt(text).toString() : text)),
+)
+
+/** The filters that choose among the sources. */
+export const sourceFields = {
+  source: anyOf(someText).optional().describe('The name of a source in the config.'),
+  chain_id: anyOf(chainId).optional().describe("The chain id of the source's network, as /v1/status shows it."),
+}
+
+export type SourceFields = z.output<z.ZodObject<typeof sourceFields>>
+
+/** What a row says of its network. */
+export const chainIdSchema = z.string().nullable().describe('The chain id of its network; null if no node tells one.')
+
 /** The filters that every block-ordered view takes. */
 export const rangeFields = {
-  source: anyOf(someText).optional().describe('The name of a source in the config.'),
+  ...sourceFields,
   from_block: fields.integer().optional().describe('The first block, included.'),
   to_block: fields.integer().optional().describe('The last block, included.'),
   from_time: instant.optional().describe('The earliest block time, included: ISO 8601 or Unix seconds.'),
@@ -54,6 +72,7 @@ export function toFilter(range: RangeFields, matches: (Omit<Match, 'values'> & {
   }
   return {
     sources: range.source,
+    chainIds: range.chain_id,
     fromBlock: range.from_block,
     toBlock: range.to_block,
     fromTime: range.from_time,
@@ -64,4 +83,8 @@ export function toFilter(range: RangeFields, matches: (Omit<Match, 'values'> & {
 
 export function selectsSource(filter: Filter, source: string): boolean {
   return filter.sources?.includes(source) ?? true
+}
+
+export function selectsChain({ chainIds }: Pick<Filter, 'chainIds'>, chainId: string | null): boolean {
+  return !chainIds || (chainId !== null && chainIds.includes(chainId))
 }

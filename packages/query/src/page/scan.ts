@@ -59,7 +59,8 @@ export function* planScan(view: BlockView, source: SourceView, filter: Filter): 
 /** A scan of each source that the filter selects. */
 export function* planScans(view: BlockView, sources: SourceView[], filter: Filter): Plan<Scan[]> {
   const scans: Scan[] = []
-  for (const source of yield* planSelection(sources, filter.sources)) scans.push(yield* planScan(view, source, filter))
+  for (const source of yield* planSelection(sources, filter.sources, filter.chainIds))
+    scans.push(yield* planScan(view, source, filter))
   return scans
 }
 

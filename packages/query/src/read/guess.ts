@@ -67,10 +67,10 @@ function miss(reason: Miss['reason']): Miss {
 
 /** The expected sources with their progress as stored, provided that nothing else differs. */
 function withProgress(expected: SourceView[], stored: SourceProgress[]): SourceView[] | undefined {
-  const sources = expected.flatMap(({ versionId, name, revision, firstBlock, spelling }) => {
+  const sources = expected.flatMap(({ versionId, name, chainId, revision, firstBlock, spelling }) => {
     const now = stored.find((source) => source.name === name)
     const same = now?.versionId === versionId && now.revision === revision && now.firstBlock === firstBlock
-    return same ? { ...now, spelling } : []
+    return same && now.chainId === chainId ? { ...now, spelling } : []
   })
   return sources.length === expected.length && sources.length === stored.length ? sources : undefined
 }

@@ -2,7 +2,8 @@ import { z } from 'zod'
 import { badParameter, ChainsinkError, likePattern, wholeTokens } from '#core'
 import { versioned } from '#sink/versions'
 import { spell } from '../filter/conditions.ts'
-import { type Snapshot, selectSources } from '../read/snapshot.ts'
+import { chainIdSchema, type SourceFields } from '../filter/filter.ts'
+import { type Snapshot, selectSources, withChainIds } from '../read/snapshot.ts'
 import type { SourceView } from '../read/source-view.ts'
 import { findView } from '../relations/catalog.ts'
 import type { Ordering } from '../relations/order.ts'
@@ -22,6 +23,7 @@ export const inWholeTokens = z
 
 export const tokenSchema = z.strictObject({
   source: z.string(),
+  chain_id: chainIdSchema,
   token: z.string(),
   token_id: z.string().nullable().describe('Set where each id of a contract is a currency of its own.'),
   name: z.string().nullable(),
@@ -33,6 +35,7 @@ export const tokenSchema = z.strictObject({
 
 export const balanceSchema = z.strictObject({
   source: z.string(),
+  chain_id: chainIdSchema,
   token: z.string(),
   token_id: z.string().nullable(),
   holder: z.string(),
@@ -51,8 +54,7 @@ export type Token = z.output<typeof tokenSchema>
 export type Balance = z.output<typeof balanceSchema>
 
 /** As users write them: in any spelling, and a token also by its contract's name. */
-export interface TokenSelection {
-  source?: string[]
+export interface TokenSelection extends SourceFields {
   token?: string[]
   token_id?: string[]
   holder?: string
@@ -69,9 +71,9 @@ export interface Paging {
 /** Each source is searched in its own spelling. */
 export async function selectionWhere(
   snapshot: Snapshot,
-  { source, token, token_id: ids, holder }: TokenSelection,
+  { source, chain_id: chainIds, token, token_id: ids, holder }: TokenSelection,
 ): Promise<Where> {
-  const or = (await selectSources(snapshot, source)).map(({ name, spelling }): Where => {
+  const or = (await selectSources(snapshot, source, chainIds)).map(({ name, spelling }): Where => {
     const and: Where[] = [{ column: 'source', operator: 'eq', values: [name] }]
     if (token) {
       const spelled = token.map((text) => spell(text, 'contract', spelling))
@@ -99,7 +101,10 @@ export async function readTokens(
     ...request,
     where: await selectionWhere(snapshot, request),
   })
-  const tokens = rows.map((row) => JSON.parse(rowJson(columns, row)) as Token)
+  const tokens = await withChainIds(
+    snapshot,
+    rows.map((row) => JSON.parse(rowJson(columns, row)) as Token),
+  )
   return { rows: tokens.map((token) => ({ ...token, indexed_from: Number(token.indexed_from) })), nextCursor }
 }
 
@@ -108,8 +113,9 @@ export async function readBalances(
   snapshot: Snapshot,
   request: TokenSelection & Moment & Paging & { order?: Ordering[] },
 ): Promise<{ rows: Balance[]; nextCursor: string | null }> {
-  const view =
-    pastBalances(request, await selectSources(snapshot, request.source)) ?? (await findView(snapshot, 'balances'))
+  const sources = await selectSources(snapshot, request.source, request.chain_id)
+  if (sources.length === 0) return { rows: [], nextCursor: null }
+  const view = pastBalances(request, sources) ?? (await findView(snapshot, 'balances'))
   const page = await queryView(snapshot, view, { ...request, where: await selectionWhere(snapshot, request) })
   const balances = page.rows.map((row) => JSON.parse(rowJson(page.columns, row)) as Balance)
   for (const balance of balances) balance.block_number ??= null
@@ -126,7 +132,7 @@ export async function withTokenFacts<Row extends Omit<Balance, 'block_number'>>(
      where token = any($1)`,
     [[...new Set(balances.map(({ token }) => token))]],
   )
-  return balances.map((balance) => {
+  return (await withChainIds(snapshot, balances)).map((balance) => {
     const {
       symbol = null,
       decimals = null,
@@ -149,12 +155,14 @@ export async function withTokenFacts<Row extends Omit<Balance, 'block_number'>>(
 export interface TokenRequest {
   token: string
   source?: string
+  chain_id?: string[]
   token_id?: string
 }
 
 /** The one row of `tokens` that is meant. */
-export async function findToken(snapshot: Snapshot, { token, source, token_id: id }: TokenRequest): Promise<Token> {
-  const selection = { token: [token], source: source === undefined ? undefined : [source] }
+export async function findToken(snapshot: Snapshot, request: TokenRequest): Promise<Token> {
+  const { token, source, chain_id, token_id: id } = request
+  const selection = { token: [token], chain_id, source: source === undefined ? undefined : [source] }
   const { rows } = await readTokens(snapshot, { ...selection, limit: MOST_CANDIDATES })
   const [found, ...others] = rows.filter((row) => id === undefined || (row.token_id ?? id) === id)
   if (!found) {
@@ -206,6 +214,7 @@ export async function readBalance(
   ])
   return {
     source: name,
+    chain_id: source.chainId,
     token,
     token_id: id,
     holder,

@@ -12,6 +12,7 @@ export const blocksView: BlockView = {
       {
         id,
         source: source.name,
+        chain_id: source.chainId,
         block_number: block,
         block_hash: columns.block_hash,
         parent_hash: columns.parent_hash,

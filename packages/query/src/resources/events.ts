@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { fields } from '#core'
-import { type Filter, rangeFields, toFilter } from '../filter/filter.ts'
+import { chainIdSchema, type Filter, rangeFields, toFilter } from '../filter/filter.ts'
 import { anyOf, bigIndex, someText, splitPath, valuesByPath } from '../filter/parameters.ts'
 import { type BlockView, isoTime, spliceJson } from './block-view.ts'
 
@@ -21,6 +21,7 @@ export const eventsView: BlockView = {
       {
         id,
         source: source.name,
+        chain_id: source.chainId,
         block_number: block,
         event_index: columns.event_index,
         block_hash: columns.block_hash,
@@ -40,6 +41,7 @@ export const eventsView: BlockView = {
 export const eventSchema = z.strictObject({
   id: z.string().describe('The same in every app_version, and different on each fork.'),
   source: z.string(),
+  chain_id: chainIdSchema,
   block_number: z.int(),
   event_index: z.string().describe('Position in the block, as a decimal string.'),
   block_hash: z.string().nullable(),

@@ -3,15 +3,14 @@ import { storableText } from '#core'
 import { statement } from '#postgres'
 import { versioned } from '#sink/versions'
 import { conditionsOf } from '../filter/conditions.ts'
-import { toFilter } from '../filter/filter.ts'
+import { chainIdSchema, type SourceFields, toFilter } from '../filter/filter.ts'
 import { decodeCursor, encodeCursor } from '../page/page-cursor.ts'
-import { type Snapshot, selectSources } from '../read/snapshot.ts'
+import { type Snapshot, selectSources, withChainIds } from '../read/snapshot.ts'
 import { spliceJson } from './block-view.ts'
 
-export interface TableRowsRequest {
+export interface TableRowsRequest extends SourceFields {
   contract: string
   table: string
-  source?: string[]
   scope?: string[]
   primary_key?: string[]
   limit: number
@@ -20,6 +19,7 @@ export interface TableRowsRequest {
 
 export const tableRowSchema = z.strictObject({
   source: z.string(),
+  chain_id: chainIdSchema,
   contract: z.string(),
   scope: z.string(),
   table_name: z.string(),
@@ -48,7 +48,7 @@ export async function readTableRows(
     { column: 'primary_key', values: request.primary_key },
   ])
   const found: StoredRow[] = []
-  for (const source of await selectSources(snapshot, request.source)) {
+  for (const source of await selectSources(snapshot, request.source, request.chain_id)) {
     if (source.name < afterSource || found.length > limit) continue
     const query = statement((bind) => {
       const tests = conditionsOf(filter, source.spelling).map((condition) => condition.sql(bind))
@@ -62,7 +62,9 @@ export async function readTableRows(
   }
   const last = found.length > limit ? found[limit - 1] : undefined
   return {
-    rows: found.slice(0, limit).map(({ data, ...plain }) => spliceJson(plain, { data })),
+    rows: (await withChainIds(snapshot, found.slice(0, limit))).map(({ data, ...plain }) =>
+      spliceJson(plain, { data }),
+    ),
     nextCursor: last ? encodeCursor([last.source, last.contract, last.scope, last.primary_key]) : null,
   }
 }

@@ -80,7 +80,7 @@ export async function readTokenHistory(
   snapshot: Snapshot,
   request: TokenRequest & Days,
 ): Promise<{ rows: TokenDay[]; nextCursor: string | null }> {
-  const { source, token, token_id: id, symbol, decimals, partial } = await findToken(snapshot, request)
+  const { source, chain_id, token, token_id: id, symbol, decimals, partial } = await findToken(snapshot, request)
   if (id === null && request.token_id !== undefined) {
     throw badParameter('token_id', 'must be left out: the ids of this token have one history together')
   }
@@ -95,7 +95,7 @@ export async function readTokenHistory(
     transfers: Number(row.transfers),
     whole_supply: wholeTokens({ amount: row.supply, decimals }),
     whole_volume: wholeTokens({ amount: row.volume, decimals }),
-    ...{ symbol, decimals, partial },
+    ...{ chain_id, symbol, decimals, partial },
   }))
   return { rows: described, nextCursor }
 }

@@ -27,6 +27,7 @@ export const transactionsView: BlockView = {
       {
         id,
         source: source.name,
+        chain_id: source.chainId,
         block_number: block,
         tx_index: columns.tx_index,
         block_time: isoTime(time),

@@ -11,6 +11,7 @@ export const transfersView: BlockView = {
     JSON.stringify({
       id,
       source: source.name,
+      chain_id: source.chainId,
       block_number: block,
       event_index: columns.event_index,
       transfer_index: columns.transfer_index,

@@ -8,6 +8,8 @@ export interface SourceProgress {
   /** The version in whose views its rows are read. */
   storeId: number
   name: string
+  /** Null until a node has told it. */
+  chainId: string | null
   /** It changes with the source's config, and when another source takes the name. */
   revision: string
   /** The blocks held: none while `block` is below `firstBlock`. */
@@ -20,6 +22,7 @@ export interface SourceProgress {
 }
 
 const PROGRESS = `select l.version_id as "versionId", store_id as "storeId", l.source as name, concat(revision, ' ', created_at) as revision,
+  (select chain_id from _sources s where s.name = l.source) as "chainId",
   coalesce(first_block, 0)::float8 as "firstBlock",
   coalesce(block_num, -1)::float8 as block, coalesce(final_block, -1)::float8 as final, events::float8,
   exists (select from _partitions p where parent = '_v' || store_id || '_event_rows' and p.source = c.source and not indexed)

@@ -41,6 +41,7 @@ export interface ProgressReport {
 export interface SourceStatus {
   name: string
   chain: string
+  chain_id: string | null
   state: SourceState
   first_block: number | null
   block: number | null
@@ -145,7 +146,7 @@ export async function caughtUpSources(
 export async function readVersionProgress(db: Queryable, version: Version): Promise<VersionProgress> {
   const rows = await db.rows<{ status: SourceStatus }>(
     `select row_to_json(status) as status from (
-       select c.source as name, s.chain,
+       select c.source as name, s.chain, s.chain_id,
          case when s.paused then 'paused'
            when p.state in ('done', 'failed') or running then p.state
            else 'stopped' end as state,
