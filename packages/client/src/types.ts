@@ -28,6 +28,7 @@ export interface Paging {
 
 interface RangeFilter {
   source?: AnyOf<string>
+  chain_id?: AnyOf<string | number>
   from_block?: number
   to_block?: number
   from_time?: Date | string
@@ -50,6 +51,7 @@ export interface EventFilter extends RangeFilter, Partial<Record<`topic${0 | 1 |
 
 export interface TokenFilter {
   source?: AnyOf<string>
+  chain_id?: AnyOf<string | number>
   token?: AnyOf<string>
   token_id?: AnyOf<string>
 }
@@ -65,6 +67,7 @@ interface ChainRow {
   /** The same in every version, and different between forks. */
   id: string
   source: string
+  chain_id?: string | null
   block_number: number
   event_index: string
   block_time: string
@@ -97,6 +100,7 @@ export interface Transfer extends ChainRow {
 
 interface TokenFacts {
   source: string
+  chain_id?: string | null
   token: string
   token_id: string | null
   symbol: string | null
@@ -168,6 +172,7 @@ export interface ActivityAmount {
 /** What one transaction meant for one account. */
 export interface Activity {
   source: string
+  chain_id?: string | null
   account: string
   block_number: number
   block_time: string
@@ -206,6 +211,7 @@ export interface ActivityAction
 export interface SourceStatus {
   name: string
   chain: string
+  chain_id?: string | null
   /** Such as `backfilling`, `live`, `paused` or `failed`. */
   state: string
   first_block: number | null

@@ -2,7 +2,16 @@
 
 export { parseComparable } from './filter/comparable.ts'
 export { conditionsOf, spell } from './filter/conditions.ts'
-export { type Filter, type Match, rangeFields, selectsSource, toFilter } from './filter/filter.ts'
+export {
+  chainIdSchema,
+  type Filter,
+  type Match,
+  rangeFields,
+  selectsChain,
+  selectsSource,
+  sourceFields,
+  toFilter,
+} from './filter/filter.ts'
 export { valuesAt } from './filter/json-match.ts'
 export { anyOf, anyText, isInt64, someText, splitPath } from './filter/parameters.ts'
 export { patternCondition } from './filter/patterns.ts'

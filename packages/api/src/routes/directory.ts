@@ -7,11 +7,11 @@ import {
   finding,
   findingSchema,
   type Reader,
-  rangeFields,
   readContracts,
   search,
   selectSources,
   someText,
+  sourceFields,
   tokenSchema,
 } from '#query'
 import { readCoins } from '#sink/tokens'
@@ -48,7 +48,7 @@ export const directoryRoutes = [
         .describe(
           "An address or hash in any spelling, a block number, or part of a symbol or of a token's or contract's name.",
         ),
-      source: rangeFields.source,
+      source: sourceFields.source,
       quick: fields
         .flag()
         .optional()
@@ -68,7 +68,7 @@ export const directoryRoutes = [
     summary: 'The contracts that are indexed, with their names',
     description: 'There is a row for each address or pattern in the config, and for each that was added at run time.',
     query: z.strictObject({
-      source: rangeFields.source,
+      ...sourceFields,
       contract: anyOf(someText)
         .optional()
         .describe('A name, or an address in any spelling, which also finds the patterns that it fits.'),
@@ -88,13 +88,13 @@ export const directoryRoutes = [
     name: 'listCoins',
     summary: "Each source's own coin, in which a transaction's value and fee are counted",
     description: 'A source is listed once its coin is known, which needs transactions or a transfer of the coin.',
-    query: z.strictObject({ source: rangeFields.source }),
+    query: z.strictObject(sourceFields),
     response: z.strictObject({
       data: z.array(tokenSchema.pick({ source: true, name: true, symbol: true, decimals: true })),
     }),
     handle: ({ query }, { reader }) =>
       reader.read(async (snapshot) => {
-        const names = (await selectSources(snapshot, query.source)).map(({ name }) => name)
+        const names = (await selectSources(snapshot, query.source, query.chain_id)).map(({ name }) => name)
         return { data: await readCoins(snapshot, names) }
       }),
   }),

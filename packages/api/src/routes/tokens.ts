@@ -3,6 +3,7 @@ import { fields, instant } from '#core'
 import {
   type Balance,
   balanceSchema,
+  chainIdSchema,
   findToken,
   readBalance,
   readBalances,
@@ -19,11 +20,12 @@ import { keysetFields, listSchema, pageJson, pageSchema, pagingFields } from '..
 import { defineRoute } from '../route.ts'
 
 export const common = { tag: 'Tokens', access: 'read' } as const
-export const selection = transferFilterSchema.pick({ source: true, token: true, token_id: true })
+export const selection = transferFilterSchema.pick({ source: true, chain_id: true, token: true, token_id: true })
 export const token = someText.describe('An address in any spelling, the name of a configured contract, or native.')
 export const address = someText.describe('An address in any spelling.')
 export const oneToken = z.object({
   source: someText.optional().describe('Needed where several sources have the token.'),
+  chain_id: selection.shape.chain_id,
   token_id: someText.optional().describe("Which of the contract's tokens."),
 })
 const moment = {
@@ -36,6 +38,7 @@ const moment = {
 const transferSchema = z.strictObject({
   id: z.string().describe('The same in every app_version.'),
   source: z.string(),
+  chain_id: chainIdSchema,
   block_number: z.int(),
   event_index: z.string().describe('The event that caused it, as a decimal string.'),
   transfer_index: z.int(),

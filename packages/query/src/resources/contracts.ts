@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { addressTest, type ContractConfig, isPattern, listedAddresses } from '#core'
-import { toFilter } from '../filter/filter.ts'
+import { type SourceFields, toFilter } from '../filter/filter.ts'
 import { type Page, readPage } from '../page/page.ts'
 import { decodeCursor, encodeCursor } from '../page/page-cursor.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'
@@ -75,11 +75,13 @@ async function totalsOf(snapshot: Snapshot, { source, name, address, pattern }: 
 
 export async function readContracts(
   snapshot: Snapshot,
-  request: { source?: string[]; contract?: string[]; totals?: boolean; limit: number; cursor?: string },
+  request: SourceFields & { contract?: string[]; totals?: boolean; limit: number; cursor?: string },
 ): Promise<{ rows: Contract[]; nextCursor: string | null }> {
   const start = request.cursor === undefined ? 0 : decodeCursor(request.cursor, z.int().min(0))
   const end = start + request.limit
-  const all = (await selectSources(snapshot, request.source)).flatMap((source) => selected(source, request.contract))
+  const all = (await selectSources(snapshot, request.source, request.chain_id)).flatMap((source) =>
+    selected(source, request.contract),
+  )
   const rows = all.slice(start, end)
   if (request.totals) for (const row of rows) row.totals = await totalsOf(snapshot, row)
   return { rows, nextCursor: end < all.length ? encodeCursor(end) : null }

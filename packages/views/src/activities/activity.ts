@@ -31,6 +31,7 @@ const actionSchema = z.strictObject({
 
 export const activitySchema = z.strictObject({
   source: z.string(),
+  chain_id: z.string().nullable().optional().describe('The chain id of its network; null if no node tells one.'),
   account: z.string(),
   block_number: z.int(),
   block_time: z.iso.datetime(),

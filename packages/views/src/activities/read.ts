@@ -113,7 +113,8 @@ function toActivity(row: ActivityRow, sources: SourceView[]): Activity {
   const final = sources.some(({ name, final }) => name === source && block <= final)
   // A view that an older release made has no `fees`.
   const { success, sent, received, fee, fees = fee ? [fee] : [] } = detail
-  const place = { source, account, block_number: block, block_time: block_time.toISOString(), tx_hash, final }
+  const chain_id = sources.find(({ name }) => name === source)?.chainId ?? null
+  const place = { source, chain_id, account, block_number: block, block_time: block_time.toISOString(), tx_hash, final }
   return { ...place, success, ...labelOf(detail), sent, received, fee, fees }
 }
 
@@ -161,7 +162,7 @@ export async function readActivities(
   const [order, after] =
     query.cursor === undefined ? [query.order ?? 'desc', []] : decodeCursor(query.cursor, cursorSchema)
   if (query.order && query.order !== order) throw badParameter('cursor', `belongs to order=${order}`)
-  const sources = await selectSources(snapshot, query.source)
+  const sources = await selectSources(snapshot, query.source, query.chain_id)
   if (sources.length === 0) return { rows: [], nextCursor: null }
   const [sql, parameters] = statement((bind) => activitiesSql(sources, query, order, after, bind))
   const batches = needsActions(query)
@@ -181,7 +182,7 @@ export async function readActivities(
 
 /** All of them, in at least one batch. Omitted `order`: oldest first. */
 export async function* streamActivities(snapshot: Snapshot, query: ActivityQuery): AsyncGenerator<Activity[]> {
-  const sources = await selectSources(snapshot, query.source)
+  const sources = await selectSources(snapshot, query.source, query.chain_id)
   if (sources.length === 0) return yield []
   const [sql, parameters] = statement((bind) => activitiesSql(sources, query, query.order ?? 'asc', [], bind))
   for await (const rows of inBatches(snapshot, sql, parameters, FETCHED_ROWS))
