@@ -83,8 +83,11 @@ export function QuickChart({ view, params, filters }: { view: View; params: Para
   const loaded = useLoad((options) => load(wanted, options), [filters, wanted, groups])
   const axes = loaded.value?.axes ?? wanted
   const numbers = view.columns.filter(({ type }) => isNumeric(type)).map(({ name }) => name)
-  const choose = ({ chart, x, y, series, measure }: Params): void =>
-    go('views', { ...params, chart, x, y, series, measure })
+  function choose(chosen: Params): void {
+    // A guessed series was meant for the guessed axis.
+    const kept = x || chosen.x === axes.x ? chosen.series : undefined
+    go('views', { ...params, chart: chosen.chart, x: chosen.x, y: chosen.y, series: kept, measure: chosen.measure })
+  }
 
   return (
     <>
