@@ -15,6 +15,7 @@ const OWNERS = {
     '_extra_indexes',
     '_feed',
     '_feed_head',
+    '_feed_messages',
     '_feed_orphans',
     '_fetch_ranges',
     '_lane_cursors',
@@ -40,6 +41,7 @@ const OWNERS = {
   ],
   views: ['_analyst_roles', '_event_shapes', '_typed_views', '_version_requests', '_views'],
   delivery: [
+    '_inbox_letters',
     '_subscription_held',
     '_subscription_messages',
     '_subscription_saves',

@@ -136,7 +136,9 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
         'An address, a list of addresses, or `"*"` for any. Letter case and the `0x` do not matter. It is ' +
           'required unless the entry has a `factory`.',
       ) as unknown as typeof common.address,
-    standard: common.standard.describe('The built-in interfaces to decode with. `weth` includes `erc20`.'),
+    standard: common.standard.describe(
+      'The built-in interfaces to decode with. `weth` includes `erc20`, and `safe` covers Safe 1.1 to 1.5.',
+    ),
     events: common.events.describe('Stores only the events with these names, and asks the node for no others.'),
     factory: factorySchema(abi)
       .optional()

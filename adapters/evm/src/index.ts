@@ -3,6 +3,7 @@ import { spellAddress, spellHash } from './addresses.ts'
 import { type EvmContract, type EvmOptions, type EvmTuning, schemas } from './config.ts'
 import { eventForms } from './decode/event-forms.ts'
 import { eventPatterns } from './decode/patterns.ts'
+import { safeFormat } from './decode/safe/format.ts'
 import { portal } from './fetch/history/offer.ts'
 import { createSource } from './source.ts'
 
@@ -19,6 +20,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   spellHash,
   eventPatterns,
   eventForms,
+  messageFormats: (definition) => ({ safe: safeFormat(definition) }),
 }
 
 export default adapter

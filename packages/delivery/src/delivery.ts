@@ -31,6 +31,7 @@ interface Wanted {
   id: number
   name: string
   sealed: string | null
+  formatted: boolean
   holder: number | null
 }
 
@@ -98,7 +99,8 @@ export class Delivery {
   private async sync(signal: AbortSignal): Promise<void> {
     const { db } = this.context
     const wanted = await db.rows<Wanted>(
-      `select s.id, s.name, sealed, l.process_id as holder from ${WITH_LEASE}
+      `select s.id, s.name, sealed, definition->'format' is not null as formatted, l.process_id as holder
+       from ${WITH_LEASE}
        where not paused and (ended_at is null or replay is not null
          or exists (select from _subscription_messages where subscription_id = s.id and failed_at is null))`,
     )
@@ -130,13 +132,13 @@ export class Delivery {
   }
 
   private async take(subscription: Wanted, signal: AbortSignal): Promise<void> {
-    const { id, name, sealed } = subscription
+    const { id, name, sealed, formatted } = subscription
     const { reader, rule, count } = this.context
     const log = this.context.log.child({ subscription: name })
     const target = await this.targetOf(subscription, log)
     if (!target || !(await this.membership.acquire(subscriptionLease(id)))) return
     log.info({ target: target.kind }, 'delivering')
-    const link = new Link(target, { subscription: name, rule: sealed === null ? ANY_ADDRESS : rule })
+    const link = new Link(target, { subscription: name, formatted, rule: sealed === null ? ANY_ADDRESS : rule })
     const journal = this.journals.get(id) ?? new Journal(id)
     this.journals.set(id, journal)
     const runner = new SubscriptionRunner(

@@ -1,6 +1,9 @@
-// `#delivery`: subscriptions, and sending their messages.
+// `#delivery`: subscriptions and sending their messages, and the inboxes of messages that are on no chain.
 
 export { Delivery } from './delivery.ts'
+export { runInbox } from './inbox/inbox.ts'
+export { offchainSchema } from './inbox/message.ts'
+export { inboxSchema } from './inbox/settings.ts'
 export {
   changeSubscription,
   checkSubscription,
@@ -10,6 +13,7 @@ export {
   requestReplay,
 } from './subscriptions/changes.ts'
 export {
+  hasHugeNumber,
   MESSAGE_TYPES,
   type Subscription,
   subscriptionFields,

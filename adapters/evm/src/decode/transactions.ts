@@ -52,6 +52,9 @@ function ownCalls(transaction: RawTransaction): RawCall[] {
 const indexOf = ({ index }: RawTransaction, position: number): bigint =>
   FIRST_CALL_INDEX + BigInt(index) * INDEXES_PER_TRANSACTION + BigInt(position)
 
+/** Where a call row's index lies in its transaction's trace. */
+export const callPosition = (index: string): number => Number(BigInt(index) % INDEXES_PER_TRANSACTION)
+
 /** What could not be read of a transaction, as a sentence. */
 function gapIn({ hash, noReceipt, traceGap }: RawTransaction): string | undefined {
   if (!noReceipt) return traceGap && `Calls within transaction ${hash} may be missing. ${traceGap}`

@@ -2,7 +2,7 @@ import { describeError } from '#core'
 import { type EvmConfig, isBare, knownItems } from '../config.ts'
 import { isSelector, selectorOf } from '../decode/abi/call-decoder.ts'
 import { isBuiltInError } from '../decode/abi/revert.ts'
-import { STANDARD_EVENTS, STANDARD_FUNCTIONS, STANDARDS } from '../decode/abi/standards.ts'
+import { STANDARD_EVENTS, STANDARD_FUNCTIONS, TOKEN_STANDARDS } from '../decode/abi/standards.ts'
 import type { Frame } from '../fetch/transactions/frames.ts'
 import type { Log } from '../packed-logs.ts'
 import { type Abi, compileAbi, explainCall, explainFailure, explainLog } from './abi.ts'
@@ -42,7 +42,7 @@ export function configuredAbis({ contracts, tuning }: EvmConfig): Pick<Library, 
     }
   })
   const extra = { addresses: null, name: undefined, abi: compileAbi('config', tuning.inspect?.abi ?? []) }
-  const builtIn = STANDARDS.flatMap((standard) => [...STANDARD_FUNCTIONS[standard], ...STANDARD_EVENTS[standard]])
+  const builtIn = TOKEN_STANDARDS.flatMap((standard) => [...STANDARD_FUNCTIONS[standard], ...STANDARD_EVENTS[standard]])
   return { entries: [extra, ...entries], standards: compileAbi('standard', builtIn) }
 }
 

@@ -1,10 +1,11 @@
 import type { Request } from 'express'
 import { z } from 'zod'
-import { ChainsinkError, fields } from '#core'
-import { type Match, rangeFields, someText, toFilter } from '#query'
+import { badParameter, ChainsinkError, fields } from '#core'
+import { FORMATS, type Match, rangeFields, someText, toFilter } from '#query'
 import { defineRoute } from '../route.ts'
 import { SOCKET_PATH, upgradeHead } from '../socket/upgrade.ts'
 import { CHANNELS } from '../stream/channels.ts'
+import { formatFramer, SHARED_VIEWS } from '../stream/formatted.ts'
 import { afterField, serveStream } from '../stream/sse.ts'
 
 const SENDER_OR_RECEIVER = { column: 'from_address', orColumns: ['to_address'] }
@@ -58,13 +59,18 @@ export const streamRoutes = [
     path: '/v1/accounts/{address}/stream',
     name: 'streamAccount',
     summary: 'What concerns one account, as it is indexed',
-    description: 'Server-sent events, with the frames of /v1/events/stream.',
+    description:
+      'Server-sent events, with the frames of /v1/events/stream, and an offchain frame for each message about the account that is on no chain.',
     params: z.object({ address: someText.describe('An account or contract, in any spelling.') }),
     query: z.object({
       channel: fields
         .word(['events', 'transfers', 'transactions'])
         .default('events')
         .describe('Events that name the account (the default), or transfers or transactions from or to it.'),
+      format: fields
+        .word(FORMATS)
+        .optional()
+        .describe("With safe, every frame is a message of Safe's events service. It takes no channel."),
       ...rangeFields,
       after: afterField,
     }),
@@ -74,7 +80,16 @@ export const streamRoutes = [
       const filter = toFilter(query, [
         { ...ACCOUNT_COLUMNS[query.channel], values: [params.address], spelling: 'address' },
       ])
-      return serveStream(call, services.hubOf(CHANNELS[query.channel].view), filter, services)
+      filter.offchain = { addresses: [params.address] }
+      if (!query.format) return serveStream(call, services.hubOf(CHANNELS[query.channel].view), filter, services)
+      if (query.channel !== 'events') throw badParameter('channel', 'cannot be combined with format')
+      return serveStream(
+        call,
+        services.hubOf(SHARED_VIEWS[query.format]),
+        filter,
+        services,
+        formatFramer(params.address),
+      )
     },
   }),
 ]

@@ -19,6 +19,8 @@ export function payloadOf(item: FeedItem): string {
       return JSON.stringify({ source: item.source, block: item.block })
     case 'version':
       return JSON.stringify({ app_version: item.appVersion })
+    case 'offchain':
+      return item.message.json
   }
 }
 
@@ -33,13 +35,16 @@ function frameOf(item: FeedItem): Buffer {
   return frame
 }
 
+/** Writes an item for a stream, as any number of frames. */
+export type Framer = (item: FeedItem) => Buffer
+
 /** The items' frames, joined into a few writes. */
-export function* chunksOf(items: FeedItem[]): Generator<Buffer> {
+export function* chunksOf(items: FeedItem[], framer: Framer = frameOf): Generator<Buffer> {
   for (let next = 0; next < items.length; ) {
     const first = items[next] as FeedItem
     const parts: Buffer[] = []
     for (let bytes = 0; next < items.length && bytes < CHUNK_BYTES; next++) {
-      const frame = frameOf(items[next] as FeedItem)
+      const frame = framer(items[next] as FeedItem)
       parts.push(frame)
       bytes += frame.length
     }

@@ -16,7 +16,7 @@ async function* upToQuota(
   signal: AbortSignal,
 ): AsyncGenerator<FeedBatch> {
   for await (const batch of batches) {
-    const rows = batch.items.filter(({ type }) => type === 'row')
+    const rows = batch.items.filter(({ type }) => type === 'row' || type === 'offchain')
     const unpaid = rows[await countPatiently(pass, rows.length, signal)]
     if (!unpaid) {
       yield batch

@@ -2,12 +2,12 @@ import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { ChainsinkError, childController } from '#core'
 import type { Filter } from '#query'
-import type { FeedHub, FeedItem } from '#query/feed'
+import type { FeedHub } from '#query/feed'
 import type { Pass } from '../access/gate.ts'
 import { toFailure } from '../errors.ts'
 import { optionalToken } from '../paging.ts'
 import type { Call, Services } from '../route.ts'
-import { bookmark, chunksOf, HEARTBEAT_MS } from './frames.ts'
+import { bookmark, chunksOf, type Framer, HEARTBEAT_MS } from './frames.ts'
 import { metered } from './metered.ts'
 
 const RECONNECT_MS = 1_000
@@ -20,6 +20,7 @@ export async function serveStream(
   hub: FeedHub,
   filter: Filter,
   { metrics, log, heartbeatMs = HEARTBEAT_MS }: Services,
+  framer?: Framer,
 ): Promise<void> {
   if (response.destroyed) return
   response.once('close', pass.takeStream())
@@ -46,7 +47,7 @@ export async function serveStream(
   try {
     for await (const { items, position } of metered(hub.subscribe(filter, start, open.signal), pass, open.signal)) {
       reached = null
-      await send(response, items, open.signal)
+      await send(response, chunksOf(items, framer), open.signal)
       reached = position
     }
   } catch (error) {
@@ -70,8 +71,8 @@ export function beginEventStream(response: ServerResponse, pass: Pass): void {
   })
 }
 
-async function send(response: ServerResponse, items: FeedItem[], signal: AbortSignal): Promise<void> {
-  for (const chunk of chunksOf(items)) {
+async function send(response: ServerResponse, chunks: Iterable<Buffer>, signal: AbortSignal): Promise<void> {
+  for (const chunk of chunks) {
     signal.throwIfAborted()
     // Left alone, Node holds each write until every client's has been made, and the first ones wait for the last.
     response.socket?.cork()

@@ -21,6 +21,7 @@ export function devConfig(config: Config): Config {
     },
     autoActivate: true,
     subscriptions: {},
+    inbox: {},
     schedule: undefined,
   }
 }

@@ -86,6 +86,7 @@ export function eventIterators(db: Database, config: Config, log: Logger, stoppi
 }
 
 function messageOf(item: FeedItem): IndexerMessage {
-  const type = item.type === 'row' ? 'event' : item.type
+  // Its filters never ask for off-chain messages.
+  const type = item.type === 'row' ? 'event' : (item.type as Exclude<typeof item.type, 'offchain'>)
   return { type, position: formatPosition(item.position), data: JSON.parse(payloadOf(item)) }
 }

@@ -1,5 +1,5 @@
 import type { ApiContext, Metrics } from '#api'
-import { ChainsinkError, ConfigError, type Logger } from '#core'
+import { ChainsinkError, ConfigError, childController, type Logger } from '#core'
 import {
   AddressRule,
   checkSubscription,
@@ -7,6 +7,7 @@ import {
   type Keyring,
   listSubscriptions,
   registerSubscription,
+  runInbox,
   type Subscription,
 } from '#delivery'
 import type { SideService } from '#engine'
@@ -64,5 +65,35 @@ export async function openDelivery(config: Config, store: Store, log: Logger, me
     log.warn({ subscription: name }, 'subscription is not in this config; it keeps its place until it is deleted')
   }
   const context = { db, reader, log, configured, ...guardsOf(config), count: metrics?.countDelivery }
-  return (membership, stop) => new Delivery(context, membership, stop)
+  warnOfIdleFormats(config, log)
+  return (membership, stop) => {
+    const delivery = new Delivery(context, membership, stop)
+    const reading = childController(stop)
+    const inboxes = Object.entries(config.inbox).map(([name, settings]) =>
+      runInbox(name, settings, { db: reader.db, log: log.child({ inbox: name }), membership }, reading.signal),
+    )
+    const closeInboxes = async (): Promise<void> => {
+      reading.abort()
+      reading.release()
+      await Promise.all(inboxes)
+    }
+    return {
+      finish: () => closeInboxes().then(() => delivery.finish()),
+      stop: async () => void (await Promise.all([closeInboxes(), delivery.stop()])),
+    }
+  }
+}
+
+/** It is no error, since such contracts can be added at run time, and off-chain messages need none. */
+function warnOfIdleFormats(config: Config, log: Logger): void {
+  for (const [
+    subscription,
+    {
+      definition: { format },
+    },
+  ] of Object.entries(config.subscriptions)) {
+    if (!format) continue
+    if (config.sources.some(({ adapter, definition }) => adapter.messageFormats?.(definition)[format])) continue
+    log.warn({ subscription }, `no contract has standard = "${format}", so this format has no rows to tell of`)
+  }
 }

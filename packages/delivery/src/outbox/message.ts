@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { parse, stringify } from 'lossless-json'
-import { type BlockRow, spliceJson } from '#query'
-import type { MessageType } from '../subscriptions/definition.ts'
+import { type BlockRow, messagesOf, spliceJson } from '#query'
+import type { OffchainMessage } from '#query/feed'
+import type { Definition } from '../subscriptions/definition.ts'
 
 /** What a target is given. */
 export interface Message {
@@ -13,8 +14,8 @@ export interface Message {
 /** A message as `_subscription_messages` takes it. */
 export interface NewMessage extends Message {
   row_id: string
-  source: string
-  block_number: number
+  source: string | null
+  block_number: number | null
   event_index: string | null
 }
 
@@ -34,13 +35,14 @@ export function messageId(parts: unknown[]): string {
   return `msg_${createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32)}`
 }
 
-export function toMessage(
+/** One message, except in a format, which may have several things to say of a row. */
+export function toMessages(
   subscription: string,
-  type: MessageType,
+  { type, format }: Definition,
   row: BlockRow,
   phase: Phase,
   life: Life,
-): NewMessage {
+): NewMessage[] {
   const id = messageId([subscription, type, row.id, phase, life])
   const outcome =
     phase === 'void'
@@ -48,14 +50,34 @@ export function toMessage(
       : row.columns.success === false
         ? { status: 'failed', reason: reasonOf(row) }
         : { status: row.final ? 'confirmed' : 'unconfirmed' }
-  return {
-    id,
-    body: spliceJson({ id, type, ...outcome }, { data: row.json }),
+  const place = {
     row_id: row.id,
     source: row.source.name,
     block_number: row.block,
     event_index: (row.columns.event_index as string | undefined) ?? null,
   }
+  if (!format) return [{ id, body: spliceJson({ id, type, ...outcome }, { data: row.json }), ...place }]
+  const messages = messagesOf(row).map((message) => {
+    const deliveryId = messageId([id, message.type, message.address, message.id])
+    const { address, chainId, blockNumber } = message
+    // Under its own type, a consumer that knows nothing of `status` would take it for a second payment.
+    const told =
+      phase === 'void' ? { type: 'REORG_DETECTED', address, chainId, blockNumber, invalidated: message } : message
+    return { id: deliveryId, body: JSON.stringify({ ...told, source: place.source, ...outcome, deliveryId }), ...place }
+  })
+  return phase === 'void' ? messages.reverse() : messages
+}
+
+export function toOffchainMessage(
+  subscription: string,
+  { format }: Definition,
+  { json, stamp }: OffchainMessage,
+): NewMessage {
+  const id = messageId([subscription, 'offchain', stamp])
+  const body = format
+    ? `${json.slice(0, -1)},"deliveryId":"${id}"}`
+    : spliceJson({ id, type: 'offchain', status: 'received' }, { data: json })
+  return { id, body, row_id: id, source: null, block_number: null, event_index: null }
 }
 
 function reasonOf({ columns }: BlockRow): string | null {

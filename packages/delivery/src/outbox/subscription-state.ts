@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto'
-import type { BlockRow, Key } from '#query'
+import { type BlockRow, type Key, messagesOf } from '#query'
+import type { OffchainMessage } from '#query/feed'
 import type { Definition } from '../subscriptions/definition.ts'
 import type { Mark, Progress } from '../subscriptions/progress.ts'
-import { type Life, type NewMessage, type Phase, toMessage } from './message.ts'
+import { type Life, type NewMessage, type Phase, toMessages, toOffchainMessage } from './message.ts'
 
 /** A row that is not final yet. */
 export interface Held {
@@ -66,7 +67,13 @@ export class SubscriptionState {
     }
   }
 
+  /** Nothing takes such a message back, so it is sent once and at once. */
+  addOffchain(message: OffchainMessage): void {
+    this.messages.push(toOffchainMessage(this.input.name, this.input.definition, message))
+  }
+
   add(row: BlockRow): void {
+    if (!this.concerns(row)) return
     const mark = this.markOf(row.source.name)
     if (row.block <= mark.floor) return
     if (mark.again !== undefined && row.block > mark.again) delete mark.again
@@ -91,7 +98,7 @@ export class SubscriptionState {
     const held = this.heldOf(source)
     const first = held.findIndex(({ row }) => row.block >= fromBlock)
     const told = held.splice(first < 0 ? held.length : first).flatMap(({ row, told }) => (told ? [row] : []))
-    const removed = correction?.removed ?? []
+    const removed = correction?.removed.filter((row) => this.concerns(row)) ?? []
     // Even if it seems untold: the database may have lost the telling, and corrected content needs an id of its own.
     for (const row of removed) this.newLives.set(row.id, randomUUID())
     const furthest = this.input.furthest.get(source) ?? []
@@ -110,6 +117,7 @@ export class SubscriptionState {
   }
 
   replay(row: BlockRow): void {
+    if (!this.concerns(row)) return
     const held = this.heldOf(row.source.name)
     if (row.final) this.settle({ row, told: false })
     else if (!held.some((one) => one.row.id === row.id)) this.hold(row)
@@ -136,6 +144,11 @@ export class SubscriptionState {
     this.invalidate(row)
     if (held) this.say(held.row, 'seen')
     else if (settled) this.settle({ row: settled, told: false })
+  }
+
+  /** A format has nothing to say of most rows. */
+  private concerns(row: BlockRow): boolean {
+    return !this.input.definition.format || messagesOf(row).length > 0
   }
 
   /** Whether a row in that place has been dealt with as final. */
@@ -167,7 +180,7 @@ export class SubscriptionState {
   private say(row: BlockRow, phase: Phase): void {
     const { name, definition, lives } = this.input
     const life = this.newLives.get(row.id) ?? lives.get(row.id) ?? 0
-    this.messages.push(toMessage(name, definition.type, row, phase, life))
+    this.messages.push(...toMessages(name, definition, row, phase, life))
     this.transitions.push({ row, phase: row.final ? 'final' : phase })
   }
 

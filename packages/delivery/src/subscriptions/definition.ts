@@ -1,6 +1,16 @@
 import { z } from 'zod'
 import { describeError, fields } from '#core'
-import { type BlockView, type Filter, ROW_TYPES } from '#query'
+import {
+  type BlockView,
+  type Filter,
+  FORMATS,
+  type FormatName,
+  formatFilter,
+  formatFilterSchema,
+  formattedView,
+  ROW_TYPES,
+  type RowType,
+} from '#query'
 import { TARGET_KINDS, type Target, targetFields, targetsIn } from './targets.ts'
 
 export const MESSAGE_TYPES = ['event', 'transfer', 'transaction', 'block'] as const
@@ -14,6 +24,9 @@ export interface Definition {
   filter: Record<string, unknown>
   when: (typeof WHENS)[number]
   from_block?: number
+  format?: FormatName
+  /** Stored only if true. */
+  offchain?: boolean
 }
 
 export interface Subscription {
@@ -28,15 +41,25 @@ export interface SubscribedRows {
   isWatch: boolean
 }
 
-export function subscribedRows({ type, filter: written, from_block }: Definition): SubscribedRows {
-  const { view, schema, toFilter } = ROW_TYPES[type]
+function rowTypeOf({ type, format }: Definition): RowType {
+  return format ? { ...ROW_TYPES.event, schema: formatFilterSchema, toFilter: formatFilter } : ROW_TYPES[type]
+}
+
+export function subscribedRows(definition: Definition): SubscribedRows {
+  const { type, filter: written, from_block, format, offchain } = definition
+  const { view, schema, toFilter } = rowTypeOf(definition)
   const filter = toFilter(schema.parse(from_block === undefined ? written : { ...written, from_block }) as never)
   const hashes = filter.matches.find(({ column }) => column === 'tx_hash')?.values
-  return { view, filter, isWatch: type === 'transaction' && hashes?.length === 1 }
+  const addresses = filter.matches.find(({ column, orColumns }) => column === 'contract' || orColumns)?.values
+  return {
+    view: format ? formattedView(format, filter.offchain) : view,
+    filter: { ...filter, offchain: offchain ? (filter.offchain ?? { addresses }) : undefined },
+    isWatch: type === 'transaction' && hashes?.length === 1,
+  }
 }
 
 /** Such a number is an address that lost its quotes, or has been rounded. Either would match nothing. */
-function hasHugeNumber(value: unknown): boolean {
+export function hasHugeNumber(value: unknown): boolean {
   if (typeof value === 'object' && value !== null) return Object.values(value).some(hasHugeNumber)
   return typeof value === 'bigint' || (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER)
 }
@@ -76,10 +99,25 @@ export const subscriptionFields = {
     ),
   when: fields
     .word(WHENS)
-    .default('both')
+    .optional()
     .describe(
       'With `seen`, a row is sent as soon as it is indexed, and with `final` once it is final. With `both` ' +
-        'it is sent at each point, or once if it was already final.',
+        'it is sent at each point, or once if it was already final. The default is `both`, or `seen` with a `format`.',
+    ),
+  format: fields
+    .word(FORMATS)
+    .optional()
+    .describe(
+      "With `safe`, the messages are those of Safe's events service, about the contracts that have " +
+        '`standard = "safe"`. The filter then takes `address` for the Safe, and `type`, such as `INCOMING_TOKEN`.',
+    ),
+  offchain: fields
+    .flag()
+    .optional()
+    .describe(
+      'Whether to send messages from `inbox` and `/v1/admin/inbox` too. Of the filter, only the source, the chain ' +
+        "id, `address` or `contract`, and a format's `type` apply to them. The default is `true` with a `format`, " +
+        'and otherwise `false`.',
     ),
   ...targetFields,
 }
@@ -90,16 +128,19 @@ export function toSubscription(
   context: z.RefinementCtx,
 ): Subscription {
   const report = (path: PropertyKey[], message: string): void => context.addIssue({ code: 'custom', path, message })
-  const { type, when, from_block } = given
-  const definition = { type, filter: normalise(given.filter), when, from_block }
-  const { schema } = ROW_TYPES[type]
+  const { type, format, when = format ? 'seen' : 'both', offchain = format !== undefined, from_block } = given
+  const filter = normalise(given.filter)
+  const definition = { type, filter, when, from_block, ...(format && { format }), ...(offchain && { offchain }) }
+  const { schema } = rowTypeOf(definition)
+  const kind = format ? `format "${format}"` : `type "${type}"`
+  if (format && type !== 'event') report(['type'], 'cannot stand beside format: choose messages with filter.type')
 
   const issues = schema.safeParse(definition.filter).error?.issues ?? []
   for (const issue of issues) {
     if (issue.code !== 'unrecognized_keys') report(['filter', ...issue.path], issue.message)
     else {
       const known = Object.keys(schema.shape).join(', ')
-      for (const key of issue.keys) report(['filter', key], `is not a filter of type "${type}", which takes ${known}`)
+      for (const key of issue.keys) report(['filter', key], `is not a filter of ${kind}, which takes ${known}`)
     }
   }
   try {

@@ -1,5 +1,6 @@
 import { notify } from '#postgres'
 import { type DeadLetterKind, eventLetters } from '#sink'
+import { inboxLetters } from '../inbox/letters.ts'
 
 const LETTERS = `select concat_ws(':', 'delivery', s.name, m.sequence) as id, 'delivery' as stage, m.subscription_id,
     m.sequence, m.row_id, m.source, m.block_number, m.event_index, m.error, m.failed_at as created_at, m.resolved_at
@@ -28,4 +29,4 @@ const deliveryLetters: DeadLetterKind = {
 }
 
 /** Every place where dead letters are kept. */
-export const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters, deliveryLetters]
+export const DEAD_LETTER_KINDS: DeadLetterKind[] = [eventLetters, deliveryLetters, inboxLetters]

@@ -8,7 +8,8 @@ import type { Target } from './targets.ts'
 export const SUBSCRIPTION_STATES = ['active', 'replaying', 'failing', 'waiting', 'paused', 'ended'] as const
 
 /** As `GET /v1/admin/subscriptions` gives it. It holds nothing secret. */
-export interface SubscriptionStatus extends Omit<Definition, 'from_block'> {
+export interface SubscriptionStatus extends Omit<Definition, 'from_block' | 'format'> {
+  format: Definition['format'] | null
   name: string
   origin: 'config' | 'api'
   from_block: number | null
@@ -36,6 +37,7 @@ export function listSubscriptions(db: Queryable, name: string | null = null): Pr
   return db.rows<SubscriptionStatus>(
     `select s.name, case when sealed is null then 'config' else 'api' end as origin,
        definition->'type' as type, definition->'filter' as filter, definition->'when' as when,
+       definition->'format' as format, definition->'offchain' is not null as offchain,
        definition->'from_block' as from_block, target, destination,
        case when ended_at is not null and pending = 0 and replay is null then 'ended' when paused then 'paused'
          when error is not null then 'failing' when l.name is null then 'waiting'

@@ -68,7 +68,7 @@ const webhook = z.strictObject({
   ...deliveryFields,
 })
 
-const amqpName = z.string().regex(/^[\x20-\x7e]{1,255}$/, 'must be 1 to 255 ASCII characters')
+export const amqpName = z.string().regex(/^[\x20-\x7e]{1,255}$/, 'must be 1 to 255 ASCII characters')
 
 const rabbitmq = z.strictObject({
   url: fields.url(['amqp:', 'amqps:']).describe("The broker's `amqp://` or `amqps://` URL."),

@@ -10,6 +10,8 @@ export interface Connection {
 
 export interface ConnectionContext {
   subscription: string
+  /** Whether its messages are in another system's format. */
+  formatted?: boolean
   rule: AddressRule
   /** Every socket is destroyed when it aborts. */
   signal: AbortSignal

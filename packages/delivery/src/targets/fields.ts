@@ -2,6 +2,8 @@ import { parseComparable, splitPath, valuesAt } from '#query'
 import type { Message } from '../outbox/message.ts'
 import { PLACEHOLDER } from '../subscriptions/targets.ts'
 
+const LONGEST_STATUS = 100
+
 /** The parts of a message that brokers route by. */
 export class MessageFields {
   readonly type: string
@@ -11,15 +13,12 @@ export class MessageFields {
 
   constructor(subscription: string, { body }: Message) {
     // It keeps numbers exact, as text behind a NUL.
-    const { type, status, data } = parseComparable(body) as {
-      type: string
-      status: string
-      data: Record<string, unknown>
-    }
+    const message = parseComparable(body) as Record<string, unknown>
     this.subscription = subscription
-    this.type = type
-    this.status = status
-    this.data = data
+    this.type = message.type as string
+    // A message in a format is its own data. One from an inbox may hold anything under `status`.
+    this.status = typeof message.status === 'string' ? message.status.slice(0, LONGEST_STATUS) : 'received'
+    this.data = 'deliveryId' in message ? message : (message.data as Record<string, unknown>)
   }
 
   /** A placeholder's value: `arg.PATH`, or a field of the message or its data. Null unless it is a plain value. */

@@ -53,7 +53,7 @@ export async function connectRabbit(settings: RabbitSettings, context: Connectio
 }
 
 /** An existing queue is left as it is: declaring it again with other arguments, as a quorum queue has, would fail. */
-async function hasQueue(connection: ChannelModel, queue: string): Promise<boolean> {
+export async function hasQueue(connection: ChannelModel, queue: string): Promise<boolean> {
   const probe = (await connection.createChannel()).on('error', () => {})
   try {
     await probe.checkQueue(queue)

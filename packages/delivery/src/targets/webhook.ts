@@ -11,7 +11,7 @@ const SECRET_PREFIX = 'whsec_'
 const BASE64 = /^([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}(==)?|[A-Za-z0-9+/]{3}=?)?$/
 const LONGEST_REPLY = 65_536
 
-export function connectWebhook(settings: WebhookSettings, { rule, signal }: ConnectionContext): Connection {
+export function connectWebhook(settings: WebhookSettings, { rule, signal, formatted }: ConnectionContext): Connection {
   const url = new URL(settings.url)
   const client = url.protocol === 'https:' ? https : http
   const agent = new client.Agent({ keepAlive: true, timeout: 4_000, ...rule.socketOptions(url.hostname) })
@@ -29,6 +29,7 @@ export function connectWebhook(settings: WebhookSettings, { rule, signal }: Conn
       ...settings.headers,
       'content-type': 'application/json',
       'webhook-id': id,
+      ...(formatted && { 'x-delivery-id': id }),
       'webhook-timestamp': String(timestamp),
       ...(keys.length > 0 && { 'webhook-signature': keys.map(sign).join(' ') }),
     }

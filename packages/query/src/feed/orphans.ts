@@ -28,5 +28,6 @@ export async function readOrphans(
       order by ordinal`,
     ),
   )
-  return rows.map((columns) => new BlockRow(view, source, columns))
+  const found = rows.map((columns) => new BlockRow(view, source, columns))
+  return view.complete?.(db, source, found, entry) ?? found
 }

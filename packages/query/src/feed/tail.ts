@@ -4,9 +4,9 @@ import type { Reader } from '../read/reader.ts'
 import type { BlockView } from '../resources/block-view.ts'
 import { Broadcast } from './broadcast.ts'
 import { comparePositions, type FeedPosition, isBadPosition, lastEntryOf } from './position.ts'
-import { checkPosition, type FeedBatch, readFeed, startPosition } from './read.ts'
+import { checkPosition, type FeedBatch, type FeedItem, readFeed, startPosition } from './read.ts'
 
-const EVERYTHING: Filter = { matches: [] }
+const EVERYTHING: Filter = { matches: [], offchain: {} }
 const ITEMS_AT_ONCE = 1_000
 /** In case a notification is lost, or cannot be had, as behind a connection pooler. */
 const POLL_MS = 1_000
@@ -19,6 +19,11 @@ const JOINED_BATCHES = 50
 interface Kept {
   batch: FeedBatch
   characters: number
+}
+
+function sizeOf(item: FeedItem): number {
+  if (item.type === 'offchain') return item.message.json.length
+  return item.type === 'row' ? item.row.json.length : 0
 }
 
 /** Follows the end of the feed, unfiltered, and keeps the latest of it in memory. */
@@ -139,7 +144,7 @@ export class FeedTail {
   }
 
   private keep(batch: FeedBatch): void {
-    const characters = batch.items.reduce((sum, item) => sum + (item.type === 'row' ? item.row.json.length : 0), 0)
+    const characters = batch.items.reduce((sum, item) => sum + sizeOf(item), 0)
     this.kept.push({ batch, characters })
     this.joined = new WeakMap()
     let total = this.kept.reduce((sum, one) => sum + one.characters, 0)

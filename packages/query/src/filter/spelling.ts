@@ -4,11 +4,12 @@ import {
   type EventPattern,
   type EventPatterns,
   listedAddresses,
+  type MessageFormat,
   marksOf,
   type SourceDefinition,
 } from '#core'
 
-export type AdapterSpelling = Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns'>
+export type AdapterSpelling = Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns' | 'messageFormats'>
 
 /** How one source writes what users type. The same object serves until the source's config changes. */
 export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
@@ -17,6 +18,7 @@ export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
   /** The `[[contracts]]` entries, with those added at run time. */
   entries: ContractConfig[]
   eventPatterns?: EventPatterns
+  formats?: Record<string, MessageFormat | null>
 }
 
 export function spellingFor(adapter: AdapterSpelling, definition: SourceDefinition): Spelling {
@@ -34,6 +36,7 @@ export function spellingFor(adapter: AdapterSpelling, definition: SourceDefiniti
   return {
     contracts,
     entries: definition.contracts,
+    formats: adapter.messageFormats?.(definition),
     spellAddress: (text) => adapter.spellAddress(text),
     spellHash: (text) => adapter.spellHash(text),
     eventPatterns: (parameter, values) => [

@@ -1,3 +1,4 @@
+import type { Queryable } from '#postgres'
 import { parseComparable } from '../filter/comparable.ts'
 import type { SourceView } from '../read/source-view.ts'
 
@@ -12,6 +13,8 @@ export interface BlockView {
   toJson(row: BlockRow): string
   /** How many rows a source has, where that is known without counting. */
   size?(source: SourceView): number
+  /** Gives the same rows with further columns that the select list cannot. `retraction` is the entry that removed them. */
+  complete?(db: Queryable, source: SourceView, rows: BlockRow[], retraction?: number): Promise<BlockRow[]>
 }
 
 /** A row's block number, then its `order` columns. A shorter key stands for all rows that begin with it. */

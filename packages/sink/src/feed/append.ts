@@ -5,7 +5,7 @@ export type FeedEntry =
   | { type: 'added' | 'finalized'; source: string; from: number; to: number }
   /** `orphans` names a table of `view_name` and `data`: the rows that were removed. Only a rescan gives `to`. */
   | { type: 'retracted'; source: string; from: number; to?: number; orphans: string }
-  | { type: 'version' }
+  | { type: 'version' | 'offchain' }
 
 /** Call it last in a transaction: from here to the commit, every other writer waits. */
 export async function appendFeed(tx: Transaction, versionId: number, entries: FeedEntry[]): Promise<void> {

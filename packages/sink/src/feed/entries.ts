@@ -11,7 +11,7 @@ export interface StampedEntry {
 /** A row of `_feed`, where the types are explained. */
 export interface StoredEntry extends BlockSpan {
   position: number
-  type: 'added' | 'retracted' | 'finalized' | 'version'
+  type: 'added' | 'retracted' | 'finalized' | 'version' | 'offchain'
   versionId: number
   appVersion: string
   source: string

@@ -2,3 +2,4 @@
 
 export { NEWEST_FEED_ENTRY } from './append.ts'
 export { orphansSql, readEntriesAfter, readFeedHead, type StampedEntry, type StoredEntry } from './entries.ts'
+export { appendOffchain, readOffchain } from './offchain.ts'

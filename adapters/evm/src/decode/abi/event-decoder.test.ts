@@ -6,7 +6,7 @@ import { compileCall } from './call-decoder.ts'
 import { AbiMismatch } from './codec.ts'
 import { compileEvent } from './event-decoder.ts'
 import { decodeRevert } from './revert.ts'
-import { KNOWN_TOPICS, STANDARD_EVENTS } from './standards.ts'
+import { KNOWN_TOPICS, STANDARD_EVENTS, TOKEN_STANDARDS } from './standards.ts'
 import { type AbiParameter, signatureOf } from './types.ts'
 
 /** A type with a value as viem takes it, and the JSON that is expected back. */
@@ -152,7 +152,7 @@ it('says when text was changed or bytes were left over', () => {
   expect(decode('string', `${words(32, 2)}6869`)).toEqual({ values: ['hi'], exact: true })
 })
 
-it('has the right topic for every built-in event', () => {
-  const signatures = new Set(Object.values(STANDARD_EVENTS).flat().map(signatureOf))
+it('has the right topic for every event of the token standards', () => {
+  const signatures = new Set(TOKEN_STANDARDS.flatMap((standard) => STANDARD_EVENTS[standard]).map(signatureOf))
   expect(KNOWN_TOPICS).toEqual(new Map([...signatures].map((signature) => [signature, toEventSelector(signature)])))
 })

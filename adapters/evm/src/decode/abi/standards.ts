@@ -1,9 +1,12 @@
-import type { AbiItem, AbiParameter } from './types.ts'
+import { SAFE_EVENTS, SAFE_FUNCTIONS } from '../safe/abi.ts'
+import { event, method } from './items.ts'
+import type { AbiItem } from './types.ts'
 
-export const STANDARDS = ['erc20', 'erc721', 'erc1155', 'weth'] as const
+export const TOKEN_STANDARDS = ['erc20', 'erc721', 'erc1155', 'weth'] as const
+export const STANDARDS = [...TOKEN_STANDARDS, 'safe'] as const
 export type Standard = (typeof STANDARDS)[number]
 
-/** Written out, so that the built-in standards need no hashing library. */
+/** Written out, so that the token standards need no hashing library. */
 export const KNOWN_TOPICS: ReadonlyMap<string, string> = new Map(
   Object.entries({
     'Transfer(address,address,uint256)': '0xddf252ad1be2c89b69c2b068fc378daa952ba7f163c4a11628f55a4df523b3ef',
@@ -20,19 +23,6 @@ export const KNOWN_TOPICS: ReadonlyMap<string, string> = new Map(
     'Withdrawal(address,uint256)': '0x7fcf532c15f0a6db0bd6d0e038bea71d30d808c7d98cb3bf7268a95bf5081b65',
   }),
 )
-
-function parameters(list: string): AbiParameter[] {
-  return (list ? list.split(', ') : []).map((parameter) => {
-    const words = parameter.split(' ')
-    return { type: words[0] as string, name: words.at(-1) as string, indexed: words[1] === 'indexed' }
-  })
-}
-
-const event = (name: string, inputs: string): AbiItem => ({ type: 'event', name, inputs: parameters(inputs) })
-
-function method(name: string, inputs: string, outputs = ''): AbiItem {
-  return { type: 'function', name, inputs: parameters(inputs), outputs: parameters(outputs) }
-}
 
 const ERC20 = [
   event('Transfer', 'address indexed from, address indexed to, uint256 value'),
@@ -65,6 +55,7 @@ export const STANDARD_EVENTS: Record<Standard, AbiItem[]> = {
     event('Deposit', 'address indexed dst, uint256 wad'),
     event('Withdrawal', 'address indexed src, uint256 wad'),
   ],
+  safe: SAFE_EVENTS,
 }
 
 const ERC20_FUNCTIONS = [
@@ -92,6 +83,7 @@ export const STANDARD_FUNCTIONS: Record<Standard, AbiItem[]> = {
     SET_APPROVAL_FOR_ALL,
   ],
   weth: [...ERC20_FUNCTIONS, method('deposit', ''), method('withdraw', 'uint256 wad')],
+  safe: SAFE_FUNCTIONS,
 }
 
 /** Tried on a contract that has neither `standard` nor `abi`. Unrelated contracts reuse WETH's signatures. */

@@ -1,5 +1,6 @@
 import { contractRoutes } from './contracts.ts'
 import { deadLetterRoutes } from './dead-letters.ts'
+import { inboxRoute } from './inbox.ts'
 import { jobRoutes } from './jobs.ts'
 import { keyRoutes } from './keys.ts'
 import { snapshotRoute } from './snapshot.ts'
@@ -11,6 +12,7 @@ export const adminRoutes = [
   ...versionRoutes,
   ...sourceRoutes,
   ...subscriptionRoutes,
+  inboxRoute,
   ...contractRoutes,
   ...deadLetterRoutes,
   snapshotRoute,

@@ -18,7 +18,7 @@ import {
   toSubscription,
   WHENS,
 } from '#delivery'
-import { someText } from '#query'
+import { FORMATS, someText } from '#query'
 import { defineRoute, type Services } from '../../route.ts'
 import { ADMIN, listOf, time } from './common.ts'
 
@@ -28,6 +28,8 @@ const subscriptionSchema = z.object({
   type: z.enum(MESSAGE_TYPES),
   filter: z.record(z.string(), z.unknown()),
   when: z.enum(WHENS),
+  format: z.enum(FORMATS).nullable(),
+  offchain: z.boolean(),
   from_block: z.int().nullable(),
   target: z.enum(TARGET_KINDS),
   destination: z.string().describe('Scheme, host and port alone.'),

@@ -1,9 +1,11 @@
 import { z } from 'zod'
 import { fields, list } from '#core'
-import { subscriptionFields, toSubscription } from '#delivery'
+import { inboxSchema, subscriptionFields, toSubscription } from '#delivery'
 import { addressRange, safeName, table } from './table.ts'
 
 export const subscriptions = z.record(safeName, z.strictObject(subscriptionFields).transform(toSubscription))
+
+export const inbox = z.record(safeName, inboxSchema)
 
 export const delivery = table({
   secret_key: list(z.string().min(32, 'must be at least 32 characters: try openssl rand -hex 32'))

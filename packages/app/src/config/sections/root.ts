@@ -3,7 +3,7 @@ import { type ConfigFiles, fields } from '#core'
 import { activities } from './activities.ts'
 import { api } from './api.ts'
 import { database } from './database.ts'
-import { delivery, subscriptions } from './delivery.ts'
+import { delivery, inbox, subscriptions } from './delivery.ts'
 import { indexes } from './indexes.ts'
 import { retention } from './retention.ts'
 import { rollups } from './rollups.ts'
@@ -83,6 +83,13 @@ export function rootSchema(_files: ConfigFiles) {
     subscriptions: subscriptions
       .default({})
       .describe('A subscription pushes the rows that match a filter to one target: `webhook`, `rabbitmq` or `kafka`.'),
+    inbox: inbox
+      .default({})
+      .describe(
+        'An inbox reads messages that are on no chain from a RabbitMQ queue, for account streams and for ' +
+          'subscriptions with `offchain`. Each is a JSON object of up to 1 MiB with a `type`, and optionally an ' +
+          '`address` and a `chainId`.',
+      ),
     // Their keys depend on the adapter: see `sources.ts`.
     sources: z
       .record(z.string(), z.unknown())

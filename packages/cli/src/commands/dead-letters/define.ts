@@ -29,7 +29,7 @@ export function defineDeadLetters(program: Command): void {
   for (const command of letters.commands) {
     command
       .option('--source <name>', 'only those of this source')
-      .option('--stage <stage>', 'only those of this stage: decoder, skipped, handler or delivery')
+      .option('--stage <stage>', 'only those of this stage: decoder, skipped, handler, delivery or inbox')
       .option('--json', 'print JSON')
   }
 }
