@@ -5,6 +5,7 @@ import type { Connection, PoolObserver } from './endpoints/types.ts'
 import type { EventForm, EventPatterns } from './event-patterns.ts'
 import type { AccountSearch, HistoryReport, HistoryService } from './history/types.ts'
 import type { Logger } from './logger.ts'
+import type { MessageFormat } from './message-format.ts'
 import type { JsonObject } from './records.ts'
 
 /** Reads files named in the config, relative to it. Failures say which file and why. */
@@ -133,4 +134,6 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   eventPatterns?(definition: SourceDefinition<Contract, Options>): EventPatterns
   /** For rule files that name an event by its signature: every form that its rows can have. What it throws is for the user. */
   eventForms?(definition: SourceDefinition<Contract, Options>, signature: string): EventForm[]
+  /** By name, for the `format` of subscriptions and streams. One is null where the source has nothing to tell in it. */
+  messageFormats?(definition: SourceDefinition<Contract, Options>): Record<string, MessageFormat | null>
 }

@@ -1,7 +1,7 @@
 // `#query`: reading pages of events, transfers and the like.
 
 export { parseComparable } from './filter/comparable.ts'
-export { conditionsOf, spell } from './filter/conditions.ts'
+export { conditionsOf, isAmong, spell } from './filter/conditions.ts'
 export {
   chainIdSchema,
   type Filter,
@@ -37,6 +37,14 @@ export { BlockRow, type BlockView, type Key, keyColumns, spliceJson } from './re
 export { blockFilter, blockFilterSchema, blocksView } from './resources/blocks.ts'
 export { contractSchema, readContracts } from './resources/contracts.ts'
 export { eventFilter, eventFilterSchema, eventSchema, eventsView } from './resources/events.ts'
+export {
+  FORMATS,
+  type FormatName,
+  formatFilter,
+  formatFilterSchema,
+  formattedView,
+  messagesOf,
+} from './resources/formatted.ts'
 export { ROW_TYPES, type RowType } from './resources/row-types.ts'
 export { type Finding, finding, findingSchema, search } from './resources/search.ts'
 export { scansOf, sumScans } from './resources/sums.ts'

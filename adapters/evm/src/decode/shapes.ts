@@ -71,6 +71,10 @@ export function eventShapes(contracts: readonly Contract[], withCalls: boolean):
     const functions = withCalls && config.calls !== false ? knownItems(config, 'function') : []
     const signatures = functions.map(signatureOf)
     const distinct = functions.filter((item, position) => signatures.indexOf(signatureOf(item)) === position)
-    return [...decoders.map(({ event }) => event), ...distinct].map(shape)
+    const shapes = [...decoders.map(({ event }) => event), ...distinct].map(shape)
+    // The two layouts of a Safe's event give the same rows, and share a view.
+    return config.standard?.includes('safe')
+      ? [...new Map(shapes.map((one) => [JSON.stringify(one), one])).values()]
+      : shapes
   })
 }

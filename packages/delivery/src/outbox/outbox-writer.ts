@@ -135,6 +135,7 @@ export class OutboxWriter {
     const state = await this.openState(snapshot, stored, view, [...ranges.values()], rows)
     for (const item of batch.items) {
       if (item.type === 'row') state.add(item.row)
+      else if (item.type === 'offchain') state.addOffchain(item.message)
       else if (item.type === 'finalized') state.finalize(item.source, item.block)
       else if (item.type === 'retract') {
         const { source, fromBlock, correctedTo: to } = item
@@ -241,7 +242,7 @@ export class OutboxWriter {
 async function rangesOf(snapshot: Snapshot, items: FeedItem[]): Promise<Map<string, HeldRange>> {
   const ranges = new Map<string, HeldRange>()
   for (const item of items) {
-    if (item.type === 'version' || (item.type === 'row' && !item.row.final)) continue
+    if (item.source === null || (item.type === 'row' && !item.row.final)) continue
     const sources = await snapshot.sources()
     // A source that the active version lacks may still have rows to settle.
     const source =

@@ -69,8 +69,10 @@ export async function createSubscription(
 export async function checkSubscription(db: Queryable, name: string, { definition }: Subscription): Promise<void> {
   await checkSources(db, definition)
   const [stored] = await listSubscriptions(db, name)
-  if (!stored || (stored.origin === 'config' && stored.type === definition.type)) return
-  const other = stored.origin === 'api' ? 'was made through the API' : `is of type "${stored.type}"`
+  const isAlike = stored?.type === definition.type && stored.format === (definition.format ?? null)
+  if (!stored || (stored.origin === 'config' && isAlike)) return
+  const kind = stored.format ? `has the format "${stored.format}"` : `is of type "${stored.type}"`
+  const other = stored.origin === 'api' ? 'was made through the API' : kind
   throw new ChainsinkError('conflict', `A subscription of this name exists, and ${other}.`, {
     remedy: 'Choose another name.',
   })
@@ -133,7 +135,8 @@ export async function requestReplay(
   request: { from_block: number; source?: string },
 ): Promise<SubscriptionStatus> {
   const { db } = reader
-  const { filter } = subscribedRows({ ...(await readSubscription(db, name)), from_block: undefined })
+  const stored = await readSubscription(db, name)
+  const { filter } = subscribedRows({ ...stored, format: stored.format ?? undefined, from_block: undefined })
   const covered = (await reader.read((snapshot) => snapshot.sources()))
     .filter(({ name, chainId }) => selectsSource(filter, name) && selectsChain(filter, chainId))
     .map((source) => source.name)

@@ -4,6 +4,7 @@ import type { Filter } from '../filter/filter.ts'
 import type { Reader } from '../read/reader.ts'
 import { selectSources } from '../read/snapshot.ts'
 import type { BlockView } from '../resources/block-view.ts'
+import { takesOffchain } from './offchain.ts'
 import { comparePositions, type FeedPosition, isBadPosition, parsePosition } from './position.ts'
 import { checkPosition, type FeedBatch, type FeedItem, readFeed, selectsNotice, startPosition } from './read.ts'
 import { FeedTail } from './tail.ts'
@@ -60,8 +61,10 @@ export class FeedHub {
    */
   async *subscribe(filter: Filter, start: FeedPosition, signal: AbortSignal): AsyncGenerator<FeedBatch> {
     const matches = rowMatcher(filter)
-    const wants = (item: FeedItem): boolean =>
-      item.type === 'row' ? matches(item.row) : item.type === 'version' || selectsNotice(filter, item)
+    const wants = (item: FeedItem): boolean => {
+      if (item.type === 'offchain') return takesOffchain(filter, item.message)
+      return item.type === 'row' ? matches(item.row) : item.type === 'version' || selectsNotice(filter, item)
+    }
     const tail = this.join()
     const advanced = tail.advanced.listen(signal)
     try {

@@ -5,6 +5,7 @@ import { type Filter, selectsChain, selectsSource } from '../filter/filter.ts'
 import { readSlice, scanSource, scanWithin } from '../page/scan.ts'
 import { type Snapshot, selectSources } from '../read/snapshot.ts'
 import type { BlockRow, BlockView } from '../resources/block-view.ts'
+import { type OffchainMessage, readMessages, takesOffchain } from './offchain.ts'
 import { type Basis, badPosition, type FeedPosition, lastEntryOf } from './position.ts'
 
 /** One thing to tell a reader, with the position from which to go on after it. */
@@ -14,6 +15,7 @@ export type FeedItem = { position: FeedPosition } & (
   | { type: 'retract'; source: string; chainId?: string | null; fromBlock: number; correctedTo: number | null }
   | { type: 'finalized'; source: string; chainId?: string | null; fromBlock: number; block: number }
   | { type: 'version'; source: null; appVersion: string }
+  | { type: 'offchain'; source: null; message: OffchainMessage }
 )
 
 type Notice = Extract<FeedItem, { type: 'retract' | 'finalized' }>
@@ -91,12 +93,16 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
   const entries = await readEntriesAfter(snapshot, batch.position.entry, ENTRIES_AT_ONCE)
   if (entries[0]?.position !== batch.position.entry + 1) throw new Error('The feed has a gap')
   const runs = findRuns(entries)
+  const messages = request.filter.offchain && (await readMessages(snapshot, entries))
   const tell = async (notice: Notice): Promise<void> => {
     notice.chainId = (await snapshot.sources()).find(({ name }) => name === notice.source)?.chainId
     if (selectsNotice(request.filter, notice)) batch.items.push(notice)
   }
   for (const entry of entries) {
     const { source, from, to } = entry
+    const message = messages?.get(entry)
+    // It did not fit into this batch.
+    if (messages && entry.type === 'offchain' && !message) return
     const { history } = batch.position
     const live = selectsSource(request.filter, source) && (!history || source < history.source)
     const run = runs.get(entry)
@@ -109,7 +115,10 @@ async function readEntries(snapshot: Snapshot, request: FeedRequest, batch: Feed
       basis: newest(batch.position.basis, entry.cutBy ?? entry.basis),
     }
     batch.position = position
-    if (entry.type === 'version') {
+    if (message) {
+      if (takesOffchain(request.filter, message))
+        batch.items.push({ type: 'offchain', position, source: null, message })
+    } else if (entry.type === 'version') {
       batch.items.push({ type: 'version', position, source: null, appVersion: entry.appVersion })
     } else if (entry.type === 'retracted' && (live || undoesHistory)) {
       await tell({ type: 'retract', position, source, fromBlock: from, correctedTo: to })

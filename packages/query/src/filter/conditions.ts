@@ -57,6 +57,15 @@ export function spell(text: string, as: Match['spelling'], spelling: Spelling): 
   return { values: [spelled ?? text], globs: [] }
 }
 
+/** Whether an address is one of those that a user wrote, in whatever spelling or by a contract's name. */
+export function isAmong(address: string, written: string[], spelling: Spelling): boolean {
+  const own = spelling.spellAddress(address) ?? address
+  return written.some((text) => {
+    const { values, globs } = spell(text, 'contract', spelling)
+    return values.includes(own) || addressTest(globs)(own)
+  })
+}
+
 function anyCondition(conditions: Condition[]): Condition {
   return {
     sql: (bind) => `(${conditions.map((condition) => condition.sql(bind)).join(' or ') || 'false'})`,

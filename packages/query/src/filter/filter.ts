@@ -32,6 +32,8 @@ export interface Filter {
   fromTime?: number
   toTime?: number
   matches: Match[]
+  /** Asks for the feed's messages that are on no chain too, or for some of them. Addresses are as the user wrote them. */
+  offchain?: { addresses?: string[]; types?: string[] }
 }
 
 /** Wallets give an EVM chain id in hex, and config files as a number. */

@@ -194,7 +194,8 @@ export function sliceStatement(scan: Scan, slice: Slice): Statement {
 export async function readSlice(db: Queryable, scan: Scan, slice: Slice): Promise<BlockRow[]> {
   if (scan.from > scan.to) return []
   const rows = await db.rows<BlockRow['columns']>(...sliceStatement(scan, slice))
-  return rows.map((columns) => new BlockRow(scan.view, scan.source, columns))
+  const found = rows.map((columns) => new BlockRow(scan.view, scan.source, columns))
+  return scan.view.complete?.(db, scan.source, found) ?? found
 }
 
 /** Bisects the primary key for the block from which rows are at `time` or later. Block times never fall. */
