@@ -92,7 +92,9 @@ export function schemas(files: ConfigFiles): AdapterSchemas<AntelopeContract, Js
   const common = fields.contractFields({ standards: ['eosio.token'], spell: spellName, expected })
   const contract = z
     .strictObject({
-      name: common.name.describe('Names the typed views, of which there is one for each action of the newest ABI.'),
+      name: common.name.describe(
+        'Names the typed views, of which there is one for each action and each stored table of the newest ABI.',
+      ),
       address: common.address.describe('An account, a list of accounts, or `"*"` for any.'),
       standard: common.standard.describe(
         'Says that the contract is a token, so that its actions fill `transfers` and `balances`.',
@@ -126,7 +128,9 @@ export function schemas(files: ConfigFiles): AdapterSchemas<AntelopeContract, Js
       tables: fields
         .oneOrMany(fields.converted((text) => nameOrAny(text, 'a table name')))
         .optional()
-        .describe('The names of the tables whose rows to store, or `"*"` for all.'),
+        .describe(
+          'The names of the tables whose rows to store, or `"*"` for all. With a `name`, each gets the view `NAME_TABLE_rows`.',
+        ),
       scopes: fields
         .oneOrMany(scope)
         .optional()

@@ -158,9 +158,11 @@ export class AntelopeSource implements ChainSource<AntelopeRaw> {
     return discoverContract(this.rpc, address, signal)
   }
 
-  async describeEvents(signal: AbortSignal, { offline = false } = {}): Promise<EventShape[]> {
+  async describeEvents(signal: AbortSignal, { offline = false, tables = false } = {}): Promise<EventShape[]> {
     const rpc = offline ? null : this.rpc
-    const shapes = this.config.contracts.map((contract) => describeContract(contract, rpc, signal))
+    const shapes = this.config.contracts.map((contract) =>
+      describeContract(tables ? contract : { ...contract, tables: undefined }, rpc, signal),
+    )
     return (await Promise.all(shapes)).flat()
   }
 

@@ -208,6 +208,29 @@ describe('what else a source gives', () => {
     expect(shapes[0]!.nested).toEqual({ tags: { list: 'text?', optional: true } })
   })
 
+  it('describes stored tables when asked, with the parts of an extended asset', async () => {
+    const abi = contractAbi({ pool: 'id:uint64 fee:asset reserve:extended_asset' })
+    abi.tables = ['pools', 'unstored'].map((name) => ({
+      name,
+      type: 'pool',
+      index_type: 'i64',
+      key_names: [],
+      key_types: [],
+    }))
+    const node = await serve(chainOf(setAbi('app', abiBytes(abi))))
+    const { source } = open([node], [{ name: 'app', address: 'app', actions: false, tables: ['pools'] }])
+    expect(await source.describeEvents!(signal)).toEqual([])
+    const shapes = await source.describeEvents!(signal, { tables: true })
+    expect(shapes).toMatchObject([{ name: 'pools', table: true, amounts: ['fee', 'reserve.quantity'] }])
+    expect(shapes[0]!.columns.map(({ path, type }) => `${path} ${type}`)).toEqual([
+      'id numeric',
+      'fee text',
+      'reserve jsonb',
+      'reserve,quantity text',
+      'reserve,contract text',
+    ])
+  })
+
   it('archives by account, so that a new standard or filter needs no refetch', async () => {
     const node = await serve(chainOf(eos.issue('alice', 2n), eos.transfer('alice', 'bob', 1n)))
     const before = open([node], [{ address: 'eosio.token', events: ['issue'], tables: ['*'] }])

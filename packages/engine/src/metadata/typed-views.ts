@@ -30,7 +30,7 @@ export async function describeFromConfig(context: EngineContext, version: Versio
 
 async function saveOffline(db: Database, laneState: LaneState, source: ChainSource | undefined): Promise<void> {
   const noRequests = AbortSignal.abort()
-  const all = await source?.describeEvents?.(noRequests).catch(() => null)
+  const all = await source?.describeEvents?.(noRequests, { tables: true }).catch(() => null)
   // Also for a config that has not changed, since a later release may tell more of it.
   if (all !== null) return saveIfNew(db, laneState, all ?? [])
   const stored = await readShapes(db, laneState)
@@ -38,10 +38,12 @@ async function saveOffline(db: Database, laneState: LaneState, source: ChainSour
 
   // What a node told before stands in until it is asked again, so that no view vanishes while it is away.
   const earlier = stored ?? (await readShapes(db, { ...laneState, versionId: (await activeVersion(db)).id }))
-  const told = (await source?.describeEvents?.(noRequests, { offline: true }).catch(() => null)) ?? []
+  const told = (await source?.describeEvents?.(noRequests, { offline: true, tables: true }).catch(() => null)) ?? []
   const stillHolds = (old: EventShape): boolean =>
     laneState.config.definition.contracts.some(({ name }) => name === old.contractName) &&
-    !told.some(({ contractName, name }) => contractName === old.contractName && name === old.name)
+    !told.some(
+      ({ contractName, name, table }) => contractName === old.contractName && name === old.name && table === old.table,
+    )
   await saveShapes(db, laneState, [...told, ...(earlier?.shapes.filter(stillHolds) ?? [])], false)
 }
 
@@ -69,7 +71,7 @@ async function describeFromNode(
   source: ChainSource,
   signal: AbortSignal,
 ): Promise<void> {
-  await saveIfNew(db, laneState, (await source.describeEvents?.(signal)) ?? [])
+  await saveIfNew(db, laneState, (await source.describeEvents?.(signal, { tables: true })) ?? [])
 }
 
 async function saveIfNew(db: Database, laneState: LaneState, shapes: EventShape[]): Promise<void> {

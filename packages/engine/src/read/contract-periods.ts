@@ -114,7 +114,7 @@ export function openWithPeriods(config: StoredSource, create: Create, registrar?
     registrar: dependsOnHandlers(definition) ? registrar : undefined,
     usesFacts: source.usesFacts || dependsOnHandlers(definition),
     creationBlock,
-    async describeEvents(signal: AbortSignal, options?: { offline: boolean }) {
+    async describeEvents(signal: AbortSignal, options?: { offline?: boolean; tables?: boolean }) {
       const shapes = (await source.describeEvents?.(signal, options)) ?? []
       return shapes.flatMap((shape) => byMarks(shape, definition.contracts))
     },

@@ -7,7 +7,7 @@ export const DROP_WAIT_MS = 3000
 
 const HAS_DEPENDENTS = '2BP01'
 /** After a version's prefix, the names of what no other version ever reads. */
-const UNSHARED = /^(user_|typed_|rollup_|shared_|presence$)/
+const UNSHARED = /^(user_|typed_|rows_|rollup_|shared_|presence$)/
 
 /** Never with CASCADE: whatever else depends on them makes PostgreSQL refuse. */
 export async function dropObjects(

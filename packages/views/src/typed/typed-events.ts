@@ -20,12 +20,17 @@ export async function typedEvents(db: Queryable, versionId: number): Promise<Map
   return wanted
 }
 
-/** The event behind each of a version's typed views, by the view's name. */
+/** The event behind each of a version's typed views, by the view's name. Those of tables are left out. */
 export async function typedEventsByName(db: Queryable, versionId: number): Promise<Map<string, TypedEvent>> {
   const events = await typedEvents(db, versionId)
   const views = await db.rows<{ key: string; name: string }>(
     'select key, name from _typed_views where version_id = $1 order by name',
     [versionId],
   )
-  return new Map(views.flatMap(({ key, name }) => (events.has(key) ? [[name, events.get(key) as TypedEvent]] : [])))
+  return new Map(
+    views.flatMap(({ key, name }) => {
+      const event = events.get(key)
+      return event && !event.shape.table ? [[name, event]] : []
+    }),
+  )
 }

@@ -14,6 +14,7 @@ import {
 import { applyRequests } from '../requests/requests.ts'
 import { commentStatements, publishViews } from '../stable/publish.ts'
 import { claimName, snakeCase } from './names.ts'
+import { tableQuery } from './table-query.ts'
 import { typedEvents } from './typed-events.ts'
 import { sourcesOf, type TypedEvent, typedQuery } from './typed-query.ts'
 
@@ -81,12 +82,15 @@ export async function updateTypedViews(tx: Transaction, versionId: number): Prom
   }
 
   const events = await versionView(tx, versionId, 'events')
+  const rows = await versionView(tx, versionId, 'table_rows')
   const views: TypedView[] = []
   const statements: string[] = []
   for (const [key, event] of wanted) {
     const name = names.get(key) ?? claimName(preferredName(event, [...wanted.values()]), taken)
-    const query = typedQuery(events, event)
-    const relation = versioned(versionId, `typed_${digestOf([key, query])}`)
+    const { table } = event.shape
+    const query = table ? tableQuery(rows, events, event) : typedQuery(events, event)
+    // Rollups take whatever is called typed_ for events, which never change.
+    const relation = versioned(versionId, `${table ? 'rows' : 'typed'}_${digestOf([key, query])}`)
     views.push({ key, name, relation })
     if (existing.some((view) => view.relation === relation)) continue
     statements.push(`create view ${relation} as ${query.sql}`, ...commentStatements(relation, query))
@@ -105,8 +109,8 @@ export async function updateTypedViews(tx: Transaction, versionId: number): Prom
   if (outdated.length > 0) await tx.rows(`drop view ${outdated.map((view) => view.relation)}`)
 }
 
-function plainName({ contractName, label, name }: EventShape): string {
-  return snakeCase(`${contractName.toLowerCase()}_${label ?? name}`) || 'event'
+function plainName({ contractName, label, name, table }: EventShape): string {
+  return snakeCase(`${contractName.toLowerCase()}_${label ?? name}${table ? '_rows' : ''}`) || 'event'
 }
 
 /** Where another source has an event of the same name with other columns, each view's name ends in its source. */

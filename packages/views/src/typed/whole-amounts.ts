@@ -34,7 +34,8 @@ function fromSmallestUnit(amount: string): { decimals: string; whole: string } {
   return { decimals, whole: `whole_tokens(${amount}, ${decimals})` }
 }
 
-function fromText(amount: string): { decimals: string; whole: string } {
+/** For text such as `1.5000 EOS`. */
+export function fromText(amount: string): { decimals: string; whole: string } {
   const number = `substring(${amount} from '^(-?[0-9]{1,100}(?:[.][0-9]{1,255})?) ')::numeric`
   return { decimals: `scale(${number})`, whole: `trim_scale(${number})` }
 }
