@@ -15,6 +15,7 @@ import { sendSignIn, wantsPage } from './access/sign-in.ts'
 import { toFailure } from './errors.ts'
 import { readJsonBody } from './request-limits.ts'
 import type { Route, Services } from './route.ts'
+import { upgradeHead } from './socket/upgrade.ts'
 import { parseQuery, validate } from './validate.ts'
 
 const NO_PARAMETERS = z.object({})
@@ -58,8 +59,8 @@ function handlerOf(route: Route, shared: Services): RequestHandler {
   const type = typeof route.response === 'string' ? route.response : 'application/json'
   // A browser's EventSource gives up for good on a 503.
   const refusable = route.access === 'read' && !route.essential && type !== 'text/event-stream'
-  const subscribes = ({ headers }: Request): boolean =>
-    route.tag === 'GraphQL' && headers.accept === 'text/event-stream'
+  const subscribes = (request: Request): boolean =>
+    route.tag === 'GraphQL' && (request.headers.accept === 'text/event-stream' || upgradeHead(request) !== undefined)
   return async (request, response) => {
     response.locals.access = route.access
     if (refusable && !subscribes(request)) services.reader.refuseIfOverloaded()

@@ -2,6 +2,7 @@ import { ChainsinkError } from '#core'
 import type { Reader, Snapshot } from '#query'
 import type { Pass } from '../access/gate.ts'
 import type { Services } from '../route.ts'
+import type { Batched, Read } from './batches.ts'
 
 /** What yoga is given with a request. */
 export interface RequestContext {
@@ -13,17 +14,15 @@ export interface RequestContext {
 
 /** What resolvers are given. */
 export interface Context extends RequestContext {
-  read<Result>(work: (snapshot: Snapshot) => Promise<Result>): Promise<Result>
+  read: Read
+  batched: Batched
 }
 
 /** No read begins after this, so that many slow fields cannot hold a connection for minutes. */
 const LAST_READ_MS = 10_000
 
 /** Runs `work` with a `read` whose calls run one after another on one snapshot. None is opened unless one is needed. */
-export async function withSnapshot<Result>(
-  reader: Reader,
-  work: (read: Context['read']) => Promise<Result>,
-): Promise<Result> {
+export async function withSnapshot<Result>(reader: Reader, work: (read: Read) => Promise<Result>): Promise<Result> {
   const deadline = Date.now() + LAST_READ_MS
   let opened: Promise<Snapshot> | undefined
   let previous: Promise<unknown> = Promise.resolve()
@@ -42,7 +41,7 @@ export async function withSnapshot<Result>(
       reader.read(hold).catch(reject)
     })
 
-  const read: Context['read'] = (one) => {
+  const read: Read = (one) => {
     const result = previous.then(async () => {
       if (done || Date.now() > deadline) {
         throw new ChainsinkError('query_timeout', `The request took longer than ${LAST_READ_MS / 1000} s.`, {

@@ -1,13 +1,13 @@
 import { pipeline } from 'node:stream/promises'
 import type { Response as Reply } from 'express'
+import type { GraphQLSchema } from 'graphql'
 import { createYoga, type Plugin, type YogaServerInstance } from 'graphql-yoga'
 import { childController } from '#core'
-import { listViews } from '#query/relations'
 import type { Call, Services } from '../route.ts'
 import type { RequestContext } from './context.ts'
 import { parseWithinLimits } from './limits.ts'
 import { present, runQuery, runSubscription } from './run.ts'
-import { buildSchema } from './schema.ts'
+import { currentSchema } from './schema.ts'
 
 const ENDPOINT = 'http://localhost/graphql'
 
@@ -17,22 +17,16 @@ const ownExecution: Plugin = {
   onSubscribe: ({ setSubscribeFn }) => setSubscribeFn(runSubscription),
 }
 
-interface Endpoint {
-  /** The views that its schema was built from, as JSON. */
-  catalog: string
-  yoga: YogaServerInstance<RequestContext, object>
-}
+type Yoga = YogaServerInstance<RequestContext, object>
 
-const endpoints = new WeakMap<Services, Endpoint>()
+const endpoints = new WeakMap<GraphQLSchema, Yoga>()
 
-/** The catalog is read for each request, so a view can be asked for as soon as it exists. */
-async function currentYoga(services: Services): Promise<Endpoint['yoga']> {
-  const views = await services.reader.read(listViews)
-  const catalog = JSON.stringify(views)
-  const known = endpoints.get(services)
-  if (known?.catalog === catalog) return known.yoga
+async function currentYoga(services: Services): Promise<Yoga> {
+  const schema = await currentSchema(services)
+  const known = endpoints.get(schema)
+  if (known) return known
   const yoga = createYoga<RequestContext, object>({
-    schema: buildSchema(views),
+    schema,
     plugins: [ownExecution],
     maskedErrors: { maskError: (error) => present(error, services.log) },
     // Node's own streams ask for the next message only when the client has taken the last.
@@ -44,7 +38,7 @@ async function currentYoga(services: Services): Promise<Endpoint['yoga']> {
     multipart: false,
     logging: false,
   })
-  endpoints.set(services, { catalog, yoga })
+  endpoints.set(schema, yoga)
   return yoga
 }
 

@@ -13,7 +13,7 @@ const running = new WeakMap<object, number>()
 export const AGAIN = {}
 
 /** Yields at once, and after whatever may have changed a query's result. Changes that come meanwhile count as one. */
-export async function* changes({ services, signal }: Context): AsyncGenerator<object> {
+export async function* changes({ services, signal }: Context): AsyncGenerator<object[]> {
   const count = (change: number): unknown => running.set(services, (running.get(services) ?? 0) + change)
   if ((running.get(services) ?? 0) >= MOST_AT_ONCE) {
     throw new ChainsinkError('too_many_subscriptions', `This server already follows ${MOST_AT_ONCE} queries.`, {
@@ -26,7 +26,7 @@ export async function* changes({ services, signal }: Context): AsyncGenerator<ob
   try {
     while (!signal.aborted) {
       const began = performance.now()
-      yield AGAIN
+      yield [AGAIN]
       // A slow query rests as long as it ran, and so leaves the database to others half of the time.
       await pause(Math.max(LEAST_REST_MS, Math.min(performance.now() - began, 2 * POLL_MS)), signal)
       // A replica may not have had the change yet when the primary told of it.

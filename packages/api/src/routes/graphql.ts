@@ -3,6 +3,7 @@ import { badParameter, fields } from '#core'
 import { wantsPage } from '../access/sign-in.ts'
 import { refuseDeepJson } from '../request-limits.ts'
 import { defineRoute } from '../route.ts'
+import { asksForSocket, checkUpgrade, GRAPHQL_PATH } from '../socket/upgrade.ts'
 
 const object = z.record(z.string(), z.unknown()).nullish()
 
@@ -17,7 +18,7 @@ const jsonText = fields.converted((text): unknown => {
 const operation = { query: z.string().describe('The GraphQL document.'), operationName: z.string().nullish() }
 
 const common = {
-  path: '/v1/graphql',
+  path: GRAPHQL_PATH,
   tag: 'GraphQL',
   access: 'read',
   response: z.object({ data: z.unknown(), errors: z.array(z.looseObject({ message: z.string() })).optional() }),
@@ -36,8 +37,13 @@ export const graphqlRoutes = [
     ...common,
     name: 'getGraphql',
     summary: 'The same for EventSource and links; in a browser, the explorer',
+    description: 'As a WebSocket it speaks graphql-transport-ws, the protocol of the graphql-ws client.',
     query: z.object({ ...operation, variables: jsonText, extensions: jsonText }).partial(),
     async handle(call, services) {
+      if (asksForSocket(call.request)) {
+        const head = checkUpgrade(call.request, call.response, services.corsOrigins)
+        return (await import('../graphql/socket.ts')).acceptGraphqlSocket(call.request, head, call.pass, services)
+      }
       if (wantsPage(call.request)) return (await import('../graphql/explorer.ts')).sendExplorer(call.response)
       if (call.query.query === undefined) throw badParameter('query', 'is required. A browser gets the explorer here')
       refuseDeepJson(call.query)

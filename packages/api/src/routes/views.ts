@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { badParameter, fields } from '#core'
 import { someText } from '#query'
 import {
-  aggregateView,
+  countView,
   describeView,
   exportView,
   findView,
@@ -60,7 +60,7 @@ function pageOf(name: string, query: Query, { reader }: Services): Promise<strin
     const view = await findView(snapshot, name)
     const request = { ...toViewQuery(view, query), limit, cursor, offset: (page - 1) * limit }
     const { columns, rows, nextCursor } = await queryView(snapshot, view, request)
-    const total = query.exact_count ? (await aggregateView(snapshot, view, request)).count : undefined
+    const total = query.exact_count ? await countView(snapshot, view, request.where) : undefined
     return listJson(
       rows.map((row) => rowJson(columns, row)),
       { next_cursor: nextCursor, limit, total },

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { ConfigError, spanMs } from '#core'
-import { type ColumnSpec, UserTable, VALUE_TYPES, type ValueType } from '#sink/user-tables'
+import { type ColumnSpec, problemWithRelations, UserTable, VALUE_TYPES, type ValueType } from '#sink/user-tables'
 import { type CodePlace, callerPlace } from './code-place.ts'
 import { type ArgTypes, type ArgValues, argTypes, declaredArgs } from './declared-args.ts'
 import type { Period } from './period-starts.ts'
@@ -62,6 +62,9 @@ const declaration = z.strictObject({
       ),
       key: names.default([]),
       indexes: z.array(names).default([]),
+      relations: z
+        .record(z.string(), z.strictObject({ table: z.string(), on: z.record(z.string(), z.string()) }))
+        .optional(),
     }),
   ),
 })
@@ -105,7 +108,7 @@ export class Handlers<Tables extends TableDeclarations = TableDeclarations> {
     const { tables } = check(declaration, options, 'defineHandlers')
     this.tables = Object.entries(tables).map(([name, spec]) => new UserTable(name, spec))
     for (const table of this.tables) {
-      const problem = table.problem()
+      const problem = table.problem() ?? problemWithRelations(table, this.tables)
       if (problem) throw new ConfigError(`Table "${table.name}": ${problem}.`)
     }
   }

@@ -70,6 +70,11 @@ test.each<[string, any]>([
   ['not a declared column', { key: ['b'], columns: { a: 'text' } }],
   ['cannot be optional', { key: ['a'], columns: { a: 'text?' } }],
   ['cannot be in a key or index', { columns: { a: 'jsonb' }, indexes: ['a'] }],
+  ['has the name of a column', { columns: { a: 'text' }, relations: { a: { table: 't', on: { a: 'a' } } } }],
+  ['which is not one of: t', { columns: { a: 'text' }, relations: { r: { table: 'u', on: { a: 'a' } } } }],
+  ['"b", which is not a column', { columns: { a: 'text' }, relations: { r: { table: 't', on: { a: 'b' } } } }],
+  ['give them one type', { columns: { a: 'text', b: 'bigint' }, relations: { r: { table: 't', on: { a: 'b' } } } }],
+  ['add "a" to the indexes of t', { columns: { a: 'text' }, relations: { r: { table: 't', on: { a: 'a' } } } }],
 ])('a bad table is refused: %s', (message, t) => {
   expect(() => defineHandlers({ tables: { t } })).toThrow(message)
 })

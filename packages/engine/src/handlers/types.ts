@@ -11,6 +11,13 @@ export interface TableDeclaration {
   /** Without a key the table is a log: its rows are only added, and say which event made them. */
   readonly key?: readonly string[]
   readonly indexes?: readonly (string | readonly string[])[]
+  /**
+   * Fields for GraphQL. `on` maps this table's columns to the other's. One that names the other's whole key gives a row, and any other a list.
+   * @example relations: { account: { table: 'accounts', on: { owner: 'address' } } }
+   */
+  readonly relations?: Readonly<
+    Record<string, { readonly table: string; readonly on: Readonly<Record<string, string>> }>
+  >
 }
 
 export type TableDeclarations = Readonly<Record<string, TableDeclaration>>

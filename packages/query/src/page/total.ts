@@ -1,5 +1,5 @@
-import { type Queryable, type Statement, statement } from '#postgres'
-import { lookUp, type Plan, runInSteps } from '../read/plan.ts'
+import { type Statement, statement } from '#postgres'
+import { lookUp, type Plan } from '../read/plan.ts'
 import type { SourceView } from '../read/source-view.ts'
 import { selectList } from '../resources/block-view.ts'
 import { orderSql, type Scan, scanSql, sliceSql } from './scan.ts'
@@ -27,10 +27,6 @@ const MOST_ESTIMATES = 500
 
 /** An estimate can cost ten pages' work, and a client that turns pages asks for the same one each time. */
 const estimates = new WeakMap<object, Map<string, { count: number; expires: number }>>()
-
-export function countScans(db: Queryable, scans: Scan[]): Promise<number> {
-  return runInSteps(db, planCount(scans))
-}
 
 export function* planCount(scans: Scan[]): Plan<number> {
   let total = 0

@@ -1,4 +1,4 @@
-import { badParameter, ChainsinkError, csvLine, describeError } from '#core'
+import { ChainsinkError, csvLine, describeError } from '#core'
 import { type Bind, escapeIdentifier, type Queryable, sqlState, UNDEFINED_TABLE } from '#postgres'
 import type { Snapshot } from '../read/snapshot.ts'
 import { findColumn, type ViewColumn, type ViewInfo } from './catalog.ts'
@@ -68,27 +68,6 @@ export async function queryView(
     columns,
     rows: found.slice(0, limit).map(({ row }) => row.slice(0, columns.length)),
     nextCursor: last ? nextCursor(keys, start, limit, last.row.slice(columns.length), end - Number(last.place)) : null,
-  }
-}
-
-/** How many rows match, and the exact sum of each of these number columns: null where there is nothing to add. */
-export async function aggregateView(
-  snapshot: Snapshot,
-  view: ViewInfo,
-  query: { where?: Where; sums?: string[] },
-): Promise<{ count: number; sums: Record<string, string | null> }> {
-  const { parameters, bind } = binder()
-  const names = query.sums ?? []
-  const sums = names.map((name) => {
-    const column = findColumn(view, name, 'sum')
-    if (column.family !== 'number') throw badParameter('sum', `takes number columns, and ${name} is ${column.type}`)
-    return `sum(${comparable(column)})::text`
-  })
-  const sql = `select count(*)::float8, array[${sums}]::text[] as sums ${await fromWhere(snapshot, view, query, bind)}`
-  const [totals] = await readView<{ count: number; sums: TextRow }>(snapshot, view, sql, parameters)
-  return {
-    count: totals?.count ?? 0,
-    sums: Object.fromEntries(names.map((name, at) => [name, totals?.sums[at] ?? null])),
   }
 }
 
@@ -167,7 +146,8 @@ function selectedColumns(view: ViewInfo, { select }: ViewQuery): ViewColumn[] {
   return select ? [...new Set(select)].map((name) => findColumn(view, name, 'select')) : view.columns
 }
 
-function texts(columns: ViewColumn[]): string {
+/** The columns of relation `v` as one `TextRow`. */
+export function texts(columns: ViewColumn[]): string {
   return `to_json(array[${columns.map(({ name }) => `v.${escapeIdentifier(name)}::text collate "C"`)}]::text[])`
 }
 

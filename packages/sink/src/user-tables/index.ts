@@ -7,6 +7,7 @@ export { createUserTables } from './create.ts'
 export { PAGE_EVENTS, type StoredEvent, storedEvents } from './events.ts'
 export { eventsOf, freshPages } from './fresh-events.ts'
 export { addLetters, type HandlerLetter, type Resolutions, withdrawLetters } from './letters.ts'
+export { givesOneRow, problemWithRelations } from './relations.ts'
 export { type RowChanges, type UndoEntry, UserRows, type Where } from './rows.ts'
 export {
   type Cells,

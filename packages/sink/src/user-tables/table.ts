@@ -9,7 +9,12 @@ export type TableSpec = {
   /** Empty for a log, whose rows belong to an event each and never change. */
   key: string[]
   indexes: string[][]
+  /** By the name of their field in GraphQL. */
+  relations?: Record<string, RelationSpec>
 }
+
+/** The rows of another table, on the same source, whose columns equal this row's. `on` maps own columns to theirs. */
+export type RelationSpec = { table: string; on: Record<string, string> }
 
 /** A cell for each of the table's `columns`. */
 export type Cells = readonly Cell[]
@@ -31,8 +36,8 @@ export interface Column extends ColumnSpec {
 }
 
 /** With the version's prefix, a name must fit PostgreSQL's 63 bytes. */
-const NAME = /^[a-z][a-z0-9_]{0,47}$/
-const NAME_RULE = 'must be up to 48 lower-case letters, digits and _, starting with a letter'
+export const NAME = /^[a-z][a-z0-9_]{0,47}$/
+export const NAME_RULE = 'must be up to 48 lower-case letters, digits and _, starting with a letter'
 const SYSTEM_COLUMNS = ['source', 'tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid']
 
 /** Within these, no value can make a row or an index entry too large for PostgreSQL. */
