@@ -118,6 +118,8 @@ export interface EventShape {
   nested?: Record<string, NestedType>
   /** The contract's rows have no name and no argument but those that its shapes give. */
   complete?: boolean
+  /** It is the layout of the table `name`, whose view shows current rows and not events. Paths start from a row's data. */
+  table?: true
 }
 
 /** The one seam between a chain and the rest of chainsink. */
@@ -181,8 +183,9 @@ export interface ChainSource<Raw = unknown> {
   /**
    * The events of named contracts, from the config or the chain. `init` calls it with an aborted signal,
    * so let only a request to the node fail on that. With `offline`, give what the config alone tells.
+   * With `tables`, give the layouts of their stored tables too.
    */
-  describeEvents?(signal: AbortSignal, options?: { offline: boolean }): Promise<EventShape[]>
+  describeEvents?(signal: AbortSignal, options?: { offline?: boolean; tables?: boolean }): Promise<EventShape[]>
 
   /** Answers handlers' `chain.read`. */
   readonly reader?: ContractReader

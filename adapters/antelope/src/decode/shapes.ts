@@ -8,14 +8,14 @@ import { declaresAsToken, TOKEN_CODEC } from './tokens.ts'
 const DEEPEST_TYPE = 4
 const MOVES = ['transfer', 'issue', 'retire']
 
-/** A shape for each action of a named contract, by its newest ABI. */
+/** A shape for each action and each stored table of a named contract, by its newest ABI. */
 export async function describeContract(
   contract: AntelopeContract,
   rpc: RpcClient | null,
   signal: AbortSignal,
 ): Promise<EventShape[]> {
-  const { name: contractName, address: addresses, events } = contract
-  if (contractName === undefined || contract.actions === false) return []
+  const { name: contractName, address: addresses, events, tables = [] } = contract
+  if (contractName === undefined || (contract.actions === false && tables.length === 0)) return []
   const account = addresses.find((address) => address !== '*')
   const onChain = account === undefined ? null : await rpc?.abi(account, signal)
   const supplied = (contract.abi ?? []).toSorted((a, b) => (b.from_block ?? 0) - (a.from_block ?? 0))
@@ -25,7 +25,7 @@ export async function describeContract(
     ...supplied.filter((abi) => abi.to_block !== undefined).map((abi) => new AbiCodec(abi.file)),
     ...(contract.standard ? [TOKEN_CODEC] : []),
   ]
-  const actions = events?.map((event) => event.split('::').at(-1))
+  const actions = contract.actions === false ? [] : events?.map((event) => event.split('::').at(-1))
 
   const shapes = new Map<string, EventShape>()
   for (const codec of codecs) {
@@ -45,8 +45,28 @@ export async function describeContract(
       if (quantity && MOVES.includes(name) && declaresAsToken(codec, name)) shape.amounts = [quantity.name]
       shapes.set(name, nested.length > 0 ? { ...shape, nested: Object.fromEntries(nested) } : shape)
     }
+    for (const [name, type] of codec.sections.tables) {
+      const key = `table ${name}`
+      if (shapes.has(key) || (!tables.includes(name) && !tables.includes('*'))) continue
+      shapes.set(key, { contractName, addresses, kind: 'state', name, table: true, ...rowLayout(codec, type) })
+    }
   }
   return [...shapes.values()]
+}
+
+/** An extended asset is also given as its two parts, so that rows can be sorted by its amount. */
+function rowLayout(codec: AbiCodec, struct: string): Pick<EventShape, 'columns' | 'amounts'> {
+  const columns: EventShape['columns'] = []
+  const amounts: string[] = []
+  for (const { name, type } of codec.fields(struct) ?? []) {
+    columns.push({ name, type: codec.column(type), path: [name] })
+    if (codec.plainType(type) === 'asset') amounts.push(name)
+    if (codec.plainType(type) !== 'extended_asset') continue
+    for (const part of ['quantity', 'contract'])
+      columns.push({ name: `${name}.${part}`, type: 'text', path: [name, part] })
+    amounts.push(`${name}.quantity`)
+  }
+  return { columns, amounts }
 }
 
 function typesOf(codec: AbiCodec, struct: string, depth: number): [name: string, type: NestedType][] {

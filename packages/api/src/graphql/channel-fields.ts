@@ -2,30 +2,24 @@ import {
   GraphQLBoolean,
   GraphQLEnumType,
   GraphQLID,
-  GraphQLInputObjectType,
   type GraphQLInputType,
   GraphQLNonNull,
   GraphQLObjectType,
   GraphQLString,
 } from 'graphql'
 import type { z } from 'zod'
-import {
-  type BlockRow,
-  countScans,
-  eventSchema,
-  keyColumns,
-  type PageRequest,
-  readPage,
-  scansOf,
-  sumScans,
-} from '#query'
+import { BlockRow, eventSchema, keyColumns, type PageRequest, readPage, type SourceView, selectList } from '#query'
 import { type FeedItem, type FeedPosition, formatPosition } from '#query/feed'
-import type { ViewColumn, ViewInfo } from '#query/relations'
+import { aggregate, findView, type ViewColumn, type ViewInfo } from '#query/relations'
 import type { Channel } from '../stream/channels.ts'
 import { payloadOf } from '../stream/frames.ts'
 import { metered } from '../stream/metered.ts'
 import type { Context } from './context.ts'
-import { type Arguments, type Field, pageField, withoutNulls } from './page-field.ts'
+import { nestingType } from './criteria.ts'
+import { type Arguments, type Field, type NamedColumns, withoutNulls } from './fields.ts'
+import type { Linker } from './link-fields.ts'
+import { readFilter } from './nested-filter.ts'
+import { pageField } from './page-field.ts'
 import { DateTime, Direction, Json, listOf, RawJson, SafeInt, scalarOf, Value } from './scalars.ts'
 
 /** A row as REST gives it, with its jsonb columns still as text. */
@@ -66,26 +60,36 @@ function columnField(column: ViewColumn): Field<Shown> {
 }
 
 /** The query and the subscription of a block-ordered view, with the filters and rows of REST. `info` describes its columns. */
-export function channelFields(channel: Channel, info: ViewInfo): { query: Field; subscription: Field } {
+export function channelFields(channel: Channel, info: ViewInfo, linker: Linker): { query: Field; subscription: Field } {
   const { view } = channel
   const { name } = view
   const served = ['source', 'block_time', ...keyColumns(view), ...view.columns.map((column) => column.split('::')[0])]
   const columns = info.columns.filter((column) => served.includes(column.name))
+  const named: NamedColumns = columns.map((column) => [column.name, column])
+  const own: Record<string, Field<Shown>> = {
+    id: { type: GraphQLID, description: eventSchema.shape.id.description, resolve: ({ plain }) => plain.id },
+    ...Object.fromEntries(columns.map((column) => [column.name, columnField(column)])),
+    chain_id: {
+      type: GraphQLString,
+      description: eventSchema.shape.chain_id.description,
+      resolve: ({ plain }) => plain.chain_id,
+    },
+    final: {
+      type: GraphQLBoolean,
+      description: eventSchema.shape.final.description,
+      resolve: ({ plain }) => plain.final,
+    },
+  }
   const row = new GraphQLObjectType<Shown, Context>({
     name: `${name}_row`,
-    fields: {
-      id: { type: GraphQLID, description: eventSchema.shape.id.description, resolve: ({ plain }) => plain.id },
-      ...Object.fromEntries(columns.map((column) => [column.name, columnField(column)])),
-      chain_id: {
-        type: GraphQLString,
-        description: eventSchema.shape.chain_id.description,
-        resolve: ({ plain }) => plain.chain_id,
-      },
-      final: {
-        type: GraphQLBoolean,
-        description: eventSchema.shape.final.description,
-        resolve: ({ plain }) => plain.final,
-      },
+    fields: () => linker.withLinks(name, own, ({ plain }, column) => plain[column]),
+  })
+  linker.addRows(name, {
+    type: row,
+    select: () => `source, ${selectList(view)}`,
+    show(found, _info, sources) {
+      const source = sources.find(({ name }) => name === found.source) as SourceView
+      return shown(new BlockRow(view, source, found as BlockRow['columns']))
     },
   })
   const filterFields = Object.entries<z.ZodType>(channel.schema.shape).map(([key, { description }]) => [
@@ -95,20 +99,20 @@ export function channelFields(channel: Channel, info: ViewInfo): { query: Field;
       description: key === 'arg' ? 'Decoded arguments, such as { to: "0x…" }.' : description,
     },
   ])
-  const filter = {
-    type: new GraphQLInputObjectType({ name: `${name}_filter`, fields: Object.fromEntries(filterFields) }),
-  }
+  const filter = { type: nestingType(`${name}_filter`, Object.fromEntries(filterFields)) }
 
   const query = pageField({
     name,
     description: info.description,
     row,
-    summed: columns.filter(({ type }) => type === 'numeric').map((column) => [column.name, column]),
+    columns: named,
+    summed: named.filter(([, { type }]) => type === 'numeric'),
     args: { filter, order: { type: Direction, description: 'Oldest or, by default, newest first.' } },
     select(args, paging) {
-      const filter = channel.filterOf(withoutNulls(args.filter))
+      const { filter, checkSources } = readFilter(channel, args.filter)
       return {
         async page(snapshot) {
+          await checkSources(snapshot)
           const { rows, nextCursor } = await readPage(snapshot, view, {
             filter,
             order: args.order as PageRequest['order'],
@@ -116,8 +120,10 @@ export function channelFields(channel: Channel, info: ViewInfo): { query: Field;
           })
           return { rows: rows.map(shown), nextCursor }
         },
-        count: async (snapshot) => countScans(snapshot, await scansOf(snapshot, view, filter)),
-        sum: async (snapshot, column) => sumScans(snapshot, await scansOf(snapshot, view, filter), column),
+        async aggregate(snapshot, wanted) {
+          await checkSources(snapshot)
+          return aggregate(snapshot, await findView(snapshot, name), { blockView: view, filter }, wanted)
+        },
       }
     },
   })
@@ -150,13 +156,14 @@ async function subscribe(
   channel: Channel,
   args: Arguments,
   { services, pass, signal }: Context,
-): Promise<AsyncGenerator<object>> {
-  const filter = channel.filterOf(withoutNulls(args.filter))
+): Promise<AsyncGenerator<object[]>> {
+  const { filter, checkSources } = readFilter(channel, args.filter)
+  if (filter.nested?.length) await services.reader.read(checkSources)
   const hub = services.hubOf(channel.view)
-  async function* messages(start: FeedPosition): AsyncGenerator<object> {
-    yield { type: 'subscribed', position: formatPosition(start) }
+  async function* messages(start: FeedPosition): AsyncGenerator<object[]> {
+    yield [{ type: 'subscribed', position: formatPosition(start) }]
     for await (const { items } of metered(hub.subscribe(filter, start, signal), pass, signal)) {
-      for (const item of items) yield messageOf(item)
+      yield items.map(messageOf)
     }
   }
   return messages(await hub.locate(filter, (args.after as string) || undefined))

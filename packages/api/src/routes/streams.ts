@@ -1,9 +1,8 @@
-import type { Request } from 'express'
 import { z } from 'zod'
-import { badParameter, ChainsinkError, fields } from '#core'
+import { badParameter, fields } from '#core'
 import { FORMATS, type Match, rangeFields, someText, toFilter } from '#query'
 import { defineRoute } from '../route.ts'
-import { SOCKET_PATH, upgradeHead } from '../socket/upgrade.ts'
+import { checkUpgrade, SOCKET_PATH } from '../socket/upgrade.ts'
 import { CHANNELS } from '../stream/channels.ts'
 import { formatFramer, SHARED_VIEWS } from '../stream/formatted.ts'
 import { afterField, serveStream } from '../stream/sse.ts'
@@ -16,18 +15,6 @@ const ACCOUNT_COLUMNS = {
   transfers: SENDER_OR_RECEIVER,
   transactions: SENDER_OR_RECEIVER,
 } satisfies Record<string, Omit<Match, 'values'>>
-
-/** Browsers do not apply CORS to sockets, so the server has to. Other clients send no Origin. */
-function checkOrigin(request: Request, allowed: string[]): void {
-  const origin = request.get('origin')
-  if (origin === undefined || allowed.includes('*') || allowed.includes(origin)) return
-  // A page cannot add headers to a socket's request, so X-Forwarded-Host is a proxy's word.
-  const hosts = [request.get('host'), request.get('x-forwarded-host')]
-  if (URL.canParse(origin) && hosts.includes(new URL(origin).host)) return
-  throw new ChainsinkError('forbidden', 'Pages of this origin may not open a socket.', {
-    remedy: 'Add the origin to api.cors_origins.',
-  })
-}
 
 const common = { tag: 'Streams', access: 'read' } as const
 
@@ -42,14 +29,7 @@ export const streamRoutes = [
     status: 101,
     response: 'application/json',
     async handle({ request, response, pass }, services) {
-      checkOrigin(request, services.corsOrigins)
-      const head = upgradeHead(request)
-      if (!head) {
-        response.setHeader('Upgrade', 'websocket')
-        throw new ChainsinkError('upgrade_required', 'This route is a WebSocket.', {
-          remedy: 'Connect to it with ws:// or wss://, and let any proxy pass the Upgrade header on.',
-        })
-      }
+      const head = checkUpgrade(request, response, services.corsOrigins)
       const { acceptSocket } = await import('../socket/accept.ts')
       acceptSocket(request, head, pass, services)
     },

@@ -1,13 +1,13 @@
 import { addressTest, isPattern, likePattern } from '#core'
 import type { BlockRow } from '../resources/block-view.ts'
 import type { Condition } from './condition.ts'
-import { type Filter, type Match, selectsChain, selectsSource } from './filter.ts'
+import { type Filter, type Match, type Nested, selectsChain, selectsSource } from './filter.ts'
 import { jsonEquals, jsonForms, leavesOf } from './json-match.ts'
 import { patternCondition } from './patterns.ts'
 import type { Spelling } from './spelling.ts'
 
-/** All of a filter but its sources and blocks, in one source's spelling. */
-export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
+/** All of a filter but its sources and blocks, in one source's spelling. Only the SQL of nested filters needs its `chainId`. */
+export function conditionsOf(filter: Filter, spelling: Spelling, chainId: string | null = null): Condition[] {
   const conditionOf = (match: Match): Condition => {
     if (match.path) return jsonCondition(match, match.path, spelling)
     const patterns =
@@ -27,7 +27,46 @@ export function conditionsOf(filter: Filter, spelling: Spelling): Condition[] {
   const { fromTime, toTime } = filter
   if (fromTime !== undefined) conditions.push(timeCondition('>=', fromTime, (row) => row.time >= fromTime))
   if (toTime !== undefined) conditions.push(timeCondition('<=', toTime, (row) => row.time <= toTime))
+  for (const nested of filter.nested ?? []) conditions.push(nestedCondition(nested, spelling, chainId))
   return conditions
+}
+
+function nestedCondition(nested: Nested, spelling: Spelling, chainId: string | null): Condition {
+  const whole = (filter: Filter): Condition => wholeCondition(filter, spelling, chainId)
+  if ('and' in nested) return allCondition(nested.and.map(whole))
+  if ('or' in nested) return anyCondition(nested.or.map(whole))
+  const { sql, test, guessed } = whole(nested.not)
+  // A test of a null column is false in memory, and so its opposite must be true in SQL.
+  return { sql: (bind) => `(${sql(bind)} is not true)`, test: (row) => !test(row), guessed }
+}
+
+/** A filter with its sources and blocks. */
+function wholeCondition(filter: Filter, spelling: Spelling, chainId: string | null): Condition {
+  const { sources, chainIds, fromBlock, toBlock } = filter
+  const conditions = conditionsOf(filter, spelling, chainId)
+  if (chainIds)
+    conditions.push({
+      sql: () => String(selectsChain(filter, chainId)),
+      test: (row) => selectsChain(filter, row.source.chainId),
+    })
+  if (sources)
+    conditions.push({
+      sql: (bind) => `source = any(${bind(sources)})`,
+      test: (row) => sources.includes(row.source.name),
+    })
+  if (fromBlock !== undefined)
+    conditions.push({ sql: (bind) => `block_number >= ${bind(fromBlock)}`, test: (row) => row.block >= fromBlock })
+  if (toBlock !== undefined)
+    conditions.push({ sql: (bind) => `block_number <= ${bind(toBlock)}`, test: (row) => row.block <= toBlock })
+  return allCondition(conditions)
+}
+
+function allCondition(conditions: Condition[]): Condition {
+  return {
+    sql: (bind) => `(${conditions.map((condition) => condition.sql(bind)).join(' and ') || 'true'})`,
+    test: (row) => conditions.every((condition) => condition.test(row)),
+    guessed: conditions.some((condition) => condition.guessed),
+  }
 }
 
 /** The filter as a function, for rows that are already in memory. */

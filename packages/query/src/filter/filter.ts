@@ -32,9 +32,13 @@ export interface Filter {
   fromTime?: number
   toTime?: number
   matches: Match[]
+  nested?: Nested[]
   /** Asks for the feed's messages that are on no chain too, or for some of them. Addresses are as the user wrote them. */
   offchain?: { addresses?: string[]; types?: string[] }
 }
+
+/** Filters within a filter. Their sources and blocks only test rows: they do not say where a stream starts. */
+export type Nested = { and: Filter[] } | { or: Filter[] } | { not: Filter }
 
 /** Wallets give an EVM chain id in hex, and config files as a number. */
 const chainId = z.preprocess(

@@ -41,7 +41,7 @@ export function scanWithin(view: BlockView, source: SourceView, filter: Filter, 
   return {
     view,
     source,
-    conditions: conditionsOf(filter, source.spelling),
+    conditions: conditionsOf(filter, source.spelling, source.chainId),
     from: Math.max(span.from, filter.fromBlock ?? span.from),
     to: Math.min(span.to, filter.toBlock ?? span.to),
   }

@@ -26,7 +26,7 @@ export function sourcesOf({ emitters }: TypedEvent): string[] {
   return [...new Set(emitters.map(({ source }) => source))]
 }
 
-type Column = [name: string, sql: string, description: string]
+export type Column = [name: string, sql: string, description: string]
 
 const EVENT_COLUMNS: Column[] = [
   ['source', 'e.source', 'The name of the source in the config.'],
@@ -63,7 +63,7 @@ const CASTS: Record<ColumnType, (root: string, path: string) => string> = {
   },
 }
 
-const literal = (text: string): string => escapeLiteral(storableText(text))
+export const literal = (text: string): string => escapeLiteral(storableText(text))
 const textArray = (items: string[]): string => `array[${items.map(literal)}]::text[]`
 
 /** SQL for an argument. An index has the same, which is what makes a filter on the view use it. */
@@ -84,8 +84,8 @@ function ownColumns({ each, kind }: EventShape): Column[] {
 }
 
 /** The view's name for each of the shape's columns, and all the names that are then taken. */
-export function nameArguments(shape: EventShape): { names: string[]; taken: Set<string> } {
-  const reserved = new Set([...RESERVED, ...ownColumns(shape).map(([name]) => name)])
+export function nameArguments(shape: EventShape, own = ownColumns(shape)): { names: string[]; taken: Set<string> } {
+  const reserved = new Set([...RESERVED, ...own.map(([name]) => name)])
   const taken = new Set(reserved)
   const names = shape.columns.map(({ name }) => {
     const plain = snakeCase(name)
@@ -129,7 +129,7 @@ function items(path: string[]): string {
   ) with ordinality item (value, place)`
 }
 
-function emittedBy({ source, addresses, meta }: Emitter): string {
+export function emittedBy({ source, addresses, meta }: Emitter): string {
   const onSource = `e.source = ${literal(source)}${meta ? ` and e.meta @> ${literal(JSON.stringify(meta))}` : ''}`
   if (addresses.includes('*')) return onSource
   const exact = addresses.filter((address) => !isPattern(address))
