@@ -72,7 +72,7 @@ comment on column proposals.proposal_url is 'As its creator gave it.';
 comment on column proposals.voting_options is 'The choices, as a list.';
 comment on column proposals.creator_id is 'The account that created it.';
 comment on column proposals.created_at is 'When it was created.';
-comment on column proposals.status is 'The contract''s name for where it stands by the database''s clock, such as Queued, Voting, Succeeded or Vetoed.';
+comment on column proposals.status is 'The contract''s name for where it stands by the database''s clock. Created waits for a reviewer. Rejected and Slashed were refused, and Slashed lost its bond. Expired waited too long. Queued is approved and waits for a slot. Sandbox gathers support on the fast track. Scheduled has enough and waits for Monday. Voting is open. Defeated missed its quorum, majority or support. Timelock has passed but may still be Vetoed. Executable, InProgress and Failed have passed, and their actions are waiting, are running or have failed. Succeeded has passed, and any actions have run. Approved and Finished come before and after the vote under version 1.0.2, which has no thresholds.';
 comment on column proposals.is_approved is 'Whether an approval took effect.';
 comment on column proposals.approved_at is 'When that approval was asked for.';
 comment on column proposals.approver_id is 'The reviewer who approved it.';

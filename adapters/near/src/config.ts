@@ -56,7 +56,10 @@ export function schemas(): AdapterSchemas<NearContract, JsonObject, NearTuning> 
         .optional()
         .describe(
           'Set it to `true` to read the text logs of older tokens, such as `wrap.near`, as NEP-141 events. ' +
-            'Without the key, the first such log gives a warning, which `false` silences.',
+            'Without the key, the first such log gives a warning, which `false` silences. ' +
+            '`Transfer N from A to B` and `Refund N from A to B` give `ft_transfer`, `Deposit N NEAR to A` gives ' +
+            '`ft_mint`, and `Withdraw N NEAR from A` gives `ft_burn`. These events have `meta.legacy`, and are ' +
+            'not made if their receipt also logged a NEP-141 event.',
         ),
     }),
     options: z.strictObject({}),

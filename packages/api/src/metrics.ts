@@ -50,7 +50,7 @@ export function createMetrics(db: Database): Metrics {
     define('history_problems_total', 'Times that a history service failed, disagreed or lagged.', 'source', 'problem'),
   )
   const deliveries = new Counter(
-    define('deliveries_total', 'Attempts to deliver a message.', 'subscription', 'outcome'),
+    define('deliveries_total', 'Attempts to deliver a message: delivered, failed or dead.', 'subscription', 'outcome'),
   )
   const requests = timer('http_request_duration_seconds', 'How long API requests took.', 'method', 'route', 'status')
   const databaseUp = new Gauge(define('database_up', '1 if the database answered this scrape.'))

@@ -18,7 +18,15 @@ export const pagingFields = {
   ...keysetFields,
   order: fields.word(['asc', 'desc']).optional().describe('Oldest or, by default, newest first.'),
   page: fields.integer(1, 1_000_000_000).optional().describe('A page number from 1. Slower than cursor on deep pages.'),
-  exact_count: fields.flag().optional().describe('Count every matching row for total.'),
+  exact_count: fields
+    .flag()
+    .optional()
+    .describe(
+      'Count every matching row for total. ' +
+        'Without this, total is exact with no filter or up to 1,000 matches in each source. Beyond that it is ' +
+        'estimated from the newest matches, and may be 10 seconds old. For arg.from and arg.to on a source of ' +
+        'over 100,000 events, estimates can begin at 100 matches.',
+    ),
 }
 
 export type PagingFields = z.output<z.ZodObject<typeof pagingFields>>

@@ -19,7 +19,12 @@ const event = z.strictObject({
   data: z.string(),
 })
 const failure = z.strictObject({
-  kind: z.enum(['error', 'panic', 'custom', 'unknown', 'empty', 'halt']),
+  kind: z
+    .enum(['error', 'panic', 'custom', 'unknown', 'empty', 'halt'])
+    .describe(
+      'error is a message, unknown an error that no ABI has, empty a revert without data, and halt a stop ' +
+        'such as running out of gas.',
+    ),
   ...decoded,
   reason: z.string().nullable(),
   data: z.string(),

@@ -1,5 +1,7 @@
 import net from 'node:net'
 import tls from 'node:tls'
+// kafkajs is unmaintained, but no other client fits yet: @platformatic/kafka needs Node 22,
+// @confluentinc/kafka-javascript installs a binary, and kafka-ts cannot check the addresses of a cluster's brokers.
 import kafkajs, { type ISocketFactory, type Message as KafkaMessage, type SASLOptions } from 'kafkajs'
 import type { Message } from '../outbox/message.ts'
 import type { KafkaSettings } from '../subscriptions/targets.ts'

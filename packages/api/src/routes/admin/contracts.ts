@@ -29,7 +29,10 @@ const contractRequest = z.looseObject({
   files: z
     .record(z.string(), z.json())
     .default({})
-    .describe('The contents, as text or JSON, of any file that abi names. The server reads none of its own.'),
+    .describe(
+      'The contents, as text or JSON, of any file that abi names. The server reads none of its own. ' +
+        'Give a binary file as base64.',
+    ),
 })
 
 /** All that an adapter can read while it parses a request. */
@@ -67,7 +70,11 @@ export const contractRoutes = [
     path: '/v1/admin/contracts',
     name: 'addContract',
     summary: 'Index another contract or token, with no restart',
-    description: 'Beside these keys, the body takes those of a [[sources.NAME.contracts]] entry, such as address.',
+    description:
+      'Beside these keys, the body takes those of a [[sources.NAME.contracts]] entry, such as address. ' +
+      "The contract's history is fetched with a requests_per_second allowance of its own. To move the " +
+      'contract into the config, write an entry with the same settings; it then starts where its source ' +
+      'does.',
     body: contractRequest,
     status: 201,
     response: contractSchema,
@@ -91,8 +98,14 @@ export const contractRoutes = [
     path: '/v1/admin/contracts/{id}',
     name: 'removeContract',
     summary: 'Stop indexing a run-time contract; its rows stay unless they are purged',
+    description: 'Adding it again fills the gap.',
     params: idRequest,
-    query: z.object({ purge: fields.flag().default(false).describe('Delete its rows too, and forget it.') }),
+    query: z.object({
+      purge: fields
+        .flag()
+        .default(false)
+        .describe('Delete its rows too, and forget it. ' + 'Streams and subscriptions are not told.'),
+    }),
     response: contractSchema,
     logged: ({ query }) => query,
     handle: ({ params, query }, { db }) => removeContract(db, params.id, query.purge),

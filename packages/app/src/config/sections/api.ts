@@ -40,7 +40,11 @@ const plan = table({
     .optional()
     .describe(
       'How many requests and streamed messages each key may use in a UTC day, across all processes. ' +
-        'Without it there is no limit.',
+        'Without it there is no limit. ' +
+        'Heartbeats and notices are free, and a stream that runs out can be resumed without a gap. To keep ' +
+        'the count exact, a process reserves 1% of the quota, at most 1,000, before using it. A key can ' +
+        'therefore be refused while other processes hold reserves, and a process that is killed loses its ' +
+        'reserve for the day.',
     ),
 })
 
@@ -55,17 +59,30 @@ export const api = table({
     .describe(
       'The host names that the API answers to, besides `localhost`, IP addresses and `host`, such as ' +
         '`["index.example.com", "*.example.com"]`, or `"*"` for any. Without a list, names are checked only ' +
-        'on a loopback address with no key required.',
+        'on a loopback address with no key required. ' +
+        'The check stops DNS rebinding, in which a web page points its own name at this machine. Requests ' +
+        'through a reverse proxy are checked only if there is a list, so set one if your proxy answers to any ' +
+        'name. A mounted router checks no host.',
     ),
   cors_origins: list(fields.converted(readOrigin))
     .default([])
     .describe('The origins whose pages may call the API, such as `["https://app.example.com"]`, or `"*"` for any.'),
   require_key: fields.flag().default(false).describe('Whether every route but the health probes needs an API key.'),
-  max_streams: fields.integer(1).default(20_000).describe('How many streams one process keeps open in all.'),
+  max_streams: fields
+    .integer(1)
+    .default(20_000)
+    .describe(
+      'How many streams one process keeps open in all. ' +
+        'A WebSocket counts as one, and so does each of its subscriptions.',
+    ),
   max_streams_per_client: fields
     .integer(1)
     .default(5_000)
-    .describe('How many streams one process keeps open for one key or IP address.'),
+    .describe(
+      'How many streams one process keeps open for one key or IP address. ' +
+        "Keys are counted only under `require_key`. A mounted router finds the address by its app's `trust " +
+        'proxy` setting.',
+    ),
   trusted_proxies: list(
     addressRange().refine(
       (range) => !/\/0+$/.test(range),
@@ -75,5 +92,8 @@ export const api = table({
     .default([])
     .describe('The addresses or ranges of the proxies whose `X-Forwarded-For` header is believed to name the client.'),
   sql: sql.prefault({}).describe('Read-only SQL over HTTP, which the dashboard uses too.'),
-  plans: z.record(safeName, plan).default({}).describe('A plan limits the API keys that were created with its name.'),
+  plans: z
+    .record(safeName, plan)
+    .default({})
+    .describe('A plan limits the API keys that were created with its name. ' + 'It applies only under `require_key`.'),
 })

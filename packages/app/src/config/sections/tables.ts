@@ -17,13 +17,19 @@ const column = table({
   name: name.describe("The column's name."),
   type: fields
     .word(['text', 'numeric', 'bigint', 'integer', 'boolean', 'timestamptz', 'jsonb'])
-    .describe("The column's SQL type."),
+    .describe(
+      "The column's SQL type. " +
+        '`numeric` takes up to 1,000 characters of text, or a JSON number below 2^53. `timestamptz` takes ISO ' +
+        '8601 with a zone, to the millisecond. Indexed text may have 600 bytes, and `jsonb` cannot be ' +
+        'indexed.',
+    ),
   path: path
     .optional()
     .describe(
       'Where the value is in the event, such as `"args.order.id"` or `"args.topics.1"`. A path starts with ' +
         '`args`, `meta`, `item`, `contract`, `name`, `kind`, `success` or `block_hash`. Write a dot within a ' +
-        'key as `\\.`. The default is `args.NAME`, or `item.NAME` with `each`.',
+        'key as `\\.`. The default is `args.NAME`, or `item.NAME` with `each`. ' +
+        'A column named `order_id` also finds the argument `orderId`.',
     ),
   unit: fields
     .word(['seconds', 'milliseconds'])

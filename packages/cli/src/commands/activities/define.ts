@@ -20,7 +20,7 @@ export function defineActivities(program: Command): void {
     .option('--platform <name>', 'only this platform, such as "Uniswap V2"')
     .option('--tag <tag>', 'only this tag, such as exchange')
     .option('--from-time <time>', 'the earliest block time, included: ISO 8601 or Unix seconds')
-    .option('--to-time <time>', 'the latest block time, included')
+    .option('--to-time <time>', 'the latest block time, included; a date alone means its first moment in UTC')
     .option('--from-block <number>', 'the first block, included; --fetch searches from there')
     .option('--to-block <number>', 'the last block, included')
     .option('-o, --output <file>', 'write to a file, which appears only when it is complete')

@@ -6,6 +6,10 @@ export function defineInspect(program: Command): void {
     'inspect 0x88e2… --rpc http://127.0.0.1:8545',
     'inspect 0x88e2… --sourcify --signatures --storage --json',
   ])
+    .description(
+      "Show a transaction's calls, events and revert reason. The exit code is 0 whenever the transaction is " +
+        'found, even if it failed.',
+    )
     .argument('<hash>', "the transaction's hash")
     .option('--rpc <url>', 'the node to ask; with it, no config is read unless --config is given')
     .option('--source <name>', "the config's source to ask, in place of each in turn")

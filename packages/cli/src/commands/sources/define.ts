@@ -18,6 +18,10 @@ export function defineSourceControls(program: Command): void {
   const rescan = defineCommand(program, 'rescan', 'fetch a range of blocks again and replace it', [
     'rescan --source ethereum --from 18000000 --to 18000100',
   ])
+    .description(
+      'Fetch a range of blocks again and replace it, with derived rows and the archive, in one transaction. ' +
+        'Versions that do not share the rows keep theirs, but the next bump replays the corrected archive.',
+    )
     .requiredOption('--source <name>', 'the source')
     .requiredOption('--from <block>', 'the first block')
     .requiredOption('--to <block>', 'the last block')
@@ -28,6 +32,11 @@ export function defineSourceControls(program: Command): void {
     'verify --balances',
     'verify --source ethereum --from 18000000 --repair',
   ])
+    .description(
+      'Compare stored blocks with the node; exit 1 if they differ. Without a range, it also checks that ' +
+        'balances are the sums of transfers. For --balances, a source must be within an hour of the head if ' +
+        'its node knows only present balances. Native balances on EVM are not compared.',
+    )
     .option('--source <name>', 'only this source')
     .option('--from <block>', 'the first block')
     .option('--to <block>', 'the last block')
