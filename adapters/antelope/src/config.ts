@@ -144,7 +144,10 @@ export function schemas(files: ConfigFiles): AdapterSchemas<AntelopeContract, Js
         .optional()
         .describe(
           "Set it to `true` to load the tables' present rows once, so that rows which never change are not " +
-            'missing. It needs `rpc_urls`.',
+            'missing. It needs `rpc_urls`. ' +
+            'The load makes no events, so `table_rows` is exact only once indexing has passed its block. Unless ' +
+            'that node has `read-mode = irreversible`, a row may come from a microfork, and then stays until it ' +
+            'next changes.',
         ),
       keys: z
         .record(z.string(), z.string().trim().min(1))
@@ -152,7 +155,8 @@ export function schemas(files: ConfigFiles): AdapterSchemas<AntelopeContract, Js
         .describe(
           'The primary key of each table, for `initial_rows`, such as `{ orders = "order_id", config = ' +
             '"singleton" }`. Write `a.b` for a nested field. An asset or a symbol stands for its symbol code. ' +
-            'Without an entry, `"singleton"`, the first field and the other fields of its type are tried.',
+            'Without an entry, `"singleton"`, the first field and the other fields of its type are tried. ' +
+            "The key must be a field or the table's name.",
         ),
     })
     .superRefine((parsed, context) => {

@@ -143,7 +143,9 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
     factory: factorySchema(abi)
       .optional()
       .describe(
-        'In place of `address`, indexes the contracts that a factory announces. It may be a list of factories.',
+        'In place of `address`, indexes the contracts that a factory announces. It may be a list of factories. ' +
+          "The factory's own events need an entry of their own. Adding, removing or changing a factory fetches " +
+          'the whole source again. Beyond 20,000 children the node is asked by topic alone, so set `events`.',
       ),
     abi: abi
       .optional()
@@ -172,7 +174,8 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
       .optional()
       .describe(
         "Set it to `true` to store each log's transaction in `meta.transaction`, with `from`, `to`, `value`, " +
-          '`gas`, `gas_price`, `nonce` and `input`. It costs one call for each such transaction.',
+          '`gas`, `gas_price`, `nonce` and `input`. It costs one call for each such transaction. ' +
+          'It is null for a system log that has no transaction.',
       ),
   })
   return {

@@ -40,7 +40,9 @@ export const streamRoutes = [
     name: 'streamAccount',
     summary: 'What concerns one account, as it is indexed',
     description:
-      'Server-sent events, with the frames of /v1/events/stream, and an offchain frame for each message about the account that is on no chain.',
+      'Server-sent events, with the frames of /v1/events/stream, and an offchain frame for each message about the account that is on no chain. ' +
+      "By default it sends the account's own events and those that have its address anywhere in args or " +
+      'meta. No index serves this, so a replay reads every event.',
     params: z.object({ address: someText.describe('An account or contract, in any spelling.') }),
     query: z.object({
       channel: fields

@@ -84,6 +84,7 @@ export const viewRoutes = [
     name: 'listViews',
     tag: 'Views',
     summary: 'Every public view and table, with its columns',
+    description: "If the schema is public, only chainsink's own are served.",
     access: 'read',
     response: z.strictObject({ data: z.array(viewSchema) }),
     handle: async (_call, { reader }) => ({ data: (await reader.read(listViews)).map(describeView) }),
@@ -93,7 +94,10 @@ export const viewRoutes = [
     name: 'listViewRows',
     tag: 'Views',
     summary: 'The rows of a view or table',
-    description: `Filter with COLUMN=value or COLUMN.OPERATOR=value. The operators are ${OPERATORS.join(', ')}.`,
+    description:
+      `Filter with COLUMN=value or COLUMN.OPERATOR=value. The operators are ${OPERATORS.join(', ')}. ` +
+      "For a column that is named like a parameter, write COLUMN.eq. The default order is the view's own, " +
+      'or else chain order, or else its first columns.',
     access: 'read',
     params: z.object({ name: someText.describe('A name from /v1/views.') }),
     query: querySchema,

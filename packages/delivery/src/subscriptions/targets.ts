@@ -47,7 +47,10 @@ const deliveryFields = {
   max_retry_delay_ms: fields
     .integer(1, DAY_MS)
     .optional()
-    .describe('The longest wait after a failure. The default is 300000 for a webhook and 30000 for a broker.'),
+    .describe(
+      'The longest wait after a failure. The default is 300000 for a webhook and 30000 for a broker. ' +
+        "A webhook's `Retry-After` is honoured up to this.",
+    ),
 }
 
 const webhook = z.strictObject({
@@ -57,7 +60,11 @@ const webhook = z.strictObject({
   secret: someText
     .regex(/^(?!whsec_)|^whsec_[A-Za-z0-9+/]{2,}={0,2}$/, 'must be base64 after whsec_')
     .optional()
-    .describe('The secret that signs each request, as Standard Webhooks defines. Without it, requests are unsigned.'),
+    .describe(
+      'The secret that signs each request, as Standard Webhooks defines. Without it, requests are unsigned. ' +
+        'A secret without `whsec_` signs as plain text. If it is valid base64, its decoded bytes give a ' +
+        'second signature.',
+    ),
   headers: fields.headers
     .refine(
       (headers) => !Object.keys(headers).some((name) => OWN_HEADERS.test(name)),

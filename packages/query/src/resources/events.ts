@@ -65,14 +65,22 @@ export const eventFilterSchema = z.strictObject({
   tx_hash: anyOf(someText).optional().describe('A transaction hash in any spelling.'),
   block_hash: anyOf(someText).optional().describe('A block hash in any spelling. Give a block range too.'),
   log_index: anyOf(bigIndex).optional().describe('The event_index, which for an EVM log is its logIndex.'),
-  topic0: topics.describe("An EVM log's first topic, which is the hash of its event's signature."),
+  topic0: topics.describe(
+    "An EVM log's first topic, which is the hash of its event's signature. " +
+      'No index serves the topics, so give a block range too.',
+  ),
   topic1: topics.describe("An EVM log's second topic. An address stands for its topic."),
   topic2: topics.describe('The same for the third.'),
   topic3: topics.describe('The same for the fourth.'),
   event_type: anyOf(someText).optional().describe('The value of meta.type, such as contract or system on Soroban.'),
   arg: valuesByPath('arg')
     .optional()
-    .describe('Decoded arguments, each sent as arg.NAME=value: { "arg.to": "0x…" }. Dots reach nested values.'),
+    .describe(
+      'Decoded arguments, each sent as arg.NAME=value: { "arg.to": "0x…" }. Dots reach nested values. ' +
+        'Once the indexes are built, a search by one value of arg.from or arg.to costs the same however long ' +
+        "that account's history is, unless that argument or args itself is a list in some event. Other " +
+        'searches read and sort up to 5,000 matches.',
+    ),
 })
 
 export type EventFilterFields = z.output<typeof eventFilterSchema>

@@ -13,13 +13,16 @@ export const delivery = table({
     .describe(
       "The key that encrypts their targets, and each version's handlers, in the database. It has at least 32 " +
         'characters and must be the same in every process. In a list, the first key encrypts and any key decrypts. Without it, a key is ' +
-        'made in `.chainsink/delivery/`.',
+        'made in `.chainsink/delivery/`. ' +
+        'Set it if you use several machines, or a container without a volume. To retire a key, list the new ' +
+        'one first, and then send each target again with `PATCH /v1/admin/subscriptions/{name}`.',
     ),
   allow_private_addresses: z
     .union([fields.flag(), list(addressRange('true, false, an IP address'))])
     .default(false)
     .describe(
       'Whether their targets may be private, loopback or link-local addresses. Give `true`, or a list of ' +
-        'ranges such as `["10.0.0.0/8"]`.',
+        'ranges such as `["10.0.0.0/8"]`. ' +
+        'This is checked at every connection. Webhooks in the config are unrestricted.',
     ),
 })

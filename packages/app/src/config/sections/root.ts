@@ -27,7 +27,11 @@ export function rootSchema(_files: ConfigFiles) {
       .default('1.0.0')
       .describe(
         'Any text that names this version of your index. When you change it, chainsink builds a new version ' +
-          'beside the old one, which is called a bump.',
+          'beside the old one, which is called a bump. ' +
+          'Once a source has indexed anything, you need a bump to remove a source or an address, to lower ' +
+          "`end_block` below what is indexed, or to change what decides the rows: a contract's `name`, " +
+          '`standard`, `abi` or `events`, `start_block`, `transactions`, `[[tables]]`, handlers, and some of a ' +
+          "chain's own keys.",
       ),
     auto_activate: fields
       .flag()
@@ -65,7 +69,9 @@ export function rootSchema(_files: ConfigFiles) {
       .prefault({})
       .describe(
         'How long to keep what can be deleted. Each value is `"forever"`, or a whole number with `s`, `min`, ' +
-          '`h` or `d`.',
+          '`h` or `d`. ' +
+          'It is applied at least hourly, and keeps whatever a backfill or subscription has yet to read, and ' +
+          'any version that a running process has in its config.',
       ),
     schedule: schedule.optional().describe('With this table, sources are indexed only at certain times.'),
     views: views()
