@@ -2,6 +2,7 @@ import { backoffMs, describeError, type Logger, pause, registerUrlSecrets } from
 import type { Database } from '#postgres'
 import { assertLease, type Membership } from '#sink/cluster'
 import { appendOffchain } from '#sink/feed'
+import { StaleWriterError } from '#sink/lanes'
 import { keepUnreadable } from './letters.ts'
 import { readMessage } from './message.ts'
 import type { Taken } from './queue.ts'
@@ -28,7 +29,12 @@ export async function runInbox(
   const lease = `inbox ${name}`
   let failures = 0
 
-  async function store({ bytes, id, redelivered }: Taken): Promise<void> {
+  function holdUp(error: unknown): Promise<void> {
+    log.warn({ error: describeError(error) }, 'inbox is held up; trying again')
+    return pause(backoffMs(++failures, FIRST_DELAY_MS, LONGEST_DELAY_MS), signal)
+  }
+
+  async function storeOnce({ bytes, id, redelivered }: Taken): Promise<void> {
     const read = readMessage(bytes)
     await db.transaction(async (tx) => {
       await assertLease(tx, lease, db.processId)
@@ -39,15 +45,26 @@ export async function runInbox(
     failures = 0
   }
 
+  /** It keeps hold of the message, since a quorum queue drops one that is handed back too often. */
+  async function store(message: Taken): Promise<void> {
+    // A commit that failed may have gone through, so a further try is like a redelivery.
+    for (let taken = message; ; taken = { ...message, redelivered: true }) {
+      try {
+        return await storeOnce(taken)
+      } catch (error) {
+        if (signal.aborted || error instanceof StaleWriterError) throw error
+        await holdUp(error)
+      }
+    }
+  }
+
   const opened = (): void => log.info({ queue: settings.queue }, 'reading the queue')
   while (!signal.aborted) {
     try {
       if (!(await membership.acquire(lease))) await pause(LEASE_POLL_MS, signal)
       else await (await import('./queue.ts')).readQueue(settings, { name, opened, store }, signal)
     } catch (error) {
-      if (signal.aborted) return
-      log.warn({ error: describeError(error) }, 'inbox is held up; trying again')
-      await pause(backoffMs(++failures, FIRST_DELAY_MS, LONGEST_DELAY_MS), signal)
+      if (!signal.aborted) await holdUp(error)
     }
   }
 }
