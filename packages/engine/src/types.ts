@@ -1,5 +1,5 @@
 import type { Governor, JsonObject, Logger, SourceContext, SourceSettings } from '#core'
-import type { Database, Transaction } from '#postgres'
+import type { Database, Queryable, Transaction } from '#postgres'
 import type { DeadLetterKind } from '#sink'
 import type { Membership } from '#sink/cluster'
 import type { LaneState } from '#sink/lanes'
@@ -12,10 +12,18 @@ export interface VersionLane {
   laneState: LaneState
 }
 
+/** A source that was added at run time. With `unavailable`, its settings say what it indexes but not where its nodes are. */
+export interface OpenedSource {
+  settings: SourceSettings
+  unavailable?: string
+}
+
 /** The part of the config that says what a version indexes. */
 export interface VersionConfig {
   appVersion: string
   sources: SourceSettings[]
+  /** Those that were added at run time, which every version has too. */
+  addedSources?(db: Queryable): Promise<OpenedSource[]>
   /** Whatever else decides its rows, by config key. A change needs a bump. */
   definition: JsonObject
   /** `--rebuild`: a new version shares no rows. */
@@ -35,6 +43,8 @@ export interface EngineContext {
   /** Says when indexing should stand back for the API's users. */
   governor: Governor
   sources: SourceSettings[]
+  /** Those that were added at run time, as they stand now. One that has not changed keeps its `settings` object. */
+  addedSources?(): Promise<OpenedSource[]>
   sourceContext(source: string): Pick<SourceContext, 'observer' | 'countSkipped' | 'onHistory'>
   deadLetterKinds: DeadLetterKind[]
   /** A query for the lowest feed entry from which a subscription has yet to go on. Retention spares what follows. */

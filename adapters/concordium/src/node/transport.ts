@@ -5,6 +5,7 @@ import type { MethodInfo, ServiceInfo } from '@protobuf-ts/runtime-rpc'
 import { type Connection, type Endpoint, NodeError } from '#core'
 import { authorityOf, isSecure, proxyFor } from '#core/proxy'
 import { describeQuery, OTHER_NODE, statusError } from './failures.ts'
+import { type GuardedTarget, GuardedTargets } from './guarded.ts'
 import type * as Wire from './messages.ts'
 import { tunnelled } from './proxied.ts'
 
@@ -49,12 +50,14 @@ async function loadLibraries(): Promise<Libraries> {
 export class Transport {
   private readonly connection: Connection
   private readonly certificates: string | undefined
-  private readonly clients = new Map<string, Grpc.Client>()
+  private readonly clients = new Map<string, { client: Grpc.Client; target?: string }>()
+  private readonly guarded: GuardedTargets | undefined
   private libraries: Promise<Libraries> | undefined
 
   constructor(connection: Connection, certificates: string | undefined) {
     this.connection = connection
     this.certificates = certificates
+    this.guarded = connection.guard && new GuardedTargets(connection.guard)
   }
 
   /** Loads the libraries, so that doing so does not count against a request's timeout. */
@@ -72,10 +75,11 @@ export class Transport {
     { limit, block }: Expectation,
   ): Promise<Iterable<Queries[Name][1]> | null> {
     const { grpc, service, readOptions } = await this.load()
+    const guarded = this.guarded && (await this.guarded.of(endpoint.url))
     signal.throwIfAborted()
     const method = service.methods.find((candidate) => candidate.name === name) as MethodInfo
     // On the wire, a unary reply is a stream of one message.
-    const stream = this.client(grpc, endpoint).makeServerStreamRequest(
+    const stream = this.client(grpc, endpoint, guarded).makeServerStreamRequest(
       `/${service.typeName}/${name}`,
       (value) => Buffer.from(method.I.toBinary(value)),
       (bytes) => bytes,
@@ -109,19 +113,21 @@ export class Transport {
   }
 
   close(): void {
-    for (const client of this.clients.values()) client.close()
+    for (const { client } of this.clients.values()) client.close()
     this.clients.clear()
   }
 
-  private client(grpc: typeof Grpc, endpoint: Endpoint): Grpc.Client {
-    let client = this.clients.get(endpoint.url)
-    if (client) return client
+  private client(grpc: typeof Grpc, endpoint: Endpoint, guarded?: GuardedTarget): Grpc.Client {
+    const open = this.clients.get(endpoint.url)
+    if (open && open.target === guarded?.target) return open.client
+    open?.client.close()
     const node = new URL(endpoint.url)
-    const proxy = proxyFor(node)
+    const proxy = guarded ? null : proxyFor(node)
     const trusted = this.certificates === undefined ? null : Buffer.from(this.certificates)
     const direct = isSecure(node) ? grpc.credentials.createSsl(trusted) : grpc.credentials.createInsecure()
     const credentials = proxy ? tunnelled(direct, proxy, node) : direct
-    client = new grpc.Client(`dns:${authorityOf(proxy?.url ?? node)}`, credentials, {
+    const client = new grpc.Client(guarded?.target ?? `dns:${authorityOf(proxy?.url ?? node)}`, credentials, {
+      ...guarded?.options,
       'grpc.default_authority': authorityOf(node),
       'grpc.max_receive_message_length': this.connection.maxReplyBytes,
       // HTTP/2's default of 64 KB would be all that a round trip can carry.
@@ -136,7 +142,7 @@ export class Transport {
       'grpc.max_reconnect_backoff_ms': 1000,
       'grpc.keepalive_time_ms': 30_000,
     })
-    this.clients.set(endpoint.url, client)
+    this.clients.set(endpoint.url, { client, target: guarded?.target })
     return client
   }
 

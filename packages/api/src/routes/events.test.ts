@@ -244,6 +244,7 @@ describe('a store that grows', () => {
     expect(await store.walk('/v1/tables/token/accounts?source=two&scope=ann&primary_key=2')).toEqual([
       {
         source: 'two',
+        chain_id: null,
         contract: 'token',
         scope: 'ann',
         table_name: 'accounts',

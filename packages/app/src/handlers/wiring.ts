@@ -6,20 +6,22 @@ import type { Database } from '#postgres'
 import { readLaneState } from '#sink/lanes'
 import { createUserTables } from '#sink/user-tables'
 import { hasLoosePaths, saveHandlersPath, type Version } from '#sink/versions'
+import { addedSourcesOf } from '../config/added-sources.ts'
 import type { Config } from '../config/types.ts'
 import { declaredIn, scopeOf, type TablesDefinition } from './declared.ts'
 import { importHandlers } from './module.ts'
 import type { Code } from './module-files.ts'
 import { findCode, storeCode } from './stored-code.ts'
 
-/** What `[[tables]]` and `handlers` add to a version. */
+/** What `[[tables]]`, `handlers` and the admin API add to a version. */
 export async function userTablesOf(
   config: Config,
   log: Logger = quietContext.log,
-): Promise<Pick<VersionConfig, 'definition' | 'locate' | 'registered'>> {
+): Promise<Pick<VersionConfig, 'definition' | 'addedSources' | 'locate' | 'registered'>> {
   const { definition, tables, module } = await declaredIn(config)
   return {
     definition,
+    addedSources: addedSourcesOf(config).read,
     locate: (path) => {
       // The definition has tables by name, and the file by position.
       const at = path[0] === 'tables' ? config.tables.findIndex(({ name }) => name === path[1]) : -1
@@ -44,7 +46,9 @@ export function userProjections(
   const loaded = new Map<number, Handlers>()
   return async (version, source) => {
     const { tables = {}, handlers: stored } = version.definition as TablesDefinition
-    const settings = config.sources.find(({ name }) => name === source)
+    const settings =
+      config.sources.find(({ name }) => name === source) ??
+      (await addedSourcesOf(config).read(db)).find((added) => added.settings.name === source)?.settings
     const laneState = await readLaneState(db, { versionId: version.id, source })
     if (!settings || !laneState) return { unavailable: 'the config no longer has this source' }
     const scope = scopeOf(settings, laneState.config.definition.contracts)

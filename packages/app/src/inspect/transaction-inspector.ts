@@ -15,16 +15,25 @@ const MOST_AT_ONCE = 8
 export class TransactionInspector {
   private readonly settings: readonly SourceSettings[]
   private readonly contextFor: (source: string) => SourceContext
-  private readonly opened = new Map<string, ChainSource>()
+  private readonly added: () => Promise<SourceSettings[]>
+  private readonly opened = new Map<SourceSettings, ChainSource>()
   private running = 0
 
-  constructor(settings: readonly SourceSettings[], contextFor: (source: string) => SourceContext) {
+  /** `added` gives the sources that were added at run time. */
+  constructor(
+    settings: readonly SourceSettings[],
+    contextFor: (source: string) => SourceContext,
+    added = async (): Promise<SourceSettings[]> => [],
+  ) {
+    this.added = added
     this.settings = settings
     this.contextFor = contextFor
   }
 
   async trace(hash: string, request: TraceRequest, signal: AbortSignal): Promise<SourceTrace> {
-    const candidates = this.candidates(hash, request.source)
+    // Traces of the config's sources go on while the database is away.
+    const added = await this.added().catch(() => [])
+    const candidates = this.candidates([...this.settings, ...added], hash, request.source)
     if (this.running >= MOST_AT_ONCE) {
       throw new ChainsinkError('rate_limited', `${MOST_AT_ONCE} traces are under way.`, {
         remedy: 'Try again shortly.',
@@ -54,8 +63,12 @@ export class TransactionInspector {
     await Promise.allSettled([...this.opened.values()].map((source) => source.close?.()))
   }
 
-  private candidates(hash: string, name: string | undefined): [SourceSettings, spelled: string][] {
-    const able = this.settings.filter((settings) => this.open(settings).trace)
+  private candidates(
+    all: SourceSettings[],
+    hash: string,
+    name: string | undefined,
+  ): [SourceSettings, spelled: string][] {
+    const able = all.filter((settings) => this.open(settings).trace)
     if (able.length === 0) throw new ChainsinkError('not_found', 'No source is on a chain that has call traces.')
     const chosen = able.filter((settings) => name === undefined || settings.name === name)
     if (chosen.length === 0) {
@@ -72,9 +85,8 @@ export class TransactionInspector {
   }
 
   private open(settings: SourceSettings): ChainSource {
-    const { name } = settings
-    const source = this.opened.get(name) ?? createSource(settings, this.contextFor(name))
-    this.opened.set(name, source)
+    const source = this.opened.get(settings) ?? createSource(settings, this.contextFor(settings.name))
+    this.opened.set(settings, source)
     return source
   }
 }

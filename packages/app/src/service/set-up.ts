@@ -3,12 +3,14 @@ import { DEAD_LETTER_KINDS, SLOWEST_SUBSCRIPTION } from '#delivery'
 import { describeFromConfig, type EngineContext, logBumpPlan, registerVersion, type VersionConfig } from '#engine'
 import type { Database } from '#postgres'
 import { listVersions, type Version } from '#sink/versions'
+import { addedSourcesOf } from '../config/added-sources.ts'
 import type { Config } from '../config/types.ts'
 import { refuseUnknownNames } from '../handlers/unknown-names.ts'
 import { userProjections, userTablesOf } from '../handlers/wiring.ts'
 import { ViewKeeper } from '../views/keeper.ts'
 import { requestFromConfig } from '../views/requests.ts'
 import { withinWindows } from './scan-windows.ts'
+import { poolSizeFor } from './store.ts'
 
 /** The flags of `start` that bear on what a new version shares. `dev` rebuilds too often to want a plan. */
 type BumpFlags = Pick<VersionConfig, 'rebuild' | 'startBlocks'> & { logPlan?: boolean }
@@ -66,6 +68,11 @@ export function engineContext(
     log,
     governor,
     sources: config.sources,
+    async addedSources() {
+      const added = await addedSourcesOf(config).read(db)
+      if (added.length > 0) db.pool.options.max = poolSizeFor(config, added.length)
+      return added
+    },
     sourceContext,
     mayScan,
     projectionsFor: userProjections(config, db, log),

@@ -23,6 +23,11 @@ export interface Store {
 /** A lane of the old version and one of the new may each be in a commit, and a third in a backfill of added contracts. */
 const CONNECTIONS_PER_SOURCE = 3
 
+/** Of a process's main pool, with so many sources added at run time. */
+export function poolSizeFor({ database, sources }: Config, added = 0): number {
+  return Math.max(database.poolSize, 4 + CONNECTIONS_PER_SOURCE * (sources.length + added))
+}
+
 export async function openStore(config: Config, log: Logger): Promise<Store> {
   const { directUrl, schema } = config.database
   if (directUrl !== null && config.database.url === null) {
@@ -64,7 +69,7 @@ export async function openStore(config: Config, log: Logger): Promise<Store> {
     return reach(replica, 'replica_url')
   }
   try {
-    const db = openPool(Math.max(config.database.poolSize, 4 + CONNECTIONS_PER_SOURCE * config.sources.length))
+    const db = openPool(poolSizeFor(config))
     await reach(db, 'url')
     if (directUrl !== null) {
       await reach(db.direct, 'direct_url')

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { childController, describeError, type Logger, pause } from '#core'
+import { childController, describeError, digestOf, type Logger, pause } from '#core'
 import type { Database } from '#postgres'
 import {
   applyViews,
@@ -11,6 +11,7 @@ import {
   ViewError,
   viewsFingerprint,
 } from '#views'
+import { addedSourcesOf } from '../config/added-sources.ts'
 import type { Config } from '../config/types.ts'
 import { builtInViews, listViewFiles, readDefinitions, type ViewFile } from './definitions.ts'
 
@@ -31,7 +32,9 @@ export class ViewKeeper {
   private retryAt = Number.POSITIVE_INFINITY
   private waiting = false
   private reported: string[] = []
-  private readonly builtIn: ViewDefinition[]
+  private builtIn: ViewDefinition[]
+  /** Tells the run-time sources that `builtIn` was made for. */
+  private added = ''
   private readonly config: Config
   private readonly db: Database
   private readonly log: Logger
@@ -55,6 +58,7 @@ export class ViewKeeper {
 
   /** Only when its own files have changed, so that two processes with different files do not undo each other's for ever. */
   async declare(): Promise<void> {
+    await this.followAddedSources()
     const files = listViewFiles(this.config)
     const seenBefore = this.seen
     this.seen = files
@@ -118,6 +122,21 @@ export class ViewKeeper {
       await keeping
     }
     if (once) await this.update(true, stop)
+  }
+
+  /** Activities have SQL for each source. */
+  private async followAddedSources(): Promise<void> {
+    const { config } = this
+    const added = (await addedSourcesOf(config).read(this.db)).map(({ settings }) => settings)
+    const key = added.map(({ name, definition }) => digestOf([name, definition])).join()
+    if (key === this.added) return
+    this.added = key
+    try {
+      this.builtIn = builtInViews({ ...config, sources: [...config.sources, ...added] })
+      this.files = null
+    } catch (error) {
+      this.log.warn({ error: describeError(error) }, 'the rules for activities do not fit a source that was added')
+    }
   }
 
   private async keep(signal: AbortSignal): Promise<void> {

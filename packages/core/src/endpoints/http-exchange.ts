@@ -1,8 +1,9 @@
-import { type IncomingMessage, request as plainRequest } from 'node:http'
+import http, { type IncomingMessage } from 'node:http'
 import { pipeline, type Readable } from 'node:stream'
 import { createBrotliDecompress, createUnzip } from 'node:zlib'
 import { proxyFor } from '../proxy/choice.ts'
 import { JsonStream, parseJson, type StreamedLists } from './json-stream.ts'
+import type { SocketGuard } from './types.ts'
 
 // node:http rather than fetch: on a backfill, fetch's start-up and web streams cost a tenth of all CPU time.
 
@@ -29,7 +30,11 @@ export interface Exchange {
   maxReplyBytes: number
   lists?: StreamedLists
   consume?: (chunk: Buffer) => boolean
+  guard?: SocketGuard
 }
+
+/** By guard and scheme. A guarded request must not reuse a socket that was opened without its guard. */
+const guardedAgents = new WeakMap<SocketGuard, Record<string, http.Agent>>()
 
 /** One request on a kept-alive connection. Null when the reply is larger than allowed. */
 export async function exchange(request: Exchange, signal: AbortSignal): Promise<HttpReply | null> {
@@ -52,13 +57,20 @@ export async function exchange(request: Exchange, signal: AbortSignal): Promise<
 }
 
 async function send(request: Exchange, signal: AbortSignal): Promise<IncomingMessage> {
-  const { url, body } = request
-  const open = url.protocol === 'https:' ? (await import('node:https')).request : plainRequest
+  const { url, body, guard } = request
+  const client = url.protocol === 'https:' ? (await import('node:https')).default : http
+  const guarded = guard && { agent: agentFor(guard, url, client.Agent), ...guard.socketOptions(url.hostname) }
   const headers = { 'user-agent': 'chainsink', accept: '*/*', 'accept-encoding': 'gzip, br', ...request.headers }
-  const proxy = proxyFor(url)
+  const proxy = guard ? null : proxyFor(url)
   const route = proxy && (await import('../proxy/requests.ts')).routeThrough(proxy, url, headers, signal)
   return new Promise((resolve, reject) => {
-    const outgoing = open(url, { method: body ? 'POST' : 'GET', headers, signal, ...route?.options })
+    const outgoing = client.request(url, {
+      method: body ? 'POST' : 'GET',
+      headers,
+      signal,
+      ...guarded,
+      ...route?.options,
+    })
     let answered = false
     outgoing.on('response', (response) => {
       answered = true
@@ -73,6 +85,13 @@ async function send(request: Exchange, signal: AbortSignal): Promise<IncomingMes
     })
     outgoing.end(body)
   })
+}
+
+function agentFor(guard: SocketGuard, { protocol }: URL, Agent: typeof http.Agent): http.Agent {
+  const agents = guardedAgents.get(guard) ?? {}
+  guardedAgents.set(guard, agents)
+  agents[protocol] ??= new Agent({ keepAlive: true, timeout: 4_000 })
+  return agents[protocol]
 }
 
 function decompressed(response: IncomingMessage): Readable {

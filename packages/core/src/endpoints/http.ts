@@ -32,7 +32,7 @@ export async function httpRequest(
 ): Promise<HttpReply> {
   const body = request.json === undefined ? undefined : JSON.stringify(request.json)
   const typed: Record<string, string> = body ? { 'content-type': 'application/json' } : {}
-  const { maxReplyBytes } = connection
+  const { maxReplyBytes, guard } = connection
   const { lists, consume } = request
   let url = new URL(request.url ?? endpoint.url)
   const { origin } = url
@@ -40,7 +40,7 @@ export async function httpRequest(
   for (let hops = 0; ; hops++) {
     // Keys are for the host that they were configured for.
     const headers = url.origin === origin ? { ...credentials, ...typed } : typed
-    const reply = await exchange({ url, headers, body, maxReplyBytes, lists, consume }, signal)
+    const reply = await exchange({ url, headers, body, maxReplyBytes, lists, consume, guard }, signal)
     if (!reply) {
       throw new NodeError('too_large', `${endpoint.label} sent a reply of over ${maxReplyBytes} bytes.`, {
         remedy: 'If one block is this large, raise max_reply_mb for the source.',

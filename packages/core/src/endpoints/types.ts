@@ -1,3 +1,4 @@
+import type { LookupFunction } from 'node:net'
 import type { NodeFault } from '../errors.ts'
 
 /** How to reach a source's nodes. Changing it never changes what is indexed. */
@@ -17,6 +18,13 @@ export interface Connection {
   cooldownMs: number
   /** For a caller that has somewhere else to go: no try of a request begins later than this after the first. */
   patienceMs?: number
+  /** Where its sockets may lead. They then use no proxy, which would resolve names out of the guard's sight. */
+  guard?: SocketGuard
+}
+
+export interface SocketGuard {
+  /** The options that hold a socket to the rule. It throws for an address that is refused. */
+  socketOptions(host: string): { lookup: LookupFunction }
 }
 
 export interface Endpoint {

@@ -10,10 +10,12 @@ const NAT64 = ipaddr.parseCIDR('64:ff9b::/96')
 /** Which addresses a target may lead to: public ones, and the private ones that the config allows. */
 export class AddressRule {
   private readonly allowed: boolean | string[]
+  private readonly refusal: (host: string) => ChainsinkError
 
   /** `allowed` is all, none, or a list of ranges such as `10.0.0.0/8`. */
-  constructor(allowed: boolean | string[]) {
+  constructor(allowed: boolean | string[], refusal = refusedTarget) {
     this.allowed = allowed
+    this.refusal = refusal
   }
 
   get allowsAll(): boolean {
@@ -35,24 +37,25 @@ export class AddressRule {
    */
   socketOptions(host: string): { lookup: LookupFunction } {
     const bare = unbracket(host)
-    if (isIP(bare) && !this.allows(bare)) throw refusal(host)
+    if (isIP(bare) && !this.allows(bare)) throw this.refusal(host)
     return { lookup: this.lookup }
   }
 
   /** An early answer for whoever registers a target. A name that does not resolve yet is let through. */
   async check(target: Target): Promise<void> {
+    for (const origin of originsOf(target)) await this.checkHost(origin.replace(/^\w+:\/\/|:\d+$/g, ''))
+  }
+
+  async checkHost(host: string): Promise<void> {
     if (this.allowsAll) return
-    for (const origin of originsOf(target)) {
-      const host = unbracket(origin.replace(/^\w+:\/\/|:\d+$/g, ''))
-      const error = await new Promise((resolve) => this.lookup(host, {}, resolve))
-      if (error instanceof ChainsinkError) throw error
-    }
+    const error = await new Promise((resolve) => this.lookup(unbracket(host), {}, resolve))
+    if (error instanceof ChainsinkError) throw error
   }
 
   private readonly lookup: LookupFunction = (host, options, done) => {
     lookup(host, { ...options, all: true }, (error, addresses) => {
       if (error) return done(error, '')
-      if (!addresses.every(({ address }) => this.allows(address))) return done(refusal(host), '')
+      if (!addresses.every(({ address }) => this.allows(address))) return done(this.refusal(host), '')
       const { address, family } = addresses[0] as LookupAddress
       return options.all ? done(null, addresses) : done(null, address, family)
     })
@@ -69,7 +72,7 @@ function unbracket(host: string): string {
   return host.replace(/^\[|\]$/g, '')
 }
 
-function refusal(host: string): ChainsinkError {
+function refusedTarget(host: string): ChainsinkError {
   return new ChainsinkError('bad_parameter', `${host} leads to a private, loopback or link-local address.`, {
     remedy: 'Allow it with delivery.allow_private_addresses, or put the subscription in the config.',
   })

@@ -17,6 +17,7 @@ import { hashAt, openSource, openWriter } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
 import { mindingLearntContracts } from '../read/learnt-contracts.ts'
 import { type Slice, slices } from '../read/slices.ts'
+import { settingsOf } from '../source-settings.ts'
 import type { EngineContext, VersionLane } from '../types.ts'
 
 const TRIES = 3
@@ -116,8 +117,8 @@ export async function withLane<Result>(
       'conflict',
       `Source "${laneState.source}" of version "${version.appVersion}" is frozen: ${reason}.`,
     )
-  const settings = context.sources.find(({ name }) => name === laneState.source)
-  if (!settings) throw refusal('the config no longer has it')
+  const settings = await settingsOf(context, laneState.source)
+  if ('unavailable' in settings) throw refusal(settings.unavailable)
   const projections = writes && !laneState.trail ? await context.projectionsFor(version, laneState.source) : []
   if (!Array.isArray(projections)) throw refusal(projections.unavailable)
   if (writes) await noteDecoder(context.db, laneState, settings.adapter.decoderRevision)

@@ -2,6 +2,7 @@ import { describeError } from '#core'
 import { type Capabilities, leaseHolders, type Membership, readCapabilities } from '#sink/cluster'
 import { type LaneKey, type LaneState, leaseName, listLaneStates, listSources, reportProgress } from '#sink/lanes'
 import type { Version } from '#sink/versions'
+import { settingsOf } from '../source-settings.ts'
 import type { EngineContext, VersionLane } from '../types.ts'
 import { LaneRunner, type RunnerOptions } from './lane-runner.ts'
 import { Progress } from './progress.ts'
@@ -133,8 +134,8 @@ export class Lanes {
   }
 
   private async partsOf({ version, laneState }: VersionLane): Promise<LaneParts | Progress> {
-    const settings = this.context.sources.find(({ name }) => name === laneState.source)
-    if (!settings) return frozen('the config no longer has this source')
+    const settings = await settingsOf(this.context, laneState.source)
+    if ('unavailable' in settings) return frozen(settings.unavailable)
     const projections = await this.context
       .projectionsFor(version, laneState.source)
       .catch((error: unknown) => ({ unavailable: describeError(error) }))

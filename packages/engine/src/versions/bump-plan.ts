@@ -2,6 +2,7 @@ import { type LaneState, listContracts, listLaneStatesUnmigrated, withRuntimeCon
 import { activeVersion, listVersions, measureLane, unchangedParts } from '#sink/versions'
 import { openSource } from '../lane/open-source.ts'
 import { ChainReader } from '../read/chain-reader.ts'
+import { withAddedSources } from '../source-settings.ts'
 import type { EngineContext, VersionConfig, VersionLane } from '../types.ts'
 import { asStored, storedSource } from './config-changes.ts'
 import { decideReuse, type RebuildReason, type Reuse } from './reuse.ts'
@@ -47,8 +48,9 @@ const EVENTS_PER_SECOND = { rows: 25_000, rebuild: 50_000, some: 50_000, copy: 1
 const TABLE_BYTES_PER_EVENT = 200
 
 /** What a new version with this config would reuse, rebuild and fetch. It writes nothing and asks no node. */
-export async function planBump(context: EngineContext, config: VersionConfig): Promise<BumpPlan> {
+export async function planBump(context: EngineContext, configured: VersionConfig): Promise<BumpPlan> {
   const { db } = context
+  const config = await withAddedSources(db, configured)
   const active = await activeVersion(db)
   const sources: SourcePlan[] = []
   for (const reuse of await decideReuse(db, config)) sources.push(await planSource(context, config, reuse, active.id))

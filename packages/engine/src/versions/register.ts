@@ -3,6 +3,7 @@ import { type Database, lockNamed, notify, outwaitLocks, type Queryable, type Tr
 import { liveProcesses } from '#sink/cluster'
 import {
   configuredPart,
+  deleteAddedSources,
   type LaneState,
   listLaneStates,
   listSources,
@@ -12,6 +13,7 @@ import {
 } from '#sink/lanes'
 import { createVersion, listVersions, reopenVersion, type Version } from '#sink/versions'
 import { publishViews } from '#views'
+import { withAddedSources } from '../source-settings.ts'
 import type { VersionConfig } from '../types.ts'
 import { asStored, type Conflict, compareSource, compareTrees, storedSource } from './config-changes.ts'
 import { leaveStoresAsTold, registerSources, showStores } from './register-sources.ts'
@@ -25,8 +27,14 @@ export function registerVersion(db: Database, config: VersionConfig, log: Logger
   return outwaitLocks(() => db.transaction((tx) => registerWithin(tx, config, log)))
 }
 
-async function registerWithin(tx: Transaction, config: VersionConfig, log: Logger): Promise<Version> {
+async function registerWithin(tx: Transaction, configured: VersionConfig, log: Logger): Promise<Version> {
   await lockNamed(tx, 'versions')
+  for (const source of await deleteAddedSources(
+    tx,
+    configured.sources.map(({ name }) => name),
+  ))
+    log.info({ source }, 'the config takes over a source that was added at run time')
+  const config = await withAddedSources(tx, configured)
   await refuseChangedChains(tx, config)
   const versions = await listVersions(tx)
   const known = versions.find((version) => version.appVersion === config.appVersion)
@@ -52,7 +60,8 @@ async function registerWithin(tx: Transaction, config: VersionConfig, log: Logge
 /** Throws what `registerVersion` would for a change that needs a bump, and only reads. */
 export async function checkVersion(db: Database, config: VersionConfig): Promise<void> {
   const version = (await listVersions(db)).find(({ appVersion }) => appVersion === config.appVersion)
-  if (version) await refuseConflicts(db, version, await listLaneStates(db, version.id), config)
+  if (version)
+    await refuseConflicts(db, version, await listLaneStates(db, version.id), await withAddedSources(db, config))
 }
 
 async function refuseConflicts(

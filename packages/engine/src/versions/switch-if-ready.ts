@@ -9,6 +9,7 @@ import {
 } from '#sink/versions'
 import { stableNames } from '#views'
 import { hashAt, openSource } from '../lane/open-source.ts'
+import { settingsOf } from '../source-settings.ts'
 import type { EngineContext } from '../types.ts'
 
 /*
@@ -42,8 +43,8 @@ export async function switchIfReady(
     stableNames,
     hashAt: async (name, block) => {
       const laneState = laneStates.find(({ source }) => source === name)
-      const settings = context.sources.find((source) => source.name === name)
-      if (!laneState || !settings) return null
+      const settings = await settingsOf(context, name)
+      if (!laneState || 'unavailable' in settings) return null
       const source = openSource(context, settings, laneState)
       try {
         return await hashAt(source, block, signal)

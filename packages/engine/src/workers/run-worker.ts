@@ -1,6 +1,6 @@
 import { Logger as QueueLogger, type Runner, run, type Task } from 'graphile-worker'
 import type pg from 'pg'
-import { ChainsinkError, describeError, redact, Wakeup } from '#core'
+import { ChainsinkError, describeError, redact, type SourceSettings, Wakeup } from '#core'
 import {
   type FetchRange,
   fetchTask,
@@ -10,6 +10,7 @@ import {
   queueSchema,
 } from '#sink/cluster'
 import { withMembership } from '../heartbeat.ts'
+import { reachableSources } from '../source-settings.ts'
 import type { EngineContext } from '../types.ts'
 import { SourceWorker } from './source-worker.ts'
 
@@ -56,6 +57,13 @@ async function serveQueue(
   log.info({ sources: workers.map(({ name }) => name) }, 'waiting for ranges to fetch')
   for (let failures = 0; !signal.aborted; await rangeEnded.wait(TICK_MS, signal)) {
     try {
+      const sources = await reachableSources(context)
+      if (sources.length !== workers.length || workers.some((worker, at) => worker.settings !== sources[at])) {
+        // The queue's tasks are fixed when it opens.
+        if (!queue.ended) await queue.runner.stop()
+        queue.ended = true
+        await replaceWorkers(context, workers, sources)
+      }
       if (queue.ended) queue = await open()
       const ready = workers.filter((worker) => !worker.resting)
       await membership.advertise(Object.fromEntries(ready.map(({ name, wantedSize }) => [fetchTask(name), wantedSize])))
@@ -66,6 +74,19 @@ async function serveQueue(
     }
   }
   if (!queue.ended) await queue.runner.stop().catch(() => {})
+}
+
+/** Follows sources that are added, changed or removed at run time. */
+async function replaceWorkers(
+  context: EngineContext,
+  workers: SourceWorker[],
+  sources: SourceSettings[],
+): Promise<void> {
+  const wanted = sources.map(
+    (one) => workers.find(({ settings }) => settings === one) ?? new SourceWorker(context, one),
+  )
+  const gone = workers.splice(0, workers.length, ...wanted).filter((worker) => !wanted.includes(worker))
+  await Promise.all(gone.map((worker) => worker.close()))
 }
 
 async function openQueue(

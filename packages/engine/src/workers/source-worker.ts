@@ -38,7 +38,7 @@ export class SourceWorker {
   private restUntil = 0
   private readonly lanes = new Map<number, OpenLane>()
   private readonly context: EngineContext
-  private readonly settings: SourceSettings
+  readonly settings: SourceSettings
   private readonly log: Logger
 
   constructor(context: EngineContext, settings: SourceSettings) {

@@ -43,9 +43,36 @@ export function foldContractName(name: string): string {
   return name.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, '_')
 }
 
-/** What keeps a run-time entry from standing beside another of its source, such as `the name "usdc"`. */
+/** An address that both entries list. */
+export function sharedAddress(a: ContractConfig, b: ContractConfig): string | undefined {
+  return a.address.find((one) => !isPattern(one) && b.address.includes(one))
+}
+
+/** What an entry asks of its contracts, whichever they are and in whichever blocks. */
+function askedBy({
+  name: _name,
+  address: _address,
+  start_block: _start,
+  end_block: _end,
+  ...asked
+}: ContractConfig): object {
+  return asked
+}
+
+/**
+ * What keeps a run-time entry from standing beside another of its source, such as `the name "usdc"`.
+ * One that asks something else of the same contract, such as a further event, may share its address and its name.
+ */
 export function clashBetween(a: ContractConfig, b: ContractConfig): string | undefined {
-  if (a.name && b.name && foldContractName(a.name) === foldContractName(b.name)) return `the name "${b.name}"`
-  const address = a.address.find((one) => !isPattern(one) && b.address.includes(one))
+  const asksMore = !isDeepStrictEqual(askedBy(a), askedBy(b))
+  if (a.name && b.name && foldContractName(a.name) === foldContractName(b.name)) {
+    const isSameContract =
+      a.name === b.name &&
+      !a.registered &&
+      !b.registered &&
+      isDeepStrictEqual(a.address.toSorted(), b.address.toSorted())
+    if (!isSameContract || !asksMore) return `the name "${b.name}"`
+  }
+  const address = asksMore ? undefined : sharedAddress(a, b)
   return address && `the address ${address}`
 }

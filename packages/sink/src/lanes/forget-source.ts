@@ -13,30 +13,31 @@ const LEARNED = ['_recent_blocks', '_lane_rewrites', '_progress', '_token_info']
  * networks they were. A process that runs one begins it again, and readers of the feed are told of a retraction.
  */
 export function forgetSources(db: Database, sources: string[]): Promise<void> {
-  return outwaitLocks(() =>
-    db.transaction(async (tx) => {
-      await lockNamed(tx, 'versions')
-      // Writers and trailing lanes wait here, and then find that the revision has moved.
-      await tx.rows('select from _cursors where source = any($1) order by version_id, source for update', [sources])
-      await tx.rows(
-        'update _lanes set trail_block = -1, trail_final = -1 where source = any($1) and trail_block is not null',
-        [sources],
-      )
-      const { id } = await activeVersion(tx)
-      const retractions = await retractionsOf(tx, id, sources)
-      await removeRows(tx, sources)
-      for (const source of sources) await discardArchive(tx, source, 0)
-      await tx.rows(
-        `update _cursors set revision = revision + 1, first_block = null, start_block = null, block_num = null,
+  return outwaitLocks(() => db.transaction((tx) => forgetWithin(tx, sources)))
+}
+
+/** `forgetSources` as a part of a larger change. */
+export async function forgetWithin(tx: Transaction, sources: string[]): Promise<void> {
+  await lockNamed(tx, 'versions')
+  // Writers and trailing lanes wait here, and then find that the revision has moved.
+  await tx.rows('select from _cursors where source = any($1) order by version_id, source for update', [sources])
+  await tx.rows(
+    'update _lanes set trail_block = -1, trail_final = -1 where source = any($1) and trail_block is not null',
+    [sources],
+  )
+  const { id } = await activeVersion(tx)
+  const retractions = await retractionsOf(tx, id, sources)
+  await removeRows(tx, sources)
+  for (const source of sources) await discardArchive(tx, source, 0)
+  await tx.rows(
+    `update _cursors set revision = revision + 1, first_block = null, start_block = null, block_num = null,
            block_id = null, final_block = null, events = 0, patch_from = null, patch_to = null, skipped_to = null
          where source = any($1)`,
-        [sources],
-      )
-      await tx.rows('update _sources set network = null, anchor = null where name = any($1)', [sources])
-      await notify(tx, 'control')
-      await appendFeed(tx, id, retractions)
-    }),
+    [sources],
   )
+  await tx.rows('update _sources set network = null, anchor = null where name = any($1)', [sources])
+  await notify(tx, 'control')
+  await appendFeed(tx, id, retractions)
 }
 
 /** As in a rewind, only rows that were not final are kept for slow readers. */

@@ -1,7 +1,14 @@
 // `#sink/lanes`: where each source of each version stands.
 
 export { addLane } from '../versions/stores.ts'
-export { addContract, removeContract } from './change-contracts.ts'
+export {
+  type AddedSource,
+  deleteAddedSources,
+  listAddedSources,
+  releaseSourceName,
+  saveAddedSource,
+} from './added-sources.ts'
+export { addContract, lockLanes, removeContract, setContractEnd } from './change-contracts.ts'
 export {
   clashBetween,
   configuredPart,
@@ -11,7 +18,7 @@ export {
   withRuntimeContracts,
 } from './contracts.ts'
 export { type FirstFact, firstFacts } from './first-facts.ts'
-export { forgetSources } from './forget-source.ts'
+export { forgetSources, forgetWithin } from './forget-source.ts'
 export {
   LANE_REVISIONS,
   type Lane,

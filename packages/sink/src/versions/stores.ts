@@ -14,7 +14,10 @@ export async function addLane(tx: Transaction, lane: LaneKey, config: StoredSour
     lane.source,
     config.definition.chain,
   ])
-  const storeId = await createStore(tx, lane, config, 1)
+  const [source] = await tx.rows<{ spent: number }>('select spent_revision as spent from _sources where name = $1', [
+    lane.source,
+  ])
+  const storeId = await createStore(tx, lane, config, (source?.spent ?? 0) + 1)
   await tx.rows('insert into _lanes (version_id, source, store_id) values ($1, $2, $3)', [
     lane.versionId,
     lane.source,

@@ -21,11 +21,12 @@ export class ShipSocket {
     this.endpoint = endpoint
     const maxPayload = Math.min(connection.maxReplyBytes, LARGEST_PAYLOAD)
     this.maxPayload = maxPayload
-    const { headers } = connection
+    const { headers, guard } = connection
     const url = new URL(endpoint.url.replace(/^http/i, 'ws'))
-    const proxy = proxyFor(url)
+    const proxy = guard ? null : proxyFor(url)
     const route = proxy && routeThrough(proxy, url, headers, signal)
-    this.socket = new WebSocket(url, { headers, maxPayload, perMessageDeflate: false, ...route?.options })
+    const dialling = guard?.socketOptions(url.hostname) ?? route?.options
+    this.socket = new WebSocket(url, { headers, maxPayload, perMessageDeflate: false, ...dialling })
     this.socket.on('message', (message: Buffer) => {
       this.queue.push(message)
       this.queuedBytes += message.length

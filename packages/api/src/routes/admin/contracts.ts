@@ -1,48 +1,32 @@
 import { z } from 'zod'
-import {
-  badParameter,
-  type ConfigFiles,
-  type ContractConfig,
-  createSource,
-  fields,
-  quietContext,
-  type SourceSettings,
-} from '#core'
+import { badParameter, type ContractConfig, createSource, fields, quietContext, type SourceSettings } from '#core'
 import { idRequest, sourceRequest } from '#sink/admin'
-import { addContract, listContracts, listSources, removeContract } from '#sink/lanes'
+import { addContract, listContracts, listSources, removeContract, setContractEnd } from '#sink/lanes'
 import { defineRoute } from '../../route.ts'
 import { validate } from '../../validate.ts'
 import { ADMIN, listOf, time } from './common.ts'
+import { filesField, refuseUnstorable, sentFiles } from './sent-config.ts'
 
 const contractSchema = z.object({
   id: z.int(),
   source: z.string(),
   definition: z.looseObject({ name: z.string().optional(), address: z.array(z.string()) }),
   start_block: z.int(),
-  end_block: z.int().nullable().describe('Set once it is removed: the last block indexed for it.'),
+  end_block: z.int().nullable().describe('The last block indexed for it. Removing it sets this too.'),
   created_at: time,
 })
 
 const contractRequest = z.looseObject({
   ...sourceRequest.shape,
-  start_block: fields.integer().optional().describe('Omitted: the block after the last one indexed.'),
-  files: z
-    .record(z.string(), z.json())
-    .default({})
+  start_block: fields
+    .integer()
+    .optional()
     .describe(
-      'The contents, as text or JSON, of any file that abi names. The server reads none of its own. ' +
-        'Give a binary file as base64.',
+      'Omitted: where the contract starts, if it is indexed already, or else the block after the last one indexed.',
     ),
+  end_block: fields.integer().optional().describe('The last block to index it in. Omitted: it follows the chain.'),
+  files: filesField,
 })
-
-/** All that an adapter can read while it parses a request. */
-function sentFiles(files: Record<string, unknown>): ConfigFiles {
-  const text = (name: string): string => {
-    if (Object.hasOwn(files, name)) return typeof files[name] === 'string' ? files[name] : JSON.stringify(files[name])
-    throw new Error('names a file, and a request cannot read files. Give it inline, or its contents under "files"')
-  }
-  return { text, bytes: (name) => Buffer.from(text(name)) }
-}
 
 /** Throws what the source itself would throw on meeting the contract, which would stop it. No node is asked. */
 async function tryOut(settings: SourceSettings, contract: ContractConfig): Promise<{ loadsRows: boolean }> {
@@ -72,25 +56,48 @@ export const contractRoutes = [
     summary: 'Index another contract or token, with no restart',
     description:
       'Beside these keys, the body takes those of a [[sources.NAME.contracts]] entry, such as address. ' +
+      'To add an event to a contract that is indexed, give its address again with other events or another abi. ' +
       "The contract's history is fetched with a requests_per_second allowance of its own. To move the " +
       'contract into the config, write an entry with the same settings; it then starts where its source ' +
       'does.',
     body: contractRequest,
     status: 201,
     response: contractSchema,
-    logged: ({ body: { source, name, address, start_block } }) => ({ source, name, address, start_block }),
-    async handle({ body: { source, start_block: startBlock, files, ...entry } }, { db, reader, adapterFor, sources }) {
+    logged: ({ body: { source, name, address, start_block, end_block } }) => ({
+      source,
+      name,
+      address,
+      start_block,
+      end_block,
+    }),
+    async handle({ body }, { db, reader, adapterFor, sources, addedSources }) {
+      const { source, start_block: startBlock, end_block: endBlock, files, ...entry } = body
       const known = await reader.read(listSources)
       const chain = known.find(({ name }) => name === source)?.chain
       if (!chain) throw badParameter('source', `must be one of: ${known.map(({ name }) => name).join(', ')}`)
       const definition = validate((await adapterFor(chain)).schemas(sentFiles(files)).contract, entry)
-      if (/\\u(0000|d[89a-f])/.test(JSON.stringify(definition))) {
-        throw badParameter('body', 'must not hold NUL or broken Unicode')
-      }
-      const settings = sources?.find(({ name }) => name === source)
+      refuseUnstorable(definition)
+      const settings = [...(sources ?? []), ...((await addedSources?.settings()) ?? [])].find(
+        ({ name }) => name === source,
+      )
       const { loadsRows } = settings ? await tryOut(settings, definition) : { loadsRows: true }
-      return addContract(db, { source, definition, startBlock, loadsRows })
+      return addContract(db, { source, definition, startBlock, endBlock, loadsRows })
     },
+  }),
+  defineRoute({
+    ...ADMIN,
+    method: 'patch',
+    path: '/v1/admin/contracts/{id}',
+    name: 'setContractEnd',
+    summary: 'Give a run-time contract another end_block',
+    description: 'Its rows beyond that block are deleted, and streams and subscriptions are not told. A gap is filled.',
+    params: idRequest,
+    body: z.strictObject({
+      end_block: fields.integer().nullable().describe('The last block to index it in, or null to follow the chain.'),
+    }),
+    response: contractSchema,
+    logged: ({ body }) => body,
+    handle: ({ params, body }, { db }) => setContractEnd(db, params.id, body.end_block),
   }),
   defineRoute({
     ...ADMIN,
