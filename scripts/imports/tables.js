@@ -11,6 +11,7 @@ const OWNERS = {
     '_archive_filters',
     '_block_times',
     '_contracts',
+    '_added_sources',
     '_cursors',
     '_extra_indexes',
     '_feed',

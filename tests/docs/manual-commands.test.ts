@@ -22,6 +22,7 @@ import { until } from '../support/until.ts'
 /** Not run here. The parser still has to take those of chainsink. */
 const NOT_RUN: [RegExp, string][] = [
   [/^(mkdir .* && )?npm /, 'scripts.test.ts, demo.test.ts and the packaging check run these'],
+  [/\/v1\/admin\/sources /, 'runtime-changes.test.ts adds sources, on simulated nodes'],
   [/^docker /, 'it needs a Docker engine'],
   [/^psql .*PASSWORD/, 'it is a pattern'],
   [/^chainsink start --role /, 'cluster.test.ts and workers.test.ts run the roles'],

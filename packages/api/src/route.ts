@@ -13,6 +13,7 @@ import type { SqlSettings } from './access/sql-rule.ts'
 import type { DevStatus } from './dev-status.ts'
 import type { Metrics } from './metrics.ts'
 import type { Saved } from './saved.ts'
+import type { SourceAdmin } from './source-admin.ts'
 
 export interface ApiContext extends GateOptions {
   db: Database
@@ -30,6 +31,8 @@ export interface ApiContext extends GateOptions {
   allowedHosts?: string[]
   /** This process's config, against which a contract added at run time is tried. */
   sources?: SourceSettings[]
+  /** Omitted: no source can be added at run time. */
+  addedSources?: SourceAdmin
   adapterFor(chain: string): Promise<Adapter>
   /** Checks where a new subscription's target leads, and encrypts it. */
   sealTarget?(name: string, target: Target): Promise<string>

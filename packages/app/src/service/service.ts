@@ -14,6 +14,7 @@ import { TransactionInspector } from '../inspect/transaction-inspector.ts'
 import { loadClassifier } from '../views/classifier.ts'
 import { openDelivery, targetSealer } from './delivery.ts'
 import { engineContext, setUpSchema } from './set-up.ts'
+import { sourceAdmin } from './source-admin.ts'
 import { openStore, type Store } from './store.ts'
 
 export type Role = 'all' | 'indexer' | 'api' | 'worker'
@@ -117,10 +118,15 @@ export async function openApi(
   const adapterFor = (chain: string): ReturnType<typeof loadAdapter> => loadAdapter(chain, config.directory)
   const { corsOrigins, requireKey, plans, trustedProxies, maxStreams, maxStreamsPerClient } = config.api
   const sealTarget = targetSealer(config)
-  const inspector = new TransactionInspector(config.sources, (source) => ({
-    log: log.child({ source }),
-    ...metrics.sourceContext(source),
-  }))
+  const addedSources = sourceAdmin(config, db)
+  const inspector = new TransactionInspector(
+    config.sources,
+    (source) => ({
+      log: log.child({ source }),
+      ...metrics.sourceContext(source),
+    }),
+    addedSources.settings,
+  )
   const traceTransaction = inspector.trace.bind(inspector)
   const { checkSqlLogin, sqlService } = await import('./sql.ts')
   const sql = sqlService(config, store, db, log)
@@ -139,6 +145,7 @@ export async function openApi(
     allowedHosts: config.api.allowedHosts,
     streamLimits: { maxStreams, maxStreamsPerClient },
     sources: config.sources,
+    addedSources,
     adapterFor,
     sealTarget,
     traceTransaction,

@@ -86,9 +86,9 @@ export const subscriptionFields = {
     .default({})
     .describe(
       'Which rows to send. All of its keys must match, and a list matches any of its values. Every type ' +
-        'takes `source`, `from_block`, `to_block`, `from_time` and `to_time`. Events take the filters of ' +
+        'takes `source`, `chain_id`, `from_block`, `to_block`, `from_time` and `to_time`. Events take the filters of ' +
         '`/v1/events`. Transfers and transactions take `from`, `to`, `address` (either side) and `tx_hash`, ' +
-        'and transfers also `token` and `token_id`.',
+        'transfers also `token` and `token_id`, and transactions also `success`.',
     ),
   from_block: fields
     .integer()

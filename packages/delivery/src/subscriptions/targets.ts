@@ -5,7 +5,7 @@ import { someText } from '#query'
 /** Where messages go. Parsed settings are also stored, encrypted, so a key added later must be optional. */
 
 export const PLACEHOLDER = /\{([^{}]*)\}/g
-const PLACEHOLDERS = ['subscription', 'type', 'status', 'source', 'contract', 'name', 'kind', 'token']
+const PLACEHOLDERS = ['subscription', 'type', 'status', 'source', 'chain_id', 'contract', 'name', 'kind', 'token']
 const PLACEHOLDER_LIST = `${PLACEHOLDERS.map((name) => `{${name}}`).join(', ')} or {arg.NAME}`
 const OWN_HEADERS = /^(webhook-.*|content-length|content-type|transfer-encoding|connection|host)$/i
 const DAY_MS = 86_400_000

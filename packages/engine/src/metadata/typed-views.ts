@@ -5,14 +5,15 @@ import { activeVersion, type Version } from '#sink/versions'
 import { readShapes, saveShapes } from '#views'
 import { openSource } from '../lane/open-source.ts'
 import { SideTask } from '../lane/side-task.ts'
+import { settingsOf } from '../source-settings.ts'
 import type { EngineContext } from '../types.ts'
 
 /** Gives a version the typed views that its config alone tells. No node is asked. */
 export async function describeFromConfig(context: EngineContext, version: Version): Promise<void> {
   const { db, log } = context
   for (const laneState of await listLaneStates(db, version.id)) {
-    const settings = context.sources.find(({ name }) => name === laneState.source)
-    if (!settings) continue
+    const settings = await settingsOf(context, laneState.source)
+    if ('unavailable' in settings) continue
     await setSeparateTokenIds(db, laneState.source, settings.adapter.separateTokenIds ?? false)
     let source: ChainSource | undefined
     try {

@@ -34,7 +34,7 @@ const REGISTERED = 'registered by handlers'
 
 /** A row for each address or pattern of each entry, in the order of the config. */
 export function contractsOf({ name: source, spelling }: SourceView): Contract[] {
-  return spelling.entries.flatMap((entry: ContractConfig & { standard?: string[] }) => {
+  const rows = spelling.entries.flatMap((entry: ContractConfig & { standard?: string[] }) => {
     const single = new Set(listedAddresses(entry).filter((one) => !isPattern(one)))
     return (entry.registered ? [REGISTERED] : entry.address).map((one) => ({
       source,
@@ -44,6 +44,13 @@ export function contractsOf({ name: source, spelling }: SourceView): Contract[] 
       standards: entry.standard ?? [],
     }))
   })
+  // An entry that adds events to a contract repeats its name and address.
+  const merged = new Map<string, Contract>()
+  for (const row of rows) {
+    const key = JSON.stringify([row.name, row.address, row.pattern])
+    merged.set(key, { ...row, standards: [...new Set([...(merged.get(key)?.standards ?? []), ...row.standards])] })
+  }
+  return [...merged.values()]
 }
 
 function selected(source: SourceView, wanted: string[] | undefined): Contract[] {

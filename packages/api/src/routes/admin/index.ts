@@ -1,3 +1,4 @@
+import { addedSourceRoutes } from './added-sources.ts'
 import { contractRoutes } from './contracts.ts'
 import { deadLetterRoutes } from './dead-letters.ts'
 import { inboxRoute } from './inbox.ts'
@@ -11,6 +12,7 @@ import { versionRoutes } from './versions.ts'
 export const adminRoutes = [
   ...versionRoutes,
   ...sourceRoutes,
+  ...addedSourceRoutes,
   ...subscriptionRoutes,
   inboxRoute,
   ...contractRoutes,
