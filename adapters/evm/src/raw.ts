@@ -27,6 +27,8 @@ export interface RawTransaction {
   created: string | null
   value: string
   input: string
+  /** A creation's input, which is kept only with the block's `header`. */
+  code?: string
   nonce: string | null
   /** Null where neither the receipt nor a trace tells, as before Byzantium. */
   success: boolean | null
@@ -68,8 +70,8 @@ export interface Block<Logs = PackedLogs> {
   /** Seconds. */
   time: number
   logs: Logs
-  /** The header's details, and the transactions that matched. */
-  kept?: { meta: JsonObject; traced: boolean; transactions: RawTransaction[] }
+  /** The header's details, and the transactions that matched. `header` is there under `keep_raw`. */
+  kept?: { meta: JsonObject; header?: JsonObject; traced: boolean; transactions: RawTransaction[] }
   /** For each child of a factory that appears in this block, the keys of its factories. */
   children?: Record<string, string[]>
   facts?: Fact[]

@@ -56,11 +56,11 @@ export function createSource(config: EvmConfig, context: SourceContext): EvmSour
   const plan = new FetchPlan(config, contracts)
   const usesFacts = plan.factoryLevels.length > 0
   const wantsTransaction = transactionTest(contracts)
-  const decodeLogs = blockDecoder(contracts)
+  const decodeLogs = blockDecoder(contracts, config.options.keep_raw === true)
   const addTransactions = config.transactions && transactionDecoder(config, contracts)
   const rpc = new RpcClient(config.connection, context, config.tuning.batch_size)
   const tracker = new HeadTracker(rpc, config.confirmations)
-  const transactions = new TransactionFetcher(rpc, config.options.traces === true)
+  const transactions = new TransactionFetcher(rpc, config.options)
 
   const reader = new LogReader(rpc, config.tuning.check_bloom ?? true, context.log)
 

@@ -136,7 +136,7 @@ function decodeLog(log: Log, plan: Plan, transfers: Transfer[]): DecodedEvent | 
 }
 
 /** Turns the logs of fetched blocks into rows under one config. */
-export function blockDecoder(contracts: readonly Contract[]): (block: Block<Log[]>) => DecodedBlock {
+export function blockDecoder(contracts: readonly Contract[], keepsRaw: boolean): (block: Block<Log[]>) => DecodedBlock {
   const planFor = planner(contracts, makePlan)
   const factories = factoryLevels(contracts).flat()
   const isOwn = ({ key }: Fact): boolean => factories.some((factory) => key.includes(factory.key))
@@ -152,6 +152,7 @@ export function blockDecoder(contracts: readonly Contract[]): (block: Block<Log[
       const plan = planFor(log.address, children)
       const event = decodeLog(log, plan, transfers)
       if (!event) continue
+      if (keepsRaw) event.meta = rawMeta(log)
       if (plan.factories) event.meta = { ...event.meta, factories: plan.factories }
       if (withTransaction) event.meta = { ...event.meta, transaction }
       events.push(event)

@@ -72,6 +72,7 @@ export function transactionDecoder(
 ): (block: Block<unknown>, rows: DecodedBlock) => DecodedBlock {
   const wanted = Array.isArray(config.transactions) ? new Set(config.transactions) : null
   const traced = config.options.traces === true
+  const keepsRaw = config.options.keep_raw === true
   const planFor = planner(contracts, makePlan)
   const errors = contracts.flatMap((contract) => knownItems(contract.config, 'error').map(compileCall))
 
@@ -131,13 +132,18 @@ export function transactionDecoder(
       gasUsed: orNull(transaction.gasUsed),
       fee: orNull(transaction.fee),
       createdContract: created,
-      meta: { ...meta, ...(trace && { frames: trace.frames }), ...failureMeta(failure) },
+      meta: {
+        ...meta,
+        ...(keepsRaw && { input: transaction.code ?? transaction.input }),
+        ...(trace && { frames: trace.frames }),
+        ...failureMeta(failure),
+      },
     }
   }
 
   return (block, logRows) => {
-    // What was archived without traces is fetched again with them, and only that counts.
-    if (!block.kept || (traced && !block.kept.traced)) return logRows
+    // What was archived without traces or its header is fetched again with them, and only that counts.
+    if (!block.kept || (traced && !block.kept.traced) || (keepsRaw && !block.kept.header)) return logRows
     const isWanted = (transaction: RawTransaction): boolean => !wanted || involves(wanted, transaction)
     const listed = block.kept.transactions.map((transaction) =>
       traced ? transaction : { ...transaction, trace: undefined, traceGap: undefined },
@@ -174,6 +180,7 @@ export function transactionDecoder(
         })
       }
     }
-    return { ...rows, transfers, kept: { meta: block.kept.meta, transactions: transactions.map(transactionRow) } }
+    const meta = keepsRaw ? { ...block.kept.meta, header: block.kept.header } : block.kept.meta
+    return { ...rows, transfers, kept: { meta, transactions: transactions.map(transactionRow) } }
   }
 }

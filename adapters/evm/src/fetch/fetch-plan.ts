@@ -25,6 +25,7 @@ function selectorsOf(contracts: readonly Contract[]): string[] {
  *
  *     logs/ADDRESS[/TOPIC0[/TOPICS1…]]   children/FACTORY[/TOPIC0[/TOPICS1…]]
  *     transactions[/ADDRESS]             traces[/ADDRESS]
+ *     raw-transactions[/ADDRESS]         raw-traces[/ADDRESS]
  *
  * `sent/` before one of the first two stands for those logs' transactions.
  *
@@ -44,6 +45,8 @@ export class FetchPlan {
     const parties =
       transactions === true ? [''] : [...new Set(transactions || [])].sort().map((address) => `/${address}`)
     const kinds = options.traces ? ['transactions', 'traces'] : ['transactions']
+    // A block counts only with all that is asked for, so traces from one batch and raw data from another are not enough.
+    if (options.keep_raw) kinds.push(...kinds.map((kind) => `raw-${kind}`))
     const kept = kinds.flatMap((kind) => parties.map((party) => kind + party))
     this.selectors = [...selectorsOf(contracts), ...sent, ...kept].map((path) => this.prefix + path)
   }

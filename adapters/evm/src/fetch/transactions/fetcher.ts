@@ -1,5 +1,6 @@
 import { type BlockSpan, chunks, isNodeFault, NodeError, prefetch } from '#core'
 import { quantity } from '../../addresses.ts'
+import type { EvmOptions } from '../../config.ts'
 import type { Call, RpcClient, Session, Vouch } from '../../node/client.ts'
 import { Gap } from '../../node/each-transaction.ts'
 import { headerFrom, replaced } from '../../node/headers.ts'
@@ -10,8 +11,8 @@ import { NO_LOGS } from '../../packed-logs.ts'
 import type { Block, RawTransaction } from '../../raw.ts'
 import type { Windows } from '../range-fetcher.ts'
 import { callTracer, failureOf, readFrame } from './frames.ts'
-import { involves, readBlockMeta, readTransaction } from './read.ts'
-import { readSent, type Sent } from './sent.ts'
+import { involves, readBlockMeta, readFullHeader, readTransaction } from './read.ts'
+import { readCode, readSent, type Sent } from './sent.ts'
 import { packTrace } from './trace.ts'
 import { fetchTraces, TRACE_REMEDY, TracerFailure } from './trace-fetcher.ts'
 
@@ -33,11 +34,13 @@ const REASONS_PAUSE_MS = 60_000
 export class TransactionFetcher {
   private readonly rpc: RpcClient
   private readonly traced: boolean
+  private readonly keepsRaw: boolean
   private noReasonsUntil = 0
 
-  constructor(rpc: RpcClient, traced: boolean) {
+  constructor(rpc: RpcClient, options: EvmOptions) {
     this.rpc = rpc
-    this.traced = traced
+    this.traced = options.traces === true
+    this.keepsRaw = options.keep_raw === true
   }
 
   async *addTo(
@@ -94,7 +97,8 @@ export class TransactionFetcher {
             .map((transaction) => readFields(transaction, 'transaction'))
             .map((fields, index) => ({ fields, sent: readSent(fields), index }))
           const meta = readBlockMeta(answer as Fields, transactions.length)
-          blocks.push({ header, transactions, kept: { meta, traced: this.traced, transactions: [] } })
+          const raw = this.keepsRaw && { header: readFullHeader(answer as Fields) }
+          blocks.push({ header, transactions, kept: { meta, ...raw, traced: this.traced, transactions: [] } })
         }
         return blocks
       }
@@ -132,6 +136,9 @@ export class TransactionFetcher {
       if (!(root instanceof TracerFailure)) throw noTrace(header, sent, root)
       return { ...readTransaction(fields, receipt, index), traceGap: root.reply }
     })
+    if (this.keepsRaw) {
+      for (const [at, { fields }] of candidates.entries()) (transactions[at] as RawTransaction).code = readCode(fields)
+    }
     const kept = transactions.filter((transaction) => !wanted || mayInvolve(wanted, transaction))
     if (!this.traced) await this.addReasons(kept, signal)
     return kept

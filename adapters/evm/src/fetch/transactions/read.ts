@@ -30,6 +30,11 @@ export function readBlockMeta(block: Fields, transactions: number): JsonObject {
   }
 }
 
+/** Every field as the node gives it, since chains add their own. Only some clients still give `totalDifficulty`. */
+export function readFullHeader({ transactions: _list, totalDifficulty: _sum, ...header }: Fields): JsonObject {
+  return header as JsonObject
+}
+
 /** Before Byzantium a receipt has no status, but a failure then used up all gas and left no log. */
 function readSuccess(transaction: Fields, receipt: Fields, root: Frame | undefined): boolean | null {
   if (typeof receipt.status === 'boolean') return receipt.status

@@ -35,3 +35,11 @@ export function readSent(transaction: Fields): Sent {
   const value = calls.reduce((sum, call) => sum + BigInt(call.value), 0n).toString()
   return { hash, from, to: calls[0].to, value, input: calls[0].input, calls }
 }
+
+/** The input of a transaction that creates a contract, which `readSent` leaves out. */
+export function readCode(transaction: Fields): string | undefined {
+  const { to, calls } = readSent(transaction)
+  if (to) return undefined
+  const call = calls ? readFields((transaction.calls as unknown[])[0], 'call') : transaction
+  return readBytes(call.input ?? call.data ?? '0x', 'input')
+}

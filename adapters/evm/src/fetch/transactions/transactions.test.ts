@@ -32,6 +32,25 @@ describe('on Anvil', () => {
   })
   afterAll(() => anvil.close())
 
+  it("keeps inputs, a creation's code and headers under keep_raw, from no batch that lacks them", async () => {
+    const open = (options: object) => openSource([anvil.url], contracts, { transactions: true, options })
+    const [plain, raw, both] = [open({}), open({ keep_raw: true }), open({ keep_raw: true, traces: true })]
+    const { blocks, batches } = await read(raw, range)
+    expect(blocks).toHaveLength(7)
+    for (const { number, kept } of blocks) {
+      const given = await anvil.rpc<any>('eth_getBlockByNumber', `0x${number}`, true)
+      const { transactions, totalDifficulty: _, ...header } = given
+      expect(kept?.meta?.header).toEqual(header)
+      expect(kept?.transactions.map(({ meta }) => meta?.input)).toEqual(transactions.map(({ input }: any) => input))
+    }
+    const without = await read(plain, range)
+    expect(batches.flatMap((batch) => plain.decode(batch))).toEqual(without.blocks)
+    expect(transactionsOf(without.batches.flatMap((batch) => raw.decode(batch)))).toEqual([])
+    expect(missingSelectors(plain.selectors!, raw.selectors!)).toEqual(['raw-transactions'])
+    const apart = [...raw.selectors!, ...open({ traces: true }).selectors!]
+    expect(missingSelectors(apart, both.selectors!)).toEqual(['raw-traces'])
+  })
+
   it('keeps status, nonce, created contract and reason, and fees that explain the balance', async () => {
     const { blocks, events, transfers } = await read(openSource([anvil.url], contracts, { transactions: true }), range)
     const transactions = transactionsOf(blocks)
