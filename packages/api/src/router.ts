@@ -40,7 +40,7 @@ export function createRouter(services: Services): Router {
   return router.use(errorHandler(services))
 }
 
-export function errorHandler({ log }: Services): ErrorRequestHandler {
+export function errorHandler({ log, walletSignIn }: Services): ErrorRequestHandler {
   return (error, request, response, _next) => {
     const { status, body } = toFailure(error, log)
     // Cutting the connection is the only way left to show that a reply is incomplete.
@@ -48,7 +48,7 @@ export function errorHandler({ log }: Services): ErrorRequestHandler {
     if (body.error.retry_after) response.setHeader('Retry-After', body.error.retry_after)
     if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
     // The sign-in page's cookie only reads, so it would not open an admin route.
-    if (status === 401 && response.locals.access === 'read' && wantsPage(request)) sendSignIn(request, response)
+    if (status === 401 && response.locals.access === 'read' && wantsPage(request)) sendSignIn(request, response, walletSignIn !== undefined)
     else response.status(status).type('json').json(body)
   }
 }
@@ -64,7 +64,7 @@ function handlerOf(route: Route, shared: Services): RequestHandler {
   return async (request, response) => {
     response.locals.access = route.access
     if (refusable && !subscribes(request)) services.reader.refuseIfOverloaded()
-    const pass = await services.gate.admit(route.access, request, response)
+    const pass = await services.gate.admit(route.access, request, response, route.freeForWallets)
     const params = validate(route.params ?? NO_PARAMETERS, { ...request.params })
     const search = searchOf(request)
     search.delete(TOKEN_PARAMETER)

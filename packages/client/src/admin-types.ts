@@ -104,6 +104,9 @@ export interface ApiKey {
   admin: boolean
   sql: boolean
   plan: string | null
+  /** The address that signed in, on a wallet's account and on the keys that it made. */
+  wallet?: string | null
+  account_id?: number | null
   created_at: string
   expires_at: string | null
   revoked_at: string | null

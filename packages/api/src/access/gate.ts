@@ -5,12 +5,13 @@ import { upgradeHead } from '../socket/upgrade.ts'
 import { credentialOf, TOKEN_PARAMETER } from './credentials.ts'
 import { findKeyByToken } from './key-tokens.ts'
 import { KeyWatch } from './key-watch.ts'
-import { type ApiKey, findKey } from './keys.ts'
+import { type ApiKey, findKey, isWalletAccount, payerOf } from './keys.ts'
 import { findPlan, type Plan, type Plans } from './plans.ts'
 import { Quotas, quotaExceeded } from './quotas.ts'
-import { Rates } from './rates.ts'
-import { SqlRule, type SqlSettings } from './sql-rule.ts'
+import { Rates, StrangerRates } from './rates.ts'
+import { isOwnOrigin, SqlRule, type SqlSettings } from './sql-rule.ts'
 import { type StreamLimits, StreamSlots } from './stream-slots.ts'
+import type { WalletSettings } from './wallets.ts'
 
 /** What a request was let in with. Whatever stays open goes on answering to it. */
 export interface Pass {
@@ -31,8 +32,9 @@ export interface Pass {
  * A `probe` is always open. `read` shows data, and takes a key or token under `requireKey`.
  * `key` always takes a key itself, and `admin`, which changes something, an admin key.
  * `sql` takes a key or token that allows SQL, unless `SqlRule` asks for none or refuses it outright.
+ * `sign_in` is open where wallets may sign in, and `wallet` takes the session that it gives.
  */
-export type Access = 'probe' | 'read' | 'sql' | 'key' | 'admin'
+export type Access = 'probe' | 'read' | 'sql' | 'key' | 'admin' | 'sign_in' | 'wallet'
 
 export interface GateOptions {
   /** Whether reading needs a key too. */
@@ -43,6 +45,8 @@ export interface GateOptions {
   /** Omitted: off. */
   sql?: SqlSettings
   corsOrigins?: string[]
+  /** Omitted: wallets cannot sign in. */
+  walletSignIn?: WalletSettings
 }
 
 type Allowance = Omit<Pass, 'takeStream'>
@@ -51,9 +55,14 @@ const SEND_AS = 'and send it as "Authorization: Bearer" or "X-Api-Key".'
 const MAKE_KEY = `Make one with "chainsink keys create", ${SEND_AS}`
 const MAKE_ADMIN_KEY = `Make one with "chainsink keys create --admin", ${SEND_AS}`
 const MAKE_SQL_KEY = `Make one with "chainsink keys create --sql", ${SEND_AS}`
+const SIGN_IN = 'Sign in with POST /v1/auth/wallet, and send its token as "Authorization: Bearer".'
+const REMEDIES: Partial<Record<Access, string>> = { admin: MAKE_ADMIN_KEY, sql: MAKE_SQL_KEY, wallet: SIGN_IN }
+
+/** For the requests that a wallet's plan does not count. */
+const UNCOUNTED_RATE: Plan = { requestsPerSecond: 5, burst: 50 }
 
 export function needsKey(access: Access, requireKey: boolean): boolean {
-  return access === 'read' ? requireKey : access !== 'probe'
+  return access === 'read' ? requireKey : access !== 'probe' && access !== 'sign_in'
 }
 
 /** The one place that decides whether a request may go on. */
@@ -63,6 +72,9 @@ export class Gate {
   readonly quotas: Quotas
   readonly sql: SqlRule
   private readonly rates = new Rates()
+  private readonly uncountedRates = new Rates()
+  private readonly strangers = new StrangerRates()
+  private readonly admitsWallets: boolean
   private readonly watch: KeyWatch
   private readonly reader: Reader
   private readonly slots: StreamSlots
@@ -73,6 +85,7 @@ export class Gate {
     const { requireKey = false, plans = {}, streamLimits, sql, corsOrigins = [] } = options
     this.sql = new SqlRule(sql, corsOrigins, requireKey)
     this.requireKey = requireKey
+    this.admitsWallets = options.walletSignIn !== undefined
     this.plans = plans
     this.reader = reader
     this.closing = closing
@@ -89,15 +102,19 @@ export class Gate {
   }
 
   /** Runs before anything else of a request is read. Throws unless it may go on. */
-  async admit(access: Access, request: Request, response: Response): Promise<Pass> {
+  async admit(access: Access, request: Request, response: Response, freeForWallets = false): Promise<Pass> {
+    if (access === 'sign_in' && !this.admitsWallets) return this.admit('read', request, response)
+    if (access === 'sign_in') this.strangers.admit(String(request.ip))
     // A stranger is not told how SQL is set up.
     if (access === 'sql' && this.requireKey) await this.identify('read', request)
     const keyed = access === 'sql' ? this.sql.needsKey(request) : needsKey(access, this.requireKey)
     if (!keyed) return this.withStreams(this.keyless, request, response)
     // Shared caches take only Authorization as a sign that a reply is not for everyone.
     response.setHeader('Cache-Control', 'no-store')
-    const pass = this.passFor(await this.identify(access, request), response)
-    await pass.countRequest()
+    const key = await this.identify(access, request)
+    const pass = this.passFor(key, response)
+    if (freeForWallets && isWalletAccount(key)) this.uncountedRates.admit(key.id, UNCOUNTED_RATE)
+    else await pass.countRequest()
     return this.withStreams(pass, request, response)
   }
 
@@ -106,7 +123,7 @@ export class Gate {
       // A reply that is queued behind another is never told that its connection has closed.
       if (!response.socket)
         throw new ChainsinkError('bad_request', 'A stream cannot be pipelined behind another request.')
-      return this.slots.take(allowance.key ? `key ${allowance.key.id}` : String(request.ip))
+      return this.slots.take(allowance.key ? `key ${payerOf(allowance.key)}` : String(request.ip))
     }
     return { ...allowance, takeStream }
   }
@@ -114,7 +131,7 @@ export class Gate {
   /** The request's key. Throws unless it gives this access. */
   async identify(access: Access, request: Request): Promise<ApiKey> {
     const credential = credentialOf(request)
-    const remedy = access === 'admin' ? MAKE_ADMIN_KEY : access === 'sql' ? MAKE_SQL_KEY : MAKE_KEY
+    const remedy = REMEDIES[access] ?? MAKE_KEY
     if (!credential) {
       throw new ChainsinkError('unauthorized', `This route needs ${access === 'admin' ? 'an admin' : 'a'} key.`, {
         remedy,
@@ -128,7 +145,12 @@ export class Gate {
       })
     }
     if (!key) throw new ChainsinkError('unauthorized', 'The key is unknown, revoked or expired.', { remedy })
-    if (kind === 'token' && access !== 'read' && access !== 'sql') {
+    if (access === 'wallet' && !isWalletAccount(key))
+      throw new ChainsinkError('forbidden', "This route needs a wallet's session, not a key.", { remedy })
+    // A page on another port or subdomain can make a browser send the cookie.
+    if (access === 'wallet' && !credential.inHeader && !isOwnOrigin(request))
+      throw new ChainsinkError('forbidden', 'Pages of other origins must send the token in a header.')
+    if (kind === 'token' && (access === 'key' || access === 'admin')) {
       throw new ChainsinkError('forbidden', 'A token can only read.', { remedy: 'Send the key itself.' })
     }
     if (access === 'admin' && !key.admin)
@@ -145,11 +167,13 @@ export class Gate {
         remedy: `Add [api.plans.${key.plan}] to it, or use another key.`,
       })
     }
-    const { dailyQuota } = plan
+    const payer = payerOf(key)
+    // A wallet is shown its usage, so that is counted without a quota too.
+    const dailyQuota = plan.dailyQuota ?? (key.wallet === null ? undefined : Number.MAX_SAFE_INTEGER)
     const countMessages = async (wanted: number): Promise<number> =>
-      dailyQuota === undefined ? wanted : this.quotas.spend(key.id, dailyQuota, wanted)
+      dailyQuota === undefined ? wanted : this.quotas.spend(payer, dailyQuota, wanted)
     const countRequest = async (): Promise<void> => {
-      this.rates.admit(key.id, plan)
+      this.rates.admit(payer, plan)
       if (dailyQuota !== undefined && (await countMessages(1)) === 0) throw quotaExceeded(dailyQuota)
     }
     return { key, plan, signal: this.lifeOf(key, response), countRequest, countMessages }

@@ -14,12 +14,38 @@ form.onsubmit = async (event) => {
   } catch (error) {
     form.querySelector('output').textContent = error.message
   }
-}`
+}
+document.querySelector('#wallet')?.addEventListener('click', async () => {
+  const post = async (path, body) => {
+    const request = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) }
+    const reply = await fetch(new URL(path, form.action), request)
+    if (!reply.ok) throw new Error((await reply.json()).error.message)
+    return reply.json()
+  }
+  try {
+    if (!window.ethereum) throw new Error('This browser has no wallet. Install one, and load the page again.')
+    const [address] = await ethereum.request({ method: 'eth_requestAccounts' })
+    const chain_id = Number(await ethereum.request({ method: 'eth_chainId' }))
+    const { message } = await post('wallet/nonce', { address, chain_id })
+    const hex = Array.from(new TextEncoder().encode(message), (byte) => byte.toString(16).padStart(2, '0')).join('')
+    const signature = await ethereum.request({ method: 'personal_sign', params: ['0x' + hex, address] })
+    await post('wallet', { message, signature })
+    location.hash ||= '#/keys'
+    location.reload()
+  } catch (error) {
+    form.querySelector('output').textContent = error.message
+  }
+})`
 
 const SCRIPT_HASH = createHash('sha256').update(SCRIPT).digest('base64')
 const POLICY = `default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-${SCRIPT_HASH}'; form-action 'none'; frame-ancestors 'none'`
 
-const page = (root: string): string => `<!doctype html>
+const WITH_WALLET = `<p>Sign in with your wallet to make API keys and see your usage. Signing costs nothing.</p>
+  <button type="button" id="wallet">Sign in with a wallet</button>
+  <p>Or use a key that you have.</p>`
+const KEY_ONLY = '<p>This server needs a key. Its operator makes one with <code>chainsink keys create</code>.</p>'
+
+const page = (root: string, wallets: boolean): string => `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -34,7 +60,7 @@ const page = (root: string): string => `<!doctype html>
 </style>
 <form action="${root}v1/auth/session">
   <h1>chainsink</h1>
-  <p>This server needs a key. Its operator makes one with <code>chainsink keys create</code>.</p>
+  ${wallets ? WITH_WALLET : KEY_ONLY}
   <input type="password" aria-label="API key" placeholder="csk_…" autocomplete="off" required autofocus>
   <button>Sign in</button>
   <output role="alert"></output>
@@ -48,10 +74,10 @@ export function wantsPage(request: Request): boolean {
 }
 
 /** The body of a 401. It sets the session cookie and loads its own address again, so no page needs a form of its own. */
-export function sendSignIn(request: Request, response: Response): void {
+export function sendSignIn(request: Request, response: Response, wallets: boolean): void {
   response
     .status(401)
     .set('Content-Security-Policy', POLICY)
     .type('html')
-    .send(page(relativeRoot(request)))
+    .send(page(relativeRoot(request), wallets))
 }

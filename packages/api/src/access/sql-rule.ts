@@ -52,7 +52,7 @@ export class SqlRule {
 }
 
 /** Programs send neither header. A page can set neither, and its browser knows the origin even behind a proxy. */
-function isOwnOrigin(request: Request): boolean {
+export function isOwnOrigin(request: Request): boolean {
   const site = request.get('sec-fetch-site')
   if (site !== undefined) return site === 'same-origin' || site === 'none'
   const origin = request.get('origin')

@@ -31,6 +31,15 @@ export async function returnQuota(db: Queryable, { keyId, day }: QuotaDay, units
   ])
 }
 
+/** The earlier days of the last 30 on which anything was used, newest first. */
+export function earlierUsage(db: Queryable, keyId: number): Promise<{ day: string; used: number }[]> {
+  return db.rows(
+    `select to_char(day, 'YYYY-MM-DD') as day, taken::float8 as used from _api_usage
+     where key_id = $1 and (now() at time zone 'utc')::date - day between 1 and 29 and taken > 0 order by 1 desc`,
+    [keyId],
+  )
+}
+
 export async function quotaTaken(db: Queryable, { keyId, day }: QuotaDay): Promise<number> {
   const sql = 'select taken::float8 from _api_usage where key_id = $1 and day = $2'
   return (await db.rows<{ taken: number }>(sql, [keyId, day]))[0]?.taken ?? 0

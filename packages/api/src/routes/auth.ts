@@ -3,16 +3,16 @@ import { z } from 'zod'
 import { fields } from '#core'
 import { SESSION_COOKIE } from '../access/credentials.ts'
 import { issueToken } from '../access/key-tokens.ts'
-import type { ApiKey } from '../access/keys.ts'
+import { type ApiKey, payerOf } from '../access/keys.ts'
 import { quotaResetsAt } from '../access/quotas.ts'
 import { publicRoot } from '../access/reverse-proxy.ts'
 import { defineRoute } from '../route.ts'
 import { time } from './admin/common.ts'
 import { keySchema } from './admin/keys.ts'
 
-const SESSION_SECONDS = 12 * 3600
+export const SESSION_SECONDS = 12 * 3600
 
-function cookieOptions(request: Request): CookieOptions {
+export function cookieOptions(request: Request): CookieOptions {
   const secure = request.secure || request.get('x-forwarded-proto') === 'https'
   return { httpOnly: true, sameSite: 'strict', secure, path: publicRoot(request) || '/' }
 }
@@ -56,6 +56,7 @@ export const authRoutes = [
     name: 'signOut',
     summary: "Remove this browser's cookie",
     access: 'read',
+    freeForWallets: true,
     response: z.object({}),
     handle({ request, response }) {
       response.clearCookie(SESSION_COOKIE, cookieOptions(request))
@@ -75,7 +76,7 @@ export const authRoutes = [
     }),
     async handle({ pass: { key, plan } }, { reader, gate }) {
       const limit = plan.dailyQuota
-      const used = key && limit && (await reader.primary.read((snapshot) => gate.quotas.usedToday(snapshot, key.id)))
+      const used = key && limit && (await reader.primary.read((snapshot) => gate.quotas.usedToday(snapshot, payerOf(key))))
       const quota = limit ? { limit, used, resets_at: quotaResetsAt() } : null
       return { key, requests_per_second: plan.requestsPerSecond ?? null, quota }
     },

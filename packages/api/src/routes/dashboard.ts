@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { extname } from 'node:path'
 import { z } from 'zod'
+import { isWalletAccount } from '../access/keys.ts'
 import { linkTo } from '../access/reverse-proxy.ts'
 import { defineRoute } from '../route.ts'
 
@@ -19,7 +20,7 @@ const POLICY = [
 ].join('; ')
 
 /** Addresses are relative, so that the page also works under a proxy's or another app's prefix. */
-const PAGE = `<!doctype html>
+const page = (forWallet: boolean): string => `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -28,7 +29,7 @@ const PAGE = `<!doctype html>
 <link rel="icon" href="dashboard/icon.svg">
 <link rel="stylesheet" href="dashboard/app.css">
 <script type="module" src="dashboard/app.js"></script>
-<body>
+<body${forWallet ? ' data-wallet' : ''}>
 <noscript>The chainsink dashboard needs JavaScript. The API is described at <a href="openapi.json">openapi.json</a>.</noscript>
 <div id="app"></div>
 </body>
@@ -42,7 +43,7 @@ const LINKS = {
   openapi: '/openapi.json',
 }
 
-const common = { tag: 'About', access: 'read' } as const
+const common = { tag: 'About', access: 'read', freeForWallets: true } as const
 
 export const dashboardRoutes = [
   defineRoute({
@@ -51,7 +52,7 @@ export const dashboardRoutes = [
     name: 'getIndex',
     summary: 'The dashboard or, for a caller that asks for JSON, where to start',
     response: z.object({ name: z.string(), links: z.record(z.string(), z.string()) }),
-    handle({ request, response }) {
+    handle({ key, request, response }) {
       const { baseUrl, originalUrl } = request
       response.vary('Accept')
       if (request.accepts('html', 'json') === 'json') {
@@ -60,7 +61,7 @@ export const dashboardRoutes = [
       }
       // Without its last slash, a mount path is no base for relative addresses.
       if (baseUrl && !originalUrl.startsWith(`${baseUrl}/`)) return response.redirect(`./${baseUrl.split('/').at(-1)}/`)
-      response.set('Content-Security-Policy', POLICY).type('html').send(PAGE)
+      response.set('Content-Security-Policy', POLICY).type('html').send(page(key !== null && isWalletAccount(key)))
     },
   }),
   defineRoute({

@@ -15,3 +15,6 @@ export const fetchInTurn: typeof fetch = async (url, request) => {
 
 /** Where reading needs a key, the sign-in page's cookie goes with every request. */
 export const api = createClient({ url: ROOT, fetch: fetchInTurn })
+
+/** The server marks the page that it gives to a wallet's session. */
+export const isWalletSession = (): boolean => document.body.hasAttribute('data-wallet')

@@ -14,6 +14,8 @@ export const keySchema = z.object({
   admin: z.boolean(),
   sql: z.boolean(),
   plan: z.string().nullable(),
+  wallet: z.string().nullable().describe("The address that signed in, on a wallet's account and on its keys."),
+  account_id: z.int().nullable().describe("The wallet's account that made this key, and whose limits it shares."),
   created_at: time,
   expires_at: time.nullable(),
   revoked_at: time.nullable(),

@@ -48,6 +48,23 @@ const plan = table({
     ),
 })
 
+/** It is shown to users in the message that they sign, and EIP-4361 wants a whole domain name. */
+function readPublicUrl(text: string): string {
+  const url = /^https?:\/\/[^?#@\s]+$/i.test(text) && URL.canParse(text) ? new URL(text) : null
+  if (url && /^(localhost|[\d.]+|\[.+\]|([a-z0-9-]+\.)+[a-z][a-z0-9-]+)$/.test(url.hostname)) return url.href
+  throw new Error('must be the address that users open, such as "https://index.example.com" or "http://localhost:3000"')
+}
+
+const walletSignIn = table({
+  url: fields
+    .converted(readPublicUrl)
+    .describe('The address that users open, such as `"https://index.example.com"`. Signed messages must name it.'),
+  plan: safeName.describe(
+    "One of `api.plans`. A wallet's keys share its limits. After a change, each wallet moves when it next signs in.",
+  ),
+  max_keys: fields.integer(1, 1000).default(5).describe('How many keys a wallet may have at once.'),
+})
+
 export const api = table({
   host: fields
     .converted(readHost)
@@ -96,4 +113,15 @@ export const api = table({
     .record(safeName, plan)
     .default({})
     .describe('A plan limits the API keys that were created with its name. ' + 'It applies only under `require_key`.'),
+  wallet_sign_in: walletSignIn
+    .optional()
+    .describe('With this table, anyone may sign in with an Ethereum wallet and make read keys. It needs `require_key`.'),
+}).superRefine(({ walletSignIn, requireKey, plans }, context) => {
+  if (!walletSignIn) return
+  const complain = (path: string[], message: string): void => context.addIssue({ code: 'custom', path, message })
+  if (!requireKey) complain(['wallet_sign_in'], 'needs api.require_key = true, since plans apply only then')
+  if (!Object.hasOwn(plans, walletSignIn.plan)) {
+    const names = Object.keys(plans).join(', ') || 'none'
+    complain(['wallet_sign_in', 'plan'], `must name an [api.plans.NAME] table of the config, which has ${names}`)
+  }
 })

@@ -1,11 +1,12 @@
 import type { VNode } from 'preact'
 import type { ApiKey } from '#client'
-import { NOTHING } from '../../lib/format.ts'
+import { NOTHING, shorten } from '../../lib/format.ts'
 import type { Params } from '../../lib/route.ts'
 import { useLoad } from '../../lib/use-load.ts'
 import { Action } from '../../ui/action.tsx'
 import type { FieldProps } from '../../ui/form.tsx'
 import { Card } from '../../ui/layout.tsx'
+import { NewKey } from '../../ui/new-key.tsx'
 import { Await } from '../../ui/states.tsx'
 import { actionsColumn, Table } from '../../ui/table.tsx'
 import { Badge, Time } from '../../ui/values.tsx'
@@ -18,6 +19,8 @@ const FIELDS: FieldProps[] = [
   { name: 'expires', label: 'Expires', placeholder: '90d, 12h or a date; without one, never' },
 ]
 
+const WALLET_COLUMN = { title: 'Wallet', cell: ({ wallet }: ApiKey) => (wallet ? shorten(wallet) : NOTHING) }
+
 function stateOf({ revoked_at, expires_at }: ApiKey): string {
   if (revoked_at) return 'revoked'
   return expires_at && Date.parse(expires_at) <= Date.now() ? 'expired' : 'active'
@@ -29,18 +32,7 @@ export function Keys({ admin }: PanelProps): VNode {
   async function create({ access, ...rest }: Params): Promise<VNode> {
     const { key } = await admin.createKey({ ...rest, admin: access === 'admin', sql: access === 'sql' })
     keys.reload()
-    return (
-      <>
-        <p class="muted">Copy it now. It is stored hashed, and cannot be shown again.</p>
-        <input
-          class="mono"
-          aria-label="The new key"
-          readOnly
-          value={key}
-          onFocus={(event) => event.currentTarget.select()}
-        />
-      </>
-    )
+    return <NewKey text={key} />
   }
   const revoke = (key: ApiKey): VNode | false =>
     stateOf(key) === 'active' && (
@@ -67,6 +59,7 @@ export function Keys({ admin }: PanelProps): VNode {
               { title: 'Name', cell: ({ name }) => <strong>{name ?? NOTHING}</strong> },
               { title: 'Begins with', cell: ({ prefix }) => <span class="mono">{prefix}</span> },
               { title: 'Access', cell: (key) => <Badge word={key.admin ? 'admin' : key.sql ? 'sql' : 'read'} /> },
+              ...(rows.some(({ wallet }) => wallet) ? [WALLET_COLUMN] : []),
               { title: 'Plan', cell: ({ plan }) => plan ?? NOTHING },
               { title: 'State', cell: (key) => <Badge word={stateOf(key)} /> },
               { title: 'Expires (UTC)', class: 'number', cell: (key) => <Time at={key.expires_at} /> },
