@@ -9,6 +9,8 @@ const KEY_NEEDED = {
   key: 'It needs a key.',
   sql: 'It needs a key that allows SQL, except on the machine of an embedded database.',
   admin: 'It needs an admin key.',
+  wallet: "It needs a wallet's session.",
+  rpc: 'It always needs a key or a token.',
 }
 
 export function routesPage() {

@@ -2,6 +2,7 @@ import type { Adapter, JsonObject } from '#core'
 import { spellName } from './addresses.ts'
 import { type AntelopeContract, type AntelopeTuning, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
+import { rpc } from './node/rpc-offer.ts'
 import { AntelopeSource } from './source.ts'
 
 const adapter: Adapter<AntelopeContract, JsonObject, AntelopeTuning> = {
@@ -11,6 +12,7 @@ const adapter: Adapter<AntelopeContract, JsonObject, AntelopeTuning> = {
   decoderRevision: 1,
   separateTokenIds: true,
   networks: async () => NETWORKS,
+  rpc,
   schemas,
   create: (config, context) => new AntelopeSource(config, context),
   spellAddress: spellName,

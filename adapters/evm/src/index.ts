@@ -5,6 +5,7 @@ import { eventForms } from './decode/event-forms.ts'
 import { eventPatterns } from './decode/patterns.ts'
 import { safeFormat } from './decode/safe/format.ts'
 import { portal } from './fetch/history/offer.ts'
+import { rpc } from './node/rpc-offer.ts'
 import { createSource } from './source.ts'
 
 const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
@@ -14,6 +15,7 @@ const adapter: Adapter<EvmContract, EvmOptions, EvmTuning> = {
   decoderRevision: 1,
   networks: async () => (await import('./networks.ts')).networks(),
   history: { portal },
+  rpc,
   schemas,
   create: createSource,
   spellAddress,

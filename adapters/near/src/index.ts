@@ -2,6 +2,7 @@ import type { AccountSearchOffer, Adapter, HistoryOffer, JsonObject } from '#cor
 import { spellAccount, spellHash } from './addresses.ts'
 import { type NearConfig, type NearContract, type NearTuning, PROTOCOLS, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
+import { rpc } from './node/rpc-offer.ts'
 import { NearSource } from './source.ts'
 
 const fastnear: HistoryOffer<NearConfig, NearSource> = {
@@ -30,6 +31,7 @@ const near: Adapter<NearContract, JsonObject, NearTuning> = {
   networks: async () => NETWORKS,
   history: { fastnear },
   accountSearch,
+  rpc,
   schemas,
   create: (config, context) => new NearSource(config, context),
   spellAddress: spellAccount,

@@ -2,6 +2,7 @@ import type { Adapter, HistoryOffer, JsonObject } from '#core'
 import { spellAddress, spellHash } from './addresses.ts'
 import { type SorobanConfig, type SorobanContract, type SorobanTuning, schemas } from './config.ts'
 import { NETWORKS } from './networks.ts'
+import { rpc } from './node/rpc-offer.ts'
 import { createSorobanSource, type SorobanSource } from './source.ts'
 
 const lake: HistoryOffer<SorobanConfig, SorobanSource> = {
@@ -19,6 +20,7 @@ const soroban: Adapter<SorobanContract, JsonObject, SorobanTuning> = {
   decoderRevision: 1,
   networks: async () => NETWORKS,
   history: { lake },
+  rpc,
   schemas,
   create: createSorobanSource,
   spellAddress,

@@ -8,9 +8,15 @@ export const LARGEST_HEAD_KIB = 16
 const LARGEST_BODY_MIB = 1
 
 const parseBody = promisify(express.json({ limit: LARGEST_BODY_MIB * 2 ** 20 }))
+const parseAnyBody = promisify(express.json({ limit: LARGEST_BODY_MIB * 2 ** 20, type: () => true }))
 
-export async function readJsonBody(request: Request, response: Response): Promise<unknown> {
-  await parseBody(request, response).catch((error: { status?: number }) => {
+/** For the clients of nodes, not all of which say that they send JSON. */
+export function readUntypedJson(request: Request, response: Response): Promise<unknown> {
+  return readJsonBody(request, response, parseAnyBody)
+}
+
+export async function readJsonBody(request: Request, response: Response, parse = parseBody): Promise<unknown> {
+  await parse(request, response).catch((error: { status?: number }) => {
     if (error.status !== 413) throw error
     throw new ChainsinkError('request_too_large', `The body is larger than ${LARGEST_BODY_MIB} MiB.`, {
       remedy: 'Send less. Of a compiler artifact, send only the ABI.',

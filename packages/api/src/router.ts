@@ -48,7 +48,8 @@ export function errorHandler({ log, walletSignIn }: Services): ErrorRequestHandl
     if (body.error.retry_after) response.setHeader('Retry-After', body.error.retry_after)
     if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
     // The sign-in page's cookie only reads, so it would not open an admin route.
-    if (status === 401 && response.locals.access === 'read' && wantsPage(request)) sendSignIn(request, response, walletSignIn !== undefined)
+    if (status === 401 && response.locals.access === 'read' && wantsPage(request))
+      sendSignIn(request, response, walletSignIn !== undefined)
     else response.status(status).type('json').json(body)
   }
 }

@@ -2,6 +2,7 @@ import type { Adapter, SourceDefinition } from './adapter.ts'
 import type { Connection } from './endpoints/types.ts'
 import type { HistorySettings } from './history/types.ts'
 import type { JsonObject } from './records.ts'
+import type { RpcSettings } from './rpc-offer.ts'
 
 /** One `[sources.NAME]` table, parsed, with its adapter loaded. */
 export interface SourceSettings {
@@ -17,4 +18,5 @@ export interface SourceSettings {
   connection: Connection
   tuning: JsonObject
   history?: HistorySettings
+  rpc?: RpcSettings
 }

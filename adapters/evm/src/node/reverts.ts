@@ -17,12 +17,15 @@ function bytesIn(data: unknown): string | undefined {
   return typeof data === 'string' ? BYTES.exec(data)?.[1]?.toLowerCase() : undefined
 }
 
+export function isRevert(code: unknown, message: string): boolean {
+  return code === REVERT_CODE || REVERT_WORDS.test(message) || HALT_WORDS.test(message)
+}
+
 /** How the contract failed, if that is what an answer to `eth_call` says. Null for a result, or a fault of the node. */
 export function failureIn(answer: unknown): Failure | null {
   if (!(answer instanceof RpcError) || !answer.original) return null
   const { code, message, data } = answer.original
   const text = typeof message === 'string' ? message : ''
-  const isContracts = code === REVERT_CODE || REVERT_WORDS.test(text) || HALT_WORDS.test(text)
-  if (!isContracts && !means(answer, 'reverted')) return null
+  if (!isRevert(code, text) && !means(answer, 'reverted')) return null
   return { output: bytesIn(data), error: text.replace(REVERT_PREFIX, '') }
 }

@@ -33,8 +33,9 @@ export interface Pass {
  * `key` always takes a key itself, and `admin`, which changes something, an admin key.
  * `sql` takes a key or token that allows SQL, unless `SqlRule` asks for none or refuses it outright.
  * `sign_in` is open where wallets may sign in, and `wallet` takes the session that it gives.
+ * `rpc` always takes a key or token, since it spends the operator's allowance at a node.
  */
-export type Access = 'probe' | 'read' | 'sql' | 'key' | 'admin' | 'sign_in' | 'wallet'
+export type Access = 'probe' | 'read' | 'sql' | 'key' | 'admin' | 'sign_in' | 'wallet' | 'rpc'
 
 export interface GateOptions {
   /** Whether reading needs a key too. */

@@ -52,7 +52,17 @@ export async function createKey(
   const [stored] = await db.rows<ApiKey>(
     `insert into _api_keys (name, prefix, hash, admin, plan, expires_at, sql, wallet, account_id)
      values ($1, $2, $3, $4, $5, $6, $7, $8, $9) returning ${KEY_COLUMNS}`,
-    [name ?? null, key.slice(0, PREFIX_LENGTH), hashOf(key), admin, plan ?? null, expires ?? null, sql, wallet ?? null, accountId ?? null],
+    [
+      name ?? null,
+      key.slice(0, PREFIX_LENGTH),
+      hashOf(key),
+      admin,
+      plan ?? null,
+      expires ?? null,
+      sql,
+      wallet ?? null,
+      accountId ?? null,
+    ],
   )
   return { ...(stored as ApiKey), key }
 }

@@ -76,7 +76,8 @@ export const authRoutes = [
     }),
     async handle({ pass: { key, plan } }, { reader, gate }) {
       const limit = plan.dailyQuota
-      const used = key && limit && (await reader.primary.read((snapshot) => gate.quotas.usedToday(snapshot, payerOf(key))))
+      const used =
+        key && limit && (await reader.primary.read((snapshot) => gate.quotas.usedToday(snapshot, payerOf(key))))
       const quota = limit ? { limit, used, resets_at: quotaResetsAt() } : null
       return { key, requests_per_second: plan.requestsPerSecond ?? null, quota }
     },

@@ -61,7 +61,10 @@ export const dashboardRoutes = [
       }
       // Without its last slash, a mount path is no base for relative addresses.
       if (baseUrl && !originalUrl.startsWith(`${baseUrl}/`)) return response.redirect(`./${baseUrl.split('/').at(-1)}/`)
-      response.set('Content-Security-Policy', POLICY).type('html').send(page(key !== null && isWalletAccount(key)))
+      response
+        .set('Content-Security-Policy', POLICY)
+        .type('html')
+        .send(page(key !== null && isWalletAccount(key)))
     },
   }),
   defineRoute({

@@ -117,7 +117,8 @@ export const walletRoutes = [
     summary: 'Make a read key for the signed-in wallet, which is shown only in this reply',
     body: z.strictObject({ name: oneLine.optional() }),
     response: keySchema.extend({ key: z.string() }),
-    handle: ({ key, body }, services) => createOwnKey(services.db, key as ApiKey, body.name, settingsOf(services).maxKeys),
+    handle: ({ key, body }, services) =>
+      createOwnKey(services.db, key as ApiKey, body.name, settingsOf(services).maxKeys),
   }),
   defineRoute({
     ...signedIn,

@@ -13,6 +13,7 @@ import { BUILT_IN_CHAINS, loadAdapter, spellChain } from './adapters.ts'
 import { type Draft, type KeyPath, showPath, valueAt } from './draft.ts'
 import { blockProblems } from './sections/contract.ts'
 import { historySettings } from './sections/history.ts'
+import { rpcSettings } from './sections/rpc.ts'
 import { blockNumber, sourceKeys } from './sections/source.ts'
 import { safeName } from './sections/table.ts'
 import { nearest } from './suggest.ts'
@@ -94,6 +95,8 @@ function readSource(draft: Draft, name: string, adapter: Adapter, files: ConfigF
     stallMs: keys.stall_ms ?? defaults.stallMs,
     cooldownMs: keys.cooldown_ms ?? defaults.cooldownMs,
   }
+  const rpc = keys.rpc && rpcSettings(adapter, keys.rpc, connection, ownTuning)
+  if (typeof rpc === 'string') draft.report([...path, 'rpc'], rpc)
   return {
     name,
     adapter,
@@ -111,6 +114,7 @@ function readSource(draft: Draft, name: string, adapter: Adapter, files: ConfigF
     connection,
     tuning: ownTuning,
     ...(keys.history && { history: historySettings(adapter, keys.history, connection) }),
+    ...(typeof rpc === 'object' && { rpc }),
   }
 }
 

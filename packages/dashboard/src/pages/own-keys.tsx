@@ -40,7 +40,11 @@ function Usage({ wallet }: { wallet: Wallet }): VNode {
     <Tiles
       tiles={[
         ['Used today', count(used), 'by your keys and this dashboard'],
-        ['Left today', quota === null ? 'No limit' : count(Math.max(0, quota - used)), `until ${utc(wallet.resets_at)} UTC`],
+        [
+          'Left today',
+          quota === null ? 'No limit' : count(Math.max(0, quota - used)),
+          `until ${utc(wallet.resets_at)} UTC`,
+        ],
         ['Plan', wallet.plan, rate === null ? 'at any rate' : `${rate} requests a second`],
         ['Keys', `${wallet.keys.length} of ${wallet.max_keys}`, 'which share the plan'],
       ]}

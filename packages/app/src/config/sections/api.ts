@@ -115,7 +115,9 @@ export const api = table({
     .describe('A plan limits the API keys that were created with its name. ' + 'It applies only under `require_key`.'),
   wallet_sign_in: walletSignIn
     .optional()
-    .describe('With this table, anyone may sign in with an Ethereum wallet and make read keys. It needs `require_key`.'),
+    .describe(
+      'With this table, anyone may sign in with an Ethereum wallet and make read keys. It needs `require_key`.',
+    ),
 }).superRefine(({ walletSignIn, requireKey, plans }, context) => {
   if (!walletSignIn) return
   const complain = (path: string[], message: string): void => context.addIssue({ code: 'custom', path, message })

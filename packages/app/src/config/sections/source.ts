@@ -3,6 +3,7 @@ import { type Adapter, defaultConnection, fields, list } from '#core'
 import { URL_SEPARATOR } from '../lists.ts'
 import { contractEntry } from './contract.ts'
 import { historyKeys } from './history.ts'
+import { rpcKeys } from './rpc.ts'
 import { MAX_TIMER_MS, rate } from './table.ts'
 
 export const blockNumber = fields.integer()
@@ -104,6 +105,7 @@ export function sourceKeys<Contract>(adapter: Adapter, contract: z.ZodObject & z
           'for those that involve one of the addresses.',
       ),
     history: historyKeys(adapter),
+    rpc: rpcKeys(adapter),
     contracts: list(contractEntry(contract))
       .default([])
       .describe(
