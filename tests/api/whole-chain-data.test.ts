@@ -9,6 +9,7 @@ import { describeInBrowser, openPage } from '../support/browser.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
 import { minedNetwork } from '../support/networks.ts'
 import { createProject, type Project, type RunningCli } from '../support/project.ts'
+import { openSocket } from '../support/socket.ts'
 import { openStream } from '../support/sse.ts'
 import { until } from '../support/until.ts'
 
@@ -99,12 +100,15 @@ it('serves raw logs, inputs and headers in REST, GraphQL and streams', async () 
     },
   })
 
-  const paths = ['events', 'transactions', 'blocks']
-  const streams = await Promise.all(paths.map((path) => openStream(`${cli.url}/v1/${path}/stream`, admin)))
+  const stream = await openStream(`${cli.url}/v1/events/stream?source=eth`, admin)
+  const socket = await openSocket(cli.url, { headers: admin })
+  await socket.subscribe(1, 'transactions')
+  await socket.subscribe(2, 'blocks')
   const next = chain.mine([log])
-  const metas = () => streams.map(({ frames }) => frames.find(({ data }) => data?.meta)?.data.meta)
-  await until(() => metas().every(Boolean))
-  expect(metas()).toMatchObject([raw, { input: INPUT }, { header: { hash: next.hash } }])
+  const events = () => stream.frames.map(({ data }) => data).filter((row) => row?.meta)
+  const firstRows = () => [events()[0], socket.rows(1, 'transaction')[0], socket.rows(2, 'block')[0]]
+  await until(() => firstRows().every(Boolean))
+  expect(firstRows().map(({ meta }) => meta)).toMatchObject([raw, { input: INPUT }, { header: { hash: next.hash } }])
 })
 
 describe('signing in with a wallet', () => {
@@ -231,7 +235,7 @@ describe('calls passed to the nodes', () => {
       id: 'a',
       result: { sequence: expect.any(Number) },
     })
-    expect(await result('near', 'status')).toMatchObject({ result: { chain_id: expect.any(String) } })
+    expect(await result('near', 'status')).toMatchObject({ result: { chain_id: 'simulated', rpc_addr: '' } })
     expect(await result('cosmos', 'status')).toMatchObject({ result: { node_info: { moniker: '' } } })
     const provider = new FetchProvider(`${cli.url}/v1/rpc/antelope`, { headers: admin })
     const { chain: api } = new APIClient({ provider }).v1

@@ -14,7 +14,7 @@ interface RpcRequest {
   }
 }
 
-/** The part of NEAR's JSON-RPC that view calls need: `block`, and `query` for accounts, code and functions. */
+/** The part of NEAR's JSON-RPC that view calls need: `status`, `block`, and `query` for accounts, code and functions. */
 export function answerRpc(
   chain: NearChain,
   head: number,
@@ -28,6 +28,7 @@ export function answerRpc(
     const error = { name, cause: { name: cause, info }, code: -32000, message: 'Server error' }
     return { status, body: JSON.stringify({ jsonrpc: '2.0', id, error }) }
   }
+  if (method === 'status') return result(JSON.stringify({ chain_id: 'simulated', rpc_addr: '127.0.0.1:3030' }))
   if (method !== 'block' && method !== 'query') {
     return failure(400, 'REQUEST_VALIDATION_ERROR', 'METHOD_NOT_FOUND', { method_name: method })
   }
