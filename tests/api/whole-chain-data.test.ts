@@ -178,7 +178,6 @@ describeInBrowser("a wallet's dashboard", () => {
     })
     await page.addInitScript('window.ethereum = { request: (call) => simulatedWallet(call) }')
     await page.goto(cli.url)
-    await page.screenshot({ path: '/tmp/ette-1.png' })
     await page.getByRole('button', { name: 'Sign in with a wallet' }).click()
     await page.getByRole('button', { name: 'Create key' }).click()
     await page.getByLabel('Name').fill('bot')
@@ -188,7 +187,6 @@ describeInBrowser("a wallet's dashboard", () => {
 
     await page.reload()
     expect(await page.locator('.tiles .figure').first().textContent()).toBe(String(QUOTA))
-    await page.screenshot({ path: '/tmp/ette-2.png' })
     await page.getByRole('button', { name: 'Revoke' }).click()
     await page.getByRole('dialog').getByRole('button', { name: 'Revoke' }).click()
     await page.getByText('You have no keys').waitFor()
