@@ -49,7 +49,7 @@ const OWNERS = {
     '_subscription_voids',
     '_subscriptions',
   ],
-  api: ['_api_keys', '_api_usage'],
+  api: ['_api_keys', '_api_nonces', '_api_usage'],
 }
 
 const CREATED = /\bcreate\s+(?:or\s+replace\s+)?(?:\w+\s+)?(?:table|view)\s+(?:if\s+not\s+exists\s+)?"?(_\w+)/gi

@@ -3,6 +3,7 @@ import { spellAddress, spellHash } from './addresses.ts'
 import { type CosmosContract, type CosmosTuning, schemas } from './config.ts'
 import { accountSearch } from './fetch/history/offer.ts'
 import { NETWORKS } from './networks.ts'
+import { rpc } from './node/rpc-offer.ts'
 import { CosmosSource } from './source.ts'
 
 const cosmos: Adapter<CosmosContract, JsonObject, CosmosTuning> = {
@@ -12,6 +13,7 @@ const cosmos: Adapter<CosmosContract, JsonObject, CosmosTuning> = {
   decoderRevision: 1,
   networks: async () => NETWORKS,
   accountSearch,
+  rpc,
   schemas,
   create: (config, context) => new CosmosSource(config, context),
   spellAddress,

@@ -27,7 +27,7 @@ export type EvmContract = {
   calls?: boolean
   include_transaction?: boolean
 }
-export type EvmOptions = { traces?: boolean }
+export type EvmOptions = { traces?: boolean; keep_raw?: boolean }
 /** Where `inspect` finds ABIs beyond the contracts' own. A service is true for the public one, or a URL. */
 export type InspectSettings = {
   abi?: AbiItem[]
@@ -190,8 +190,15 @@ export function schemas(files: ConfigFiles): AdapterSchemas<EvmContract, EvmOpti
             'Set it to `true`, with `transactions`, to store the calls inside transactions too. It needs the ' +
               "node's debug API, and the state of every block that is indexed.",
           ),
+        keep_raw: fields
+          .flag()
+          .optional()
+          .describe(
+            "Set it to `true` to store every log's `topics` and `data` in `meta`, even when it is decoded. With " +
+              "`transactions`, it also stores each transaction's `meta.input` and each block's `meta.header`.",
+          ),
       })
-      .overwrite(({ traces }) => (traces ? { traces } : {})),
+      .overwrite(({ traces, keep_raw }) => ({ ...(traces && { traces }), ...(keep_raw && { keep_raw }) })),
     tuning: z.strictObject({
       batch_size: fields
         .integer(1, 1000)

@@ -90,6 +90,8 @@ export interface Route<
   access: Access
   /** It is served under overload too, as are streams and all routes whose access is not `read`. */
   essential?: boolean
+  /** A wallet's session uses no quota on it, so that keys can be seen and revoked when the quota is spent. */
+  freeForWallets?: boolean
   /** It also answers without `/v1`, marked as deprecated. */
   unversioned?: boolean
   params?: Params

@@ -7,6 +7,7 @@ import type { AccountSearch, HistoryReport, HistoryService } from './history/typ
 import type { Logger } from './logger.ts'
 import type { MessageFormat } from './message-format.ts'
 import type { JsonObject } from './records.ts'
+import type { RpcOffer } from './rpc-offer.ts'
 
 /** Reads files named in the config, relative to it. Failures say which file and why. */
 export interface ConfigFiles {
@@ -123,6 +124,8 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   /** The services that `[sources.NAME.history]` can name. */
   history?: Record<string, HistoryOffer<SourceConfig<Contract, Options, Tuning>>>
   accountSearch?: AccountSearchOffer<Contract, SourceConfig<Contract, Options, Tuning>>
+  /** What `[sources.NAME.rpc]` passes on to the nodes. */
+  rpc?: RpcOffer<Tuning>
   schemas(files: ConfigFiles): AdapterSchemas<Contract, Options, Tuning>
   /** Makes no request: connecting waits for the first call. */
   create(config: SourceConfig<Contract, Options, Tuning>, context: SourceContext): ChainSource

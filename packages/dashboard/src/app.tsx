@@ -1,6 +1,7 @@
 import type { VNode } from 'preact'
 import { useErrorBoundary, useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { ApiError, type Client } from '#client'
+import { isWalletSession } from './lib/api.ts'
 import { href, type Route, useRoute } from './lib/route.ts'
 import { useStatus } from './lib/use-status.ts'
 import { AdminPage } from './pages/admin/index.tsx'
@@ -15,6 +16,7 @@ import { TokenPage } from './pages/explorer/token.tsx'
 import { TokensPage } from './pages/explorer/tokens.tsx'
 import { TransactionPage } from './pages/explorer/transaction.tsx'
 import { OverviewPage } from './pages/overview.tsx'
+import { OwnKeysPage } from './pages/own-keys.tsx'
 import { SearchPage } from './pages/search.tsx'
 import { ViewsPage } from './pages/views.tsx'
 import { TopBar, titleOf } from './top-bar.tsx'
@@ -81,6 +83,7 @@ export function App(): VNode {
     if (page === 'block') return <BlockPage params={params} status={status.value} />
     if (page === 'transaction') return <TransactionPage params={params} />
     if (page === 'search') return <SearchPage key={params.q} text={params.q?.trim() ?? ''} />
+    if (page === 'keys' && isWalletSession()) return <OwnKeysPage />
     if (page === 'admin') return <AdminPage params={params} status={status} admin={admin} onUnlock={setAdmin} />
     return (
       <Empty title="There is no such page">

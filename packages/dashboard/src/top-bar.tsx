@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import { ROOT } from './lib/api.ts'
+import { isWalletSession, ROOT } from './lib/api.ts'
 import { href, type Route } from './lib/route.ts'
 import { toggleTheme } from './lib/theme.ts'
 import { Icon } from './ui/icon.tsx'
@@ -13,10 +13,13 @@ const PAGES = [
   { page: 'events', title: 'Events', icon: 'events' },
   { page: 'sql', title: 'SQL', icon: 'sql' },
   { page: 'views', title: 'Views', icon: 'views' },
-  { page: 'admin', title: 'Admin', icon: 'admin' },
+  isWalletSession()
+    ? ({ page: 'keys', title: 'My keys', icon: 'account' } as const)
+    : ({ page: 'admin', title: 'Admin', icon: 'admin' } as const),
 ] as const
 
 const OTHER_TITLES: Record<string, string> = {
+  admin: 'Admin',
   search: 'Search',
   token: 'Token',
   contract: 'Contract',

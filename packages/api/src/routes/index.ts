@@ -8,6 +8,7 @@ import { directoryRoutes } from './directory.ts'
 import { docsRoutes } from './docs.ts'
 import { eventRoutes } from './events.ts'
 import { graphqlRoutes } from './graphql.ts'
+import { rpcRoutes } from './rpc.ts'
 import { savedRoutes } from './saved.ts'
 import { sqlRoutes } from './sql.ts'
 import { statusRoutes } from './status.ts'
@@ -18,6 +19,7 @@ import { tokenRoutes } from './tokens.ts'
 import { traceRoutes } from './trace.ts'
 import { viewTotalsRoute } from './view-totals.ts'
 import { viewRoutes } from './views.ts'
+import { walletRoutes } from './wallet.ts'
 
 /** Every route. The first path that fits a request takes it. */
 export const routes: readonly Route[] = [
@@ -34,9 +36,11 @@ export const routes: readonly Route[] = [
   ...savedRoutes,
   ...tableRoutes,
   ...traceRoutes,
+  ...rpcRoutes,
   ...graphqlRoutes,
   ...statusRoutes,
   ...authRoutes,
+  ...walletRoutes,
   ...adminRoutes,
   ...dashboardRoutes,
   ...docsRoutes,

@@ -81,6 +81,7 @@ export const statusRoutes = [
     tag: 'Operations',
     summary: 'How far each source has been indexed',
     access: 'read',
+    freeForWallets: true,
     unversioned: true,
     response: statusSchema,
     handle: async (_call, { reader, dev }): Promise<z.output<typeof statusSchema>> => ({

@@ -142,6 +142,7 @@ export async function openApi(
     requireKey,
     plans,
     trustedProxies,
+    walletSignIn: config.api.walletSignIn,
     allowedHosts: config.api.allowedHosts,
     streamLimits: { maxStreams, maxStreamsPerClient },
     sources: config.sources,
