@@ -1,10 +1,9 @@
--- Functions that spare analysts two silent mistakes.
+-- Functions that spare analysts two silent mistakes. 025 gives them their public names.
 
 -- Division rounds to some 16 digits, and multiplication never does. Each argument is used once, so that it is inlined.
-create function whole_tokens(amount numeric, decimals numeric) returns numeric
+create function _whole_tokens(amount numeric, decimals numeric) returns numeric
 language sql immutable parallel safe
 return trim_scale(amount * ('1e' || trim_scale(-decimals)::text)::numeric);
-comment on function whole_tokens(numeric, numeric) is 'An amount of a token''s smallest unit in whole tokens, exactly. Null when decimals is.';
 
 -- A short word is an account's name on most chains. On Concordium it is a contract's index, or a token's id, which keeps its case.
 create function _spell_word(word text) returns text
@@ -31,7 +30,6 @@ return case
   else lower(written collate "C") end;
 
 -- The default collation gives way to that of the column with which the result is compared, as an index needs.
-create function address(written text) returns text
+create function _address(written text) returns text
 language sql stable parallel safe
 return _spell_address(btrim(written, E' \t\r\n')) collate "default";
-comment on function address(text) is 'An address of any chain as it is stored, such as a checksummed one in lower case. Indexes are used.';

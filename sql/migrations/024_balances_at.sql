@@ -1,7 +1,7 @@
--- Balances as they stood at an earlier time or block.
+-- Balances as they stood at an earlier time or block. 025 gives the two functions their public names.
 --
 -- The bodies are text, and name only public views. So they follow a switch without holding it up, and run with the
--- caller's rights. The two public functions are inlined, which lets a filter on holder or token reach the indexes.
+-- caller's rights. The two are inlined, which lets a filter on holder or token reach the indexes.
 
 -- A filter uses an index only in that index's collation, which RETURNS TABLE cannot state.
 create type _past_balance as (
@@ -18,7 +18,7 @@ declare
   -- 1: the schema. 2: which sources. 3: the column that orders transfers. 4: the point. 5: whether that is early.
   body constant text := $body$
     select b.source, b.token, b.token_id, k.symbol, b.holder,
-      b.amount, %1$I.whole_tokens(b.amount, k.decimals), k.decimals, b.amount < 0 or k.partial
+      b.amount, %1$I._whole_tokens(b.amount, k.decimals), k.decimals, b.amount < 0 or k.partial
     from (
       select source, token, token_id, holder, sum(amount) as amount
       from (
@@ -62,12 +62,10 @@ begin
     end
   $body$, home));
 
-  execute format('create function balances_at(moment timestamptz) returns setof _past_balance language sql stable parallel safe as %L',
+  execute format('create function _balances_at(moment timestamptz) returns setof _past_balance language sql stable parallel safe as %L',
     format(body, home, 'true', 'block_time', '$1', format('%I._is_early($1)', home)));
-  execute format('create function balances_at_block(source_name text, block bigint) returns setof _past_balance language sql stable parallel safe as %L',
+  execute format('create function _balances_at_block(source_name text, block bigint) returns setof _past_balance language sql stable parallel safe as %L',
     format(body, home, 'source = $1', 'block_number', '$2', format('%I._is_early($1, $2)', home)));
 end
 $$;
-comment on function balances_at(timestamptz) is 'The balances after the last block at or before a time, with symbols and whole tokens.';
-comment on function balances_at_block(text, bigint) is 'One source''s balances after a block, with symbols and whole tokens.';
 reset check_function_bodies;

@@ -1,7 +1,7 @@
 -- Each holder's balance at the end of each day on which it had a transfer. It stays so until next_day.
 select
   d.source, d.token, d.token_id, i.symbol, d.holder, d.day, d.received, d.sent,
-  d.amount, whole_tokens(d.amount, i.decimals) as whole_amount, i.decimals, d.next_day
+  d.amount, _whole_tokens(d.amount, i.decimals) as whole_amount, i.decimals, d.next_day
 from _daily_balances d
 left join _token_info i on i.source = d.source and i.token = d.token and coalesce(i.token_id, '') =
   case when d.token = 'native' or d.source in (select name from _sources where separate_token_ids)

@@ -1,8 +1,9 @@
 -- Holders and supply of each token at the end of every day, from its first transfer to its last.
 -- The ids of one row of tokens, such as a collection's items, are added up.
+-- After a first `start --once` it is slow, until chainsink has run again.
 select
   d.source, d.token, d.token_id, k.symbol, d.day, d.holders,
-  d.supply, whole_tokens(d.supply, k.decimals) as whole_supply, k.decimals, k.partial
+  d.supply, _whole_tokens(d.supply, k.decimals) as whole_supply, k.decimals, k.partial
 from _daily_supply d
 left join tokens k on k.source = d.source and k.token = d.token and coalesce(k.token_id, '') = coalesce(d.token_id, '');
 

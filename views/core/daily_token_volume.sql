@@ -12,9 +12,9 @@ select
   coalesce(t.burned, 0) as burned,
   t.senders,
   t.receivers,
-  whole_tokens(t.volume, k.decimals) as whole_volume,
-  whole_tokens(coalesce(t.minted, 0), k.decimals) as whole_minted,
-  whole_tokens(coalesce(t.burned, 0), k.decimals) as whole_burned
+  _whole_tokens(t.volume, k.decimals) as whole_volume,
+  _whole_tokens(coalesce(t.minted, 0), k.decimals) as whole_minted,
+  _whole_tokens(coalesce(t.burned, 0), k.decimals) as whole_burned
 from _daily_transfers t
 left join _token_info k on k.token = t.token and k.source = t.source and k.token_id is not distinct from t.token_id;
 

@@ -1,7 +1,7 @@
 -- Every balance, with its token's symbol and its amount in whole tokens.
 select
   b.source, b.token, b.token_id, k.symbol, b.holder,
-  b.amount, whole_tokens(b.amount, k.decimals) as whole_amount, k.decimals, k.name, k.partial, b.block_number
+  b.amount, _whole_tokens(b.amount, k.decimals) as whole_amount, k.decimals, k.name, k.partial, b.block_number
 from balances b
 -- Only equality can be hashed, which matters where one token has thousands of ids.
 left join tokens k on k.source = b.source and k.token = b.token and coalesce(k.token_id, '') =

@@ -2,7 +2,7 @@
 select
   t.source, t.block_number, t.event_index, t.transfer_index, t.block_time, t.tx_hash,
   t.token, t.token_id, i.symbol, t.from_address, t.to_address,
-  t.amount, whole_tokens(t.amount, i.decimals) as whole_amount, i.decimals, i.name
+  t.amount, _whole_tokens(t.amount, i.decimals) as whole_amount, i.decimals, i.name
 from transfers t
 -- Only equality can be hashed, which matters where one token has thousands of ids.
 left join _token_info i on i.source = t.source and i.token = t.token and coalesce(i.token_id, '') =

@@ -10,7 +10,7 @@ select
   k.symbol,
   k.decimals,
   k.partial,
-  whole_tokens(sum(b.amount), k.decimals) as whole_amount
+  _whole_tokens(sum(b.amount), k.decimals) as whole_amount
 from balances b
 -- The offset has partial worked out for each token rather than for each holder.
 join (select * from tokens offset 0) k

@@ -33,7 +33,7 @@ export async function addressHint(
   const candidates = [...new Set(possibleAddresses(sql, parameters))].slice(0, MOST_CANDIDATES)
   if (candidates.length === 0) return null
   const [found] = await db.rows<{ written: string; stored: string }>(
-    `select written, address(written) as stored from unnest($1::text[]) written where address(written) <> written limit 1`,
+    `select written, _address(written) as stored from unnest($1::text[]) written where _address(written) <> written limit 1`,
     [candidates],
   )
   if (!found) return null

@@ -33,6 +33,6 @@ export function pastBalances(moment: Moment, sources: SourceView[]): ViewInfo | 
   const { at_block: block, at_time: time } = moment
   const of = (call: string): ViewInfo =>
     internalView('the balances', `(select ${Object.keys(COLUMNS)} from ${call})`, COLUMNS)
-  if (block !== undefined) return of(`balances_at_block(${sources.map(({ name }) => escapeLiteral(name))}, ${block})`)
-  return time === undefined ? null : of(`balances_at('${new Date(time).toISOString()}')`)
+  if (block !== undefined) return of(`_balances_at_block(${sources.map(({ name }) => escapeLiteral(name))}, ${block})`)
+  return time === undefined ? null : of(`_balances_at('${new Date(time).toISOString()}')`)
 }

@@ -31,7 +31,7 @@ export function wholeAmounts(shape: EventShape, typed: Column[], taken: Set<stri
 /** A subquery and not a join: it costs nothing unless it is selected, and never changes how the events are found. */
 function fromSmallestUnit(amount: string): { decimals: string; whole: string } {
   const decimals = decimalsOf('e.source', 'e.contract')
-  return { decimals, whole: `whole_tokens(${amount}, ${decimals})` }
+  return { decimals, whole: `_whole_tokens(${amount}, ${decimals})` }
 }
 
 /** For text such as `1.5000 EOS`. */
