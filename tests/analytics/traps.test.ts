@@ -1,8 +1,11 @@
 import { beforeAll, describe, expect, it } from 'vitest'
 import type { EventShape } from '#core'
+import { SHARED_MIGRATIONS } from '#postgres'
 import { addressHint, foundNothing } from '#query/relations'
 import { readLaneState } from '#sink/lanes'
-import { applyViews, declareViews, parseViewFile, saveShapes } from '#views'
+import { listOpenParts, settleStep } from '#sink/rollups'
+import { saveTokenInfo } from '#sink/tokens'
+import { applyViews, declareViews, parseViewFile, saveRequests, saveShapes } from '#views'
 import type { TestSource } from '../../packages/api/src/test/store.ts'
 import { blockOf, openTokenStore } from '../support/token-store.ts'
 
@@ -121,6 +124,45 @@ describe('what used to go wrong in silence', async () => {
       'eth 6 1.5',
     ])
     expect(await lines('select decimals from mine order by 1')).toEqual(['6', '18'])
+  })
+
+  it("sums whole tokens anew when a token's decimals come, and when a reorg takes them away", async () => {
+    const source = await addSource('late')
+    const approval = { ...blockOf(1, 0, [{ token: 'dai', from: null, to: 'ann', amount: 250n }]), transfers: [] }
+    await source.commit([approval, blockOf(2, 0, [{ token: 'dai', from: null, to: 'ann', amount: 100n }])], 1)
+    const columns: EventShape['columns'] = [{ name: 'value', type: 'numeric', path: ['value'] }]
+    const shape: EventShape = { contractName: 'dai', addresses: ['dai'], kind: 'event', name: 'Transfer', columns }
+    await saveShapes(db, (await readLaneState(db, source.lane))!, [{ ...shape, amounts: ['value'] }], true)
+    const total = { aggregate: 'sum', of: 'whole_value' } as const
+    const rollup = { name: 'dai_days', from: 'dai_transfer', every: 1440, time: 'block_time', columns: { total } }
+    await saveRequests(db, 1, { rollups: [rollup], indexes: [] })
+    async function settled() {
+      for (const part of await listOpenParts(db)) if (part.source === 'late') while (await settleStep(db, part));
+      return lines('select trim_scale(total) from dai_days')
+    }
+    expect(await settled()).toEqual(['null'])
+    const unknown: any = { token: 'dai', tokenId: null, block: 2 }
+    await saveTokenInfo(db, source.lane, unknown, { name: null, symbol: 'DAI', decimals: 2 })
+    expect(await settled()).toEqual(['3.5'])
+    await source.rewind(2)
+    expect([await settled(), await lines('select whole_value from dai_transfer')]).toEqual([['null'], ['null']])
+  })
+
+  it("leaves a user's functions of the same names alone, and never calls them", async () => {
+    await db.rows(
+      `drop function whole_tokens, address, balances_at, balances_at_block;
+       create function whole_tokens(numeric, integer) returns numeric return 7;
+       create function address(text) returns text return 'mine';
+       create function balances_at(timestamptz, integer default 0) returns text return 'mine'`,
+    )
+    const file = SHARED_MIGRATIONS.files.find(({ name }) => name.includes('public_functions'))!
+    await db.rows(file.text)
+    await db.rows('update _views set applied = md5(applied)')
+    expect((await applyViews(db)).changed).toContain('token_transfers')
+    expect(await lines(`select whole_tokens(1, 1), address('A'), balances_at(now())`)).toEqual(['7 mine mine'])
+    const ours = ['token_transfers', 'token_balances', `balances_at_block('eth', 1)`]
+    for (const from of ours)
+      expect(await lines(`select whole_amount from ${from} where source = 'eth'`)).toEqual(['1.5'])
   })
 
   it("lets a shipped view give way to the user's namesake, for as long as that exists", async () => {

@@ -26,19 +26,30 @@ export async function unsettleAll(tx: Queryable, { storeId, source }: Lane): Pro
   await unsettle(tx, source, { from: 0 }, 'store_id = $4', storeId)
 }
 
-/** For a transaction that changes a token's decimals, which all of the source's stores go by. */
-export async function unsettleToken(tx: Transaction, { storeId, source }: Lane, token: string): Promise<void> {
+/** For a transaction that changes or forgets tokens' decimals, which all of the source's stores go by. */
+export async function unsettleTokens(tx: Transaction, source: string, tokens: string[]): Promise<void> {
+  if (tokens.length === 0) return
   await lockNamed(tx, 'rollup parts')
   const uses = `(plan ->> 'usesDecimals')::boolean`
-  if ((await tx.rows(`select from _rollups where ${uses}`)).length === 0) return
-  // Other events of the token, such as approvals, can come before its first transfer.
-  const [first] = await tx.rows<{ block: number }>(
-    `select block_number::float8 as block from ${versioned(storeId, 'events')}
-     where source = $1 and contract = $2 order by block_number limit 1`,
-    [source, token],
+  // Blocks can become final, and be summed with the old decimals, before this commits. The new revision voids that.
+  const stores = await tx.rows<{ storeId: number }>(
+    `with met as (
+       select p.id from _rollup_parts p join _rollups using (digest) where source = $1 and ${uses} order by id for update of p),
+     voided as (update _rollup_parts p set revision = revision + 1 from met where p.id = met.id returning store_id)
+     select version_id as "storeId" from _cursors where source = $1 and version_id in (table voided) order by 1`,
+    [source],
   )
-  await unsettle(tx, source, { from: first?.block ?? 0 }, `${uses} and store_id = $4`, storeId)
-  await unsettle(tx, source, { from: 0 }, `${uses} and store_id <> $4`, storeId)
+  for (const { storeId } of stores) {
+    // Other events of a token, such as approvals, can come before its first transfer.
+    const [first] = await tx.rows<{ block: number }>(
+      `select block_number::float8 as block from unnest($2::text[]) token, lateral (
+         select block_number from ${versioned(storeId, 'events')}
+         where source = $1 and contract = token order by block_number limit 1) earliest
+       order by 1 limit 1`,
+      [source, tokens],
+    )
+    if (first) await unsettle(tx, source, { from: first.block }, `${uses} and store_id = $4`, storeId)
+  }
 }
 
 async function unsettle(tx: Queryable, source: string, changed: Changed, which: string, value: unknown): Promise<void> {
