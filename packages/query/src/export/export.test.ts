@@ -179,6 +179,18 @@ describe('a folder', () => {
     expect(await duckdb(`select distinct day_ from '${lake}/own/**/*.parquet'`)).toEqual([[2]])
   })
 
+  it('takes the rows of a database that was made anew for other rows', async () => {
+    const folder = join(dir, 'again')
+    mkdirSync(folder)
+    for (const amount of [1n, 2n]) {
+      const { db, addSource } = await openStore()
+      await (await addSource('eth')).commit([paying(1, amount)], 1)
+      const fresh = new Reader(db, async () => (await import('#adapters/evm')).default as any)
+      await fresh.read((snapshot) => updateFolder(snapshot, 'transfers', folder, NEVER), 0)
+      expect(await duckdb(`select amount from '${folder}/transfers/**/*.parquet'`)).toEqual([[`${amount}`]])
+    }
+  })
+
   it("refuses a view without blocks, a folder of someone else's, and a second writer", async () => {
     await expect(update('balances')).rejects.toThrow('since it has no block_time')
     mkdirSync(join(lake, 'events', 'source=mine'), { recursive: true })

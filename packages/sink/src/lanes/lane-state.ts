@@ -158,7 +158,7 @@ export async function savePosition(
   )
 }
 
-/** It changes whenever rows of a store's final blocks do. Null until they first have. */
+/** It changes whenever rows of a store's final blocks do, and no two stores begin with the same. */
 export async function readRewriteStamp(db: Queryable, storeId: number, source: string): Promise<string | null> {
   const sql = 'select rewrite_stamp as stamp from _cursors where version_id = $1 and source = $2'
   return (await db.rows<{ stamp: string | null }>(sql, [storeId, source]))[0]?.stamp ?? null
