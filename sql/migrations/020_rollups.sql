@@ -61,6 +61,7 @@ language plpgsql stable security definer rows 10 set jit = off as $$
 declare
   template text;
   part record;
+  first_open bigint;
 begin
   select case when keys_only then open_keys else open_sums end into template
   from _rollups join _version_rollups using (digest) where version_id = of_version and digest = of_rollup;
@@ -74,6 +75,12 @@ begin
     from _rollup_inputs i, lateral (select '{[0,)}'::int8multirange - settled as gaps) unsettled
     where version_id = of_version and digest = of_rollup and lower(gaps) <= block_num
   loop
+    -- Planning the sums takes milliseconds, which a source without rows in its open blocks is spared.
+    if part.part_id is not null then
+      execute format('select block_number from %s where source = %L and (%s) order by block_number limit 1',
+        part.relation, part.source, part.open_blocks) into first_open;
+      continue when first_open is null;
+    end if;
     return query execute format(template, part.relation, quote_literal(part.source), part.open_blocks,
       coalesce(part.part_id, 0), coalesce(extract(epoch from part.open_bucket)::text, 'null'));
   end loop;

@@ -7,6 +7,8 @@ const SHORTEST_REST_MS = 1000
 const LONGEST_REST_MS = 5000
 /** How many times as long as a round took it rests after it. */
 const REST_RATIO = 10
+/** A backfill that is over sooner has the processor to itself. */
+const BACKFILL_REST_MS = 20_000
 const RETRY_MS = 30_000
 /** Outages, waits for locks, and a relation that has just been dropped: the next round does better. */
 const PASSING = /^(08|40|55P03|57P|42P01|23503)/
@@ -15,6 +17,7 @@ const PASSING = /^(08|40|55P03|57P|42P01|23503)/
 class Settler {
   /** When a part that has failed may be tried again. */
   private readonly failed = new Map<string, number>()
+  private backfillsDueAt = Date.now() + BACKFILL_REST_MS
   private readonly context: EngineContext
   private readonly stop: AbortSignal
 
@@ -37,13 +40,16 @@ class Settler {
   /** The parts take turns, so that a long history holds up no other. The last round waits for no backfill. */
   async round(isLast: boolean): Promise<void> {
     const { db, log } = this.context
+    const takesBackfills = isLast || Date.now() >= this.backfillsDueAt
     try {
-      for (let parts = await listOpenParts(db); parts.length > 0 && !this.stop.aborted; ) {
+      const due = (await listOpenParts(db)).filter(({ backfilling }) => takesBackfills || !backfilling)
+      for (let parts = due; parts.length > 0 && !this.stop.aborted; ) {
         const unfinished: OpenPart[] = []
         for (const part of parts)
           if (await this.step(isLast ? { ...part, backfilling: false } : part)) unfinished.push(part)
         parts = unfinished
       }
+      if (takesBackfills) this.backfillsDueAt = Date.now() + BACKFILL_REST_MS
       await removeUnusedSums(db)
     } catch (error) {
       // The engine reports an outage.
