@@ -62,6 +62,7 @@ async function timeSumming(run) {
   const days = () => db.rows('select * from daily_token_volume join daily_activity using (day) order by day')
   const before = await days()
   // Or the upkeep that the backfill has left would be counted.
+  await chainsink.index(run)
   await db.rows('vacuum analyze')
   await db.settle()
   const idle = await timeRun(run)
