@@ -17,6 +17,9 @@ x-chainsink: &chainsink
     PORT: "3000"
   volumes:
     - ${CHAINSINK_CONFIG:-./config.toml}:/data/config.toml:ro
+    # The dashboard's saved queries and boards. To save from it, make both folders first, writable by user 1000.
+    - ./queries:/data/queries
+    - ./boards:/data/boards
     # Mount what the config names too, such as ./abis:/data/abis:ro
     - state:/data/.chainsink
   depends_on:

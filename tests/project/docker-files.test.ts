@@ -42,4 +42,7 @@ it('composes services that wait for the database, keep their data and listen onl
     expect(Object.keys(volumes)).toContain(service.volumes.at(-1).split(':')[0])
     if (service.build) expect(service.depends_on.postgres.condition).toBe('service_healthy')
   }
+  expect(services.chainsink.volumes).toEqual(
+    expect.arrayContaining(['./queries:/data/queries', './boards:/data/boards']),
+  )
 })
