@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { parse } from 'smol-toml'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { type SimulatedNetwork, sourceConfig, startNetwork } from '#devnet'
@@ -14,7 +16,23 @@ const PAIRS = {
     sum(whole_value), ${inOrder('asc')}, max(value), min(value), ${inOrder('desc')}
     from usdc_transfer where value > 0 group by 1, 2, 3`,
   'table by_name': `select source, date_trunc('minute', block_time), count(*) from moves group by 1, 2`,
+  'table last_seen': `select source, date_trunc('minute', at), count(*), sum(total) from received group by 1, 2`,
 }
+const LAST_SEEN = {
+  name: 'last_seen',
+  from: 'received',
+  time: 'at',
+  every: 'minute',
+  columns: { n: 'count(*)', total: 'sum(total)' },
+}
+const HANDLERS = `
+import { defineHandlers } from 'chainsink'
+export default defineHandlers({
+  tables: { received: { key: ['holder'], columns: { holder: 'text', total: 'numeric', at: 'timestamptz' } } },
+}).on({ contract: 'usdc', event: 'Transfer' }, async (event, db) => {
+  const row = await db.received.get({ holder: event.args.to })
+  await db.received.set({ holder: event.args.to, total: (row?.total ?? 0n) + BigInt(event.args.value), at: new Date(event.block_time) })
+})`
 
 describe("the guide's rollup and index", () => {
   let network: SimulatedNetwork
@@ -37,16 +55,23 @@ describe("the guide's rollup and index", () => {
       ...guide,
       sources: { evm: { ...source, contracts: [{ ...source.contracts[0], name: 'usdc' }] } },
       tables: [{ name: 'moves', columns: [{ name: 'value', type: 'numeric' }] }],
-      rollups: [...guide.rollups, { name: 'by_name', from: 'moves', every: '1min', columns: { n: 'count(*)' } }],
+      rollups: [
+        ...guide.rollups,
+        { name: 'by_name', from: 'moves', every: '1min', columns: { n: 'count(*)' } },
+        LAST_SEEN,
+      ],
+      handlers: 'handlers.ts',
     }
     project = await createProject(config)
+    writeFileSync(join(project.dir, 'handlers.ts'), HANDLERS)
     expect(await start({})).toMatchObject({ code: 0 })
   })
 
   it('equal the plain query, with every final block settled', async () => {
     expect(await rows(differences(PAIRS))).toEqual([])
     expect((await rows(sqlExamples(GUIDE)[0]!))[0].volume).toMatch(/^\d/)
-    const parts = await rows(`select upper(settled)::int - 1 as block from _rollup_inputs`)
+    expect((await rows('table last_seen')).length).toBeGreaterThan(1)
+    const parts = await rows(`select upper(settled)::int - 1 as block from _rollup_inputs where relation !~ 'received'`)
     expect(parts).toEqual(Array(4).fill({ block: network.final }))
   })
 
@@ -101,7 +126,11 @@ describe("the guide's rollup and index", () => {
     project.writeConfig({ ...config, database: { schema: 'copy' } })
     expect(await project.run('restore', 'all.snapshot')).toMatchObject({ code: 0 })
     const hourly = await rows('table hourly order by 1, 2, 3')
+    const past = `select * from balances_at('infinity') union all select * from balances_at_block('evm', 20) order by 2, 5, 6`
+    const balances = await rows(past)
+    expect(balances).not.toEqual([])
     await rows('drop schema chainsink cascade')
+    expect(await project.query(`set search_path = copy; ${past}`)).toEqual(balances)
     expect(await project.query(`set search_path = copy; ${differences(PAIRS)}`)).toEqual([])
     expect(await project.query('table copy.hourly order by 1, 2, 3')).toEqual(hourly)
   })

@@ -24,6 +24,13 @@ it('runs SQL on the embedded database with no setting up, and exports what DuckD
   }
   expect(counts).toEqual([...new Set(counts)])
 
+  const whole = await client.sql(
+    `select (select sum(events) from daily_activity), whole_tokens(15, 1), address('Alice'),
+       (select sum(amount) from balances_at('infinity')) = (select sum(amount) from balances),
+       (select count(*) > 0 from balances_at_block('eth', 10)), (select count(*) > 0 from daily_token_supply)`,
+  )
+  expect(whole.rows).toEqual([['42', '1.5', 'alice', true, true, true]])
+
   const login = (await client.sql('select session_user')).rows[0]?.[0]
   expect(login).toMatch(/^chainsink_sql_/)
   // It sets the password again.
