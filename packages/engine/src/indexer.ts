@@ -4,7 +4,7 @@ import { runEngine } from './engine.ts'
 import { keepRetention } from './jobs/housekeeping.ts'
 import { runJobs } from './jobs/job-runner.ts'
 import { keepRollups, withRollups } from './jobs/keep-rollups.ts'
-import { keepSupply } from './jobs/supply.ts'
+import { countEarlierSupply, keepSupply } from './jobs/supply.ts'
 import type { EngineContext, EngineOptions } from './types.ts'
 
 /** `runEngine`, with operators' jobs, rollups and retention beside it. A `once` run takes no jobs, and prunes at its end. */
@@ -14,7 +14,8 @@ export async function runIndexer(
   stop: AbortSignal,
 ): Promise<void> {
   if (options.once) {
-    await withRollups(context, stop, () => runEngine(context, options, stop))
+    const counting = countEarlierSupply(context, options.appVersion, stop)
+    await withRollups(context, stop, () => runEngine(context, options, stop)).finally(() => counting)
     return keepRetention(context, options.retention, options, stop)
   }
   const controller = childController(stop)

@@ -1,6 +1,7 @@
 import type { DecodedBlock } from '#core'
 import type { Transaction } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
+import { unsettleTokens } from '../rollups/unsettle.ts'
 import { forgetSupply } from '../tokens/supply.ts'
 import { versioned } from '../versions/versions.ts'
 import { spelled, TRANSFERS } from './block-tables.ts'
@@ -113,7 +114,7 @@ export async function correctBalances(tx: Transaction, lane: Lane, removed: stri
 
 /** A token whose last transfer has gone is forgotten, details too: another fork may put another at its address. A coin's stay. */
 async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promise<void> {
-  await tx.rows(
+  const forgotten = await tx.rows<{ token: string; decimals: number | null }>(
     `with gone as (
        delete from ${versioned(lane.storeId, 'token_rows')} k
        where source = $1 and token = any(array(select distinct ${spelled('token')} from ${removed} r)) and (
@@ -123,9 +124,12 @@ async function forgetTokens(tx: Transaction, lane: Lane, removed: string): Promi
        returning token, token_id)
      delete from _token_info i using gone
      where i.source = $1 and i.token = gone.token and i.token_id is not distinct from gone.token_id
-       and i.token <> 'native'`,
+       and i.token <> 'native'
+     returning i.token, i.decimals`,
     [lane.source],
   )
+  const withDecimals = forgotten.flatMap(({ token, decimals }) => (decimals === null ? [] : token))
+  await unsettleTokens(tx, lane.source, withDecimals)
 }
 
 /** `changes` selects token, token id, holder, amount to add and last block, once for each holder. New tokens are noted. */

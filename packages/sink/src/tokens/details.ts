@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { storableText, type TokenInfo } from '#core'
 import type { Database, Queryable } from '#postgres'
 import type { Lane } from '../lanes/lane-state.ts'
-import { unsettleToken } from '../rollups/unsettle.ts'
+import { unsettleTokens } from '../rollups/unsettle.ts'
 import { versioned } from '../versions/versions.ts'
 
 /** A row of `tokens` that the node has yet to be asked about. */
@@ -63,7 +63,7 @@ export function saveTokenInfo(db: Database, lane: Lane, unknown: UnknownToken, i
       )
     const before = await decimals()
     await saveAnswer(tx, lane, unknown, info)
-    if (!isDeepStrictEqual(before, await decimals())) await unsettleToken(tx, lane, unknown.token)
+    if (!isDeepStrictEqual(before, await decimals())) await unsettleTokens(tx, lane.source, [unknown.token])
   })
 }
 

@@ -47,19 +47,25 @@ const ARGS: Column = [
 const RESERVED = [...EVENT_COLUMNS, ITEM_INDEX, ARGS].map(([name]) => name)
 
 const NUMBER = `'^-?[0-9]+([.][0-9]+)?([eE][-+]?[0-9]{1,3})?$'`
+const LONGEST_NUMBER = 10_000
 /** Within these, an index entry has room for a number, or for four accounts. */
-const LONGEST_NUMBER = 4000
-const LONGEST_ACCOUNT = 600
+const LONGEST_INDEXED = { number: 4000, account: 600 }
+
+/** An argument in a list is never indexed. */
+function longestOf({ each, accounts }: EventShape, name: string, type: ColumnType): number | undefined {
+  if (type === 'numeric') return each ? LONGEST_NUMBER : LONGEST_INDEXED.number
+  return type === 'text' && !each && accounts?.includes(name) ? LONGEST_INDEXED.account : undefined
+}
 
 /** A value that does not fit its type is null: anyone can emit anything. */
-const CASTS: Record<ColumnType, (root: string, path: string) => string> = {
+const CASTS: Record<ColumnType, (root: string, path: string, longest?: number) => string> = {
   text: (root, path) => `${root} #>> ${path}`,
   jsonb: (root, path) => `${root} #> ${path}`,
   boolean: (root, path) => `case ${root} #>> ${path} when 'true' then true when 'false' then false end`,
   timestamptz: (root, path) => `_to_time(${root} #>> ${path})`,
-  numeric(root, path) {
+  numeric(root, path, longest) {
     const text = `(${root} #>> ${path})`
-    return `case when length(${text}) <= ${LONGEST_NUMBER} and ${text} ~ ${NUMBER} then ${text}::numeric end`
+    return `case when length(${text}) <= ${longest} and ${text} ~ ${NUMBER} then ${text}::numeric end`
   },
 }
 
@@ -72,11 +78,18 @@ export function argumentSql(
   { name, type, path }: EventShape['columns'][number],
   root: string,
 ): string {
-  if (type !== 'text' || !shape.accounts?.includes(name)) return CASTS[type](root, textArray(path))
+  const longest = longestOf(shape, name, type)
+  if (type !== 'text' || !longest) return CASTS[type](root, textArray(path), longest)
   const [key = ''] = path
   const text =
     path.length === 1 && !/^-?\d+$/.test(key) ? `${root} ->> ${literal(key)}` : CASTS.text(root, textArray(path))
-  return `case when octet_length(${text}) <= ${LONGEST_ACCOUNT} then ${text} end`
+  return `case when octet_length(${text}) <= ${longest} then ${text} end`
+}
+
+function describeArgument(shape: EventShape, { name, type, path }: EventShape['columns'][number]): string {
+  const said = `The argument ${path.join('.') || name}; null if it is missing or not ${type}`
+  const longest = longestOf(shape, name, type)
+  return longest ? `${said}, or has over ${longest} bytes. args has it whole.` : `${said}.`
 }
 
 function ownColumns({ each, kind }: EventShape): Column[] {
@@ -104,9 +117,7 @@ export function typedQuery(events: string, event: TypedEvent): TypedQuery {
     (column, at): Column => [
       names[at] as string,
       argumentSql(shape, column, each ? 'item.value' : 'e.args'),
-      storableText(
-        `The argument ${column.path.join('.') || column.name}; null if it is missing or not ${column.type}.`,
-      ),
+      storableText(describeArgument(shape, column)),
     ],
   )
   const columns = [...own, ...typed, ARGS, ...wholeAmounts(shape, typed, taken)]
