@@ -189,14 +189,19 @@ describeRabbit("Safe's events service", () => {
     publish(pending(1))
     await cli.waitFor(() => hook.requests.length > 10)
     hook.reply(202)
+    await cli.waitFor(() => cli.stderr.includes('equals the last one stored'))
+    // An equal message is one of its own, even if storing it fails at first.
+    await project.query('alter table chainsink._feed_messages add constraint not_yet check (false) not valid')
     await project.query('alter table chainsink._inbox_letters add constraint refuse check (false) not valid')
     publish(pending(1))
+    await cli.waitFor(() => cli.stderr.includes('not_yet'))
+    await project.query('alter table chainsink._feed_messages drop constraint not_yet')
     publish('{"type": "PENDING", ')
     publish({ address: OLD })
     for (const _ of [1, 2]) publish(pending(2), { messageId: 'two' })
     publish(`{"type":"PENDING","address":"${BOB}","chainId":100,"big":12345678901234567890123,"tiny":1.50e-10}`)
     // What the database refuses is kept until it can be stored, and nothing overtakes it.
-    await cli.waitFor(() => cli.stderr.includes('violates check constraint'))
+    await cli.waitFor(() => /_inbox_letters\W+ violates check/.test(cli.stderr))
     await project.query('alter table chainsink._inbox_letters drop constraint refuse')
     await cli.waitFor(async () => (await admin('GET', '/subscriptions/bus')).body.delivered === 2)
     expect(incoming.proxy.cuts).toBe(1)
@@ -215,12 +220,14 @@ describeRabbit("Safe's events service", () => {
     chain.mine([transfer(ALICE, OLD, 6n)])
     await hook.waitFor(13)
     const headers = { authorization: `Bearer ${key}`, 'content-type': 'application/json', 'idempotency-key': 'three' }
+    const share = '"share":0.12345678901234567890123'
     const post = (message: object) =>
-      cli.get('/v1/admin/inbox', { method: 'POST', headers, body: JSON.stringify(message) })
+      cli.get('/v1/admin/inbox', { method: 'POST', headers, body: JSON.stringify(message).replace('{', `{${share},`) })
     expect(await post(pending(3))).toMatchObject({ status: 202, body: { duplicate: false } })
     expect(await post(pending(3))).toMatchObject({ status: 202, body: { duplicate: true } })
     for (const bad of [{ address: OLD }, pending(1e30), [pending(4)]]) expect((await post(bad)).status).toBe(400)
     await hook.waitFor(14)
+    expect(hook.requests.at(-1)?.body).toContain(share)
     chain.rewind(1)
     chain.mine([transfer(OLD, ALICE, 7n)])
     chain.mine()

@@ -2,7 +2,7 @@
 
 export { Delivery } from './delivery.ts'
 export { runInbox } from './inbox/inbox.ts'
-export { offchainSchema } from './inbox/message.ts'
+export { offchainSchema, readMessage } from './inbox/message.ts'
 export { inboxSchema } from './inbox/settings.ts'
 export {
   changeSubscription,

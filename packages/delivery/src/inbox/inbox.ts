@@ -1,5 +1,5 @@
 import { backoffMs, describeError, type Logger, pause, registerUrlSecrets } from '#core'
-import type { Database } from '#postgres'
+import type { Database, Transaction } from '#postgres'
 import { assertLease, type Membership } from '#sink/cluster'
 import { appendOffchain } from '#sink/feed'
 import { StaleWriterError } from '#sink/lanes'
@@ -17,6 +17,9 @@ export interface InboxContext {
 const LEASE_POLL_MS = 1_000
 const FIRST_DELAY_MS = 250
 const LONGEST_DELAY_MS = 10_000
+const QUOTED_LENGTH = 200
+const TAKEN_FOR_REPEAT =
+  'a redelivered message equals the last one stored, and is passed over; give messages a message_id to tell equal ones apart'
 
 /** Moves a queue's messages into the feed until the signal aborts. One process at a time does, which keeps their order. */
 export async function runInbox(
@@ -34,23 +37,39 @@ export async function runInbox(
     return pause(backoffMs(++failures, FIRST_DELAY_MS, LONGEST_DELAY_MS), signal)
   }
 
-  async function storeOnce({ bytes, id, redelivered }: Taken): Promise<void> {
-    const read = readMessage(bytes)
-    await db.transaction(async (tx) => {
-      await assertLease(tx, lease, db.processId)
-      if ('body' in read) await appendOffchain(tx, { body: read.body, inbox: name, id, redelivered })
-      else await keepUnreadable(tx, { inbox: name, bytes, problem: read.problem, redelivered })
+  /** It adds to `triedAt`, by which the next try tells whether a commit that failed has gone through. */
+  async function append(body: string, { id, redelivered }: Taken, triedAt: number[]): Promise<void> {
+    const position = await whileHolding(async (tx) => {
+      const given = await appendOffchain(tx, { body, inbox: name, id, redelivered, triedAt })
+      if (given !== null) triedAt.push(given)
+      return given
     })
-    if ('problem' in read) log.warn({ problem: read.problem }, 'a message cannot be read; see dead-letters')
-    failures = 0
+    if (position !== null || triedAt.length > 0) return
+    if (id !== undefined) log.info({ id }, 'a message has come again, and is passed over')
+    else log.warn({ body: body.slice(0, QUOTED_LENGTH) }, TAKEN_FOR_REPEAT)
+  }
+
+  async function setAside(problem: string, bytes: Buffer, redelivered: boolean): Promise<void> {
+    await whileHolding((tx) => keepUnreadable(tx, { inbox: name, bytes, problem, redelivered }))
+    log.warn({ problem }, 'a message cannot be read; see dead-letters')
+  }
+
+  function whileHolding<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
+    return db.transaction(async (tx) => {
+      await assertLease(tx, lease, db.processId)
+      return work(tx)
+    })
   }
 
   /** It keeps hold of the message, since a quorum queue drops one that is handed back too often. */
   async function store(message: Taken): Promise<void> {
-    // A commit that failed may have gone through, so a further try is like a redelivery.
-    for (let taken = message; ; taken = { ...message, redelivered: true }) {
+    const read = readMessage(message.bytes)
+    const triedAt: number[] = []
+    for (let again = message.redelivered; ; again = true) {
       try {
-        return await storeOnce(taken)
+        await ('body' in read ? append(read.body, message, triedAt) : setAside(read.problem, message.bytes, again))
+        failures = 0
+        return
       } catch (error) {
         if (signal.aborted || error instanceof StaleWriterError) throw error
         await holdUp(error)

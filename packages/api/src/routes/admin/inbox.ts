@@ -1,6 +1,8 @@
 import { z } from 'zod'
-import { hasHugeNumber, offchainSchema } from '#delivery'
+import { ChainsinkError } from '#core'
+import { hasHugeNumber, offchainSchema, readMessage } from '#delivery'
 import { appendOffchain } from '#sink/feed'
+import { sentBytes } from '../../request-limits.ts'
 import { defineRoute } from '../../route.ts'
 import { ADMIN } from './common.ts'
 
@@ -18,7 +20,9 @@ export const inboxRoute = defineRoute({
   response: z.object({ duplicate: z.boolean().describe('True if it had been stored before.') }),
   logged: ({ body }) => ({ type: body.type, address: body.address }),
   async handle({ body, request }, { db }) {
-    const arrival = { body: JSON.stringify(body), inbox: null, id: request.get('Idempotency-Key') || undefined }
-    return { duplicate: !(await db.transaction((tx) => appendOffchain(tx, arrival))) }
+    const read = readMessage(sentBytes.get(request) ?? Buffer.from(JSON.stringify(body)))
+    if ('problem' in read) throw new ChainsinkError('bad_request', `The message cannot be read: ${read.problem}.`)
+    const arrival = { body: read.body, inbox: null, id: request.get('Idempotency-Key') || undefined }
+    return { duplicate: (await db.transaction((tx) => appendOffchain(tx, arrival))) === null }
   },
 })
