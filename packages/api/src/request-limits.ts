@@ -7,7 +7,15 @@ import { ChainsinkError, MAX_JSON_DEPTH, nestsPast } from '#core'
 export const LARGEST_HEAD_KIB = 16
 const LARGEST_BODY_MIB = 1
 
-const parseBody = promisify(express.json({ limit: LARGEST_BODY_MIB * 2 ** 20 }))
+/** The bytes of a JSON body, in which no number is rounded. None if an app that embeds us has parsed it first. */
+export const sentBytes = new WeakMap<object, Buffer>()
+
+const parseBody = promisify(
+  express.json({
+    limit: LARGEST_BODY_MIB * 2 ** 20,
+    verify: (request, _response, bytes) => sentBytes.set(request, bytes),
+  }),
+)
 const parseAnyBody = promisify(express.json({ limit: LARGEST_BODY_MIB * 2 ** 20, type: () => true }))
 
 /** For the clients of nodes, not all of which say that they send JSON. */
