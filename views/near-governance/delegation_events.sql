@@ -24,7 +24,10 @@ select
   d.hos_contract_address,
   block_height,
   d.block_hash,
-  event_index
+  event_index,
+  d.delegator_id as delegator,
+  s.delegatee_id as delegate,
+  d.block_time as delegation_timestamp
 from calls d
 -- A full join is never run as a nested loop, which row estimates on JSON would otherwise invite.
 full join shares s using (block_height, event_index)
@@ -54,3 +57,6 @@ comment on column delegation_events.hos_contract_address is 'The voting or the v
 comment on column delegation_events.block_height is 'The block of the receipt.';
 comment on column delegation_events.block_hash is 'The hash of that block.';
 comment on column delegation_events.event_index is 'The position in its block, as in events.';
+comment on column delegation_events.delegator is 'The same as delegator_id.';
+comment on column delegation_events.delegate is 'The same as delegatee_id.';
+comment on column delegation_events.delegation_timestamp is 'The same as event_timestamp.';

@@ -31,7 +31,11 @@ select
   c.meta,
   logged.data as event,
   -- Anyone can send any arguments. Throughout the pack, only text that matched a pattern is cast.
-  substring(coalesce(logged.data, c.args) ->> 'proposal_id' from '^[0-9]{1,10}$')::bigint as proposal_id
+  substring(coalesce(
+    coalesce(logged.data, c.args) ->> 'proposal_id',
+    -- Contracts accept arguments by name or by position.
+    case when c.name in ('veto_proposal', 'noveto_proposal', 'slash_proposal', 'execute_proposal') then c.args ->> 0 end
+  ) from '^[0-9]{1,10}$')::bigint as proposal_id
 from calls c
 left join lateral (
   select e.args -> 0 as data

@@ -26,7 +26,8 @@ select
   )) as delegator_account_id,
   v.hos_contract_address,
   v.block_height,
-  v.block_hash
+  v.block_hash,
+  v.voter_id as voter_account
 from hos_votes v
 left join titles using (proposal_id);
 
@@ -47,3 +48,4 @@ comment on column proposal_voting_history.delegator_account_id is 'The account t
 comment on column proposal_voting_history.hos_contract_address is 'The voting or the veNEAR contract.';
 comment on column proposal_voting_history.block_height is 'The block of the receipt.';
 comment on column proposal_voting_history.block_hash is 'The hash of that block.';
+comment on column proposal_voting_history.voter_account is 'The same as voter_id.';

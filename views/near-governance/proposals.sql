@@ -56,7 +56,11 @@ select
   coalesce(t.abstain_power, 0) as abstain_voting_power,
   p.hos_contract_address,
   p.block_height,
-  p.block_hash
+  p.block_hash,
+  p.title as proposal_name,
+  coalesce(t.for_votes, 0) as vote_count_for,
+  coalesce(t.against_votes, 0) as vote_count_against,
+  case s.status when 'Voting' then 'Active' else s.status end as proposal_status
 from hos_proposals p
 left join states s using (proposal_id)
 left join approvals a using (proposal_id)
@@ -94,3 +98,7 @@ comment on column proposals.abstain_voting_power is 'The power of the latest vot
 comment on column proposals.hos_contract_address is 'The voting or the veNEAR contract.';
 comment on column proposals.block_height is 'The block of the receipt.';
 comment on column proposals.block_hash is 'The hash of that block.';
+comment on column proposals.proposal_name is 'The same as proposal_title.';
+comment on column proposals.vote_count_for is 'The same as num_for_votes.';
+comment on column proposals.vote_count_against is 'The same as num_against_votes.';
+comment on column proposals.proposal_status is 'Active while voting is open; otherwise the same as status.';
