@@ -61,7 +61,15 @@ export function schemas(files: ConfigFiles): AdapterSchemas<SorobanContract, Jso
             'entries (XDR, base64 or a JSON list), or base64 XDR written in place.',
         ),
     }),
-    options: z.strictObject({}),
+    options: z.strictObject({
+      keep_xdr: fields
+        .flag()
+        .optional()
+        .describe(
+          'Set it to `true` to keep `meta.topics_xdr` and `meta.value_xdr` for every event, also where `args` ' +
+            'says everything.',
+        ),
+    }),
     tuning: z.strictObject({
       lake_layout: z
         .strictObject({

@@ -37,7 +37,7 @@ export function createSorobanSource(config: SorobanConfig, context: SourceContex
   const tokens = new Tokens(state, async (signal) => assetsOn(await passphrase(signal)))
   const selectors = selectorsOf(config)
   const { transactions } = selectionOf(selectors)
-  const decoder = new Decoder(config.contracts, transactions)
+  const decoder = new Decoder(config.contracts, transactions, config.options.keep_xdr === true)
   // Transactions are read whatever `only` says: with them come the hashes that this source's events carry.
   const scopeOf = ({ only }: BlockRange): FetchScope => ({ ...selectionOf(only ?? selectors), transactions })
   return {

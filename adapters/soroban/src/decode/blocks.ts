@@ -20,8 +20,8 @@ export class Decoder {
   private readonly events: EventDecoder
   private readonly transactions: FetchScope['transactions']
 
-  constructor(contracts: SorobanContract[], transactions: FetchScope['transactions']) {
-    this.events = new EventDecoder(contracts)
+  constructor(contracts: SorobanContract[], transactions: FetchScope['transactions'], keepsXdr = false) {
+    this.events = new EventDecoder(contracts, keepsXdr)
     this.transactions = transactions
   }
 

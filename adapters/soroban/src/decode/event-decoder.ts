@@ -36,8 +36,10 @@ export class EventDecoder {
   private readonly byAddress = new Map<string, SorobanContract[]>()
   /** Names and addresses repeat, and spelling an address is the dearest step. */
   private readonly knownTopics = new Map<string, ScValue>()
+  private readonly keepsXdr: boolean
 
-  constructor(contracts: SorobanContract[]) {
+  constructor(contracts: SorobanContract[], keepsXdr = false) {
+    this.keepsXdr = keepsXdr
     // Copies, so that an entry with both `*` and addresses is a wildcard only for the others.
     this.wildcards = contracts.filter(({ address }) => address.includes('*')).map((entry) => ({ ...entry }))
     for (const contract of contracts) {
@@ -74,7 +76,7 @@ export class EventDecoder {
     if (specEvent) meta.event = specEvent.spec.name
     else if (token) meta.standard = token.layout.standard
     const exact = (specEvent ? specEvent.complete : token) && !data?.altered && !topics.some(({ altered }) => altered)
-    if (!exact) Object.assign(meta, { topics_xdr: topicsXdr, value_xdr: valueXdr })
+    if (!exact || this.keepsXdr) Object.assign(meta, { topics_xdr: topicsXdr, value_xdr: valueXdr })
 
     const named = specEvent ?? token
     const args: Json = named?.args ?? (data && { topics: topics.map(({ json }) => json), data: data.json })

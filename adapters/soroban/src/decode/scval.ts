@@ -2,7 +2,7 @@ import { type Json, MAX_JSON_DEPTH, textFromBytes } from '#core'
 import { encodeStrkey } from '../addresses.ts'
 
 /** In the order of their XDR discriminants. */
-const TYPES = [
+export const SC_TYPES = [
   'bool',
   'void',
   'error',
@@ -29,7 +29,7 @@ const TYPES = [
 ] as const
 const ERROR_TYPES = 'contract wasm_vm context storage object crypto events budget value auth'.split(' ')
 
-export type ScType = (typeof TYPES)[number]
+export type ScType = (typeof SC_TYPES)[number]
 
 export interface ScValue {
   type: ScType
@@ -75,7 +75,7 @@ class ScValReader {
 
   value(depth: number): ScValue {
     if (depth > MAX_JSON_DEPTH) throw new Error('a value is nested too deeply')
-    const type = this.variant(TYPES, 'ScVal type')
+    const type = this.variant(SC_TYPES, 'ScVal type')
     const before = this.alterations
     const value: ScValue = { type, json: null, altered: false }
     if (type === 'vec') {

@@ -6,10 +6,15 @@ import {
   listedAddresses,
   type MessageFormat,
   marksOf,
+  type OriginalEvent,
   type SourceDefinition,
+  type StoredEventParts,
 } from '#core'
 
-export type AdapterSpelling = Pick<Adapter, 'spellAddress' | 'spellHash' | 'eventPatterns' | 'messageFormats'>
+export type AdapterSpelling = Pick<
+  Adapter,
+  'spellAddress' | 'spellHash' | 'eventPatterns' | 'originalEvent' | 'messageFormats'
+>
 
 /** How one source writes what users type. The same object serves until the source's config changes. */
 export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
@@ -18,6 +23,7 @@ export interface Spelling extends Pick<Adapter, 'spellAddress' | 'spellHash'> {
   /** The `[[contracts]]` entries, with those added at run time. */
   entries: ContractConfig[]
   eventPatterns?: EventPatterns
+  originalEvent?(event: StoredEventParts): OriginalEvent | undefined
   formats?: Record<string, MessageFormat | null>
 }
 
@@ -39,6 +45,7 @@ export function spellingFor(adapter: AdapterSpelling, definition: SourceDefiniti
     formats: adapter.messageFormats?.(definition),
     spellAddress: (text) => adapter.spellAddress(text),
     spellHash: (text) => adapter.spellHash(text),
+    originalEvent: (event) => adapter.originalEvent?.(definition.contracts, event),
     eventPatterns: (parameter, values) => [
       ...(parameter === 'contract' ? markedAs(values) : []),
       ...(adapterPatterns?.(parameter, values) ?? []),
