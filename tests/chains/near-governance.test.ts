@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { NearNode } from '#devnet/near'
 import { closeAtEnd } from '../support/cleanup.ts'
@@ -19,6 +21,7 @@ import {
   VENEAR,
   VOTING,
 } from '../support/house-of-stake.ts'
+import { ROOT } from '../support/paths.ts'
 import { createProject, type Project } from '../support/project.ts'
 
 const START = Date.UTC(2025, 0, 1, 23, 30)
@@ -148,6 +151,10 @@ describe('the House of Stake views', () => {
         is_approved: true,
         approved_at: day(8),
         approver_id: rita,
+        proposal_name: 'Fund it',
+        vote_count_for: '1',
+        vote_count_against: '1',
+        proposal_status: 'Finished',
         voting_start_at: day(9),
         voting_end_at: day(16),
         voting_duration_ns: '604800000000000',
@@ -332,4 +339,68 @@ describe('the House of Stake views', () => {
     for (const query of queries)
       expect(await project.query(`set search_path = chainsink; ${query}`), query).not.toEqual([])
   })
+})
+
+it("the example takes the variables and flags of House of Stake's indexer, and answers its queries", async () => {
+  const chain = dailyChain(START, [
+    [hos.create(eve, 9, 'Before the start')],
+    [hos.create(alice, 0, 'Open'), hos.create(bob, 1, 'Over'), hos.create(bob, 2, 'Vetoed')],
+    [hos.approve(rita, 0, 'a'), hos.approve(rita, 1, 'b'), hos.approve(rita, 2, 'c')],
+    [
+      hos.snapshot(rita, 0, 'a', +day(3), CENTURY),
+      hos.snapshot(rita, 1, 'b', +day(3), 7),
+      hos.snapshot(rita, 2, 'c', +day(3), CENTURY),
+    ],
+    [hos.vote(alice, 0, 0, 5), hos.vote(bob, 0, 0, 5), hos.vote(carol, 0, 1, 5), hos.vote(bob, 1, 0, 5)],
+    // The veto gives its argument by position.
+    [hos.delegate(carol, alice), call(VOTING, rita, 'veto_proposal', '[2]')],
+    [hos.undelegate(carol)],
+  ])
+  const node = await NearNode.start(chain)
+  closeAtEnd(() => node.close())
+  const project = await createProject({})
+  project.writeFile('config.toml', readFileSync(join(ROOT, 'examples/house-of-stake/config.toml')))
+  const url = new URL(project.database!.url)
+  const env = {
+    INDEXER_DB_HOST: url.hostname,
+    INDEXER_DB_PORT: url.port,
+    INDEXER_DB_DATABASE: url.pathname.slice(1),
+    INDEXER_DB_USERNAME: url.username,
+    INDEXER_DB_PASSWORD: decodeURIComponent(url.password),
+    INDEXER_DB_SCHEMA: 'stake',
+    INDEXER_START_BLOCK: '1001',
+    INDEXER_APP_VERSION: 'v1.0.1',
+    INDEXER_DD_API_KEY: 'of-no-use',
+    INDEXER_SOURCES__NEAR__URLS: node.url,
+    INDEXER_SOURCES__NEAR__CONTRACTS__0__ADDRESS: `${VOTING},${VENEAR}`,
+    INDEXER_VIEWS__NEAR_GOVERNANCE: JSON.stringify({ venear: VENEAR, voting: VOTING }),
+  }
+  const { code, logs } = await project.run('start', '--once', '--num-threads', '2', { env })
+  expect(code).toBe(0)
+  expect(logs.map(({ msg }) => msg).filter((msg) => msg.includes('no effect'))).toEqual([
+    expect.stringMatching(/^INDEXER_DD_API_KEY has no effect/),
+  ])
+
+  const rows = async (columns, rest) => (await project.query(`select ${columns} from stake.${rest}`)).map(Object.values)
+  expect(
+    await rows(
+      'proposal_id, proposal_name, vote_count_for, vote_count_against',
+      "proposals where proposal_status = 'Active'",
+    ),
+  ).toEqual([['0', 'Open', '2', '1']])
+  expect(await rows('proposal_status', 'proposals order by proposal_id')).toEqual([
+    ['Active'],
+    ['Finished'],
+    ['Vetoed'],
+  ])
+  expect(await rows('voter_account, count(*)', 'proposal_voting_history group by 1 order by 2 desc, 1')).toEqual([
+    [bob, '2'],
+    [alice, '1'],
+    [carol, '1'],
+  ])
+  expect(await rows('delegator, delegate, delegation_timestamp', 'delegation_events order by 3 desc')).toEqual([
+    [carol, null, day(6)],
+    [carol, alice, day(5)],
+  ])
+  expect(await rows('id, block_num, block_id', 'cursors')).toEqual([['v1.0.1', '1006', chain.header(1006).hash]])
 })

@@ -8,7 +8,12 @@ import type { Route } from './route.ts'
 type Schema = z.core.JSONSchema.BaseSchema
 
 /** The OpenAPI 3.1 document of the routes, served under `serverUrl`. */
-export function describeApi(routes: readonly Route[], serverUrl: string, requireKey: boolean): object {
+export function describeApi(
+  routes: readonly Route[],
+  serverUrl: string,
+  requireKey: boolean,
+  errors: z.ZodType = errorSchema,
+): object {
   const { version, description } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'))
   const paths: Record<string, object> = {}
   for (const route of routes)
@@ -19,7 +24,7 @@ export function describeApi(routes: readonly Route[], serverUrl: string, require
     servers: [{ url: serverUrl }],
     paths,
     components: {
-      responses: { Error: { description: 'What went wrong.', content: json(errorSchema, 'output') } },
+      responses: { Error: { description: 'What went wrong.', content: json(errors, 'output') } },
       securitySchemes: {
         bearer: { type: 'http', scheme: 'bearer' },
         apiKey: { type: 'apiKey', in: 'header', name: 'X-Api-Key' },

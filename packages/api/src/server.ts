@@ -9,6 +9,7 @@ import { Gate } from './access/gate.ts'
 import { checkHost, type HostRule } from './access/hosts.ts'
 import { bind, isLoopback } from './bind.ts'
 import { messageClassesFor } from './message-classes.ts'
+import { pulseRoutes } from './pulse/routes.ts'
 import { LARGEST_HEAD_KIB, refuseUnparsed } from './request-limits.ts'
 import type { ApiContext, Services } from './route.ts'
 import { createRouter, errorHandler } from './router.ts'
@@ -41,7 +42,8 @@ export function createApi(context: ApiContext): Api {
     hubs.set(view, hub)
     return hub
   }
-  const services: Services = { ...context, reader, gate, hubOf, routes, closing: closing.signal }
+  const served = context.dialect ? pulseRoutes(routes) : routes
+  const services: Services = { ...context, reader, gate, hubOf, routes: served, closing: closing.signal }
   const router = createRouter(services)
 
   const app = express().disable('x-powered-by').disable('etag')

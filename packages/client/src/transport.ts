@@ -39,7 +39,9 @@ function append(search: URLSearchParams, name: string, value: unknown): void {
 
 function failureOf(text: string, status: number): ApiError {
   try {
-    const { error } = JSON.parse(text) as ErrorBody
+    const body = JSON.parse(text)
+    // Under `api.dialect`, `error` is text and its usual fields stand beside it.
+    const error: ErrorBody['error'] = typeof body.error === 'string' ? body : body.error
     return typeof error.code === 'string' ? new ApiError(error, status) : badReply(status)
   } catch {
     return badReply(status)

@@ -10,6 +10,14 @@ export interface KeyToken {
   expires_at: Date
 }
 
+interface TokenParts {
+  claim: string
+  id: number
+  /** In seconds. */
+  ends: number
+  signature: string
+}
+
 function sign(claim: string, secret: string): Buffer {
   return createHmac('sha256', secret).update(claim).digest()
 }
@@ -26,20 +34,33 @@ export async function issueToken(db: Queryable, key: ApiKey, seconds: number): P
     [key.id, seconds],
   )
   if (!row) throw new Error(`Key ${key.id} has vanished`)
-  const claim = `cst_${key.id}_${row.ends}`
-  return { token: `${claim}_${sign(claim, row.secret).toString('hex')}`, expires_at: new Date(Number(row.ends) * 1000) }
+  return signedToken(key.id, Number(row.ends), row.secret)
 }
 
 /** Null unless both the token and its key are still good. */
-export async function findKeyByToken(db: Queryable, token: string): Promise<ApiKey | null> {
-  const [, claim, id, ends, signature] = TOKEN.exec(token) ?? []
-  if (!claim || !signature) return null
+export async function findKeyByToken(db: Queryable, text: string): Promise<ApiKey | null> {
+  const token = readToken(text)
+  if (!token) return null
   const [row] = await db.rows<ApiKey & { secret: string }>(
     `select ${KEY_COLUMNS}, token_secret as secret from _api_keys
      where id = $1 and ${KEY_IS_LIVE} and now() < to_timestamp($2)`,
-    [id, ends],
+    [token.id, token.ends],
   )
   if (!row) return null
   const { secret, ...key } = row
-  return timingSafeEqual(sign(claim, secret), Buffer.from(signature, 'hex')) ? key : null
+  return isSignedWith(token, secret) ? key : null
+}
+
+export function signedToken(id: number, ends: number, secret: string): KeyToken {
+  const claim = `cst_${id}_${ends}`
+  return { token: `${claim}_${sign(claim, secret).toString('hex')}`, expires_at: new Date(ends * 1000) }
+}
+
+export function readToken(text: string): TokenParts | null {
+  const [, claim, id, ends, signature] = TOKEN.exec(text) ?? []
+  return claim && signature ? { claim, id: Number(id), ends: Number(ends), signature } : null
+}
+
+export function isSignedWith({ claim, signature }: TokenParts, secret: string): boolean {
+  return timingSafeEqual(sign(claim, secret), Buffer.from(signature, 'hex'))
 }

@@ -5,6 +5,7 @@ import type { Request } from 'express'
 import { z } from 'zod'
 import { linkTo, publicRoot, relativeRoot } from '../access/reverse-proxy.ts'
 import { describeApi } from '../openapi.ts'
+import { pulseErrorSchema } from '../pulse/errors.ts'
 import { defineRoute } from '../route.ts'
 
 const START_SCRIPT = 'start.js'
@@ -49,7 +50,8 @@ export const docsRoutes = [
     name: 'getOpenApi',
     summary: 'This description of the API',
     response: z.looseObject({ openapi: z.string() }),
-    handle: ({ request }, { routes, gate }) => describeApi(routes, serverUrl(request), gate.requireKey),
+    handle: ({ request }, { routes, gate, dialect }) =>
+      describeApi(routes, serverUrl(request), gate.requireKey, dialect && pulseErrorSchema),
   }),
   defineRoute({
     ...common,

@@ -9,13 +9,13 @@ import { afterField, serveStream } from '../stream/sse.ts'
 const ALIASES = { contract_id: 'contract', from_ledger: 'from_block', to_ledger: 'to_block' } as const
 
 const { contract, from_block, to_block } = eventFilterSchema.shape
-const filterQuery = eventFilterSchema.extend({
+export const filterQuery = eventFilterSchema.extend({
   contract_id: contract.describe('Another name for contract.'),
   from_ledger: from_block.describe('Another name for from_block.'),
   to_ledger: to_block.describe('Another name for to_block.'),
 })
 
-function filterOf(query: z.output<typeof filterQuery>, ...narrowing: Match[]): Filter {
+export function filterOf(query: z.output<typeof filterQuery>, ...narrowing: Match[]): Filter {
   const given = { ...query }
   for (const alias of Object.keys(ALIASES) as (keyof typeof ALIASES)[]) {
     const name = ALIASES[alias]

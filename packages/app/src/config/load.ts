@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
 import { ConfigError, isTable } from '#core'
-import { Draft } from './draft.ts'
+import { borrowedOverrides, inDialect, sourceNames, unusedWarnings } from './borrowed-variables.ts'
+import { Draft, type KeyPath } from './draft.ts'
 import { configFiles, findFile } from './files.ts'
 import { applyOverride, overridesIn, type RootKeys } from './overrides.ts'
 import { acceptsAt, keysAt } from './schema-lookup.ts'
@@ -48,14 +49,25 @@ export async function loadConfigText(
   )
   draft.topLevelKeys = [...rootKeys].filter(([, key]) => !key.isTable).map(([name]) => name)
   const environment = cleanVariables(env)
-  const dotenv = await readDotenv(directory, environment)
-  const overridden = [...overridesIn(dotenv, rootKeys, ' in .env'), ...overridesIn(environment, rootKeys), ...flags]
-    .map((override) => applyOverride(draft, override))
-    .filter((key) => key !== null)
+  const used = new Set<string>()
+  const dotenv = await readDotenv(directory, environment, used)
+  const variables = new Map([...dotenv, ...environment])
+  const overridden: KeyPath[] = []
+  const apply = (overrides: Override[]): void => {
+    overridden.push(...overrides.map((override) => applyOverride(draft, override)).filter((key) => key !== null))
+  }
+  apply([...overridesIn(dotenv, rootKeys, used, ' in .env'), ...overridesIn(environment, rootKeys, used)])
+  apply(borrowedOverrides({ draft, variables, environment, overridden, used }))
+  apply(flags.flatMap((flag) => forEachSource(flag, draft)))
   if (Object.keys(draft.root).length === 0 && draft.isValid) throw new ConfigError(`${path} is empty: it sets no key.`)
   checkAmbiguousNumbers(draft, overridden)
-  expandVariables(draft, new Map([...dotenv, ...environment]), overridden)
-  return finish(draft, path, directory)
+  expandVariables(draft, inDialect(variables, draft), overridden, used)
+  return { ...(await finish(draft, path, directory)), warnings: unusedWarnings({ variables, used }) }
+}
+
+function forEachSource(flag: Override, draft: Draft): Override[] {
+  if (flag.path[0] !== 'sources' || flag.path[1] !== '*') return [flag]
+  return sourceNames(draft).map((name) => ({ ...flag, path: flag.path.with(1, name) }))
 }
 
 /** Reads a config from an object with the file's keys. The environment plays no part, and `${…}` is only text. */
@@ -70,5 +82,5 @@ async function finish(draft: Draft, file: string | null, directory: string): Pro
   const settings = validate(draft, [], rootSchema(files))
   const sources = await readSources(draft, directory, files)
   if (!settings || !draft.isValid) throw draft.toError()
-  return { ...settings, file, directory, sources, locate: (path) => draft.locate(path) }
+  return { ...settings, file, directory, sources, warnings: [], locate: (path) => draft.locate(path) }
 }

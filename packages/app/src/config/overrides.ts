@@ -11,8 +11,8 @@ const SHORTHANDS: Record<string, KeyPath> = { DATABASE_URL: ['database', 'url'],
 /** Top-level keys, and whether each is a table. */
 export type RootKeys = Map<string, { isTable: boolean }>
 
-/** The overrides among some variables, weakest first. `place` follows their names in messages. */
-export function overridesIn(variables: Variables, rootKeys: RootKeys, place = ''): Override[] {
+/** The overrides among some variables, weakest first. Their names join `used`, and `place` follows them in messages. */
+export function overridesIn(variables: Variables, rootKeys: RootKeys, used: Set<string>, place = ''): Override[] {
   const general: Override[] = []
   const specific: Override[] = []
   for (const [name, value] of variables) {
@@ -21,7 +21,9 @@ export function overridesIn(variables: Variables, rootKeys: RootKeys, place = ''
     if (shorthand) general.push({ origin, path: shorthand, value })
     if (!name.startsWith(PREFIX)) continue
     const path = name.slice(PREFIX.length).split('__')
-    if (isMeantForUs(path, value, rootKeys)) specific.push({ origin, path, value })
+    if (!isMeantForUs(path, value, rootKeys)) continue
+    specific.push({ origin, path, value })
+    used.add(name)
   }
   // Wholes before their parts, and list positions in order.
   specific.sort((a, b) => a.origin.localeCompare(b.origin, 'en', { numeric: true }))

@@ -10,6 +10,8 @@ export interface Config extends Omit<z.output<ReturnType<typeof rootSchema>>, 's
   /** What relative paths start from. */
   directory: string
   sources: SourceSettings[]
+  /** About variables that are set and have no effect. */
+  warnings: string[]
   /** Where a key was set: `config.toml:12` (the nearest enclosing line), or the variable or flag. */
   locate(path: KeyPath): string
 }
@@ -18,6 +20,7 @@ export interface Config extends Omit<z.output<ReturnType<typeof rootSchema>>, 's
 export interface Override {
   /** The flag or variable that gave it, for messages. */
   origin: string
+  /** In a flag's, `*` as a source's name stands for every source. */
   path: KeyPath
   value: string
 }

@@ -21,15 +21,18 @@ export function cleanVariables(env: NodeJS.ProcessEnv): Variables {
   return variables
 }
 
-/** The `.env` in a folder. A value may use the environment, or a line above it. */
-export async function readDotenv(directory: string, environment: Variables): Promise<Variables> {
+/** The `.env` in a folder. A value may use the environment, or a line above it, whose name then joins `used`. */
+export async function readDotenv(directory: string, environment: Variables, used: Set<string>): Promise<Variables> {
   // Python's virtual environments are often folders of this name.
   if (!statSync(join(directory, '.env'), { throwIfNoEntry: false })?.isFile()) return new Map()
   const { default: dotenv } = await import('dotenv')
   const variables = cleanVariables(dotenv.parse(quoteHashes(configFiles(directory).text('.env'))))
   for (const [name, value] of variables) {
-    const fill = (reference: string, used = '', fallback?: string): string =>
-      reference === ESCAPE ? '${' : (environment.get(used) ?? variables.get(used) ?? fallback ?? reference)
+    const fill = (reference: string, other = '', fallback?: string): string => {
+      // `NAME=${NAME}` only passes a variable on.
+      if (other !== name) used.add(other)
+      return reference === ESCAPE ? '${' : (environment.get(other) ?? variables.get(other) ?? fallback ?? reference)
+    }
     variables.set(name, value.replace(REFERENCE, fill))
   }
   return variables
@@ -41,7 +44,7 @@ function quoteHashes(text: string): string {
 }
 
 /** Fills in `${NAME}` in parsed strings, so that no comment is expanded and no value is read as TOML. */
-export function expandVariables(draft: Draft, variables: Variables, overridden: KeyPath[]): void {
+export function expandVariables(draft: Draft, variables: Variables, overridden: KeyPath[], used: Set<string>): void {
   for (const [path, text] of textsIn(draft.root)) {
     if (!text.includes('${') || overridden.some((prefix) => startsWith(path, prefix))) continue
     const unset: string[] = []
@@ -51,6 +54,7 @@ export function expandVariables(draft: Draft, variables: Variables, overridden: 
         draft.report(path, `has a "\${" that is not \${NAME} or \${NAME:-default}. Write $\${ to keep it as text`)
         return reference
       }
+      used.add(name)
       const value = variables.get(name)
       if (value !== undefined) registerVariableSecret(name, value, path, text)
       else if (fallback === undefined) unset.push(name)

@@ -48,6 +48,7 @@ export class DevService {
   }
 
   static async open(config: Config, log: Logger, dev: () => DevStatus): Promise<DevService> {
+    for (const warning of config.warnings) log.warn({}, warning)
     const service = new DevService(config, await openStore(config, log), log)
     const { db, store, governor, sources } = service
     try {

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { ChainsinkError, describeError, type Logger, pause } from '#core'
 import type { Status } from '#sink/lanes'
+import { UNUSED_API_KEY } from '../config/borrowed-variables.ts'
 import { loadConfig, parseConfig } from '../config/load.ts'
 import type { EventsOptions, IndexerMessage } from './events.ts'
 
@@ -43,6 +44,8 @@ export async function createIndexer(given: string | object, options: IndexerOpti
     import('#sink/lanes'),
   ])
   const log = options.log ?? createLogger(config.logLevel)
+  // The environment plays no part in a config from an object.
+  if (!config.file && config.api.dialect && !config.api.key && process.env.API_KEY) log.warn({}, UNUSED_API_KEY)
   const service = await openService(config, log, { role: 'all', once: false, startBlocks: new Map() })
   const api = service.api as NonNullable<typeof service.api>
   const stopping = new AbortController()

@@ -39,6 +39,7 @@ export async function check(options: GlobalOptions & { json?: boolean }): Promis
 async function checkAll(config: Config, report: (...found: Finding[]) => void): Promise<boolean> {
   const subject = 'config'
   report({ subject, ...ok(`${config.file} is valid.`) })
+  for (const message of config.warnings) report({ subject, status: 'warning', message })
   if (config.sources.length === 0) {
     report({ subject, ...warning('It has no source, so nothing is indexed.', 'Run "chainsink add NETWORK ADDRESS".') })
   }

@@ -44,6 +44,7 @@ export async function init(options: InitOptions): Promise<void> {
   const config = await loadConfig(options.config)
   await refreshSchema(findFile(options.config, process.cwd()))
   const log = createLogger(config.logLevel)
+  for (const warning of config.warnings) log.warn({}, warning)
   const store = await openStore(config, log)
   try {
     await migrate(store.db, publishViews)

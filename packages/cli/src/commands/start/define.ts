@@ -28,6 +28,7 @@ export function defineStart(program: Command): void {
         .choices(['all', 'indexer', 'api', 'worker'])
         .default('all'),
     )
+    .option('--num-threads <n>', 'how many requests each source may have under way, instead of its concurrency')
     .option('--port <port>', 'the API port, instead of api.port')
   command.action(async () => (await import('./run.ts')).start(command.optsWithGlobals()))
 }

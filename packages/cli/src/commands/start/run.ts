@@ -14,6 +14,7 @@ interface StartOptions extends GlobalOptions {
   rebuild?: boolean
   role: Role
   port?: string
+  numThreads?: string
 }
 
 export async function start(options: StartOptions): Promise<void> {
@@ -24,7 +25,10 @@ export async function start(options: StartOptions): Promise<void> {
   if ((role === 'api' || role === 'worker') && rebuild) {
     throw new ConfigError(`--rebuild is for indexing, which --role ${role} does not do.`)
   }
-  const flags = port === undefined ? [] : [{ origin: '--port', path: ['api', 'port'], value: port }]
+  const flags = [
+    { origin: '--port', path: ['api', 'port'], value: port },
+    { origin: '--num-threads', path: ['sources', '*', 'concurrency'], value: options.numThreads },
+  ].flatMap(({ value, ...flag }) => (value === undefined ? [] : [{ ...flag, value }]))
   const config = await loadConfig(options.config, process.env, flags)
   const startBlocks = new Map(options.startBlock?.map((value) => readStartBlock(value, config)))
   const log = createLogger(config.logLevel)
