@@ -1,6 +1,7 @@
 import type { Adapter, HistoryOffer, JsonObject } from '#core'
 import { spellAddress, spellHash } from './addresses.ts'
 import { type SorobanConfig, type SorobanContract, type SorobanTuning, schemas } from './config.ts'
+import { originalEvent } from './decode/original-event.ts'
 import { NETWORKS } from './networks.ts'
 import { rpc } from './node/rpc-offer.ts'
 import { createSorobanSource, type SorobanSource } from './source.ts'
@@ -25,6 +26,7 @@ const soroban: Adapter<SorobanContract, JsonObject, SorobanTuning> = {
   create: createSorobanSource,
   spellAddress,
   spellHash,
+  originalEvent,
 }
 
 export default soroban

@@ -44,6 +44,8 @@ export interface ApiContext extends GateOptions {
   classifier?: Classifier
   /** The project's saved queries and boards. */
   saved?: Saved
+  /** Whose clients the replies are shaped for. Omitted: our own. */
+  dialect?: 'soroban-pulse'
   /** Set under `chainsink dev`. */
   dev?(): DevStatus
   /** How often a quiet stream shows that it is alive. */

@@ -13,6 +13,7 @@ import { searchOf, TOKEN_PARAMETER } from './access/credentials.ts'
 import { linkTo } from './access/reverse-proxy.ts'
 import { sendSignIn, wantsPage } from './access/sign-in.ts'
 import { toFailure } from './errors.ts'
+import { pulseError } from './pulse/errors.ts'
 import { readJsonBody } from './request-limits.ts'
 import type { Route, Services } from './route.ts'
 import { upgradeHead } from './socket/upgrade.ts'
@@ -40,17 +41,18 @@ export function createRouter(services: Services): Router {
   return router.use(errorHandler(services))
 }
 
-export function errorHandler({ log, walletSignIn }: Services): ErrorRequestHandler {
+export function errorHandler({ log, dialect, walletSignIn }: Services): ErrorRequestHandler {
   return (error, request, response, _next) => {
     const { status, body } = toFailure(error, log)
     // Cutting the connection is the only way left to show that a reply is incomplete.
     if (response.headersSent) return void response.destroy()
     if (body.error.retry_after) response.setHeader('Retry-After', body.error.retry_after)
     if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer')
+    const shaped = dialect ? pulseError(body) : body
     // The sign-in page's cookie only reads, so it would not open an admin route.
     if (status === 401 && response.locals.access === 'read' && wantsPage(request))
       sendSignIn(request, response, walletSignIn !== undefined)
-    else response.status(status).type('json').json(body)
+    else response.status(status).type('json').json(shaped)
   }
 }
 

@@ -6,7 +6,7 @@ import type { EventForm, EventPatterns } from './event-patterns.ts'
 import type { AccountSearch, HistoryReport, HistoryService } from './history/types.ts'
 import type { Logger } from './logger.ts'
 import type { MessageFormat } from './message-format.ts'
-import type { JsonObject } from './records.ts'
+import type { Json, JsonObject } from './records.ts'
 import type { RpcOffer } from './rpc-offer.ts'
 
 /** Reads files named in the config, relative to it. Failures say which file and why. */
@@ -101,6 +101,18 @@ export interface HistoryParts<Config = SourceConfig, Node = ChainSource> {
   node: Node
 }
 
+export interface StoredEventParts {
+  name: string | null
+  args: Json
+  meta: JsonObject
+}
+
+/** A part that cannot be encoded again is given as it was decoded. */
+export interface OriginalEvent {
+  topics: Json[]
+  data: Json
+}
+
 /** The default export of an adapter module. */
 export interface Adapter<Contract extends ContractConfig = ContractConfig, Options = JsonObject, Tuning = JsonObject> {
   /** Typical time between blocks, from which the stall limit and partition size follow. */
@@ -135,6 +147,8 @@ export interface Adapter<Contract extends ContractConfig = ContractConfig, Optio
   spellHash(text: string): string | null
   /** For filters of `/v1/events` that no column answers, such as `topic1`, or a `contract` name without fixed addresses. */
   eventPatterns?(definition: SourceDefinition<Contract, Options>): EventPatterns
+  /** A stored event's topics and data in the node's own encoding, for `api.dialect`. */
+  originalEvent?(contracts: Contract[], event: StoredEventParts): OriginalEvent
   /** For rule files that name an event by its signature: every form that its rows can have. What it throws is for the user. */
   eventForms?(definition: SourceDefinition<Contract, Options>, signature: string): EventForm[]
   /** By name, for the `format` of subscriptions and streams. One is null where the source has nothing to tell in it. */

@@ -2,8 +2,9 @@ import type { Request, Response } from 'express'
 import { ChainsinkError, childController } from '#core'
 import type { Reader } from '#query'
 import { upgradeHead } from '../socket/upgrade.ts'
+import { ConfigKey } from './config-key.ts'
 import { credentialOf, TOKEN_PARAMETER } from './credentials.ts'
-import { findKeyByToken } from './key-tokens.ts'
+import { findKeyByToken, issueToken, type KeyToken } from './key-tokens.ts'
 import { KeyWatch } from './key-watch.ts'
 import { type ApiKey, findKey, isWalletAccount, payerOf } from './keys.ts'
 import { findPlan, type Plan, type Plans } from './plans.ts'
@@ -40,6 +41,8 @@ export type Access = 'probe' | 'read' | 'sql' | 'key' | 'admin' | 'sign_in' | 'w
 export interface GateOptions {
   /** Whether reading needs a key too. */
   requireKey?: boolean
+  /** A key that reads, beside the stored ones. With it, reading needs a key. */
+  key?: string
   plans?: Plans
   /** Omitted: none. */
   streamLimits?: StreamLimits
@@ -76,6 +79,7 @@ export class Gate {
   private readonly uncountedRates = new Rates()
   private readonly strangers = new StrangerRates()
   private readonly admitsWallets: boolean
+  private readonly configKey: ConfigKey | null
   private readonly watch: KeyWatch
   private readonly reader: Reader
   private readonly slots: StreamSlots
@@ -83,7 +87,9 @@ export class Gate {
   private readonly closing: AbortSignal
 
   constructor(options: GateOptions, reader: Reader, closing: AbortSignal) {
-    const { requireKey = false, plans = {}, streamLimits, sql, corsOrigins = [] } = options
+    const { key, plans = {}, streamLimits, sql, corsOrigins = [] } = options
+    const requireKey = options.requireKey === true || key !== undefined
+    this.configKey = key === undefined ? null : new ConfigKey(key)
     this.sql = new SqlRule(sql, corsOrigins, requireKey)
     this.requireKey = requireKey
     this.admitsWallets = options.walletSignIn !== undefined
@@ -124,7 +130,9 @@ export class Gate {
       // A reply that is queued behind another is never told that its connection has closed.
       if (!response.socket)
         throw new ChainsinkError('bad_request', 'A stream cannot be pipelined behind another request.')
-      return this.slots.take(allowance.key ? `key ${payerOf(allowance.key)}` : String(request.ip))
+      // All clients share the config's key, so they are told apart by their addresses.
+      const { key } = allowance
+      return this.slots.take(key && key !== this.configKey?.key ? `key ${payerOf(key)}` : String(request.ip))
     }
     return { ...allowance, takeStream }
   }
@@ -139,7 +147,9 @@ export class Gate {
       })
     }
     const { kind, text } = credential
-    const key = await (kind === 'key' ? findKey : findKeyByToken)(this.reader, text)
+    const key = this.configKey?.accepts(credential)
+      ? this.configKey.key
+      : await (kind === 'key' ? findKey : findKeyByToken)(this.reader, text)
     if (!key && kind === 'token') {
       throw new ChainsinkError('unauthorized', 'The token is not valid, or it or its key has ended.', {
         remedy: `Get a new one from POST /v1/auth/token. "${TOKEN_PARAMETER}" never takes a key itself.`,
@@ -159,6 +169,11 @@ export class Gate {
     if (access === 'sql' && !key.sql && !key.admin)
       throw new ChainsinkError('forbidden', 'This key does not allow SQL.', { remedy })
     return key
+  }
+
+  async issueToken(key: ApiKey, seconds: number): Promise<KeyToken> {
+    if (key === this.configKey?.key) return this.configKey.issueToken(seconds)
+    return this.reader.read((snapshot) => issueToken(snapshot, key, seconds))
   }
 
   private passFor(key: ApiKey, response: Response): Allowance {
@@ -183,9 +198,9 @@ export class Gate {
   private lifeOf(key: ApiKey, response: Response): AbortSignal {
     if (response.destroyed) return AbortSignal.abort()
     const life = childController(this.closing)
-    const stopWatching = this.watch.add(key, life)
+    const stopWatching = key === this.configKey?.key ? null : this.watch.add(key, life)
     response.once('close', () => {
-      stopWatching()
+      stopWatching?.()
       life.release()
     })
     // A stream or socket says why it ends, at once. Any other long reply, such as a download, is cut, begun or not.

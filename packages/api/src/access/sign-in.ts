@@ -4,12 +4,13 @@ import { relativeRoot } from './reverse-proxy.ts'
 
 const SCRIPT = `
 const form = document.querySelector('form')
+const failure = (body) => new Error(body.message ?? body.error.message)
 form.onsubmit = async (event) => {
   event.preventDefault()
   try {
     const headers = { 'X-Api-Key': form.querySelector('input').value.trim() }
     const reply = await fetch(form.action, { method: 'POST', headers })
-    if (!reply.ok) throw new Error((await reply.json()).error.message)
+    if (!reply.ok) throw failure(await reply.json())
     location.reload()
   } catch (error) {
     form.querySelector('output').textContent = error.message
@@ -19,7 +20,7 @@ document.querySelector('#wallet')?.addEventListener('click', async () => {
   const post = async (path, body) => {
     const request = { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) }
     const reply = await fetch(new URL(path, form.action), request)
-    if (!reply.ok) throw new Error((await reply.json()).error.message)
+    if (!reply.ok) throw failure(await reply.json())
     return reply.json()
   }
   try {

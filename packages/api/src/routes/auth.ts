@@ -2,7 +2,6 @@ import type { CookieOptions, Request } from 'express'
 import { z } from 'zod'
 import { fields } from '#core'
 import { SESSION_COOKIE } from '../access/credentials.ts'
-import { issueToken } from '../access/key-tokens.ts'
 import { type ApiKey, payerOf } from '../access/keys.ts'
 import { quotaResetsAt } from '../access/quotas.ts'
 import { publicRoot } from '../access/reverse-proxy.ts'
@@ -30,8 +29,7 @@ export const authRoutes = [
     access: 'key',
     query: z.object({ expires_in: fields.integer(1, 3600).default(300).describe('Seconds; 300 by default.') }),
     response: z.object({ token: z.string(), expires_at: time }),
-    handle: ({ key, query }, { reader }) =>
-      reader.primary.read((snapshot) => issueToken(snapshot, key as ApiKey, query.expires_in)),
+    handle: ({ key, query }, { gate }) => gate.issueToken(key as ApiKey, query.expires_in),
   }),
   defineRoute({
     tag,
@@ -41,10 +39,8 @@ export const authRoutes = [
     summary: 'Exchange a key for a cookie that lets this browser read for 12 hours',
     access: 'key',
     response: z.object({ expires_at: time }),
-    async handle({ key, request, response }, { reader }) {
-      const { token, expires_at } = await reader.primary.read((snapshot) =>
-        issueToken(snapshot, key as ApiKey, SESSION_SECONDS),
-      )
+    async handle({ key, request, response }, { gate }) {
+      const { token, expires_at } = await gate.issueToken(key as ApiKey, SESSION_SECONDS)
       response.cookie(SESSION_COOKIE, token, { ...cookieOptions(request), expires: expires_at })
       return { expires_at }
     },

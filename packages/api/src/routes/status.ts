@@ -6,7 +6,7 @@ import { devStatusSchema } from '../dev-status.ts'
 import { probeStatus } from '../probe-status.ts'
 import { defineRoute, type Route } from '../route.ts'
 
-const UNREADY: SourceState[] = ['stalled', 'failed']
+export const UNREADY: SourceState[] = ['stalled', 'failed']
 
 const block = z.int().nullable()
 const sourceSchema = z.object({
@@ -33,7 +33,7 @@ const sourceSchema = z.object({
   error_at: z.string().nullable(),
 })
 
-const statusSchema = z.object({
+export const statusSchema = z.object({
   app_version: z.string().nullable().describe('The active version.'),
   sources: z.array(sourceSchema),
   backfilling: z.array(
@@ -49,7 +49,7 @@ const statusSchema = z.object({
 
 const healthSchema = z.object({ status: z.literal('ok') })
 
-function whyUnready(status: Status | null): string | null {
+export function whyUnready(status: Status | null): string | null {
   if (!status) return `The database cannot be reached. ${OUTAGE_REMEDY}`
   if (status.app_version === null) return 'The database holds no version yet.'
   const unready = status.sources.filter((source) => UNREADY.includes(source.state))

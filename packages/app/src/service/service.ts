@@ -41,6 +41,7 @@ export interface Service {
 
 export async function openService(config: Config, log: Logger, options: ServiceOptions): Promise<Service> {
   const { role } = options
+  for (const warning of config.warnings) log.warn({}, warning)
   const indexes = role === 'all' || role === 'indexer'
   if (role !== 'api' && config.sources.length === 0) {
     throw new ConfigError('The config has no source to index.', {
@@ -140,6 +141,8 @@ export async function openApi(
     metrics,
     corsOrigins,
     requireKey,
+    key: config.api.key,
+    dialect: config.api.dialect,
     plans,
     trustedProxies,
     walletSignIn: config.api.walletSignIn,

@@ -30,7 +30,7 @@ async function call<Reply>(method: string, path: string, body?: Params): Promise
   const content = body && { headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) }
   const response = await fetchInTurn(`${ROOT}v1/auth/${path}`, { method, ...content })
   const reply = await response.json()
-  if (!response.ok) throw new Error(reply.error.message)
+  if (!response.ok) throw new Error(reply.message ?? reply.error.message)
   return reply
 }
 

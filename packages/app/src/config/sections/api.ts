@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
-import { fields, list } from '#core'
+import { fields, list, registerSecret } from '#core'
 import { sql } from './sql.ts'
 import { addressRange, rate, safeName, table } from './table.ts'
 
@@ -21,6 +21,13 @@ function readOrigin(text: string): string {
   const origin = /^[a-z][a-z0-9+.-]*:\/\/[^/?#*@\s]+\/?$/i.test(text) && URL.canParse(text) ? new URL(text) : null
   if (!origin) throw new Error('must be "*" or an origin such as "https://app.example.com", with no path or wildcard')
   return `${origin.protocol}//${origin.host}`
+}
+
+function readKey(text: string): string {
+  registerSecret(text)
+  if (text.startsWith('cst_')) throw new Error('must not begin with cst_, which marks a token')
+  if (/^[!-~]+$/.test(text)) return text
+  throw new Error('must be ASCII letters, digits and punctuation with no spaces, since it is sent in a header')
 }
 
 const plan = table({
@@ -85,6 +92,20 @@ export const api = table({
     .default([])
     .describe('The origins whose pages may call the API, such as `["https://app.example.com"]`, or `"*"` for any.'),
   require_key: fields.flag().default(false).describe('Whether every route but the health probes needs an API key.'),
+  key: fields
+    .converted(readKey)
+    .optional()
+    .describe(
+      'A key of your own choice that can only read, best taken from a variable. With it, every route but the health ' +
+        'probes needs this key or one from `keys create`.',
+    ),
+  dialect: fields
+    .word(['soroban-pulse'])
+    .optional()
+    .describe(
+      'With `"soroban-pulse"`, events, errors, the status and the probes are served as clients of Soroban Pulse ' +
+        'expect them, `API_KEY` sets `key`, and a `START_LEDGER` of 0 reads as `"latest"`.',
+    ),
   max_streams: fields
     .integer(1)
     .default(20_000)
