@@ -45,8 +45,13 @@ function TimeChart({ points, names, leastStep }: { points: Point[]; names: strin
 function RecentChart({ names }: { names: string[] }): VNode {
   const points = useLoad(
     async (options) => {
-      const { data } = await api.events({ limit: RECENT_EVENTS }, options).page()
-      return data.map((event) => ({ time: Date.parse(event.block_time), name: event.source, value: 1 }))
+      const points: Point[] = []
+      // Under api.dialect, pages are shorter than asked for.
+      for await (const event of api.events({ limit: RECENT_EVENTS }, options)) {
+        points.push({ time: Date.parse(event.block_time), name: event.source, value: 1 })
+        if (points.length === RECENT_EVENTS) break
+      }
+      return points
     },
     [],
     10_000,
