@@ -9,6 +9,7 @@ import {
 } from '#postgres'
 import { countsDistinct, type RollupPlan } from './plan.ts'
 import { RollupQueries, type Scope } from './queries.ts'
+import { JOIN_AS_WRITTEN } from './tables.ts'
 
 /** One source's share of a rollup, where it has blocks that are not settled. */
 export interface OpenPart {
@@ -46,7 +47,8 @@ const MAY_SETTLE = `case plan ->> 'reads' when 'changing' then false when 'log' 
 
 export function listOpenParts(db: Queryable): Promise<OpenPart[]> {
   return db.rows<OpenPart>(
-    `select distinct on (digest, store_id, i.source, relation) digest, plan, store_id as "storeId", i.source, relation,
+    `${JOIN_AS_WRITTEN}
+     select distinct on (digest, store_id, i.source, relation) digest, plan, store_id as "storeId", i.source, relation,
        exists (select from _lanes l join _progress p using (version_id, source)
                where l.store_id = i.store_id and l.source = i.source and l.trail_block is null
                  and p.state = 'backfilling' and p.target > i.block_num) as backfilling

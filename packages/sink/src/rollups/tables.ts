@@ -51,12 +51,16 @@ async function create(tx: Transaction, { table, columns, plan }: RollupQueries):
   if (plan.keys[0]?.type === 'text') await tx.rows(`create index on ${table} using spgist (k0)`)
 }
 
+/** Goes before a query of all of `_rollup_inputs`. Choosing the order of its joins takes far longer than running them. */
+export const JOIN_AS_WRITTEN = 'set local join_collapse_limit = 1;'
+
 const UNUSED_PARTS = `select id, digest from _rollup_parts p where not exists (select from _rollup_inputs where part_id = p.id)`
 const UNUSED_ROLLUPS = `select digest from _rollups r where not exists (select from _version_rollups where digest = r.digest)`
 
 /** Removes the sums that no version reads any more. */
 export async function removeUnusedSums(db: Database): Promise<void> {
-  if ((await db.rows(`select where exists (${UNUSED_PARTS}) or exists (${UNUSED_ROLLUPS})`)).length === 0) return
+  const anyUnused = `${JOIN_AS_WRITTEN} select where exists (${UNUSED_PARTS}) or exists (${UNUSED_ROLLUPS})`
+  if ((await db.rows(anyUnused)).length === 0) return
   await db.transaction(async (tx) => {
     await tx.rows(`set local lock_timeout = '100ms'`)
     await lockNamed(tx, 'versions')
@@ -68,7 +72,7 @@ export async function removeUnusedSums(db: Database): Promise<void> {
       )
     }
   })
-  for (const { id, digest } of await db.rows<{ id: number; digest: string }>(UNUSED_PARTS)) {
+  for (const { id, digest } of await db.rows<{ id: number; digest: string }>(`${JOIN_AS_WRITTEN} ${UNUSED_PARTS}`)) {
     await db.transaction((tx) =>
       tx.rows(
         `delete from _rollup_parts where id = ${id}; delete from _rollup_members where part_id = ${id};
