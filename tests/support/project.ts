@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { stringify } from 'smol-toml'
-import { onTestFailed, TestRunner } from 'vitest'
+import { onTestFailed, onTestFinished, TestRunner } from 'vitest'
 import { silentLogger } from '#core'
 import { openEmbedded } from '#postgres/embedded'
 import { type Child, spawnNode } from './child.ts'
@@ -29,7 +29,10 @@ export type RunningCli = Awaited<ReturnType<Project['start']>>
 
 const MISSING_RELATION = ['42P01', '3F000']
 
-/** A temporary folder with a config.toml and a database of its own, for running the real CLI. */
+/**
+ * A temporary folder with a config.toml and a database of its own, for running the real CLI.
+ * If it is made inside a test, its commands end with that test.
+ */
 export async function createProject(initial: Config, { embedded = false, files = {} }: ProjectOptions = {}) {
   const dir = mkdtempSync(join(tmpdir(), 'chainsink-test-'))
   const dataDir = join(dir, '.chainsink')
@@ -109,8 +112,15 @@ export async function createProject(initial: Config, { embedded = false, files =
     await until(reached, { what })
   }
 
-  const close = closeAtEnd(async () => {
+  /** Ends the commands that still run. */
+  async function killAll() {
     await Promise.all(children.map((child) => child.kill()))
+  }
+  // They would go on polling beside the file's later tests. Among concurrent tests, the current one may be another.
+  if (TestRunner.getCurrentTest() && !TestRunner.getCurrentTest()?.concurrent) onTestFinished(killAll)
+
+  const close = closeAtEnd(async () => {
+    await killAll()
     await untilEmbeddedStops(dataDir)
     await database?.close()
     rmSync(dir, { recursive: true, force: true })
