@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
+import { OPTIMIZE_LATE } from './tests/support/paths.ts'
 import { SlowFirst } from './tests/support/slow-first.ts'
 
 export default defineConfig({
@@ -12,6 +13,9 @@ export default defineConfig({
     setupFiles: 'tests/support/file-setup.ts',
     // Loading the chains' SDKs for each file costs more than most files' tests. See file-setup.ts.
     isolate: false,
+    execArgv: ['--require', OPTIMIZE_LATE],
+    // Tests talk only to this machine, and each Node process would read these certificates as it starts.
+    env: { NODE_EXTRA_CA_CERTS: '' },
     sequence: { sequencer: SlowFirst },
     // Tests wait on processes and the database for much of their time.
     maxWorkers: Math.min(8, availableParallelism() + 1),

@@ -1,5 +1,6 @@
 import { type SpawnOptions, spawn } from 'node:child_process'
 import { closeAtEnd } from './cleanup.ts'
+import { OPTIMIZE_LATE } from './paths.ts'
 import { until } from './until.ts'
 
 /** Variables that would override a test's config. */
@@ -10,7 +11,13 @@ export type Child = ReturnType<typeof spawnNode>
 /** Runs Node with its output recorded. It is killed at the end of the test file if it still runs. */
 export function spawnNode(args: string[], { env, input, ...options }: SpawnOptions & { input?: string } = {}) {
   const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OVERRIDES.test(name)))
-  const node = spawn(process.execPath, args, { ...options, stdio: 'pipe', env: { ...inherited, ...env } })
+  // Another user may not be able to read the checkout.
+  const flags = options.uid === undefined ? ['--require', OPTIMIZE_LATE] : []
+  const node = spawn(process.execPath, [...flags, ...args], {
+    ...options,
+    stdio: 'pipe',
+    env: { ...inherited, ...env },
+  })
   node.stdin.on('error', () => {}).end(input)
   const child = {
     pid: node.pid!,
