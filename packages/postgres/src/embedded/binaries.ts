@@ -38,7 +38,8 @@ export function prepareBinaries(folder: ServerFolder): Binaries {
   mkdirSync(folder.home, { recursive: true, mode: 0o700 })
   const user = isRoot ? handOver(folder) : {}
   // Inherited PG* variables would redirect the programs, and a locale that is not installed stops them.
-  const env = { PATH: process.env.PATH, SystemRoot: process.env.SystemRoot, LC_ALL: 'C', TZ: 'UTC' }
+  const { PATH, SystemRoot, GLIBC_TUNABLES } = process.env
+  const env = { PATH, SystemRoot, GLIBC_TUNABLES, LC_ALL: 'C', TZ: 'UTC' }
   const options = { ...user, env, cwd: '/', windowsHide: true }
   const runs = (command: string, ...args: string[]): string | null => {
     const { status, error, stderr } = spawnSync(command, args, options)
