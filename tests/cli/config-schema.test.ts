@@ -29,8 +29,8 @@ it('accepts every config of the docs and the examples', () => {
   ]
   expect(configs.length).toBeGreaterThan(20)
   for (const [origin, toml] of configs) {
-    // A file of rules is no config, and lines under no table in a chain's page are a contract's.
-    if (toml!.includes('[[rules]]')) continue
+    // A file of rules or a board is no config, and lines under no table in a chain's page are a contract's.
+    if (/\[\[(rules|tiles)]]/.test(toml!)) continue
     const isEntry = origin!.includes('chains/') && !/^\[/m.test(toml!)
     const config = JSON.parse(JSON.stringify(parse(isEntry ? `[[sources.a.contracts]]\n${toml}` : toml!)))
     // An excerpt may leave out its source's first lines.
