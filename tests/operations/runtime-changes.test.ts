@@ -107,6 +107,7 @@ describe('changes at run time', { sequential: true }, () => {
       [body(evm, { urls: [inside] }), 400, 'private'],
       [body(evm, { history: { service: 'portal', url: inside } }), 400, 'private'],
       [body(near, { rpc_urls: [inside] }), 400, 'private'],
+      [body(evm, { rpc: {} }), 400, 'only in the config'],
       [body(evm, { stat_block: 1 }), 400, 'start_block'],
       [body(evm, { name: 'home' }), 409, 'already'],
     ]

@@ -55,6 +55,7 @@ async function parse({ name, keys, files, check }: SourceRequest, config: Config
   if (!settings || !draft.isValid) throw draft.toError()
   if (dependsOnHandlers(settings.definition))
     throw badParameter('contracts', 'can be registered by handlers only in the config')
+  if (settings.rpc) throw badParameter('rpc', 'can be set only in the config')
   check(settings.definition)
   // It throws what would stop the source, and asks no node.
   await createSource(settings, quietContext).close?.()
