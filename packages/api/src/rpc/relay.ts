@@ -35,6 +35,7 @@ const QUEUE_SECONDS = 5
 const LONGEST_QUEUE = 200
 /** These are about the endpoint or its key, whatever the body says. */
 const ENDPOINT_STATUSES = [401, 402, 403, 429, 502, 503, 504]
+const CALL_STATUSES = [400, 404, 422, 500]
 const ENVELOPE = ['jsonrpc', 'id', 'result']
 
 /**
@@ -123,14 +124,18 @@ export class Relay {
     const { path } = this.offer
     const url = new URL(endpoint.url)
     if (path) url.pathname = url.pathname.replace(/\/*$/, `/${path}${method}`)
-    const json = path ? (params ?? {}) : { jsonrpc: '2.0', id, method, params }
+    // Some nodes give no answer to a null or fractional id, which would count against them.
+    const sentId = typeof id === 'string' || Number.isSafeInteger(id) ? id : 1
+    const json = path ? (params ?? {}) : { jsonrpc: '2.0', id: sentId, method, params }
     const reply = await httpRequest(endpoint, this.settings.connection, { url, json }, signal)
     const text = reply.body.toString()
     const body = objectIn(text)
     const isResult = reply.status < 300 && body && (path || 'result' in body)
     const isError = body?.error != null && !ENDPOINT_STATUSES.includes(reply.status)
     if (body && (isResult || isError)) return { status: reply.status, text, body }
-    throw httpFailure(endpoint, reply)
+    const failure = httpFailure(endpoint, reply)
+    // The call itself may be at fault, so the next node is asked and this one is not paused for other callers.
+    throw CALL_STATUSES.includes(reply.status) ? new NodeError('history_unavailable', failure.message) : failure
   }
 
   private async identify(endpoint: Endpoint, signal: AbortSignal): Promise<Record<string, string>> {
