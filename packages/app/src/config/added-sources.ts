@@ -44,7 +44,8 @@ export class AddedSources {
     Promise.all((await listAddedSources(db)).map((row) => this.open(row)))
 
   /** Checks where a source's URLs lead, and encrypts them. */
-  async seal({ name, connection, tuning, history, pollIntervalMs }: SourceSettings): Promise<string> {
+  async seal({ name, connection, tuning, history, pollIntervalMs, rpc }: SourceSettings): Promise<string> {
+    if (rpc) throw new ChainsinkError('bad_parameter', 'Only a source in the config can have an rpc table.')
     const refusal = (host: string): ChainsinkError => new ChainsinkError('bad_parameter', leadsInside(host), PRIVATE)
     const rule = new AddressRule(this.config.delivery.allowPrivateAddresses, refusal)
     for (const [, text] of textsIn([connection.urls, tuning, history?.connection.urls])) {
