@@ -23,7 +23,8 @@ const TYPE_NAMES: Record<string, string> = {
 /** Parses the part of a draft at `base`. What is wrong is reported to the draft, and the result is undefined. */
 export function validate<Output>(draft: Draft, base: KeyPath, schema: z.ZodType<Output>): Output | undefined {
   readLooseLists(draft, base, schema)
-  const result = schema.safeParse(valueAt(draft.root, base), { error: wording, reportInput: true })
+  // A schema is used only a few times, which does not pay for compiling it.
+  const result = schema.safeParse(valueAt(draft.root, base), { error: wording, reportInput: true, jitless: true })
   if (result.success) return result.data
 
   const issues = result.error.issues.flatMap(likeliestBranch)
