@@ -103,6 +103,7 @@ describe.concurrent('a source with history', () => {
     )
     expect(cli.stdout + cli.stderr + (await status()) + stored).not.toContain(KEY)
     expect(stored).not.toContain('/datasets/')
+    await project.close()
   })
 
   it('gives the children, registered addresses and run-time contracts that the node has pruned', async () => {
@@ -144,6 +145,7 @@ describe.concurrent('a source with history', () => {
     await until(async () => isStuck() || ((await counts()).length === 3 && (await isSettled())))
     expect([isStuck(), await counts()]).toEqual([false, [99, 91, 81]])
     expect(await runJob(admin, '/verify', {})).toMatchObject({ ok: true })
+    await project.close()
   })
 
   it('is shared out among workers, of which one is lied to', async () => {
@@ -163,6 +165,7 @@ describe.concurrent('a source with history', () => {
     await expectIndexed(project, 'evm', network)
     expect(portal.queries.length).toBeGreaterThan(0)
     expect(misled.logs.filter(({ msg }) => /history service disagrees/.test(msg))).toHaveLength(1)
+    await project.close()
   })
 })
 
