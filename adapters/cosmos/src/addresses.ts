@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { bech32 } from '@scure/base'
 
 /** A prefix, then 20 bytes or more and a checksum. Modules' names are shorter. */
-const ACCOUNT_FORM = /^[a-z][a-z\d_@-]{0,82}1[02-9ac-hj-np-z]{38,}$/
+const ACCOUNT_FORM = /^[a-z][a-z\d_@-]{0,82}?1[02-9ac-hj-np-z]{38,}$/
 const MODULE = /^[a-z][a-z\d_-]{0,31}$/
 /** The start of an account, such as `terra1abc`, must not pass for a module. */
 const CUT_ACCOUNT = /^[a-z]+1[a-z\d]{3,}$/

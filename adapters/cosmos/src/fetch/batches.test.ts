@@ -3,6 +3,7 @@ import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { text } from 'node:stream/consumers'
 import { describe, expect, it, onTestFinished } from 'vitest'
+import { serveHttpNode } from '#devnet'
 import { type CosmosNodeOptions, moveCoins } from '#devnet/cosmos'
 import { alice, bob, chainOf, open, serve, signal } from '../test/harness.ts'
 
@@ -111,6 +112,33 @@ it('uses no node of another chain id', async () => {
 it('falls back on single calls where a batch is refused', async () => {
   expect(await amounts([await serve(chain, { maxBatch: 1 })], BANK)).toEqual(AMOUNTS)
   expect(await amounts([await serve(chain)], BANK, { tuning: { blocks_per_request: 6 } })).toEqual(AMOUNTS)
+})
+
+const refusal = (id, code, message) => ({ jsonrpc: '2.0', id, error: { code, message } })
+
+/** A gateway that passes on only single calls for the status and for blocks. */
+async function minimalNode(status: number, refuseBatch: (calls: { id: number }[]) => unknown) {
+  const node = await serve(chain)
+  const gateway = await serveHttpNode(async (_request, body) => {
+    const call = JSON.parse(body.toString())
+    if (Array.isArray(call)) return { status, body: JSON.stringify(refuseBatch(call)) }
+    if (!['status', 'block', 'block_results'].includes(call.method))
+      return { status, body: JSON.stringify(refusal(call.id, -32601, 'Method not found')) }
+    return { body: await (await fetch(node.url, { method: 'POST', body: body.toString() })).text() }
+  })
+  onTestFinished(() => gateway.close())
+  return gateway
+}
+
+it.each([
+  ['a list of one error', 200, () => [refusal(null, -32600, 'Invalid Request')]],
+  ['an error for each call', 200, (calls) => calls.map(({ id }) => refusal(id, 31, 'Batch requests are not allowed'))],
+  ['HTTP 404', 404, () => 'Not found'],
+])('reads a node that has no queries, and refuses a batch with %s', async (_how, status, refuseBatch) => {
+  const node = await minimalNode(status, refuseBatch)
+  expect(await amounts([node], BANK)).toEqual(AMOUNTS)
+  const info = await open([node], BANK).source.tokenInfo!({ token: 'native', tokenId: 'uatom' }, 3, signal)
+  expect(info).toMatchObject({ symbol: 'ATOM', decimals: 6, existedBefore: true })
 })
 
 it.each(['hangs up', 504])('asks for less where the node gives up on several large blocks (%s)', async (how) => {

@@ -34,8 +34,9 @@ export function readEvents(list: Json | undefined): NodeEvent[] {
 
 function readAttribute(value: Json): Attribute {
   if (isObject(value)) {
-    const pair = [value.key ?? '', value.value ?? '']
-    if (typeof pair[0] === 'string' && typeof pair[1] === 'string') return pair as Attribute
+    const key = value.key ?? ''
+    const text = value.value ?? ''
+    if (typeof key === 'string' && typeof text === 'string') return [key, text]
   }
   throw new Error('an attribute is not a key and a value')
 }

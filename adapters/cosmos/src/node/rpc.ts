@@ -29,7 +29,7 @@ interface Answer {
 }
 
 /** Statuses with which gateways turn down a batch, though they would answer its calls. */
-const BATCH_REFUSALS = [400, 403, 405, 413, 422, 500, 501, 502]
+const BATCH_REFUSALS = [400, 403, 404, 405, 413, 415, 422, 500, 501, 502]
 
 /** CometBFT's JSON-RPC over the endpoint pool. */
 export class CometRpc {
@@ -95,12 +95,13 @@ export class CometRpc {
     const triesBatch = (this.unbatchedUntil.get(endpoint) ?? 0) <= Date.now()
     if (triesBatch) {
       const body = await this.post(endpoint, questions.map(envelope), signal)
-      if (Array.isArray(body)) {
-        const answers = new Map((body as Answer[]).map((answer) => [answer?.id, answer]))
+      const list = [body].flat() as (Answer | null)[]
+      const answers = new Map(list.map((answer) => [answer?.id, answer]))
+      // A node refuses a batch with one bare error. A gateway may put that in a list, or repeat it for each call.
+      const refusal = list.find((answer) => answer?.error && /batch/i.test(JSON.stringify(answer.error)))
+      if (!refusal && questions.every((_, id) => answers.has(id)))
         return questions.map((question, id) => resultOf(endpoint, question, answers.get(id)))
-      }
-      // A batch that is refused gets one bare error, and so does a caller who must slow down.
-      const failure = rpcError(endpoint, 'a batch', (body as Answer | null)?.error ?? {})
+      const failure = rpcError(endpoint, 'a batch', (refusal ?? list[0])?.error ?? {})
       if (failure.fault === 'throttled') throw failure
     }
     const results: unknown[] = []
@@ -132,6 +133,8 @@ export class CometRpc {
     if (reply.status === 504) throw new NodeError('timeout', `${endpoint.label} gave up on the request (HTTP 504).`)
     // Some gateways turn a POST into a GET, to which the node gives its errors with this status.
     if (reply.status === 500 && reply.body.includes('"jsonrpc"')) return jsonBody(endpoint, reply)
+    // Others say with a status of their own that they do not offer a method, which is no fault of the endpoint.
+    if (reply.status < 500 && /"code":\s*-32601\b/.test(reply.body.toString())) return jsonBody(endpoint, reply)
     if (Array.isArray(json) && BATCH_REFUSALS.includes(reply.status)) return null
     throw httpFailure(endpoint, reply)
   }

@@ -126,6 +126,23 @@ describe('whether a token is older than a block', () => {
     chain.contracts.get(coin).queries.token_info.total_supply = '0'
     expect(await older(source, { token: coin, tokenId: null }, 2)).toBe(false)
   })
+
+  it.each(['wasmd', 'columbus-5'])(
+    "marks a factory's CW20 partial where * misses its first balances (%s)",
+    async (wasm) => {
+      const chain = chainWith({ wasm })
+      chain.contracts.set(factory, { createdAt: 1, queries: {} })
+      const partial = async (address, creator, initial_balances) => {
+        Object.assign(chain.contracts.get(coin), { creator, createdWith: { initial_balances } })
+        return older(await sourceOn(chain, {}, [{ address, standard: 'cw20' }]), { token: coin, tokenId: null }, 2)
+      }
+      const some = [{ address: bob, amount: '7' }]
+      expect(await partial('*', factory, some)).toBe(true)
+      expect(await partial('*', factory, [])).toBe(false)
+      expect(await partial('*', alice, some)).toBe(false)
+      expect(await partial(coin, factory, some)).toBe(false)
+    },
+  )
 })
 
 describe('a balance', () => {

@@ -1,8 +1,19 @@
-import type { ChainBalance, Holding, Json, JsonObject, TokenInfo, TokenRef } from '#core'
+import {
+  type ChainBalance,
+  type Holding,
+  isNodeFault,
+  type Json,
+  type JsonObject,
+  parseExact,
+  type TokenInfo,
+  type TokenRef,
+} from '#core'
 import type { CosmosContract } from '../config.ts'
+import { initialBalances } from '../decode/tokens.ts'
 import type { CometRpc } from '../node/rpc.ts'
 import { bankBalance, coinDetails, coinExistedBefore } from './bank.ts'
-import type { Details } from './known-coins.ts'
+import { creationOf } from './creation.ts'
+import { type Details, homeCoin, likelyCoin } from './known-coins.ts'
 import { type Reply, thenOrNow, unlessPruned } from './queries.ts'
 import { WasmContract } from './wasm.ts'
 
@@ -31,6 +42,24 @@ function takesWholeBank(contracts: CosmosContract[]): boolean {
   )
 }
 
+async function coinInfo(
+  rpc: CometRpc,
+  contracts: CosmosContract[],
+  denom: string,
+  block: number,
+  signal: AbortSignal,
+): Promise<TokenInfo> {
+  try {
+    const existedBefore = !takesWholeBank(contracts) || (await coinExistedBefore(rpc, denom, block, signal))
+    return { ...(await coinDetails(rpc, denom, signal)), existedBefore }
+  } catch (error) {
+    // A node that offers no queries still leaves the built-in list.
+    const known = homeCoin(denom, rpc.pool.network.chain_id ?? '') ?? likelyCoin(denom)
+    if (!known || !isNodeFault(error, 'refused')) throw error
+    return { ...known, existedBefore: true }
+  }
+}
+
 export async function tokenInfo(
   rpc: CometRpc,
   contracts: CosmosContract[],
@@ -38,22 +67,25 @@ export async function tokenInfo(
   block: number,
   signal: AbortSignal,
 ): Promise<TokenInfo> {
-  if (token === 'native') {
-    const denom = tokenId ?? ''
-    const existedBefore = !takesWholeBank(contracts) || (await coinExistedBefore(rpc, denom, block, signal))
-    return { ...(await coinDetails(rpc, denom, signal)), existedBefore }
-  }
+  if (token === 'native') return coinInfo(rpc, contracts, tokenId ?? '', block, signal)
   const contract = new WasmContract(rpc, token, signal)
   const details = await (tokenId === null ? cw20Details : cw721Details)(contract)
   const info = await contract.info()
   const existedBefore = info?.created
     ? info.created < block
     : block > 1 && (await unlessPruned(contract.exists(block - 1)))
-  if (existedBefore !== false || tokenId !== null || !info) return { ...details, existedBefore }
+  if (existedBefore !== false || tokenId !== null) return { ...details, existedBefore }
 
   // The initial balances of a CW20 are only in the message that made it, which cannot be seen when a contract sent it.
-  if (!(await new WasmContract(rpc, info.creator, signal).exists(null))) return { ...details, existedBefore }
-  const atFirst = info.created === null ? null : await unlessPruned(contract.read('token_info', info.created))
+  const creation = await creationOf(rpc, token, signal)
+  const creator = info?.creator ?? creation?.creator
+  if (!creator || !(await new WasmContract(rpc, creator, signal).exists(null))) return { ...details, existedBefore }
+  const json = creation ? parseExact(creation.message.toString()) : undefined
+  const mints = json === undefined ? null : initialBalances(json)
+  // The fetch looks that message up only for a token that the config names. Any other lacks them, so it is partial.
+  const isNamed = contracts.some(({ address, standard }) => standard?.includes('cw20') && address.includes(token))
+  if (mints) return { ...details, existedBefore: !isNamed && mints.some(({ amount }) => amount > 0n) }
+  const atFirst = info?.created ? await unlessPruned(contract.read('token_info', info.created)) : null
   return { ...details, existedBefore: atFirst?.total_supply === '0' ? false : null }
 }
 

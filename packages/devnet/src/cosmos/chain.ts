@@ -44,6 +44,8 @@ export interface Contract {
   label?: string
   /** A wallet by default. */
   creator?: string
+  /** The message that created it, where the node is to tell that. */
+  createdWith?: Json
   /** By the query's one key, such as `token_info`. */
   queries: Record<string, SmartQuery>
 }

@@ -107,9 +107,26 @@ const WASM_ROUTES: Record<CosmosChain['app']['wasm'], Record<string, Route>> = {
         wasm.QueryContractInfoResponse.fromPartial({ address, contractInfo }),
       )
     },
+    '/cosmwasm.wasm.v1.Query/ContractHistory': (state, request) => {
+      const entries = [{ msg: creationOf(state, request).msg }]
+      return wasm.QueryContractHistoryResponse.encode(wasm.QueryContractHistoryResponse.fromPartial({ entries }))
+    },
   },
-  // Terra's own query has the same fields.
-  'columbus-5': { '/terra.wasm.v1beta1.Query/ContractStore': smartQuery },
+  // Terra's own requests have the same fields.
+  'columbus-5': {
+    '/terra.wasm.v1beta1.Query/ContractStore': smartQuery,
+    '/terra.wasm.v1beta1.Query/ContractInfo': (state, request) => {
+      const { creator, msg } = creationOf(state, request)
+      return new BinaryWriter()
+        .uint32(10)
+        .bytes(new BinaryWriter().uint32(18).string(creator).uint32(42).bytes(msg).finish())
+    },
+  },
+}
+
+function creationOf({ contract }: State, request: Uint8Array): { creator: string; msg: Buffer } {
+  const { creator = account('creator'), createdWith } = contract(wasm.QueryContractInfoRequest.decode(request).address)
+  return { creator, msg: Buffer.from(createdWith === undefined ? '' : JSON.stringify(createdWith)) }
 }
 
 function unknownPath(): Refusal {
