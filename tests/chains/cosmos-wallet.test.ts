@@ -108,6 +108,7 @@ describe("a Cosmos wallet's history", () => {
       received_amount: '5',
       received_currency: 'UST',
     })
+    expect(rows.map(({ fee_currency }) => fee_currency)).not.toContain('native')
     for (const denom of ['uluna', 'uusd', 'ibc/27A6']) {
       const total = (side) =>
         rows.reduce((sum, row) => sum + BigInt(row[`${side}_token_id`] === denom ? row[`${side}_units`]! : 0), 0n)

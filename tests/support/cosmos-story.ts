@@ -1,3 +1,4 @@
+import { BinaryWriter } from 'cosmjs-types/binary'
 import { MsgExec } from 'cosmjs-types/cosmos/authz/v1beta1/tx'
 import { MsgWithdrawDelegatorReward } from 'cosmjs-types/cosmos/distribution/v1beta1/tx'
 import { MsgVote } from 'cosmjs-types/cosmos/gov/v1beta1/tx'
@@ -56,6 +57,33 @@ const packet = (rest: Record<string, string>) => event('fungible_token_packet', 
 const relayed = (name: string, ...effects: Effect[]) => opaque(`/ibc.core.channel.v1.${name}`, bot, ...effects)
 const restaking = [claim('6uluna'), delegate(ann, validator, '6uluna')]
 const tx = (...messages: Message[]): BlockContents => ({ transactions: [{ messages, fee: '10uluna' }] })
+const pays = (coins: string) => moveCoins(ann, bot, coins)
+const gets = (coins: string) => moveCoins(bot, ann, coins)
+const inOsmosis = (module: string, type: string, move: Effect) =>
+  opaque(`/osmosis.${module}.v1beta1.MsgAny`, ann, move, event(type, { module, sender: ann, pool_id: '1' }))
+const calling = (method: string, attributes: Record<string, string>, ...moves: Effect[]) =>
+  execute({ sender: ann, contract: pair, msg: { [method]: {} }, effects: [wasm(pair, attributes), ...moves] })
+const marketSwap = new BinaryWriter().uint32(10).string(ann).uint32(26).string('uusd').finish()
+
+/** One message for each of the rules that the longer stories leave out, with its one action. */
+const SINGLES: [action: string, message: Message][] = [
+  [
+    'swap -2uluna +3uusd',
+    { ...opaque('/terra.market.v1beta1.MsgSwap', ann, pays('2uluna'), gets('3uusd')), value: marketSwap },
+  ],
+  ['add_liquidity -12uluna', inOsmosis('gamm', 'pool_joined', pays('12uluna'))],
+  ['remove_liquidity +13uluna', inOsmosis('gamm', 'pool_exited', gets('13uluna'))],
+  ['add_liquidity -14uluna', inOsmosis('concentratedliquidity', 'create_position', pays('14uluna'))],
+  ['remove_liquidity +15uluna', inOsmosis('concentratedliquidity', 'withdraw_position', gets('15uluna'))],
+  ['stake -16uluna', calling('bond', { action: 'bond', owner: ann }, pays('16uluna'))],
+  ['unstake +17uluna', calling('unbond', { action: 'unbond' }, gets('17uluna'))],
+  ['deposit -18uusd', calling('deposit_stable', { action: 'deposit_stable', depositor: ann }, pays('18uusd'))],
+  ['withdraw +19uusd', calling('send', { action: 'redeem_stable' }, gets('19uusd'))],
+  ['claim_rewards +21uusd', calling('claim_rewards', { action: 'claim_rewards' }, gets('21uusd'))],
+  ['approval', calling('decrease_allowance', { action: 'decrease_allowance', owner: ann, spender: ben, amount: '1' })],
+  // A contract that uses a module's words is not taken for it.
+  ['transfer -22uluna', calling('run', { action: 'pool_joined', module: 'gamm', sender: ann }, pays('22uluna'))],
+]
 
 /** A wallet's blocks, each with its type and its actions as `TYPE -SENT +RECEIVED`. The labels are model-labelled. */
 export const STORY: [type: string, actions: string[], block: BlockContents][] = [
@@ -176,6 +204,12 @@ export const STORY: [type: string, actions: string[], block: BlockContents][] = 
       }),
     ),
   ],
+  // These pay no fee.
+  ...SINGLES.map(([action, single]): (typeof STORY)[number] => [
+    action.split(' ')[0] as string,
+    [action],
+    { transactions: [{ messages: [single] }] },
+  ]),
   // Somebody else's swap is not the wallet's, though one transaction holds both.
   [
     'transfer',

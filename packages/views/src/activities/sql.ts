@@ -111,13 +111,13 @@ export function amountsSql(books: Rulebook[], query: string): string {
         order by k.token_id limit 1) k on true)`
 }
 
-/** Where fees are transfers too, `transactions` tells of the same payment. One that was paid in several coins lists them. */
+/** Where fees are transfers too, `transactions` tells of the same payment. Where a fee can be paid in several coins, or in none, `meta` lists them. */
 const FEES = `
   select token, token_id, sum(case when from_address = p.account then amount else -amount end) as amount
   from moved where is_fee group by token, token_id
   union all
   select 'native', paid.denom, sum(paid.amount) from t, lateral (
-    select meta ->> 'fee_denom' as denom, fee as amount where fee is not null
+    select meta ->> 'fee_denom' as denom, fee as amount where fee is not null and meta -> 'fee' is distinct from '[]'
     union all
     select denom, amount from jsonb_to_recordset(case when fee is null and jsonb_typeof(meta -> 'fee') = 'array'
       then meta -> 'fee' end) coin (denom text, amount numeric)) paid
