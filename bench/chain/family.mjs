@@ -11,6 +11,7 @@ export async function start({ family, blocks, perBlock }) {
   const network = await startNetwork(family, { seed: 1, holders: HOLDERS })
   network.mine(blocks, perBlock)
   network.mine(EMPTY_TAIL, 0)
+  network.endpoints[0].encodeAhead?.()
   return {
     describe: () => ({
       head: network.head,

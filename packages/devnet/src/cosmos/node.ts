@@ -6,6 +6,8 @@ import { answerQuery } from './queries.ts'
 import { searchBlocks, searchTransactions } from './search.ts'
 import { blockJson, DIALECTS, type Dialect, headerJson, metaJson, RpcFailure, resultsJson, timeText } from './wire.ts'
 
+const bytesOf = (json: Json): Buffer => Buffer.from(JSON.stringify(json))
+
 const MOST_HEADERS = 20
 const NUMBER_PARAMS = ['height', 'minHeight', 'maxHeight', 'page', 'per_page']
 
@@ -47,6 +49,8 @@ export class CosmosNode implements SimulatedEndpoint {
   readonly calls: RpcCall[] = []
   readonly options: CosmosNodeOptions
   private readonly chain: CosmosChain
+  /** Results in JSON, by method and height. */
+  private readonly encoded = new Map<string, Buffer>()
   private server: HttpNode | null = null
 
   private constructor(chain: CosmosChain, options: CosmosNodeOptions) {
@@ -72,6 +76,14 @@ export class CosmosNode implements SimulatedEndpoint {
     return { urls: [this.url] }
   }
 
+  /** Encodes the blocks so far in its present dialect, so that serving them takes no time from a benchmark. `alter` then misses them. */
+  encodeAhead(): void {
+    for (const block of this.blocks(this.lowest, this.head)) {
+      this.encoded.set(`block/${block.height}`, bytesOf(blockJson(this.chain, block)))
+      this.encoded.set(`block_results/${block.height}`, bytesOf(resultsJson(this.dialect, block)))
+    }
+  }
+
   async close(): Promise<void> {
     await this.server?.close()
   }
@@ -93,38 +105,41 @@ export class CosmosNode implements SimulatedEndpoint {
     const most = this.options.maxBatch ?? DIALECTS[this.dialect].maxBatch
     if (calls.length > most) {
       const data = `batch request exceeds maximum (${most}) allowed number of requests`
-      return { status: 400, body: JSON.stringify(failure(undefined, -32600, 'Invalid Request', data)) }
+      return { status: 400, body: failure(undefined, -32600, 'Invalid Request', data) }
     }
-    const replies = calls.map((call) => this.reply(call))
+    const parts = calls.flatMap((call, at) => [Buffer.from(at > 0 ? ',' : ''), ...this.reply(call)])
     // A batch of one gets a bare object.
-    return { body: JSON.stringify(replies.length === 1 ? replies[0] : replies) }
+    return { body: Buffer.concat(calls.length === 1 ? parts : [Buffer.from('['), ...parts, Buffer.from(']')]) }
   }
 
-  private reply(call: RpcCall): Json {
+  private reply(call: RpcCall): Buffer[] {
     this.calls.push(call)
     const { id = -1, params = {} } = call
     if (NUMBER_PARAMS.some((name) => typeof params[name] === 'number')) {
       const data = 'error converting json params to arguments: invalid 64-bit integer encoding, expected string'
-      return failure(id, -32602, 'Invalid params', data)
+      return [failure(id, -32602, 'Invalid params', data)]
     }
     try {
       const result = this.run(call)
-      if (!result) return failure(id, -32601, 'Method not found')
-      return { jsonrpc: '2.0', id, result: this.options.alter ? this.options.alter(result, call) : result }
+      if (!result) return [failure(id, -32601, 'Method not found')]
+      const { alter } = this.options
+      const sent = Buffer.isBuffer(result) ? result : bytesOf(alter ? alter(result, call) : result)
+      return [Buffer.from(`{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":`), sent, Buffer.from('}')]
     } catch (error) {
       if (!(error instanceof RpcFailure)) throw error
-      return failure(id, -32603, 'Internal error', error.message)
+      return [failure(id, -32603, 'Internal error', error.message)]
     }
   }
 
-  private run({ method, params = {} }: RpcCall): JsonObject | null {
+  private run({ method, params = {} }: RpcCall): JsonObject | Buffer | null {
     const { chain, options } = this
     switch (method) {
       case 'status':
         return this.status()
       case 'block': {
         const block = this.blockAt(params.height)
-        if (!options.nullBlocks?.has(block.height)) return blockJson(chain, block)
+        if (!options.nullBlocks?.has(block.height))
+          return this.encoded.get(`block/${block.height}`) ?? blockJson(chain, block)
         return { block_id: { hash: '', parts: { total: 0, hash: '' } }, block: null }
       }
       case 'header':
@@ -175,7 +190,7 @@ export class CosmosNode implements SimulatedEndpoint {
     throw new RpcFailure(`height ${height} must be less than or equal to the current blockchain height ${head}`)
   }
 
-  private results(block: Block): JsonObject {
+  private results(block: Block): JsonObject | Buffer {
     const { discardsResults, missingResults, onContent } = this.options
     const { height } = block
     if (discardsResults) {
@@ -185,7 +200,7 @@ export class CosmosNode implements SimulatedEndpoint {
     }
     if (missingResults?.has(height)) throw new RpcFailure(`could not find results for height #${height}`)
     onContent?.({ from: height, to: height })
-    return resultsJson(this.dialect, block)
+    return this.encoded.get(`block_results/${height}`) ?? resultsJson(this.dialect, block)
   }
 
   /** The range is trimmed in silence, and the newest header comes first. */
@@ -209,6 +224,6 @@ export class CosmosNode implements SimulatedEndpoint {
   }
 }
 
-function failure(id: Json | undefined, code: number, message: string, data?: string): Json {
-  return { jsonrpc: '2.0', ...(id !== undefined && { id }), error: { code, message, ...(data && { data }) } }
+function failure(id: Json | undefined, code: number, message: string, data?: string): Buffer {
+  return bytesOf({ jsonrpc: '2.0', ...(id !== undefined && { id }), error: { code, message, ...(data && { data }) } })
 }
