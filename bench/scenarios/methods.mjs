@@ -15,7 +15,7 @@ export const METHODS = {
   'no-timestamps': 'The same when logs lack `blockTimestamp`.',
   bump: 'After `cold`, a new `app_version` from the archive, against Ponder indexing a new schema from its cache.',
   families:
-    "One scenario for each family but EVM, named after it. As many transfers on that family's simulated network, with no limit on the request rate, against the rate of `cold`. These nodes encode as they answer, so their CPU time is shown too.",
+    "One scenario for each family but EVM, named after it. As many transfers on that family's simulated network, with no limit on the request rate, against the rate of `cold`. Cosmos's node encodes its blocks beforehand, as EVM's does its logs. The others encode as they answer, so the node's CPU time is shown too.",
   sparse: 'RPC calls for 1,000 transfers spread over 10 million blocks, on a node without a range cap.',
   stream:
     "Ten blocks of ten events a second, to one SSE client and then to 1,000. A delay runs from the last write before the commit to arrival at a client. Every client must get each event once and in order. The process's queries are counted, and may differ by a fifth.",
