@@ -49,7 +49,8 @@ class Settler {
           if (await this.step(isLast ? { ...part, backfilling: false } : part)) unfinished.push(part)
         parts = unfinished
       }
-      if (takesBackfills) this.backfillsDueAt = Date.now() + BACKFILL_REST_MS
+      if (!takesBackfills) return
+      this.backfillsDueAt = Date.now() + BACKFILL_REST_MS
       await removeUnusedSums(db)
     } catch (error) {
       // The engine reports an outage.

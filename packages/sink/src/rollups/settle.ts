@@ -67,8 +67,9 @@ export async function settleStep(
   { rows = ROWS_PER_STEP, signal }: { rows?: number; signal?: AbortSignal } = {},
 ): Promise<boolean> {
   const outcome = await cancellableTransaction(db, { signal }, async (tx) => {
+    // The planner expects too many groups, and of a new load too few rows. Hashing, or an index's order, beats its sorts.
     const turn = await tx.rows(
-      `select set_config('jit', 'off', true), set_config('work_mem', '64MB', true)
+      `select set_config('jit', 'off', true), set_config('enable_sort', 'off', true), set_config('work_mem', '64MB', true)
        where pg_try_advisory_xact_lock(hashtextextended(current_schema() || ':settle ' || $1, 0))`,
       [[part.digest, part.relation, part.source].join(' ')],
     )
@@ -161,11 +162,9 @@ class Step {
       .map(([name]) => `${name} = excluded.${name}`)
     const members = `, members as (
       insert into _rollup_members select members.* from claimed, (${queries.members(scope)}) members on conflict do nothing)`
-    // The planner expects far more groups than there are, and would sort where hashing is quicker.
     // The count makes the part's lock wait until the sums are ready, and all that is written waits for the lock.
     await this.tx.rows(
-      `set local enable_sort = off;
-       with sums as materialized (${queries.merged(scope, `block_number <@ ${after}`)}),
+      `with sums as materialized (${queries.merged(scope, `block_number <@ ${after}`)}),
        claimed as (
          update _rollup_parts set settled = ${after}, revision = revision + 1
          where id = ${id} and revision = ${revision} and (select count(*) from sums) >= 0 returning id)
