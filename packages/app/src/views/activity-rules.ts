@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs'
+import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { ConfigError, packagePath } from '#core'
 import { compileRules, type Rulebook, type RuleFile, ruleFileSchema } from '#views/activities'
@@ -30,6 +30,16 @@ export function rulePaths({ activities, directory, locate }: Config): string[] {
     return names.sort().map((name) => join(path, name))
   })
   return [...own, ...SHIPPED_RULES.filter((name) => !activities.skip.includes(name)).map(shippedRulePath)]
+}
+
+/** The same without the shipped files of chains that no source is on, which every start would otherwise parse. */
+export function rulePathsInUse(config: Config): string[] {
+  const chains = config.sources.map(({ definition }) => definition.chain)
+  const unused = SHIPPED_RULES.map(shippedRulePath).filter((path) => {
+    const chain = /^chain = "(\w+)"$/m.exec(readFileSync(path, 'utf8'))?.[1]
+    return chain !== undefined && !chains.includes(chain)
+  })
+  return rulePaths(config).filter((path) => !unused.includes(path))
 }
 
 function readRuleFile(config: Config, path: string, drafts: Draft[]): RuleFile | undefined {

@@ -6,7 +6,7 @@ import { activityViews } from '#views/activities'
 import { configFiles } from '../config/files.ts'
 import { suggest } from '../config/suggest.ts'
 import type { Config } from '../config/types.ts'
-import { loadRules } from './activity-rules.ts'
+import { loadRules, rulePathsInUse } from './activity-rules.ts'
 
 export interface ViewFile {
   /** From the config's folder, with forward slashes. */
@@ -22,7 +22,9 @@ export interface Definitions {
 }
 
 /** Views that code makes from the config. Each gives its origin as `pack NAME`, which keeps typed views off its name. */
-const GENERATED: ((config: Config) => ViewDefinition[])[] = [(config) => activityViews(loadRules(config).books)]
+const GENERATED: ((config: Config) => ViewDefinition[])[] = [
+  (config) => activityViews(loadRules(config, rulePathsInUse(config)).books),
+]
 
 /** Users of earlier releases were free to take these names, so no other shipped view or route may read them. */
 const GIVING_WAY = ['token_transfers', 'token_balances', 'daily_balances', 'daily_token_supply']

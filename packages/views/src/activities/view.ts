@@ -86,6 +86,7 @@ function define(name: string, description: string | null, sql: string, extras: s
     query: { sql, line: 1 },
     extras: extras.map((extra) => ({ sql: extra, line: 1 })),
     refreshSeconds: null,
+    standsAlone: true,
   }
 }
 

@@ -26,6 +26,8 @@ export interface ViewDefinition {
   refreshSeconds: number | null
   /** Set for a shipped view that is left out where the user has something of the same name. */
   givesWay?: true
+  /** Set for a view that reads no view of a file, and so cannot be part of a circle. */
+  standsAlone?: true
 }
 
 export class ViewError extends ChainsinkError {
@@ -49,8 +51,8 @@ export async function createView(tx: Transaction, view: ViewDefinition): Promise
     view.query,
     `create ${kind === 'view' ? 'or replace ' : ''}${kind} ${name} ${view.columnList} as `,
   )
-  // Views that read each other in a circle are refused only when queried.
-  await run(tx, view, { sql: '', line }, `select from ${name} limit 0`)
+  // Views that read each other in a circle are refused only when queried, and planning a large one is slow.
+  if (!view.standsAlone) await run(tx, view, { sql: '', line }, `select from ${name} limit 0`)
   await tx.rows(`comment on ${kind} ${name} is ${commentLiteral(view.description)}`)
   for (const extra of view.extras) await run(tx, view, extra)
   await tx.rows(
