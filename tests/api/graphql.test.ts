@@ -2,6 +2,7 @@ import { expect, it } from 'vitest'
 import { abiBytes, SimulatedChain, SimulatedToken, serveChain, setAbi, TOKEN_ABI } from '#devnet/antelope'
 import { follow, socketClient } from '../../packages/api/src/test/graphql.ts'
 import { closeAtEnd } from '../support/cleanup.ts'
+import { sqlExamples } from '../support/docs.ts'
 import { createProject } from '../support/project.ts'
 import { until } from '../support/until.ts'
 
@@ -67,6 +68,8 @@ it("serves an application an Antelope contract's tables, relations and subscript
   expect(
     await project.query('SELECT issuer, whole_max_supply, max_supply_symbol FROM chainsink.eos_stat_rows'),
   ).toEqual([{ issuer: 'alice', whole_max_supply: '461168601842738.7903', max_supply_symbol: 'EOS' }])
+  for (const sql of sqlExamples('reference/chains/antelope.md'))
+    expect(await project.query(sql)).toContainEqual({ scope: 'carol', balance: '10.0000 EOS' })
 
   const client = socketClient(cli.url)
   const answer = follow(

@@ -388,6 +388,10 @@ it("the example takes the variables and flags of House of Stake's indexer, and a
       "proposals where proposal_status = 'Active'",
     ),
   ).toEqual([['0', 'Open', '2', '1']])
+  const [example] = sqlExamples('../examples/house-of-stake/README.md')
+  expect(await project.query(`set search_path = stake; ${example}`)).toEqual([
+    { proposal_name: 'Open', vote_count_for: '2' },
+  ])
   expect(await rows('proposal_status', 'proposals order by proposal_id')).toEqual([
     ['Active'],
     ['Finished'],

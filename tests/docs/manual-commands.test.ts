@@ -34,6 +34,8 @@ const NOT_RUN: [RegExp, string][] = [
   [/^(forge|cast) |^(export ETH_FROM|EXCHANGE)=|from snapshots"$/, 'uniswap-pairs.test.ts does it, without Foundry'],
   [/^chainsink (dev|reset anvil)$/, 'dev.test.ts runs them, on a chain that can be restarted'],
   [/^curl localhost:3000\/v1\/sql /, 'sql-api.test.ts runs it, on the embedded database'],
+  [/^START_LEDGER=|X-Api-Key: change-me/, 'soroban-pulse.test.ts does it, on a simulated node'],
+  [/^export INDEXER_DB_HOST=| --num-threads /, 'near-governance.test.ts does it, on a simulated node'],
   [/^chainsink versions plan$/, 'shared-rows.test.ts runs it before a bump'],
 ]
 /** These come before and after the others, which go in the order of the pages. */
@@ -211,10 +213,13 @@ describe('the commands', () => {
 // Those pages have tests of their own, which run their queries on chains that have their contracts.
 it.each(
   pages
-    .filter((page) => !/^(guides\/(sql|recipes|rollups)\.md|reference\/packs)/.test(page))
+    .filter(
+      (page) =>
+        !/^(guides\/(sql|recipes|rollups)\.md|reference\/(packs|chains\/antelope\.md)|.*house-of-stake)/.test(page),
+    )
     .flatMap((page) => sqlExamples(page).map((sql) => [page, sql])),
 )('answers the query in %s', async (_page, sql) => {
-  const rows = await project.query(ours(sql!))
+  const rows = await project.query(`set search_path = chainsink; ${ours(sql!)}`)
   if (!EMPTY.test(sql!)) expect(rows).not.toEqual([])
 })
 
