@@ -31,7 +31,7 @@ it('serves and follows the head before its indexes are built, says so, and build
   await until(async () => (await status(again)).unindexed_partitions === 0)
   const unfinished = await project.query(
     `select parent from chainsink._partitions where parent ~ '(event|transfer)_rows'
-       and to_regclass(concat('chainsink.', parent, '_p', id, '_i3')) is null`,
+       and to_regclass(concat('chainsink.', parent, '_p', id, '_i4')) is null`,
   )
   expect(unfinished).toEqual([])
 })

@@ -72,6 +72,10 @@ export interface Subscription {
   type: string
   filter: JsonObject
   when: string
+  /** Whether it also takes messages that are on no chain. */
+  offchain?: boolean
+  /** The format of its messages, such as `safe`, where it is not the usual one. */
+  format: string | null | undefined
   from_block: number | null
   target: string
   /** Scheme, host and port alone. */
@@ -88,7 +92,8 @@ export interface Subscription {
 }
 
 /** The keys of `[subscriptions.NAME]` in the config, with one target. */
-export interface SubscriptionRequest extends Partial<Pick<Subscription, 'type' | 'filter' | 'when'>> {
+export interface SubscriptionRequest
+  extends Partial<Pick<Subscription, 'type' | 'filter' | 'when' | 'offchain' | 'format'>> {
   name: string
   from_block?: number
   webhook?: { url: string; secret?: string; headers?: Record<string, string>; batch_size?: number }
@@ -105,8 +110,8 @@ export interface ApiKey {
   sql: boolean
   plan: string | null
   /** The address that signed in, on a wallet's account and on the keys that it made. */
-  wallet?: string | null
-  account_id?: number | null
+  wallet: string | null
+  account_id: number | null
   created_at: string
   expires_at: string | null
   revoked_at: string | null

@@ -67,7 +67,7 @@ interface ChainRow {
   /** The same in every version, and different between forks. */
   id: string
   source: string
-  chain_id?: string | null
+  chain_id: string | null
   block_number: number
   event_index: string
   block_time: string
@@ -100,7 +100,7 @@ export interface Transfer extends ChainRow {
 
 interface TokenFacts {
   source: string
-  chain_id?: string | null
+  chain_id: string | null
   token: string
   token_id: string | null
   symbol: string | null
@@ -211,7 +211,7 @@ export interface ActivityAction
 export interface SourceStatus {
   name: string
   chain: string
-  chain_id?: string | null
+  chain_id: string | null
   /** Such as `backfilling`, `live`, `paused` or `failed`. */
   state: string
   first_block: number | null

@@ -40,7 +40,7 @@ export function rpcKeys(adapter: Adapter) {
         ),
     })
     .optional()
-    .describe("With this table, callers with a key can send read calls to the source's nodes, at `/v1/rpc/NAME`.")
+    .describe("With this table, callers with a key can send read calls to the source's nodes, at `/v1/rpc/{source}`.")
 }
 
 type RpcKeys = NonNullable<z.output<ReturnType<typeof rpcKeys>>>
