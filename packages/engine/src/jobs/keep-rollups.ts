@@ -39,8 +39,10 @@ class Settler {
 
   /** The parts take turns, so that a long history holds up no other. The last round waits for no backfill. */
   async round(isLast: boolean): Promise<void> {
-    const { db, log } = this.context
-    const takesBackfills = isLast || Date.now() >= this.backfillsDueAt
+    const { db, log, governor } = this.context
+    const isDue = isLast || Date.now() >= this.backfillsDueAt
+    // Beside a busy API a backfill is slowed already, and its sums can wait until it has caught up.
+    const takesBackfills = isLast || (isDue && !governor.isBusyServing())
     try {
       const due = (await listOpenParts(db)).filter(({ backfilling }) => takesBackfills || !backfilling)
       for (let parts = due; parts.length > 0 && !this.stop.aborted; ) {
@@ -49,7 +51,7 @@ class Settler {
           if (await this.step(isLast ? { ...part, backfilling: false } : part)) unfinished.push(part)
         parts = unfinished
       }
-      if (!takesBackfills) return
+      if (!isDue) return
       this.backfillsDueAt = Date.now() + BACKFILL_REST_MS
       await removeUnusedSums(db)
     } catch (error) {
