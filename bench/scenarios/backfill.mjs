@@ -74,8 +74,8 @@ export async function family(trials, name) {
   const { blocks, density } = trials.options
   await needCold(trials, 'chainsink')
   const chain = { family: name, blocks: Math.ceil((blocks * LOGS_PER_BLOCK) / density), perBlock: density }
-  // These nodes keep what they have encoded, so each build gets one of its own.
-  for (const build of trials.builds) {
+  // These nodes keep what they have encoded, so each build gets one of its own. The release has no Cosmos.
+  for (const build of trials.builds.filter((build) => build !== 'release' || name !== 'cosmos')) {
     await withNode('family', chain, async (node) => {
       for (let left = trials.options.slowRuns; left > 0; left--) await trials.indexAfresh(name, build, { node })
     })
